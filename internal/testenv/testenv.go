@@ -1,0 +1,107 @@
+// Package testenv gives tests what lies outside them: seeds, reference files,
+// tools and privileges.
+package testenv
+
+import (
+	"encoding/hex"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+var (
+	seeds = flag.Int("seeds", 0, "run sweeps over this many seeds in place of their quick default")
+	seed  = flag.Int64("seed", -1, "run sweeps over this one seed")
+)
+
+// Sweep runs f as a subtest for each of the first quick seeds, or for those
+// that -seeds or -seed choose. A failure says how to replay it.
+func Sweep(t *testing.T, quick int, f func(t *testing.T, seed uint64)) {
+	t.Helper()
+	first, count := uint64(1), uint64(quick)
+	switch {
+	case *seed >= 0:
+		first, count = uint64(*seed), 1
+	case *seeds > 0:
+		count = uint64(*seeds)
+	}
+	for s := first; s < first+count; s++ {
+		if !t.Run(fmt.Sprint("seed", s), func(t *testing.T) { f(t, s) }) {
+			t.Logf("replay with -run '^%s$' -seed %d", t.Name(), s)
+		}
+	}
+}
+
+// Missing ends a test that lacks a tool or a privilege. It skips, except under
+// .ci/run, which provides them all: there it fails.
+func Missing(tb testing.TB, what string) {
+	tb.Helper()
+	if os.Getenv("FIELDBUS_NO_SKIP") != "" {
+		tb.Fatalf("needs %s", what)
+	}
+	tb.Skipf("needs %s", what)
+}
+
+// Tool returns the path of a program, or ends the test as [Missing] does.
+func Tool(tb testing.TB, name string) string {
+	tb.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		Missing(tb, name+" on the PATH")
+	}
+	return path
+}
+
+// Root returns the module's directory.
+func Root(tb testing.TB) string {
+	tb.Helper()
+	dir, err := os.Getwd()
+	for ; err == nil && dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, absent := os.Stat(filepath.Join(dir, "go.mod")); absent == nil {
+			return dir
+		}
+	}
+	tb.Fatal("no go.mod above the working directory")
+	return ""
+}
+
+// Reference returns the path of a third-party file in the directory "shared"
+// beside the module. The project may not ship those, so without it the test skips.
+func Reference(tb testing.TB, name string) string {
+	tb.Helper()
+	path := filepath.Join(Root(tb), "..", "shared", filepath.FromSlash(name))
+	if _, err := os.Stat(path); err != nil {
+		tb.Skipf("needs the reference file %s, which is not part of the project", name)
+	}
+	return path
+}
+
+// ReferenceFrames reads a reference file that has a frame in hexadecimal on each line.
+func ReferenceFrames(tb testing.TB, name string) [][]byte {
+	tb.Helper()
+	text, err := os.ReadFile(Reference(tb, name))
+	if err != nil {
+		tb.Fatal(err)
+	}
+	var frames [][]byte
+	for line := range strings.Lines(string(text)) {
+		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
+			frames = append(frames, Hex(tb, line))
+		}
+	}
+	return frames
+}
+
+// Hex returns the octets of a string such as "10 08 02".
+func Hex(tb testing.TB, text string) []byte {
+	tb.Helper()
+	octets, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return octets
+}

@@ -1,0 +1,180 @@
+package sim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/manchester"
+)
+
+// LineConfig describes a multi-drop line.
+type LineConfig struct {
+	// Framing is phl.EvenParity, phl.AddressBit or phl.Manchester.
+	Framing phl.Framing
+	// Rate is the data rate. Zero selects 31.25 kbit/s.
+	Rate phl.Rate
+	// Delay is the propagation time between any two stations, about 5 ns a metre.
+	Delay time.Duration
+	// Preamble is the length of a Manchester frame's preamble. Zero selects 16 bits.
+	Preamble phl.BitTimes
+	// FullDuplex gives each sender a wire of its own, as between two stations
+	// on RS-232: nothing collides, and a station hears while it sends.
+	FullDuplex bool
+}
+
+// Line is a cable that all its stations share. A station is deaf while it
+// sends, but learns from [phl.SendFailed] if its frame collided.
+type Line struct {
+	net     *Network
+	config  LineConfig
+	info    phl.Info
+	taps    []*lineTap
+	signals []*signal // under way, oldest first
+	spare   []*signal
+	noise   noise
+	cuts    int
+	event   phl.Event
+}
+
+// Line adds a multi-drop line to the network.
+func (n *Network) Line(config LineConfig) *Line {
+	if config.Rate <= 0 {
+		config.Rate = manchester.Rate
+	}
+	if config.Preamble <= 0 {
+		config.Preamble = 16
+	}
+	l := &Line{net: n, config: config, noise: noise{random: n.random}}
+	l.info = phl.Info{Name: "simulated line", Framing: config.Framing, Rate: config.Rate, Exact: true}
+	if !config.Framing.Characters() {
+		l.info.Overhead = config.Preamble + manchester.DelimiterBits
+	}
+	return l
+}
+
+// SetBitErrorRate sets the chance that noise inverts a bit on the line. Every
+// receiver gets the same damage, and detects what its line code would detect.
+func (l *Line) SetBitErrorRate(p float64) { l.noise.setRate(p) }
+
+// Cut separates the nodes from the rest of the line. They still hear each
+// other. Frames under way are ruined.
+func (l *Line) Cut(nodes ...*Node) {
+	l.cuts++
+	for _, t := range l.taps {
+		if slices.Contains(nodes, t.drop.node) {
+			t.section = l.cuts
+		}
+	}
+	l.glitch()
+}
+
+// Mend reconnects the nodes to the main part of the line, or all nodes if none
+// is given. Frames under way are ruined.
+func (l *Line) Mend(nodes ...*Node) {
+	for _, t := range l.taps {
+		if len(nodes) == 0 || slices.Contains(nodes, t.drop.node) {
+			t.section = 0
+		}
+	}
+	l.glitch()
+}
+
+func (l *Line) glitch() {
+	for _, s := range l.signals {
+		s.ruin(l.net.now)
+	}
+}
+
+// Connect implements [Medium].
+func (l *Line) Connect(d *Drop) (Transceiver, phl.Info) {
+	t := &lineTap{line: l, drop: d, heard: l.net.now}
+	l.taps = append(l.taps, t)
+	return t, l.info
+}
+
+// lineTap is one station's connection to a line.
+type lineTap struct {
+	line    *Line
+	drop    *Drop
+	section int      // taps hear each other if theirs is the same
+	heard   phl.Time // all that arrived up to here has been delivered or missed
+	sending phl.Time // the end of its latest frame
+}
+
+func (t *lineTap) Disconnect() {
+	t.line.taps = slices.DeleteFunc(t.line.taps, func(o *lineTap) bool { return o == t })
+}
+
+// Transmit starts a frame, behind the station's last if that is still leaving.
+func (t *lineTap) Transmit(f *phl.Frame) phl.Time {
+	l := t.line
+	s := l.newSignal()
+	s.sender, s.marked, s.data = t, f.Marked, append(s.data[:0], f.Data...)
+	s.start = max(l.net.now, t.sending)
+	s.end = s.start.Add(l.info.Duration(len(s.data)))
+	s.ruined, s.collided, s.damage = phl.Never, false, s.damage[:0]
+	t.sending = s.end
+	l.noise.strike(s, &l.config, l.info.Bits(len(s.data)))
+	if !l.config.FullDuplex {
+		t.heard = s.end
+		for _, other := range l.signals {
+			if other.sender.section == t.section && other.end > s.start {
+				other.collide(s.start)
+				s.collide(s.start)
+			}
+		}
+	}
+	l.signals = append(l.signals, s)
+	l.net.At(s.end.Add(l.config.Delay), s.arrive)
+	return s.end
+}
+
+func (l *Line) newSignal() *signal {
+	if last := len(l.spare) - 1; last >= 0 {
+		s := l.spare[last]
+		l.spare = l.spare[:last]
+		return s
+	}
+	s := &signal{}
+	s.arrive = func() { l.complete(s) }
+	return s
+}
+
+// complete delivers a signal whose last bit has reached the receivers.
+func (l *Line) complete(s *signal) {
+	if len(l.signals) == 1 && s.ruined == phl.Never && len(s.damage) == 0 {
+		l.deliverIntact(s)
+	} else {
+		for _, t := range l.taps {
+			t.Sense()
+		}
+	}
+	if s.collided {
+		l.event = phl.Event{Kind: phl.SendFailed, Fault: phl.Collision, Start: s.start, End: s.end}
+		if slices.Contains(l.taps, s.sender) {
+			s.sender.drop.Deliver(&l.event)
+		}
+	}
+	at := slices.Index(l.signals, s)
+	l.signals, l.spare = slices.Delete(l.signals, at, at+1), append(l.spare, s)
+}
+
+// deliverIntact is the usual case: one event serves all who heard none of it yet.
+func (l *Line) deliverIntact(s *signal) {
+	start, now := s.start.Add(l.config.Delay), l.net.now
+	ev := &s.whole
+	ev.Data, ev.Marked, ev.Start, ev.End = s.data, s.marked, start, now
+	for _, t := range l.taps {
+		switch {
+		case !t.hears(s):
+		case t.heard <= start:
+			t.heard = now
+			t.drop.Deliver(ev)
+		default:
+			t.Sense()
+		}
+	}
+}
+
+func (t *lineTap) hears(s *signal) bool { return t != s.sender && t.section == s.sender.section }
