@@ -16,12 +16,12 @@ func Sim[M any](u *URL, settings string, build func(*sim.Network) M, connect fun
 		live  *sim.Live
 		media M
 	}
-	create := func() (network, error) {
+	create := func() (network, error) { //nolint:unparam // the shape that Join takes
 		n := network{live: sim.NewLive(1)}
 		n.live.Do(func(net *sim.Network) { n.media = build(net) })
 		return n, nil
 	}
-	attach := func(n network) (phl.Port, error) {
+	attach := func(n network) (phl.Port, error) { //nolint:unparam // the shape that Join takes
 		port, _ := n.live.Port(connect(n.media)...)
 		return port, nil
 	}

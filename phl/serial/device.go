@@ -1,0 +1,90 @@
+package serial
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// closeGrace is how long Close lets frames that Send accepted reach the driver.
+const closeGrace = 250 * time.Millisecond
+
+// wire is one spell of an open port or connection. Close releases a blocked
+// Read or transmit.
+type wire interface {
+	io.ReadCloser
+	SetReadDeadline(time.Time) error
+	coding() coding
+	// transmit sends a frame's octets, already in the wire's coding. It may block.
+	transmit(octets []byte, marked bool) error
+}
+
+type device struct {
+	config  Config
+	info    phl.Info
+	connect func(context.Context) (wire, error)
+	life    context.Context // ends at Close
+	end     context.CancelFunc
+	work    chan struct{} // tells the writer of frames
+	written chan struct{} // closed when the writer has ended
+
+	mu       sync.Mutex
+	wire     wire  // nil while the link is down
+	writeErr error // why the writer closed it
+	queue    frameQueue
+	echo     echo
+
+	in receiver // belongs to Receive
+}
+
+// Open opens a serial port or pseudo-terminal, and discards what it had received.
+func Open(path string, config Config) (phl.Device, error) {
+	return start(context.Background(), path, config, func(context.Context) (wire, error) {
+		return openPort(path, &config)
+	})
+}
+
+func start(ctx context.Context, name string, config Config, connect func(context.Context) (wire, error)) (phl.Device, error) {
+	if err := config.Validate(); err != nil {
+		return nil, fmt.Errorf("serial: %s: %w", name, err)
+	}
+	w, err := connect(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("serial: %s: %w", name, err)
+	}
+	config.EchoTimeout = cmp.Or(config.EchoTimeout, defaultEchoTimeout)
+	d := &device{
+		config: config, connect: connect, wire: w,
+		info: phl.Info{Name: name, Framing: config.Framing, Rate: config.Rate},
+		work: make(chan struct{}, 1), written: make(chan struct{}),
+	}
+	d.in.attach(w)
+	d.life, d.end = context.WithCancel(context.Background())
+	go d.write()
+	return d, nil
+}
+
+func (d *device) Info() phl.Info { return d.info }
+
+func (d *device) Close() error {
+	d.end()
+	select {
+	case <-d.written:
+	case <-time.After(closeGrace):
+	}
+	d.mu.Lock()
+	w := d.wire
+	d.wire = nil
+	d.mu.Unlock()
+	var err error
+	if w != nil {
+		err = w.Close()
+	}
+	<-d.written
+	return err
+}

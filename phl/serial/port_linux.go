@@ -1,0 +1,114 @@
+package serial
+
+import (
+	"errors"
+	"os"
+	"syscall"
+	"unsafe"
+
+	bugst "go.bug.st/serial"
+	"golang.org/x/sys/unix"
+)
+
+// port does its I/O on a descriptor of its own, through Go's poller.
+type port struct {
+	*os.File
+	uart
+}
+
+func openPort(path string, c *Config) (wire, error) {
+	p, err := claimPort(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := p.setUp(c); err != nil {
+		return nil, errors.Join(err, p.Close())
+	}
+	return p, nil
+}
+
+// claimPort opens and locks a port, and changes none of its settings.
+func claimPort(path string) (*port, error) {
+	file, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, advise(err)
+	}
+	raw, err := file.SyscallConn()
+	p := &port{file, uart{terminal: descriptor{raw}, out: file, pseudo: isPseudo(file)}}
+	if err == nil {
+		err = p.claim(descriptor{raw})
+	}
+	if err != nil {
+		return nil, errors.Join(advise(err), file.Close())
+	}
+	return p, nil
+}
+
+func (p *port) setUp(c *Config) error {
+	// The library sets raw mode, rate and format, which outlast its descriptor.
+	configured, err := bugst.Open(p.Name(), c.mode())
+	if err != nil {
+		return advise(err)
+	}
+	if err := configured.Close(); err != nil {
+		return err
+	}
+	return p.configure(c)
+}
+
+// claim fails if another program holds the port. The kernel
+// lets root past an exclusive port, so that is looked at here.
+func (p *port) claim(fd descriptor) error {
+	var exclusive int32
+	if err := fd.ioctl(unix.TIOCGEXCL, unsafe.Pointer(&exclusive)); err != nil {
+		return err
+	}
+	err := fd.call(func(fd int) error { return unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB) })
+	if errors.Is(err, unix.EWOULDBLOCK) || exclusive != 0 && !p.pseudo {
+		return unix.EBUSY
+	}
+	return err
+}
+
+// isPseudo tells a pseudo-terminal by its major number.
+func isPseudo(file *os.File) bool {
+	const legacy, first, last = 3, 136, 143
+	info, err := file.Stat()
+	if err != nil {
+		return false
+	}
+	stat, ok := info.Sys().(*syscall.Stat_t)
+	if !ok {
+		return false
+	}
+	major := unix.Major(stat.Rdev)
+	return major == legacy || major >= first && major <= last
+}
+
+// descriptor is the real [terminal].
+type descriptor struct{ raw syscall.RawConn }
+
+func (d descriptor) call(f func(fd int) error) error {
+	var failed error
+	if err := d.raw.Control(func(fd uintptr) {
+		for failed = f(int(fd)); errors.Is(failed, unix.EINTR); {
+			failed = f(int(fd))
+		}
+	}); err != nil {
+		return err
+	}
+	return failed
+}
+
+func (d descriptor) ioctl(request uint, arg unsafe.Pointer) error {
+	return d.call(func(fd int) error {
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), uintptr(request), uintptr(arg)); errno != 0 {
+			return errno
+		}
+		return nil
+	})
+}
+
+func (d descriptor) command(request uint, value int) error {
+	return d.call(func(fd int) error { return unix.IoctlSetInt(fd, request, value) })
+}
