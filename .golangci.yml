@@ -22,12 +22,13 @@ linters:
     - revive
     - thelper
     - unconvert
-    - unparam
     - usetesting
     - wastedassign
   settings:
     gocognit:
       min-complexity: 30
+    gocritic:
+      disabled-checks: [appendAssign] # reusing a slot's storage looks like this mistake
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -100,6 +100,8 @@ type DLSAP struct {
 	Inbox *Queue
 	// Buffer holds the reply, the data to publish, or a subscriber's copy.
 	Buffer *Buffer
+	// Unbound is set by a provider that has closed the access point by itself, in a reset.
+	Unbound bool
 }
 
 // NewDLSAP checks a binding against a station's capabilities, and creates its

@@ -47,6 +47,8 @@ type Result struct {
 	Priority Priority
 	// Attempts counts the transmissions of the request.
 	Attempts int
+	// Sent is when the last of them ended, on the station's clock, if the type records it.
+	Sent phl.Time
 }
 
 // Confirm is the confirm primitive. The request failed if its status has a class.
@@ -70,6 +72,9 @@ type Indication struct {
 	Data     []byte
 	// Received is the time of arrival on the station's clock.
 	Received phl.Time
+	// Delay is, for a clock service, how long before Received the instant lay
+	// that the data describes.
+	Delay time.Duration
 	// Ticket is set if the remote station is waiting for a [Response].
 	Ticket Ticket
 	// Status is the type's own account of the transfer, if it gives one.
@@ -96,7 +101,8 @@ type User interface {
 	// Confirm ends a request.
 	Confirm(*Confirm)
 	// Indicate says that the access point's Inbox has gained an indication or,
-	// for a subscriber, that its Buffer has been written.
+	// for a subscriber, that its Buffer has been written. It is also called
+	// when the provider has unbound the access point by itself.
 	Indicate(*DLSAP)
 	// Event reports a management event.
 	Event(Event)

@@ -142,6 +142,10 @@ func (u user) Indicate(d *common.DLSAP) {
 	if e == nil {
 		return
 	}
+	if d.Unbound {
+		e.release()
+		return
+	}
 	if in := d.Inbox.Peek(); in != nil && in.Ticket != 0 && d.Inbox.Len() == 1 {
 		u.port.Await(true)
 	}

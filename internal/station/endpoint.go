@@ -64,15 +64,12 @@ func (c *Core) bind(b common.Binding, h common.Handler) (common.Endpoint, error)
 	return e, nil
 }
 
-// Unbound tells the core that the entity has closed an access point by itself,
-// in a reset for instance. Call it from within the entity or Do.
-func (c *Core) Unbound(d *common.DLSAP) {
-	if e := c.endpoints[d]; e != nil {
-		delete(c.endpoints, d)
-		e.closed = true
-		e.changed.Raise()
-		e.stop()
-	}
+// release ends the endpoint once its access point is unbound.
+func (e *Endpoint) release() {
+	delete(e.core.endpoints, e.dlsap)
+	e.closed = true
+	e.changed.Raise()
+	e.stop()
 }
 
 func (e *Endpoint) serve(ctx context.Context, h common.Handler) {
@@ -86,13 +83,14 @@ func (e *Endpoint) serve(ctx context.Context, h common.Handler) {
 			continue
 		}
 		err = e.Respond(common.Response{Ticket: in.Ticket, Data: reply, Refuse: err != nil})
-		if err != nil && e.core.log != nil {
-			e.core.log.WarnContext(ctx, "the handler's reply was not sent", "from", in.From, "error", err)
+		if err == nil {
+			continue
 		}
-		if err != nil {
-			// A reply that is too long must not look like an empty one. If it
-			// was too late, so is this.
-			_ = e.Respond(common.Response{Ticket: in.Ticket, Refuse: true})
+		// A reply that is too long must not look like an empty one. If it was
+		// too late, so is this.
+		_ = e.Respond(common.Response{Ticket: in.Ticket, Refuse: true})
+		if e.core.log != nil {
+			e.core.log.WarnContext(ctx, "the handler's reply was not sent", "from", in.From, "error", err)
 		}
 	}
 }
@@ -183,7 +181,7 @@ func (e *Endpoint) Close() error {
 	// The only failure is that the endpoint or the station is closed already.
 	_ = e.Do("unbind", func(now phl.Time, d *common.DLSAP) error {
 		e.core.provider.Unbind(now, d)
-		e.core.Unbound(d)
+		e.release()
 		return nil
 	})
 	return nil

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -82,8 +83,8 @@ func (n *Node) Links() []phl.Info { return n.links }
 // Start switches the node on with an entity, under any layers, in place of the
 // one that it had. To restart a station, start a new entity.
 func (n *Node) Start(e phl.Entity, layers ...phl.Layer) {
-	for i := len(layers) - 1; i >= 0; i-- {
-		e = layers[i](e, n.links)
+	for _, layer := range slices.Backward(layers) {
+		e = layer(e, n.links)
 	}
 	n.Stop()
 	n.sense() // what arrived before now is not for this entity
