@@ -43,8 +43,15 @@ type device struct {
 }
 
 // Open opens a serial port or pseudo-terminal, and discards what it had received.
+// A pseudo-terminal that goes away is opened again only through a link that has
+// been made anew: its number may have passed to somebody's shell.
 func Open(path string, config Config) (phl.Device, error) {
+	again := false
 	return start(context.Background(), path, config, func(context.Context) (wire, error) {
+		if again && reassigned(path) {
+			return nil, errLinkDown
+		}
+		again = true
 		return openPort(path, &config)
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"syscall"
+	"time"
 	"unsafe"
 
 	bugst "go.bug.st/serial"
@@ -34,7 +35,7 @@ func claimPort(path string) (*port, error) {
 		return nil, advise(err)
 	}
 	raw, err := file.SyscallConn()
-	p := &port{file, uart{terminal: descriptor{raw}, out: file, pseudo: isPseudo(file)}}
+	p := &port{file, uart{terminal: descriptor{raw}, out: file}}
 	if err == nil {
 		err = p.claim(descriptor{raw})
 	}
@@ -59,6 +60,11 @@ func (p *port) setUp(c *Config) error {
 // claim fails if another program holds the port. The kernel
 // lets root past an exclusive port, so that is looked at here.
 func (p *port) claim(fd descriptor) error {
+	var device unix.Stat_t
+	if err := fd.call(func(fd int) error { return unix.Fstat(fd, &device) }); err != nil {
+		return err
+	}
+	p.pseudo = isPseudo(&device)
 	var exclusive int32
 	if err := fd.ioctl(unix.TIOCGEXCL, unsafe.Pointer(&exclusive)); err != nil {
 		return err
@@ -71,18 +77,21 @@ func (p *port) claim(fd descriptor) error {
 }
 
 // isPseudo tells a pseudo-terminal by its major number.
-func isPseudo(file *os.File) bool {
+func isPseudo(device *unix.Stat_t) bool {
 	const legacy, first, last = 3, 136, 143
-	info, err := file.Stat()
-	if err != nil {
-		return false
-	}
-	stat, ok := info.Sys().(*syscall.Stat_t)
-	if !ok {
-		return false
-	}
-	major := unix.Major(stat.Rdev)
+	major := unix.Major(device.Rdev)
 	return major == legacy || major >= first && major <= last
+}
+
+// reassigned reports whether path leads to a pseudo-terminal other than through
+// a link that was made for it.
+func reassigned(path string) bool {
+	const slack = time.Second // for a change of owner or mode after the link
+	var link, device unix.Stat_t
+	if unix.Lstat(path, &link) != nil || unix.Stat(path, &device) != nil || !isPseudo(&device) {
+		return false
+	}
+	return link.Mode&unix.S_IFMT != unix.S_IFLNK || time.Duration(device.Ctim.Nano()-link.Mtim.Nano()) > slack
 }
 
 // descriptor is the real [terminal].

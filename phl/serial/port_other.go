@@ -84,6 +84,9 @@ func (p *port) write(octets []byte) error {
 // limitRetransmission leaves the system's own limit in place.
 func limitRetransmission(_, _ string, _ syscall.RawConn) error { return nil }
 
+// reassigned cannot tell a pseudo-terminal here.
+func reassigned(string) bool { return false }
+
 // describe has only the name to go by.
 func describe(path string) PortInfo { return PortInfo{Path: path} }
 

@@ -47,7 +47,8 @@ func (r *receiver) notify(kind phl.EventKind, fault phl.Fault, err error) {
 // next stores the next event in ev, if there is one.
 func (r *receiver) next(ev *phl.Event) bool {
 	if len(r.notices) > 0 {
-		*ev, r.notices = r.notices[0], slices.Delete(r.notices, 0, 1)
+		*ev = r.notices[0]
+		r.notices = slices.Delete(r.notices, 0, 1)
 		return true
 	}
 	if len(r.unread) == 0 {
