@@ -40,16 +40,17 @@ type member struct {
 	shared   *Shared
 	entity   Entity
 	deadline Time
+	woken    bool // by Do, and not advanced since
 	closed   bool
 	closing  sync.Once
 }
 
 func (m *member) Run(e Entity) error {
 	refused := ErrInUse
-	if err := m.Do(func(Time) {
+	if err := m.Do(func(now Time) {
 		if m.entity == nil {
 			m.entity, refused = e, nil
-			m.shared.bus.members = append(m.shared.bus.members, m)
+			m.shared.bus.admit(now, m)
 		}
 	}); err != nil {
 		return err
@@ -62,12 +63,18 @@ func (m *member) Do(f func(Time)) error {
 	if err := m.Port.Do(func(now Time) {
 		if !m.closed {
 			f(now)
-			m.deadline, closed = now, nil
+			m.deadline, m.woken, closed = now, true, nil
 		}
 	}); err != nil {
 		return err
 	}
 	return closed
+}
+
+func (m *member) receive(now Time, ev *Event) {
+	if deadline := m.entity.Receive(now, ev); !m.woken {
+		m.deadline = deadline
+	}
 }
 
 func (m *member) Close() error {
@@ -96,14 +103,29 @@ type localBus struct {
 	leaving bool    // the others have yet to hear that frame
 	frame   Event
 	carrier Event
+	outages []Event // the LinkDown of each link that is down
+}
+
+// admit adds a member, and tells it of the links that are down.
+func (b *localBus) admit(now Time, m *member) {
+	b.members = append(b.members, m)
+	for i := range b.outages {
+		m.receive(now, &b.outages[i])
+	}
 }
 
 func (b *localBus) Receive(now Time, ev *Event) Time {
 	// A medium that does not pace octets can answer before the frame's computed end.
 	b.finish(now)
+	if ev.Kind == LinkDown || ev.Kind == LinkUp {
+		b.outages = slices.DeleteFunc(b.outages, func(o Event) bool { return o.Link == ev.Link })
+	}
+	if ev.Kind == LinkDown {
+		b.outages = append(b.outages, *ev)
+	}
 	for _, m := range b.members {
 		if ev.Kind != SendFailed || m == b.sender {
-			m.deadline = m.entity.Receive(now, ev)
+			m.receive(now, ev)
 		}
 	}
 	return b.next()
@@ -117,7 +139,7 @@ func (b *localBus) finish(now Time) {
 	b.leaving, b.frame.End = false, min(b.frame.End, now)
 	for _, m := range b.members {
 		if m != b.sender {
-			m.deadline = m.entity.Receive(now, &b.frame)
+			m.receive(now, &b.frame)
 		}
 	}
 }
@@ -135,7 +157,7 @@ func (b *localBus) Advance(now Time) (*Frame, Time) {
 			m.entity.Receive(now, &b.carrier)
 		}
 		f, deadline := m.entity.Advance(now)
-		m.deadline = deadline
+		m.deadline, m.woken = deadline, f != nil
 		if f != nil {
 			b.begin(now, m, f)
 			return f, now

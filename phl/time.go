@@ -22,9 +22,9 @@ func Now() Time {
 	return Time(processStart.UnixNano() + int64(time.Since(processStart)))
 }
 
-// Add returns t+d. Never stays Never.
+// Add returns t+d. Never stays Never, and a sum beyond it is Never too.
 func (t Time) Add(d time.Duration) Time {
-	if t == Never {
+	if t == Never || d > 0 && t > Never-Time(d) {
 		return Never
 	}
 	return t + Time(d)

@@ -4,6 +4,7 @@ package endpoint
 
 import (
 	"maps"
+	"math"
 	"net/url"
 	"slices"
 	"strconv"
@@ -105,8 +106,12 @@ func Number[T Integer](u *URL, name string, least, most T, to *T) {
 		return
 	}
 	n, err := ParseNumber(text)
-	if err != nil || n < int64(least) || n > int64(most) {
-		u.Failf("parameter %s is %q; allowed: %d to %d", name, text, int64(least), int64(most))
+	limit := int64(most)
+	if most > 0 && limit < 0 { // a uint64 beyond what ParseNumber reads
+		limit = math.MaxInt64
+	}
+	if err != nil || n < int64(least) || n > limit {
+		u.Failf("parameter %s is %q; allowed: %d to %d", name, text, int64(least), limit)
 		return
 	}
 	*to = T(n)
@@ -115,7 +120,8 @@ func Number[T Integer](u *URL, name string, least, most T, to *T) {
 // ParseNumber reads a decimal or 0x-prefixed number. A leading zero is not octal.
 func ParseNumber(text string) (int64, error) {
 	if digits, ok := strings.CutPrefix(strings.ToLower(text), "0x"); ok {
-		return strconv.ParseInt(digits, 16, 64)
+		n, err := strconv.ParseUint(digits, 16, 63)
+		return int64(n), err
 	}
 	return strconv.ParseInt(text, 10, 64)
 }

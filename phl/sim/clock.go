@@ -29,9 +29,6 @@ func (c *clock) local(t phl.Time) phl.Time {
 // network returns the first network time at which the clock reads at least t.
 func (c *clock) network(t phl.Time) phl.Time {
 	const horizon = phl.Never / 2
-	if c.ideal() {
-		return t
-	}
 	if t > horizon {
 		return phl.Never
 	}

@@ -99,6 +99,7 @@ type lineTap struct {
 	drop    *Drop
 	section int      // taps hear each other if theirs is the same
 	heard   phl.Time // all that arrived up to here has been delivered or missed
+	off     phl.Time // when the station was last found switched off
 	sending phl.Time // the end of its latest frame
 }
 
@@ -119,9 +120,9 @@ func (t *lineTap) Transmit(f *phl.Frame) phl.Time {
 	if !l.config.FullDuplex {
 		t.heard = s.end
 		for _, other := range l.signals {
-			if other.sender.section == t.section && other.end > s.start {
+			if other.sender.section == t.section && other.end > s.start && other.start < s.end {
 				other.collide(s.start)
-				s.collide(s.start)
+				s.collide(other.start)
 			}
 		}
 	}

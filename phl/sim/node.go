@@ -45,7 +45,7 @@ func (d *Drop) Deliver(ev *phl.Event) {
 	}
 	ev.Link = d.link
 	if n.clock.ideal() {
-		n.net.wakes[n.index] = n.entity.Receive(n.net.now, ev)
+		n.sleep(n.entity.Receive(n.net.now, ev))
 		return
 	}
 	start, end := ev.Start, ev.End
@@ -62,6 +62,7 @@ type Node struct {
 	links  []phl.Info
 	clock  clock
 	entity phl.Entity
+	woken  bool // and not advanced since
 }
 
 // Node adds a device, switched off, whose links are the given media in order.
@@ -93,7 +94,11 @@ func (n *Node) Start(e phl.Entity, layers ...phl.Layer) {
 }
 
 // Stop switches the node off. A frame that it is sending still completes.
-func (n *Node) Stop() { n.entity, n.net.wakes[n.index] = nil, phl.Never }
+func (n *Node) Stop() {
+	if n.entity != nil {
+		n.entity, n.net.wakes[n.index] = nil, phl.Never
+	}
+}
 
 // Running reports whether the node is switched on.
 func (n *Node) Running() bool { return n.entity != nil }
@@ -102,7 +107,7 @@ func (n *Node) Running() bool { return n.entity != nil }
 // the entity a request; not from within the entity.
 func (n *Node) Wake() {
 	if n.entity != nil {
-		n.net.wakes[n.index] = n.net.now
+		n.woken, n.net.wakes[n.index] = true, n.net.now
 	}
 }
 
@@ -128,6 +133,7 @@ func (n *Node) wake() {
 	for n.entity != nil {
 		f, deadline := n.entity.Advance(now)
 		if f == nil {
+			n.woken = false
 			// Time must move on even if an entity keeps asking for the present.
 			n.sleep(max(deadline, now+1))
 			return
@@ -136,7 +142,17 @@ func (n *Node) wake() {
 	}
 }
 
-func (n *Node) sleep(deadline phl.Time) { n.net.wakes[n.index] = n.clock.network(deadline) }
+// sleep sets the entity's deadline, unless it is to be advanced now anyway, or
+// was stopped during the call that returned it.
+func (n *Node) sleep(deadline phl.Time) {
+	if n.woken || n.entity == nil {
+		return
+	}
+	if !n.clock.ideal() {
+		deadline = n.clock.network(deadline)
+	}
+	n.net.wakes[n.index] = deadline
+}
 
 // remove takes the node out of the network.
 func (n *Node) remove() {

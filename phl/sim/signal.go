@@ -40,6 +40,9 @@ func (t *lineTap) Sense() {
 	if len(l.signals) == 0 || t.heard > now {
 		return
 	}
+	if !t.drop.node.Running() {
+		t.off = now
+	}
 	var arriving *signal
 	for _, s := range l.signals {
 		start, end := s.start.Add(l.config.Delay), s.end.Add(l.config.Delay)
@@ -70,7 +73,7 @@ func (t *lineTap) senseFrame(s *signal, start phl.Time) {
 	switch {
 	case s.collided, !l.config.FullDuplex && t.sending > start:
 		l.event.Fault = phl.Collision
-	case s.ruined != phl.Never, len(s.damage) > 0:
+	case s.ruined != phl.Never, len(s.damage) > 0, t.off > start:
 		l.event.Fault = phl.CodeViolation
 	}
 	t.drop.Deliver(&l.event)
