@@ -29,6 +29,7 @@ type Watcher struct {
 	socket  *nl.NetlinkSocket
 	events  chan phl.Event
 	closed  chan struct{}
+	closing sync.Mutex // keeps the descriptor open during ask
 	running sync.WaitGroup
 	down    bool
 }
@@ -68,16 +69,27 @@ func (w *Watcher) Interrupted(err error) bool {
 
 // Close stops following. Call it once.
 func (w *Watcher) Close() {
+	w.closing.Lock()
 	close(w.closed)
+	w.closing.Unlock()
 	w.socket.Close()
 	w.running.Wait()
 }
 
+// ask requests the present state. The socket's own Send would address the
+// group that it listens to, which takes a privilege.
 func (w *Watcher) ask() error {
+	w.closing.Lock()
+	defer w.closing.Unlock()
+	select {
+	case <-w.closed:
+		return phl.ErrClosed
+	default:
+	}
 	request, link := nl.NewNetlinkRequest(unix.RTM_GETLINK, 0), nl.NewIfInfomsg(unix.AF_UNSPEC)
 	link.Index = w.index
 	request.AddData(link)
-	return w.socket.Send(request)
+	return unix.Sendto(w.socket.GetFd(), request.Serialize(), 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK})
 }
 
 func (w *Watcher) follow() {

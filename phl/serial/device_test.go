@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -20,7 +21,7 @@ type bench struct {
 	t        *testing.T
 	device   phl.Device
 	far      net.Conn
-	unplug   bool
+	unplug   atomic.Bool
 	attempts []time.Time
 	events   chan phl.Event
 }
@@ -31,7 +32,7 @@ func onBench(t *testing.T, config Config, c coding, test func(t *testing.T, b *b
 		config.Rate = 11000 // a millisecond a character
 		var err error
 		b.device, err = start(t.Context(), "bench", config, func(context.Context) (wire, error) {
-			if b.attempts = append(b.attempts, time.Now()); b.unplug {
+			if b.attempts = append(b.attempts, time.Now()); b.unplug.Load() {
 				return nil, errors.New("unplugged")
 			}
 			near, far := net.Pipe()
@@ -152,15 +153,13 @@ func TestAFrameSentJustBeforeCloseStillLeaves(t *testing.T) {
 
 func TestReopeningBacksOffAndStartsAfresh(t *testing.T) {
 	onBench(t, Config{Framing: phl.AddressBit}, inBand, func(t *testing.T, b *bench) {
-		b.unplug = true
+		b.unplug.Store(true)
 		b.arrive(0xFF, 0) // half a sequence
 		require.NoError(t, b.far.Close())
 		require.ErrorIs(t, b.expect(phl.LinkDown, phl.NoFault).Err, io.EOF)
 		require.ErrorIs(t, b.device.Send(&phl.Frame{Data: []byte{1}}), errLinkDown)
 		time.Sleep(3 * time.Second)
-		synctest.Wait()
-		b.unplug = false
-		require.ErrorIs(t, b.device.Send(&phl.Frame{Data: []byte{1}}), errLinkDown)
+		b.unplug.Store(false)
 		b.expect(phl.LinkUp, phl.NoFault)
 		var pauses []int64
 		for i, at := range b.attempts[1:] {

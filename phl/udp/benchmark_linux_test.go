@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/fieldbus/fieldbus/internal/phltest"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/udp"
 )
@@ -45,14 +46,18 @@ func deviceMover(tb testing.TB) mover {
 	}
 }
 
-func bareMover(tb testing.TB) mover {
-	var ends [2]*net.UDPConn
+func barePair(tb testing.TB) (ends [2]*net.UDPConn) {
 	for i := range ends {
 		conn, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(at("127.0.0.2", 0)))
 		require.NoError(tb, err)
 		tb.Cleanup(func() { require.NoError(tb, conn.Close()) })
 		ends[i] = conn
 	}
+	return ends
+}
+
+func bareMover(tb testing.TB) mover {
+	ends := barePair(tb)
 	data, peer := make([]byte, payload), netip.MustParseAddrPort(ends[1].LocalAddr().String())
 	return func(count int) (err error) {
 		for i := 0; i < count && err == nil; i++ {
@@ -93,4 +98,67 @@ func BenchmarkThroughput(b *testing.B) {
 			b.ReportMetric(float64(spent[1])/float64(spent[0]), "of-bare")
 		})
 	}
+}
+
+// bouncer returns datagrams to their source, so many times.
+type bouncer struct {
+	frame phl.Frame
+	due   bool
+	left  int
+	done  chan struct{}
+}
+
+func (b *bouncer) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	b.frame.Peer = ev.Peer
+	if b.left--; b.left == 0 {
+		close(b.done)
+	}
+	b.due = b.left != 0
+	return now
+}
+
+func (b *bouncer) Advance(phl.Time) (*phl.Frame, phl.Time) {
+	if !b.due {
+		return nil, phl.Never
+	}
+	b.due = false
+	return &b.frame, phl.Never
+}
+
+// BenchmarkRoundTrip bounces a datagram between two entities, and then between
+// two goroutines on bare Go sockets.
+func BenchmarkRoundTrip(b *testing.B) {
+	config := udp.Config{Local: at("127.0.0.2", 0), Broadcast: true}
+	near, far := phltest.Drive(b)(udp.Open(config)), phltest.Drive(b)(udp.Open(config))
+	defer near.Close()
+	defer far.Close()
+	frame := phl.Frame{Data: make([]byte, payload), Peer: far.Links()[0].Local}
+	client := &bouncer{frame: frame, due: true, left: b.N, done: make(chan struct{})}
+	require.NoError(b, far.Run(&bouncer{frame: frame, left: -1}))
+	ends := barePair(b)
+	go func() {
+		for data := make([]byte, payload); ; {
+			_, from, err := ends[1].ReadFromUDPAddrPort(data)
+			if err != nil {
+				return
+			}
+			_, _ = ends[1].WriteToUDPAddrPort(data, from)
+		}
+	}()
+
+	b.ResetTimer()
+	require.NoError(b, near.Run(client))
+	<-client.done
+	b.StopTimer()
+	peer, began := netip.MustParseAddrPort(ends[1].LocalAddr().String()), time.Now()
+	for range b.N {
+		_, err := ends[0].WriteToUDPAddrPort(frame.Data, peer)
+		if err == nil {
+			_, _, err = ends[0].ReadFromUDPAddrPort(frame.Data)
+		}
+		if err != nil {
+			b.Fatal(err)
+		}
+	}
+	b.ReportMetric(float64(b.Elapsed())/float64(time.Since(began)), "times-bare")
 }

@@ -53,7 +53,7 @@ func Open(config Config) (phl.Device, error) {
 	}
 	d, err := open(&config)
 	if err != nil {
-		return nil, fmt.Errorf("udp: %v: %w", config.Local, advise(err))
+		return nil, fmt.Errorf("udp: %v: %w", config.Local, config.advise(err))
 	}
 	return d, nil
 }
@@ -77,11 +77,11 @@ func (c *Config) info(local netip.AddrPort) phl.Info {
 	return phl.Info{Name: local.String(), Framing: phl.Datagram, MaxFrame: c.MaxFrame, Local: phl.Addr{IP: local}}
 }
 
-func advise(err error) error {
+func (c *Config) advise(err error) error {
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
 		return fmt.Errorf("%w; stop the program that has it, or choose another address or port", err)
-	case errors.Is(err, fs.ErrPermission):
+	case errors.Is(err, fs.ErrPermission) && c.Local.Port() > 0 && c.Local.Port() < 1024:
 		return fmt.Errorf("%w; a port below 1024 needs root or CAP_NET_BIND_SERVICE", err)
 	}
 	return err

@@ -108,6 +108,9 @@ func (d *device) readBatch(uintptr) (done bool) {
 		return false
 	}
 	n, errno := transfer(unix.SYS_RECVMMSG, fd, d.in.messages[:])
+	if errno == unix.EAGAIN && len(d.sockets.fds) == 1 {
+		return false
+	}
 	d.in.count, d.next, d.grouped, d.readAt = n, 0, fd != d.sockets.fds[0], phl.Now()
 	if errno != 0 && !errno.Temporary() {
 		d.readErr = os.NewSyscallError("recvmmsg", errno)

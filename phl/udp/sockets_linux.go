@@ -106,8 +106,11 @@ func (s *sockets) bind(to netip.AddrPort, options ...option) (int, error) {
 	return fd, os.NewSyscallError("epoll_ctl", unix.EpollCtl(s.epoll, unix.EPOLL_CTL_ADD, fd, &readable))
 }
 
-// readable returns a socket that has datagrams. They take turns.
+// readable returns a socket that may have datagrams. They take turns.
 func (s *sockets) readable() (fd int, ok bool) {
+	if len(s.fds) == 1 {
+		return s.fds[0], true
+	}
 	var event [1]unix.EpollEvent
 	n, _ := unix.EpollWait(s.epoll, event[:], 0) // cannot fail, as it does not wait
 	return int(event[0].Fd), n == 1
