@@ -55,6 +55,14 @@ type Event struct {
 	Detail Value
 }
 
+// String gives the name and any detail.
+func (e Event) String() string {
+	if e.Detail == nil {
+		return string(e.Name)
+	}
+	return fmt.Sprintf("%s (%v)", e.Name, e.Detail)
+}
+
 // Counter counts occurrences. It is wide enough never to wrap.
 type Counter uint64
 
@@ -90,14 +98,18 @@ func Declare[V Value](m *Management, name string, get func() V, set func(now phl
 	put(&m.objects, name, o)
 }
 
-// DeclareCounter adds a counter. It is an object too, which can be set only to 0.
-func (m *Management) DeclareCounter(name string, c *Counter) {
+// DeclareCounter adds a counter. It is an object too, which can be set only to
+// 0; that clears any counters that are compared with it as well.
+func (m *Management) DeclareCounter(name string, c *Counter, compared ...*Counter) {
 	put(&m.counters, name, c)
 	Declare(m, name, func() Number { return Number(min(*c, math.MaxInt64)) }, func(_ phl.Time, n Number) error {
 		if n != 0 {
 			return Errorf(ErrInvalid, "%s is a counter and can be set only to 0", name)
 		}
 		*c = 0
+		for _, other := range compared {
+			*other = 0
+		}
 		return nil
 	})
 }

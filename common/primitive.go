@@ -108,6 +108,18 @@ type User interface {
 	Event(Event)
 }
 
+// NoUser is a [User] that ignores every primitive. Embed it to take only some.
+type NoUser struct{}
+
+// Confirm does nothing.
+func (NoUser) Confirm(*Confirm) {}
+
+// Indicate does nothing.
+func (NoUser) Indicate(*DLSAP) {}
+
+// Event does nothing.
+func (NoUser) Event(Event) {}
+
 // Provider is a type's entity, seen through the common services. It has no
 // goroutine or lock. After calling one of its methods, have the entity advanced:
 // [phl.Port.Do] does, and so does Wake on a simulated node.

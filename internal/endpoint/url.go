@@ -66,6 +66,18 @@ func ParseType(raw string, number int, media ...string) (*URL, error) {
 	return u, nil
 }
 
+// WithDefault adds a parameter to a URL that does not have it.
+func WithDefault(raw, name, value string) string {
+	if u, err := Parse(raw); err != nil || u.Has(name) {
+		return raw
+	}
+	separator := "?"
+	if strings.Contains(raw, "?") {
+		separator = "&"
+	}
+	return strings.TrimSpace(raw) + separator + name + "=" + url.QueryEscape(value)
+}
+
 // Failf records a mistake, unless there is one already.
 func (u *URL) Failf(format string, args ...any) {
 	if u.err == nil {

@@ -28,7 +28,7 @@ type Core struct {
 	// Guarded by port.Do.
 	lastID    common.RequestID
 	calls     map[common.RequestID]*call
-	endpoints map[*common.DLSAP]*Endpoint
+	endpoints map[*common.DLSAP]*endpoint
 	events    eventLog
 }
 
@@ -41,7 +41,7 @@ func Start(port phl.Port, provider common.Provider, log *slog.Logger) (*Core, er
 		provider:  provider,
 		log:       log,
 		calls:     map[common.RequestID]*call{},
-		endpoints: map[*common.DLSAP]*Endpoint{},
+		endpoints: map[*common.DLSAP]*endpoint{},
 	}
 	c.life, c.end = context.WithCancel(context.Background())
 	provider.Management().DeclareCounter("events_dropped", &c.events.dropped)

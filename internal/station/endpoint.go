@@ -8,8 +8,8 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// Endpoint implements common.Endpoint.
-type Endpoint struct {
+// endpoint implements common.Endpoint.
+type endpoint struct {
 	core  *Core
 	dlsap *common.DLSAP
 	stop  context.CancelFunc // ends the handler's context
@@ -22,9 +22,9 @@ type Endpoint struct {
 
 // Open has bind create an access point in the entity, and returns its endpoint.
 // A handler, if not nil, is given every indication.
-func (c *Core) Open(op string, bind func(now phl.Time) (*common.DLSAP, error), h common.Handler) (*Endpoint, error) {
+func (c *Core) Open(op string, bind func(now phl.Time) (*common.DLSAP, error), h common.Handler) (common.Endpoint, error) {
 	ctx, stop := context.WithCancel(c.life)
-	e := &Endpoint{core: c, stop: stop}
+	e := &endpoint{core: c, stop: stop}
 	if err := c.Do(op, func(now phl.Time) (err error) {
 		if e.dlsap, err = bind(now); err == nil {
 			c.endpoints[e.dlsap] = e
@@ -57,22 +57,18 @@ func (c *Core) Serve(b common.Binding, h common.Handler) (common.Endpoint, error
 
 func (c *Core) bind(b common.Binding, h common.Handler) (common.Endpoint, error) {
 	b.Groups = slices.Clone(b.Groups)
-	e, err := c.Open("bind "+b.SAP.String(), func(now phl.Time) (*common.DLSAP, error) { return c.provider.Bind(now, b) }, h)
-	if err != nil {
-		return nil, err
-	}
-	return e, nil
+	return c.Open("bind "+b.SAP.String(), func(now phl.Time) (*common.DLSAP, error) { return c.provider.Bind(now, b) }, h)
 }
 
 // release ends the endpoint once its access point is unbound.
-func (e *Endpoint) release() {
+func (e *endpoint) release() {
 	delete(e.core.endpoints, e.dlsap)
 	e.closed = true
 	e.changed.Raise()
 	e.stop()
 }
 
-func (e *Endpoint) serve(ctx context.Context, h common.Handler) {
+func (e *endpoint) serve(ctx context.Context, h common.Handler) {
 	for {
 		in, err := e.Receive(ctx)
 		if err != nil {
@@ -95,8 +91,8 @@ func (e *Endpoint) serve(ctx context.Context, h common.Handler) {
 	}
 }
 
-// Do calls f with the access point, unless it is closed.
-func (e *Endpoint) Do(op string, f func(now phl.Time, d *common.DLSAP) error) error {
+// do calls f with the access point, unless it is closed.
+func (e *endpoint) do(op string, f func(now phl.Time, d *common.DLSAP) error) error {
 	return e.core.Do(op, func(now phl.Time) error {
 		if e.closed {
 			return common.ErrClosed
@@ -105,7 +101,7 @@ func (e *Endpoint) Do(op string, f func(now phl.Time, d *common.DLSAP) error) er
 	})
 }
 
-func (e *Endpoint) wait(ctx context.Context, op string, try func(now phl.Time) bool) error {
+func (e *endpoint) wait(ctx context.Context, op string, try func(now phl.Time) bool) error {
 	return e.core.Wait(ctx, op, &e.changed, func(now phl.Time) (bool, error) {
 		if e.closed {
 			return false, common.ErrClosed
@@ -115,7 +111,7 @@ func (e *Endpoint) wait(ctx context.Context, op string, try func(now phl.Time) b
 }
 
 // Receive implements common.Endpoint.
-func (e *Endpoint) Receive(ctx context.Context) (common.Indication, error) {
+func (e *endpoint) Receive(ctx context.Context) (common.Indication, error) {
 	var in common.Indication
 	err := e.wait(ctx, "receive", func(phl.Time) bool {
 		oldest := e.dlsap.Inbox.Get()
@@ -129,16 +125,16 @@ func (e *Endpoint) Receive(ctx context.Context) (common.Indication, error) {
 }
 
 // Respond implements common.Endpoint.
-func (e *Endpoint) Respond(r common.Response) error {
-	return e.Do("respond", func(now phl.Time, _ *common.DLSAP) error {
+func (e *endpoint) Respond(r common.Response) error {
+	return e.do("respond", func(now phl.Time, _ *common.DLSAP) error {
 		e.core.port.Await(false)
 		return e.core.provider.Respond(now, &r)
 	})
 }
 
 // Put implements common.Endpoint.
-func (e *Endpoint) Put(s common.Sample) error {
-	return e.Do("put", func(now phl.Time, d *common.DLSAP) error {
+func (e *endpoint) Put(s common.Sample) error {
+	return e.do("put", func(now phl.Time, d *common.DLSAP) error {
 		if d.Role == common.Basic || d.Role == common.Subscriber {
 			return common.Errorf(common.ErrState, "a %v access point has no buffer to write", d.Role)
 		}
@@ -148,9 +144,9 @@ func (e *Endpoint) Put(s common.Sample) error {
 }
 
 // Get implements common.Endpoint.
-func (e *Endpoint) Get() (common.Sample, error) {
+func (e *endpoint) Get() (common.Sample, error) {
 	var s common.Sample
-	err := e.Do("get", func(now phl.Time, _ *common.DLSAP) error {
+	err := e.do("get", func(now phl.Time, _ *common.DLSAP) error {
 		if !e.read(now, &s) {
 			return common.ErrEmpty
 		}
@@ -160,7 +156,7 @@ func (e *Endpoint) Get() (common.Sample, error) {
 }
 
 // Next implements common.Endpoint.
-func (e *Endpoint) Next(ctx context.Context) (common.Sample, error) {
+func (e *endpoint) Next(ctx context.Context) (common.Sample, error) {
 	var s common.Sample
 	err := e.wait(ctx, "next", func(now phl.Time) bool {
 		seen := e.seen
@@ -170,16 +166,16 @@ func (e *Endpoint) Next(ctx context.Context) (common.Sample, error) {
 	return s, err
 }
 
-func (e *Endpoint) read(now phl.Time, s *common.Sample) (ok bool) {
+func (e *endpoint) read(now phl.Time, s *common.Sample) (ok bool) {
 	*s, ok = e.dlsap.Read(now)
 	s.Data = slices.Clone(s.Data)
 	return ok
 }
 
 // Close implements common.Endpoint. Closing twice, or after the station, does nothing.
-func (e *Endpoint) Close() error {
+func (e *endpoint) Close() error {
 	// The only failure is that the endpoint or the station is closed already.
-	_ = e.Do("unbind", func(now phl.Time, d *common.DLSAP) error {
+	_ = e.do("unbind", func(now phl.Time, d *common.DLSAP) error {
 		e.core.provider.Unbind(now, d)
 		e.release()
 		return nil
