@@ -1,0 +1,365 @@
+// Package mac is the medium access control of IEC 61158-4-3: the MAC and SRU
+// machines of Annex A, for both kinds of transmission. Row numbers in comments
+// are those of Table A.15.
+package mac
+
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/pending"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type3/frame"
+	"github.com/fieldbus/fieldbus/type3/timing"
+)
+
+// State is a state of 8.2, with the standard's number. Claim_Token and
+// Pass_Token take no time here, so they are never seen.
+type State uint8
+
+// The states.
+const (
+	Offline State = iota
+	ListenToken
+	ActiveIdle
+	ClaimToken
+	UseToken
+	AwaitDataResponse
+	CheckAccessTime
+	PassToken
+	CheckTokenPass
+	AwaitStatusResponse
+	PassiveIdle
+	WaitTCT
+)
+
+// String gives the standard's name.
+func (s State) String() string {
+	return [...]string{"Offline", "Listen_Token", "Active_Idle", "Claim_Token", "Use_Token", "Await_Data_Response",
+		"Check_Access_Time", "Pass_Token", "Check_Token_Pass", "Await_Status_Response", "Passive_Idle", "Wait_TCT"}[s]
+}
+
+// The events of Table A.13 and 8.2.7. Package type3 documents them.
+const (
+	StateConflict     common.EventName = "state_conflict"
+	FaultyTransceiver common.EventName = "faulty_transceiver"
+	DoubleToken       common.EventName = "double_token"
+	DuplicateAddress  common.EventName = "duplicate_address"
+	NotSynchronized   common.EventName = "not_synchronized"
+	OutOfRing         common.EventName = "out_of_ring"
+	TimeOut           common.EventName = "time_out"
+	HSAError          common.EventName = "hsa_error"
+	InRing            common.EventName = "in_ring"
+	Synch             common.EventName = "synch"
+	SynchDelay        common.EventName = "synch_delay"
+)
+
+// Config is the operating parameters, already validated.
+type Config struct {
+	Address frame.Address
+	Segment frame.Segment
+	// Active is in_ring_desired.
+	Active bool
+	// AwaitRing keeps requests waiting while the station joins the ring.
+	AwaitRing   bool
+	Bus         timing.Parameters
+	Isochronous Isochronous
+}
+
+// Host is the service layer above the MAC. Frames are valid only during a call.
+type Host interface {
+	// Confirm ends a request.
+	Confirm(*Outcome)
+	// Accept takes a frame that gets no answer: SDN, a time event, a clock
+	// value, or the published reply to an MSRD.
+	Accept(f *frame.Frame, end phl.Time)
+	// Answer takes a new request. Unless it fills in the reply, it returns
+	// false, and either calls [MAC.Respond] or is asked by Overdue.
+	Answer(f *frame.Frame, end phl.Time, reply *Reply) bool
+	// Overdue demands the reply that Answer put off.
+	Overdue(reply *Reply)
+	Event(name common.EventName, detail common.Value)
+}
+
+// spans are the bus parameters as durations, converted once.
+type spans struct {
+	slot, idle1, idle2, minTSDR, answer time.Duration
+	timeout, slaveTimeout               time.Duration
+	rotation, gapUpdate                 time.Duration
+}
+
+// MAC is one station's medium access control. It implements phl.Entity.
+type MAC struct {
+	config Config
+	spans  spans
+	host   Host
+	state  State
+	now    phl.Time
+	begun  bool // it has been told the time
+	line   sru
+
+	high, low *pending.List[Header]
+	initiator initiator
+	responder responder
+	ring      ring
+	token     token
+	gap       gap
+	cycle     cycle
+	timedOut  bool // a passive station has reported this silence
+
+	// Counters may be read and cleared between calls.
+	Counters Counters
+}
+
+// New returns a MAC that goes on line when it is first told the time. Each of
+// its two queues holds depth requests.
+func New(config Config, link phl.Info, depth int, host Host) *MAC {
+	m := &MAC{host: host, high: pending.NewList[Header](depth), low: pending.NewList[Header](depth)}
+	m.line.attach(link, m)
+	m.adopt(config)
+	return m
+}
+
+func (m *MAC) adopt(config Config) {
+	m.config = config
+	p := &m.config.Bus
+	d := p.Rate.Duration
+	m.spans = spans{
+		slot: d(p.SlotTime), idle1: d(p.Idle1()), idle2: d(p.Idle2()), minTSDR: d(p.MinTSDR),
+		// A quarter of the profile's allowance is left for the reply to get back.
+		answer:  d(min(p.MaxTSDR+p.Profile.Allowance(p.Rate)*3/4, p.MaxTSDR+p.SlotTime-p.ReplySlot())),
+		timeout: d(p.Timeout(config.Address)), slaveTimeout: d(p.SlaveTimeout()),
+		rotation: d(p.TargetRotation), gapUpdate: d(p.GapUpdate()),
+	}
+	m.line.configure(p)
+}
+
+// Reconfigure changes the operating parameters. A new address starts the
+// station afresh; a master that is to leave the ring finishes its turn first.
+func (m *MAC) Reconfigure(now phl.Time, config Config) {
+	m.tick(now)
+	old := m.config
+	m.adopt(config)
+	if config.Isochronous != old.Isochronous {
+		m.cycle = cycle{}
+		if m.state == WaitTCT {
+			m.state = CheckAccessTime
+		}
+	}
+	switch {
+	case m.state == Offline:
+	case config.Address != old.Address, config.Active && m.state == PassiveIdle:
+		m.Restart(now)
+	case !config.Active && (m.state == ListenToken || m.state == ActiveIdle):
+		m.retire()
+	}
+}
+
+// Restart fails all requests and goes on line anew, as after power on (8.2.2).
+func (m *MAC) Restart(now phl.Time) {
+	m.Stop(now)
+	if !m.line.down {
+		m.goOnline()
+	}
+}
+
+// Stop fails all requests and enters Offline.
+func (m *MAC) Stop(now phl.Time) {
+	m.now, m.begun = now, true
+	m.leave(Offline)
+	m.responder.release()
+}
+
+// State returns the present state.
+func (m *MAC) State() State { return m.state }
+
+// tick takes the time.
+func (m *MAC) tick(now phl.Time) {
+	m.now = now
+	if !m.begun {
+		m.begun = true
+		m.goOnline()
+	}
+}
+
+func (m *MAC) goOnline() {
+	m.line.reset(m.now)
+	if m.config.Active {
+		m.listen()
+	} else {
+		m.retire()
+	}
+}
+
+// retire enters Passive_Idle (8.2.3).
+func (m *MAC) retire() {
+	m.leave(PassiveIdle)
+	m.Counters.clearStandard()
+}
+
+// leave takes the station out of the ring and into a state.
+func (m *MAC) leave(state State) {
+	m.abandon()
+	m.state, m.ring, m.token, m.gap, m.cycle, m.timedOut = state, ring{}, token{}, gap{}, cycle{}, false
+	m.initiator.forget()
+	if !m.acceptsRequests() {
+		m.failWaiting()
+	}
+}
+
+// fail reports an error that needs an operator, and enters Offline.
+func (m *MAC) fail(event common.EventName) {
+	m.Stop(m.now)
+	m.host.Event(event, nil)
+}
+
+// Receive implements phl.Entity.
+func (m *MAC) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	m.tick(now)
+	switch ev.Kind {
+	case phl.Received, phl.Activity:
+		if m.state != Offline {
+			m.line.receive(ev)
+		}
+	case phl.SendFailed:
+		m.sendFailed(ev.Fault)
+	case phl.LinkDown:
+		m.linkDown(ev.Err)
+	case phl.LinkUp:
+		m.linkUp()
+	}
+	return m.deadline()
+}
+
+func (m *MAC) linkDown(cause error) {
+	if m.line.down {
+		return
+	}
+	m.line.down, m.line.resume = true, m.state != Offline
+	m.Stop(m.now)
+	var detail common.Value
+	if cause != nil {
+		detail = common.Text(cause.Error())
+	}
+	m.host.Event(common.LinkDown, detail)
+}
+
+func (m *MAC) linkUp() {
+	if !m.line.down {
+		return
+	}
+	m.line.down = false
+	m.host.Event(common.LinkUp, nil)
+	if m.line.resume {
+		m.goOnline()
+	}
+}
+
+// activity is the SRU's report that somebody is transmitting.
+func (m *MAC) activity() {
+	m.timedOut = false
+	if m.state == CheckTokenPass { // 8.2.12: the successor, or somebody, has taken over
+		m.idle()
+	}
+	if m.config.Bus.Profile == timing.Strict {
+		m.responder.hold()
+	}
+}
+
+// received is the SRU's report of a sound frame.
+func (m *MAC) received(f *frame.Frame) {
+	m.Counters.Frames.count()
+	m.responder.hold()
+	if f.SA == m.config.Address && f.Kind.HasControl() {
+		m.Counters.OwnAddress++
+	}
+	switch m.state {
+	case PassiveIdle:
+		m.serve(f)
+	case ActiveIdle:
+		m.overhear(f)
+	case ListenToken:
+		m.observe(f)
+	case AwaitDataResponse:
+		m.takeResponse(f)
+	case AwaitStatusResponse:
+		m.takeStatus(f)
+	case UseToken, CheckAccessTime, WaitTCT:
+		m.intrusion(f)
+	}
+}
+
+// babble is the SRU's report that the line has not been idle for TSYNI.
+func (m *MAC) babble() {
+	if m.holdsToken() {
+		m.dropToken()
+	}
+	m.host.Event(NotSynchronized, nil)
+}
+
+// due returns when the present state's timer expires.
+func (m *MAC) due() phl.Time {
+	switch m.state {
+	case PassiveIdle:
+		if m.timedOut {
+			return phl.Never
+		}
+		return m.line.end.Add(m.spans.slaveTimeout)
+	case ActiveIdle, ListenToken:
+		return m.line.end.Add(m.spans.timeout)
+	case UseToken:
+		return m.line.sentEnd
+	case CheckAccessTime:
+		return m.accessTime()
+	case AwaitDataResponse, AwaitStatusResponse, CheckTokenPass:
+		return m.slotEnd()
+	case WaitTCT:
+		return m.spareEnd()
+	default:
+		return phl.Never
+	}
+}
+
+// expire is the transition that the present state's timer causes.
+func (m *MAC) expire() {
+	switch m.state {
+	case PassiveIdle:
+		m.timedOut = true
+		m.host.Event(TimeOut, nil)
+	case ActiveIdle, ListenToken:
+		m.claimToken()
+	case UseToken:
+		m.finishSend()
+	case CheckAccessTime:
+		m.useToken()
+	case AwaitDataResponse:
+		m.noResponse()
+	case AwaitStatusResponse:
+		m.noStatus()
+	case CheckTokenPass:
+		m.repeatToken()
+	case WaitTCT:
+		m.fillSpareTime()
+	}
+}
+
+func (m *MAC) deadline() phl.Time {
+	return min(m.due(), m.responder.due(), m.line.due(), m.high.Deadline(), m.low.Deadline())
+}
+
+// Advance implements phl.Entity.
+func (m *MAC) Advance(now phl.Time) (*phl.Frame, phl.Time) {
+	m.tick(now)
+	m.line.poll(now)
+	m.expireWaiting()
+	if now >= m.responder.due() {
+		m.sendReply()
+	}
+	for !m.line.ready && now >= m.due() {
+		m.expire()
+	}
+	if m.line.ready {
+		return m.line.take(), now
+	}
+	return nil, m.deadline()
+}

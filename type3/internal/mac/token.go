@@ -1,0 +1,215 @@
+package mac
+
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type3/frame"
+	"github.com/fieldbus/fieldbus/type3/timing"
+)
+
+// passAttempts is how often a silent successor is offered the token (5.3.2.3).
+const passAttempts = 3
+
+// token is a master's turn: the rotation timer, and the passing.
+type token struct {
+	timed    bool          // the rotation timer has been started
+	received phl.Time      // when it was started
+	rotation time.Duration // TRR
+	frozen   bool
+	frozenAt phl.Time
+
+	idle      time.Duration // to keep before the next frame: TID1 or TID2
+	fresh     bool          // no message has been sent in this turn
+	announce  int           // tokens to send before anything else
+	offers    int           // of the token to the successor
+	passing   bool          // the station's latest frame was a token
+	badEchoes int
+	backOff   time.Duration // added to the next wait, after a collision
+}
+
+// RealRotation returns TRR, the time that the token last took round the ring.
+func (m *MAC) RealRotation() phl.BitTimes { return m.config.Bus.Rate.BitTimes(m.token.rotation) }
+
+func (m *MAC) holdsToken() bool {
+	switch m.state {
+	case UseToken, AwaitDataResponse, CheckAccessTime, AwaitStatusResponse, WaitTCT:
+		return true
+	default:
+		return false
+	}
+}
+
+// claimToken is Claim_Token (8.2.6). A member of the ring carries on; any other
+// master starts a ring of its own, and says so twice.
+func (m *MAC) claimToken() {
+	m.host.Event(TimeOut, nil)
+	if m.InRing() {
+		m.receiveToken(m.now)
+		return
+	}
+	m.ring = ring{}
+	m.ring.masters.add(m.config.Address)
+	m.enterRing()
+	m.state, m.token = CheckAccessTime, token{announce: 2}
+}
+
+// receiveToken starts a turn, and the rotation timer (5.3.2.6).
+func (m *MAC) receiveToken(at phl.Time) {
+	t := &m.token
+	t.rotation = m.spans.rotation // a newcomer has no holding time
+	if t.timed {
+		t.rotation = min(at.Sub(t.received), m.spans.rotation)
+	}
+	t.timed, t.received, t.frozen = true, at, false
+	t.fresh, t.idle, t.offers, t.badEchoes = true, m.spans.idle1, 0, 0
+	m.state = CheckAccessTime
+	m.scheduleGap()
+	m.startTurn()
+}
+
+// holdingTimeLeft is TTH_AVAILABLE (5.3.2.7).
+func (m *MAC) holdingTimeLeft() bool {
+	return m.token.rotation+m.now.Sub(m.token.received) < m.spans.rotation
+}
+
+// accessTime returns when the token holder may send its next frame.
+func (m *MAC) accessTime() phl.Time {
+	at := m.line.end.Add(m.token.idle + m.token.backOff)
+	if m.config.Bus.Profile != timing.Strict && m.token.fresh && m.alone() && m.nothingToSend() {
+		// Passing the token to itself at full speed would only keep a core busy.
+		return at.Add(m.spans.slot / 4)
+	}
+	return at
+}
+
+func (m *MAC) alone() bool { return m.successor() == m.config.Address }
+
+func (m *MAC) nothingToSend() bool { return m.high.Len()+m.low.Len() == 0 && !m.gap.armed }
+
+// useToken is Check_Access_Time (8.2.10): it chooses the next frame.
+func (m *MAC) useToken() {
+	t := &m.token
+	fresh, timeLeft := t.fresh, m.holdingTimeLeft()
+	t.fresh = false
+	switch {
+	case t.announce > 0:
+		m.passToken()
+	case m.high.Len() > 0 && (fresh || timeLeft || m.cycle.owed > 0):
+		m.cycle.owed = max(0, m.cycle.owed-1)
+		m.startRequest(m.high)
+	case timeLeft && m.gap.armed && (m.gap.lowAhead == 0 || m.low.Len() == 0):
+		m.pollGap()
+	case timeLeft && m.low.Len() > 0:
+		m.gap.lowAhead = max(0, m.gap.lowAhead-1)
+		m.startRequest(m.low)
+	default:
+		m.passToken()
+	}
+}
+
+// transmit sends a frame of the token holder.
+func (m *MAC) transmit(f *frame.Frame) {
+	m.token.passing, m.token.backOff = f.Kind == frame.SD4, 0
+	m.line.send(m.now, f)
+}
+
+// passToken is Pass_Token (8.2.11).
+func (m *MAC) passToken() {
+	t := &m.token
+	if !m.config.Active && m.alone() { // row 141
+		m.retire()
+		return
+	}
+	m.transmit(&frame.Frame{Kind: frame.SD4, DA: m.successor(), SA: m.config.Address})
+	t.announce = max(0, t.announce-1)
+	switch {
+	case !m.alone():
+		t.offers++
+		m.state = CheckTokenPass
+	case t.announce > 0:
+		t.idle = m.spans.idle1
+	default:
+		m.receiveToken(m.line.sentEnd)
+	}
+}
+
+// repeatToken is Check_Token_Pass after a silent slot time (5.3.2.3).
+func (m *MAC) repeatToken() {
+	if m.token.offers >= passAttempts {
+		m.ring.masters.remove(m.successor())
+		m.token.offers = 0
+	}
+	m.passToken()
+}
+
+// slotEnd returns when to stop waiting for a reaction: after the slot time, or
+// once the line is idle again after something that was no frame.
+func (m *MAC) slotEnd() phl.Time {
+	wait := m.spans.slot
+	if m.line.heard {
+		wait = max(m.spans.idle1, m.line.frameGap)
+	}
+	return m.line.end.Add(wait + m.token.backOff)
+}
+
+// idle enters Active_Idle, or Passive_Idle if the station is to leave the ring.
+func (m *MAC) idle() {
+	m.state = ActiveIdle
+	if !m.config.Active {
+		m.retire()
+	}
+}
+
+// dropToken gives up the token without passing it.
+func (m *MAC) dropToken() {
+	m.abandon()
+	m.idle()
+}
+
+// intrusion takes a frame that arrives while the station holds the token and
+// expects none. Annex A goes off line; one stray frame should not stop a master.
+func (m *MAC) intrusion(f *frame.Frame) {
+	if f.Kind == frame.SD4 || f.IsRequest() {
+		m.secondToken(f)
+	} else {
+		m.host.Event(StateConflict, nil)
+	}
+}
+
+// secondToken yields to a master that acts as if it held the token too.
+func (m *MAC) secondToken(f *frame.Frame) {
+	m.dropToken()
+	m.host.Event(DoubleToken, common.Number(f.SA))
+	if f.Kind == frame.SD4 && m.state == ActiveIdle {
+		m.suspicious(f)
+	}
+}
+
+// sendFailed takes the medium's verdict on the station's own frame (8.2.11).
+func (m *MAC) sendFailed(fault phl.Fault) {
+	t := &m.token
+	m.Counters.SendFailures++
+	switch {
+	case m.state == Offline:
+	case fault == phl.Unsent:
+		if m.state == UseToken { // nothing else would tell this request's user
+			m.abandon()
+			m.state = CheckAccessTime
+		}
+	case t.passing && (fault == phl.NoEcho || t.badEchoes > 0 && t.offers > 1):
+		m.fail(FaultyTransceiver)
+	default:
+		if t.passing {
+			t.badEchoes++
+		}
+		m.stepBack()
+	}
+}
+
+// stepBack lengthens the next wait by the station's address. Two masters that
+// collide both wait for the same idle line, and would otherwise do so again.
+func (m *MAC) stepBack() {
+	m.token.backOff = m.config.Bus.Rate.Duration(phl.BitTimes(m.config.Address) + 1)
+}
