@@ -1,0 +1,81 @@
+package main
+
+import (
+	"context"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldbus/fieldbus"
+	"github.com/fieldbus/fieldbus/common"
+)
+
+// app is what all commands share.
+type app struct {
+	stdin          io.Reader
+	stdout, stderr io.Writer
+	json           bool
+}
+
+// printResult prints one result: as JSON, or else as its text.
+func printResult[T fmt.Stringer](a *app, result T) error {
+	if a.json {
+		return json.NewEncoder(a.stdout).Encode(result)
+	}
+	_, err := fmt.Fprintln(a.stdout, result.String())
+	return err
+}
+
+// withStation opens the endpoint for the duration of use.
+func (a *app) withStation(ctx context.Context, url string, use func(common.Station) error) error {
+	station, err := fieldbus.Open(ctx, url)
+	if err != nil {
+		return err
+	}
+	err = use(station)
+	if closing := station.Close(); err == nil {
+		return closing
+	}
+	return err
+}
+
+// oneArgument requires exactly one argument, and names it in the message.
+func oneArgument(name string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("%s takes one %s, and was given %d; see fieldbus %[1]s --help", cmd.Name(), name, len(args))
+		}
+		return nil
+	}
+}
+
+// requireFlags marks flags of the command as needed.
+func requireFlags(cmd *cobra.Command, names ...string) {
+	for _, name := range names {
+		cobra.CheckErr(cmd.MarkFlagRequired(name))
+	}
+}
+
+// octets is hexadecimal in flags and in JSON.
+type octets []byte
+
+func (o octets) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, o), nil }
+
+func (o *octets) String() string { return hex.EncodeToString(*o) }
+
+func (o *octets) Type() string { return "HEX" }
+
+func (o *octets) Set(text string) error {
+	*o = nil
+	for _, group := range strings.FieldsFunc(strings.ToLower(text), func(c rune) bool { return strings.ContainsRune(" \t,:", c) }) {
+		var err error
+		if *o, err = hex.AppendDecode(*o, []byte(strings.TrimPrefix(group, "0x"))); err != nil {
+			return fmt.Errorf("%q is not pairs of hexadecimal digits", group)
+		}
+	}
+	return nil
+}

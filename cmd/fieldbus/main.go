@@ -1,0 +1,83 @@
+// Command fieldbus runs, simulates, decodes and tests five IEC 61158 data-link
+// layers. Run "fieldbus help" for its commands.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// The exit codes.
+const (
+	exitSuccess  = 0
+	exitNegative = 1 // a bad frame, a refusal, a failed case
+	exitUsage    = 2 // a mistake in the command, or nothing to run it on
+)
+
+// negativeError marks the result of a command that ran. Its cause may be nil, if
+// the output has said it all.
+type negativeError struct{ cause error }
+
+func (e negativeError) Error() string {
+	if e.cause == nil {
+		return ""
+	}
+	return e.cause.Error()
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the program at once
+	code := run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr)
+	stop()
+	os.Exit(code)
+}
+
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	a := &app{stdin: stdin, stdout: stdout, stderr: stderr}
+	root := &cobra.Command{
+		Use:           "fieldbus",
+		Short:         "Run, simulate, decode and test five IEC 61158 data-link layers",
+		Version:       version(),
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object a line")
+	root.AddCommand(
+		demoCommand(a),
+		hubCommand(a),
+		sendCommand(a),
+		serveCommand(a),
+		simCommand(a),
+		timingCommand(a),
+	)
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	err := root.ExecuteContext(ctx)
+	if err == nil {
+		return exitSuccess
+	}
+	if text := err.Error(); text != "" {
+		fmt.Fprintln(stderr, "fieldbus:", text)
+	}
+	if _, ok := errors.AsType[negativeError](err); ok {
+		return exitNegative
+	}
+	return exitUsage
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}

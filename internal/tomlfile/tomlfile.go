@@ -1,0 +1,86 @@
+// Package tomlfile reads the project's TOML files: strictly as to keys, and
+// leniently as to how an editor saved them.
+package tomlfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/fieldbus/fieldbus/internal/textfile"
+)
+
+// maxSize bounds a file.
+const maxSize = 4 << 20
+
+// Read returns a file's text as UTF-8 with plain line ends.
+func Read(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	text, err := io.ReadAll(io.LimitReader(textfile.NewReader(f), maxSize+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(text) > maxSize {
+		return nil, fmt.Errorf("%s: the file is larger than %d MiB", path, maxSize>>20)
+	}
+	text = bytes.TrimRight(text, "\x1A\x00") // DOS editors end a file so
+	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+	for number, line := range bytes.Split(text, []byte("\n")) {
+		if !utf8.Valid(line) {
+			return nil, fmt.Errorf("%s:%d: the text is not UTF-8; save the file as UTF-8 or UTF-16", path, number+1)
+		}
+	}
+	return text, nil
+}
+
+// Decode fills *into from text. An error names the file and the line.
+func Decode[T any](name string, text []byte, into *T) error {
+	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(into)
+	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
+		line, _ := unknown.Errors[0].Position()
+		return fmt.Errorf("%s:%d: unknown key %q", name, line, strings.Join(unknown.Errors[0].Key(), "."))
+	}
+	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, _ := bad.Position()
+		return fmt.Errorf("%s:%d: %s", name, line, strings.TrimPrefix(bad.Error(), "toml: "))
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+// Duration is a time with its unit, such as "10ms". It is a struct so that a
+// bare number is refused, and not taken for nanoseconds.
+type Duration struct{ time.Duration }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *Duration) UnmarshalText(text []byte) (err error) {
+	if d.Duration, err = time.ParseDuration(strings.ReplaceAll(string(text), " ", "")); err != nil || d.Duration < 0 {
+		return fmt.Errorf("%q is not a time; write it with its unit, such as \"10ms\"", text)
+	}
+	return nil
+}
+
+// Word is a string, number or truth value, as it is written.
+type Word struct{ Text string }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (w *Word) UnmarshalText(text []byte) error {
+	w.Text = string(text)
+	if digits := strings.ReplaceAll(w.Text, "_", ""); strings.Trim(digits, "0123456789") == "" {
+		w.Text = digits
+	}
+	return nil
+}
