@@ -60,9 +60,8 @@ func (b *Bridge) Plug(station *Namespace, name string, addresses ...netip.Prefix
 		require.NoError(tb, err)
 		require.NoError(tb, station.netlink.AddrAdd(station.link(name), address))
 	}
-	require.NoError(tb, station.netlink.LinkSetUp(station.link(name)))
 	c.Mend()
-	c.SetLink(true)
+	c.SetInterface(true)
 	return c
 }
 
@@ -84,6 +83,19 @@ func (c *Cable) SetLink(up bool) {
 		require.True(inside.tb, time.Now().Before(limit), "%s does not come up", c.name)
 		time.Sleep(time.Millisecond)
 	}
+}
+
+// SetInterface takes the namespace's own interface down, as its administrator
+// would, or brings it up and waits until frames pass.
+func (c *Cable) SetInterface(up bool) {
+	n := c.station
+	n.tb.Helper()
+	if !up {
+		require.NoError(n.tb, n.netlink.LinkSetDown(n.link(c.name)))
+		return
+	}
+	require.NoError(n.tb, n.netlink.LinkSetUp(n.link(c.name)))
+	c.SetLink(true)
 }
 
 // Cut stops all frames, both ways, and leaves the carrier on.

@@ -54,17 +54,19 @@ func TestAStationHearsOnlyItsAddressesAndItsEtherType(t *testing.T) {
 	require.ErrorContains(t, a.Expect(phl.SendFailed).Err, "no destination")
 }
 
-func TestFramesPassAgainWhenTheCarrierIsBack(t *testing.T) {
+func TestFramesPassAgainWhenTheLinkIsBack(t *testing.T) {
 	bridge := testnet.NewBridge(t)
 	a, cable := station(t, bridge, ethernet.Config{})
 	b, _ := station(t, bridge, ethernet.Config{})
-	for range 2 {
-		cable.SetLink(false)
+	for _, set := range []func(up bool){cable.SetLink, cable.SetInterface, cable.SetLink} {
+		set(false)
 		a.Expect(phl.LinkDown)
-		cable.SetLink(true)
+		set(true)
 		a.Expect(phl.LinkUp)
 		a.Send(phl.Frame{Data: []byte{1}, Peer: b.Local()})
 		require.Equal(t, a.Local(), b.Expect(phl.Received).Peer)
+		b.Send(phl.Frame{Data: []byte{2}, Peer: a.Local()})
+		require.Equal(t, b.Local(), a.Expect(phl.Received).Peer)
 	}
 }
 

@@ -21,8 +21,8 @@ type terminal struct {
 	master *os.File
 	raw    syscall.RawConn
 	path   string
-	used   bool   // by a client, since it was last reset
-	bait   uint32 // see rebait
+	used   bool // by a client, since it was last reset
+	baits  int  // which is next; see rebait
 	packet [1 + 4096]byte
 }
 
@@ -31,7 +31,7 @@ func newTerminal() (*terminal, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &terminal{master: master, bait: unix.ECHOE}
+	t := &terminal{master: master}
 	var failed error
 	if t.raw, err = master.SyscallConn(); err == nil {
 		err = t.raw.Control(func(fd uintptr) { failed = t.setUp(int(fd)) })
@@ -86,11 +86,12 @@ func (t *terminal) rebait(fd int) {
 	}
 }
 
-// nextBait alternates, so that a client that reads its settings back late
+// nextBait varies, so that a client that reads its settings back late
 // still finds them changed.
 func (t *terminal) nextBait() uint32 {
-	t.bait ^= unix.ECHOE | unix.ECHOK
-	return t.bait
+	flags := [...]uint32{unix.ECHOE, unix.ECHOK, unix.ECHOE | unix.ECHOK}
+	t.baits = (t.baits + 1) % len(flags)
+	return flags[t.baits]
 }
 
 // read waits for octets from a client. They are valid until the next call.

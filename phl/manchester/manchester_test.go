@@ -16,7 +16,7 @@ import (
 func TestCRCGivesTheKnownValuesAndTheResidue(t *testing.T) {
 	require.Equal(t, uint16(0xA819), manchester.CRC([]byte("123456789")))
 	for _, text := range []string{
-		"33 10 00 96 3C DF", "34 AF 21", // Type 1, from vendors' manuals
+		"33 10 00 96 3C DF", "34 AF 21", // Type 1
 		"10 08 02 49 DC 05", "10 02 08 00 56 73", "10 02 02 49 AD 52", "10 7F 02 40 9C D3", // Type 3, computed apart from this code
 		"68 07 07 68 FF 82 46 3A 3E 00 00 B8 F3", "DC 04 02 3D AF", "E5 14 26",
 	} {

@@ -1,11 +1,6 @@
 package serial
 
-import (
-	"fmt"
-	"slices"
-
-	bugst "go.bug.st/serial"
-)
+import "fmt"
 
 // PortInfo describes a serial port. Off Linux only Path is known.
 type PortInfo struct {
@@ -29,16 +24,12 @@ type Abilities struct {
 	RS485, RTS, LowLatency bool
 }
 
-// List returns the machine's serial ports. See [Probe] for what each can do.
+// List returns the machine's serial ports, by path. On Linux it opens none of
+// them. See [Probe] for what each can do.
 func List() ([]PortInfo, error) {
-	paths, err := bugst.GetPortsList()
+	ports, err := list()
 	if err != nil {
 		return nil, fmt.Errorf("serial: list the ports: %w", err)
-	}
-	slices.Sort(paths)
-	ports := make([]PortInfo, len(paths))
-	for i, path := range paths {
-		ports[i] = describe(path)
 	}
 	return ports, nil
 }

@@ -11,7 +11,24 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func describe(path string) PortInfo { return describeUnder("/", path) }
+// list does not use go.bug.st/serial's, which opens each built-in UART and
+// leaves it at 9.6 kbit/s, whoever is using it.
+func list() ([]PortInfo, error) { return listUnder("/") }
+
+// listUnder finds the terminals that have hardware behind them.
+func listUnder(root string) ([]PortInfo, error) {
+	class := filepath.Join(root, "sys/class/tty")
+	entries, err := os.ReadDir(class)
+	var ports []PortInfo
+	for _, entry := range entries {
+		_, virtual := os.Stat(filepath.Join(class, entry.Name(), "device"))
+		chip, _ := os.ReadFile(filepath.Join(class, entry.Name(), "type")) // only built-in UARTs have it; 0 is none fitted
+		if virtual == nil && strings.TrimSpace(string(chip)) != "0" {
+			ports = append(ports, describeUnder(root, "/dev/"+entry.Name()))
+		}
+	}
+	return ports, err
+}
 
 // describeUnder reads what sysfs and udev, mounted under root, know of a port.
 func describeUnder(root, path string) PortInfo {

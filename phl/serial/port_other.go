@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -87,8 +88,15 @@ func limitRetransmission(_, _ string, _ syscall.RawConn) error { return nil }
 // reassigned cannot tell a pseudo-terminal here.
 func reassigned(string) bool { return false }
 
-// describe has only the name to go by.
-func describe(path string) PortInfo { return PortInfo{Path: path} }
+func list() ([]PortInfo, error) {
+	paths, err := bugst.GetPortsList()
+	slices.Sort(paths)
+	ports := make([]PortInfo, len(paths))
+	for i, path := range paths {
+		ports[i].Path = path
+	}
+	return ports, err
+}
 
 // Probe finds out what a port can do. Off Linux it returns errors.ErrUnsupported.
 func Probe(path string) (Abilities, error) {

@@ -192,12 +192,13 @@ func TestATerminalWhoseNumberMayHavePassedOnIsNotReopened(t *testing.T) {
 	require.True(t, reassigned(link))
 }
 
-func TestAPortIsDescribedFromSysfsAndUdev(t *testing.T) {
+func TestPortsAreListedFromSysfsAndUdev(t *testing.T) {
 	root := t.TempDir()
-	for _, dir := range []string{"dev/serial/by-id", "sys/class/tty/ttyUSB0", "sys/devices/1-1/1-1:1.0/ttyUSB0"} {
+	for _, dir := range []string{"dev/serial/by-id", "sys/class/tty/ttyUSB0", "sys/devices/1-1/1-1:1.0/ttyUSB0",
+		"sys/class/tty/tty1", "sys/class/tty/ttyS3/device", "sys/class/tty/ttyUSB1/device"} {
 		require.NoError(t, os.MkdirAll(filepath.Join(root, dir), 0o700))
 	}
-	for name, text := range map[string]string{"dev/ttyUSB0": "", "sys/devices/1-1/product": "FT232R USB UART\n"} {
+	for name, text := range map[string]string{"dev/ttyUSB0": "", "sys/class/tty/ttyS3/type": "0\n", "sys/devices/1-1/product": "FT232R USB UART\n"} {
 		require.NoError(t, os.WriteFile(filepath.Join(root, name), []byte(text), 0o600))
 	}
 	for link, target := range map[string]string{
@@ -207,7 +208,9 @@ func TestAPortIsDescribedFromSysfsAndUdev(t *testing.T) {
 	} {
 		require.NoError(t, os.Symlink(target, filepath.Join(root, link)))
 	}
-	require.Equal(t, PortInfo{Path: "/dev/ttyUSB0", StablePath: "/dev/serial/by-id/usb-FTDI", Driver: "ftdi_sio", Product: "FT232R USB UART"},
-		describeUnder(root, "/dev/ttyUSB0"))
-	require.ErrorIs(t, describeUnder(root, "/dev/ttyUSB1").Err, fs.ErrNotExist)
+	ports, err := listUnder(root)
+	require.NoError(t, err)
+	require.Len(t, ports, 2)
+	require.Equal(t, PortInfo{Path: "/dev/ttyUSB0", StablePath: "/dev/serial/by-id/usb-FTDI", Driver: "ftdi_sio", Product: "FT232R USB UART"}, ports[0])
+	require.ErrorIs(t, ports[1].Err, fs.ErrNotExist)
 }

@@ -37,8 +37,8 @@ func (s station) sound() string {
 	return string(octets)
 }
 
-// IEC 61158-4-3 reckons 66 bits for six characters, and 80 for six octets of a
-// synchronous frame.
+// IEC 61158-4-3 reckons 66 bits for six characters, and 80 for a synchronous frame
+// of ten octets, of which four are preamble and delimiters.
 func TestAFrameTakesItsBitsAndArrivesAfterTheDelay(t *testing.T) {
 	for framing, bits := range map[phl.Framing]phl.Time{phl.EvenParity: 66, phl.AddressBit: 66, phl.Manchester: 80} {
 		n := sim.New(1)

@@ -8,8 +8,8 @@
 // calling goroutine. [Live] paces it by the clock behind ordinary ports, which
 // is what sim:// endpoints use; under testing/synctest that takes no wall time.
 //
-// A [Line] has bit errors and cuts, a [Node] drift and restarts. Loss,
-// duplication and delay are [phl.Faults], as on any medium.
+// A [Line] has bit errors and cuts, a [Switch] loss and links that fail, and a
+// [Node] drift and restarts. [phl.Faults] works on them as on any medium.
 package sim
 
 import (

@@ -73,43 +73,20 @@ func TestANodeMayBeStoppedFromWithinItsOwnEntity(t *testing.T) {
 	require.Zero(t, b.Rang)
 }
 
-// rally answers every frame with one of its own.
-type rally struct {
-	frame    phl.Frame
-	due      bool
-	received int
-}
-
-func (r *rally) Receive(now phl.Time, ev *phl.Event) phl.Time {
-	if ev.Kind == phl.Received {
-		r.due = true
-		r.received++
-	}
-	return now
-}
-
-func (r *rally) Advance(phl.Time) (*phl.Frame, phl.Time) {
-	if !r.due {
-		return nil, phl.Never
-	}
-	r.due = false
-	return &r.frame, phl.Never
-}
-
 func TestASteadyExchangeAllocatesNothing(t *testing.T) {
 	n := sim.New(1)
 	sw, characters, frames := n.Switch(sim.SwitchConfig{Rate: 1e6}), n.Line(sim.LineConfig{Rate: 1e6}), n.Line(sim.LineConfig{Framing: phl.Manchester})
 	sw.SetJitter(time.Millisecond)
-	var servers []*rally
+	var servers []*phltest.Rally
 	for _, ends := range [][2]sim.Medium{{sw.Host(hostA), sw.Host(hostB)}, {characters, characters}, {frames, frames}} {
-		server := &rally{frame: phl.Frame{Data: make([]byte, 20), Peer: hostB}, due: true}
+		server := &phltest.Rally{Frame: phl.Frame{Data: make([]byte, 20), Peer: hostB}, Due: true}
 		n.Node(ends[0]).Start(server)
-		n.Node(ends[1]).Start(&rally{frame: phl.Frame{Data: make([]byte, 20), Peer: hostA}})
+		n.Node(ends[1]).Start(&phltest.Rally{Frame: phl.Frame{Data: make([]byte, 20), Peer: hostA}})
 		servers = append(servers, server)
 	}
 	require.Zero(t, testing.AllocsPerRun(1, func() { n.Run(time.Second) }))
 	for _, server := range servers {
-		require.Greater(t, server.received, 100)
+		require.Greater(t, server.Received, 100)
 	}
 }
 

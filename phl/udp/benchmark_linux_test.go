@@ -100,31 +100,6 @@ func BenchmarkThroughput(b *testing.B) {
 	}
 }
 
-// bouncer returns datagrams to their source, so many times.
-type bouncer struct {
-	frame phl.Frame
-	due   bool
-	left  int
-	done  chan struct{}
-}
-
-func (b *bouncer) Receive(now phl.Time, ev *phl.Event) phl.Time {
-	b.frame.Peer = ev.Peer
-	if b.left--; b.left == 0 {
-		close(b.done)
-	}
-	b.due = b.left != 0
-	return now
-}
-
-func (b *bouncer) Advance(phl.Time) (*phl.Frame, phl.Time) {
-	if !b.due {
-		return nil, phl.Never
-	}
-	b.due = false
-	return &b.frame, phl.Never
-}
-
 // BenchmarkRoundTrip bounces a datagram between two entities, and then between
 // two goroutines on bare Go sockets.
 func BenchmarkRoundTrip(b *testing.B) {
@@ -133,8 +108,8 @@ func BenchmarkRoundTrip(b *testing.B) {
 	defer near.Close()
 	defer far.Close()
 	frame := phl.Frame{Data: make([]byte, payload), Peer: far.Links()[0].Local}
-	client := &bouncer{frame: frame, due: true, left: b.N, done: make(chan struct{})}
-	require.NoError(b, far.Run(&bouncer{frame: frame, left: -1}))
+	client := &phltest.Rally{Frame: frame, Due: true, Limit: b.N, Done: make(chan struct{})}
+	require.NoError(b, far.Run(&phltest.Rally{Frame: frame}))
 	ends := barePair(b)
 	go func() {
 		for data := make([]byte, payload); ; {
@@ -148,7 +123,7 @@ func BenchmarkRoundTrip(b *testing.B) {
 
 	b.ResetTimer()
 	require.NoError(b, near.Run(client))
-	<-client.done
+	<-client.Done
 	b.StopTimer()
 	peer, began := netip.MustParseAddrPort(ends[1].LocalAddr().String()), time.Now()
 	for range b.N {

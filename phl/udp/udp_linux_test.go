@@ -134,6 +134,10 @@ func TestCarrierIsReportedAndASilentCutIsNot(t *testing.T) {
 	late.Expect(phl.LinkDown)
 	cable.SetLink(true)
 	a.Expect(phl.LinkUp)
+	cable.SetInterface(false)
+	require.ErrorContains(t, a.Expect(phl.LinkDown).Err, "eth0 is down")
+	cable.SetInterface(true)
+	a.Expect(phl.LinkUp)
 
 	witness, _ := plug(t, bridge, testnet.NewNamespace(t), "eth0", "10.0.1.3")
 	cable.Cut()
