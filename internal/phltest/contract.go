@@ -49,7 +49,7 @@ func CheckLeaks(tb testing.TB) {
 		open, _ := os.ReadDir("/proc/self/fd") // where there is none, only goroutines count
 		return runtime.NumGoroutine(), len(open)
 	}
-	count() // the first file opened starts Go's poller, which has descriptors
+	time.Sleep(time.Microsecond) // the first timer starts Go's poller, which has descriptors
 	goroutines, descriptors := count()
 	tb.Cleanup(func() {
 		for limit := time.Now().Add(Patience); ; time.Sleep(time.Millisecond) {
