@@ -30,6 +30,8 @@ func accept(t *testing.T, server net.Listener) net.Conn {
 
 // splice copies both ways until the ends are closed.
 func splice(copying *sync.WaitGroup, a, b io.ReadWriter) {
+	// Between bare sockets io.Copy keeps pipes in a pool, which look like a leak.
+	a, b = struct{ io.ReadWriter }{a}, struct{ io.ReadWriter }{b}
 	copying.Go(func() { _, _ = io.Copy(a, b) })
 	copying.Go(func() { _, _ = io.Copy(b, a) })
 }
