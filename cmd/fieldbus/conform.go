@@ -1,0 +1,179 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/contract"
+	"github.com/fieldbus/fieldbus/internal/tomlfile"
+)
+
+// suites has a line for each type's own suite.
+var suites = map[int]typeSuite{}
+
+type typeSuite struct {
+	// own tests this module's stations in virtual time.
+	own func() []conformance.Suite
+	// remote, if not nil, tests the device at a URL, as a file declares it.
+	remote func(ctx context.Context, url, file string) (conformance.Suite, io.Closer, error)
+}
+
+// declared adapts a suite whose device is described by a D. Without a file, that is the zero D.
+//
+//nolint:unused // the first suite with a target is about to use it
+func declared[D any](open func(context.Context, string, D) (conformance.Suite, io.Closer, error),
+) func(context.Context, string, string) (conformance.Suite, io.Closer, error) {
+	return func(ctx context.Context, url, file string) (conformance.Suite, io.Closer, error) {
+		var device D
+		if file != "" {
+			text, err := tomlfile.Read(file)
+			if err == nil {
+				err = tomlfile.Decode(file, text, &device)
+			}
+			if err != nil {
+				return conformance.Suite{}, nil, err
+			}
+		}
+		return open(ctx, url, device)
+	}
+}
+
+type conformOptions struct {
+	number                           int
+	target, device, run, junit, html string
+}
+
+func conformCommand(a *app) *cobra.Command {
+	var o conformOptions
+	cmd := &cobra.Command{
+		Use:   "conform --type N [--target URL]",
+		Short: "Run a conformance suite, on this library's stations or on a device",
+		Long: `Run a conformance suite. Without --target it tests this library's simulated stations.
+
+With --target the URL is the tester's own port, and its address and role are those
+of the device. The tester sends broken frames: never use it on a running plant.`,
+		Example: `  fieldbus conform --type 3 --html report.html
+  fieldbus conform --type 3 --target 'type3+serial:///dev/ttyUSB0?rate=19200&address=8&role=slave'`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return a.conform(cmd.Context(), &o) },
+	}
+	cmd.Flags().IntVar(&o.number, "type", 0, "the type's number")
+	cmd.Flags().StringVar(&o.target, "target", "", "the endpoint `URL` at which a device is tested")
+	cmd.Flags().StringVar(&o.device, "device", "", "a TOML `FILE` that declares what the target supports")
+	cmd.Flags().StringVar(&o.run, "run", "", "run only the cases whose id or clause matches this regular expression `PATTERN`")
+	cmd.Flags().StringVar(&o.junit, "junit", "", "write the report to this `FILE` as JUnit XML")
+	cmd.Flags().StringVar(&o.html, "html", "", "write the report to this `FILE` as one HTML page")
+	requireFlags(cmd, "type")
+	return cmd
+}
+
+func (a *app) conform(ctx context.Context, o *conformOptions) error {
+	pattern, err := regexp.Compile(o.run)
+	if err != nil {
+		return fmt.Errorf("--run: %w", err)
+	}
+	all, err := ownSuites(o.number)
+	switch remote := suites[o.number].remote; {
+	case err != nil:
+		return err
+	case o.target == "" && o.device != "":
+		return errors.New("--device describes a target, and needs --target")
+	case o.target != "" && remote == nil:
+		return fmt.Errorf("the suite of Type %d takes no --target: it tests services, not frames", o.number)
+	case o.target != "":
+		suite, port, err := remote(ctx, o.target, o.device)
+		if err != nil {
+			return err
+		}
+		defer port.Close()
+		all = []conformance.Suite{suite}
+	}
+	var chosen []conformance.Suite
+	for _, s := range all {
+		if s = s.Select(pattern); len(s.Cases) > 0 {
+			chosen = append(chosen, s)
+		}
+	}
+	if len(chosen) == 0 {
+		return fmt.Errorf("--run %q matches no case's id or clause", o.run)
+	}
+	return a.runSuites(ctx, chosen, o)
+}
+
+func ownSuites(number int) ([]conformance.Suite, error) {
+	var all []conformance.Suite
+	if s, ok := suites[number]; ok {
+		all = s.own()
+	}
+	var allowed []int
+	for _, n := range contract.Own() {
+		if allowed = append(allowed, n.Type); n.Type == number {
+			all = append(all, contract.Suite(n))
+		}
+	}
+	if len(all) == 0 {
+		return nil, fmt.Errorf("--type is %d; allowed: %d", number, slices.Sorted(slices.Values(allowed)))
+	}
+	return all, nil
+}
+
+func (a *app) runSuites(ctx context.Context, chosen []conformance.Suite, o *conformOptions) error {
+	// A path that cannot be written is found before the run, not after it.
+	for _, path := range []string{o.junit, o.html} {
+		if err := writeReport(path, os.O_APPEND, func(io.Writer) error { return nil }); err != nil {
+			return err
+		}
+	}
+	done, total := 0, 0
+	for _, s := range chosen {
+		total += len(s.Cases)
+	}
+	var printing error
+	var heading string
+	report := conformance.Run(ctx, func(r conformance.Result) {
+		if done++; !a.json {
+			if r.Suite != heading {
+				heading = r.Suite
+				fmt.Fprintln(a.stdout, heading)
+			}
+			fmt.Fprintf(a.stdout, "%3d/%d ", done, total)
+		}
+		if printing == nil {
+			printing = printResult(a, r)
+		}
+	}, chosen...)
+	counts := report.Counts()
+	fmt.Fprintln(a.stderr, counts)
+	err := errors.Join(printing, writeReport(o.junit, os.O_TRUNC, report.WriteJUnit), writeReport(o.html, os.O_TRUNC, report.WriteHTML))
+	switch {
+	case err != nil:
+		return err
+	case ctx.Err() != nil:
+		return negativeError{errors.New("the run was interrupted")}
+	case counts.Fail > 0:
+		return negativeError{}
+	case counts.Pass == 0:
+		return negativeError{errors.New("no case passed")}
+	}
+	return nil
+}
+
+// writeReport writes a file, if there is a path.
+func writeReport(path string, mode int, write func(io.Writer) error) error {
+	if path == "" {
+		return nil
+	}
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|mode, 0o666)
+	if err != nil {
+		return err
+	}
+	return errors.Join(write(f), f.Close())
+}
