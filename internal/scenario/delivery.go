@@ -60,6 +60,8 @@ type Delivery struct {
 	Flow    *Flow
 	To      *Member
 	Verdict Verdict
+	// Data is valid only during the call that passes it.
+	Data []byte
 	// Sequence counts the flow's requests from 1, and Latency is the time since
 	// that request. Both are zero if they are not known.
 	Sequence uint32
@@ -78,7 +80,7 @@ func (r *Run) delivered(to *Member, in *common.Indication) {
 		return // only a poll
 	}
 	d := &r.delivery
-	*d = Delivery{To: to}
+	*d = Delivery{To: to, Data: in.Data}
 	if len(in.Data) >= labelSize {
 		r.readLabel(d, in.Data)
 	}
@@ -144,7 +146,7 @@ func (r *Run) flowOf(to *Member, in *common.Indication) *Flow {
 // published takes the buffer that a subscriber has received.
 func (f *Flow) published(to *Member, data []byte) {
 	d := &f.run.delivery
-	*d = Delivery{Flow: f, To: to, Latency: f.run.Network.Now().Sub(f.requested[f.Requested%remembered])}
+	*d = Delivery{Flow: f, To: to, Data: data, Latency: f.run.Network.Now().Sub(f.requested[f.Requested%remembered])}
 	if !bytes.Equal(data, f.reply) {
 		d.Verdict = Corrupt
 	}
