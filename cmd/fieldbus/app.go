@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"encoding/json"
@@ -19,6 +20,7 @@ type app struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
 	json           bool
+	capture        recording
 }
 
 // printResult prints one result: as JSON, or else as its text.
@@ -32,15 +34,18 @@ func printResult[T fmt.Stringer](a *app, result T) error {
 
 // withStation opens the endpoint for the duration of use.
 func (a *app) withStation(ctx context.Context, url string, use func(common.Station) error) error {
-	station, err := fieldbus.Open(ctx, url)
-	if err != nil {
-		return err
-	}
-	err = use(station)
-	if closing := station.Close(); err == nil {
-		return closing
-	}
-	return err
+	return a.capture.during("", func() error {
+		layers, err := a.capture.layers(url)
+		if err != nil {
+			return err
+		}
+		station, err := fieldbus.Open(ctx, url, layers...)
+		if err != nil {
+			return err
+		}
+		err = use(station)
+		return cmp.Or(err, station.Close())
+	})
 }
 
 // oneArgument requires exactly one argument, and names it in the message.

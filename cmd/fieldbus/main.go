@@ -52,7 +52,9 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	}
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object a line")
 	root.AddCommand(
+		checkCommand(a),
 		conformCommand(a),
+		decodeCommand(a),
 		demoCommand(a),
 		hubCommand(a),
 		sendCommand(a),

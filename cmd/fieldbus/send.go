@@ -53,6 +53,7 @@ func sendCommand(a *app) *cobra.Command {
 	flags.TextVar(&o.priority, "priority", common.High, "low, normal, high or urgent")
 	flags.Var(&o.data, "data", "the octets to send")
 	flags.DurationVar(&o.timeout, "timeout", 30*time.Second, "how long to wait, for joining the bus too")
+	a.capture.addFlags(cmd)
 	requireFlags(cmd, "to", "service")
 	return cmd
 }

@@ -29,6 +29,7 @@ func serveCommand(a *app) *cobra.Command {
 	cmd.Flags().BoolVar(&o.echo, "echo", false, "reply with the request's data")
 	cmd.Flags().Var(&o.reply, "reply", "reply with these octets (default: no data)")
 	cmd.Flags().UintSliceVar(&o.groups, "groups", nil, "the groups to join")
+	a.capture.addFlags(cmd)
 	cmd.MarkFlagsMutuallyExclusive("echo", "reply")
 	return cmd
 }

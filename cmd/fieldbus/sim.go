@@ -27,11 +27,14 @@ func simCommand(a *app) *cobra.Command {
 		Short:   "Run a network described in TOML, in virtual time",
 		Example: "  fieldbus sim examples/networks/type3.toml --for 10s",
 		Args:    oneArgument("network file"),
-		RunE:    func(cmd *cobra.Command, args []string) error { return a.simulate(cmd.Context(), args[0], &o) },
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return a.capture.during(args[0], func() error { return a.simulate(cmd.Context(), args[0], &o) })
+		},
 	}
 	cmd.Flags().DurationVar(&o.duration, "for", 0, "the bus time to run (default: the file's duration, or 10s)")
 	cmd.Flags().Uint64Var(&o.seed, "seed", 1, "the seed of all randomness")
 	cmd.Flags().BoolVar(&o.trace, "trace", false, "print every frame on standard error")
+	a.capture.addFlags(cmd)
 	return cmd
 }
 
@@ -86,6 +89,9 @@ func (a *app) simulate(ctx context.Context, path string, o *simOptions) error {
 	}
 	if o.trace {
 		r.OnRecord = func(record *kit.Record) { fmt.Fprintln(a.stderr, describeRecord(record)) }
+	}
+	if a.capture.wanted() {
+		defer a.capture.listen(t, r)()
 	}
 	began := time.Now()
 	if err := r.For(ctx, cmp.Or(o.duration, spec.Duration.Duration, 10*time.Second)); err != nil {

@@ -24,6 +24,7 @@ type Run struct {
 	Flows    []*Flow
 
 	// The hooks are optional.
+	OnHeard    func(*phl.Event)
 	OnRecord   func(*kit.Record)
 	OnFinding  func(kit.Finding)
 	OnEvent    func(*Member, common.Event)
@@ -150,6 +151,9 @@ func (r *Run) watch(t *kit.Type, spec *Spec) error {
 	r.Bench.Watch(func(ev *phl.Event) {
 		if ev.Kind != phl.Received && ev.Kind != phl.Sent {
 			return
+		}
+		if r.OnHeard != nil {
+			r.OnHeard(ev)
 		}
 		if ev.Start > end {
 			decoder.Idle()

@@ -31,6 +31,7 @@ var Type = &kit.Type{
 	},
 	NewDecoder: newDecoder,
 	Usual:      phl.EvenParity,
+	Measure:    measure,
 	NewChecker: newChecker,
 	Listen:     type3.OpenPort,
 	NewBench:   newBench,

@@ -1,0 +1,136 @@
+package hexlog
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+const day = 24 * time.Hour
+
+var (
+	isoDate   = regexp.MustCompile(`^(\d{4})[-/.](\d\d)[-/.](\d\d)(?:[T_-]|$)`)
+	otherDate = regexp.MustCompile(`^(\d\d?/\d\d?/\d{2,4}|\d\d?\.\d\d?\.\d{2,4}|\d\d?-(\d\d?|[A-Za-z]{3})-\d{4})$`)
+	timeOfDay = regexp.MustCompile(`^([01]?\d|2[0-3]):([0-5]\d):([0-5]\d)(?:[.,](\d+)|:(\d{3}))?(Z|[+-]\d\d:?\d\d)?[:-]?$`)
+	elapsed   = regexp.MustCompile(`^\+?(?:(\d\d?):)?(\d{1,10})(?:\.(\d+))?(s|ms|us|µs|ns)?:?$`)
+
+	units = map[string]time.Duration{"s": time.Second, "ms": time.Millisecond, "us": time.Microsecond, "µs": time.Microsecond, "ns": 1}
+)
+
+// clock reads time stamps.
+type clock struct {
+	date      phl.Time // on this line
+	dated     bool
+	days      time.Duration // that have passed in a log without dates
+	timeOfDay time.Duration // the latest
+	sum       phl.Time      // of stamps such as +0.5, which count from the line before
+}
+
+func (c *clock) beginLine() { c.dated = false }
+
+// decimalComma reports whether the comma between two texts is within a time of day.
+func decimalComma(before, after string) bool {
+	digits := len(after) - len(strings.TrimLeft(after, "0123456789"))
+	return len(before) >= 8 && before[len(before)-3] == ':' && before[len(before)-6] == ':' &&
+		(digits == 3 || digits > 3 && digits < len(after)) && (digits == len(after) || digitValues[after[digits]] == notHex)
+}
+
+// read returns how many of the first words are a date or time, and gives the
+// chunk the line's first time. Leading says that no octets have come before.
+func (c *clock) read(words []word, leading bool, chunk *Chunk) int {
+	text, next := words[0].text, ""
+	if len(text) < 3 || text[0] != '+' && !isDecimal(text[:1]) {
+		return 0
+	}
+	if len(words) > 1 {
+		next = strings.ToLower(strings.TrimSuffix(words[1].text, ":"))
+	}
+	if m := isoDate.FindStringSubmatch(text); m != nil {
+		date, err := time.Parse("20060102", m[1]+m[2]+m[3])
+		if err != nil || date.Year() < 1970 || date.Year() > 2200 {
+			return 0
+		}
+		c.date, c.dated, text = phl.Time(date.UnixNano()), true, text[len(m[0]):]
+	}
+	if text == "" || otherDate.MatchString(text) {
+		return 1
+	}
+	at, resolution, n := c.readTimeOfDay(text, next, c.dated || leading && len(words) > 1)
+	if n == 0 {
+		at, resolution, n = c.readElapsed(text, next)
+	}
+	if n > 0 && chunk.Resolution == 0 {
+		chunk.Time, chunk.Resolution = at, resolution
+	}
+	return n
+}
+
+// readTimeOfDay takes 10:02:00 for a time only where one is likely: it is also three octets.
+func (c *clock) readTimeOfDay(text, next string, likely bool) (at phl.Time, resolution time.Duration, words int) {
+	m := timeOfDay.FindStringSubmatch(text)
+	if m == nil || !likely && isOctets(text) {
+		return 0, 0, 0
+	}
+	hour, words := number(m[1]), 1
+	if next == "am" || next == "pm" {
+		if hour, words = hour%12, 2; next == "pm" {
+			hour += 12
+		}
+	}
+	part, resolution := fraction(m[4]+m[5], time.Second)
+	t := hour*time.Hour + number(m[2])*time.Minute + number(m[3])*time.Second + part
+	if zone := strings.ReplaceAll(m[6], ":", ""); c.dated && len(zone) > 1 {
+		t -= number(zone[:3])*time.Hour + number(zone[:1]+zone[3:])*time.Minute
+	}
+	if c.dated {
+		return c.date.Add(t), resolution, words
+	}
+	if t < c.timeOfDay-day/2 {
+		c.days += day
+	}
+	c.timeOfDay = t
+	return phl.Time(c.days + t), resolution, words
+}
+
+// readElapsed takes a number that has a point or a unit.
+func (c *clock) readElapsed(text, next string) (at phl.Time, resolution time.Duration, words int) {
+	m := elapsed.FindStringSubmatch(text)
+	if m == nil {
+		return 0, 0, 0
+	}
+	unit, words := units[m[4]], 1
+	if unit == 0 && units[next] != 0 {
+		unit, words = units[next], 2
+	}
+	if unit == 0 && m[3] == "" {
+		return 0, 0, 0
+	}
+	if unit == 0 {
+		unit = time.Second
+	}
+	part, resolution := fraction(m[3], unit)
+	at = phl.Time(number(m[1])*time.Minute + min(number(m[2]), 9e18/unit)*unit + part)
+	if text[0] == '+' {
+		c.sum = c.sum.Add(time.Duration(at))
+		at = c.sum
+	}
+	return at, resolution, words
+}
+
+// fraction returns the value of the digits after a point, and that of the last.
+func fraction(digits string, unit time.Duration) (value, resolution time.Duration) {
+	for i := 0; i < len(digits) && unit > 1; i++ {
+		unit /= 10
+		value += time.Duration(digits[i]-'0') * unit
+	}
+	return value, unit
+}
+
+// number reads digits that a pattern has matched. None are zero.
+func number(digits string) time.Duration {
+	n, _ := strconv.ParseInt(digits, 10, 64)
+	return time.Duration(n)
+}

@@ -1,0 +1,133 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldbus/fieldbus/capture"
+	"github.com/fieldbus/fieldbus/internal/endpoint"
+	"github.com/fieldbus/fieldbus/internal/kit"
+	"github.com/fieldbus/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// The link types that --link-type takes.
+const (
+	exportedPDU = 252
+	profibusDL  = 257
+)
+
+// recording is the --capture flag. A command uses either layers or write, within during.
+type recording struct {
+	path     string
+	linkType int
+
+	mu       sync.Mutex
+	file     *output
+	recorder *capture.Recorder
+	writer   *capture.Writer
+	ports    map[string]phl.Layer // by URL
+	err      error
+}
+
+func (r *recording) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&r.path, "capture", "", "write the frames to this `FILE` as pcapng")
+	cmd.Flags().IntVar(&r.linkType, "link-type", exportedPDU, "the capture's link type: 252, which Wireshark opens, or 257 (PROFIBUS_DL) for Type 3")
+}
+
+func (r *recording) wanted() bool { return r.path != "" }
+
+// during keeps the capture open while a command runs. Source is the file that
+// the command reads, if any, which must not be overwritten.
+func (r *recording) during(source string, run func() error) error {
+	if !r.wanted() {
+		return run()
+	}
+	if r.linkType != exportedPDU && r.linkType != profibusDL {
+		return fmt.Errorf("--link-type is %d; allowed: %d, %d", r.linkType, exportedPDU, profibusDL)
+	}
+	var err error
+	if r.file, err = openOutput(r.path, source); err != nil {
+		return fmt.Errorf("--capture: %w", err)
+	}
+	err = run()
+	if r.recorder != nil {
+		r.err = cmp.Or(r.err, r.recorder.Close())
+	}
+	if r.writer != nil {
+		r.err = cmp.Or(r.err, r.writer.Flush())
+	}
+	if failed := cmp.Or(r.err, r.file.Close()); failed != nil {
+		if _, ran := errors.AsType[negativeError](err); ran {
+			err = nil // the command has printed its result, and the exit code is for the file
+		}
+		return errors.Join(err, failed)
+	}
+	return err
+}
+
+func (r *recording) options(typeNumber int) capture.Options {
+	return capture.Options{Type: typeNumber, ProfibusDL: r.linkType == profibusDL}
+}
+
+// layers returns what records an endpoint, which is nothing without --capture.
+// The file is left as it was until an endpoint has opened.
+func (r *recording) layers(url string) ([]phl.Layer, error) {
+	if !r.wanted() {
+		return nil, nil
+	}
+	u, err := endpoint.Parse(url)
+	if err != nil {
+		return nil, err
+	}
+	if r.linkType == profibusDL && u.Type != 3 {
+		return nil, fmt.Errorf("--link-type %d is for Type 3, not Type %d", profibusDL, u.Type)
+	}
+	return []phl.Layer{func(inner phl.Entity, links []phl.Info) phl.Entity {
+		if layer := r.port(url, u.Type); layer != nil {
+			return layer(inner, links)
+		}
+		return inner
+	}}, nil
+}
+
+// port returns an endpoint's layer, the same each time that it is opened, or nil after an error.
+func (r *recording) port(url string, typeNumber int) phl.Layer {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch {
+	case r.err != nil:
+	case r.recorder == nil:
+		if r.recorder, r.err = capture.NewRecorder(r.file, r.options(typeNumber)); r.err == nil {
+			r.ports = map[string]phl.Layer{url: r.recorder.Layer}
+		}
+	case r.ports[url] == nil:
+		r.ports[url] = r.recorder.AddPort(typeNumber)
+	}
+	return r.ports[url]
+}
+
+// listen records what an analyser hears of a simulated network, until stop is called.
+func (r *recording) listen(t *kit.Type, run *scenario.Run) (stop func()) {
+	framer := &capture.Framer{Found: func(record *capture.Record) {
+		record.Type = t.Number
+		r.write(record)
+	}}
+	link := run.Stations[0].Node.Links()[0]
+	run.OnHeard = func(ev *phl.Event) { framer.Feed(&link, ev) }
+	return framer.Idle
+}
+
+// write adds a record that has a type. The first failure is kept for the end.
+func (r *recording) write(record *capture.Record) {
+	if r.writer == nil && r.err == nil {
+		r.writer, r.err = capture.NewWriter(r.file, r.options(record.Type))
+	}
+	if r.err == nil {
+		r.err = r.writer.Write(record)
+	}
+}

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldbus/fieldbus/capture/hexlog"
+	"github.com/fieldbus/fieldbus/internal/trace"
+)
+
+func decodeCommand(a *app) *cobra.Command {
+	var in input
+	cmd := &cobra.Command{
+		Use:   "decode --type N FILE",
+		Short: "Explain the frames in a log or capture",
+		Long: "Explain the frames in a file, or in standard input for \"-\". It may be pcap, pcapng, raw binary,\n" +
+			"a dump from hexdump -C or xxd, or hexadecimal text among time stamps, labels and comments.",
+		Example: `  echo '10 08 02 49 53 16' | fieldbus decode --type 3 -
+  fieldbus decode --type 3 console.log --capture console.pcapng`,
+		Args: oneArgument("file"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := in.prepare(); err != nil {
+				return err
+			}
+			return a.capture.during(args[0], func() error { return a.decode(cmd.Context(), args[0], &in) })
+		},
+	}
+	in.addFlags(cmd)
+	a.capture.addFlags(cmd)
+	return cmd
+}
+
+// unreadableResult stands in JSON where a line's frames would.
+type unreadableResult struct {
+	OK    bool   `json:"ok"`
+	Line  int    `json:"line"`
+	Error string `json:"error"`
+}
+
+func (a *app) decode(ctx context.Context, path string, in *input) error {
+	out := bufio.NewWriterSize(a.stdout, 1<<16)
+	var failed error
+	in.idle = func() error { return cmp.Or(out.Flush(), failed) }
+	if a.json {
+		in.Unreadable = func(doubt *hexlog.LineError) {
+			failed = cmp.Or(failed, json.NewEncoder(out).Encode(unreadableResult{Line: doubt.Line, Error: doubt.Error()}))
+		}
+	}
+	var line []byte
+	if err := in.read(ctx, a, path, func(e *trace.Entry) {
+		line = a.appendEntry(line[:0], e)
+		_, _ = out.Write(line) // Flush reports a failure
+		if a.capture.wanted() {
+			e.Origin.Damaged = e.Err != nil
+			a.capture.write(e.Origin)
+		}
+	}); err != nil {
+		return err
+	}
+	bad := in.damaged+in.doubts > 0
+	if bad || in.frames == 0 || in.Prose+in.Foreign > 0 {
+		fmt.Fprintln(a.stderr, in.summary())
+	}
+	if bad {
+		return negativeError{}
+	}
+	return nil
+}
+
+// appendEntry appends a frame's line: as JSON, or else as its text.
+func (a *app) appendEntry(dst []byte, e *trace.Entry) []byte {
+	if a.json {
+		return e.AppendJSON(dst)
+	}
+	return append(append(dst, e.String()...), '\n')
+}

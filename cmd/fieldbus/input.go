@@ -1,0 +1,176 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldbus/fieldbus/capture"
+	"github.com/fieldbus/fieldbus/capture/hexlog"
+	"github.com/fieldbus/fieldbus/internal/catalog"
+	"github.com/fieldbus/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// doubtsShown is how many unreadable lines are spelled out.
+const doubtsShown = 100
+
+// input is a log or capture, for the commands that read one.
+type input struct {
+	trace.File
+	number  int
+	framing string
+	format  string
+	// idle is called before each wait for more of the file. Its error ends the reading.
+	idle func() error
+
+	frames, damaged, doubts int
+}
+
+func (in *input) addFlags(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.IntVar(&in.number, "type", 0, "the type's number; a capture made by fieldbus needs none")
+	flags.StringVar(&in.format, "format", "auto", "how a log is written: auto, hex, dump (with offsets) or raw")
+	flags.IntVar(&in.Log.Skip, "skip", 0, "ignore this many words at the start of each line")
+	flags.StringVar(&in.framing, "framing", "", "the medium of a log: parity, address-bit, manchester, datagram or ofdm (default: the type's usual one)")
+	flags.Uint16Var(&in.Select.Port, "udp-port", 0, "take only this UDP port's datagrams from a network capture")
+	flags.Uint16Var((*uint16)(&in.Select.EtherType), "ethertype", 0, "take only this EtherType's frames from a network capture")
+}
+
+// choose returns the position of a flag's value among its names.
+func choose[T ~uint8](flag, value string, names ...string) (T, error) {
+	i := slices.Index(names, strings.ToLower(value))
+	if i < 0 {
+		return 0, fmt.Errorf("--%s is %q; allowed: %s", flag, value, strings.Join(names, ", "))
+	}
+	return T(i), nil
+}
+
+// prepare checks the flags.
+func (in *input) prepare() (err error) {
+	if in.number != 0 {
+		if in.Type, err = catalog.Find(in.number); err != nil {
+			return err
+		}
+	}
+	if in.framing != "" {
+		framing, err := choose[phl.Framing]("framing", in.framing, "parity", "address-bit", "manchester", "datagram", "ofdm")
+		if err != nil {
+			return err
+		}
+		in.Framing = &framing
+	}
+	if in.Log.Skip < 0 {
+		return fmt.Errorf("--skip is %d; allowed: 0 or more", in.Log.Skip)
+	}
+	in.Log.Format, err = choose[hexlog.Format]("format", in.format, "auto", "hex", "dump", "raw")
+	return err
+}
+
+// read passes the entries of a file, or of standard input for "-", to found.
+// Neither an interrupt nor a capture that is cut off is an error.
+func (in *input) read(ctx context.Context, a *app, path string, found func(*trace.Entry)) error {
+	file, name := a.stdin, "standard input"
+	if path != "-" {
+		opened, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		defer opened.Close()
+		file, name = opened, path
+	}
+	in.Found = func(e *trace.Entry) {
+		if ctx.Err() != nil {
+			return // an interrupt cuts the last frame short, which is not the file's fault
+		}
+		if in.frames++; e.Err != nil {
+			in.damaged++
+		}
+		found(e)
+	}
+	also := in.Unreadable
+	in.Unreadable = func(doubt *hexlog.LineError) {
+		if in.doubts++; also != nil {
+			also(doubt)
+		}
+		if in.doubts <= doubtsShown && in.idle() == nil {
+			fmt.Fprintf(a.stderr, "%s: %v\n", name, doubt)
+		}
+	}
+	err := in.Read(&interruptible{ctx: ctx, from: file, before: in.idle})
+	switch failed := in.idle(); {
+	case failed != nil || ctx.Err() != nil:
+		return failed
+	case errors.Is(err, trace.ErrNoType):
+		return fmt.Errorf("%s: %w; give --type", name, err)
+	case errors.Is(err, capture.ErrCut):
+		fmt.Fprintf(a.stderr, "%s: %v; all before that was read\n", name, err)
+	case err != nil:
+		return fmt.Errorf("%s: %w", name, err)
+	case in.frames+in.doubts == 0 && in.Prose > 0:
+		return fmt.Errorf("%s has %s of text, and none holds octets in hexadecimal", name, count(in.Prose, "line"))
+	case in.frames == 0 && in.Foreign > 0:
+		return fmt.Errorf("%s has %s, all of other types or protocols; see --type, --udp-port and --ethertype", name, count(in.Foreign, "packet"))
+	}
+	return nil
+}
+
+// summary counts what was read, and what was not.
+func (in *input) summary() string {
+	text := count(in.frames-in.damaged, "frame")
+	for _, part := range []struct {
+		n          int
+		noun, fate string
+	}{
+		{in.damaged, "bad run", ""},
+		{in.doubts, "line", " not understood"},
+		{in.Prose, "line", " of text passed over"},
+		{in.Foreign, "packet", " of other types or protocols passed over"},
+	} {
+		if part.n > 0 {
+			text += ", " + count(part.n, part.noun) + part.fate
+		}
+	}
+	return text
+}
+
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}
+
+// interruptible is a reader that gives up when its context ends, even while a
+// pipe or a terminal keeps it waiting.
+type interruptible struct {
+	ctx    context.Context
+	from   io.Reader
+	before func() error
+	buffer [1 << 16]byte // a read that was given up still writes here
+}
+
+func (r *interruptible) Read(p []byte) (int, error) {
+	if err := errors.Join(r.ctx.Err(), r.before()); err != nil {
+		return 0, err
+	}
+	var n int
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		n, err = r.from.Read(r.buffer[:min(len(p), len(r.buffer))])
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return copy(p, r.buffer[:n]), err
+	case <-r.ctx.Done():
+		return 0, r.ctx.Err()
+	}
+}

@@ -1,0 +1,33 @@
+package trace
+
+import "github.com/fieldbus/fieldbus/internal/kit"
+
+// Checker gives each port of a capture a checker of its type.
+type Checker struct {
+	// Bus is an endpoint URL with the network's parameters, or empty.
+	Bus string
+	// Found is given each finding, with the entry that it is about.
+	Found func(*Entry, kit.Finding)
+
+	checkers map[source]kit.Checker
+	entry    *Entry
+}
+
+// Check takes the next entry. It fails only if the type refuses Bus.
+func (c *Checker) Check(e *Entry) error {
+	key := source{kind: e.Type, port: e.Origin.Port}
+	// What a file lacks may have been anything, so nothing before it counts.
+	if c.checkers[key] == nil || e.Origin.AfterLoss {
+		checker, err := e.Type.NewChecker(c.Bus, func(f kit.Finding) { c.Found(c.entry, f) })
+		if err != nil {
+			return err
+		}
+		if c.checkers == nil {
+			c.checkers = map[source]kit.Checker{}
+		}
+		c.checkers[key] = checker
+	}
+	c.entry = e
+	c.checkers[key].Check(e.Record)
+	return nil
+}
