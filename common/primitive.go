@@ -45,6 +45,8 @@ type Result struct {
 	Data []byte
 	// Priority is that of the reply.
 	Priority Priority
+	// Stale says that the responder marked the reply as untimely.
+	Stale bool
 	// Attempts counts the transmissions of the request.
 	Attempts int
 	// Sent is when the last of them ended, on the station's clock, if the type records it.
@@ -82,6 +84,10 @@ type Indication struct {
 	// Reference is that of the buffered reply that went back, if one did.
 	Reference Reference
 }
+
+// Age returns the time since an indication from a [Station] arrived, which
+// includes its wait in the receive queue.
+func (in *Indication) Age() time.Duration { return max(0, phl.Now().Sub(in.Received)) }
 
 // Response is the response primitive: the user's reply to an exchange.
 type Response struct {

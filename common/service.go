@@ -105,6 +105,9 @@ type Offer struct {
 	MaxSize [Urgent + 1]int
 	// Passive says that this station takes part in the service but cannot request it.
 	Passive bool
+	// AnswerTime is, for [Exchange], how long an [Answerer] may take to respond.
+	// Zero says that the reply is due at once: too soon to ask another network.
+	AnswerTime time.Duration
 }
 
 // SameSize is an [Offer.MaxSize] that does not depend on the priority.

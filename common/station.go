@@ -74,6 +74,10 @@ type Endpoint interface {
 	Next(ctx context.Context) (Sample, error)
 	// Close unbinds the access point. Blocked calls return [ErrClosed].
 	Close() error
+	// Drain is Close, and returns the indications that were never received:
+	// their senders may have had an acknowledgement. It also serves after the
+	// endpoint or its station has closed.
+	Drain() []Indication
 }
 
 // Handler takes one indication. If that has a ticket, the handler's data is the

@@ -3,6 +3,7 @@ package station
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
@@ -13,6 +14,8 @@ type endpoint struct {
 	core  *Core
 	dlsap *common.DLSAP
 	stop  context.CancelFunc // ends the handler's context
+	// draining guards the inbox once the port is closed.
+	draining sync.Mutex
 
 	// Guarded by port.Do.
 	changed Signal
@@ -181,4 +184,27 @@ func (e *endpoint) Close() error {
 		return nil
 	})
 	return nil
+}
+
+// Drain implements common.Endpoint.
+func (e *endpoint) Drain() []common.Indication {
+	var unread []common.Indication
+	take := func() {
+		for oldest := e.dlsap.Inbox.Get(); oldest != nil; oldest = e.dlsap.Inbox.Get() {
+			in := *oldest
+			in.Data = slices.Clone(in.Data)
+			unread = append(unread, in)
+		}
+	}
+	e.draining.Lock()
+	defer e.draining.Unlock()
+	if e.core.port.Do(func(now phl.Time) {
+		if take(); !e.closed {
+			e.core.provider.Unbind(now, e.dlsap)
+			e.release()
+		}
+	}) != nil {
+		take()
+	}
+	return unread
 }
