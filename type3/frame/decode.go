@@ -11,6 +11,9 @@ import (
 // f.Data points into b. An error is an [*Error]; [ErrTruncated] means that b is
 // right as far as it goes.
 func (f *Frame) Decode(b []byte) (int, error) {
+	if n := f.decodeUsual(b); n > 0 {
+		return n, nil
+	}
 	n, w := f.decode(b)
 	if w.kind != sound {
 		return 0, w.explain()
@@ -164,20 +167,4 @@ func readExtension(b []byte, announcer, at int, segment *Segment, sap *common.SA
 	}
 	*sap = common.SAPNumber(uint16(b[at]))
 	return at + 1, flaw{}
-}
-
-// checksum adds octets modulo 256 (6.5.1), eight at a time. The 31 words of the
-// longest frame cannot overflow a 16-bit lane, nor can the four lanes together.
-func checksum(b []byte) byte {
-	const lanes = 0x00FF00FF00FF00FF
-	var sums uint64
-	for ; len(b) >= 8; b = b[8:] {
-		word := binary.LittleEndian.Uint64(b)
-		sums += word&lanes + word>>8&lanes
-	}
-	sum := byte(sums * 0x0001000100010001 >> 48)
-	for _, octet := range b {
-		sum += octet
-	}
-	return sum
 }

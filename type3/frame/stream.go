@@ -83,7 +83,10 @@ func (s *Stream) scan(b []byte, final bool) []byte {
 			s.discard(b)
 			return nil
 		}
-		n, w := s.item.Frame.decode(b)
+		n, w := s.item.Frame.decodeUsual(b), flaw{}
+		if n == 0 {
+			n, w = s.item.Frame.decode(b)
+		}
 		switch {
 		case w.kind == sound && (inStep || Kind(b[0]).HasControl()):
 			s.endRun()
