@@ -14,6 +14,7 @@ package sim
 
 import (
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -90,12 +91,14 @@ func (n *Network) next() (at phl.Time, node int) {
 	if at == n.now {
 		return at, node
 	}
-	for i, wake := range n.wakes {
-		if wake < at {
-			at, node = wake, i
-		}
+	earliest := at
+	for _, wake := range n.wakes {
+		earliest = min(earliest, wake)
 	}
-	return at, node
+	if earliest == at {
+		return at, node
+	}
+	return earliest, slices.Index(n.wakes, earliest)
 }
 
 // step runs the next event, unless it comes after end.

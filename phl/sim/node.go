@@ -44,10 +44,14 @@ func (d *Drop) Deliver(ev *phl.Event) {
 		return
 	}
 	ev.Link = d.link
-	if n.clock.ideal() {
-		n.sleep(n.entity.Receive(n.net.now, ev))
-		return
+	if !n.clock.ideal() {
+		n.receiveInOwnTime(ev)
+	} else if deadline := n.entity.Receive(n.net.now, ev); !n.woken && n.entity != nil {
+		n.net.wakes[n.index] = deadline
 	}
+}
+
+func (n *Node) receiveInOwnTime(ev *phl.Event) {
 	start, end := ev.Start, ev.End
 	ev.Start, ev.End = n.clock.local(start), n.clock.local(end)
 	n.sleep(n.entity.Receive(n.Now(), ev))
@@ -118,7 +122,7 @@ func (n *Node) Now() phl.Time { return n.clock.local(n.net.now) }
 // from now on gain so many parts per million. Call it before Start. The
 // length of the node's frames is not affected.
 func (n *Node) SetClock(offset time.Duration, drift PPM) {
-	n.clock = clock{since: n.net.now, offset: offset, gain: float64(drift) / 1e6}
+	n.clock = clock{since: n.net.now, offset: offset, gain: float64(drift) / 1e6, skewed: offset != 0 || drift != 0}
 }
 
 func (n *Node) sense() {

@@ -37,6 +37,16 @@ type Stream struct {
 
 // Feed takes the next octets.
 func (s *Stream) Feed(octets []byte) {
+	if n := len(octets); s.Pending() || n == 0 || s.item.Frame.decodeUsual(octets) != n {
+		s.feedPieces(octets)
+		return
+	}
+	s.item.Raw, s.item.Err = octets, nil
+	s.Found(&s.item)
+}
+
+// feedPieces takes octets that are not just one whole frame.
+func (s *Stream) feedPieces(octets []byte) {
 	for len(s.undecided) > 0 && len(octets) > 0 {
 		n := min(len(octets), MaxSize)
 		s.undecided, octets = append(s.undecided, octets[:n]...), octets[n:]
@@ -63,10 +73,14 @@ func (s *Stream) Fault(octets []byte, fault phl.Fault) {
 // incomplete is reported, and the next octet begins a frame.
 func (s *Stream) Idle() {
 	if s.Pending() {
-		s.scan(s.undecided, true)
-		s.undecided = s.undecided[:0]
-		s.endRun()
+		s.flush()
 	}
+}
+
+func (s *Stream) flush() {
+	s.scan(s.undecided, true)
+	s.undecided = s.undecided[:0]
+	s.endRun()
 }
 
 // Pending reports whether Idle would have anything to report.

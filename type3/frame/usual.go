@@ -74,7 +74,7 @@ func (f *Frame) decodeUsual(b []byte) int {
 // encodeUsual writes the frame at the start of b and returns its length. If it
 // gives up, as it does if b is short, it returns 0 and has written nothing.
 func (f *Frame) encodeUsual(b []byte) int {
-	if len(b) < sizeSD3 || f.DA > Broadcast || f.SA > MaxStation || f.DSegment != (Segment{}) || f.SSegment != (Segment{}) {
+	if len(b) < sizeSD3 || f.DA > Broadcast || f.SA > MaxStation || f.DSegment.set || f.SSegment.set {
 		return 0
 	}
 	if !f.DSAP.IsDefault() || !f.SSAP.IsDefault() {

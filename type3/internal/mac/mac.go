@@ -344,6 +344,9 @@ func (m *MAC) expire() {
 }
 
 func (m *MAC) deadline() phl.Time {
+	if m.state == PassiveIdle && !m.timedOut { // most stations, most of the time; no request can wait
+		return min(m.line.end+phl.Time(m.spans.slaveTimeout), m.responder.due(), m.line.due())
+	}
 	return min(m.due(), m.responder.due(), m.line.due(), m.high.Deadline(), m.low.Deadline())
 }
 
@@ -351,7 +354,9 @@ func (m *MAC) deadline() phl.Time {
 func (m *MAC) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 	m.tick(now)
 	m.line.poll(now)
-	m.expireWaiting()
+	if now >= min(m.high.Deadline(), m.low.Deadline()) {
+		m.expireWaiting()
+	}
 	if now >= m.responder.due() {
 		m.sendReply()
 	}

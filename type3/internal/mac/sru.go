@@ -36,7 +36,13 @@ type sru struct {
 
 func (s *sru) attach(link phl.Info, m *MAC) {
 	s.mac, s.link = m, link
-	s.stream.Found = s.found
+	s.stream.Found = func(item *frame.Item) {
+		if item.Err == nil && s.admits(&item.Frame) {
+			m.received(&item.Frame)
+		} else {
+			m.Counters.Frames.fail()
+		}
+	}
 }
 
 func (s *sru) configure(p *timing.Parameters) {
@@ -69,7 +75,11 @@ func (s *sru) receive(ev *phl.Event) {
 	}
 	s.heard = true
 	s.mac.activity()
-	if ev.Kind == phl.Received {
+	switch {
+	case ev.Kind != phl.Received:
+	case !s.synchronous && ev.Fault == phl.NoFault:
+		s.stream.Feed(ev.Data)
+	default:
 		s.decode(ev)
 	}
 	if ev.End.Sub(s.busySince) > s.synInterval {
@@ -78,40 +88,28 @@ func (s *sru) receive(ev *phl.Event) {
 	}
 }
 
+// decode takes faulty characters, or a synchronous frame.
 func (s *sru) decode(ev *phl.Event) {
 	switch {
-	case !s.synchronous && ev.Fault == phl.NoFault:
-		s.stream.Feed(ev.Data)
 	case !s.synchronous:
 		s.stream.Fault(ev.Data, ev.Fault)
-	case ev.Fault == phl.NoFault && s.decoded.DecodeSync(ev.Data) == nil:
-		s.accept(&s.decoded)
+	case ev.Fault == phl.NoFault && s.decoded.DecodeSync(ev.Data) == nil && s.admits(&s.decoded):
+		s.mac.received(&s.decoded)
 	default:
 		s.mac.Counters.Frames.fail()
 	}
 }
 
-func (s *sru) found(item *frame.Item) {
-	if item.Err != nil {
-		s.mac.Counters.Frames.fail()
-		return
-	}
-	s.accept(&item.Frame)
-}
-
-// accept passes a frame on, unless it lacks the idle line that must precede a
-// request or token (7.1.1).
-func (s *sru) accept(f *frame.Frame) {
+// admits takes a sound frame, and refuses it if it lacks the idle line that must
+// precede a request or token (7.1.1).
+func (s *sru) admits(f *frame.Frame) bool {
 	synchronised := s.synchronised
 	s.synchronised = false
-	switch {
-	case !s.checkIdle:
+	if !s.checkIdle {
 		s.busySince = s.end
-	case !synchronised && (f.Kind == frame.SD4 || f.IsRequest()):
-		s.mac.Counters.Frames.fail()
-		return
+		return true
 	}
-	s.mac.received(f)
+	return synchronised || f.Kind != frame.SD4 && !f.IsRequest()
 }
 
 // due returns when an incomplete frame is to be given up.
