@@ -59,6 +59,8 @@ type Confirm struct {
 	Result
 	// Reason, if not empty, tells more about a failure than its status does.
 	Reason string
+	// Class, if not nil, is the class of a failure whose status has several causes.
+	Class error
 	// MaybeSent is as in [Error].
 	MaybeSent bool
 }
@@ -83,6 +85,8 @@ type Indication struct {
 	Status Status
 	// Reference is that of the buffered reply that went back, if one did.
 	Reference Reference
+	// Tag holds further parameters of the type's own indication. Its package reads them.
+	Tag uint64
 }
 
 // Age returns the time since an indication from a [Station] arrived, which

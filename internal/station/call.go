@@ -1,6 +1,7 @@
 package station
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -41,7 +42,7 @@ func (c *Core) Call(ctx context.Context, op func() string, submit func(now phl.T
 	}
 	confirm := &waiting.confirm
 	if class := confirm.Status.Class(); class != nil {
-		err = c.label(op(), &common.Error{Class: class, Status: confirm.Status, Reason: confirm.Reason, MaybeSent: confirm.MaybeSent})
+		err = c.label(op(), &common.Error{Class: cmp.Or(confirm.Class, class), Status: confirm.Status, Reason: confirm.Reason, MaybeSent: confirm.MaybeSent})
 	}
 	return confirm.Result, err
 }
