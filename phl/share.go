@@ -171,7 +171,7 @@ func (b *localBus) begin(now Time, m *member, f *Frame) {
 	link, data := &b.links[f.Link], append(b.frame.Data[:0], f.Data...)
 	b.frame = Event{Frame: *f, Start: now, End: now.Add(link.Duration(len(data)))}
 	b.frame.Data, b.frame.Peer = data, link.Local
-	b.sender, b.leaving, m.deadline = m, true, now
+	b.sender, b.leaving, m.deadline = m, len(b.members) > 1, now // a lone member needs no timer
 }
 
 func (b *localBus) next() Time {

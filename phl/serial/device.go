@@ -24,6 +24,13 @@ type wire interface {
 	transmit(octets []byte, marked bool) error
 }
 
+// eagerWire can send without waiting, which saves the hand-over to the writer.
+type eagerWire interface {
+	// offer sends as many unmarked octets as the driver takes at once, perhaps
+	// none. Any error is left for transmit to find.
+	offer(octets []byte) int
+}
+
 type device struct {
 	config  Config
 	info    phl.Info
@@ -37,6 +44,7 @@ type device struct {
 	wire     wire  // nil while the link is down
 	writeErr error // why the writer closed it
 	queue    frameQueue
+	writing  bool // the writer has frames in hand
 	echo     echo
 
 	in receiver // belongs to Receive

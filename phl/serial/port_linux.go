@@ -15,7 +15,23 @@ import (
 type port struct {
 	*os.File
 	uart
+	raw syscall.RawConn
+	// The argument and result of writeOffered, which is bound once so that offer allocates nothing.
+	offered []byte
+	taken   int
+	bound   func(fd uintptr)
 }
+
+func (p *port) offer(octets []byte) int {
+	if p.direction != nil {
+		return 0
+	}
+	p.offered, p.taken = octets, 0
+	_ = p.raw.Control(p.bound) // if the port is closed, nothing is taken
+	return max(p.taken, 0)
+}
+
+func (p *port) writeOffered(fd uintptr) { p.taken, _ = unix.Write(int(fd), p.offered) }
 
 func openPort(path string, c *Config) (wire, error) {
 	p, err := claimPort(path)
@@ -35,7 +51,8 @@ func claimPort(path string) (*port, error) {
 		return nil, advise(err)
 	}
 	raw, err := file.SyscallConn()
-	p := &port{file, uart{terminal: descriptor{raw}, out: file}}
+	p := &port{File: file, uart: uart{terminal: descriptor{raw}, out: file}, raw: raw}
+	p.bound = p.writeOffered
 	if err == nil {
 		err = p.claim(descriptor{raw})
 	}

@@ -3,6 +3,7 @@ package serial
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/fieldbus/fieldbus/phl"
 )
@@ -45,8 +46,19 @@ func (q *frameQueue) transmit(w wire) error {
 	return nil
 }
 
-// Send leaves the frame to the writer, since switching direction or parity
-// means waiting for the line.
+// offerTo hands the only frame to a wire, and keeps what that did not take.
+func (q *frameQueue) offerTo(w eagerWire) {
+	if len(q.frames) != 1 || q.frames[0].marked {
+		return
+	}
+	q.octets = slices.Delete(q.octets, 0, w.offer(q.octets))
+	if q.frames[0].end = len(q.octets); len(q.octets) == 0 {
+		q.clear()
+	}
+}
+
+// Send leaves to the writer whatever means waiting for the line, as switching
+// direction or parity does.
 func (d *device) Send(f *phl.Frame) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -66,9 +78,14 @@ func (d *device) Send(f *phl.Frame) error {
 		_ = d.wire.SetReadDeadline(left.Add(d.config.EchoTimeout)) // a broken wire shows in Read
 	}
 	d.queue.push(f, d.wire.coding())
-	select {
-	case d.work <- struct{}{}:
-	default:
+	if w, ok := d.wire.(eagerWire); ok && !d.writing {
+		d.queue.offerTo(w)
+	}
+	if len(d.queue.frames) > 0 {
+		select {
+		case d.work <- struct{}{}:
+		default:
+		}
 	}
 	return nil
 }
@@ -86,14 +103,16 @@ func (d *device) write() {
 		}
 		d.mu.Lock()
 		w := d.wire
-		batch, d.queue = d.queue, batch
+		batch, d.queue, d.writing = d.queue, batch, true
 		d.mu.Unlock()
-		if w == nil {
-			continue
+		if w != nil {
+			if err := batch.transmit(w); err != nil {
+				d.drop(w, err)
+			}
 		}
-		if err := batch.transmit(w); err != nil {
-			d.drop(w, err)
-		}
+		d.mu.Lock()
+		d.writing = false
+		d.mu.Unlock()
 	}
 }
 

@@ -77,7 +77,7 @@ func (m *MAC) holdingTimeLeft() bool {
 // accessTime returns when the token holder may send its next frame.
 func (m *MAC) accessTime() phl.Time {
 	at := m.line.end.Add(m.token.idle + m.token.backOff)
-	if m.config.Bus.Profile != timing.Strict && m.token.fresh && m.alone() && m.nothingToSend() {
+	if m.config.Bus.Profile != timing.Strict && m.alone() && m.nothingToSend() {
 		// Passing the token to itself at full speed would only keep a core busy.
 		return at.Add(m.spans.slot / 4)
 	}
