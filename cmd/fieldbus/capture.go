@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"sync"
 
@@ -12,6 +11,7 @@ import (
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/internal/kit"
 	"github.com/fieldbus/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -61,13 +61,7 @@ func (r *recording) during(source string, run func() error) error {
 	if r.writer != nil {
 		r.err = cmp.Or(r.err, r.writer.Flush())
 	}
-	if failed := cmp.Or(r.err, r.file.Close()); failed != nil {
-		if _, ran := errors.AsType[negativeError](err); ran {
-			err = nil // the command has printed its result, and the exit code is for the file
-		}
-		return errors.Join(err, failed)
-	}
-	return err
+	return outrank(err, cmp.Or(r.err, r.file.Close()))
 }
 
 func (r *recording) options(typeNumber int) capture.Options {
@@ -120,6 +114,18 @@ func (r *recording) listen(t *kit.Type, run *scenario.Run) (stop func()) {
 	link := run.Stations[0].Node.Links()[0]
 	run.OnHeard = func(ev *phl.Event) { framer.Feed(&link, ev) }
 	return framer.Idle
+}
+
+// copy adds what was read from a file, if a capture is wanted.
+func (r *recording) copy(e *trace.Entry) {
+	if r.wanted() {
+		record := *e.Origin
+		if len(e.Raw) < len(record.Data) { // the record holds several frames
+			record.Data, record.Fault, record.FaultAt = e.Raw, phl.NoFault, 0
+		}
+		record.Damaged = e.Err != nil
+		r.write(&record)
+	}
 }
 
 // write adds a record that has a type. The first failure is kept for the end.

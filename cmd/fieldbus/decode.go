@@ -55,10 +55,7 @@ func (a *app) decode(ctx context.Context, path string, in *input) error {
 	if err := in.read(ctx, a, path, func(e *trace.Entry) {
 		line = a.appendEntry(line[:0], e)
 		_, _ = out.Write(line) // Flush reports a failure
-		if a.capture.wanted() {
-			e.Origin.Damaged = e.Err != nil
-			a.capture.write(e.Origin)
-		}
+		a.capture.copy(e)
 	}); err != nil {
 		return err
 	}

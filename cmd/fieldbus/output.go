@@ -45,3 +45,12 @@ func (o *output) Close() error {
 	}
 	return err
 }
+
+// outrank adds the failure to write a file to a command's error. A negative
+// result has been printed, and gives way, so that the exit code is for the file.
+func outrank(err, failed error) error {
+	if _, ran := errors.AsType[negativeError](err); ran && failed != nil {
+		return failed
+	}
+	return errors.Join(err, failed)
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -18,6 +19,7 @@ type simOptions struct {
 	duration time.Duration
 	seed     uint64
 	trace    bool
+	drawing  drawing
 }
 
 func simCommand(a *app) *cobra.Command {
@@ -28,12 +30,14 @@ func simCommand(a *app) *cobra.Command {
 		Example: "  fieldbus sim examples/networks/type3.toml --for 10s",
 		Args:    oneArgument("network file"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return a.capture.during(args[0], func() error { return a.simulate(cmd.Context(), args[0], &o) })
+			simulate := func() error { return a.simulate(cmd.Context(), args[0], &o) }
+			return o.drawing.during(cmd, args[0], func() error { return a.capture.during(args[0], simulate) })
 		},
 	}
 	cmd.Flags().DurationVar(&o.duration, "for", 0, "the bus time to run (default: the file's duration, or 10s)")
 	cmd.Flags().Uint64Var(&o.seed, "seed", 1, "the seed of all randomness")
 	cmd.Flags().BoolVar(&o.trace, "trace", false, "print every frame on standard error")
+	o.drawing.addFlags(cmd)
 	a.capture.addFlags(cmd)
 	return cmd
 }
@@ -90,11 +94,15 @@ func (a *app) simulate(ctx context.Context, path string, o *simOptions) error {
 	if o.trace {
 		r.OnRecord = func(record *kit.Record) { fmt.Fprintln(a.stderr, describeRecord(record)) }
 	}
+	duration := cmp.Or(o.duration, spec.Duration.Duration, 10*time.Second)
+	if err := o.drawing.follow(t, r, cmp.Or(spec.Title, filepath.Base(path)), duration); err != nil {
+		return err
+	}
 	if a.capture.wanted() {
 		defer a.capture.listen(t, r)()
 	}
 	began := time.Now()
-	if err := r.For(ctx, cmp.Or(o.duration, spec.Duration.Duration, 10*time.Second)); err != nil {
+	if err := r.For(ctx, duration); err != nil {
 		return err
 	}
 	wall, totals := time.Since(began), r.Totals()

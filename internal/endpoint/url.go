@@ -78,6 +78,13 @@ func WithDefault(raw, name, value string) string {
 	return strings.TrimSpace(raw) + separator + name + "=" + url.QueryEscape(value)
 }
 
+// Without removes a parameter from a URL, if it has this value.
+func Without(raw, name, value string) string {
+	where, query, _ := strings.Cut(strings.TrimSpace(raw), "?")
+	kept := slices.DeleteFunc(strings.Split(query, "&"), func(p string) bool { return p == "" || strings.EqualFold(p, name+"="+value) })
+	return strings.TrimSuffix(where+"?"+strings.Join(kept, "&"), "?")
+}
+
 // Failf records a mistake, unless there is one already.
 func (u *URL) Failf(format string, args ...any) {
 	if u.err == nil {

@@ -34,6 +34,10 @@ type Type struct {
 	NewChecker func(url string, report func(Finding)) (Checker, error)
 	// Listen opens the medium that an endpoint URL names, without a station.
 	Listen func(ctx context.Context, url string) (phl.Port, error)
+	// Rates are those that a monitor tries on a serial port whose URL names none.
+	Rates []phl.Rate
+	// Survey is how scan finds the type's stations.
+	Survey Survey
 
 	// NewBench adds the type's media to a simulated network.
 	NewBench func(net *sim.Network, plan *BenchPlan) (Bench, error)

@@ -63,6 +63,8 @@ type Facts struct {
 	Role string
 	// Retry says that it repeats an earlier frame.
 	Retry bool
+	// WantsReply says that the next frame on the medium is due from To.
+	WantsReply bool
 	// Data is the user data.
 	Data []byte
 }

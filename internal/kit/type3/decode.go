@@ -145,6 +145,7 @@ func (f *decoded) Facts() kit.Facts {
 		Kind: f.Kind.String(), Purpose: kit.Reply, Retry: f.retry, Data: f.Data,
 		From: common.Node(f.SA), To: common.Node(f.DA), HasFrom: addressed, HasTo: addressed,
 	}
+	facts.WantsReply = f.IsRequest() && f.FC.Function().Answered() && f.DA != frame.Broadcast && f.DA != f.SA
 	switch function := f.FC.Function(); {
 	case f.Kind == frame.SC:
 	case f.Kind == frame.SD4:

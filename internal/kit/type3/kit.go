@@ -34,6 +34,8 @@ var Type = &kit.Type{
 	Measure:    measure,
 	NewChecker: newChecker,
 	Listen:     type3.OpenPort,
+	Rates:      []phl.Rate{9_600, 19_200, 45_450, 93_750, 187_500, 500_000, 1_500_000, 3_000_000, 6_000_000, 12_000_000},
+	Survey:     kit.Survey{Last: common.Node(frame.MaxStation), Ask: askWhoIsThere},
 	NewBench:   newBench,
 	Demo:       demo,
 }

@@ -1,0 +1,181 @@
+// Package monitor keeps the statistics of a bus that it only listens to: who is
+// there, what goes wrong, and the latest frames. Its memory is bounded.
+package monitor
+
+import (
+	"bytes"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/kit"
+	"github.com/fieldbus/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// maxStations bounds the table. Frames of any others count only in the totals.
+const maxStations = 1024
+
+// Monitor follows one bus. It is safe for concurrent use.
+type Monitor struct {
+	mu     sync.Mutex
+	source Source
+	heard  bool // anything, ever
+	tally
+	noise     noise
+	overheard noise // in this round of a search for the rate
+}
+
+// Source is what is being watched.
+type Source struct {
+	Name string
+	Type int
+	Rate phl.Rate
+	// Live says that time passes between frames too.
+	Live bool
+	// State is anything unusual: a search for the rate, a lost link, the end of a file.
+	State string
+}
+
+// tally is all that [Monitor.Clear] forgets.
+type tally struct {
+	totals   Totals
+	stations map[common.Node]*Station
+	load     load
+	arrived  time.Time // of the latest frame
+
+	previous []byte
+	awaited  *Station // from which a reply is due
+	holder   *Station // of the token
+}
+
+// Describe changes the description of the source.
+func (m *Monitor) Describe(change func(*Source)) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	change(&m.source)
+}
+
+// Clear starts the statistics afresh.
+func (m *Monitor) Clear() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.tally, m.noise = tally{}, noise{}
+}
+
+// Add counts an entry.
+func (m *Monitor) Add(e *trace.Entry) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.source.Type, m.source.Rate, m.arrived = e.Type.Number, e.Origin.Rate, time.Now()
+	m.heard = true
+	m.noise.hear(e)
+	if e.Timed {
+		m.load.add(e.Origin)
+	}
+	if e.Origin.AfterLoss {
+		m.totals.Gaps++
+		m.awaited, m.holder = nil, nil
+		for _, s := range m.stations {
+			s.hadToken = false
+		}
+	}
+	if e.Err != nil {
+		m.addDamage(e)
+		return
+	}
+	facts := e.Frame.Facts()
+	m.totals.Frames++
+	m.addReception(e, &facts, m.addSender(e, &facts))
+	m.previous = append(m.previous[:0], e.Raw...)
+}
+
+// station returns a station's row. Beyond the limit, that is one which nobody sees.
+func (m *Monitor) station(address common.Node) *Station {
+	s := m.stations[address]
+	if s == nil {
+		if s = (&Station{Address: address}); m.stations == nil {
+			m.stations = map[common.Node]*Station{}
+		}
+		if len(m.stations) < maxStations {
+			m.stations[address] = s
+		}
+	}
+	return s
+}
+
+// addDamage blames the station whose turn it was, if that is known.
+func (m *Monitor) addDamage(e *trace.Entry) {
+	cause := causeOf(e)
+	m.totals.Damaged++
+	m.totals.Errors.add(cause)
+	switch {
+	case m.awaited != nil:
+		m.awaited.Errors.add(cause)
+	case m.holder != nil:
+		m.holder.Errors.add(cause)
+	}
+	// The damaged frame may have passed the token on.
+	m.awaited, m.holder = nil, nil
+}
+
+func causeOf(e *trace.Entry) string {
+	if e.Origin.Fault != phl.NoFault {
+		return e.Origin.Fault.String()
+	}
+	cause := e.Err
+	for errors.Unwrap(cause) != nil {
+		cause = errors.Unwrap(cause)
+	}
+	return trace.Printable(cause.Error())
+}
+
+// addSender reports whether the frame shows that the one before had no answer.
+func (m *Monitor) addSender(e *trace.Entry, f *kit.Facts) (unanswered bool) {
+	if due := m.awaited; due != nil && (!f.HasFrom || f.From != due.Address) {
+		due.NoReply++
+		m.totals.NoReply++
+		due.silent, unanswered = true, true
+	}
+	if m.awaited = nil; f.HasFrom {
+		s := m.station(f.From)
+		s.Frames++
+		if s.heard, s.silent = e.Origin.End, false; f.Role != "" {
+			s.Role = f.Role
+		}
+	}
+	return unanswered
+}
+
+func (m *Monitor) addReception(e *trace.Entry, f *kit.Facts, unanswered bool) {
+	offeredAgain := f.Purpose == kit.Token && f.HasFrom && f.HasTo && f.From != f.To
+	retry := f.Retry || (unanswered || offeredAgain) && bytes.Equal(e.Raw, m.previous)
+	if retry {
+		m.totals.Retries++
+	}
+	// A search for new stations asks at many addresses where nobody is expected.
+	if !f.HasTo || f.Purpose == kit.Upkeep && m.stations[f.To] == nil {
+		return
+	}
+	if retry {
+		m.station(f.To).Retries++
+	}
+	if f.WantsReply {
+		m.awaited = m.station(f.To)
+	}
+	if f.Purpose == kit.Token {
+		m.holder = m.station(f.To)
+		if e.Timed && !retry {
+			m.addToken(m.holder, e.Origin.End)
+		}
+	}
+}
+
+func (m *Monitor) addToken(s *Station, at phl.Time) {
+	if s.hadToken && at >= s.token {
+		s.Rotation.add(at.Sub(s.token))
+		m.totals.Rotation.add(at.Sub(s.token))
+	}
+	s.token, s.hadToken = at, true
+}

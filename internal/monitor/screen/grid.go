@@ -1,0 +1,83 @@
+package screen
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/monitor"
+)
+
+// A row of the grid has five groups of ten addresses.
+const (
+	groupSize = 10
+	rowSize   = 5 * groupSize
+	// The rows below this address are shown even if they are empty.
+	usualAddresses = 128
+	// From this width on, the cells have spaces between them.
+	wideScreen = 136
+)
+
+// grid returns the live list: a ruler, and up to so many rows with a cell for each address.
+func grid(stations []monitor.Station, width, most int) []string {
+	cells, starts := map[common.Node]string{}, map[common.Node]bool{}
+	roles := map[string]bool{}
+	for i := range stations {
+		s := &stations[i]
+		cells[s.Address], starts[s.Address-s.Address%rowSize] = cell(s), true
+		if s.Role != "" {
+			roles[initial(s.Role)+" "+s.Role] = true
+		}
+	}
+	for start := common.Node(0); start < usualAddresses && len(starts) < most; start += rowSize {
+		starts[start] = true
+	}
+	gap := ""
+	if width >= wideScreen {
+		gap = " "
+	}
+	legend := []string{strings.Join(slices.Sorted(maps.Keys(roles)), " "), "! silent", "? missing"}
+	lines := []string{faint.of(row("live", gap, func(i common.Node) string { return fmt.Sprint(i % groupSize) }))}
+	for n, start := range slices.Sorted(maps.Keys(starts))[:min(len(starts), most)] {
+		line := row(fmt.Sprint(start), gap, func(i common.Node) string {
+			if c, ok := cells[start+i]; ok {
+				return c
+			}
+			return faint.of(".")
+		})
+		if n < len(legend) {
+			line += faint.of("  " + legend[n])
+		}
+		lines = append(lines, line)
+	}
+	return lines
+}
+
+func row(label, gap string, cellAt func(common.Node) string) string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "%5s", label)
+	for i := range common.Node(rowSize) {
+		if i%groupSize == 0 {
+			b.WriteString(" ")
+		}
+		b.WriteString(gap + cellAt(i))
+	}
+	return b.String()
+}
+
+func initial(role string) string { return strings.ToUpper(role[:1]) }
+
+func cell(s *monitor.Station) string {
+	look := [...]style{red, yellow, green}[health(s)]
+	switch {
+	case s.State == monitor.Missing:
+		return look.of("?")
+	case s.State == monitor.Silent:
+		return look.of("!")
+	case s.Role == "":
+		return look.of("#")
+	}
+	return look.of(initial(s.Role))
+}

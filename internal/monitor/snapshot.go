@@ -1,0 +1,130 @@
+package monitor
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+const (
+	// SilenceAfter is how long to wait for a first octet before showing [Silence].
+	SilenceAfter = 3 * time.Second
+	// silenceLimit is how long a station counts as active without being heard.
+	silenceLimit = 10 * time.Second
+)
+
+// Snapshot is the statistics at one moment.
+type Snapshot struct {
+	Source Source `json:"-"`
+	Totals
+	// Elapsed counts from the first frame. Load is for all that time, and Recent for the last second.
+	Elapsed time.Duration `json:"elapsed_ns,omitempty"`
+	Load
+	Recent   Load      `json:"-"`
+	Stations []Station `json:"stations,omitempty"`
+	// Unheard says that a live bus has given no octet yet.
+	Unheard bool `json:"-"`
+	// Noise is nil unless there is little else.
+	Noise *Noise `json:"-"`
+}
+
+// Totals are for the whole bus.
+type Totals struct {
+	Frames  int `json:"frames"`
+	Damaged int `json:"damaged"`
+	Retries int `json:"retries"`
+	NoReply int `json:"no_reply"`
+	// Gaps counts the places where traffic was missed.
+	Gaps     int    `json:"gaps,omitempty"`
+	Errors   Causes `json:"errors,omitempty"`
+	Rotation Spread `json:"token_rotation,omitzero"`
+}
+
+// State is how a station is doing.
+type State string
+
+// The states.
+const (
+	Active  State = "active"
+	Silent  State = "silent"  // it was heard, but has stopped answering or sending
+	Missing State = "missing" // it is addressed, but was never heard
+)
+
+// Station is one row of the live list.
+type Station struct {
+	Address common.Node `json:"address"`
+	Role    string      `json:"role,omitempty"`
+	State   State       `json:"state"`
+	// Frames counts those that it sent. Retries and NoReply count those sent to
+	// it, and Errors the damaged runs when it was its turn to send.
+	Frames   int    `json:"frames"`
+	Retries  int    `json:"retries"`
+	NoReply  int    `json:"no_reply"`
+	Errors   Causes `json:"errors,omitempty"`
+	Rotation Spread `json:"token_rotation,omitzero"`
+
+	heard, token     phl.Time
+	silent, hadToken bool
+}
+
+// Causes counts damaged runs by cause.
+type Causes map[string]int
+
+func (c *Causes) add(cause string) {
+	const most = 16
+	if *c == nil {
+		*c = Causes{}
+	}
+	if len(*c) >= most && (*c)[cause] == 0 {
+		cause = "other"
+	}
+	(*c)[cause]++
+}
+
+// Spread sums up a series of times.
+type Spread struct {
+	Least time.Duration `json:"min_ns"`
+	Mean  time.Duration `json:"mean_ns"`
+	Most  time.Duration `json:"max_ns"`
+	sum   float64
+	count int
+}
+
+func (s *Spread) add(d time.Duration) {
+	if s.count == 0 {
+		s.Least = d
+	}
+	s.sum, s.count = s.sum+float64(d), s.count+1
+	s.Least, s.Mean, s.Most = min(s.Least, d), time.Duration(s.sum/float64(s.count)), max(s.Most, d)
+}
+
+// Snapshot returns a copy of the statistics.
+func (m *Monitor) Snapshot() *Snapshot {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	now := m.load.last
+	if m.source.Live && m.load.begun {
+		now = now.Add(time.Since(m.arrived))
+	}
+	s := &Snapshot{Source: m.source, Totals: m.totals, Elapsed: now.Sub(m.load.first), Recent: m.load.recent(now), Noise: m.noise.diagnose()}
+	s.Load, s.Errors = m.load.total.over(s.Elapsed), maps.Clone(s.Errors)
+	s.Unheard = m.source.Live && !m.heard
+	for _, station := range m.stations {
+		row := *station
+		switch row.Errors = maps.Clone(row.Errors); {
+		case row.Frames == 0:
+			row.State = Missing
+		case row.silent || now.Sub(row.heard) > silenceLimit:
+			row.State = Silent
+		default:
+			row.State = Active
+		}
+		s.Stations = append(s.Stations, row)
+	}
+	slices.SortFunc(s.Stations, func(a, b Station) int { return cmp.Compare(a.Address, b.Address) })
+	return s
+}
