@@ -77,8 +77,10 @@ func (m *MAC) holdingTimeLeft() bool {
 // accessTime returns when the token holder may send its next frame.
 func (m *MAC) accessTime() phl.Time {
 	at := m.line.end.Add(m.token.idle + m.token.backOff)
-	if m.config.Bus.Profile != timing.Strict && m.alone() && m.nothingToSend() {
-		// Passing the token to itself at full speed would only keep a core busy.
+	unhurried := m.token.fresh || m.config.Isochronous.Cycle == 0
+	if m.config.Bus.Profile != timing.Strict && unhurried && m.alone() && m.nothingToSend() {
+		// Passing the token to itself at full speed would only keep a core busy,
+		// and be in the way of the next request.
 		return at.Add(m.spans.slot / 4)
 	}
 	return at

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// patience bounds a wait that takes milliseconds on a quiet machine.
+const patience = time.Minute
+
+// outcome is how a command ended.
+type outcome struct {
+	code           int
+	stdout, stderr string
+}
+
+// command runs one command to its end, with nothing on standard input.
+func command(tb testing.TB, args ...string) outcome { return commandWithInput(tb, "", args...) }
+
+func commandWithInput(tb testing.TB, stdin string, args ...string) outcome {
+	var stdout, stderr transcript
+	code := run(tb.Context(), args, strings.NewReader(stdin), &stdout, &stderr)
+	return outcome{code, stdout.String(), stderr.String()}
+}
+
+// transcript is output that may be read while it is written.
+type transcript struct {
+	mu   sync.Mutex
+	text bytes.Buffer
+}
+
+func (t *transcript) Write(p []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.text.Write(p)
+}
+
+func (t *transcript) String() string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.text.String()
+}
+
+// service is a command that runs until it is interrupted.
+type service struct {
+	stdout, stderr transcript
+	// interrupt acts as Ctrl-C does, and waits for the end.
+	interrupt func() outcome
+}
+
+// background starts a command and waits until it says that it is ready.
+func background(tb testing.TB, args ...string) *service {
+	ctx, cancel := context.WithCancel(context.Background())
+	s, ended := &service{}, make(chan int, 1)
+	go func() { ended <- run(ctx, args, strings.NewReader(""), &s.stdout, &s.stderr) }()
+	s.interrupt = sync.OnceValue(func() outcome {
+		cancel()
+		return outcome{<-ended, s.stdout.String(), s.stderr.String()}
+	})
+	tb.Cleanup(func() { s.interrupt() })
+	require.Eventually(tb, func() bool { return len(ended) > 0 || strings.Contains(s.stderr.String(), "ready") }, patience, time.Millisecond)
+	require.Empty(tb, ended, s.stderr.String())
+	return s
+}
+
+// saved writes a file for one test and returns its path.
+func saved(tb testing.TB, name, text string) string {
+	path := filepath.Join(tb.TempDir(), name)
+	require.NoError(tb, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+func TestAMistakeInTheCommandIsExit2WithItsCause(t *testing.T) {
+	const url = "type3+sim://mistakes?address=2"
+	for line, cause := range map[string]string{
+		"frobnicate":                                     "unknown command",
+		"demo --type 2":                                  "type is 2",
+		"send --to 8 --service srd":                      "one endpoint URL",
+		"send " + url + " --to 8":                        "service",
+		"send " + url + " --to 8 --service aus":          "allowed for Type 3: ",
+		"send " + url + " --to 200 --service srd":        "allowed: 0 to 12",
+		"send " + url + " --to 8 --service sda":          "at least 1",
+		"send " + url + " --to 8 --service sda --data F": "pairs of hexadecimal digits",
+		"serve " + url + "&speed=9600":                   "speed",
+		"serve type5+sim://x?address=1":                  "type is 5",
+		"hub --ports 1":                                  "2 to 256",
+		"sim no-such-file.toml":                          "no-such-file.toml",
+		"timing --type 4 --rate 9600":                    "only Type 3",
+		"timing --type 3 --rate 0":                       "rate",
+	} {
+		got := command(t, strings.Fields(line)...)
+		assert.Equal(t, exitUsage, got.code, line)
+		assert.Empty(t, got.stdout, line)
+		assert.Contains(t, got.stderr, cause, line)
+	}
+}
+
+func TestVersionIsPrinted(t *testing.T) {
+	assert.Regexp(t, `^fieldbus version \S+\n$`, command(t, "--version").stdout)
+}
