@@ -1,0 +1,192 @@
+package type3
+
+import (
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+)
+
+const (
+	ownSegment   = 5
+	otherSegment = 6
+)
+
+func inSegment(s *Setup) { s.Segment = ownSegment }
+
+// across returns the request with segment addresses.
+func (p pdu) across(to, from byte) pdu {
+	p.dseg, p.sseg = segmentBit|to, segmentBit|from
+	return p
+}
+
+func (p pdu) by(source Address) pdu {
+	p.sa = source
+	return p
+}
+
+func (p pdu) sentTo(destination Address) pdu {
+	p.da = destination
+	return p
+}
+
+func (b *bench) inactiveSAP() common.SAP {
+	if b.target == nil {
+		return closedSAP
+	}
+	if b.target.InactiveSAP == nil {
+		b.Skipf("the device declares no inactive_sap")
+	}
+	return common.SAPNumber(uint16(*b.target.InactiveSAP))
+}
+
+func (b *bench) broadcast() {
+	b.send(b.request(sdnLow, b.payload(false)...).sentTo(everyone))
+	b.unanswered("a broadcast")
+}
+
+func (b *bench) mirrors(p pdu, f heard) {
+	b.Check(f.da == p.sa && f.sa == p.da, "%v was answered with %v", p, f.pdu)
+	conformance.Equal(b.T, "the response's DSAP", f.dsap, p.ssap)
+	conformance.Equal(b.T, "the response's SSAP", f.ssap, p.dsap)
+}
+
+// refuses checks that a request gets RS and, where that can be seen, is not indicated.
+func (b *bench) refuses(p pdu) {
+	b.answers(p, ackRS)
+	if b.sim != nil {
+		b.notIndicated("a refused request")
+	}
+}
+
+var addressRules = []rule{
+	{"address/mirrored", "6.3.1", "A response mirrors the request's addresses, for any source from 0 to 126", func(b *bench) {
+		b.responder()
+		for _, source := range []Address{0, 63, 64, 126} {
+			if p := status(source, b.setup.Address); p.sa != p.da {
+				b.mirrors(p, b.ask(p))
+			}
+		}
+	}},
+	{"address/other-station", "6.3.3 5.3.1", "A request whose destination differs in any one bit is ignored", func(b *bench) {
+		b.responder()
+		for bit := range 7 {
+			if to := b.setup.Address ^ 1<<bit; to != everyone && to != b.tester {
+				b.ignores("a request to another station", b.srd().sentTo(to))
+			}
+		}
+	}},
+	{"address/range", "6.3.1", "A slave works at both ends of the address range", func(b *bench) {
+		for _, a := range []Address{0, 126} {
+			b.slave(func(s *Setup) { s.Address = a })
+			b.carries(b.srd())
+		}
+	}},
+	{"address/broadcast-unanswered", "5.3.1 8.2.3", "A broadcast is not answered", func(b *bench) {
+		b.responder()
+		b.broadcast()
+	}},
+	{"address/broadcast-indicated", "6.3.1", "An SDN to address 127 is delivered", func(b *bench) {
+		b.slave()
+		b.broadcast()
+		b.indicated(SDN, b.payload(false))
+	}},
+	{"address/broadcast-confirmed", "6.3.1 8.2.3", "A request that needs an answer is ignored if it goes to address 127", func(b *bench) {
+		b.responder()
+		for _, p := range []pdu{status(b.tester, 0), b.sda(), b.srd()} {
+			b.ignores(p.fc.String()+" to all", p.sentTo(everyone))
+		}
+	}},
+	{"address/source-127", "6.3.1", "A request from address 127 is ignored", func(b *bench) {
+		b.responder()
+		b.ignores("a request from address 127", b.srd().by(everyone))
+	}},
+	{"address/response-ignored", "5.3.1 6.4.1", "A response that nobody asked for is not taken for a request", func(b *bench) {
+		b.responder()
+		b.ignores("a stray response", pdu{da: b.setup.Address, sa: b.tester, fc: replyRDL, data: []byte{1}})
+		b.ignores("a stray SC", shortAck)
+	}},
+	{"extension/mirrored", "6.3.2 6.3.4", "A reply with data mirrors both access points", func(b *bench) {
+		b.responder()
+		b.mirrors(b.srd(), b.fetches(SRD, b.srd()))
+	}},
+	{"extension/destination-only", "6.3.2", "A request may name only its DSAP, which the reply names as its SSAP", func(b *bench) {
+		b.slave()
+		p := b.bare().at(openSAP)
+		b.mirrors(p, b.fetches(SRD, p))
+	}},
+	{"extension/source-only", "6.3.2 6.3.4", "A request that names only its SSAP goes to the default access point", func(b *bench) {
+		b.slave()
+		p := b.srd().at(defaultSAP)
+		b.mirrors(p, b.fetches(SRD, p))
+		conformance.Equal(b.T, "the DSAP", b.indicated(SRD, p.data).DSAP, defaultSAP)
+	}},
+	{"extension/missing", "6.3.2", "A frame whose address announces an extension, but which has no data unit, is discarded", func(b *bench) {
+		b.responder()
+		b.discards("an extension bit without a data unit",
+			b.mode.seal([]byte{sd1}, []byte{byte(b.setup.Address) | extended, byte(b.tester), byte(srdLow | fcb)}))
+	}},
+	{"segment/matches", "6.3.3 6.3.2", "A request with the station's segment is answered, with the segments mirrored", func(b *bench) {
+		b.slave(inSegment)
+		p := b.srd().across(ownSegment, otherSegment)
+		f := b.fetches(SRD, p)
+		b.mirrors(p, f)
+		b.Check(f.dseg == p.sseg && f.sseg == p.dseg, "the reply's segment octets are %02X and %02X", f.dseg, f.sseg)
+	}},
+	{"segment/differs", "6.3.3", "A request for the same address in another segment is ignored", func(b *bench) {
+		b.slave(inSegment)
+		b.ignores("a request for another segment", b.srd().across(otherSegment, ownSegment))
+	}},
+	{"segment/not-named", "6.3.3", "A station with a segment takes a request that names none", func(b *bench) {
+		b.slave(inSegment)
+		b.carries(b.srd())
+	}},
+	{"segment/station-has-none", "6.3.3", "A station without a segment ignores a request that names one", func(b *bench) {
+		b.slave()
+		for _, segment := range []byte{0, ownSegment} {
+			b.ignores("a request with a segment", b.srd().across(segment, otherSegment))
+		}
+	}},
+	{"sap/not-activated", "6.4.1 6.3.4", "An SDA or SRD to an access point that is not activated gets RS", func(b *bench) {
+		b.responder()
+		b.refuses(b.sda().at(b.inactiveSAP()))
+		b.refuses(b.srd().at(b.inactiveSAP()))
+	}},
+	{"sap/global-refused", "6.3.4", "An SDA or SRD to the global access point gets RS", func(b *bench) {
+		b.responder()
+		b.refuses(b.sda().at(globalSAP))
+		b.refuses(b.srd().at(globalSAP))
+	}},
+	{"sap/global-sdn", "6.3.4", "An SDN to the global access point is delivered", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: globalSAP, Services: []Service{SDN}}))
+		b.send(b.request(sdnLow, 3).at(globalSAP))
+		b.silent("an SDN")
+		b.Check(len(b.indications()) > 0, "the SDN was not indicated")
+	}},
+	{"sap/zero", "6.3.4", "Access point 0 is not the default access point", func(b *bench) {
+		b.slave()
+		b.refuses(b.srd().at(common.SAPNumber(0)))
+	}},
+	{"sap/range", "6.3.4", "Access points 0 and 62 can be used at both ends of an exchange", func(b *bench) {
+		low, high := common.SAPNumber(0), common.SAPNumber(lastSAP)
+		b.slave(with(AccessPoint{SAP: low, Services: []Service{SRD}}), with(AccessPoint{SAP: high, Services: []Service{SRD}}))
+		for _, saps := range [][2]common.SAP{{low, high}, {high, low}} {
+			b.dsap, b.ssap = saps[0], saps[1]
+			b.mirrors(b.srd(), b.fetches(SRD, b.srd()))
+		}
+	}},
+	{"sap/service", "A.5", "An access point refuses a service for which it is not activated", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDA}}))
+		b.refuses(b.srd().at(spareSAP))
+		b.answers(b.sda().at(spareSAP), ackOK)
+	}},
+	{"sap/access", "A.5", "An access point that is reserved for one master refuses the others", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDA}, Only: b.tester}))
+		b.refuses(b.sda().at(spareSAP).by(b.rival))
+		b.answers(b.sda().at(spareSAP), ackOK)
+	}},
+	{"sap/length", "A.5", "An access point refuses more data than it is activated for", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDA}, MaxData: 4}))
+		b.answers(b.request(sdaLow, pattern(5)...).at(spareSAP), ackRS, ackRR)
+		b.notIndicated("data that is too long")
+		b.answers(b.request(sdaLow, pattern(4)...).at(spareSAP), ackOK)
+	}},
+}

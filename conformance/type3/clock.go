@@ -1,0 +1,172 @@
+package type3
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+const (
+	clockInterval phl.BitTimes = 5000
+	// clockSize is that of a clock value, whose content is the user's affair.
+	clockSize = 18
+)
+
+func clocked(s *Setup) { s.ClockInterval = clockInterval }
+
+func timeMaster(s *Setup) { s.ClockInterval, s.TimeMaster = clockInterval, true }
+
+func timeEventFrom(source Address) pdu { return pdu{da: everyone, sa: source, fc: timeEvent} }
+
+func clockValueFrom(source Address) pdu {
+	return pdu{da: everyone, sa: source, fc: clockValue, data: pattern(clockSize)}
+}
+
+func (f heard) isTimeEvent() bool { return f.fc == timeEvent }
+
+// tell sends clock frames, and checks that none is answered.
+func (b *bench) tell(frames ...pdu) {
+	for _, p := range frames {
+		b.send(p)
+		b.silent(p.fc.String())
+	}
+}
+
+// clockStatuses checks the statuses of the clock indications since the last look.
+func (b *bench) clockStatuses(want ...Status) {
+	var got []Status
+	for _, in := range b.indications() {
+		got = append(got, in.Status)
+	}
+	b.Check(slices.Equal(got, want), "the clock indications have the statuses %v; expected %v", got, want)
+}
+
+// timeSource starts a master whose user sends the time. It lets a monitoring window pass first.
+func (b *bench) timeSource() {
+	b.joined(clocked)
+	b.rotations(4*clockInterval, nil)
+}
+
+// timeEvents keeps the ring going for so many clock intervals, and returns the
+// device's time events. In each interval the tester's master sends the time, if asked to.
+func (b *bench) timeEvents(intervals int, testerSends bool) []heard {
+	var found []heard
+	for range intervals {
+		if testerSends {
+			b.tell(timeEventFrom(previous), clockValueFrom(previous))
+		}
+		found = append(found, only(slices.Concat(b.rotations(clockInterval, nil)...), heard.isTimeEvent)...)
+	}
+	return found
+}
+
+var clockRules = []rule{
+	{"clock/unanswered", "7.7 7.8 8.3.1", "Nobody answers a time event or a clock value", func(b *bench) {
+		b.responder()
+		b.tell(timeEventFrom(b.tester), clockValueFrom(b.tester))
+		b.unanswered("a clock value")
+	}},
+	{"clock/indicated", "8.3.3 8.3.1", "A time event and a clock value from one master give one good indication", func(b *bench) {
+		b.slave(clocked)
+		b.tell(timeEventFrom(previous), clockValueFrom(previous))
+		in := b.indicated(ClockValue, pattern(clockSize))
+		conformance.Equal(b.T, "the status", in.Status, "OK")
+		conformance.Equal(b.T, "the source", in.From, previous)
+	}},
+	{"clock/receive-delay", "5.5.3.14 5.5.5.1.1", "The receive delay runs from the time event's last bit to the clock value's", func(b *bench) {
+		b.slave(clocked)
+		b.send(timeEventFrom(previous))
+		began := b.busy
+		b.dally(1234)
+		b.tell(clockValueFrom(previous))
+		b.between("the receive delay", b.indicated(ClockValue, pattern(clockSize)).Delay, b.busy-began-1, b.busy-began+1)
+	}},
+	{"clock/value-alone", "8.3.3", "A clock value without a time event is ignored", func(b *bench) {
+		b.slave(clocked)
+		b.tell(clockValueFrom(previous))
+		b.clockStatuses()
+	}},
+	{"clock/two-events", "8.3.3 8.3.1", "A second time event from the same master is a sequence violation", func(b *bench) {
+		b.slave(clocked)
+		b.tell(timeEventFrom(previous), timeEventFrom(previous))
+		b.clockStatuses("SV")
+	}},
+	{"clock/other-source", "8.3.3 8.3.2", "Within a sequence, the clock frames of other masters are ignored", func(b *bench) {
+		b.slave(clocked)
+		b.tell(timeEventFrom(previous), timeEventFrom(successor), clockValueFrom(successor))
+		b.clockStatuses()
+		b.tell(clockValueFrom(previous))
+		b.clockStatuses("OK")
+	}},
+	{"clock/value-overdue", "5.5.3.15 8.3.3", "A time event without a clock value for twice TCSI is a sequence violation", func(b *bench) {
+		b.slave(clocked)
+		b.send(timeEventFrom(previous))
+		b.dally(2*clockInterval - 4*b.setup.SlotTime)
+		b.clockStatuses()
+		b.dally(4 * b.setup.SlotTime)
+		b.tell(clockValueFrom(previous))
+		b.clockStatuses("SV")
+	}},
+	{"clock/event-format", "7.7 6.4.2 6.3.4", "A time event is one broadcast with the control octet 40, and TID2 follows it", func(b *bench) {
+		b.timeSource()
+		b.submit(Request{Service: TimeEvent})
+		b.EqualOctets("the time event", b.message().octets, b.mode.encode(timeEventFrom(device)))
+		f := b.next()
+		b.Check(!f.isTimeEvent(), "the time event was repeated")
+		b.between("the idle time", f.idle, b.idle2(), b.setup.SlotTime)
+	}},
+	{"clock/value-format", "7.8 8.3.2", "A clock value is one broadcast with the control octet C0, and no extensions", func(b *bench) {
+		b.timeSource()
+		b.sends(Request{Service: TimeEvent})
+		f := b.sends(Request{Service: ClockValue, Data: pattern(clockSize)})
+		b.EqualOctets("the clock value", f.octets, b.mode.encode(clockValueFrom(device)))
+	}},
+	{"clock/send-delay", "5.5.3.13 8.3.2", "The send delay runs from the request to the time event's last bit", func(b *bench) {
+		b.timeSource()
+		id, requested := b.submit(Request{Service: TimeEvent}), b.line.now()
+		b.dally(1234)
+		delay := b.count("time events", b.exchange(), 1)[0].to - requested
+		b.between("the send delay", b.confirmed(id, "OK").Delay, delay-1, delay+1)
+	}},
+	{"clock/value-needs-event", "8.3.1 A.4", "A master refuses to send a clock value without a time event before it", func(b *bench) {
+		b.timeSource()
+		b.rejects(Request{Service: ClockValue, Data: pattern(clockSize)}, "SV")
+	}},
+	{"clock/event-overdue", "5.5.5.1.1 5.5.3.15", "A time event that cannot be sent for twice TCSI is not confirmed as good", func(b *bench) {
+		b.timeSource()
+		id := b.submit(Request{Service: TimeEvent})
+		b.dally(2 * clockInterval)
+		b.exchange()
+		b.confirmed(id, "SV", "DS") // the clause has SV, and row 131 of Table A.9 DS
+	}},
+	{"clock/every-interval", "8.3.2", "An active time master sends a time event and a clock value every TCSI", func(b *bench) {
+		b.joined(timeMaster)
+		frames := only(slices.Concat(b.rotations(9*clockInterval, nil)...), heard.isMessage)
+		b.Check(len(frames) >= 6, "in nine intervals the device sent %d clock frames", len(frames))
+		for i, f := range frames {
+			conformance.Equal(b.T, "the clock frame", f.fc, [...]control{timeEvent, clockValue}[i%2])
+		}
+		b.between("two intervals", frames[4].from-frames[0].from, 2*clockInterval-clockInterval/4, 2*clockInterval+clockInterval/2)
+	}},
+	{"clock/standby", "8.3.2", "A standby time master is silent while it hears the primary", func(b *bench) {
+		b.joined(timeMaster)
+		b.count("time events", b.timeEvents(8, true), 0)
+	}},
+	{"clock/takes-over", "8.3.2", "It takes over when it has heard nothing for four times TCSI", func(b *bench) {
+		b.joined(timeMaster)
+		b.timeEvents(2, true)
+		b.tell(timeEventFrom(previous), clockValueFrom(previous))
+		heardLast := b.busy
+		events := b.timeEvents(6, false)
+		b.Check(len(events) > 0, "the standby sent no time event")
+		// The window may run from the time event or from the clock value.
+		b.between("the monitoring window", events[0].from-heardLast, 4*clockInterval-4*b.setup.SlotTime, 5*clockInterval)
+	}},
+	{"clock/falls-back", "8.3.2", "It falls back when the primary returns", func(b *bench) {
+		b.joined(timeMaster)
+		b.Check(len(b.timeEvents(6, false)) > 0, "the standby sent no time event")
+		b.timeEvents(1, true) // a time event may have been waiting for the token
+		b.count("time events", b.timeEvents(5, true), 0)
+	}},
+}

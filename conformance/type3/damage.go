@@ -1,0 +1,176 @@
+package type3
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// sound returns the octets of an SRD of variable length, for a case to damage.
+func (b *bench) sound() []byte { return b.mode.encode(b.srd()) }
+
+// flipped returns the octets with some bits of one inverted. A negative index counts from the end.
+func flipped(octets []byte, index int, bits byte) []byte {
+	octets = slices.Clone(octets)
+	octets[(index+len(octets))%len(octets)] ^= bits
+	return octets
+}
+
+// withHeader returns an SRD whose header is changed, under a check that fits.
+func (b *bench) withHeader(index int, bits byte) []byte {
+	octets := b.sound()
+	return b.mode.seal(flipped(octets[:4], index, bits), octets[4:len(octets)-2])
+}
+
+// badCharacter checks that a request is discarded if any one character has the fault.
+func (b *bench) badCharacter(fault phl.Fault) {
+	b.inside("a port cannot send a damaged character")
+	b.slave()
+	octets := b.sound()
+	for i := range octets {
+		idle := b.idle2()
+		if i > 0 {
+			b.emit(idle, octets[:i], "the first part of a request")
+			idle = 0
+		}
+		b.spoil(idle, octets[i:i+1], fault)
+		if i+1 < len(octets) {
+			b.emit(0, octets[i+1:], "the rest")
+		}
+		b.discarded(fmt.Sprintf("a request with a %v in character %d", fault, i+1))
+	}
+}
+
+var damageRules = []rule{
+	{"damage/check", "6.5.1 6.7.1", "A request with a wrong check is discarded, in each format", func(b *bench) {
+		b.responder()
+		fixed := b.request(srdLow, pattern(fixedData-2)...)
+		fixed.start = sd3
+		for _, p := range []pdu{status(b.tester, b.setup.Address), fixed, b.srd()} {
+			b.discards("a wrong FCS", flipped(b.mode.encode(p), -2, 0x01))
+		}
+	}},
+	{"damage/check-covers-data", "6.5.1", "The check covers the data unit", func(b *bench) {
+		b.responder()
+		b.discards("changed data under the old FCS", flipped(b.mode.encode(b.sda()), -3, 0x10))
+	}},
+	{"damage/any-bit", "6.7.1 7.3.1", "No single wrong bit anywhere in a request goes unnoticed", func(b *bench) {
+		b.inside("through a port, waiting out every bit's silence takes too long")
+		b.slave()
+		octets := b.sound()
+		for bit := range 8 * len(octets) {
+			b.discards(fmt.Sprintf("a request with bit %d inverted", bit), flipped(octets, bit/8, 1<<(bit%8)))
+		}
+	}},
+	{"damage/start-delimiter", "7.1.1 6.7.1", "A frame with an unknown start delimiter is discarded", func(b *bench) {
+		b.responder()
+		b.discards("an unknown start delimiter", b.mode.seal([]byte{sd1 + 1}, []byte{byte(b.setup.Address), byte(b.tester), byte(statusRequest)}))
+	}},
+	{"damage/second-delimiter", "7.3.1", "A frame whose start delimiter is not repeated is discarded", func(b *bench) {
+		b.responder()
+		b.discards("a wrong second delimiter", b.withHeader(3, 0x01))
+	}},
+	{"damage/lengths-differ", "6.2 7.3.1", "A frame whose two length octets differ is discarded", func(b *bench) {
+		b.responder()
+		b.discards("a wrong LEr", b.withHeader(2, 0x01))
+		b.discards("a wrong LE", b.withHeader(1, 0x01))
+	}},
+	{"damage/length-3", "6.2", "A frame with a length below 4 is discarded", func(b *bench) {
+		b.responder()
+		p := b.bare()
+		p.start = sd2
+		b.ignores("a frame of length 3", p)
+	}},
+	{"damage/length-250", "6.2", "A frame with a length above 249 is discarded", func(b *bench) {
+		b.responder()
+		b.ignores("a frame of length 250", b.request(srdLow, make([]byte, maxData-1)...))
+	}},
+	{"damage/cut-short", "6.7.1", "A frame that breaks off is discarded, and the next one is received", func(b *bench) {
+		b.responder()
+		octets := b.sound()
+		for _, n := range []int{3, 6, len(octets) - 1} {
+			b.discards("a frame that breaks off", octets[:n])
+		}
+	}},
+	{"damage/noise", "6.7.1", "After more noise than the longest frame, a station answers again", func(b *bench) {
+		b.responder()
+		b.discards("noise", bytes.Repeat([]byte{0x55, 0xAA, 0x00, 0xFF}, 70))
+	}},
+}
+
+// characterRules apply to asynchronous transmission only.
+var characterRules = []rule{
+	{"character/end-delimiter", "7.1.1 7.3.1", "A request with a wrong end delimiter is discarded", func(b *bench) {
+		b.responder()
+		b.discards("a wrong end delimiter", flipped(b.mode.encode(status(b.tester, b.setup.Address)), -1, 0x01))
+		b.discards("a wrong end delimiter", flipped(b.sound(), -1, 0x80))
+	}},
+	{"character/parity", "6.1.1.2 7.1.1", "A parity error in any character discards the frame", func(b *bench) { b.badCharacter(phl.ParityError) }},
+	{"character/stop-bit", "6.1.1.3 6.1.1.1", "A missing stop bit in any character discards the frame", func(b *bench) { b.badCharacter(phl.FramingError) }},
+	{"character/overrun", "6.7.1", "An overrun of the receiver discards the frame", func(b *bench) { b.badCharacter(phl.Overrun) }},
+	{"character/pause", "7.1.1 7.3.1", "A request with idle time between its characters is discarded", func(b *bench) {
+		b.timed()
+		b.slave()
+		octets := b.sound()
+		b.emit(b.idle2(), octets[:6], "the first part of a request")
+		b.emit(2*phl.CharacterBits, octets[6:], "the rest, after a pause")
+		b.discarded("a request with a pause in it")
+	}},
+	{"character/no-sync-time", "5.5.3.1 7.1.1", "A request after less than 33 idle bits is discarded", func(b *bench) {
+		b.timed()
+		b.slave()
+		b.send(b.request(sdnLow, 0).sentTo(b.vacant))
+		b.sendAfter(b.syncTime()-1, b.srd())
+		b.discarded("a request after 32 idle bits")
+	}},
+	{"character/token-sync-time", "7.4.1 5.5.3.1", "A token after less than 33 idle bits is discarded", func(b *bench) {
+		b.timed()
+		b.joined()
+		b.send(b.request(sdnLow, 0).sentTo(b.vacant))
+		b.sendAfter(b.syncTime()-1, token(previous, device))
+		b.silent("a token after 32 idle bits")
+	}},
+}
+
+// synchronousRules apply to synchronous transmission only.
+var synchronousRules = []rule{
+	{"crc/residue", "4.1.2 6.5.2 6.1.2", "Frames with and without data leave the residue of Table 1", func(b *bench) {
+		const residue = 0b1110_0011_1001_0100
+		b.slave()
+		for _, f := range []heard{b.ask(status(b.tester, device)), b.ask(b.sda()), b.fetches(SRD, b.srd())} {
+			b.Check(remainder(f.octets) == residue, "%v leaves the residue %04X", f.pdu, remainder(f.octets))
+		}
+	}},
+	{"crc/complemented", "4.1.3 4.1.2", "A frame whose FCS is not complemented is discarded", func(b *bench) {
+		b.slave()
+		b.discards("an FCS that is not complemented", flipped(flipped(b.sound(), -1, 0xFF), -2, 0xFF))
+	}},
+	{"crc/three-bits", "4.1.1 4.1.3", "Three wrong bits that an 8-bit sum would miss are noticed", func(b *bench) {
+		b.slave()
+		octets := b.mode.encode(b.request(srdLow, 0x02, 0x00, 0x00))
+		b.discards("three wrong bits", flipped(flipped(flipped(octets, -5, 0x02), -4, 0x01), -3, 0x01))
+	}},
+	{"crc/token", "7.4.2", "A token with a wrong FCS is not taken", func(b *bench) {
+		b.joined()
+		b.emit(b.idle2(), flipped(b.mode.encode(token(previous, device)), -1, 0x01), "a token with a wrong FCS")
+		b.silent("a damaged token")
+	}},
+	{"crc/short-acknowledgement", "7.1.2", "A short acknowledgement with a wrong FCS acknowledges nothing", func(b *bench) {
+		b.operational()
+		b.order(SDA, 1)
+		first := b.message()
+		b.emit(b.setup.MinTSDR, flipped(b.mode.encode(shortAck), -1, 0x01), "SC with a wrong FCS")
+		b.repeats(first)
+	}},
+	{"reception/incomplete", "5.4.2.5 5.4.2.2", "A reception that the physical layer does not complete is discarded", func(b *bench) {
+		b.slave()
+		b.spoil(b.idle2(), b.sound(), phl.CodeViolation)
+		b.discarded("an incomplete reception")
+	}},
+	{"reception/too-long", "5.4.2.5 7.3.2", "A reception with octets after the FCS is discarded", func(b *bench) {
+		b.slave()
+		b.discards("a frame with one octet more", append(b.sound(), endDelimiter))
+	}},
+}

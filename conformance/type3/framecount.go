@@ -1,0 +1,160 @@
+package type3
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance"
+)
+
+// counted returns the request with FCV set, and FCB as given.
+func (p pdu) counted(bit control) pdu {
+	p.fc = p.fc.function() | fcv | bit
+	return p
+}
+
+// A responder shows from outside whether it takes a request for a retry: an SRD
+// to the global access point gets RS if it is new, and the kept reply if not.
+
+// opened starts a sequence whose latest request had FCB 0, and returns the reply to that.
+func (b *bench) opened() heard {
+	b.uses(SRD, b.srd())
+	return b.uses(SRD, b.srd().counted(0))
+}
+
+func (b *bench) takesAsNew(what string, p pdu) {
+	f := b.ask(p.at(globalSAP))
+	b.Check(f.fc.function() == ackRS, "%s was taken for a retry: it got %v, and a new request would get RS", what, f.pdu)
+}
+
+func (b *bench) takesAsRetry(p pdu, kept heard) {
+	f := b.ask(p.at(globalSAP))
+	b.Check(slices.Equal(f.octets, kept.octets), "a retry got %v, and not the kept %v", f.pdu, kept.pdu)
+}
+
+// counts checks the frame count of requests.
+func (b *bench) counts(frames []heard, want ...control) {
+	for i, f := range b.count("requests", frames, len(want)) {
+		conformance.Equal(b.T, "the request", f.fc, f.fc.function()|want[i])
+	}
+}
+
+var frameCountRules = []rule{
+	{"fcb/retry-repeats-reply", "6.4.2", "A request with the same FCB gets the kept reply, however often it comes", func(b *bench) {
+		b.responder()
+		kept := b.opened()
+		for range 3 {
+			b.takesAsRetry(b.srd().counted(0), kept)
+		}
+	}},
+	{"fcb/retry-not-delivered", "6.4.2", "A repeated SDA is acknowledged, and not delivered again", func(b *bench) {
+		b.slave()
+		b.uses(SDA, b.sda())
+		b.indications()
+		b.uses(SDA, b.sda().counted(0))
+		b.uses(SDA, b.sda().counted(0))
+		b.indicated(SDA, b.sda().data)
+	}},
+	{"fcb/retry-ignores-update", "6.4.2 6.7.1", "A retry gets the old reply although the user has stored a new one", func(b *bench) {
+		b.slave()
+		b.store(1)
+		b.opened()
+		b.store(2)
+		b.replies(b.srd().counted(0), replyDL, 1)
+		b.replies(b.srd().counted(fcb), replyDL, 2)
+	}},
+	{"fcb/toggled-is-new", "6.4.2", "A request with a changed FCB is a new one", func(b *bench) {
+		b.responder()
+		b.opened()
+		b.takesAsNew("a request with a changed FCB", b.srd().counted(fcb))
+	}},
+	{"fcb/first-is-new", "6.4.2", "A first request is a new one, although the stored FCB is 1 too", func(b *bench) {
+		b.responder()
+		b.opened()
+		b.uses(SRD, b.srd().counted(fcb))
+		b.takesAsNew("a first request", b.srd())
+	}},
+	{"fcb/first-is-stored", "6.4.2", "A first request stores FCB 1, so that a request with FCV 1 and FCB 1 is its retry", func(b *bench) {
+		b.responder()
+		b.opened()
+		b.takesAsRetry(b.srd().counted(fcb), b.uses(SRD, b.srd()))
+	}},
+	{"fcb/other-initiator", "6.4.2", "The FCB of another initiator is not compared", func(b *bench) {
+		b.responder()
+		b.opened()
+		b.takesAsNew("another initiator's request", b.srd().counted(0).by(b.rival))
+	}},
+	{"fcb/initiator-replaced", "6.4.2", "Only the latest initiator's request can be repeated", func(b *bench) {
+		b.responder()
+		b.opened()
+		kept := b.uses(SRD, b.srd().counted(0).by(b.rival))
+		b.takesAsRetry(b.srd().counted(0).by(b.rival), kept)
+		b.takesAsNew("the earlier initiator's request", b.srd().counted(0))
+	}},
+	{"fcb/other-segment", "6.4.2", "The same address in another segment is another initiator", func(b *bench) {
+		b.slave(inSegment)
+		b.uses(SRD, b.srd().across(ownSegment, otherSegment))
+		b.uses(SRD, b.srd().across(ownSegment, otherSegment).counted(0))
+		b.takesAsNew("a request from another segment", b.srd().across(ownSegment, otherSegment+1).counted(0))
+	}},
+	{"fcb/kept-after-damage", "6.4.2 6.7.1", "A damaged frame does not release the kept reply", func(b *bench) {
+		b.responder()
+		kept := b.opened()
+		b.emit(b.idle2(), flipped(b.mode.encode(b.srd().counted(fcb)), -2, 0x01), "a wrong FCS")
+		b.silent("a wrong FCS")
+		b.takesAsRetry(b.srd().counted(0), kept)
+	}},
+	{"fcb/released-by-token", "6.4.2 A.5", "A token releases the kept reply", func(b *bench) {
+		b.onlySlave()
+		b.opened()
+		b.send(token(b.tester, b.tester))
+		b.takesAsNew("a request after a token", b.srd().counted(0))
+	}},
+	{"fcb/released-by-other-request", "6.7.1 6.4.2", "A request to another station releases the kept reply", func(b *bench) {
+		b.responder()
+		b.opened()
+		b.send(b.request(sdnLow, 0).sentTo(b.vacant))
+		b.takesAsNew("a request after one to another station", b.srd().counted(0))
+	}},
+	{"fcb/first-request", "6.4.2", "A master's first request to a station has FCV 0 and FCB 1", func(b *bench) {
+		b.joined()
+		b.order(SRD)
+		b.counts(b.exchange(), fcb)
+	}},
+	{"fcb/toggles", "6.4.2", "Further requests have FCV 1 and alternate FCB, across services and tokens", func(b *bench) {
+		b.operational()
+		b.order(SDA, 1)
+		b.order(SRD, 2)
+		frames := b.exchange()
+		b.order(SRD, 3)
+		b.counts(append(frames, b.exchange()...), fcv, fcv|fcb, fcv)
+	}},
+	{"fcb/toggles-after-refusal", "6.4.2", "A negative acknowledgement completes a transfer, so FCB changes", func(b *bench) {
+		b.operational()
+		b.order(SDA, 1)
+		b.respond(b.message().answer(ackRR))
+		b.finish(nil)
+		b.order(SDA, 2)
+		b.counts(b.exchange(), fcv|fcb)
+	}},
+	{"fcb/per-responder", "6.4.2", "A master keeps an FCB for each responder", func(b *bench) {
+		b.joined()
+		for _, to := range []Address{slave, otherSlave, slave, otherSlave, slave} {
+			b.submit(Request{Service: SRD, To: to, High: true})
+		}
+		b.counts(b.exchange(), fcb, fcb, fcv, fcv, fcv|fcb)
+	}},
+	{"fcb/uncounted-services", "6.4.2", "SDN and ident requests have FCV 0 and FCB 0, and leave the count alone", func(b *bench) {
+		b.operational()
+		b.order(SDN, 1)
+		frames := b.exchange()
+		b.submit(Request{Service: Ident, To: slave})
+		frames = append(frames, b.exchange()...)
+		b.order(SDA, 2)
+		b.counts(append(frames, b.exchange()...), 0, 0, fcv)
+	}},
+	{"fcb/restarts", "6.4.2", "A station that is marked non-operational gets a first request again", func(b *bench) {
+		b.givenUp()
+		b.order(SDA, 1)
+		b.counts(b.exchange(), fcb)
+	}},
+}

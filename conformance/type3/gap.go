@@ -1,0 +1,174 @@
+package type3
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// polls checks the addresses of the device's next status requests.
+func (b *bench) polls(answer answerer, want ...Address) {
+	for _, to := range want {
+		f := last(b.until("a status request", nil, heard.isPoll))
+		conformance.Equal(b.T, "the address that is examined", f.da, to)
+		if answer != nil {
+			answer(f)
+		}
+	}
+}
+
+// gapTime is TGUD (equation 26).
+func (b *bench) gapTime() phl.BitTimes {
+	return phl.BitTimes(b.setup.GapFactor) * b.setup.TargetRotation
+}
+
+// rotations keeps the ring going for so long, and returns what the device sent with each token.
+func (b *bench) rotations(d phl.BitTimes, answer answerer) [][]heard {
+	var turns [][]heard
+	for end := b.line.now() + d; b.line.now() < end; {
+		b.dally(b.setup.SlotTime)
+		turns = append(turns, b.rotate(answer))
+	}
+	return turns
+}
+
+// sweeps returns the status requests of a time in which the GAP is examined at least twice.
+func (b *bench) sweeps(answer answerer) []heard {
+	polls := only(slices.Concat(b.rotations(3*b.gapTime(), answer)...), heard.isPoll)
+	b.Check(len(polls) >= 4, "in three times TGUD the device sent %d status requests", len(polls))
+	return polls
+}
+
+// present plays one station in the GAP.
+func (b *bench) present(at Address, stationType control) answerer {
+	return func(f heard) {
+		if f.isPoll() && f.da == at {
+			b.respond(f.answer(ackOK | stationType))
+		}
+	}
+}
+
+// examined rotates the token until the device asks for an address's status.
+func (b *bench) examined(at Address) heard {
+	for end := b.line.now() + 3*b.gapTime(); b.line.now() < end; {
+		b.dally(b.setup.SlotTime)
+		b.give()
+		f := last(b.until("a token", nil, func(f heard) bool { return f.isToken() || f.isPoll() && f.da == at }))
+		if f.isPoll() {
+			return f
+		}
+		b.send(token(successor, previous))
+	}
+	b.Failf("in three times TGUD, address %d was not examined", at)
+	return heard{}
+}
+
+var gapRules = []rule{
+	{"gap/request", "5.3.2.4 6.4.2 8.2.8", "The GAP is examined with status requests without data or frame count", func(b *bench) {
+		b.joined()
+		for _, f := range b.sweeps(nil) {
+			b.Check(f.start == sd1 && f.fc == statusRequest && f.sa == device, "the request is %v", f.pdu)
+		}
+	}},
+	{"gap/range", "5.3.2.4", "Only the addresses between a master and its successor are examined", func(b *bench) {
+		b.joined()
+		for _, f := range b.sweeps(nil) {
+			b.Check(f.da > device && f.da < successor, "address %d was examined", f.da)
+		}
+	}},
+	{"gap/one-per-token", "5.3.2.4 8.2.10 8.2.13", "One address is examined with each token, and a silent one is not asked twice", func(b *bench) {
+		b.joined()
+		most := 0
+		for _, turn := range b.rotations(2*b.gapTime(), nil) {
+			most = max(most, len(only(turn, heard.isPoll)))
+		}
+		conformance.Equal(b.T, "the most status requests with one token", most, 1)
+	}},
+	{"gap/wraps-at-hsa", "5.3.2.4", "The search goes from HSA to 0, and ends below the master's own address", func(b *bench) {
+		b.alone(func(s *Setup) { s.HighestAddress, s.TargetRotation = device+1, 2000 })
+		b.polls(nil, device+1, 0, 1, 2, 3, device+1)
+	}},
+	{"gap/update-time", "5.5.3.11 5.5.5.1.1", "The GAP is examined anew when G target rotation times have passed", func(b *bench) {
+		b.joined()
+		b.examined(successor - 1)
+		ended := b.busy
+		b.finish(nil)
+		// The timer starts when the sweep is complete, and is looked at when the token comes.
+		b.between("the pause between two sweeps", b.examined(device+1).from-ended, b.gapTime(), b.gapTime()+b.setup.TargetRotation)
+	}},
+	{"gap/slave-recorded", "8.2.13 5.3.2.4", "A slave that answers is entered in the GAPL, and the search goes on", func(b *bench) {
+		b.joined()
+		polls := b.sweeps(b.present(device+1, isSlave))
+		b.Check(slices.ContainsFunc(polls, func(f heard) bool { return f.da == device+2 }), "the next address was not examined")
+		b.holds("gapl", int64(device+1))
+	}},
+	{"gap/station-removed", "8.2.13 5.3.2.4", "A station that no longer answers leaves the GAPL", func(b *bench) {
+		b.joined()
+		b.sweeps(b.present(device+1, isSlave))
+		b.holds("gapl", int64(device+1))
+		b.sweeps(nil)
+		b.holds("gapl")
+	}},
+	{"gap/not-ready", "5.3.2.4 5.3.2.5", "A master that is not ready does not get the token", func(b *bench) {
+		b.joined()
+		b.sweeps(b.present(device+1, notReady))
+	}},
+	{"gap/already-in-ring", "5.3.2.4", "An answer from a master that believes itself in the ring does not change the successor", func(b *bench) {
+		b.joined()
+		b.sweeps(b.present(device+1, inRing))
+	}},
+	{"gap/admits-master", "8.2.13 5.3.2.4", "A master that is ready gets the token at once, and stays the successor", func(b *bench) {
+		const newcomer = device + 2
+		b.joined()
+		b.respond(b.examined(newcomer).answer(ackOK | ready))
+		b.isTokenTo(b.next(), newcomer)
+		b.send(token(newcomer, successor))
+		b.send(token(successor, previous))
+		b.give()
+		b.isTokenTo(b.nextToken(), newcomer)
+	}},
+	{"gap/damaged-answer", "8.2.13", "A damaged answer admits nobody, and is not retried", func(b *bench) {
+		b.joined()
+		b.emit(b.setup.MinTSDR, flipped(b.mode.encode(b.examined(device+1).answer(ackOK|ready)), -2, 0x01), "ready, with a wrong FCS")
+		b.isTokenTo(b.next(), successor)
+	}},
+	{"gap/second-token", "8.2.13", "A master that hears another's request in place of a status gives up the token", func(b *bench) {
+		b.joined()
+		b.examined(device + 1)
+		b.send(status(successor, b.vacant))
+		b.yields("another master's request")
+	}},
+	{"gap/after-messages", "5.3.2.4 8.2.10", "The GAP is examined after the requests of high priority", func(b *bench) {
+		b.joined()
+		b.examined(device + 1)
+		b.finish(nil)
+		b.order(SDN, 1)
+		b.order(SDN, 2)
+		frames := b.count("frames with one token", b.rotate(nil), 4)
+		b.Check(frames[2].isPoll(), "the third frame is %v; expected the status request", frames[2].pdu)
+	}},
+	{"gap/needs-time", "5.3.2.4 8.2.10", "Without holding time the GAP is not examined", func(b *bench) {
+		b.joined()
+		b.examined(device + 1)
+		b.finish(nil)
+		b.late()
+		b.count("status requests", only(b.rotate(nil), heard.isPoll), 0)
+	}},
+	{"gap/not-starved", "5.3.2.4", "Requests of low priority that never run out do not block the GAP", func(b *bench) {
+		b.joined()
+		b.examined(successor - 1)
+		b.finish(nil)
+		var polls, sent []heard
+		b.flood(false)
+		for end := b.line.now() + 5*b.gapTime(); b.line.now() < end && len(polls) == 0; {
+			frames := b.rotate(func(f heard) {
+				if f.isMessage() {
+					b.submit(Request{Service: SDN, To: slave, Data: f.data})
+				}
+			})
+			polls, sent = only(frames, heard.isPoll), append(sent, only(frames, heard.isMessage)...)
+		}
+		b.Check(len(polls) > 0, "in five times TGUD the device sent %d requests, and no status request", len(sent))
+	}},
+}

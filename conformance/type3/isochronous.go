@@ -1,0 +1,152 @@
+package type3
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// The isochronous modes of Table A.2 that send SYNCH, and the cases' cycle.
+const (
+	correctCycle = 1
+	dropCycle    = 2
+
+	cycleTime phl.BitTimes = 4000
+	maxShift  phl.BitTimes = 50
+)
+
+var synchData = []byte{0xC1, 0xC2}
+
+func (f heard) isSynch() bool { return f.isMessage() && f.da == everyone }
+
+// cycling starts the master of an isochronous cycle, in a ring that has settled.
+func (b *bench) cycling(mode uint8) {
+	b.joined(func(s *Setup) { s.IsochronousMode, s.Cycle, s.MaxShift, s.Synch = mode, cycleTime, maxShift, synchData })
+	b.rotate(nil)
+}
+
+// cycle is one rotation. It returns the device's frames, and the place of SYNCH among them.
+func (b *bench) cycle() (frames []heard, synch int) {
+	frames = b.rotate(b.acknowledge)
+	b.count("SYNCH frames with one token", only(frames, heard.isSynch), 1)
+	return frames, slices.IndexFunc(frames, heard.isSynch)
+}
+
+func (b *bench) synch() heard {
+	frames, at := b.cycle()
+	return frames[at]
+}
+
+// overrun keeps the token beyond the end of a cycle, and returns when that cycle began.
+func (b *bench) overrun() phl.BitTimes {
+	began := b.synch().from
+	b.events("synch_delay")
+	b.dally(began + cycleTime - b.line.now())
+	return began
+}
+
+var isochronousRules = []rule{
+	{"isochronous/synch-format", "7.6 5.5.3.12.2", "SYNCH is a broadcast SDN of high priority from SAP 62 to SAP 58, with SYNCHT as its data", func(b *bench) {
+		b.cycling(correctCycle)
+		want := pdu{da: everyone, sa: device, fc: sdnHigh, dsap: common.SAPNumber(58), ssap: common.SAPNumber(62), data: synchData}
+		b.EqualOctets("SYNCH", b.synch().octets, b.mode.encode(want))
+	}},
+	{"isochronous/asp-on-token", "7.5 8.2.5", "The cycle's master answers the token with ASP, a status request to itself", func(b *bench) {
+		b.cycling(correctCycle)
+		b.give()
+		b.EqualOctets("the first frame", b.next().octets, b.mode.encode(status(device, device)))
+	}},
+	{"isochronous/asp-unanswered", "7.5", "Nobody answers an ASP", func(b *bench) {
+		b.responder()
+		b.ignores("an ASP", status(b.tester, b.tester))
+	}},
+	{"isochronous/cycle-time", "5.5.3.12.1 5.6.1.4 8.2.7", "SYNCH frames are TCT apart, whatever the load of the cycle", func(b *bench) {
+		b.cycling(correctCycle)
+		first := b.synch().from
+		for n := range phl.BitTimes(6) {
+			b.dally(n * 300)
+			b.queue(true, pattern(int(n%3))...)
+			b.between("the cycle's shift", b.synch().from-first-(n+1)*cycleTime, -1, 1)
+		}
+	}},
+	{"isochronous/active-spare", "5.5.3.12.5 5.5.3.12.3 8.2.7", "Spare time is filled with ASP frames, which do not wait for an answer", func(b *bench) {
+		b.cycling(correctCycle)
+		frames, synch := b.cycle()
+		b.Check(synch > 1, "%d frames came before SYNCH, in a cycle that is mostly spare time", synch)
+		for _, f := range frames[1:synch] {
+			b.Check(f.isASP(), "%v was sent in the spare time", f.pdu)
+			b.between("the idle time between two ASP frames", f.idle, b.syncTime(), b.idle2())
+		}
+	}},
+	{"isochronous/passive-spare", "5.5.3.12.6", "The silence before SYNCH is too short for any master's time-out", func(b *bench) {
+		b.cycling(correctCycle)
+		for n := range phl.BitTimes(5) {
+			b.dally(n * 450)
+			b.between("the passive spare time", b.synch().idle, b.syncTime(), 6*b.setup.SlotTime-b.safetyMargin())
+		}
+	}},
+	{"isochronous/messages-follow-synch", "8.2.7 5.6.1.4", "The user's requests follow SYNCH, after TID2", func(b *bench) {
+		b.cycling(correctCycle)
+		b.order(SRD, 1)
+		frames, synch := b.cycle()
+		conformance.Equal(b.T, "the frame after SYNCH", frames[synch+1].fc.function(), srdHigh)
+		b.between("the idle time", frames[synch+1].idle, b.idle2(), b.setup.SlotTime)
+	}},
+	{"isochronous/synch-event", "8.2.7 5.5.5.1.1", "Each SYNCH is reported, and one that is on time without Synch_Delay", func(b *bench) {
+		b.cycling(correctCycle)
+		b.events("synch")
+		b.events("synch_delay")
+		for range 3 {
+			b.cycle()
+		}
+		conformance.Equal(b.T, "the number of Synch events", len(b.events("synch")), 3)
+		conformance.Equal(b.T, "the number of Synch_Delay events", len(b.events("synch_delay")), 0)
+	}},
+	{"isochronous/delay-event", "8.2.7 5.5.3.12.7", "A SYNCH that is later than the allowed shift is reported", func(b *bench) {
+		b.cycling(correctCycle)
+		b.overrun()
+		b.cycle()
+		b.reported("synch_delay")
+	}},
+	{"isochronous/asp-without-spare", "5.5.3.12.5", "One ASP is sent even if the cycle has run over", func(b *bench) {
+		b.cycling(correctCycle)
+		b.overrun()
+		frames, synch := b.cycle()
+		b.count("ASP frames", only(frames[:synch], heard.isASP), 1)
+	}},
+	{"isochronous/correction", "5.5.5.1.1 5.5.3.12.4", "In mode 1 the cycle after a late one is shorter by the delay", func(b *bench) {
+		b.cycling(correctCycle)
+		began := b.overrun()
+		b.cycle()
+		b.between("the shift after two cycles", b.synch().from-began-2*cycleTime, -1, 1)
+	}},
+	{"isochronous/drop", "A.5", "In mode 2 a late cycle is left out, and the next starts on time", func(b *bench) {
+		b.cycling(dropCycle)
+		began := b.overrun()
+		b.between("the shift after two cycles", b.synch().from-began-2*cycleTime, -1, 1)
+	}},
+	{"isochronous/no-retry", "A.5", "In mode 2 a request of high priority is not retried", func(b *bench) {
+		b.cycling(dropCycle)
+		b.order(SDA, 1)
+		b.cycle()
+		id := b.order(SDA, 2)
+		b.count("attempts", only(b.attempts(), func(f heard) bool { return f.da == slave }), 1)
+		b.confirmed(id, "NA")
+	}},
+	{"isochronous/lost-token", "8.2.6", "The cycle's master reclaims a lost token with an ASP, and resumes SYNCH", func(b *bench) {
+		b.cycling(correctCycle)
+		f := b.claim()
+		b.Check(f.isASP(), "the first frame is %v", f.pdu)
+		b.count("SYNCH frames", only(b.finish(nil), heard.isSynch), 1)
+	}},
+	{"isochronous/timer-frozen", "8.2.5", "Another master does not count spare time against its holding time", func(b *bench) {
+		b.joined(func(s *Setup) { s.IsochronousMode = correctCycle })
+		for end := b.line.now() + b.setup.TargetRotation; b.line.now() < end; {
+			b.send(status(previous, previous))
+		}
+		b.queue(false, 1)
+		b.sendsInOrder(1)
+	}},
+}

@@ -1,0 +1,166 @@
+package type3
+
+import (
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// offline checks that the device answers nothing, and never claims the token.
+func (b *bench) offline() {
+	b.send(status(previous, device))
+	f, ok := b.listen(3 * b.timeout())
+	b.Check(!ok, "the device should be off line, and sent %v", f.pdu)
+}
+
+// outOfRing checks that the device does not claim to be in the ring. It may be silent, as a listener is.
+func (b *bench) outOfRing() {
+	b.send(status(previous, device))
+	f, ok := b.listen(b.quiet)
+	b.Check(!ok || f.fc.flags() != inRing, "the device still answers that it is in the ring")
+}
+
+var listenRules = []rule{
+	{"listen/silent-start", "8.2.2 8.1 8.2.4", "A master that starts on a busy line sends nothing", func(b *bench) {
+		b.master()
+		b.circulate(30, previous, successor)
+		b.silent("the other masters' tokens")
+	}},
+	{"listen/not-ready", "8.2.4", "Before two rotations a master does not say that it is ready", func(b *bench) {
+		b.master()
+		b.circulate(1, previous, successor)
+		b.send(token(previous, successor))
+		b.send(status(successor, device))
+		// 8.2.4 has "not ready" here, and row 17 of Table A.15 silence.
+		f, ok := b.listen(b.quiet)
+		b.Check(!ok || f.fc == ackOK|notReady, "the device answered %v", f.pdu)
+	}},
+	{"listen/ready", "8.2.4 8.2.5", "After two whole rotations a master is ready to enter the ring", func(b *bench) {
+		b.master()
+		b.circulate(3, previous, successor) // the first is needed to find where a rotation begins
+		b.stationType(ready)
+	}},
+	{"listen/no-service", "8.2.4", "A listening master neither answers nor indicates data", func(b *bench) {
+		b.master()
+		b.circulate(1, previous, successor)
+		for _, p := range []pdu{b.srd(), b.request(sdnLow, 1)} {
+			b.send(p)
+			b.silent(p.fc.String())
+			b.notIndicated(p.fc.String())
+		}
+	}},
+	{"listen/no-token", "8.2.4", "A listening master does not take a token", func(b *bench) {
+		b.master()
+		for range 3 {
+			b.give()
+			b.silent("a token")
+		}
+	}},
+	{"listen/builds-lms", "8.2.4 5.3.2.2", "The LMS is built from the tokens that are heard", func(b *bench) {
+		b.master()
+		b.admit(previous, successor, 9, 0)
+		b.holds("lms", 0, int64(previous), int64(device), int64(successor), 9)
+	}},
+	{"listen/duplicate-address", "8.2.4 8.2.2 5.2", "A listener that hears two tokens from its own address reports it, and goes off line", func(b *bench) {
+		b.master()
+		b.circulate(2, device, successor)
+		b.offline()
+		b.reported("duplicate_address")
+	}},
+	{"listen/one-own-token", "8.2.4", "One token from its own address does not stop a listener", func(b *bench) {
+		b.master()
+		b.send(token(device, successor))
+		b.circulate(4, previous, successor)
+		b.stationType(ready)
+	}},
+	{"listen/above-hsa", "A.5", "A listener that hears masters above HSA reports it, and goes off line", func(b *bench) {
+		b.master()
+		b.circulate(2, previous, highest+1)
+		b.offline()
+		b.reported("hsa_error")
+	}},
+	{"claim/two-tokens", "5.3.2.5 8.2.6", "A master starts a ring with two tokens to itself", func(b *bench) {
+		b.isTokenTo(b.alone(), device)
+		b.isTokenTo(b.next(), device)
+	}},
+	{"claim/searches-upwards", "5.3.2.5", "It then asks the addresses above its own for their status, in order", func(b *bench) {
+		b.alone()
+		b.polls(nil, device+1, device+2, device+3)
+	}},
+	{"claim/lower-address-first", "5.3.2.5 5.5.3.10", "A master that hears another claim the token first does not claim it", func(b *bench) {
+		b.master()
+		for range 3 {
+			b.sendAfter(b.timeout()-2*b.setup.SlotTime, token(device-1, device-1))
+		}
+		b.silent("another master's claim")
+	}},
+	{"claim/lost-token", "5.3.2.5 8.2.6 8.2.5", "After a lost token, a master carries on with the ring that it knows", func(b *bench) {
+		b.joined()
+		f := b.claim()
+		if !f.isToken() {
+			f = b.nextToken()
+		}
+		b.isTokenTo(f, successor)
+	}},
+	{"claim/serves-requests", "8.2.6", "A master that reclaims the token sends its waiting request of high priority first", func(b *bench) {
+		b.joined()
+		b.order(SDN, 1)
+		f := b.claim()
+		b.Check(f.fc == sdnHigh, "the first frame is %v", f.pdu)
+	}},
+	{"idle/duplicate-address", "8.2.5", "A member that hears two tokens from its own address reports it, and listens again", func(b *bench) {
+		b.joined()
+		b.circulate(2, device)
+		b.outOfRing()
+		b.reported("duplicate_address")
+	}},
+	{"idle/passed-over", "8.2.5 5.3.2.4", "A master that is passed over reports it, and can be admitted again", func(b *bench) {
+		b.joined()
+		b.circulate(4, previous, successor)
+		b.reported("out_of_ring")
+		b.admit(previous, successor)
+	}},
+	{"idle/learns-new-master", "5.3.2.2", "A master that joins elsewhere in the ring is added to the LMS", func(b *bench) {
+		b.joined()
+		for range 2 {
+			b.give()
+			b.isTokenTo(b.nextToken(), successor)
+			b.send(token(successor, 9))
+			b.send(token(9, previous))
+		}
+		b.holds("lms", int64(previous), int64(device), int64(successor), 9)
+	}},
+	{"idle/forgets-master", "5.3.2.2", "A master that leaves elsewhere in the ring is removed from the LMS", func(b *bench) {
+		b.master()
+		b.admit(previous, successor, 9)
+		b.rotate(nil)
+		b.rotate(nil)
+		b.holds("lms", int64(previous), int64(device), int64(successor))
+	}},
+	{"echo/missing", "8.2.11 5.3.2.3", "A master that does not hear its own token reports it, and goes off line", func(b *bench) {
+		b.faultyEcho(phl.NoEcho)
+		b.offline()
+		b.reported("faulty_transceiver")
+	}},
+	{"echo/corrupted-once", "8.2.11", "One corrupted echo of the token does not stop a master", func(b *bench) {
+		b.faultyEcho(phl.Collision)
+		b.sim.echoFault = phl.NoFault
+		b.isTokenTo(b.next(), successor)
+		b.send(token(successor, previous))
+		b.stationType(inRing)
+	}},
+	{"echo/corrupted-twice", "8.2.11", "A second corrupted echo takes it off line", func(b *bench) {
+		b.faultyEcho(phl.Collision)
+		b.isTokenTo(b.next(), successor)
+		b.offline()
+		b.reported("faulty_transceiver")
+	}},
+}
+
+// faultyEcho has the device pass a token whose echo has a fault. The token comes
+// late, so that there is no time for any other frame.
+func (b *bench) faultyEcho(fault phl.Fault) {
+	b.joined()
+	b.late()
+	b.give()
+	b.sim.echoFault = fault
+	b.isTokenTo(b.next(), successor)
+}

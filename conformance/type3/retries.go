@@ -1,0 +1,122 @@
+package type3
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// operational starts a master whose first request to the slave has been acknowledged.
+func (b *bench) operational(options ...option) {
+	b.joined(options...)
+	id := b.order(SDA, 0)
+	b.exchange()
+	b.confirmed(id, "OK")
+}
+
+// givenUp starts a master that has marked the slave non-operational.
+func (b *bench) givenUp() {
+	b.operational()
+	id := b.order(SDA, 1)
+	b.attempts()
+	b.confirmed(id, "NA")
+}
+
+// repeats checks that the device's next frame is a retry.
+func (b *bench) repeats(first heard) heard {
+	f := b.next()
+	b.Check(slices.Equal(f.octets, first.octets), "the device sent %v; expected %v again", f.pdu, first.pdu)
+	return f
+}
+
+// yields checks that the device has let go of the token, and is still in the ring.
+func (b *bench) yields(what string) {
+	f, ok := b.listen(3 * b.setup.SlotTime)
+	b.Check(!ok, "after %s the device went on with %v", what, f.pdu)
+	b.stationType(inRing)
+}
+
+var retryRules = []rule{
+	{"retry/unchanged", "6.4.2 8.2.9", "A retry is the same frame, with the same FCB", func(b *bench) {
+		b.operational()
+		b.order(SRD, 1, 2)
+		b.repeats(b.message())
+	}},
+	{"retry/limit", "5.3.1 8.2.9 8.1", "A request is retried max_retry_limit times, and then confirmed with NA", func(b *bench) {
+		for _, retries := range []int{1, 3} {
+			b.operational(func(s *Setup) { s.Retries = retries })
+			id := b.order(SDA, 1)
+			b.count("attempts", b.attempts(), 1+retries)
+			b.confirmed(id, "NA")
+		}
+	}},
+	{"retry/succeeds", "6.7.1", "An answer to a retry completes the request", func(b *bench) {
+		b.operational()
+		id := b.order(SRD)
+		b.respond(b.repeats(b.message()).answer(replyDL, 5))
+		b.count("further attempts", only(b.finish(nil), heard.isMessage), 0)
+		b.confirms(b.outcome(id), "DL", 5)
+	}},
+	{"retry/not-the-first", "6.4.2 5.3.1", "A first request is not retried", func(b *bench) {
+		b.joined()
+		id := b.order(SDA, 1)
+		b.count("attempts", b.attempts(), 1)
+		b.confirmed(id, "NA")
+	}},
+	{"retry/non-operational", "6.7.1 5.3.1", "A station that was given up gets no more retries", func(b *bench) {
+		b.givenUp()
+		b.order(SDA, 2)
+		b.count("attempts", b.attempts(), 1)
+	}},
+	{"retry/operational-again", "6.7.1", "Once it has answered, such a station gets retries again", func(b *bench) {
+		b.givenUp()
+		b.order(SDA, 2)
+		b.exchange()
+		b.order(SDA, 3)
+		b.count("attempts", b.attempts(), 1+b.setup.Retries)
+	}},
+	{"retry/wrong-check", "8.2.9 6.7.1", "A response with a wrong check leads to a retry", func(b *bench) {
+		b.operational()
+		b.order(SRD)
+		first := b.message()
+		b.emit(b.setup.MinTSDR, flipped(b.mode.encode(first.answer(replyDL, 5)), -2, 0x01), "a reply with a wrong FCS")
+		b.repeats(first)
+	}},
+	{"retry/line-fault", "8.2.9 6.7.1", "A response with an error of the line leads to a retry", func(b *bench) {
+		b.operational()
+		b.order(SDA, 1)
+		first := b.message()
+		b.spoil(b.setup.MinTSDR, b.mode.encode(shortAck), b.lineError())
+		b.repeats(first)
+	}},
+	{"retry/cut-short", "8.2.9", "A response that breaks off leads to a retry", func(b *bench) {
+		b.operational()
+		b.order(SRD)
+		first := b.message()
+		b.emit(b.setup.MinTSDR, b.mode.encode(first.answer(replyDL, 5, 6))[:7], "a reply that breaks off")
+		b.repeats(first)
+	}},
+	{"retry/wrong-responder", "8.2.9", "A response from another station is not passed to the user", func(b *bench) {
+		b.operational()
+		id := b.order(SRD)
+		b.respond(b.message().answer(replyDL, 5).by(otherSlave))
+		b.yields("another station's response")
+		taken := b.drain(func(p issued) bool { return p.Kind == Confirm && p.ID == id && len(p.Data) > 0 })
+		b.Check(len(taken) == 0, "the user got another station's reply")
+	}},
+	{"retry/second-token", "8.2.9 5.2", "A master that hears a token in place of a response gives up its own", func(b *bench) {
+		b.operational()
+		b.order(SRD)
+		b.message()
+		b.send(token(successor, previous))
+		b.yields("a second token")
+	}},
+}
+
+// lineError is a fault that the transmission's receiver detects.
+func (b *bench) lineError() phl.Fault {
+	if b.mode == synchronous {
+		return phl.CodeViolation
+	}
+	return phl.ParityError
+}

@@ -1,0 +1,142 @@
+package type3
+
+import (
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// Implementation makes the station under test, anew for each case. The link's
+// framing selects the transmission: phl.Manchester is synchronous. The station
+// passes each confirm, indication and event to user, at any time.
+//
+// An error that matches errors.ErrUnsupported skips the case.
+type Implementation func(link phl.Info, setup Setup, user func(Primitive)) (Station, error)
+
+// Station is a data-link entity under test.
+type Station interface {
+	phl.Entity
+	// Request leads to one [Confirm], now or later; a refusal is a confirm too.
+	// For a service or variable that the station lacks it returns an error that
+	// matches errors.ErrUnsupported, which skips the case.
+	Request(now phl.Time, r Request) error
+}
+
+// Address is a station address, 0 to 126, or 127 for all.
+type Address uint8
+
+// Setup is the operating parameters (Table 5) and the activated access points.
+// TSDI and TTD are zero.
+type Setup struct {
+	Address Address
+	Master  bool
+	// Segment is the region or segment address. Zero is none.
+	Segment uint8
+
+	SlotTime, MinTSDR, MaxTSDR, QuietTime, SetupTime, TargetRotation phl.BitTimes
+	GapFactor, Retries                                               int
+	HighestAddress                                                   Address
+
+	// Ident is the vendor, the controller, and the hardware and software releases.
+	Ident [4]string
+	SAPs  []AccessPoint
+
+	// ClockInterval is TCSI. If it is not zero, the access point CS is activated.
+	ClockInterval phl.BitTimes
+	// TimeMaster has the station send the time by itself, as in Figure 40.
+	TimeMaster bool
+
+	// IsochronousMode is 0 to 3, as in Table A.2. Only the cycle's master has a Cycle, TCT.
+	IsochronousMode uint8
+	Cycle, MaxShift phl.BitTimes
+	// Synch is SYNCHT, the data of the SYNCH frame.
+	Synch []byte
+}
+
+// AccessPoint is an activated DLSAP. It may initiate every service.
+type AccessPoint struct {
+	SAP common.SAP
+	// Services are those that it responds to. With [MSRD] it is a publisher,
+	// and with [DXM] a subscriber.
+	Services []Service
+	// Only, if not zero, is the one master that may use it.
+	Only Address
+	// MaxData, if not zero, is the most user data that it takes.
+	MaxData int
+	// OneBuffer gives it room for one indication, which its user never frees.
+	OneBuffer bool
+}
+
+// Service names a DL or DLM service.
+type Service string
+
+// The services.
+const (
+	SDA         Service = "SDA"
+	SDN         Service = "SDN"
+	SRD         Service = "SRD"
+	MSRD        Service = "MSRD"
+	DXM         Service = "DXM"          // indicates the reply to another station's MSRD
+	ReplyUpdate Service = "REPLY-UPDATE" // stores Data at the local SSAP
+	TimeEvent   Service = "TIME-EVENT"
+	ClockValue  Service = "CLOCK-VALUE"
+	Ident       Service = "IDENT" // the confirm's Data is as in Figure 23
+	Reset       Service = "RESET"
+	GetValue    Service = "GET-VALUE"
+	SetValue    Service = "SET-VALUE"
+	Deactivate  Service = "DEACTIVATE" // closes the local SSAP
+)
+
+// Variable is the lower-case name of a DL-variable. The cases use ts, tsl,
+// min_tsdr, ttr, g, hsa, max_retry_limit, in_ring_desired (0 or 1), trr, lms
+// and gapl (the addresses in use), and the counters of 5.5.5.1.2.
+type Variable string
+
+// Request is a request primitive. Fields that its service lacks are zero.
+type Request struct {
+	// ID comes back in the confirm.
+	ID      common.RequestID
+	Service Service
+	// To is the remote station, also of a counter that is kept for each.
+	To         Address
+	DSAP, SSAP common.SAP
+	High       bool
+	Data       []byte
+	// Single has a stored reply sent only once.
+	Single   bool
+	Variable Variable
+	Value    int64
+}
+
+// Kind tells the primitives that a station issues apart.
+type Kind string
+
+// The kinds.
+const (
+	Confirm    Kind = "confirm"
+	Indication Kind = "indication"
+	Event      Kind = "event"
+)
+
+// Status is the standard's name of a result: "OK", "RS", "NA".
+type Status string
+
+// Primitive is what a station tells its user. The suite copies its slices.
+type Primitive struct {
+	Kind Kind
+	// ID is that of the request that is confirmed.
+	ID common.RequestID
+	// Service, From, DSAP, SSAP and High describe an indication.
+	Service    Service
+	From       Address
+	DSAP, SSAP common.SAP
+	High       bool
+	// Status is that of a confirm, or of a clock value's indication.
+	Status Status
+	Data   []byte
+	// Values are what [GetValue] read.
+	Values []int64
+	// Delay is the send delay of a time event, or the receive delay of a clock value.
+	Delay phl.BitTimes
+	// Event is the standard's name in lower case: "time_out", "synch_delay".
+	Event common.EventName
+}

@@ -1,0 +1,152 @@
+package type3
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type3"
+)
+
+const (
+	// replyLimit is how long a reply is waited for, unless the slot time is long.
+	// It is generous, since a port cannot tell a late device from a late driver.
+	replyLimit = time.Second
+	// babbleLimit is how long a slave's line may take to fall silent.
+	babbleLimit = 3 * time.Second
+	// admissionLimit is how long a master may take to pass the tester the token.
+	admissionLimit = 40 * time.Second
+	// maxMalformed is how many transmissions in a row may be no frame at all.
+	maxMalformed = 20
+)
+
+// Target opens the port that a URL names, and returns the asynchronous cases,
+// bound to the device there. The URL's address, role and bus parameters are the
+// device's. Close the port after the run.
+//
+// The tester sends broken frames, and uses addresses that are not its own. The
+// device must be alone on the line, and must control nothing.
+func Target(ctx context.Context, url string, d Device) (conformance.Suite, io.Closer, error) {
+	config, err := type3.ParseURL(url)
+	if err != nil {
+		return conformance.Suite{}, nil, err
+	}
+	bus := &config.Bus
+	t := &target{Device: d, setup: Setup{
+		Address: Address(config.Address), Master: config.Role == type3.Master, HighestAddress: Address(bus.HighestAddress),
+		SlotTime: bus.SlotTime, MinTSDR: bus.MinTSDR, MaxTSDR: bus.MaxTSDR, QuietTime: bus.QuietTime, SetupTime: bus.SetupTime,
+	}}
+	if bus.Synchronous {
+		return conformance.Suite{}, nil, errors.New("type3: a target must use asynchronous transmission")
+	}
+	if err := t.normalise(&t.setup); err != nil {
+		return conformance.Suite{}, nil, fmt.Errorf("type3: the device's declaration: %w", err)
+	}
+	port, err := type3.OpenPort(ctx, url)
+	if err != nil {
+		return conformance.Suite{}, nil, err
+	}
+	if t.port, err = newPortLine(port); err != nil {
+		return conformance.Suite{}, nil, errors.Join(err, port.Close())
+	}
+	suite := bind(asynchronous, url, t.newBench)
+	// A case waits out at most some tens of silences.
+	suite.Timeout = 2*admissionLimit + t.port.info.Rate.Duration(400*bus.SlotTime)
+	return suite, port, nil
+}
+
+// target is a device behind a port.
+type target struct {
+	Device
+	setup Setup
+	port  *portLine
+}
+
+func (t *target) newBench(c *conformance.T) *bench {
+	rate := t.port.info.Rate
+	b := &bench{
+		T: c, mode: asynchronous, rate: rate, line: t.port, target: t, setup: t.setup, tester: *t.Tester,
+		dsap: common.SAPNumber(uint16(*t.SAP)), ssap: common.SAPNumber(uint16(*t.SourceSAP)),
+		quiet: 2 * t.setup.SlotTime, patience: max(2*t.setup.SlotTime, rate.BitTimes(replyLimit)),
+	}
+	var free []Address
+	for a := Address(0); len(free) < 2; a++ {
+		if a != b.tester && a != t.setup.Address {
+			free = append(free, a)
+		}
+	}
+	b.rival, b.vacant = free[0], free[1]
+	t.port.begin(c, b.patience)
+	return b
+}
+
+// attach makes sure that the device is there and the tester may send. If not, the run ends.
+func (t *target) attach(b *bench) {
+	if t.setup.Master {
+		t.obtainToken(b)
+		return
+	}
+	for range 3 {
+		for limit := b.line.now() + b.rate.BitTimes(babbleLimit); ; {
+			if _, busy, _ := b.hear(b.quiet); !busy {
+				break
+			}
+			if b.line.now() > limit {
+				b.Abortf("the target is babbling: the line did not fall silent in %v. Is there a master on it?", babbleLimit)
+			}
+		}
+		if t.responds(b, b.patience) {
+			return
+		}
+	}
+	b.Abortf("the target is silent: station %d gave no sound answer to three status requests. Check the address, the rate and the cable",
+		t.setup.Address)
+}
+
+// responds reports whether a status request gets a response, of whatever content.
+func (t *target) responds(b *bench, within phl.BitTimes) bool {
+	if _, busy, _ := b.hear(b.idle1()); busy {
+		return false
+	}
+	request := status(b.tester, t.setup.Address)
+	b.put(b.mode.encode(request), request.String())
+	f, ok, malformed := b.hear(within)
+	return ok && malformed == nil && !f.isToken() && !f.isRequest()
+}
+
+// obtainToken joins the ring of a master, unless the tester has the token from
+// the case before. It keeps the token for the whole case.
+func (t *target) obtainToken(b *bench) {
+	_, busy, _ := b.hear(b.quiet)
+	if !busy && t.responds(b, b.quiet) {
+		return
+	}
+	garbage := 0
+	for limit := b.line.now() + b.rate.BitTimes(admissionLimit); b.line.now() < limit; {
+		f, ok, malformed := b.hear(min(b.timeout()+2*b.patience, limit-b.line.now()))
+		switch {
+		case !ok && b.line.now() < limit:
+			b.Abortf("the target is silent: master %d did not claim the token. For a slave, add role=slave to the URL", t.setup.Address)
+		case malformed != nil:
+			if garbage++; garbage == maxMalformed {
+				b.Abortf("the target is babbling: %d transmissions in a row were no frames. Check the rate", garbage)
+			}
+			continue
+		case f.isPoll() && f.da == b.tester:
+			if _, late, _ := b.hear(t.setup.MinTSDR); !late {
+				answer := f.answer(ackOK | ready)
+				b.put(b.mode.encode(answer), answer.String())
+			}
+		case f.isToken() && f.da == b.tester && t.responds(b, b.quiet):
+			return
+		}
+		garbage = 0
+	}
+	b.Abortf("master %d did not admit the tester, station %d, to its ring in %v. Its slot time must cover this port's delays",
+		t.setup.Address, b.tester, admissionLimit)
+}

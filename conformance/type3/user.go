@@ -1,0 +1,141 @@
+package type3
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// maxPrimitives bounds what a station may tell its user in one case.
+const maxPrimitives = 10_000
+
+// issued is a primitive with its time.
+type issued struct {
+	Primitive
+	at phl.BitTimes
+}
+
+func (b *bench) note(source, text string) { b.record(source, burst{from: b.line.now()}, text) }
+
+// take is the device's user.
+func (b *bench) take(p Primitive) {
+	s := b.sim
+	if len(s.primitives) == maxPrimitives {
+		b.Errorf("the station issued more than %d primitives", maxPrimitives)
+		return
+	}
+	p.Data, p.Values = slices.Clone(p.Data), slices.Clone(p.Values)
+	s.primitives = append(s.primitives, issued{p, s.now()})
+	var text string
+	switch p.Kind {
+	case Confirm:
+		text = fmt.Sprintf("confirm %d: %s", p.ID, p.Status)
+	case Indication:
+		text = fmt.Sprintf("%s indication from %d at %v: %d octets %s", p.Service, p.From, p.DSAP, len(p.Data), p.Status)
+	default:
+		text = "event " + string(p.Event)
+	}
+	if p.Values != nil {
+		text += fmt.Sprint(" ", p.Values)
+	}
+	b.note("user", text)
+}
+
+// submit hands the device a request.
+func (b *bench) submit(r Request) common.RequestID {
+	s := b.sim
+	s.lastID++
+	r.ID = s.lastID
+	b.note("user", fmt.Sprintf("request %d: %s %s", r.ID, r.Service, r.Variable))
+	b.supported(s.station.Request(s.net.Now(), r), string(r.Service))
+	s.node.Wake()
+	s.net.Run(0)
+	return r.ID
+}
+
+// order requests a data service of high priority from the tester's slave.
+func (b *bench) order(service Service, data ...byte) common.RequestID {
+	return b.submit(Request{Service: service, To: slave, High: true, Data: data})
+}
+
+// drain removes and returns the primitives that match.
+func (b *bench) drain(match func(issued) bool) []issued {
+	var found []issued
+	b.sim.primitives = slices.DeleteFunc(b.sim.primitives, func(p issued) bool {
+		if !match(p) {
+			return false
+		}
+		found = append(found, p)
+		return true
+	})
+	return found
+}
+
+// outcome returns the one confirm of a request.
+func (b *bench) outcome(id common.RequestID) issued {
+	found := b.drain(func(p issued) bool { return p.Kind == Confirm && p.ID == id })
+	b.Check(len(found) == 1, "request %d has %d confirms; expected one", id, len(found))
+	return found[0]
+}
+
+// confirmed checks the status of a request's confirm.
+func (b *bench) confirmed(id common.RequestID, want ...Status) issued {
+	c := b.outcome(id)
+	b.Check(slices.Contains(want, c.Status), "request %d was confirmed with %s; expected one of %v", id, c.Status, want)
+	return c
+}
+
+// do performs a local service.
+func (b *bench) do(r Request) issued { return b.confirmed(b.submit(r), "OK") }
+
+// store has the device keep a reply of low priority at its open access point.
+func (b *bench) store(data ...byte) { b.do(Request{Service: ReplyUpdate, SSAP: openSAP, Data: data}) }
+
+func (b *bench) set(v Variable, value int64) {
+	b.do(Request{Service: SetValue, Variable: v, Value: value})
+}
+
+// holds checks the value of a variable, or in any order the entries of a list.
+func (b *bench) holds(v Variable, want ...int64) {
+	got := b.do(Request{Service: GetValue, Variable: v}).Values
+	slices.Sort(got)
+	b.Check(slices.Equal(got, want), "%s is %v; expected %v", v, got, want)
+}
+
+// value reads a variable. of is the station of a counter that is kept for each, or zero.
+func (b *bench) value(v Variable, of Address) int64 {
+	got := b.do(Request{Service: GetValue, Variable: v, To: of}).Values
+	b.Check(len(got) == 1, "%s is %v; expected one value", v, got)
+	return got[0]
+}
+
+func (b *bench) indications() []issued {
+	return b.drain(func(p issued) bool { return p.Kind == Indication })
+}
+
+// indicated checks that the user has had one indication since the last look.
+func (b *bench) indicated(service Service, data []byte) issued {
+	found := b.indications()
+	b.Check(len(found) == 1, "the user got %d indications; expected one", len(found))
+	conformance.Equal(b.T, "the indicated service", found[0].Service, service)
+	b.EqualOctets("the indicated data", found[0].Data, data)
+	return found[0]
+}
+
+func (b *bench) notIndicated(what string) {
+	b.Check(len(b.indications()) == 0, "%s was indicated to the user", what)
+}
+
+func (b *bench) events(name common.EventName) []issued {
+	return b.drain(func(p issued) bool { return p.Kind == Event && p.Event == name })
+}
+
+// reported returns the first such event since the last look.
+func (b *bench) reported(name common.EventName) issued {
+	found := b.events(name)
+	b.Check(len(found) > 0, "the event %s was not reported", name)
+	return found[0]
+}
