@@ -28,6 +28,19 @@ type Octets []byte
 // MarshalText implements encoding.TextMarshaler.
 func (o Octets) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, o), nil }
 
+// UnmarshalText implements encoding.TextUnmarshaler. White space may separate the octets.
+func (o *Octets) UnmarshalText(text []byte) error {
+	var octets Octets
+	for group := range strings.FieldsSeq(string(text)) {
+		var err error
+		if octets, err = hex.AppendDecode(octets, []byte(group)); err != nil {
+			return fmt.Errorf("%q is not pairs of hexadecimal digits", group)
+		}
+	}
+	*o = octets
+	return nil
+}
+
 // String gives the octets as "10 08 02".
 func (o Octets) String() string { return fmt.Sprintf("% X", []byte(o)) }
 

@@ -13,11 +13,14 @@ import (
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/contract"
+	"github.com/fieldbus/fieldbus/conformance/type3"
 	"github.com/fieldbus/fieldbus/internal/tomlfile"
 )
 
 // suites has a line for each type's own suite.
-var suites = map[int]typeSuite{}
+var suites = map[int]typeSuite{
+	3: {own: func() []conformance.Suite { return type3.Suites("this library's stations", type3.Own) }, remote: declared(type3.Target)},
+}
 
 type typeSuite struct {
 	// own tests this module's stations in virtual time.
@@ -27,8 +30,6 @@ type typeSuite struct {
 }
 
 // declared adapts a suite whose device is described by a D. Without a file, that is the zero D.
-//
-//nolint:unused // the first suite with a target is about to use it
 func declared[D any](open func(context.Context, string, D) (conformance.Suite, io.Closer, error),
 ) func(context.Context, string, string) (conformance.Suite, io.Closer, error) {
 	return func(ctx context.Context, url, file string) (conformance.Suite, io.Closer, error) {

@@ -16,8 +16,9 @@ func (b *bench) firstOctet() phl.BitTimes {
 
 // replyDelays checks the delay of each kind of response.
 func (b *bench) replyDelays(least, most phl.BitTimes) {
+	b.between("the station delay", b.ask(status(b.tester, device)).idle, least, most)
 	b.store(pattern(40)...)
-	for _, p := range []pdu{status(b.tester, device), b.sda(), b.srd(), b.srd().counted(fcb), b.srd().at(closedSAP)} {
+	for _, p := range []pdu{b.sda(), b.srd(), b.srd().counted(fcb), b.srd().at(closedSAP)} {
 		b.between("the station delay", b.ask(p).idle, least, most)
 	}
 }
