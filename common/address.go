@@ -35,8 +35,8 @@ func (s SAP) String() string {
 	return "default SAP"
 }
 
-// Route lists the gateways on the way to a station, nearest first, an octet
-// each. It is a string so that addresses can be compared.
+// Route is the way to a station through gateways, nearest first, as the octets
+// of its type's source route. It is a string so that addresses can be compared.
 type Route string
 
 // Address is a DL(SAP)-address: an access point of one station or of a group.

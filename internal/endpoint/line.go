@@ -23,11 +23,28 @@ func Line(u *URL, config sim.LineConfig) Opener {
 	c := readSerial(u, config)
 	settings := describeSerial(u, &c)
 	return func(ctx context.Context) (phl.Port, error) {
+		key := realPath(u.Where)
 		if u.Medium == "tcp" {
-			return joinDevice("tcp://"+u.Where, settings, func() (phl.Device, error) { return serial.Dial(ctx, u.Where, c) })
+			key = "tcp://" + u.Where
 		}
-		return joinDevice(realPath(u.Where), settings, func() (phl.Device, error) { return serial.Open(u.Where, c) })
+		return joinDevice(key, settings, func() (phl.Device, error) { return openSerial(ctx, u, c) })
 	}
+}
+
+// DeviceOpener opens one real medium, for a port that may have several.
+type DeviceOpener func(ctx context.Context) (phl.Device, error)
+
+// LineDevice is [Line] for a serial or tcp endpoint whose device is not shared.
+func LineDevice(u *URL, config sim.LineConfig) DeviceOpener {
+	c := readSerial(u, config)
+	return func(ctx context.Context) (phl.Device, error) { return openSerial(ctx, u, c) }
+}
+
+func openSerial(ctx context.Context, u *URL, c serial.Config) (phl.Device, error) {
+	if u.Medium == "tcp" {
+		return serial.Dial(ctx, u.Where, c)
+	}
+	return serial.Open(u.Where, c)
 }
 
 func readSerial(u *URL, line sim.LineConfig) serial.Config {
