@@ -23,10 +23,12 @@ import (
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3"
+	"github.com/fieldbus/fieldbus/type4"
 )
 
 var types = map[int]linkType{
 	3: describe(type3.Open, type3.ParseURL),
+	4: describe(type4.Open, type4.ParseURL),
 }
 
 // Open opens a station on the endpoint typeN+MEDIUM://WHERE?address=A&..., under

@@ -9,6 +9,7 @@ import (
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3"
+	"github.com/fieldbus/fieldbus/type4"
 )
 
 // At returns the opener of an endpoint, for a program that checks a station
@@ -61,5 +62,16 @@ var previews = map[int]func(url string) (common.Provider, error){
 			link.Framing = phl.Manchester
 		}
 		return type3.NewEntity(link, config)
+	},
+	4: func(url string) (common.Provider, error) {
+		config, err := type4.ParseURL(url)
+		if err != nil {
+			return nil, err
+		}
+		links, err := type4.Links(url)
+		if err != nil {
+			return nil, err
+		}
+		return type4.NewEntity(links, config)
 	},
 }

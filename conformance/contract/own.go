@@ -16,5 +16,15 @@ func Own() []Network {
 			Services: []common.Service{common.Send, common.SendAcked, common.Exchange, common.Multicast, common.Publish, common.NetworkTime},
 			Absent:   9,
 		},
+		{
+			Type: 4,
+			URLs: [3]string{
+				"type4+sim://NAME?address=1&masters=2",
+				"type4+sim://NAME?address=2&masters=2",
+				"type4+sim://NAME?address=40&masters=2",
+			},
+			Services: []common.Service{common.Send, common.SendAcked, common.Exchange, common.Multicast},
+			Absent:   9,
+		},
 	}
 }

@@ -6,12 +6,14 @@ import (
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/internal/kit"
 	kit3 "github.com/fieldbus/fieldbus/internal/kit/type3"
+	kit4 "github.com/fieldbus/fieldbus/internal/kit/type4"
 )
 
 // Types returns all types, in the order of their numbers.
 func Types() []*kit.Type {
 	return []*kit.Type{
 		kit3.Type,
+		kit4.Type,
 	}
 }
 

@@ -1,0 +1,78 @@
+package type4
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/fieldbus/fieldbus/internal/endpoint"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+	"github.com/fieldbus/fieldbus/phl/udp"
+)
+
+func (p *place) line() sim.LineConfig {
+	return sim.LineConfig{Framing: phl.AddressBit, Rate: p.config.Rate, FullDuplex: p.config.FullDuplex}
+}
+
+func (all places) open(ctx context.Context) (port phl.Port, err error) {
+	switch first := &all[0]; {
+	case first.device == nil:
+		port, err = all.openSimulated(ctx)
+	case len(all) == 1 && first.link.Framing == phl.AddressBit:
+		port, err = endpoint.Line(first.url, first.line())(ctx) // other endpoints may share it
+	default:
+		port, err = all.openDevices(ctx)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("type4: %w", err)
+	}
+	return port, nil
+}
+
+func (all places) openDevices(ctx context.Context) (phl.Port, error) {
+	var devices []phl.Device
+	for _, p := range all {
+		device, err := p.device(ctx)
+		if err != nil {
+			for _, opened := range devices {
+				err = errors.Join(err, opened.Close())
+			}
+			return nil, err
+		}
+		devices = append(devices, device)
+	}
+	return phl.Drive(devices[0], devices[1:]...)
+}
+
+// udpDevice opens the socket and, unless the table has the node's own net, adds
+// the interface's subnet as that.
+func udpDevice(local netip.AddrPort, own Address, table map[Address]Net) endpoint.DeviceOpener {
+	return func(context.Context) (phl.Device, error) {
+		if _, listed := table[own]; !listed {
+			subnet, err := udp.Subnet(local.Addr())
+			if err != nil {
+				return nil, err
+			}
+			table[own] = Net{Subnet: netip.PrefixFrom(local.Addr(), subnet.Bits())}
+		}
+		return udp.Open(udp.Config{Local: local, Broadcast: true})
+	}
+}
+
+func (all places) openSimulated(ctx context.Context) (phl.Port, error) {
+	var mismatch error
+	port, err := endpoint.Sim(all[0].url, "", func(n *sim.Network) *endpoint.SimMedia { return &endpoint.SimMedia{Network: n} },
+		func(s *endpoint.SimMedia) (media []sim.Medium) {
+			for i := range all {
+				medium, err := s.Medium(&all[i].link, all[i].line())
+				media, mismatch = append(media, medium), errors.Join(mismatch, err)
+			}
+			return media
+		})(ctx)
+	if err == nil && mismatch != nil {
+		return nil, errors.Join(mismatch, port.Close())
+	}
+	return port, err
+}
