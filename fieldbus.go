@@ -22,13 +22,15 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type17"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type4"
 )
 
 var types = map[int]linkType{
-	3: describe(type3.Open, type3.ParseURL),
-	4: describe(type4.Open, type4.ParseURL),
+	3:  describe(type3.Open, type3.ParseURL),
+	4:  describe(type4.Open, type4.ParseURL),
+	17: describe(type17.Open, type17.ParseURL),
 }
 
 // Open opens a station on the endpoint typeN+MEDIUM://WHERE?address=A&..., under

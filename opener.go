@@ -8,6 +8,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type17"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type4"
 )
@@ -73,5 +74,13 @@ var previews = map[int]func(url string) (common.Provider, error){
 			return nil, err
 		}
 		return type4.NewEntity(links, config)
+	},
+	17: func(url string) (common.Provider, error) {
+		config, err := type17.ParseURL(url)
+		if err != nil {
+			return nil, err
+		}
+		link := phl.Info{Framing: phl.Datagram, Local: phl.Addr{IP: netip.AddrPortFrom(netip.IPv4Unspecified(), 0)}}
+		return type17.NewEntity([]phl.Info{link, link}, config)
 	},
 }

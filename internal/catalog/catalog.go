@@ -5,6 +5,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/internal/kit"
+	kit17 "github.com/fieldbus/fieldbus/internal/kit/type17"
 	kit3 "github.com/fieldbus/fieldbus/internal/kit/type3"
 	kit4 "github.com/fieldbus/fieldbus/internal/kit/type4"
 )
@@ -14,6 +15,7 @@ func Types() []*kit.Type {
 	return []*kit.Type{
 		kit3.Type,
 		kit4.Type,
+		kit17.Type,
 	}
 }
 

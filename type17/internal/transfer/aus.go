@@ -1,0 +1,144 @@
+package transfer
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type17/frame"
+	"github.com/fieldbus/fieldbus/type17/internal/network"
+	"github.com/fieldbus/fieldbus/type17/internal/window"
+)
+
+// maxLife ends a DLSDU's repeats while its receiver is still sure to remember it.
+const maxLife = network.Memory / 3
+
+func (s *Sender) prepareAUS(c *channel, r *request, f *frame.Frame) {
+	h := &r.Header
+	if h.attempts == 1 {
+		c.flight, r.Deadline = append(c.flight, r), min(r.Deadline, s.now.Add(maxLife))
+	}
+	if h.attempts > s.config.Retries {
+		f.Flags |= frame.Last
+	}
+	h.retryAt = s.now.Add(s.net.Patience(c.peer, h.attempts-1))
+	if f.Flags&frame.Last != 0 {
+		// Nothing follows, so the answer gets the longest wait.
+		h.retryAt = s.now.Add(s.net.Patience(c.peer, frame.MaxWindow))
+	}
+	s.wakeAt(min(h.retryAt, r.Deadline))
+}
+
+// reviewAUS repeats or gives up the DLSDUs that have had no answer (6.3.4).
+func (s *Sender) reviewAUS(c *channel) {
+	for i, r := range c.flight {
+		if r == nil {
+			continue
+		}
+		h := &r.Header
+		expired, overdue := s.reached(r.Deadline), !h.resend && s.reached(h.retryAt)
+		switch {
+		case expired && h.held:
+			s.settle(c, i, refusals[frame.Full])
+		case expired, overdue && h.attempts > s.config.Retries:
+			s.settle(c, i, Outcome{Status: TimeoutAfter, MaybeSent: true})
+		case overdue && h.held:
+			h.link = c.link
+			s.setResend(c, r, true)
+		case overdue:
+			s.net.CountError(h.link)
+			h.link = s.net.RetryLink(c.peer, h.attempts)
+			s.setResend(c, r, true)
+		}
+	}
+	c.trim()
+}
+
+func (s *Sender) settle(c *channel, i int, o Outcome) {
+	s.setResend(c, c.flight[i], false)
+	s.finish(c, c.flight[i], o)
+	c.flight[i] = nil
+}
+
+// trim moves the window past the DLSDUs that are done.
+func (c *channel) trim() {
+	done := 0
+	for done < len(c.flight) && c.flight[done] == nil {
+		done++
+	}
+	c.flight, c.base = slices.Delete(c.flight, 0, done), c.base+uint64(done)
+}
+
+// Acknowledged takes an acknowledgement.
+func (s *Sender) Acknowledged(now phl.Time, p *network.Peer, f *frame.Frame) {
+	s.now = now
+	service := frame.AUS
+	if f.Kind == frame.ASSAck {
+		service = frame.ASS
+	}
+	c := s.byKey[keyOf(f.From, service, f)]
+	if c == nil || c.peer != p || c.id != f.Channel || f.Sequence < c.base || f.Sequence > c.next() {
+		return
+	}
+	if i := int(f.Sequence - c.base); service == frame.ASS {
+		s.acknowledgedASS(c, i, f)
+	} else if i < len(c.flight) && c.flight[i] != nil {
+		s.acknowledgedAUS(c, i, f.Result)
+	}
+	s.enlist(c)
+}
+
+func (s *Sender) acknowledgedAUS(c *channel, i int, result frame.Result) {
+	h := &c.flight[i].Header
+	if h.attempts == 1 {
+		c.peer.Measure(s.now.Sub(h.sent))
+	}
+	if result == frame.Full {
+		h.held = true
+		return
+	}
+	o := refusals[result]
+	// Only NoRoom is sure to be remembered, and so to bar an earlier copy.
+	o.MaybeSent = o.MaybeSent || result > frame.NoRoom && h.attempts > 1
+	s.settle(c, i, o)
+	c.trim()
+}
+
+// datagrams is what a receiver knows of an AUS channel.
+type datagrams struct{ taken, refused window.Window }
+
+// receiveAUS delivers a DLSDU unless it has been before, and answers.
+func (r *Receiver) receiveAUS(p *network.Peer, f *frame.Frame) {
+	in, result := r.inbound(f)
+	if in != nil {
+		result = r.judgeAUS(in, f)
+	}
+	r.out = frame.Frame{
+		Kind: frame.AUSAck, Priority: f.Priority, Level: f.Level,
+		DSAP: f.DSAP, SSAP: f.SSAP, Channel: f.Channel, Sequence: f.Sequence, Result: result,
+	}
+	r.net.Send(&r.out, p, phl.Link(f.Network))
+}
+
+func (r *Receiver) judgeAUS(in *inbound, f *frame.Frame) frame.Result {
+	if in.datagrams == nil {
+		in.datagrams = new(datagrams)
+	}
+	switch taken, refused := in.taken.Check(f.Sequence), in.refused.Check(f.Sequence); {
+	case taken == window.Seen:
+		r.counters.Duplicates++
+		return frame.Taken
+	case refused == window.Seen:
+		return frame.NoRoom
+	case taken == window.TooOld || refused == window.TooOld:
+		return frame.BadSequence
+	}
+	result := r.deliver(f, false)
+	switch {
+	case result == frame.Taken:
+		in.taken.Mark(f.Sequence)
+	case result == frame.Full && f.Flags&frame.Last != 0:
+		in.refused.Mark(f.Sequence)
+		return frame.NoRoom
+	}
+	return result
+}
