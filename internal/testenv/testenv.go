@@ -11,12 +11,22 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 )
 
 var (
 	seeds = flag.Int("seeds", 0, "run sweeps over this many seeds in place of their quick default")
 	seed  = flag.Int64("seed", -1, "run sweeps over this one seed")
+	day   = flag.Bool("day", false, "soak for a simulated day in place of the quick default")
 )
+
+// SoakTime returns how long to soak: quick, or a day if -day is given.
+func SoakTime(quick time.Duration) time.Duration {
+	if *day {
+		return 24 * time.Hour
+	}
+	return quick
+}
 
 // Sweep runs f as a subtest for each of the first quick seeds, or for those
 // that -seeds or -seed choose. A failure says how to replay it.
