@@ -33,6 +33,7 @@ type blockGuard struct {
 	held       bool
 	passed     int // octets since the release
 	interfaces int
+	err        error // the parser makes io.EOF of some
 }
 
 func (g *blockGuard) release() { g.held, g.passed = false, 0 }
@@ -42,8 +43,8 @@ func (g *blockGuard) Read(p []byte) (int, error) {
 		if g.held || g.passed > maxInterfaces+2*maxBlock {
 			return 0, errors.New("its contents overrun its block")
 		}
-		if err := g.readBlock(); err != nil {
-			return 0, err
+		if g.err = g.readBlock(); g.err != nil {
+			return 0, g.err
 		}
 	}
 	n := copy(p, g.unread)

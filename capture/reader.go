@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -64,7 +65,7 @@ func NewReader(r io.Reader) (*Reader, error) {
 	} else if c.pcap, err = pcapgo.NewReader(in); err == nil {
 		c.pcap.SetSnaplen(maxPacket) // the file's own may be anything
 	}
-	if errors.Is(err, io.ErrUnexpectedEOF) {
+	if errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) {
 		err = ErrCut
 	}
 	if err != nil {
@@ -142,7 +143,7 @@ func (c *Reader) readPacket() (data []byte, info gopacket.CaptureInfo, link laye
 	c.blocks.release()
 	data, info, options, err := c.pcapng.ZeroCopyReadPacketDataWithOptions()
 	if err != nil {
-		return nil, info, 0, err
+		return nil, info, 0, cmp.Or(c.blocks.err, err)
 	}
 	if flags := options.Flags; flags != nil {
 		c.record.Direction, c.record.Damaged = Direction(flags.Direction), flags.LinkLayerErr != 0

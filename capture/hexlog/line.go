@@ -1,6 +1,7 @@
 package hexlog
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 )
@@ -25,13 +26,13 @@ func (r *Reader) readWords(text string) error {
 	if err := r.findDoubt(best, rival); err != nil {
 		return err
 	}
-	if !holdsOctets(words, best) {
+	if !r.holdsOctets(best) {
 		if len(words) > 0 {
 			r.prose++
 		}
 		return nil
 	}
-	r.octets = r.octets[:0]
+	r.octets, r.worded = r.octets[:0], best.from > 0 && words[best.from-1].class == prose
 	for _, w := range words[best.from:best.to] {
 		if w.class == octets {
 			r.octets, _ = appendOctets(r.octets, w.text)
@@ -56,12 +57,8 @@ func (r *Reader) classifyWords() {
 			continue
 		}
 		if w.class = classify(w.text); w.class != octets {
-			direction, named := directions[strings.ToLower(strings.Trim(w.text, ":-"))]
-			// Amid prose, "in" and "read" are only English.
-			if named && (w.class == label || i == 0 || words[i-1].class != prose || strings.ContainsAny(w.text, "xX")) {
-				if w.class = filler; r.chunk.Direction == 0 {
-					r.chunk.Direction = direction
-				}
+			if r.takeDirection(i) && outside == 1 && i > 0 && i < len(words)-1 && isDecimal(words[i-1].text) {
+				words[i-1].class, outside = filler, 0 // a count or a time
 			}
 		}
 		switch {
@@ -79,6 +76,18 @@ func (r *Reader) classifyWords() {
 			words[i].class = filler
 		}
 	}
+}
+
+// takeDirection reports whether a word says which way the octets went.
+func (r *Reader) takeDirection(i int) bool {
+	w := &r.words[i]
+	direction, named := directions[strings.ToLower(strings.Trim(w.text, ":-"))]
+	// Amid prose, "in" and "read" are only English.
+	if !named || w.class != label && i > 0 && r.words[i-1].class == prose && !strings.ContainsAny(w.text, "xX") {
+		return false
+	}
+	w.class, r.chunk.Direction = filler, cmp.Or(r.chunk.Direction, direction)
+	return true
 }
 
 // findRuns returns the run that most looks like a frame, and the next best.
@@ -119,8 +128,9 @@ func has(words []word, a, b class) bool {
 }
 
 // holdsOctets tells a frame from a number or an English word in a title.
-func holdsOctets(words []word, u run) bool {
+func (r *Reader) holdsOctets(u run) bool {
 	const longerThanANumber = 12
+	words := r.words
 	before, after := words[:u.from], words[u.to:]
 	switch {
 	case u.count == 0:
@@ -131,13 +141,13 @@ func holdsOctets(words []word, u run) bool {
 		return u.mixed() || !has(after, prose, label)
 	}
 	last := before[len(before)-1]
-	return u.mixed() && (last.class != prose || u.digits >= 6)
+	return u.mixed() && (last.class != prose || u.digits >= 6 || r.worded && len(after) == 0)
 }
 
 // findDoubt returns why the line's octets are not certain, if they are not.
 func (r *Reader) findDoubt(best, rival run) error {
 	words := r.words
-	frame := holdsOctets(words, best)
+	frame := r.holdsOctets(best)
 	for i, w := range words {
 		if w.class == typo && (frame && (i == best.from-1 && i == rival.to || i == best.to) || !has(words, prose, label) && (i > 0 || !frame || len(w.text) <= 2)) {
 			return fmt.Errorf("%s is not pairs of hexadecimal digits; correct it, or put # before a comment", quote(w.text))

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"time"
+	"unicode/utf8"
 
 	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/internal/textfile"
@@ -78,6 +79,7 @@ type Reader struct {
 	afterCR bool
 	line    int
 	prose   int
+	worded  bool // the latest octets came straight after a word
 	chunk   Chunk
 	octets  []byte
 	words   []word
@@ -88,9 +90,7 @@ type Reader struct {
 // NewReader returns a reader of r. It waits for the first octets, to tell text from binary.
 func NewReader(r io.Reader, options Options) *Reader {
 	l := &Reader{options: options, in: bufio.NewReaderSize(r, readSize)}
-	_, _ = l.in.Peek(1) // an error comes again at the first read
-	head, _ := l.in.Peek(l.in.Buffered())
-	if options.Format == Raw || options.Format == Auto && !isText(head) {
+	if options.Format == Raw || options.Format == Auto && !isText(beginning(l.in)) {
 		l.octets = make([]byte, readSize)
 		return l
 	}
@@ -202,6 +202,19 @@ func (r *Reader) readLine(line []byte) error {
 	return r.readWords(uncomment(text))
 }
 
+// beginning returns what has arrived, once that is a line or enough to judge by.
+func beginning(in *bufio.Reader) []byte {
+	const enough = 16
+	for n := 1; n <= enough; n++ {
+		// An error comes again at the first read.
+		if head, err := in.Peek(n); err != nil || n > 2 && head[n-1] == '\n' && head[n-2] != 0 {
+			break
+		}
+	}
+	head, _ := in.Peek(in.Buffered())
+	return head
+}
+
 // isText judges a file by its beginning.
 func isText(head []byte) bool {
 	text, _ := io.ReadAll(textfile.NewReader(bytes.NewReader(head))) // a cut character does no harm
@@ -214,7 +227,7 @@ func isText(head []byte) bool {
 			controls++
 		}
 	}
-	if controls == 0 && foreign*4 <= len(text) {
+	if controls == 0 && (foreign*4 <= len(text) || utf8.Valid(text)) {
 		return true
 	}
 	// A title in another script, or a stray character from a serial console.

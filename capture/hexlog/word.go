@@ -1,6 +1,7 @@
 package hexlog
 
 import (
+	"encoding/hex"
 	"regexp"
 	"strings"
 	"unicode"
@@ -22,21 +23,18 @@ var digitValues = func() (table [256]byte) {
 
 // appendPlain reads the usual line: pairs of digits, with a space between all or none.
 func appendPlain(dst, line []byte) ([]byte, bool) {
-	step := 2
-	if len(line) > 2 && line[2] == ' ' {
-		step = 3
+	if len(line) < 3 || line[2] != ' ' {
+		dst, err := hex.AppendDecode(dst, line)
+		return dst, err == nil
 	}
-	for i := 0; i < len(line); i += step {
-		if i+1 == len(line) {
-			return dst, false
-		}
-		high, low := digitValues[line[i]], digitValues[line[i+1]]
-		if high|low == notHex || step == 3 && i+2 < len(line) && line[i+2] != ' ' {
-			return dst, false
-		}
-		dst = append(dst, high<<4|low)
+	// Judging the line once, at its end, keeps branches out of the loop.
+	var digits, gaps byte
+	for ; len(line) >= 3; line = line[3:] {
+		high, low := digitValues[line[0]], digitValues[line[1]]
+		dst, digits, gaps = append(dst, high<<4|low), digits|high|low, gaps|(line[2]^' ')
 	}
-	return dst, true
+	dst, err := hex.AppendDecode(dst, line)
+	return dst, err == nil && digits != notHex && gaps == 0
 }
 
 var colours = regexp.MustCompile("\x1b\\[[0-9;?]*[A-Za-z]")
@@ -157,10 +155,10 @@ func appendWords(dst []word, text string) []word {
 }
 
 func classify(text string) class {
-	hex := 0
+	digits := 0
 	for i := range len(text) {
 		if digitValues[text[i]] != notHex {
-			hex++
+			digits++
 		}
 	}
 	switch {
@@ -172,7 +170,7 @@ func classify(text string) class {
 		return filler
 	case !strings.ContainsAny(text, "0123456789"):
 		return prose
-	case len(text) == 2, hex*4 >= (len(text)-strings.Count(text, ":"))*3, strings.HasPrefix(text, "0x"), strings.HasPrefix(text, `\x`):
+	case len(text) == 2, digits*4 >= (len(text)-strings.Count(text, ":"))*3, strings.HasPrefix(text, "0x"), strings.HasPrefix(text, `\x`):
 		return typo
 	}
 	return prose

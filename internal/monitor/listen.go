@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/fieldbus/fieldbus/capture"
@@ -44,6 +46,9 @@ func (l *Listener) Run(ctx context.Context) error {
 	}
 	l.Monitor.Describe(func(s *Source) { *s = Source{Name: u.Where, Type: u.Type, Live: true} })
 	if u.Medium == "serial" && !u.Has("rate") && len(l.Type.Rates) > 0 {
+		if path, _ := filepath.EvalSymlinks(u.Where); strings.HasPrefix(path, "/dev/pts/") {
+			l.Notice("a pseudo-terminal passes frames at any rate, so the one that is found says nothing")
+		}
 		return l.search(ctx, url)
 	}
 	decoder := &trace.Decoder{Found: l.Found}

@@ -140,7 +140,7 @@ func (m *Monitor) addSender(e *trace.Entry, f *kit.Facts) (unanswered bool) {
 	}
 	if m.awaited = nil; f.HasFrom {
 		s := m.station(f.From)
-		s.Frames++
+		s.Frames, s.offers = s.Frames+1, 0
 		if s.heard, s.silent = e.Origin.End, false; f.Role != "" {
 			s.Role = f.Role
 		}
@@ -159,23 +159,27 @@ func (m *Monitor) addReception(e *trace.Entry, f *kit.Facts, unanswered bool) {
 		return
 	}
 	if retry {
-		m.station(f.To).Retries++
+		s := m.station(f.To)
+		s.Retries++
+		s.offers++
 	}
 	if f.WantsReply {
 		m.awaited = m.station(f.To)
 	}
-	if f.Purpose == kit.Token {
-		m.holder = m.station(f.To)
-		if e.Timed && !retry {
-			m.addToken(m.holder, e.Origin.End)
-		}
+	if f.Purpose == kit.Token && !retry {
+		m.addToken(e, m.station(f.To))
 	}
 }
 
-func (m *Monitor) addToken(s *Station, at phl.Time) {
+func (m *Monitor) addToken(e *trace.Entry, s *Station) {
+	// A station that let its offers pass has left the ring, and its absence is no rotation.
+	if gone := m.holder; gone != nil && gone.offers > 0 {
+		gone.silent, gone.hadToken = true, false
+	}
+	at := e.Origin.End
 	if s.hadToken && at >= s.token {
 		s.Rotation.add(at.Sub(s.token))
 		m.totals.Rotation.add(at.Sub(s.token))
 	}
-	s.token, s.hadToken = at, true
+	m.holder, s.token, s.hadToken, s.offers = s, at, e.Timed, 0
 }

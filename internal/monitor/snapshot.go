@@ -69,6 +69,7 @@ type Station struct {
 
 	heard, token     phl.Time
 	silent, hadToken bool
+	offers           int // retries since it last sent or was given the token
 }
 
 // Causes counts damaged runs by cause.

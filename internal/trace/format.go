@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
@@ -57,8 +58,22 @@ func (e *Entry) appendOrigin(dst []byte) []byte {
 	return dst
 }
 
+// digitPairs has each octet's two digits, the first in the low half.
+var digitPairs = func() (table [256]uint16) {
+	for octet := range table {
+		table[octet] = binary.LittleEndian.Uint16(hex.AppendEncode(nil, []byte{byte(octet)}))
+	}
+	return table
+}()
+
+// appendOctets takes four octets at a time: hexadecimal is most of the output.
 func appendOctets(dst []byte, opening string, octets []byte) []byte {
-	return append(hex.AppendEncode(append(dst, opening...), octets), '"')
+	dst = append(dst, opening...)
+	for o := octets; len(o) >= 4; o = o[4:] {
+		dst = binary.LittleEndian.AppendUint64(dst,
+			uint64(digitPairs[o[0]])|uint64(digitPairs[o[1]])<<16|uint64(digitPairs[o[2]])<<32|uint64(digitPairs[o[3]])<<48)
+	}
+	return append(hex.AppendEncode(dst, octets[len(octets)&^3:]), '"')
 }
 
 // Explain says what the frame is, or what is wrong with the octets, on one line
