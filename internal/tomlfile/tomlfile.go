@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"reflect"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -48,17 +49,35 @@ func Read(path string) ([]byte, error) {
 func Decode[T any](name string, text []byte, into *T) error {
 	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(into)
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
-		line, _ := unknown.Errors[0].Position()
-		return fmt.Errorf("%s:%d: unknown key %q", name, line, strings.Join(unknown.Errors[0].Key(), "."))
+		line, column := unknown.Errors[0].Position()
+		path := NewLines(text).keysAt(line, column)
+		table, _ := typeAt(reflect.TypeFor[T](), path)
+		allowed, _ := keysOf(table)
+		return fmt.Errorf("%s:%d: unknown key %q; allowed: %s", name, line, strings.Join(path, "."), strings.Join(allowed, ", "))
 	}
 	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, _ := bad.Position()
-		return fmt.Errorf("%s:%d: %s", name, line, strings.TrimPrefix(bad.Error(), "toml: "))
+		line, column := bad.Position()
+		problem := strings.TrimPrefix(bad.Error(), "toml: ")
+		if path := NewLines(text).keysAt(line, column); wrongKind(problem) && len(path) > 0 {
+			// The library's own text names Go types.
+			if wanted, known := typeAt(reflect.TypeFor[T](), path); known == len(path) {
+				problem = fmt.Sprintf("%s takes %s", strings.Join(path, "."), describe(wanted))
+			}
+		}
+		return fmt.Errorf("%s:%d: %s", name, line, problem)
 	}
 	if err != nil {
+		if line, ok := NewLines(text).refusedValue(reflect.TypeFor[T]()); ok {
+			return fmt.Errorf("%s:%d: %w", name, line, err)
+		}
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	return nil
+}
+
+// wrongKind reports whether the library's error is about a value that does not fit its key.
+func wrongKind(problem string) bool {
+	return strings.HasPrefix(problem, "cannot ") || strings.Contains(problem, "cannot be stored")
 }
 
 // Duration is a time with its unit, such as "10ms". It is a struct so that a
