@@ -1,0 +1,28 @@
+package gateway
+
+import (
+	"context"
+	"time"
+)
+
+// backoff is a pause that doubles each time, up to a limit.
+type backoff struct{ next, longest time.Duration }
+
+// reopening paces the attempts to open a station or to bind an access point.
+func reopening() backoff { return backoff{100 * time.Millisecond, 5 * time.Second} }
+
+// resending paces the attempts to send one message.
+func resending() backoff { return backoff{time.Millisecond, 100 * time.Millisecond} }
+
+// wait pauses, and reports false if the context ended first.
+func (b *backoff) wait(ctx context.Context) bool {
+	timer := time.NewTimer(b.next)
+	defer timer.Stop()
+	b.next = min(2*b.next, b.longest)
+	select {
+	case <-timer.C:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
