@@ -56,6 +56,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		conformCommand(a),
 		decodeCommand(a),
 		demoCommand(a),
+		gatewayCommand(a),
 		hubCommand(a),
 		monitorCommand(a),
 		portsCommand(a),

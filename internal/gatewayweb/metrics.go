@@ -1,0 +1,105 @@
+package gatewayweb
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/fieldbus/fieldbus/gateway"
+)
+
+// metric is one family of figures.
+type metric struct {
+	desc *prometheus.Desc
+	kind prometheus.ValueType
+}
+
+func counter(name, help string, labels ...string) metric {
+	return metric{prometheus.NewDesc("fieldbus_gateway_"+name+"_total", help, labels, nil), prometheus.CounterValue}
+}
+
+func gauge(name, help string, labels ...string) metric {
+	return metric{prometheus.NewDesc("fieldbus_gateway_"+name, help, labels, nil), prometheus.GaugeValue}
+}
+
+var (
+	received   = counter("received", "Messages that a route took for a target.", "route", "target")
+	delivered  = counter("delivered", "Messages that reached the target.", "route", "target")
+	failed     = counter("failed", "Messages that were tried without success.", "route", "target", "cause")
+	dropped    = counter("dropped", "Messages that were not sent.", "route", "target", "cause")
+	queued     = gauge("queued", "Messages that wait or are being sent.", "route", "target")
+	answered   = counter("answered", "Requests for a buffer that were answered.", "route", "target")
+	unanswered = counter("unanswered", "Requests for a buffer that were not answered.", "route", "target")
+
+	fresh       = gauge("fresh", "Whether a polled or mirrored value is fresh.", "route")
+	polls       = counter("polls", "Cyclic requests.", "route")
+	failedPolls = counter("failed_polls", "Cyclic requests that failed.", "route", "cause")
+
+	up       = gauge("endpoint_up", "Whether the station is open and on its link.", "endpoint")
+	opens    = counter("endpoint_opens", "Times that the station was opened.", "endpoint")
+	unrouted = counter("endpoint_unrouted", "Messages from senders that no route takes.", "endpoint")
+	station  = counter("station", "The station's own counters, since it was last opened.", "endpoint", "counter")
+)
+
+// collector takes one status for each scrape, so that every scrape balances.
+type collector func() gateway.Status
+
+// Describe implements prometheus.Collector.
+func (collector) Describe(to chan<- *prometheus.Desc) {
+	for _, m := range []metric{received, delivered, failed, dropped, queued, answered, unanswered, fresh, polls, failedPolls, up, opens, unrouted, station} {
+		to <- m.desc
+	}
+}
+
+// Collect implements prometheus.Collector.
+func (c collector) Collect(to chan<- prometheus.Metric) {
+	s, out := c(), scrape(to)
+	for _, e := range s.Endpoints {
+		out.flag(up, e.Up, e.Name)
+		out.add(opens, e.Opens, e.Name)
+		out.add(unrouted, e.Unrouted, e.Name)
+		for name, n := range e.Counters {
+			out.add(station, uint64(n), e.Name, name)
+		}
+	}
+	for _, r := range s.Routes {
+		if r.Value != nil {
+			out.flag(fresh, r.Value.Fresh, r.Name)
+			out.add(polls, r.Value.Polls, r.Name)
+			out.causes(failedPolls, r.Value.FailedPolls, r.Name)
+		}
+		for _, t := range r.Targets {
+			out.add(received, t.Received, r.Name, t.Target)
+			out.add(delivered, t.Delivered, r.Name, t.Target)
+			out.add(queued, t.Queued, r.Name, t.Target)
+			out.causes(failed, t.Failed, r.Name, t.Target)
+			out.causes(dropped, t.Dropped, r.Name, t.Target)
+			if t.Answered+t.Unanswered > 0 {
+				out.add(answered, t.Answered, r.Name, t.Target)
+				out.add(unanswered, t.Unanswered, r.Name, t.Target)
+			}
+		}
+	}
+}
+
+type scrape chan<- prometheus.Metric
+
+func (s scrape) add(m metric, n uint64, labels ...string) {
+	figure, err := prometheus.NewConstMetric(m.desc, m.kind, float64(n), labels...)
+	if err != nil {
+		figure = prometheus.NewInvalidMetric(m.desc, err)
+	}
+	s <- figure
+}
+
+func (s scrape) flag(m metric, set bool, labels ...string) {
+	var n uint64
+	if set {
+		n = 1
+	}
+	s.add(m, n, labels...)
+}
+
+func (s scrape) causes(m metric, causes gateway.Causes, labels ...string) {
+	for cause, n := range causes {
+		s.add(m, n, append(labels, string(cause))...)
+	}
+}
