@@ -2,15 +2,13 @@ package fieldbus
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
-	"github.com/fieldbus/fieldbus/type17"
-	"github.com/fieldbus/fieldbus/type3"
-	"github.com/fieldbus/fieldbus/type4"
 )
 
 // At returns the opener of an endpoint, for a program that checks a station
@@ -34,11 +32,13 @@ func (o opener) Preview() (common.Preview, error) {
 	if err != nil {
 		return common.Preview{}, err
 	}
-	entity, err := previews[u.Type](o.url)
-	if err != nil {
-		return common.Preview{}, err
+	preview := common.Preview{Network: networkOf(u), Links: 1}
+	describe, ok := previews[u.Type]
+	if !ok {
+		return preview, common.Errorf(errors.ErrUnsupported, "a station of Type %d cannot be previewed", u.Type)
 	}
-	return common.Preview{Entity: entity, Network: networkOf(u)}, nil
+	err = describe(o.url, &preview)
+	return preview, err
 }
 
 // networkOf names the network of an endpoint. UDP stations are taken to share
@@ -49,38 +49,4 @@ func networkOf(u *endpoint.URL) string {
 		where = fmt.Sprintf("%v:%d", netip.PrefixFrom(local.Addr(), 24).Masked(), local.Port())
 	}
 	return fmt.Sprintf("type%d+%s://%s", u.Type, u.Medium, where)
-}
-
-// previews makes, for each type, the entity that a URL describes.
-var previews = map[int]func(url string) (common.Provider, error){
-	3: func(url string) (common.Provider, error) {
-		config, err := type3.ParseURL(url)
-		if err != nil {
-			return nil, err
-		}
-		link := phl.Info{Rate: config.Bus.Rate}
-		if config.Bus.Synchronous {
-			link.Framing = phl.Manchester
-		}
-		return type3.NewEntity(link, config)
-	},
-	4: func(url string) (common.Provider, error) {
-		config, err := type4.ParseURL(url)
-		if err != nil {
-			return nil, err
-		}
-		links, err := type4.Links(url)
-		if err != nil {
-			return nil, err
-		}
-		return type4.NewEntity(links, config)
-	},
-	17: func(url string) (common.Provider, error) {
-		config, err := type17.ParseURL(url)
-		if err != nil {
-			return nil, err
-		}
-		link := phl.Info{Framing: phl.Datagram, Local: phl.Addr{IP: netip.AddrPortFrom(netip.IPv4Unspecified(), 0)}}
-		return type17.NewEntity([]phl.Info{link, link}, config)
-	},
 }

@@ -18,4 +18,7 @@ type Preview struct {
 	Entity Provider
 	// Network is the same for stations that are known to reach each other.
 	Network string
+	// Links counts the redundant links to that network. The station is off it
+	// when each has had a [LinkDown], which tells them apart by its Detail.
+	Links int
 }

@@ -102,7 +102,7 @@ func (s scope) checkEndpoint(e *Endpoint) {
 		return
 	}
 	preview.Entity.Attach(common.NoUser{})
-	here := &site{Provider: preview.Entity, name: e.Name, network: cmp.Or(e.Network, preview.Network)}
+	here := &site{Provider: preview.Entity, name: e.Name, network: cmp.Or(e.Network, preview.Network), links: preview.Links}
 	for _, other := range s.sites {
 		if other != nil && other.network == here.network && other.Node() == here.Node() {
 			s.at("url").failf("endpoint %q has address %d on the same network; change one, or name their networks", other.name, here.Node())

@@ -120,7 +120,7 @@ type Target struct {
 // The first octet of the data for a target with MarkStale. It is the gateway's
 // own convention, and no part of any standard.
 const (
-	Stale byte = 0 // the last known data follows, if there is any
+	Stale byte = 0 // the last known data follows, or else only what zeros the target's least size needs
 	Fresh byte = 1
 )
 

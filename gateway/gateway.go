@@ -45,7 +45,7 @@ func New(config Config) (*Gateway, error) {
 	links := map[string]*link{}
 	for _, e := range config.Endpoints {
 		links[e.Name] = &link{
-			name: e.Name, opener: e.At, can: *p.sites[e.Name].Capabilities(),
+			name: e.Name, opener: e.At, can: *p.sites[e.Name].Capabilities(), paths: p.sites[e.Name].links,
 			log: g.log.With("endpoint", e.Name), reopened: make(chan struct{}),
 		}
 		g.links = append(g.links, links[e.Name])

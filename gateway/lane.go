@@ -114,7 +114,12 @@ func (l *lane) prepare(it *item, out *common.Message) error {
 	}
 	*out = common.Message{Data: it.Data}
 	l.target.address(&it.Indication, out)
-	if l.target.Transform == nil || it.notice {
+	if it.notice {
+		offer, _ := l.link.can.Offer(l.target.Service)
+		out.Data = make([]byte, max(0, offer.MinSize-1)) // the mark alone may be too short
+		return nil
+	}
+	if l.target.Transform == nil {
 		return nil
 	}
 	out.Data = slices.Clone(out.Data)

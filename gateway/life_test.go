@@ -82,6 +82,20 @@ func TestAStationIsReopenedOnlyIfItsLinkStaysDown(t *testing.T) {
 	})
 }
 
+func TestAStationWithTwoLinksIsUpWhileOneIs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := newScript("in"), newScript("out")
+		in.links = 2
+		g := start(t, endpoints(in, out), forward("out"))
+		for _, link := range []common.Number{0, 0, 1} {
+			in.current().events <- common.Event{Name: common.LinkDown, Detail: link}
+			time.Sleep(8 * time.Second)
+			assert.Equal(t, link == 0, g.Status().Endpoints[0].Up)
+		}
+		assert.EqualValues(t, 1, g.Status().Endpoints[0].Opens)
+	})
+}
+
 func TestWhatAStationAcknowledgedIsDeliveredThoughItCloses(t *testing.T) {
 	for _, end := range []string{"station", "gateway"} {
 		bubble(t, end, func(t *testing.T) {

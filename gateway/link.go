@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -23,6 +24,7 @@ type link struct {
 	name   string
 	opener common.Opener
 	can    common.Capabilities
+	paths  int // the station's redundant links
 	log    *slog.Logger
 	// unrouted counts the messages from senders that no route takes.
 	unrouted atomic.Uint64
@@ -130,6 +132,7 @@ var errLinkDown = common.Errorf(common.ErrDisconnected, "the link is down")
 
 // watch reads the station's events until it is given up.
 func (l *link) watch(o *opening) {
+	down := map[string]bool{}
 	for o.life.Err() == nil {
 		ev, err := o.NextEvent(o.life)
 		switch {
@@ -137,9 +140,12 @@ func (l *link) watch(o *opening) {
 			o.giveUp(err)
 		case ev.Name == common.LinkDown:
 			l.log.Warn("link is down", "event", ev.String())
-			o.suspect(errLinkDown)
+			if down[fmt.Sprint(ev.Detail)] = true; len(down) >= l.paths {
+				o.suspect(errLinkDown)
+			}
 		case ev.Name == common.LinkUp:
 			l.log.Info("link is up", "event", ev.String())
+			delete(down, fmt.Sprint(ev.Detail))
 			o.trust()
 		default:
 			l.log.Debug("event", "event", ev.String())

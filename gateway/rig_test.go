@@ -127,7 +127,8 @@ func bubble(t *testing.T, name string, f func(*testing.T)) {
 
 // script is an endpoint whose station does what a test says, and at no cost.
 type script struct {
-	name string
+	name  string
+	links int
 	// answerTime is that of its exchanges.
 	answerTime time.Duration
 	// respond gives the result of each request. Nil lets all succeed.
@@ -156,7 +157,7 @@ func endpoints(scripts ...*script) []gateway.Endpoint {
 
 func (s *script) Preview() (common.Preview, error) {
 	size := common.SameSize(100)
-	return common.Preview{Network: s.name, Entity: lenientEntity{can: &common.Capabilities{Offers: []common.Offer{
+	return common.Preview{Network: s.name, Links: s.links, Entity: lenientEntity{can: &common.Capabilities{Offers: []common.Offer{
 		{Service: common.Send, MaxSize: size},
 		{Service: common.SendAcked, MaxSize: size},
 		{Service: common.Exchange, MaxSize: size, AnswerTime: s.answerTime},

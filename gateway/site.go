@@ -13,6 +13,7 @@ import (
 type site struct {
 	common.Provider
 	name, network string
+	links         int
 }
 
 // transfers lists the services that carry data from the site.
