@@ -87,7 +87,7 @@ func (r *reader) source(place string, e *sourceEntry, kind gateway.Kind) gateway
 		r.word(place+".priority", e.Priority, &s.Priority)
 	}
 	var err error
-	if s.Request, err = hex.DecodeString(strings.Join(strings.Fields(e.Request), "")); err != nil {
+	if s.Request, err = hex.AppendDecode(nil, []byte(strings.Join(strings.Fields(e.Request), ""))); err != nil {
 		r.failf(place+".request", `request is %q; write pairs of hexadecimal digits, such as "01 A0"`, e.Request)
 	}
 	return s

@@ -44,7 +44,7 @@ var habits = map[Habit]struct {
 }
 
 // Device is a station with one access point. It logs the data that it
-// receives, and has a counter of two octets that rises every period.
+// receives, and has a counter of four octets that rises every period.
 type Device struct {
 	Name string
 	URL  string
@@ -80,9 +80,9 @@ func (d *Device) Check() error {
 	return preview.Entity.Capabilities().Check(&request)
 }
 
-func counter(n uint16) []byte { return binary.BigEndian.AppendUint16(nil, n) }
+func counter(n uint32) []byte { return binary.BigEndian.AppendUint32(nil, n) }
 
-func (d *Device) request(n uint16) common.Request {
+func (d *Device) request(n uint32) common.Request {
 	return common.Request{Service: habits[d.Does].service, Message: common.Message{To: d.To, From: d.SAP, Data: counter(n)}}
 }
 
@@ -124,7 +124,7 @@ func report(e common.Endpoint, log *slog.Logger) {
 func (d *Device) count(ctx context.Context, station common.Station, e common.Endpoint, log *slog.Logger) {
 	ticker := time.NewTicker(cmp.Or(d.Period, time.Second))
 	defer ticker.Stop()
-	for n := uint16(1); ctx.Err() == nil; n++ {
+	for n := uint32(1); ctx.Err() == nil; n++ {
 		var result common.Result
 		var err error
 		if habits[d.Does].role != common.Basic {
