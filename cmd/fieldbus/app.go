@@ -13,6 +13,7 @@ import (
 
 	"github.com/fieldbus/fieldbus"
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // app is what all commands share.
@@ -32,14 +33,14 @@ func printResult[T fmt.Stringer](a *app, result T) error {
 	return err
 }
 
-// withStation opens the endpoint for the duration of use.
-func (a *app) withStation(ctx context.Context, url string, use func(common.Station) error) error {
+// withStation opens the endpoint, under any layers, for the duration of use.
+func (a *app) withStation(ctx context.Context, url string, use func(common.Station) error, more ...phl.Layer) error {
 	return a.capture.during("", func() error {
 		layers, err := a.capture.layers(url)
 		if err != nil {
 			return err
 		}
-		station, err := fieldbus.Open(ctx, url, layers...)
+		station, err := fieldbus.Open(ctx, url, append(layers, more...)...)
 		if err != nil {
 			return err
 		}

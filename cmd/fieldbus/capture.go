@@ -26,11 +26,12 @@ type recording struct {
 	path     string
 	linkType int
 
-	mu       sync.Mutex
+	starting sync.Once
 	file     *output
 	recorder *capture.Recorder
 	writer   *capture.Writer
-	ports    map[string]phl.Layer // by URL
+	types    []int // of the ports, in the order in which layers was called
+	ports    []phl.Layer
 	err      error
 }
 
@@ -69,7 +70,7 @@ func (r *recording) options(typeNumber int) capture.Options {
 }
 
 // layers returns what records an endpoint, which is nothing without --capture.
-// The file is left as it was until an endpoint has opened.
+// Call it for all endpoints before any opens. Until then the file is left as it was.
 func (r *recording) layers(url string) ([]phl.Layer, error) {
 	if !r.wanted() {
 		return nil, nil
@@ -81,28 +82,24 @@ func (r *recording) layers(url string) ([]phl.Layer, error) {
 	if r.linkType == profibusDL && u.Type != 3 {
 		return nil, fmt.Errorf("--link-type %d is for Type 3, not Type %d", profibusDL, u.Type)
 	}
+	port := len(r.types)
+	r.types = append(r.types, u.Type)
 	return []phl.Layer{func(inner phl.Entity, links []phl.Info) phl.Entity {
-		if layer := r.port(url, u.Type); layer != nil {
-			return layer(inner, links)
+		if r.starting.Do(r.start); r.recorder == nil {
+			return inner
 		}
-		return inner
+		return r.ports[port](inner, links)
 	}}, nil
 }
 
-// port returns an endpoint's layer, the same each time that it is opened, or nil after an error.
-func (r *recording) port(url string, typeNumber int) phl.Layer {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	switch {
-	case r.err != nil:
-	case r.recorder == nil:
-		if r.recorder, r.err = capture.NewRecorder(r.file, r.options(typeNumber)); r.err == nil {
-			r.ports = map[string]phl.Layer{url: r.recorder.Layer}
-		}
-	case r.ports[url] == nil:
-		r.ports[url] = r.recorder.AddPort(typeNumber)
+func (r *recording) start() {
+	if r.recorder, r.err = capture.NewRecorder(r.file, r.options(r.types[0])); r.err != nil {
+		return
 	}
-	return r.ports[url]
+	r.ports = []phl.Layer{r.recorder.Layer}
+	for _, typeNumber := range r.types[1:] {
+		r.ports = append(r.ports, r.recorder.AddPort(typeNumber))
+	}
 }
 
 // listen records what an analyser hears of a simulated network, until stop is called.
@@ -111,8 +108,7 @@ func (r *recording) listen(t *kit.Type, run *scenario.Run) (stop func()) {
 		record.Type = t.Number
 		r.write(record)
 	}}
-	link := run.Stations[0].Node.Links()[0]
-	run.OnHeard = func(ev *phl.Event) { framer.Feed(&link, ev) }
+	run.OnHeard = framer.Feed
 	return framer.Idle
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/fieldbus/fieldbus/conformance/contract"
 	"github.com/fieldbus/fieldbus/conformance/type3"
 	"github.com/fieldbus/fieldbus/internal/tomlfile"
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // suites has a line for each type's own suite.
@@ -26,13 +27,13 @@ type typeSuite struct {
 	// own tests this module's stations in virtual time.
 	own func() []conformance.Suite
 	// remote, if not nil, tests the device at a URL, as a file declares it.
-	remote func(ctx context.Context, url, file string) (conformance.Suite, io.Closer, error)
+	remote func(ctx context.Context, url, file string, layers []phl.Layer) (conformance.Suite, io.Closer, error)
 }
 
 // declared adapts a suite whose device is described by a D. Without a file, that is the zero D.
-func declared[D any](open func(context.Context, string, D) (conformance.Suite, io.Closer, error),
-) func(context.Context, string, string) (conformance.Suite, io.Closer, error) {
-	return func(ctx context.Context, url, file string) (conformance.Suite, io.Closer, error) {
+func declared[D any](open func(context.Context, string, D, ...phl.Layer) (conformance.Suite, io.Closer, error),
+) func(context.Context, string, string, []phl.Layer) (conformance.Suite, io.Closer, error) {
+	return func(ctx context.Context, url, file string, layers []phl.Layer) (conformance.Suite, io.Closer, error) {
 		var device D
 		if file != "" {
 			text, err := tomlfile.Read(file)
@@ -43,7 +44,7 @@ func declared[D any](open func(context.Context, string, D) (conformance.Suite, i
 				return conformance.Suite{}, nil, err
 			}
 		}
-		return open(ctx, url, device)
+		return open(ctx, url, device, layers...)
 	}
 }
 
@@ -64,7 +65,9 @@ of the device. The tester sends broken frames: never use it on a running plant.`
 		Example: `  fieldbus conform --type 3 --html report.html
   fieldbus conform --type 3 --target 'type3+serial:///dev/ttyUSB0?rate=19200&address=8&role=slave'`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return a.conform(cmd.Context(), &o) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return a.capture.during(o.device, func() error { return a.conform(cmd.Context(), &o) })
+		},
 	}
 	cmd.Flags().IntVar(&o.number, "type", 0, "the type's number")
 	cmd.Flags().StringVar(&o.target, "target", "", "the endpoint `URL` at which a device is tested")
@@ -72,6 +75,7 @@ of the device. The tester sends broken frames: never use it on a running plant.`
 	cmd.Flags().StringVar(&o.run, "run", "", "run only the cases whose id or clause matches this regular expression `PATTERN`")
 	cmd.Flags().StringVar(&o.junit, "junit", "", "write the report to this `FILE` as JUnit XML")
 	cmd.Flags().StringVar(&o.html, "html", "", "write the report to this `FILE` as one HTML page")
+	a.capture.addFlags(cmd)
 	requireFlags(cmd, "type")
 	return cmd
 }
@@ -87,10 +91,16 @@ func (a *app) conform(ctx context.Context, o *conformOptions) error {
 		return err
 	case o.target == "" && o.device != "":
 		return errors.New("--device describes a target, and needs --target")
+	case o.target == "" && a.capture.wanted():
+		return errors.New("--capture records a target's line, and needs --target")
 	case o.target != "" && remote == nil:
 		return fmt.Errorf("the suite of Type %d takes no --target: it tests services, not frames", o.number)
 	case o.target != "":
-		suite, port, err := remote(ctx, o.target, o.device)
+		layers, err := a.capture.layers(o.target)
+		if err != nil {
+			return err
+		}
+		suite, port, err := remote(ctx, o.target, o.device, layers)
 		if err != nil {
 			return err
 		}

@@ -29,13 +29,16 @@ func gatewayCommand(a *app) *cobra.Command {
 			"target's account. The exit code is 1 if messages were left. Logs go to standard error.",
 		Example: "  fieldbus gateway examples/gateway.toml --metrics 127.0.0.1:9610",
 		Args:    oneArgument("gateway file"),
-		RunE:    func(cmd *cobra.Command, args []string) error { return a.gateway(cmd.Context(), args[0], &o) },
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return a.capture.during(args[0], func() error { return a.gateway(cmd.Context(), args[0], &o) })
+		},
 	}
 	flags := cmd.Flags()
 	flags.BoolVar(&o.check, "check", false, "check the file, and open nothing")
 	flags.StringVar(&o.metrics, "metrics", "", "serve metrics and a health page at this HOST:PORT (default: the file's, or none)")
 	flags.TextVar(&o.level, "log", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
 	flags.DurationVar(&o.duration, "for", 0, "stop after this time (default: never)")
+	a.capture.addFlags(cmd)
 	return cmd
 }
 
@@ -79,6 +82,9 @@ func (a *app) gateway(ctx context.Context, path string, o *gatewayOptions) error
 	}
 	if o.check {
 		return printResult(a, checkedResult{path, len(file.Config.Endpoints), len(file.Config.Routes)})
+	}
+	if err := file.Wrap(a.capture.layers); err != nil {
+		return err
 	}
 	if o.duration > 0 {
 		var cancel context.CancelFunc

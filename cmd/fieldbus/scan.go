@@ -22,31 +22,42 @@ func scanCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "scan URL",
 		Short: "Find who is on the bus, with role and ident",
-		Long: "Join the bus at the URL's address, which must be free, and ask at every other.\n" +
-			"This transmits. To see who is there without transmitting, use monitor.",
+		Long: "Join the bus at the URL's address, which must be free, and ask at every other. This transmits, and\n" +
+			"on Type 4 the request reaches each node's application. To see who is there in silence, use monitor.",
 		Example: `  fieldbus scan 'type3+serial:///dev/ttyUSB0?rate=19200&address=0'`,
 		Args:    oneArgument("endpoint URL"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			t, err := catalog.OfURL(args[0])
-			if err != nil {
+			var err error
+			if s.Type, err = catalog.OfURL(args[0]); err != nil {
 				return err
 			}
-			s.Survey = t.Survey
-			if cmd.Flags().Changed("from") {
+			survey, given := &s.Type.Survey, cmd.Flags().Changed
+			s.First, s.Last = survey.First, survey.Last
+			if given("from") {
 				s.First = common.Node(from)
 			}
-			if cmd.Flags().Changed("to") {
+			if given("to") {
 				s.Last = common.Node(to)
 			}
 			switch {
-			case s.Ask == nil:
-				return fmt.Errorf("stations of Type %d cannot be asked for; use monitor", t.Number)
-			case s.First < t.Survey.First || s.Last > t.Survey.Last || s.First > s.Last:
-				return fmt.Errorf("--from is %d and --to is %d; allowed: %d to %d, in that order", s.First, s.Last, t.Survey.First, t.Survey.Last)
+			case survey.Ask == nil:
+				return fmt.Errorf("stations of Type %d cannot be asked for; use monitor", s.Type.Number)
+			case s.First < survey.First || s.Last > survey.Last || s.First > s.Last:
+				return fmt.Errorf("--from is %d and --to is %d; allowed: %d to %d, in that order", s.First, s.Last, survey.First, survey.Last)
 			case s.Patience <= 0:
 				return fmt.Errorf("--timeout is %v; it must be positive", s.Patience)
 			}
-			return a.withStation(cmd.Context(), args[0], func(station common.Station) error { return a.scan(cmd.Context(), station, &s) })
+			return a.withStation(cmd.Context(), args[0], func(station common.Station) error {
+				if survey.Near != nil && !given("to") {
+					first, last := survey.Near(station.Node())
+					if given("from") {
+						first = s.First
+						_, last = survey.Near(first)
+					}
+					s.First, s.Last = first, last
+				}
+				return a.scan(cmd.Context(), station, &s)
+			}, s.Layer)
 		},
 	}
 	cmd.Flags().Uint32Var(&from, "from", 0, "the first address (default: the type's lowest)")
@@ -57,11 +68,11 @@ func scanCommand(a *app) *cobra.Command {
 }
 
 func (a *app) scan(ctx context.Context, station common.Station, s *scan.Scan) error {
-	found, asked := 0, 0
+	found, reached := 0, s.First
 	p := progress{to: a.stderr, terminal: isTerminal(a.stderr)}
-	s.Progress = func(at common.Node, done, total int) {
-		asked = done
-		p.show(fmt.Sprintf("address %d (%d of %d), %d found", at, done+1, total, found))
+	s.Progress = func(at common.Node) {
+		reached = at
+		p.show(fmt.Sprintf("address %d (%d of %d), %d found", at, at-s.First+1, s.Last-s.First+1, found))
 	}
 	s.Found = func(answered scan.Station) error {
 		found++
@@ -72,7 +83,7 @@ func (a *app) scan(ctx context.Context, station common.Station, s *scan.Scan) er
 	p.clear()
 	switch {
 	case ctx.Err() != nil:
-		fmt.Fprintf(a.stderr, "interrupted at address %d: %s found\n", int(s.First)+asked, count(found, "station"))
+		fmt.Fprintf(a.stderr, "interrupted at address %d: %s found\n", reached, count(found, "station"))
 		return nil
 	case errors.Is(err, common.ErrInvalid), errors.Is(err, errors.ErrUnsupported):
 		return err

@@ -25,13 +25,13 @@ const (
 	maxMalformed = 20
 )
 
-// Target opens the port that a URL names, and returns the asynchronous cases,
+// Target opens the port that a URL names, under any layers, and returns the asynchronous cases,
 // bound to the device there. The URL's address, role and bus parameters are the
 // device's. Close the port after the run.
 //
 // The tester sends broken frames, and uses addresses that are not its own. The
 // device must be alone on the line, and must control nothing.
-func Target(ctx context.Context, url string, d Device) (conformance.Suite, io.Closer, error) {
+func Target(ctx context.Context, url string, d Device, layers ...phl.Layer) (conformance.Suite, io.Closer, error) {
 	config, err := type3.ParseURL(url)
 	if err != nil {
 		return conformance.Suite{}, nil, err
@@ -51,7 +51,7 @@ func Target(ctx context.Context, url string, d Device) (conformance.Suite, io.Cl
 	if err != nil {
 		return conformance.Suite{}, nil, err
 	}
-	if t.port, err = newPortLine(port); err != nil {
+	if t.port, err = newPortLine(phl.Wrap(port, layers...)); err != nil {
 		return conformance.Suite{}, nil, errors.Join(err, port.Close())
 	}
 	suite := bind(asynchronous, url, t.newBench)

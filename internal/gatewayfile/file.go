@@ -12,6 +12,7 @@ import (
 	"github.com/fieldbus/fieldbus/internal/gatewayweb"
 	"github.com/fieldbus/fieldbus/internal/standin"
 	"github.com/fieldbus/fieldbus/internal/tomlfile"
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // Version is that of the file format.
@@ -25,6 +26,21 @@ type File struct {
 	// Metrics is where to serve metrics and health. Empty is nowhere.
 	Metrics  string
 	StandIns []standin.Device
+
+	urls []string // of Config.Endpoints
+}
+
+// Wrap makes Gateway anew, with each endpoint under the layers for its URL.
+func (f *File) Wrap(layersOf func(url string) ([]phl.Layer, error)) (err error) {
+	for i, url := range f.urls {
+		layers, err := layersOf(url)
+		if err != nil {
+			return err
+		}
+		f.Config.Endpoints[i].At = fieldbus.At(url, layers...)
+	}
+	f.Gateway, err = gateway.New(f.Config)
+	return err
 }
 
 // document is a file as it is written.
@@ -131,7 +147,7 @@ func (r *reader) file(d *document) *File {
 		if strings.TrimSpace(e.URL) != "" {
 			one.At = fieldbus.At(e.URL)
 		}
-		f.Config.Endpoints = append(f.Config.Endpoints, one)
+		f.Config.Endpoints, f.urls = append(f.Config.Endpoints, one), append(f.urls, e.URL)
 	}
 	for i := range d.Routes {
 		f.Config.Routes = append(f.Config.Routes, r.route(fmt.Sprint("route.", i), &d.Routes[i]))

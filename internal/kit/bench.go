@@ -40,6 +40,12 @@ type Bench interface {
 	Mend(nodes ...*sim.Node)
 }
 
+// MixedBench is a bench whose media differ from one another.
+type MixedBench interface {
+	// Watched describes the links of the events that Watch shows, after that call.
+	Watched() []phl.Info
+}
+
 // LineBench is a bench whose stations are all on one line.
 type LineBench struct {
 	*sim.Line

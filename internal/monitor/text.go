@@ -9,20 +9,24 @@ import (
 	"time"
 )
 
-const stationColumns = "%7v %-8.8s %-7s %9v %7v %8v %9s  %s"
+const stationColumns = "%7v %-*s %-7s %8v %7v %8v %9s  %s"
 
-// StationHeading is the line above those of [Station.String].
-func StationHeading() string {
-	return fmt.Sprintf(stationColumns, "station", "role", "state", "frames", "retries", "no reply", "token", "errors")
-}
-
-// String gives a row of the table.
-func (s Station) String() string {
-	rotation := ""
-	if s.Rotation.count > 0 {
-		rotation = milliseconds(s.Rotation.Mean) + " ms"
+// Table returns a heading, and then a line for each station.
+func Table(stations []Station) []string {
+	width := len("master")
+	for i := range stations {
+		width = max(width, len(stations[i].Role))
 	}
-	return strings.TrimRight(fmt.Sprintf(stationColumns, s.Address, s.Role, s.State, s.Frames, s.Retries, s.NoReply, rotation, s.Errors), " ")
+	lines := []string{fmt.Sprintf(stationColumns, "station", width, "role", "state", "frames", "retries", "no reply", "token", "errors")}
+	for _, s := range stations {
+		rotation := ""
+		if s.Rotation.count > 0 {
+			rotation = milliseconds(s.Rotation.Mean) + " ms"
+		}
+		line := fmt.Sprintf(stationColumns, s.Address, width, s.Role, s.State, s.Frames, s.Retries, s.NoReply, rotation, s.Errors)
+		lines = append(lines, strings.TrimRight(line, " "))
+	}
+	return lines
 }
 
 // String lists the causes, the commonest first.
@@ -92,10 +96,7 @@ func Silence() []string {
 func (s *Snapshot) String() string {
 	lines := s.Lines(s.Load)
 	if len(s.Stations) > 0 {
-		lines = append(lines, StationHeading())
-	}
-	for _, station := range s.Stations {
-		lines = append(lines, station.String())
+		lines = append(lines, Table(s.Stations)...)
 	}
 	if s.Noise != nil {
 		lines = append(lines, s.Noise.Lines()...)

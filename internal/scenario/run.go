@@ -24,7 +24,7 @@ type Run struct {
 	Flows    []*Flow
 
 	// The hooks are optional.
-	OnHeard    func(*phl.Event)
+	OnHeard    func(*phl.Info, *phl.Event)
 	OnRecord   func(*kit.Record)
 	OnFinding  func(kit.Finding)
 	OnEvent    func(*Member, common.Event)
@@ -153,7 +153,11 @@ func (r *Run) watch(t *kit.Type, spec *Spec) error {
 			return
 		}
 		if r.OnHeard != nil {
-			r.OnHeard(ev)
+			heardOn := &link
+			if mixed, ok := r.Bench.(kit.MixedBench); ok {
+				heardOn = &mixed.Watched()[ev.Link]
+			}
+			r.OnHeard(heardOn, ev)
 		}
 		if ev.Start > end {
 			decoder.Idle()

@@ -109,10 +109,11 @@ func (e *Entry) String() string {
 	if r.Port > 0 {
 		text = fmt.Appendf(text, "[port %d] ", r.Port)
 	}
-	if r.Link > 0 {
+	explained := e.Explain()
+	if r.Link > 0 && !strings.HasPrefix(explained, "[link ") { // some types say so themselves
 		text = fmt.Appendf(text, "[link %d] ", r.Link)
 	}
-	if text = append(text, e.Explain()...); e.Err != nil && e.Line > 0 {
+	if text = append(text, explained...); e.Err != nil && e.Line > 0 {
 		text = fmt.Appendf(text, " (line %d)", e.Line)
 	}
 	return string(text)

@@ -31,6 +31,7 @@ var Type = &kit.Type{
 	Measure:    measure,
 	NewChecker: newChecker,
 	Listen:     type17.OpenPort,
+	Survey:     survey,
 	NewBench:   newBench,
 	Demo:       demo,
 }

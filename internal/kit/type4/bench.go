@@ -20,6 +20,7 @@ type bench struct {
 	media   endpoint.SimMedia
 	nodes   []*sim.Node
 	configs []type4.Config
+	watched []phl.Info
 }
 
 func newBench(net *sim.Network, plan *kit.BenchPlan) (kit.Bench, error) {
@@ -96,7 +97,9 @@ func (b *bench) Watch(see func(*phl.Event)) {
 	for _, line := range b.media.Lines {
 		lines = append(lines, line)
 	}
-	b.media.Network.Node(lines...).Start(phl.Listener{}, phl.Tap(see))
+	analyser := b.media.Network.Node(lines...)
+	analyser.Start(phl.Listener{}, phl.Tap(see))
+	b.watched = append(slices.Clone(analyser.Links()), phl.Info{Framing: phl.Datagram, Exact: true})
 	if len(b.media.Switches) == 0 {
 		return
 	}
@@ -109,6 +112,8 @@ func (b *bench) Watch(see func(*phl.Event)) {
 		}
 	})
 }
+
+func (b *bench) Watched() []phl.Info { return b.watched }
 
 // faulty is what lines and switches have in common.
 type faulty interface {

@@ -162,8 +162,9 @@ func appendRoute(dst []byte, key string, route frame.Route) []byte {
 func (f *decoded) Facts() kit.Facts {
 	facts := kit.Facts{
 		Kind: f.Kind().String(), Purpose: kit.Request, Role: "master", Retry: f.retry, Data: f.Data,
-		From: common.Node(f.Sender()), To: common.Node(f.Receiver()), HasFrom: true, HasTo: true,
+		From: common.Node(f.Sender()), To: common.Node(f.Receiver()), HasFrom: true, HasTo: f.Receiver() != frame.Broadcast,
 	}
+	facts.WantsReply = f.check != frame.NoCheck && f.Kind() == frame.Confirmed && f.Receiver() != frame.Service
 	switch f.Format {
 	case frame.Lone:
 		facts.Purpose, facts.HasTo = kit.Upkeep, false

@@ -13,8 +13,7 @@ import (
 //go:embed demo.toml
 var demo string
 
-// Type describes Type 4. It has no Measure: a log lacks the address bit, so
-// only the end of a line can tell a Sync SPDU from the start of a reply.
+// Type describes Type 4.
 var Type = &kit.Type{
 	Number: 4,
 	Name:   "P-NET",
@@ -24,8 +23,10 @@ var Type = &kit.Type{
 	},
 	NewDecoder: newDecoder,
 	Usual:      phl.AddressBit,
+	Measure:    measure,
 	NewChecker: newChecker,
 	Listen:     type4.OpenPort,
+	Survey:     survey,
 	NewBench:   newBench,
 	Demo:       demo,
 }

@@ -1,6 +1,7 @@
 package screen
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -27,8 +28,8 @@ func grid(stations []monitor.Station, width, most int) []string {
 	for i := range stations {
 		s := &stations[i]
 		cells[s.Address], starts[s.Address-s.Address%rowSize] = cell(s), true
-		if s.Role != "" {
-			roles[initial(s.Role)+" "+s.Role] = true
+		if s.State == monitor.Active {
+			roles[initial(s.Role)+" "+cmp.Or(s.Role, "role unknown")] = true
 		}
 	}
 	for start := common.Node(0); start < usualAddresses && len(starts) < most; start += rowSize {
@@ -38,19 +39,18 @@ func grid(stations []monitor.Station, width, most int) []string {
 	if width >= wideScreen {
 		gap = " "
 	}
-	legend := []string{strings.Join(slices.Sorted(maps.Keys(roles)), " "), "! silent", "? missing"}
 	lines := []string{faint.of(row("live", gap, func(i common.Node) string { return fmt.Sprint(i % groupSize) }))}
-	for n, start := range slices.Sorted(maps.Keys(starts))[:min(len(starts), most)] {
+	for _, start := range slices.Sorted(maps.Keys(starts))[:min(len(starts), most)] {
 		line := row(fmt.Sprint(start), gap, func(i common.Node) string {
 			if c, ok := cells[start+i]; ok {
 				return c
 			}
 			return faint.of(".")
 		})
-		if n < len(legend) {
-			line += faint.of("  " + legend[n])
-		}
 		lines = append(lines, line)
+	}
+	for n, key := range append(slices.Sorted(maps.Keys(roles)), "! silent ? missing") {
+		lines[n%len(lines)] += faint.of("  " + key)
 	}
 	return lines
 }
@@ -67,17 +67,15 @@ func row(label, gap string, cellAt func(common.Node) string) string {
 	return b.String()
 }
 
-func initial(role string) string { return strings.ToUpper(role[:1]) }
+func initial(role string) string { return strings.ToUpper(cmp.Or(role, "#")[:1]) }
 
 func cell(s *monitor.Station) string {
 	look := [...]style{red, yellow, green}[health(s)]
-	switch {
-	case s.State == monitor.Missing:
+	switch s.State {
+	case monitor.Missing:
 		return look.of("?")
-	case s.State == monitor.Silent:
+	case monitor.Silent:
 		return look.of("!")
-	case s.Role == "":
-		return look.of("#")
 	}
 	return look.of(initial(s.Role))
 }

@@ -106,9 +106,10 @@ func (s *Screen) stations(n int, scrolling bool) []string {
 		shown = slices.SortedStableFunc(slices.Values(all), func(a, b monitor.Station) int { return health(&a) - health(&b) })[:rows]
 		note = fmt.Sprintf("and %d more; tab shows all", len(all)-rows)
 	}
-	lines := []string{bold.of(monitor.StationHeading())}
-	for _, station := range shown {
-		lines = append(lines, [...]style{red, yellow, plain}[health(&station)].of(station.String()))
+	lines := monitor.Table(shown)
+	lines[0] = bold.of(lines[0])
+	for i := range shown {
+		lines[1+i] = [...]style{red, yellow, plain}[health(&shown[i])].of(lines[1+i])
 	}
 	if note != "" {
 		lines = append(lines, faint.of("        "+note))
