@@ -88,6 +88,14 @@ type Info struct {
 	// events are idle line. Drivers deliver octets late and in chunks; only a
 	// simulated medium is exact.
 	Exact bool
+	// Tuner is nil unless the station can change its rate. Rate does not follow it.
+	Tuner Tuner
+}
+
+// Tuner changes the rate at which one station sends and receives. Call it from
+// within [Port.Do]. A rate that is refused changes nothing.
+type Tuner interface {
+	SetRate(Rate) error
 }
 
 // Bits returns how long a frame of so many octets occupies the medium.

@@ -1,6 +1,7 @@
 package phl
 
 import (
+	"errors"
 	"slices"
 	"sync"
 )
@@ -14,12 +15,19 @@ type Shared struct {
 
 	mu    sync.Mutex
 	users int
+
+	tuning sync.Mutex // guards the links' rates outside the port's Do
 }
 
 // Share takes over a port, and closes it along with the last of the ports that
 // [Shared.Port] gave out.
 func Share(port Port) (*Shared, error) {
-	s := &Shared{port: port, bus: localBus{links: port.Links()}}
+	s := &Shared{port: port, bus: localBus{links: slices.Clone(port.Links())}}
+	for i, link := range s.bus.links {
+		if link.Tuner != nil {
+			s.bus.links[i].Tuner = &sharedTuner{link.Tuner, s, Link(i)}
+		}
+	}
 	if err := port.Run(&s.bus); err != nil {
 		return nil, err
 	}
@@ -34,6 +42,27 @@ func (s *Shared) Port() Port {
 	return &member{Port: s.port, shared: s}
 }
 
+// sharedTuner lets a station change the rate only while no other would suffer.
+type sharedTuner struct {
+	Tuner
+	shared *Shared
+	link   Link
+}
+
+func (t *sharedTuner) SetRate(rate Rate) error {
+	s := t.shared
+	s.tuning.Lock()
+	defer s.tuning.Unlock()
+	if len(s.bus.members) > 1 {
+		return errors.New("other stations of this program share the port, and keep its rate")
+	}
+	err := t.Tuner.SetRate(rate)
+	if err == nil {
+		s.bus.links[t.link].Rate = rate
+	}
+	return err
+}
+
 // member is one station's port. Its state is guarded by the real port's Do.
 type member struct {
 	Port
@@ -43,6 +72,12 @@ type member struct {
 	woken    bool // by Do, and not advanced since
 	closed   bool
 	closing  sync.Once
+}
+
+func (m *member) Links() []Info {
+	m.shared.tuning.Lock()
+	defer m.shared.tuning.Unlock()
+	return slices.Clone(m.shared.bus.links)
 }
 
 func (m *member) Run(e Entity) error {

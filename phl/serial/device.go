@@ -78,13 +78,20 @@ func start(ctx context.Context, name string, config Config, connect func(context
 		info: phl.Info{Name: name, Framing: config.Framing, Rate: config.Rate},
 		work: make(chan struct{}, 1), written: make(chan struct{}),
 	}
+	if _, ok := w.(tunableWire); ok {
+		d.info.Tuner = d
+	}
 	d.in.attach(w)
 	d.life, d.end = context.WithCancel(context.Background())
 	go d.write()
 	return d, nil
 }
 
-func (d *device) Info() phl.Info { return d.info }
+func (d *device) Info() phl.Info {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.info
+}
 
 func (d *device) Close() error {
 	d.end()

@@ -154,7 +154,7 @@ func (d *device) reopen() {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.life.Err() != nil {
+	if d.life.Err() != nil || d.retune(w) != nil {
 		_ = w.Close() // it was never used
 		return
 	}

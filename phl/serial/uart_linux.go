@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -52,6 +53,7 @@ type uart struct {
 	coded     coding
 	direction func(transmit bool) error
 	settings  unix.Termios // at rest
+	setting   sync.Mutex   // guards settings once the port is in use
 }
 
 // configure completes a port that has its rate and character format.
@@ -105,10 +107,37 @@ func (u *uart) verify(c *Config) error {
 	case u.coded == markedParity && format != unix.PARENB|unix.CMSPAR:
 		return fmt.Errorf("the port has no mark and space parity, which the address bit needs; "+
 			"use another adapter, such as a 16550 UART or an FTDI: %w", errors.ErrUnsupported)
-	case max(got-c.Rate, c.Rate-got)*100 > c.Rate*rateTolerance:
-		return fmt.Errorf("the port runs at %v when asked for %v; choose a rate that it has, or another adapter: %w",
-			got, c.Rate, errors.ErrUnsupported)
+	default:
+		return verifyRate(got, c.Rate)
 	}
+	return nil
+}
+
+func verifyRate(got, want phl.Rate) error {
+	if max(got-want, want-got)*100 > want*rateTolerance {
+		return fmt.Errorf("the port runs at %v when asked for %v; choose a rate that it has, or another adapter: %w",
+			got, want, errors.ErrUnsupported)
+	}
+	return nil
+}
+
+// setRate goes back to the old rate if the driver does not keep the new one.
+func (u *uart) setRate(rate phl.Rate) error {
+	u.setting.Lock()
+	defer u.setting.Unlock()
+	s := u.settings
+	s.Cflag, s.Ispeed, s.Ospeed = s.Cflag&^(unix.CBAUD|unix.CIBAUD)|unix.BOTHER, uint32(rate), uint32(rate)
+	err := u.ioctl(unix.TCSETSW2, unsafe.Pointer(&s))
+	if err == nil {
+		err = u.ioctl(unix.TCGETS2, unsafe.Pointer(&s))
+	}
+	if err == nil {
+		err = verifyRate(phl.Rate(s.Ospeed), rate)
+	}
+	if err != nil {
+		return errors.Join(err, u.ioctl(unix.TCSETS2, unsafe.Pointer(&u.settings)))
+	}
+	u.settings = s
 	return nil
 }
 
@@ -188,6 +217,8 @@ func (u *uart) transmit(octets []byte, marked bool) error {
 // before it to leave.
 func (u *uart) write(octets []byte, marked bool) error {
 	if marked {
+		u.setting.Lock()
+		defer u.setting.Unlock()
 		u.settings.Cflag |= unix.PARODD
 		err := u.ioctl(unix.TCSETSW2, unsafe.Pointer(&u.settings))
 		if err == nil {

@@ -214,3 +214,13 @@ func TestPortsAreListedFromSysfsAndUdev(t *testing.T) {
 	require.Equal(t, PortInfo{Path: "/dev/ttyUSB0", StablePath: "/dev/serial/by-id/usb-FTDI", Driver: "ftdi_sio", Product: "FT232R USB UART"}, ports[0])
 	require.ErrorIs(t, ports[1].Err, fs.ErrNotExist)
 }
+
+func TestANewRateWaitsForTheLineAndKeepsTheFormat(t *testing.T) {
+	d := &fakeDriver{}
+	u, err := d.configure(space, Config{Framing: phl.AddressBit})
+	require.NoError(t, err)
+	require.NoError(t, u.setRate(76800))
+	require.NoError(t, u.transmit([]byte{1, 2}, true))
+	require.Equal(t, uint32(76800), d.termios.Ospeed)
+	require.Equal(t, []string{"drain", "drain", "01 mark", "drain", "02 space"}, d.log)
+}

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -88,9 +89,21 @@ func (l *Line) glitch() {
 
 // Connect implements [Medium].
 func (l *Line) Connect(d *Drop) (Transceiver, phl.Info) {
-	t := &lineTap{line: l, drop: d, heard: l.net.now}
+	t := &lineTap{line: l, drop: d, heard: l.net.now, info: l.info}
+	if l.config.Framing == phl.AddressBit {
+		t.info.Tuner = t
+	}
 	l.taps = append(l.taps, t)
-	return t, l.info
+	return t, t.info
+}
+
+// SetRate implements phl.Tuner. What is sent at another rate arrives as framing errors.
+func (t *lineTap) SetRate(rate phl.Rate) error {
+	if rate <= 0 {
+		return fmt.Errorf("rate is %d; allowed: 1 or more", rate)
+	}
+	t.info.Rate = rate
+	return nil
 }
 
 // lineTap is one station's connection to a line.
@@ -101,6 +114,7 @@ type lineTap struct {
 	heard   phl.Time // all that arrived up to here has been delivered or missed
 	off     phl.Time // when the station was last found switched off
 	sending phl.Time // the end of its latest frame
+	info    phl.Info
 }
 
 func (t *lineTap) Disconnect() {
@@ -113,7 +127,7 @@ func (t *lineTap) Transmit(f *phl.Frame) phl.Time {
 	s := l.newSignal()
 	s.sender, s.marked, s.data = t, f.Marked, append(s.data[:0], f.Data...)
 	s.start = max(l.net.now, t.sending)
-	s.end = s.start.Add(l.info.Duration(len(s.data)))
+	s.rate, s.end = t.info.Rate, s.start.Add(t.info.Duration(len(s.data)))
 	s.ruined, s.collided, s.damage = phl.Never, false, s.damage[:0]
 	t.sending = s.end
 	l.noise.strike(s, &l.config, l.info.Bits(len(s.data)))
@@ -169,7 +183,7 @@ func (l *Line) deliverIntact(s *signal) {
 	for _, t := range l.taps {
 		switch {
 		case !t.hears(s):
-		case t.heard <= start:
+		case t.heard <= start && t.info.Rate == s.rate:
 			t.heard = now
 			t.drop.Deliver(ev)
 		default:

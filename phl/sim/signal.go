@@ -1,12 +1,17 @@
 package sim
 
-import "github.com/fieldbus/fieldbus/phl"
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
 
 // signal is one frame on a line. Its times are those at the sender.
 type signal struct {
 	sender     *lineTap
 	data       []byte
 	marked     bool
+	rate       phl.Rate
 	start, end phl.Time
 	ruined     phl.Time // from here on it is garbage; Never if it is not
 	collided   bool
@@ -20,6 +25,11 @@ type damage struct {
 	octet int
 	fault phl.Fault
 	mark  bool // the address bit is inverted
+}
+
+// characters returns how long n of them last.
+func (s *signal) characters(n int) time.Duration {
+	return s.rate.Duration(phl.CharacterBits * phl.BitTimes(n))
 }
 
 func (s *signal) ruin(at phl.Time) {
@@ -84,11 +94,14 @@ func (t *lineTap) senseFrame(s *signal, start phl.Time) {
 func (t *lineTap) senseCharacters(s *signal, start phl.Time) {
 	l := t.line
 	completed := func(at phl.Time) int {
-		return min(len(s.data), int(l.config.Rate.BitTimes(max(at.Sub(start), 0))/phl.CharacterBits))
+		return min(len(s.data), int(s.rate.BitTimes(max(at.Sub(start), 0))/phl.CharacterBits))
 	}
 	intact := len(s.data)
 	if s.ruined != phl.Never {
 		intact = completed(s.ruined.Add(l.config.Delay))
+	}
+	if s.rate != t.info.Rate {
+		intact = 0
 	}
 	for from, last := completed(t.heard), completed(l.net.now); from < last; {
 		l.event = phl.Event{Frame: phl.Frame{Marked: s.marked && from == 0}}
@@ -99,7 +112,7 @@ func (t *lineTap) senseCharacters(s *signal, start phl.Time) {
 			to = s.runEnd(from, min(last, intact), &l.event)
 		}
 		l.event.Data = s.data[from:to]
-		l.event.Start, l.event.End = start.Add(l.info.Duration(from)), start.Add(l.info.Duration(to))
+		l.event.Start, l.event.End = start.Add(s.characters(from)), start.Add(s.characters(to))
 		t.drop.Deliver(&l.event)
 		from = to
 	}
