@@ -104,6 +104,7 @@ func (l *link) declareVariables() {
 	declareNumber(l, "address", 1, 0, frame.MaxNode, func(s *settings) *Address { return &s.Address })
 	declareNumber(l, "masters", 1, 0, frame.MaxMaster, func(s *settings) *Address { return &s.Masters })
 	declareNumber(l, "retries", 1, 0, maxRetries, func(s *settings) *int { return &s.Retries })
+	declareNumber(l, "stretch", 1, 1, maxStretch, func(s *settings) *phl.BitTimes { return &s.Stretch })
 	declareNumber(l, "retry_time", time.Millisecond, minRetryTime, maxRetryTime, func(s *settings) *time.Duration { return &s.RetryTime })
 	declareNumber(l, "response_time", time.Millisecond, minRetryTime, maxResponseTime, func(s *settings) *time.Duration { return &s.responseTime })
 	for name, field := range map[string]func(*dle.Variables) *bool{
@@ -132,7 +133,6 @@ func (l *link) declareState() {
 	for name, get := range map[string]func() int64{
 		"max_indication_delay": func() int64 { return d.IndicationDelay().Microseconds() },
 		"queue_length":         func() int64 { return int64(d.Queued()) },
-		"stretch":              func() int64 { return int64(d.Variables().Stretch) },
 		"link_access_counter":  func() int64 { access, _ := d.AccessCounters(l.entity.now); return int64(access) },
 		"link_idle_counter":    func() int64 { _, idle := d.AccessCounters(l.entity.now); return idle },
 	} {
@@ -142,13 +142,25 @@ func (l *link) declareState() {
 	common.Declare(m, l.prefix()+"full_duplex", func() common.Flag { return common.Flag(d.Variables().FullDuplex) }, nil)
 }
 
+// declareRate declares V(BR), which the DLE passes on to the medium (4.7.7).
 func (l *link) declareRate() {
 	info := l.dle.Link()
 	common.Declare(&l.entity.management, l.prefix()+"rate", func() common.Number { return common.Number(info.Rate) },
-		func(_ phl.Time, rate common.Number) error {
-			if phl.Rate(rate) != info.Rate {
-				return common.Errorf(errors.ErrUnsupported, "%s runs at %d bit/s; open it again for another rate", info.Name, info.Rate)
+		func(now phl.Time, n common.Number) error {
+			rate := phl.Rate(n)
+			switch {
+			case rate == info.Rate:
+				return nil
+			case rate < minRate || rate > maxRate:
+				return invalid("rate is %d; allowed: %d to %d", rate, minRate, maxRate)
+			case info.Tuner == nil:
+				return common.Errorf(errors.ErrUnsupported, "the rate of %s cannot be set from here", info.Name)
 			}
+			if err := info.Tuner.SetRate(rate); err != nil {
+				return invalid("%v", err)
+			}
+			l.entity.now = now
+			l.dle.Retune(now, rate)
 			return nil
 		})
 }

@@ -108,9 +108,15 @@ func (d *DLE) Configure(now phl.Time, vars Variables) {
 	switch {
 	case vars.Address != old.Address || vars.Normal != old.Normal:
 		d.Reset(now)
-	case vars.Masters != old.Masters:
+	case vars.Masters != old.Masters || vars.Stretch != old.Stretch:
 		d.restartToken(now)
 	}
+}
+
+// Retune takes note that the medium has a new rate. The queue is kept.
+func (d *DLE) Retune(now phl.Time, rate phl.Rate) {
+	d.link.Rate = rate
+	d.restartToken(now)
 }
 
 // Reset ends all queued DLPDUs, and starts as after power on.
