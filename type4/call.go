@@ -2,6 +2,7 @@ package type4
 
 import (
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
@@ -45,11 +46,15 @@ func (l *link) confusable(r *dle.Request) bool {
 // taggedSource returns a source route with the next tag that is free, or if none
 // is, one that Ready will hold back.
 func (l *link) taggedSource(to frame.Route, sap Address) frame.Route {
+	if l.lastTag == 0 && !l.dle.Link().Exact {
+		// A process that has just ended may have left responses under way, so not every one starts alike.
+		l.lastTag = Address(l.entity.now / phl.Time(time.Millisecond) % tagCount)
+	}
 	r := dle.Request{Destination: to}
 	for range tagCount + 1 {
-		l.lastTag = (l.lastTag + 1) % tagCount
-		if r.Source = frame.RouteOf(firstTag + l.lastTag); sap != defaultSAP {
-			r.Source = frame.RouteOf(sap, firstSAPTag+l.lastTag)
+		l.lastTag = l.lastTag%tagCount + 1
+		if r.Source = frame.RouteOf(firstTag + l.lastTag - 1); sap != defaultSAP {
+			r.Source = frame.RouteOf(sap, firstSAPTag+l.lastTag-1)
 		}
 		if simple(&r) || !l.confusable(&r) {
 			break

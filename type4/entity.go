@@ -45,7 +45,7 @@ type link struct {
 
 	calls      []call
 	callExpiry phl.Time // no call is due earlier
-	lastTag    Address
+	lastTag    Address  // from 1 to tagCount; 0 before the first
 	tickets    []ticket
 	indication Indication
 }

@@ -56,7 +56,11 @@ func TestTheTablePlacesRangesAndRouters(t *testing.T) {
 		n.mustEcho(net, 5)
 		assert.Equal(t, want, *hops)
 	}
+	// The same request from an address that is not its sender's, such as another router's.
+	r.transmit(r.media.Switches[0].Host(at("10.0.1.8:34378")), phl.Frame{Data: testenv.Hex(t, "04 05 03 81 82 C2 02 03 010203"), Peer: at("10.0.1.7:34378")})
+	r.net.Run(time.Millisecond)
 	assert.Equal(t, "2", router.get("datagrams_forwarded"))
+	assert.Equal(t, "1", router.get("datagrams_misdirected"))
 }
 
 func TestTheTableCanBeChangedThroughManagement(t *testing.T) {

@@ -26,7 +26,7 @@ type Net struct {
 	Router frame.Address
 }
 
-// rangeBits is the longest prefix that has room for every node address.
+// rangeBits narrows a wide subnet to the part in which hosts are numbered as nodes.
 const rangeBits = 24
 
 // Node returns where a node of an IP range or UDP range net is, if it can be anywhere.
@@ -42,6 +42,15 @@ func (n *Net) Node(a frame.Address) (netip.AddrPort, bool) {
 	}
 	binary.BigEndian.PutUint32(octets[:], at)
 	return netip.AddrPortFrom(netip.AddrFrom4(octets), n.Port), a >= frame.Broadcast || uint32(a) < hosts
+}
+
+// place returns where the node at the start of a route is, if that takes no router.
+func (ip *IP) place(route frame.Route) (netip.AddrPort, bool) {
+	net, listed := ip.Table[route.At(0)]
+	if !listed || net.Router != 0 {
+		return netip.AddrPort{}, false
+	}
+	return net.Node(route.At(1))
 }
 
 // peerKey is an IPNetID and a node address, so there are at most 2^14 of them.
@@ -102,15 +111,12 @@ func (d *DLE) receiveDatagram(now phl.Time, ev *phl.Event) {
 }
 
 // forward passes a datagram on, unchanged, from one net to another. A route has
-// no hop count, so nothing goes to a second router or back where it came from.
+// no hop count, so only what comes straight from its sender is passed on.
 func (d *DLE) forward(now phl.Time, f *frame.Frame, from netip.AddrPort) {
-	net, ok := d.vars.IP.Table[f.Destination.At(0)]
-	if !ok || net.Router != 0 || f.Destination.At(0) == f.Source.At(0) {
-		d.Counters.Unroutable++
-		return
-	}
-	to, ok := net.Node(f.Receiver())
-	if !ok || to == from || to == d.link.Local.IP || d.queue.Len() >= d.depth {
+	to, placed := d.vars.IP.place(f.Destination)
+	sender, known := d.vars.IP.place(f.Source)
+	direct := known && sender.Addr() == from.Addr() && f.Destination.At(0) != f.Source.At(0)
+	if !placed || !direct || to == d.link.Local.IP || d.queue.Len() >= d.depth {
 		d.Counters.Unroutable++
 		return
 	}
