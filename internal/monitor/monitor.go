@@ -45,8 +45,15 @@ type tally struct {
 	load     load
 	arrived  time.Time // of the latest frame
 
+	turns map[phl.Link]*turn
+	*turn // of the link of the entry in hand
+}
+
+// turn is what is due next on one link.
+type turn struct {
 	previous []byte
 	awaited  *Station // from which a reply is due
+	spoiled  bool     // noise has come in its place
 	holder   *Station // of the token
 }
 
@@ -76,11 +83,12 @@ func (m *Monitor) Add(e *trace.Entry) {
 	}
 	if e.Origin.AfterLoss {
 		m.totals.Gaps++
-		m.awaited, m.holder = nil, nil
+		clear(m.turns)
 		for _, s := range m.stations {
 			s.hadToken = false
 		}
 	}
+	m.takeTurn(e.Origin.Link)
 	if e.Err != nil {
 		m.addDamage(e)
 		return
@@ -89,6 +97,16 @@ func (m *Monitor) Add(e *trace.Entry) {
 	m.totals.Frames++
 	m.addReception(e, &facts, m.addSender(e, &facts))
 	m.previous = append(m.previous[:0], e.Raw...)
+}
+
+func (m *Monitor) takeTurn(link phl.Link) {
+	if m.turns == nil {
+		m.turns = map[phl.Link]*turn{}
+	}
+	if m.turn = m.turns[link]; m.turn == nil {
+		m.turn = &turn{}
+		m.turns[link] = m.turn
+	}
 }
 
 // station returns a station's row. Beyond the limit, that is one which nobody sees.
@@ -117,7 +135,7 @@ func (m *Monitor) addDamage(e *trace.Entry) {
 		m.holder.Errors.add(cause)
 	}
 	// The damaged frame may have passed the token on.
-	m.awaited, m.holder = nil, nil
+	m.spoiled, m.awaited, m.holder = m.spoiled || m.awaited != nil, nil, nil
 }
 
 func causeOf(e *trace.Entry) string {
@@ -133,6 +151,7 @@ func causeOf(e *trace.Entry) string {
 
 // addSender reports whether the frame shows that the one before had no answer.
 func (m *Monitor) addSender(e *trace.Entry, f *kit.Facts) (unanswered bool) {
+	unanswered, m.spoiled = m.spoiled, false
 	if due := m.awaited; due != nil && (!f.HasFrom || f.From != due.Address) {
 		due.NoReply++
 		m.totals.NoReply++

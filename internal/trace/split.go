@@ -150,6 +150,7 @@ func (s *splitter) claim(at int, pieces []piece) (length int, sound bool) {
 // plausible reports whether doubtful octets are best taken for one frame: no
 // line among them begins with a sound one, and a line's end or a frame follows.
 func (s *splitter) plausible(at, n int, sound bool, pieces []piece) (likely, known bool) {
+	crosses := false
 	for i := range pieces {
 		p := &pieces[i]
 		if p.end > at+n {
@@ -165,12 +166,13 @@ func (s *splitter) plausible(at, n int, sound bool, pieces []piece) (likely, kno
 		if length == undecided || rival {
 			return false, rival
 		}
+		crosses = true
 	}
 	if sound || at+n == len(s.octets) {
 		return true, sound || s.final
 	}
-	length, _ := s.claim(at+n, pieces)
-	return length > 0, length != undecided
+	length, follows := s.claim(at+n, pieces)
+	return follows || length > 0 && !crosses, length != undecided
 }
 
 // badRun returns the length up to the line's end or the next frame with a checksum.

@@ -22,8 +22,7 @@ func measure(framing phl.Framing, octets []byte) (length int, sound bool) {
 	if sound || length > len(octets) || !isSource(octets[0]) {
 		return length, sound
 	}
-	// A damaged reply must not wait for all that a frame one octet later might need.
-	if n, sync := measureSync(octets, measureDLPDU); sync || n > len(octets) && length < len(octets) {
+	if n, sync := measureSync(octets, measureDLPDU); n > 0 {
 		return n, sync
 	}
 	return length, false
