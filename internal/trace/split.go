@@ -150,6 +150,9 @@ func (s *splitter) claim(at int, pieces []piece) (length int, sound bool) {
 // plausible reports whether doubtful octets are best taken for one frame: no
 // line among them begins with a sound one, and a line's end or a frame follows.
 func (s *splitter) plausible(at, n int, sound bool, pieces []piece) (likely, known bool) {
+	if p := &pieces[0]; !sound && n > 1 && p.closed && !p.begun && p.end == at+1 && pieces[1].end > at+2 {
+		return false, true // one octet on a line of its own, among longer lines, was meant so
+	}
 	crosses := false
 	for i := range pieces {
 		p := &pieces[i]
