@@ -51,6 +51,7 @@ type host struct {
 	knownDown bool // to the entity that is running
 	queued    int
 	sending   phl.Time // the end of its latest datagram
+	receiving phl.Time // and of the latest that the switch has stored for it
 }
 
 // Transmit queues a datagram behind those that are still leaving.

@@ -21,11 +21,15 @@ type SwitchConfig struct {
 	// MaxFrame is the longest datagram. Zero selects 8,192 octets for a host on
 	// IP and 1,500 for one on Ethernet.
 	MaxFrame int
+	// StoreAndForward has the switch send each datagram again on the receiver's
+	// link, one after another. It drops those that would wait for longer than
+	// QueueLimit of their own size take. Otherwise it is never congested.
+	StoreAndForward bool
 }
 
 // Switch is a network of datagrams between hosts with addresses, as phl/udp and
 // phl/ethernet are. Each host sends one datagram after another, in the order
-// given. The switch itself is never congested, and nothing collides.
+// given. Nothing collides.
 type Switch struct {
 	net    *Network
 	config SwitchConfig
@@ -156,8 +160,17 @@ func (s *Switch) dispatch(d *datagram, to *host) {
 	if s.jitter > 0 {
 		delay += time.Duration(s.net.random.Int64N(int64(s.jitter)))
 	}
+	start, end := d.start, d.end
+	if s.config.StoreAndForward {
+		length := end.Sub(start)
+		if start = max(end, to.receiving); start.Sub(end) >= time.Duration(s.config.QueueLimit)*length {
+			return
+		}
+		end = start.Add(length)
+		to.receiving = end
+	}
 	c := s.newDatagram(d.from, d.peer, d.data)
-	c.to, c.start, c.end = to, d.start.Add(delay), d.end.Add(delay)
+	c.to, c.start, c.end = to, start.Add(delay), end.Add(delay)
 	s.net.At(c.end, c.arrive)
 }
 

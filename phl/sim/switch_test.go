@@ -160,3 +160,15 @@ func TestOneSeedGivesOneRunOfTheSwitch(t *testing.T) {
 	require.Equal(t, stream(7, 200, spoil), stream(7, 200, spoil))
 	require.NotEqual(t, stream(7, 200, spoil), stream(8, 200, spoil))
 }
+
+func TestStoreAndForwardSendsInTurnOnTheReceiversLink(t *testing.T) {
+	n := sim.New(1)
+	sw := n.Switch(sim.SwitchConfig{StoreAndForward: true, QueueLimit: 2})
+	receiver := start(n, sw.Host(hostA))
+	for _, address := range []string{"10.0.0.2:9", "10.0.0.3:9", "10.0.0.4:9"} {
+		start(n, sw.Host(ip(address))).sendTo(hostA, make([]byte, 59)...) // 1,000 bits with the headers
+	}
+	n.Run(time.Second)
+	require.Len(t, receiver.Events, 2)
+	require.Equal(t, []phl.Time{20_000, 30_000}, []phl.Time{receiver.Events[0].End, receiver.Events[1].End})
+}
