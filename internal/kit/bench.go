@@ -11,8 +11,10 @@ import (
 // BenchPlan describes the stations of a simulated network.
 type BenchPlan struct {
 	// Delay is the propagation time between stations.
-	Delay    time.Duration
-	Stations []StationPlan
+	Delay time.Duration
+	// StoreAndForward is as in sim.SwitchConfig, for Type 17.
+	StoreAndForward bool
+	Stations        []StationPlan
 }
 
 // StationPlan describes one of them.

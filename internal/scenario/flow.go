@@ -196,6 +196,8 @@ func (f *Flow) confirmed(c *common.Confirm, took time.Duration) {
 func (f *Flow) ended(well bool) {
 	switch {
 	case f.Spec.Period.Duration > 0:
+	case well && f.Spec.Pause.Duration > 0:
+		f.run.Network.After(time.Duration(f.run.Network.Rand().Int64N(int64(f.Spec.Pause.Duration))), f.issue)
 	case well:
 		f.run.Network.After(0, f.issue)
 	default:

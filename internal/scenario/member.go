@@ -111,6 +111,7 @@ func (m *Member) need(wanted *access) error {
 }
 
 func (m *Member) bind(a *access) (err error) {
+	defer m.Node.Wake()
 	now := m.Node.Now()
 	if a.dlsap, err = m.Provider.Bind(now, a.binding); err == nil && len(a.reply) > 0 {
 		err = a.dlsap.Buffer.Put(now, common.Sample{Data: a.reply, Timely: true})

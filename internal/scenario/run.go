@@ -47,7 +47,7 @@ func New(t *kit.Type, spec *Spec, seed uint64) (*Run, error) {
 		return nil, err
 	}
 	r := &Run{Network: sim.New(seed), trace: sha256.New()}
-	plan := kit.BenchPlan{Delay: spec.Delay.Duration}
+	plan := kit.BenchPlan{Delay: spec.Delay.Duration, StoreAndForward: spec.StoreAndForward}
 	for i, s := range spec.Stations {
 		plan.Stations = append(plan.Stations, kit.StationPlan{Name: s.name(), URL: spec.URL(i), Links: s.Links})
 	}
@@ -92,13 +92,20 @@ func (r *Run) Member(name tomlfile.Word) (*Member, error) {
 
 func (r *Run) addTraffic(_ *kit.Type, spec *Spec) error {
 	for i := range spec.Traffic {
-		f, err := newFlow(r, &spec.Traffic[i])
-		if err != nil {
+		if _, err := r.AddFlow(&spec.Traffic[i]); err != nil {
 			return fmt.Errorf("traffic %d: %w", i+1, err)
 		}
-		r.Flows = append(r.Flows, f)
 	}
 	return nil
+}
+
+// AddFlow adds traffic to a network that may be running. Its start counts from now.
+func (r *Run) AddFlow(t *Traffic) (*Flow, error) {
+	f, err := newFlow(r, t)
+	if err == nil {
+		r.Flows = append(r.Flows, f)
+	}
+	return f, err
 }
 
 func (r *Run) addFaults(_ *kit.Type, spec *Spec) error {

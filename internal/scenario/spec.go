@@ -26,9 +26,10 @@ type Spec struct {
 	Type    int    `toml:"type"`
 	Title   string `toml:"title"`
 	// Duration is how long to run, unless the user says.
-	Duration     tomlfile.Duration `toml:"duration"`
-	Delay        tomlfile.Duration `toml:"delay"`
-	BitErrorRate float64           `toml:"bit_error_rate"`
+	Duration        tomlfile.Duration `toml:"duration"`
+	Delay           tomlfile.Duration `toml:"delay"`
+	BitErrorRate    float64           `toml:"bit_error_rate"`
+	StoreAndForward bool              `toml:"store_and_forward"`
 	// Parameters apply to every station that does not have its own value.
 	Parameters Parameters `toml:"parameters"`
 	Stations   []Station  `toml:"station"`
@@ -72,6 +73,9 @@ type Traffic struct {
 	Window       int               `toml:"window"`
 	Count        int               `toml:"count"`
 	ConfirmDelay tomlfile.Duration `toml:"confirm_delay"`
+	// Pause, without a period, has each request wait a random time up to so
+	// long after the confirm before it.
+	Pause tomlfile.Duration `toml:"pause"`
 }
 
 // FaultKind is what befalls a station.

@@ -41,7 +41,7 @@ func (b *bench) add(station *kit.StationPlan, plan *kit.BenchPlan) error {
 	}
 	// The first station's rate is that of the networks.
 	for len(b.switches) < 2 {
-		b.switches = append(b.switches, b.net.Switch(sim.SwitchConfig{Rate: config.Rate, Delay: plan.Delay, QueueLimit: hostQueue}))
+		b.switches = append(b.switches, b.net.Switch(sim.SwitchConfig{Rate: config.Rate, Delay: plan.Delay, QueueLimit: hostQueue, StoreAndForward: plan.StoreAndForward}))
 	}
 	links, err := linkCount(station)
 	if err != nil {
