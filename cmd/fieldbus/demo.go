@@ -10,6 +10,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/catalog"
 	"github.com/fieldbus/fieldbus/internal/kit"
+	"github.com/fieldbus/fieldbus/internal/relay"
 	"github.com/fieldbus/fieldbus/internal/scenario"
 	"github.com/fieldbus/fieldbus/phl"
 )
@@ -34,7 +35,10 @@ func demoCommand(a *app) *cobra.Command {
 					return err
 				}
 			}
-			return nil
+			if cmd.Flags().Changed("type") {
+				return nil
+			}
+			return a.relay(cmd.Context())
 		},
 	}
 	cmd.Flags().IntVar(&number, "type", 0, "show only this type")
@@ -77,6 +81,35 @@ func (a *app) demonstrate(ctx context.Context, t *kit.Type) error {
 	}
 	totals := r.Totals()
 	return printResult(a, demoResult{t.Number, r.Frames, totals.Requested, totals.Delivered})
+}
+
+type hopResult struct {
+	Hop     int         `json:"hop"`
+	Type    int         `json:"type"`
+	Service string      `json:"service"`
+	From    common.Node `json:"from"`
+	To      common.Node `json:"to"`
+	Data    octets      `json:"data"`
+}
+
+func (r hopResult) String() string {
+	return fmt.Sprintf("  Type %-2d  station %-2d -> %-2d  %-12s  %q", r.Type, r.From, r.To, r.Service, string(r.Data))
+}
+
+// relay passes a value through all types, and shows it as each network delivered it.
+func (a *app) relay(ctx context.Context) error {
+	if !a.json {
+		fmt.Fprint(a.stdout, "One value through all the types, with a gateway between each and the next\n\n")
+	}
+	hops, err := relay.Run(ctx, relay.Networks(), []byte("21.5 degrees"))
+	if ctx.Err() != nil {
+		return nil //nolint:nilerr // Ctrl-C ends the demo cleanly
+	}
+	for i := 0; err == nil && i < len(hops); i++ {
+		h := &hops[i]
+		err = printResult(a, hopResult{i + 1, h.Type, h.Service, h.From, h.To, h.Data})
+	}
+	return err
 }
 
 func busTime(t phl.Time) string {
