@@ -53,6 +53,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object a line")
 	root.AddCommand(
 		checkCommand(a),
+		compareCommand(a),
 		conformCommand(a),
 		decodeCommand(a),
 		demoCommand(a),
