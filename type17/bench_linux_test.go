@@ -1,0 +1,170 @@
+package type17_test
+
+import (
+	"context"
+	"net"
+	"slices"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/type17"
+)
+
+const (
+	benchSize = 64
+	// A round is so many datagrams. The sender keeps within a few credits of the
+	// receiver, so that no socket overflows and all that is sent is delivered.
+	roundSize  = 2048
+	creditSize = 32
+	credits    = 4
+)
+
+func cpuTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // cannot fail with these arguments
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
+// timing is the medians, over all rounds, of what a round took.
+type timing struct{ own, bare, ratio, cpuRatio float64 }
+
+// besideBare runs rounds of the two in turn, so that both meet the same load.
+func besideBare(b *testing.B, own, bare func()) timing {
+	var samples [4][]float64
+	own()
+	for b.Loop() {
+		var wall, cpu [2]float64
+		for i, round := range []func(){own, bare} {
+			began, used := time.Now(), cpuTime()
+			round()
+			wall[i], cpu[i] = time.Since(began).Seconds(), (cpuTime() - used).Seconds()
+		}
+		for i, sample := range [...]float64{wall[0], wall[1], wall[0] / wall[1], cpu[0] / cpu[1]} {
+			samples[i] = append(samples[i], sample)
+		}
+	}
+	median := func(s []float64) float64 { return slices.Sorted(slices.Values(s))[len(s)/2] }
+	b.ReportMetric(0, "ns/op")
+	return timing{median(samples[0]), median(samples[1]), median(samples[2]), median(samples[3])}
+}
+
+// stream starts a receiver, and returns a function that moves one round to it.
+func stream(b *testing.B, send, receive func() error) func() {
+	credit := make(chan struct{}, credits)
+	go func() {
+		for n := 1; receive() == nil; n++ {
+			if n%creditSize == 0 {
+				credit <- struct{}{}
+			}
+		}
+	}()
+	return func() {
+		limit := time.NewTimer(time.Minute)
+		defer limit.Stop()
+		for i := range roundSize/creditSize + credits {
+			if i >= credits {
+				select {
+				case <-credit:
+				case <-limit.C:
+					b.Fatal("a datagram was lost")
+				}
+			}
+			for n := 0; i < roundSize/creditSize && n < creditSize; n++ {
+				if err := send(); err != nil {
+					b.Fatal(err)
+				}
+			}
+		}
+	}
+}
+
+func bareRead(conn *net.UDPConn) func() error {
+	buffer := make([]byte, benchSize)
+	return func() error { _, _, err := conn.ReadFromUDPAddrPort(buffer); return err }
+}
+
+// benchPair returns a station, a message for another, and what takes one there.
+func benchPair(b *testing.B) (*type17.Station, common.Message, func() error) {
+	near, far := loopback(b, bothNetworks)
+	inbox := bind(b, far, common.Binding{Depth: credits * creditSize})
+	return near, common.Message{To: common.Address{Node: 2}, Data: make([]byte, benchSize)},
+		func() error { _, err := inbox.Receive(context.Background()); return err }
+}
+
+// BenchmarkThroughput has one goroutine make a blocking call for each DLSDU and
+// another receive them, through two Stations and through two bare sockets.
+func BenchmarkThroughput(b *testing.B) {
+	for _, service := range []type17.Service{type17.UUS, type17.ASS} {
+		b.Run(service.String(), func(b *testing.B) {
+			station, m, receive := benchPair(b)
+			send := map[type17.Service]sendFunc{type17.UUS: station.UUS, type17.ASS: station.ASS}[service]
+			near, _ := bareSocket(b)
+			far, address := bareSocket(b)
+			t := besideBare(b,
+				stream(b, func() error { return send(context.Background(), m) }, receive),
+				stream(b, func() error { _, err := near.WriteToUDPAddrPort(m.Data, address); return err }, bareRead(far)))
+			b.ReportMetric(roundSize/t.own, "DLSDUs/s")
+			b.ReportMetric(roundSize/t.bare, "bare/s")
+			b.ReportMetric(1/t.ratio, "of-bare")
+			b.ReportMetric(1/t.cpuRatio, "of-bare-by-CPU")
+		})
+	}
+}
+
+// BenchmarkRoundTrip compares an AUS call, whose DLSDU a user receives, with an
+// echo between two bare sockets.
+func BenchmarkRoundTrip(b *testing.B) {
+	const trips = 128
+	station, m, receive := benchPair(b)
+	go func() {
+		for err := error(nil); err == nil; {
+			err = receive()
+		}
+	}()
+	near, _ := bareSocket(b)
+	far, address := bareSocket(b)
+	go func() {
+		for buffer := make([]byte, benchSize); ; {
+			_, from, err := far.ReadFromUDPAddrPort(buffer)
+			if err != nil {
+				return
+			}
+			_, _ = far.WriteToUDPAddrPort(buffer, from)
+		}
+	}()
+	repeat := func(trip func() error) func() {
+		return func() {
+			for range trips {
+				if err := trip(); err != nil {
+					b.Fatal(err)
+				}
+			}
+		}
+	}
+	read := bareRead(near)
+	t := besideBare(b, repeat(func() error { return station.AUS(context.Background(), m) }), repeat(func() error {
+		if _, err := near.WriteToUDPAddrPort(m.Data, address); err != nil {
+			return err
+		}
+		return read()
+	}))
+	b.ReportMetric(t.own/trips*1e6, "µs/trip")
+	b.ReportMetric(t.bare/trips*1e6, "bare-µs/trip")
+	b.ReportMetric(t.ratio, "times-bare")
+	b.ReportMetric(t.cpuRatio, "times-bare-by-CPU")
+}
+
+// BenchmarkIdle gives the share of a core that each of two stations uses with no data to send.
+func BenchmarkIdle(b *testing.B) {
+	station, m, _ := benchPair(b)
+	require.NoError(b, station.AUS(context.Background(), m))
+	used := cpuTime()
+	for b.Loop() {
+		time.Sleep(time.Second)
+	}
+	b.ReportMetric(100*float64(cpuTime()-used)/float64(b.Elapsed())/2, "%-of-a-core")
+}
