@@ -11,7 +11,10 @@ import (
 // one at a time; Close may be called from any.
 //
 // A device that gathers frames into batches also has a method Flush() error,
-// which is called when the entity has no more to send.
+// which is called when the entity has no more to send. One that can save work
+// by keeping control between events also has a method Serve, which is called in
+// place of Receive: Serve(ev *Event, take func() (more bool)) error stores each
+// event in ev and calls take, until that returns false or Receive would fail.
 type Device interface {
 	Info() Info
 	// Receive blocks until there is an event and stores it in ev, with times
@@ -27,6 +30,16 @@ type Device interface {
 }
 
 type flusher interface{ Flush() error }
+
+// gathered is a device's batch. The flusher is nil if it has none.
+type gathered struct {
+	flusher
+	begun bool
+}
+
+type server interface {
+	Serve(ev *Event, take func() (more bool)) error
+}
 
 const (
 	// spinLimit is the longest wait spent spinning. A timer would be later than that.
@@ -44,7 +57,8 @@ const (
 func Drive(first Device, more ...Device) (Port, error) {
 	d := &driver{devices: append([]Device{first}, more...), armed: Never}
 	for _, device := range d.devices {
-		d.links = append(d.links, device.Info())
+		batch, _ := device.(flusher)
+		d.links, d.batches = append(d.links, device.Info()), append(d.batches, gathered{flusher: batch})
 	}
 	var err error
 	if d.alarm, err = newAlarm(); err != nil {
@@ -56,6 +70,7 @@ func Drive(first Device, more ...Device) (Port, error) {
 type driver struct {
 	devices []Device
 	links   []Info
+	batches []gathered
 	alarm   *alarm
 	running sync.WaitGroup
 	closing sync.Once
@@ -106,15 +121,24 @@ func (d *driver) Do(f func(Time)) error {
 
 func (d *driver) read(link Link) {
 	var ev Event
-	for {
-		err := d.devices[link].Receive(&ev)
-		if err != nil {
-			now := Now()
-			ev = Event{Kind: LinkDown, Start: now, End: now, Err: err}
-		}
+	take := func() bool {
 		ev.Link = link
-		if !d.deliver(&ev) || err != nil {
-			return
+		return d.deliver(&ev)
+	}
+	if err := serve(d.devices[link], &ev, take); err != nil {
+		now := Now()
+		ev = Event{Kind: LinkDown, Start: now, End: now, Err: err}
+		take()
+	}
+}
+
+func serve(device Device, ev *Event, take func() bool) error {
+	if s, ok := device.(server); ok {
+		return s.Serve(ev, take)
+	}
+	for {
+		if err := device.Receive(ev); err != nil || !take() {
+			return err
 		}
 	}
 }
@@ -174,6 +198,7 @@ func (d *driver) advance(now Time) Time {
 			}
 			return deadline
 		}
+		d.batches[f.Link].begun = true
 		if err := d.devices[f.Link].Send(f); err != nil {
 			d.reportUnsent(now, f, err)
 		}
@@ -181,8 +206,9 @@ func (d *driver) advance(now Time) Time {
 }
 
 func (d *driver) flush(now, deadline Time) Time {
-	for i, device := range d.devices {
-		if batch, ok := device.(flusher); ok {
+	for i := range d.batches {
+		if batch := &d.batches[i]; batch.begun && batch.flusher != nil {
+			batch.begun = false
 			if err := batch.Flush(); err != nil {
 				deadline = d.reportUnsent(now, &Frame{Link: Link(i)}, err)
 			}

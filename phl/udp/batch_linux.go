@@ -71,6 +71,16 @@ func (b *batch) add(f *phl.Frame) {
 	b.messages[i].header.SetControllen(control)
 }
 
+// send sends the datagrams from i on. A lone one without options takes the cheaper call.
+func (b *batch) send(fd, i int) (int, unix.Errno) {
+	if i < b.count-1 || b.messages[i].header.Controllen != 0 {
+		return transfer(unix.SYS_SENDMMSG, fd, b.messages[i:b.count])
+	}
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(b.vectors[i].Base)), uintptr(b.vectors[i].Len),
+		0, uintptr(unsafe.Pointer(&b.peers[i])), unix.SizeofSockaddrInet4)
+	return 1, errno
+}
+
 // transfer runs recvmmsg or sendmmsg on some messages of a socket that never blocks.
 func transfer(call uintptr, fd int, messages []message) (int, unix.Errno) {
 	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), 0, 0, 0)

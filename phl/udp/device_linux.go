@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -18,10 +19,11 @@ type device struct {
 	info    phl.Info
 	sockets sockets
 	link    *linkstate.Watcher
-	// poller is the epoll instance in Go's poller. The sockets are used only
+	// own is the station's own socket in Go's poller. All sockets are used only
 	// through raw, so closing it waits until they are out of use.
-	poller  *os.File
+	own     *os.File
 	raw     syscall.RawConn
+	groups  groupWatch
 	closed  atomic.Bool
 	closing sync.Once
 
@@ -43,22 +45,18 @@ func open(c *Config) (phl.Device, error) {
 		return nil, err
 	}
 	d := &device{}
-	if d.sockets.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
-		return nil, os.NewSyscallError("epoll_create1", err)
+	if err := d.sockets.open(c, link, subnet); err != nil {
+		return nil, errors.Join(err, closeAll(d.sockets.fds))
 	}
-	err = unix.SetNonblock(d.sockets.epoll, true)
-	d.poller = os.NewFile(uintptr(d.sockets.epoll), "udp")
-	if err == nil {
-		d.raw, err = d.poller.SyscallConn()
-	}
-	if err == nil {
-		err = d.sockets.open(c, link, subnet)
+	d.own = os.NewFile(uintptr(d.sockets.fds[0]), "udp")
+	if d.raw, err = d.own.SyscallConn(); err == nil {
+		err = d.groups.start(d.sockets.fds[1:], d.own)
 	}
 	if err == nil {
-		d.link, err = linkstate.Watch(link, d.poller)
+		d.link, err = linkstate.Watch(link, d.own)
 	}
 	if err != nil {
-		return nil, errors.Join(err, d.poller.Close(), d.sockets.close())
+		return nil, errors.Join(err, d.release())
 	}
 	d.info, d.fill, d.drain = c.info(d.sockets.local), d.readBatch, d.writeBatch
 	d.in.init(c.MaxFrame)
@@ -73,15 +71,48 @@ func (d *device) Receive(ev *phl.Event) error {
 		if d.take(ev) || d.link.Next(ev) {
 			return nil
 		}
-		err := d.raw.Read(d.fill)
-		if err == nil {
-			err = d.readErr
-		}
-		if err != nil && !d.link.Interrupted(err) && !d.closed.Load() {
-			return fmt.Errorf("udp: %s: %w", d.info.Name, err)
+		if err := d.read(d.fill); err != nil {
+			return err
 		}
 	}
 	return phl.ErrClosed
+}
+
+// Serve is Receive for phl.Drive. It stays within one read of Go's poller, which
+// then forgets no arrival, so it need not try a socket that it has just emptied.
+func (d *device) Serve(ev *phl.Event, take func() (more bool)) error {
+	more := true
+	pass := func() {
+		for more && (d.take(ev) || d.link.Next(ev)) {
+			more = take()
+		}
+	}
+	fill := func(uintptr) (done bool) {
+		for more && d.readErr == nil && d.readBatch(0) {
+			if pass(); !d.grouped && d.in.count < batchSize && !d.groups.stirred.Load() {
+				break
+			}
+		}
+		return !more || d.readErr != nil
+	}
+	for !d.closed.Load() {
+		if pass(); !more {
+			return nil
+		}
+		if err := d.read(fill); err != nil {
+			return err
+		}
+	}
+	return phl.ErrClosed
+}
+
+// read calls fill whenever there may be datagrams, until it is done or interrupted.
+func (d *device) read(fill func(uintptr) bool) error {
+	err := cmp.Or(d.raw.Read(fill), d.readErr)
+	if err != nil && !d.link.Interrupted(err) && !d.closed.Load() {
+		return fmt.Errorf("udp: %s: %w", d.info.Name, err)
+	}
+	return nil
 }
 
 // take stores the batch's next datagram in ev, if there is one.
@@ -102,13 +133,25 @@ func (d *device) take(ev *phl.Event) bool {
 	return false
 }
 
+// readBatch reads from the station's own socket and from its groups in turn.
 func (d *device) readBatch(uintptr) (done bool) {
-	fd, ok := d.sockets.readable()
-	if !ok {
-		return false
+	if d.grouped {
+		return d.readFrom(d.sockets.fds[0]) || d.readGroup()
 	}
+	return d.readGroup() || d.readFrom(d.sockets.fds[0])
+}
+
+func (d *device) readGroup() bool {
+	fd, ok := d.groups.readable()
+	if ok {
+		d.readFrom(fd)
+	}
+	return ok
+}
+
+func (d *device) readFrom(fd int) (done bool) {
 	n, errno := transfer(unix.SYS_RECVMMSG, fd, d.in.messages[:])
-	if errno == unix.EAGAIN && len(d.sockets.fds) == 1 {
+	if errno == unix.EAGAIN {
 		return false
 	}
 	d.in.count, d.next, d.grouped, d.readAt = n, 0, fd != d.sockets.fds[0], phl.Now()
@@ -150,7 +193,7 @@ func (d *device) write() {
 
 func (d *device) writeBatch(uintptr) {
 	for i := 0; i < d.out.count; {
-		n, errno := transfer(unix.SYS_SENDMMSG, d.sockets.fds[0], d.out.messages[i:d.out.count])
+		n, errno := d.out.send(d.sockets.fds[0], i)
 		if errno != 0 && d.sendErr == nil {
 			d.sendErr = fmt.Errorf("udp: %s: send to %v: %w", d.info.Name, d.out.peer(i), errno)
 		}
@@ -163,7 +206,11 @@ func (d *device) Close() error {
 	d.closing.Do(func() {
 		d.closed.Store(true)
 		d.link.Close()
-		err = errors.Join(d.poller.Close(), d.sockets.close())
+		err = d.release()
 	})
 	return err
+}
+
+func (d *device) release() error {
+	return errors.Join(d.own.Close(), d.groups.close(), closeAll(d.sockets.fds[1:]))
 }

@@ -17,11 +17,9 @@ import (
 const bufferSize = 2 << 20
 
 // sockets is a socket for the station's own address and one for each group,
-// so that stations on one machine can share a port, with an epoll instance
-// over them all.
+// so that stations on one machine can share a port.
 type sockets struct {
 	fds   []int // the station's own first; it also sends
-	epoll int
 	local netip.AddrPort
 }
 
@@ -99,26 +97,12 @@ func (s *sockets) bind(to netip.AddrPort, options ...option) (int, error) {
 			return 0, os.NewSyscallError("setsockopt", err)
 		}
 	}
-	if err := unix.Bind(fd, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())}); err != nil {
-		return 0, err
-	}
-	readable := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)}
-	return fd, os.NewSyscallError("epoll_ctl", unix.EpollCtl(s.epoll, unix.EPOLL_CTL_ADD, fd, &readable))
+	return fd, unix.Bind(fd, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())})
 }
 
-// readable returns a socket that may have datagrams. They take turns.
-func (s *sockets) readable() (fd int, ok bool) {
-	if len(s.fds) == 1 {
-		return s.fds[0], true
-	}
-	var event [1]unix.EpollEvent
-	n, _ := unix.EpollWait(s.epoll, event[:], 0) // cannot fail, as it does not wait
-	return int(event[0].Fd), n == 1
-}
-
-func (s *sockets) close() error {
+func closeAll(fds []int) error {
 	var errs []error
-	for _, fd := range s.fds {
+	for _, fd := range fds {
 		errs = append(errs, unix.Close(fd))
 	}
 	return errors.Join(errs...)
