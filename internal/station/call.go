@@ -5,36 +5,100 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync/atomic"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// call is a request whose caller is waiting.
+// call is a request whose caller is waiting. Calls are reused, with their
+// channel and the function that the port runs, so a request allocates nothing.
 type call struct {
-	id        common.RequestID
-	confirm   common.Confirm
-	confirmed chan struct{}
+	core    *Core
+	submit  func(phl.Time, common.RequestID) error // nil stands for request
+	request common.Request
+	start   func(phl.Time)
+
+	id      common.RequestID
+	refusal error
+	confirm common.Confirm
+	// settled is set by the confirm and by the caller, whichever comes first. So
+	// a confirm that comes while the request is made needs no channel.
+	settled   atomic.Bool
+	confirmed chan struct{} // holds one
+}
+
+// callList is the calls that await their confirm. A lone one needs no map.
+type callList struct {
+	latest  *call
+	earlier map[common.RequestID]*call
+}
+
+func (l *callList) add(w *call) {
+	if l.latest != nil {
+		l.earlier[l.latest.id] = l.latest
+	}
+	l.latest = w
+}
+
+// take removes a call and returns it, or nil.
+func (l *callList) take(id common.RequestID) *call {
+	w := l.latest
+	if w != nil && w.id == id {
+		l.latest = nil
+		return w
+	}
+	w = l.earlier[id]
+	delete(l.earlier, id)
+	return w
+}
+
+func (c *Core) newCall() *call {
+	if waiting, ok := c.spareCalls.Get().(*call); ok {
+		return waiting
+	}
+	waiting := &call{core: c, confirmed: make(chan struct{}, 1)}
+	waiting.start = waiting.begin
+	return waiting
+}
+
+func (w *call) begin(now phl.Time) {
+	c := w.core
+	c.lastID++
+	if w.id = c.lastID; w.submit != nil {
+		w.refusal = w.submit(now, w.id)
+	} else {
+		w.refusal = c.provider.Request(now, w.id, &w.request)
+	}
+	if w.refusal == nil {
+		c.calls.add(w)
+	}
 }
 
 func (u user) Confirm(confirm *common.Confirm) {
-	if waiting := u.calls[confirm.ID]; waiting != nil {
-		delete(u.calls, confirm.ID)
+	if waiting := u.calls.take(confirm.ID); waiting != nil {
 		waiting.confirm = *confirm
 		waiting.confirm.Data = slices.Clone(confirm.Data)
-		close(waiting.confirmed)
+		if waiting.settled.Swap(true) {
+			waiting.confirmed <- struct{}{}
+		}
 	}
 }
 
 // Call has submit hand the entity a request, and waits for its confirm. It
 // calls op only to describe a failure: "SRD to station 8, SAP 60".
 func (c *Core) Call(ctx context.Context, op func() string, submit func(now phl.Time, id common.RequestID) error) (common.Result, error) {
-	waiting := &call{confirmed: make(chan struct{})}
+	waiting := c.newCall()
+	waiting.submit = submit
+	return c.perform(ctx, op, waiting)
+}
+
+func (c *Core) perform(ctx context.Context, op func() string, waiting *call) (common.Result, error) {
 	err := ctx.Err()
 	if err == nil {
-		err = c.submit(waiting, submit)
+		err = c.port.Do(waiting.start)
 	}
-	if err == nil {
+	if err = cmp.Or(err, waiting.refusal); err == nil {
 		err = c.await(ctx, waiting)
 	}
 	if err != nil {
@@ -44,45 +108,40 @@ func (c *Core) Call(ctx context.Context, op func() string, submit func(now phl.T
 	if class := confirm.Status.Class(); class != nil {
 		err = c.label(op(), &common.Error{Class: cmp.Or(confirm.Class, class), Status: confirm.Status, Reason: confirm.Reason, MaybeSent: confirm.MaybeSent})
 	}
-	return confirm.Result, err
-}
-
-func (c *Core) submit(waiting *call, submit func(phl.Time, common.RequestID) error) error {
-	var err error
-	if closed := c.port.Do(func(now phl.Time) {
-		c.lastID++
-		waiting.id = c.lastID
-		if err = submit(now, waiting.id); err == nil {
-			c.calls[waiting.id] = waiting
-		}
-	}); closed != nil {
-		return closed
-	}
-	return err
+	result := confirm.Result
+	waiting.submit, waiting.request.Data, confirm.Data = nil, nil, nil
+	waiting.settled.Store(false)
+	c.spareCalls.Put(waiting)
+	return result, err
 }
 
 // await returns nil once the call is confirmed. A confirm that came before the
 // cancellation could take effect wins, so that none is lost.
 func (c *Core) await(ctx context.Context, waiting *call) error {
-	failure := common.Error{Class: common.ErrClosed, MaybeSent: true}
-	select {
-	case <-waiting.confirmed:
+	if waiting.settled.Swap(true) {
 		return nil
-	case <-c.life.Done():
-	case <-ctx.Done():
-		failure.Class = ctx.Err()
-		// If the port has closed meanwhile, MaybeSent stays true.
-		_ = c.port.Do(func(now phl.Time) {
-			if c.calls[waiting.id] != nil {
-				delete(c.calls, waiting.id)
-				failure.MaybeSent = !c.provider.Cancel(now, waiting.id)
-			}
-		})
 	}
 	select {
 	case <-waiting.confirmed:
 		return nil
-	default:
+	case <-c.life.Done():
+		return c.giveUp(waiting, common.ErrClosed)
+	case <-ctx.Done():
+		return c.giveUp(waiting, ctx.Err())
+	}
+}
+
+func (c *Core) giveUp(waiting *call, class error) error {
+	failure := common.Error{Class: class, MaybeSent: true}
+	// If the port has closed, MaybeSent stays true.
+	_ = c.port.Do(func(now phl.Time) {
+		if c.calls.take(waiting.id) != nil {
+			failure.MaybeSent = !c.provider.Cancel(now, waiting.id)
+		}
+	})
+	if len(waiting.confirmed) > 0 {
+		<-waiting.confirmed
+		return nil
 	}
 	failure.Reason = failure.Class.Error() + "; nothing was sent"
 	if failure.MaybeSent {
@@ -100,7 +159,9 @@ func (c *Core) Request(ctx context.Context, r common.Request) (common.Result, er
 		}
 		return fmt.Sprintf("%s to %v", name, r.To)
 	}
-	return c.Call(ctx, op, func(now phl.Time, id common.RequestID) error { return c.provider.Request(now, id, &r) })
+	waiting := c.newCall()
+	waiting.request = r
+	return c.perform(ctx, op, waiting)
 }
 
 // Send implements common.Station.

@@ -25,9 +25,11 @@ type Core struct {
 	end      context.CancelFunc
 	closing  sync.Once
 
+	spareCalls sync.Pool
+
 	// Guarded by port.Do.
 	lastID    common.RequestID
-	calls     map[common.RequestID]*call
+	calls     callList
 	endpoints map[*common.DLSAP]*endpoint
 	events    eventLog
 }
@@ -40,7 +42,7 @@ func Start(port phl.Port, provider common.Provider, log *slog.Logger) (*Core, er
 		port:      port,
 		provider:  provider,
 		log:       log,
-		calls:     map[common.RequestID]*call{},
+		calls:     callList{earlier: map[common.RequestID]*call{}},
 		endpoints: map[*common.DLSAP]*endpoint{},
 	}
 	c.life, c.end = context.WithCancel(context.Background())

@@ -15,7 +15,8 @@ type endpoint struct {
 	dlsap *common.DLSAP
 	stop  context.CancelFunc // ends the handler's context
 	// draining guards the inbox once the port is closed.
-	draining sync.Mutex
+	draining      sync.Mutex
+	spareReceipts sync.Pool
 
 	// Guarded by port.Do.
 	changed Signal
@@ -113,18 +114,42 @@ func (e *endpoint) wait(ctx context.Context, op string, try func(now phl.Time) b
 	})
 }
 
-// Receive implements common.Endpoint.
-func (e *endpoint) Receive(ctx context.Context) (common.Indication, error) {
-	var in common.Indication
-	err := e.wait(ctx, "receive", func(phl.Time) bool {
+// receipt is a wait for an indication. It is reused, so that Receive allocates
+// only the data.
+type receipt struct {
+	waiter
+	in common.Indication
+}
+
+func (e *endpoint) newReceipt() *receipt {
+	if r, ok := e.spareReceipts.Get().(*receipt); ok {
+		return r
+	}
+	r := &receipt{}
+	r.init(&e.changed, func(phl.Time) (bool, error) {
+		if e.closed {
+			return false, common.ErrClosed
+		}
 		oldest := e.dlsap.Inbox.Get()
 		if oldest != nil {
-			in = *oldest
-			in.Data = slices.Clone(in.Data)
+			r.in = *oldest
+			r.in.Data = slices.Clone(oldest.Data)
 		}
-		return oldest != nil
+		return oldest != nil, nil
 	})
-	return in, err
+	return r
+}
+
+// Receive implements common.Endpoint.
+func (e *endpoint) Receive(ctx context.Context) (common.Indication, error) {
+	r := e.newReceipt()
+	if err := e.core.wait(ctx, &r.waiter); err != nil {
+		return common.Indication{}, e.core.label("receive", err)
+	}
+	in := r.in
+	r.in.Data = nil
+	e.spareReceipts.Put(r)
+	return in, nil
 }
 
 // Respond implements common.Endpoint.
