@@ -139,13 +139,13 @@ func (e *Entity) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 		if f := e.net.Next(); f != nil {
 			return f, now
 		}
+		if deadline := e.deadline(); deadline > now && !e.receiver.HasRoom() {
+			return nil, deadline
+		}
 		e.net.Advance()
 		e.receiver.Advance(now)
 		e.sender.Advance(now)
 		e.sender.Transmit()
-		if deadline := e.deadline(); deadline > now {
-			return nil, deadline
-		}
 	}
 }
 

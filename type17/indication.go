@@ -40,6 +40,11 @@ func (h host) Admit(f *frame.Frame) (frame.Result, phl.Time) {
 	return result, a.since
 }
 
+func (h host) Full(f *frame.Frame) bool {
+	a, result := h.admit(f)
+	return result == frame.Taken && a.Full()
+}
+
 func (h host) Deliver(f *frame.Frame, afterLoss bool) frame.Result {
 	a, result := h.admit(f)
 	if result != frame.Taken {

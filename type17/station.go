@@ -51,9 +51,7 @@ func New(port phl.Port, config Config) (*Station, error) {
 }
 
 func (s *Station) request(ctx context.Context, service Service, m *common.Message) error {
-	_, err := s.core.Call(ctx,
-		func() string { return fmt.Sprintf("%v to %v", service, m.To) },
-		func(now phl.Time, id common.RequestID) error { return s.entity.Submit(now, id, service, m) })
+	_, err := s.core.Request(ctx, common.Request{Service: service.common(), Message: *m})
 	return err
 }
 
@@ -74,7 +72,12 @@ func (s *Station) MUS(ctx context.Context, m common.Message) error { return s.re
 
 // MSS is MUS in a sequence. A receiver that misses DLSDUs has the event
 // [SequenceGap], and its next indication has the status [SequenceError].
-func (s *Station) MSS(ctx context.Context, m common.Message) error { return s.request(ctx, MSS, &m) }
+func (s *Station) MSS(ctx context.Context, m common.Message) error {
+	_, err := s.core.Call(ctx,
+		func() string { return fmt.Sprintf("MSS to %v", m.To) },
+		func(now phl.Time, id common.RequestID) error { return s.entity.Submit(now, id, MSS, &m) })
+	return err
+}
 
 // Flush waits until no ASS DLSDU that has been confirmed is unacknowledged. It
 // fails with [SequenceError] if any has been given up since the last Flush.

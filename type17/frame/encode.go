@@ -3,6 +3,7 @@ package frame
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"slices"
 )
 
 const magic = 0xFB11
@@ -32,16 +33,24 @@ func (f *Frame) Append(dst []byte, signer Signer) ([]byte, error) {
 		return dst, bad.explain()
 	}
 	start := len(dst)
-	dst = append(dst, magic>>8, magic&0xFF, Version, byte(f.Kind), byte(f.Flags),
-		f.Priority|byte(f.Level)<<2|byte(f.Side)<<4|f.Network<<6)
-	dst = order.AppendUint16(dst, uint16(f.size()))
-	dst = order.AppendUint16(order.AppendUint16(dst, uint16(f.To)), uint16(f.From))
-	dst = order.AppendUint64(order.AppendUint64(dst, uint64(f.Source)), uint64(f.Target))
-	dst = append(f.appendBody(order.AppendUint64(dst, f.Number)), f.Data...)
+	dst = slices.Grow(dst, f.size())[:start+headerSize]
+	f.putHeader((*[headerSize]byte)(dst[start:]))
+	dst = append(f.appendBody(dst), f.Data...)
 	if f.Level != NoCode {
 		dst = append(dst, signer.Sign(dst[start:])[:f.Level.Size()]...)
 	}
 	return order.AppendUint32(dst, crc32.Checksum(dst[start:], castagnoli)), nil
+}
+
+func (f *Frame) putHeader(b *[headerSize]byte) {
+	order.PutUint16(b[:], magic)
+	b[2], b[3], b[4], b[5] = Version, byte(f.Kind), byte(f.Flags), f.Priority|byte(f.Level)<<2|byte(f.Side)<<4|f.Network<<6
+	order.PutUint16(b[6:], uint16(f.size()))
+	order.PutUint16(b[8:], uint16(f.To))
+	order.PutUint16(b[10:], uint16(f.From))
+	order.PutUint64(b[12:], uint64(f.Source))
+	order.PutUint64(b[20:], uint64(f.Target))
+	order.PutUint64(b[28:], f.Number)
 }
 
 func (f *Frame) size() int {

@@ -74,7 +74,7 @@ type Node struct {
 	due     phl.Time
 
 	peers    []*Peer
-	stations map[frame.Address]*station
+	stations map[common.Node]*station // a narrower key would make a slower map
 	origins  origins
 	outbox   outbox
 	numbers  [2]uint64 // by space
@@ -92,7 +92,7 @@ type Node struct {
 
 // New returns a node on one or two links.
 func New(config Config, links []phl.Info, event func(common.EventName, common.Value)) *Node {
-	n := &Node{config: config, keys: auth.NewRing(config.Keys), event: event, stations: map[frame.Address]*station{}}
+	n := &Node{config: config, keys: auth.NewRing(config.Keys), event: event, stations: map[common.Node]*station{}}
 	for _, info := range links {
 		if config.Rate > 0 {
 			info.Rate, info.Overhead = config.Rate, udpOverhead

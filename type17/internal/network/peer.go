@@ -70,7 +70,7 @@ func (n *Node) Patience(p *Peer, timeouts int) time.Duration {
 }
 
 func (n *Node) at(address frame.Address, side frame.Side) *Peer {
-	if s := n.stations[address]; s != nil {
+	if s := n.stations[common.Node(address)]; s != nil {
 		return s[side]
 	}
 	return nil
@@ -86,7 +86,7 @@ func (n *Node) find(f *frame.Frame) *Peer {
 
 // Route returns the node that serves a station and is ready for data, or nil.
 func (n *Node) Route(address frame.Address) *Peer {
-	s := n.stations[address]
+	s := n.stations[common.Node(address)]
 	if s == nil || !n.pair.active {
 		return nil
 	}
@@ -131,10 +131,10 @@ func (n *Node) adopt(f *frame.Frame) *Peer {
 	} else {
 		n.peers = append(n.peers, p)
 	}
-	if n.stations[f.From] == nil {
-		n.stations[f.From] = new(station)
+	if n.stations[common.Node(f.From)] == nil {
+		n.stations[common.Node(f.From)] = new(station)
 	}
-	n.stations[f.From][f.Side] = p
+	n.stations[common.Node(f.From)][f.Side] = p
 	return p
 }
 
@@ -162,9 +162,9 @@ func (n *Node) forget() {
 		if p.alive || n.now.Sub(p.heard) < Memory {
 			return false
 		}
-		s := n.stations[p.Address]
+		s := n.stations[common.Node(p.Address)]
 		if s[p.Side] = nil; *s == (station{}) {
-			delete(n.stations, p.Address)
+			delete(n.stations, common.Node(p.Address))
 		}
 		return true
 	})

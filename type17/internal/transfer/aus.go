@@ -75,7 +75,7 @@ func (s *Sender) Acknowledged(now phl.Time, p *network.Peer, f *frame.Frame) {
 	if f.Kind == frame.ASSAck {
 		service = frame.ASS
 	}
-	c := s.byKey[keyOf(f.From, service, f)]
+	c := s.find(keyOf(f.From, service, f))
 	if c == nil || c.peer != p || c.id != f.Channel || f.Sequence < c.base || f.Sequence > c.next() {
 		return
 	}

@@ -43,6 +43,7 @@ type Receiver struct {
 	due, sweepAt phl.Time
 
 	channels       map[inboundKey]*inbound
+	recent         *inbound // the latest that was looked up
 	owing, blocked []*inbound
 	spare          []*frame.Frame
 	held           int
@@ -59,6 +60,13 @@ func (r *Receiver) Channels() int { return len(r.channels) }
 
 // Deadline returns when Advance must be called.
 func (r *Receiver) Deadline() phl.Time { return r.due }
+
+// HasRoom reports whether the user has made room for a DLSDU that waits.
+func (r *Receiver) HasRoom() bool {
+	return len(r.blocked) > 0 && slices.ContainsFunc(r.blocked, func(in *inbound) bool {
+		return !in.holds(in.next) || !r.host.Full(in.store[in.next%frame.MaxWindow])
+	})
+}
 
 // Advance delivers what has waited for room, and sends the acknowledgements that are due.
 func (r *Receiver) Advance(now phl.Time) {
@@ -117,7 +125,10 @@ func (r *Receiver) inbound(f *frame.Frame) (*inbound, frame.Result) {
 	if f.Kind == frame.MSS {
 		k = inboundKey{keyOf(f.To, f.Kind, f), uint64(f.Source)}
 	}
-	in := r.channels[k]
+	if r.recent == nil || r.recent.key != k {
+		r.recent = r.channels[k]
+	}
+	in := r.recent
 	switch {
 	case in == nil || in.source != f.Source:
 	case in.id == f.Channel:
@@ -151,4 +162,5 @@ func (r *Receiver) remove(in *inbound) {
 	r.discard(in)
 	r.owing = slices.DeleteFunc(r.owing, func(o *inbound) bool { return o == in })
 	delete(r.channels, in.key)
+	r.recent = nil
 }

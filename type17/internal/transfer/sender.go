@@ -96,6 +96,7 @@ type Sender struct {
 
 	channels       []*channel
 	byKey          map[key]*channel
+	recent         *channel // the latest that was looked up
 	lastID         uint32
 	lines          [common.Urgent + 1][]*channel
 	pacedUntil     phl.Time
@@ -154,10 +155,17 @@ func (s *Sender) Submit(now phl.Time, id common.RequestID, r *Request) Outcome {
 	return Outcome{}
 }
 
+func (s *Sender) find(k key) *channel {
+	if s.recent == nil || s.recent.key != k {
+		s.recent = s.byKey[k]
+	}
+	return s.recent
+}
+
 func (s *Sender) channel(r *Request) *channel {
 	s.out.SSAP, s.out.DSAP, s.out.Priority = r.SSAP, r.DSAP, uint8(r.Priority)
 	k := keyOf(r.To, r.Service, &s.out)
-	if c := s.byKey[k]; c != nil {
+	if c := s.find(k); c != nil {
 		return c
 	}
 	if len(s.channels) == maxChannels {
@@ -189,6 +197,7 @@ func (s *Sender) sweep(age time.Duration) {
 			return false
 		}
 		delete(s.byKey, c.key)
+		s.recent = nil
 		return true
 	})
 }

@@ -58,6 +58,8 @@ type Host interface {
 	Confirm(id common.RequestID, o Outcome, attempts int, sent phl.Time)
 	// Admit returns Taken if an access point is bound for the frame, and since when.
 	Admit(f *frame.Frame) (frame.Result, phl.Time)
+	// Full reports whether Deliver would return Full.
+	Full(f *frame.Frame) bool
 	// Deliver admits a DLSDU and queues it, or returns Full.
 	Deliver(f *frame.Frame, afterLoss bool) frame.Result
 	// Settled says that no ASS DLSDU is unacknowledged any more.
