@@ -107,7 +107,7 @@ func (l *link) answer(c *call, status Status, r Response) {
 	}
 	switch {
 	case c.Owner == routed:
-		l.entity.forward(&in)
+		_ = l.entity.forward(&in) // a failure is counted, and there is no one else to tell
 	case !l.tell(&in):
 		l.entity.counters.strayResponses++
 	}

@@ -88,7 +88,7 @@ func validateIP(ip *dle.IP, local netip.AddrPort) error {
 		case net.Router > frame.MaxNode || net.Router != 0 && id == ip.Net:
 			return invalid("the router of net %d is %d; allowed: 1 to %d, and none for the own net", id, net.Router, frame.MaxNode)
 		case net.Router != 0:
-		case !net.NAT.Is4() && !(net.Subnet.IsValid() && net.Subnet.Addr().Is4()):
+		case !net.NAT.Is4() && (!net.Subnet.IsValid() || !net.Subnet.Addr().Is4()):
 			return invalid("net %d is at %s; allowed: IPv4", id, formatNet(net))
 		case net.NAT.IsValid() && net.Port > math.MaxUint16-uint16(frame.Service):
 			return invalid("the ports of net %d start at %d; allowed: up to %d", id, net.Port, math.MaxUint16-uint16(frame.Service))

@@ -2,6 +2,7 @@ package type4_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -21,7 +22,7 @@ func (r *rig) chain(n int) (*node, []frame.Address) {
 		r.add(fmt.Sprint(second, "&line=", i), fmt.Sprint(first, "&line=", i+1))
 		via = append(via, 2, 2)
 	}
-	return r.add(first + "&line=0"), via[:len(via):len(via)]
+	return r.add(first + "&line=0"), slices.Clip(via)
 }
 
 func TestARequestCrosses12GatewaysAndReturns(t *testing.T) {

@@ -26,7 +26,7 @@ const (
 	fullMasters = 32
 	fullNodes   = 125
 	// syncBound is the time within which all masters agree again, once faults have ceased.
-	syncBound phl.BitTimes = 4000
+	syncBound phl.BitTimes = 2000
 )
 
 func word(n int) tomlfile.Word { return tomlfile.Word{Text: fmt.Sprint(n)} }

@@ -48,6 +48,12 @@ type MixedBench interface {
 	Watched() []phl.Info
 }
 
+// CheckedBench is a bench that one station's URL does not describe.
+type CheckedBench interface {
+	// NewChecker stands in for [Type.NewChecker].
+	NewChecker(report func(Finding)) Checker
+}
+
 // LineBench is a bench whose stations are all on one line.
 type LineBench struct {
 	*sim.Line

@@ -133,7 +133,7 @@ func (r *Run) addFaults(_ *kit.Type, spec *Spec) error {
 // watch puts the type's decoder and checker on the medium.
 func (r *Run) watch(t *kit.Type, spec *Spec) error {
 	damaged := false
-	checker, err := t.NewChecker(spec.URL(0), func(f kit.Finding) {
+	checker, err := r.newChecker(t, spec, func(f kit.Finding) {
 		if !damaged {
 			r.Violations++
 			if r.OnFinding != nil {
@@ -173,6 +173,13 @@ func (r *Run) watch(t *kit.Type, spec *Spec) error {
 		decoder.Feed(ev)
 	})
 	return nil
+}
+
+func (r *Run) newChecker(t *kit.Type, spec *Spec, report func(kit.Finding)) (kit.Checker, error) {
+	if bench, ok := r.Bench.(kit.CheckedBench); ok {
+		return bench.NewChecker(report), nil
+	}
+	return t.NewChecker(spec.URL(0), report)
 }
 
 // record adds a frame to the trace: when it started, its length and its octets.

@@ -21,10 +21,12 @@ type bench struct {
 	nodes   []*sim.Node
 	configs []type4.Config
 	watched []phl.Info
+	// lowest is, for each line, the configuration of its node with the lowest address.
+	lowest map[sim.Medium]*type4.Config
 }
 
 func newBench(net *sim.Network, plan *kit.BenchPlan) (kit.Bench, error) {
-	b := &bench{media: endpoint.SimMedia{Network: net}}
+	b := &bench{media: endpoint.SimMedia{Network: net}, lowest: map[sim.Medium]*type4.Config{}}
 	for _, station := range plan.Stations {
 		if err := b.add(&station, plan); err != nil {
 			return nil, fmt.Errorf("station %s: %w", station.Name, err)
@@ -48,6 +50,9 @@ func (b *bench) add(station *kit.StationPlan, plan *kit.BenchPlan) error {
 		line := sim.LineConfig{Framing: phl.AddressBit, Rate: c.Rate, FullDuplex: c.FullDuplex, Delay: plan.Delay}
 		if media[i], err = b.media.Medium(&links[i], line); err != nil {
 			return err
+		}
+		if known := b.lowest[media[i]]; known == nil || c.Address < known.Address {
+			b.lowest[media[i]] = &c
 		}
 	}
 	b.nodes, b.configs = append(b.nodes, b.media.Network.Node(media...)), append(b.configs, config)
@@ -114,6 +119,14 @@ func (b *bench) Watch(see func(*phl.Event)) {
 }
 
 func (b *bench) Watched() []phl.Info { return b.watched }
+
+func (b *bench) NewChecker(report func(kit.Finding)) kit.Checker {
+	c := &checker{report: report, lines: map[phl.Link]*line{}}
+	for _, line := range b.media.Lines {
+		c.configs = append(c.configs, b.lowest[line])
+	}
+	return c
+}
 
 // faulty is what lines and switches have in common.
 type faulty interface {

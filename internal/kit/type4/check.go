@@ -12,11 +12,11 @@ import (
 )
 
 // checker follows lines as a listener does. It concludes nothing from what
-// noise may have hidden. An endpoint URL describes the first line only.
+// noise may have hidden.
 type checker struct {
-	report func(kit.Finding)
-	first  *type4.Config
-	lines  map[phl.Link]*line
+	report  func(kit.Finding)
+	configs []*type4.Config // by link; nil or absent where they are not known
+	lines   map[phl.Link]*line
 }
 
 // line is what is known of one link since the latest noise.
@@ -31,14 +31,14 @@ type line struct {
 	holder      frame.Address // of the token; 0 if that is not known
 }
 
+// newChecker takes the URL to describe the first link.
 func newChecker(url string, report func(kit.Finding)) (kit.Checker, error) {
 	c := &checker{report: report, lines: map[phl.Link]*line{}}
 	if url == "" {
 		return c, nil
 	}
 	config, err := type4.ParseURL(endpoint.WithDefault(url, "address", "1"))
-	config.Masters = cmp.Or(config.Masters, frame.MaxMaster)
-	c.first = &config
+	c.configs = []*type4.Config{&config}
 	return c, err
 }
 
@@ -51,8 +51,8 @@ func (c *checker) Check(r *kit.Record) {
 	}
 	l := c.lines[f.link]
 	if l == nil {
-		if l = (&line{report: c.report}); f.link == 0 {
-			l.config = c.first
+		if l = (&line{report: c.report, attempts: 1}); int(f.link) < len(c.configs) {
+			l.config = c.configs[f.link]
 		}
 		c.lines[f.link] = l
 	}
@@ -70,6 +70,8 @@ func (c *checker) Check(r *kit.Record) {
 	l.previous, l.previousEnd, l.heard = f.Frame, r.End, true
 	l.previous.Data = nil
 }
+
+func (l *line) masters() frame.Address { return cmp.Or(l.config.Masters, frame.MaxMaster) }
 
 func (l *line) findf(clause, format string, args ...any) {
 	l.report(kit.Finding{Clause: clause, Message: fmt.Sprintf(format, args...)})
@@ -104,8 +106,8 @@ func (l *line) checkSettings(f *decoded) {
 		l.findf("4.1.2.1", "node %d replies at once to a DLPDU that is not to be acknowledged", f.Sender())
 	case f.Format == frame.Lone && c.FullDuplex:
 		l.findf("4.1.2.2", "a Sync SPDU on a full-duplex line")
-	case f.Format < frame.Immediate && !c.FullDuplex && f.Sender() > c.Masters:
-		l.findf("4.7.4", "node %d initiates on a line of %d masters", f.Sender(), c.Masters)
+	case f.Format < frame.Immediate && !c.FullDuplex && f.Sender() > l.masters():
+		l.findf("4.7.4", "node %d initiates on a line of %d masters", f.Sender(), l.masters())
 	}
 }
 

@@ -40,6 +40,7 @@ func (l *line) checkTimes(f *decoded, r *kit.Record) {
 		l.checkTurn(f, idle)
 	case f.Format == frame.Lone:
 		l.holder = 0 // it may be all that noise left of a reply
+	case l.previous.Format == frame.Lone && idle >= retryIdle: // a retry, after such a remnant
 	default:
 		l.checkRetry(f, idle)
 	}
@@ -56,7 +57,7 @@ func (l *line) checkRetry(f *decoded, idle phl.BitTimes) {
 }
 
 func (l *line) checkTurn(f *decoded, idle phl.BitTimes) {
-	masters, sender := int64(l.config.Masters), f.Sender()
+	masters, sender := int64(l.masters()), f.Sender()
 	steps := int64((idle-tokenIdle)/tokenStep) + 1
 	due := frame.Address((int64(l.holder)+steps-1)%masters + 1)
 	known := l.holder != 0

@@ -19,13 +19,15 @@ func measure(framing phl.Framing, octets []byte) (length int, sound bool) {
 		return measureSync(octets, measure)
 	}
 	length, sound = measureDLPDU(framing, octets)
-	if sound || length > len(octets) || !isSource(octets[0]) {
+	switch {
+	case sound || length > len(octets):
 		return length, sound
+	case isSource(octets[0]):
+		return measureSync(octets, measureDLPDU)
 	}
-	if n, sync := measureSync(octets, measureDLPDU); n > 0 {
-		return n, sync
-	}
-	return length, false
+	// The length of a damaged frame is not to be trusted: the octets that it
+	// leaves over could pass for Sync SPDUs.
+	return 0, false
 }
 
 // measureSync takes the first octet for a Sync SPDU if a sound frame follows.
