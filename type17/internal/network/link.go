@@ -62,7 +62,9 @@ func (n *Node) CountError(l phl.Link) { n.links[l].errors++ }
 
 // countBits records a datagram whose loss would have been noticed. Others would
 // only make a link look better than it is.
-func (n *Node) countBits(l phl.Link, datagram []byte) { n.links[l].bits += float64(8 * len(datagram)) }
+func (n *Node) countBits(l phl.Link, datagram []byte) {
+	n.links[l].bits += float64(8*len(datagram) + int(udpOverhead))
+}
 
 // BitErrorRate returns a link's recent errors for each bit that it carried.
 func (n *Node) BitErrorRate(l phl.Link) float64 {

@@ -28,9 +28,10 @@ type path struct {
 	missed, passed int  // probes in a row
 	beat           uint16
 
-	due              phl.Time // the next probe
-	probed, answered phl.Time // the latest
-	doubted          phl.Time // the first of those missed
+	due      phl.Time // the next probe
+	answered phl.Time // the latest proof
+	doubted  phl.Time // the first of those missed
+	outdone  bool     // the other path had answered since then, when the latest probe left
 }
 
 func (p *Peer) reachable() bool { return p.paths[0].up || p.paths[1].up }
@@ -154,7 +155,7 @@ func (n *Node) test(p *Peer, l phl.Link) {
 		n.doubt(p, l)
 	}
 	if n.usable(p, l) {
-		path.missed, path.probed = min(path.missed+1, maxMissed), n.now
+		path.missed, path.outdone = min(path.missed+1, maxMissed), p.paths[1-l].answered >= path.doubted
 		n.probe(p, l)
 	}
 	n.schedule(p, l, n.interval(p, l))
@@ -168,7 +169,7 @@ func (n *Node) doubt(p *Peer, l phl.Link) {
 	case !other.up:
 	case other.answered < path.doubted && other.missed == 0:
 		n.hasten(p, 1-l, 0)
-	case path.missed >= verdictCount && other.answered >= path.doubted && other.answered <= path.probed:
+	case path.missed >= verdictCount && path.outdone:
 		n.setPath(p, l, false)
 	}
 }
