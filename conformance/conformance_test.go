@@ -48,6 +48,13 @@ func guarded(e entity) func(*conformance.T) {
 	}
 }
 
+func TestOctetsAreReadWithOrWithoutSpaces(t *testing.T) {
+	var o conformance.Octets
+	require.NoError(t, o.UnmarshalText([]byte(" 0aFF\t10 ")))
+	assert.Equal(t, conformance.Octets{0x0A, 0xFF, 0x10}, o)
+	assert.ErrorContains(t, o.UnmarshalText([]byte("1 2")), `"1" is not pairs`)
+}
+
 func TestEachEndingHasItsVerdict(t *testing.T) {
 	for _, c := range []struct {
 		verdict conformance.Verdict

@@ -149,6 +149,7 @@ func (a *app) runSuites(ctx context.Context, chosen []conformance.Suite, o *conf
 	}
 	var printing error
 	var heading string
+	var failed []conformance.Result
 	report := conformance.Run(ctx, func(r conformance.Result) {
 		if done++; !a.json {
 			if r.Suite != heading {
@@ -157,12 +158,18 @@ func (a *app) runSuites(ctx context.Context, chosen []conformance.Suite, o *conf
 			}
 			fmt.Fprintf(a.stdout, "%3d/%d ", done, total)
 		}
+		if r.Verdict == conformance.Fail {
+			failed = append(failed, r)
+		}
 		if printing == nil {
 			printing = printResult(a, r)
 		}
 	}, chosen...)
 	counts := report.Counts()
 	fmt.Fprintln(a.stderr, counts)
+	for _, r := range failed {
+		fmt.Fprintf(a.stderr, "  %s: %s\n", r.ID, r.Reason)
+	}
 	err := errors.Join(printing, writeReport(o.junit, os.O_TRUNC, report.WriteJUnit), writeReport(o.html, os.O_TRUNC, report.WriteHTML))
 	switch {
 	case err != nil:

@@ -67,7 +67,7 @@ var addressRules = []rule{
 		}
 	}},
 	{"address/other-station", "6.3.3 5.3.1", "A request whose destination differs in any one bit is ignored", func(b *bench) {
-		b.responder()
+		b.attentive()
 		for bit := range 7 {
 			if to := b.setup.Address ^ 1<<bit; to != everyone && to != b.tester {
 				b.ignores("a request to another station", b.srd().sentTo(to))
@@ -90,13 +90,13 @@ var addressRules = []rule{
 		b.indicated(SDN, b.payload(false))
 	}},
 	{"address/broadcast-confirmed", "6.3.1 8.2.3", "A request that needs an answer is ignored if it goes to address 127", func(b *bench) {
-		b.responder()
+		b.attentive()
 		for _, p := range []pdu{status(b.tester, 0), b.sda(), b.srd()} {
 			b.ignores(p.fc.String()+" to all", p.sentTo(everyone))
 		}
 	}},
 	{"address/source-127", "6.3.1", "A request from address 127 is ignored", func(b *bench) {
-		b.responder()
+		b.attentive()
 		b.ignores("a request from address 127", b.srd().by(everyone))
 	}},
 	{"address/response-ignored", "5.3.1 6.4.1", "A response that nobody asked for is not taken for a request", func(b *bench) {

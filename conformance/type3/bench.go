@@ -1,6 +1,7 @@
 package type3
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -21,6 +22,8 @@ type line interface {
 type burst struct {
 	octets   []byte
 	from, to phl.BitTimes
+	// fault is what the tester's port reported with it.
+	fault phl.Fault
 }
 
 // heard is a sound frame from the device.
@@ -51,6 +54,8 @@ type bench struct {
 	patience, quiet phl.BitTimes
 	// busy is the end of the latest frame.
 	busy phl.BitTimes
+	// stalled says that the line has been idle for nearly the least time-out.
+	stalled bool
 }
 
 func (b *bench) record(source string, x burst, note string) {
@@ -69,7 +74,12 @@ func (b *bench) emit(idle phl.BitTimes, octets []byte, note string) {
 func (b *bench) put(octets []byte, note string) {
 	sent := b.line.transmit(octets)
 	b.record("tester", sent, note)
-	b.busy = sent.to
+	b.occupied(sent)
+}
+
+func (b *bench) occupied(x burst) {
+	b.stalled = b.stalled || x.from-b.busy > 4*b.setup.SlotTime
+	b.busy = max(b.busy, x.to)
 }
 
 func (b *bench) sendAfter(idle phl.BitTimes, p pdu) { b.emit(idle, b.mode.encode(p), p.String()) }
@@ -87,8 +97,11 @@ func (b *bench) hear(idle phl.BitTimes) (f heard, ok bool, malformed error) {
 		return f, false, nil
 	}
 	f = heard{burst: x, idle: x.from - b.busy}
-	b.busy = max(b.busy, x.to)
-	if f.pdu, malformed = b.mode.decode(x.octets); malformed != nil {
+	b.occupied(x)
+	if f.pdu, malformed = b.mode.decode(x.octets); x.fault != phl.NoFault {
+		malformed = errors.New(x.fault.String())
+	}
+	if malformed != nil {
 		b.record("device", x, "malformed")
 	} else {
 		b.record("device", x, f.String())
@@ -108,8 +121,8 @@ func (b *bench) listen(idle phl.BitTimes) (heard, bool) {
 // reply waits for the response to the tester's latest request.
 func (b *bench) reply(idle phl.BitTimes) (heard, bool) {
 	f, ok := b.listen(idle)
-	if ok && b.target != nil && b.setup.Master && (f.isToken() || f.isRequest()) {
-		b.Inconclusivef("the device took the token while the tester held it; the tester may have been held up")
+	if ok && b.target != nil && b.setup.Master && b.stalled && (f.isToken() || f.isRequest()) {
+		b.Inconclusivef("the line was idle for so long that the device may have claimed the token")
 	}
 	return f, ok
 }
@@ -211,6 +224,19 @@ func (b *bench) responder() {
 		return
 	}
 	b.slave()
+}
+
+// attentive is responder for a case that expects silence. That shows nothing
+// unless the request that the case changes would be answered as it is.
+func (b *bench) attentive() {
+	b.responder()
+	b.send(b.srd())
+	if _, ok := b.reply(b.patience); !ok {
+		b.Inconclusivef("the device does not answer a sound SRD either")
+	}
+	if b.sim != nil {
+		b.indications()
+	}
 }
 
 // onlySlave starts a case for a slave, also through a port.

@@ -86,6 +86,8 @@ var clockRules = []rule{
 		b.slave(clocked)
 		b.tell(clockValueFrom(previous))
 		b.clockStatuses()
+		b.tell(timeEventFrom(previous), clockValueFrom(previous))
+		b.clockStatuses("OK")
 	}},
 	{"clock/two-events", "8.3.3 8.3.1", "A second time event from the same master is a sequence violation", func(b *bench) {
 		b.slave(clocked)

@@ -16,9 +16,19 @@ Each case is listed once. It runs in asynchronous transmission and, with ` + "`s
 transmission, where it checks the parallel clause. The exceptions are the cases of ` + "`character/`" + `, which are only
 asynchronous, and those listed with ` + "`sync/`" + `. Headings and overviews that state no rule are left out.
 
-Where the prose and Annex A differ, a case accepts both: a listening master may answer "not ready" or stay silent, SC and
-a frame with OK both acknowledge, and a time event that is overdue may be confirmed with SV or DS. The cases of A.4 and
-A.5 are rules that only the state tables give.
+The cases of A.4 and A.5 are rules that only the state tables give. Where the text says two things, the suite reads it so:
+
+| Clause | What passes | Why |
+|---|---|---|
+| 4.1 | The polynomial 0x1DCF, over the whole frame | Equation 4 lacks x^7, and does not leave Table 1's residue |
+| 5.3.2.3 | Three offers of the token | 8.2.12 suggests two; Table A.15 has three |
+| 5.5.5.1.1 | SV or DS for a time event that is overdue | The clause has SV, and row 131 of Table A.9 DS |
+| 5.6.2 | TPTG or TID1 between synchronous frames, in a period | Equations 59 and 60 count the first, and equation 42 asks for the second |
+| 6.4.1 | Silence, RS or UE for a reserved function code | The clause does not say |
+| 6.4.2 | A token or a request to another station releases the kept reply | Table 4 only allows it; Table A.15 does it, and takes precedence |
+| 7.1.1 | SC, or a frame with OK, for an SDA | The clause has only SC, and Table 3 both |
+| 8.2.4 | "Not ready" or silence from a listening master | The clause has the first, and row 17 of Table A.15 the second |
+| 8.3.3 | OK for a good clock value, within twice TCSI | Figure 41; row 206 of Table A.9 has SV |
 `
 
 const (
@@ -89,7 +99,7 @@ func clauses() []coverage.Clause {
 			{Number: "5.3.2.7", Subject: "Priorities"},
 			{Number: "5.3.3", Subject: "Send and request"},
 			{Number: "5.4.1", Subject: "Physical service, asynchronous", Gap: bitLevel},
-			{Number: "5.4.2.2", Subject: "Physical primitives, synchronous"},
+			{Number: "5.4.2.2", Subject: "Physical primitives, synchronous", Gap: "No operating parameter gives the overhead that the physical layer's is compared with."},
 			{Number: "5.4.2.3", Subject: "Physical characteristics", Gap: "A duty of the physical layer. The station is told one rate and one overhead."},
 			{Number: "5.4.2.4", Subject: "Physical transmission, synchronous"},
 			{Number: "5.4.2.5", Subject: "Physical reception, synchronous", Gap: "The report of an incomplete reception to management has no name, and is not checked."},

@@ -45,7 +45,7 @@ func (b *bench) badCharacter(fault phl.Fault) {
 
 var damageRules = []rule{
 	{"damage/check", "6.5.1 6.7.1", "A request with a wrong check is discarded, in each format", func(b *bench) {
-		b.responder()
+		b.attentive()
 		fixed := b.request(srdLow, pattern(fixedData-2)...)
 		fixed.start = sd3
 		for _, p := range []pdu{status(b.tester, b.setup.Address), fixed, b.srd()} {
@@ -53,8 +53,8 @@ var damageRules = []rule{
 		}
 	}},
 	{"damage/check-covers-data", "6.5.1", "The check covers the data unit", func(b *bench) {
-		b.responder()
-		b.discards("changed data under the old FCS", flipped(b.mode.encode(b.sda()), -3, 0x10))
+		b.attentive()
+		b.discards("changed data under the old FCS", flipped(b.sound(), -3, 0x10))
 	}},
 	{"damage/any-bit", "6.7.1 7.3.1", "No single wrong bit anywhere in a request goes unnoticed", func(b *bench) {
 		b.inside("through a port, waiting out every bit's silence takes too long")
@@ -65,30 +65,30 @@ var damageRules = []rule{
 		}
 	}},
 	{"damage/start-delimiter", "7.1.1 6.7.1", "A frame with an unknown start delimiter is discarded", func(b *bench) {
-		b.responder()
+		b.attentive()
 		b.discards("an unknown start delimiter", b.mode.seal([]byte{sd1 + 1}, []byte{byte(b.setup.Address), byte(b.tester), byte(statusRequest)}))
 	}},
 	{"damage/second-delimiter", "7.3.1", "A frame whose start delimiter is not repeated is discarded", func(b *bench) {
-		b.responder()
+		b.attentive()
 		b.discards("a wrong second delimiter", b.withHeader(3, 0x01))
 	}},
 	{"damage/lengths-differ", "6.2 7.3.1", "A frame whose two length octets differ is discarded", func(b *bench) {
-		b.responder()
+		b.attentive()
 		b.discards("a wrong LEr", b.withHeader(2, 0x01))
 		b.discards("a wrong LE", b.withHeader(1, 0x01))
 	}},
 	{"damage/length-3", "6.2", "A frame with a length below 4 is discarded", func(b *bench) {
-		b.responder()
+		b.attentive()
 		p := b.bare()
 		p.start = sd2
 		b.ignores("a frame of length 3", p)
 	}},
 	{"damage/length-250", "6.2", "A frame with a length above 249 is discarded", func(b *bench) {
-		b.responder()
+		b.attentive()
 		b.ignores("a frame of length 250", b.request(srdLow, make([]byte, maxData-1)...))
 	}},
 	{"damage/cut-short", "6.7.1", "A frame that breaks off is discarded, and the next one is received", func(b *bench) {
-		b.responder()
+		b.attentive()
 		octets := b.sound()
 		for _, n := range []int{3, 6, len(octets) - 1} {
 			b.discards("a frame that breaks off", octets[:n])
@@ -103,7 +103,7 @@ var damageRules = []rule{
 // characterRules apply to asynchronous transmission only.
 var characterRules = []rule{
 	{"character/end-delimiter", "7.1.1 7.3.1", "A request with a wrong end delimiter is discarded", func(b *bench) {
-		b.responder()
+		b.attentive()
 		b.discards("a wrong end delimiter", flipped(b.mode.encode(status(b.tester, b.setup.Address)), -1, 0x01))
 		b.discards("a wrong end delimiter", flipped(b.sound(), -1, 0x80))
 	}},

@@ -23,7 +23,8 @@ type Device struct {
 	SourceSAP *uint8 `toml:"source_sap"`
 	// InactiveSAP is an access point that is not activated, if there is one.
 	InactiveSAP *uint8 `toml:"inactive_sap"`
-	// Data is user data that SAP takes. Without it SRD has none, and SDA and SDN one zero.
+	// Data is user data that SAP takes. Without it a request has one zero, or an
+	// SRD nothing, unless the device is an echo.
 	Data conformance.Octets `toml:"data"`
 	// Echo says that SAP takes any data by SRD, and replies with the same.
 	Echo bool `toml:"echo"`

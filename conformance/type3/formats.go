@@ -74,13 +74,13 @@ var formatRules = []rule{
 		b.Check(f.start == sd1, "the refusal starts with %02X; expected %02X", f.start, sd1)
 	}},
 	{"format/reserved-function", "6.4.1", "A request with a reserved function code is not carried out", func(b *bench) {
-		b.responder()
+		b.attentive()
 		for _, code := range []control{1, 2, 8, 10, 11} {
 			b.notServed(b.request(requestBit|code, b.payload(false)...))
 		}
 	}},
 	{"format/reserved-class", "6.4.1", "With bit 8 set, the code of a data service is reserved too", func(b *bench) {
-		b.responder()
+		b.attentive()
 		b.notServed(b.request(0x80|srdLow, b.payload(false)...))
 	}},
 	{"slave/discards-token", "8.2.3", "A slave discards a token that is addressed to it, also when that is repeated", func(b *bench) {

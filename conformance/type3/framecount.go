@@ -17,6 +17,10 @@ func (p pdu) counted(bit control) pdu {
 
 // opened starts a sequence whose latest request had FCB 0, and returns the reply to that.
 func (b *bench) opened() heard {
+	b.send(b.srd().at(globalSAP))
+	if f, ok := b.reply(b.patience); !ok || f.fc.function() != ackRS {
+		b.Inconclusivef("a retry cannot be told from a new request, since SAP 63 does not answer RS; see sap/global-refused")
+	}
 	b.uses(SRD, b.srd())
 	return b.uses(SRD, b.srd().counted(0))
 }

@@ -18,11 +18,18 @@ func (b *bench) outOfRing() {
 	b.Check(!ok || f.fc.flags() != inRing, "the device still answers that it is in the ring")
 }
 
+// becomesReady checks that the device is still listening, and learns the ring.
+func (b *bench) becomesReady() {
+	b.circulate(4, previous, successor)
+	b.stationType(ready)
+}
+
 var listenRules = []rule{
 	{"listen/silent-start", "8.2.2 8.1 8.2.4", "A master that starts on a busy line sends nothing", func(b *bench) {
 		b.master()
 		b.circulate(30, previous, successor)
 		b.silent("the other masters' tokens")
+		b.stationType(ready)
 	}},
 	{"listen/not-ready", "8.2.4", "Before two rotations a master does not say that it is ready", func(b *bench) {
 		b.master()
@@ -32,6 +39,8 @@ var listenRules = []rule{
 		// 8.2.4 has "not ready" here, and row 17 of Table A.15 silence.
 		f, ok := b.listen(b.quiet)
 		b.Check(!ok || f.fc == ackOK|notReady, "the device answered %v", f.pdu)
+		b.send(token(successor, previous))
+		b.becomesReady()
 	}},
 	{"listen/ready", "8.2.4 8.2.5", "After two whole rotations a master is ready to enter the ring", func(b *bench) {
 		b.master()
@@ -46,8 +55,11 @@ var listenRules = []rule{
 			b.silent(p.fc.String())
 			b.notIndicated(p.fc.String())
 		}
+		b.becomesReady()
 	}},
 	{"listen/no-token", "8.2.4", "A listening master does not take a token", func(b *bench) {
+		// Rows 19 and 20 of Table A.15 take such a master off line, so it shows first that it can send.
+		b.alone()
 		b.master()
 		for range 3 {
 			b.give()
@@ -68,8 +80,7 @@ var listenRules = []rule{
 	{"listen/one-own-token", "8.2.4", "One token from its own address does not stop a listener", func(b *bench) {
 		b.master()
 		b.send(token(device, successor))
-		b.circulate(4, previous, successor)
-		b.stationType(ready)
+		b.becomesReady()
 	}},
 	{"listen/above-hsa", "A.5", "A listener that hears masters above HSA reports it, and goes off line", func(b *bench) {
 		b.master()
@@ -91,14 +102,15 @@ var listenRules = []rule{
 			b.sendAfter(b.timeout()-2*b.setup.SlotTime, token(device-1, device-1))
 		}
 		b.silent("another master's claim")
+		b.isTokenTo(b.claim(), device)
 	}},
 	{"claim/lost-token", "5.3.2.5 8.2.6 8.2.5", "After a lost token, a master carries on with the ring that it knows", func(b *bench) {
-		b.joined()
+		b.partner()
 		f := b.claim()
 		if !f.isToken() {
 			f = b.nextToken()
 		}
-		b.isTokenTo(f, successor)
+		b.isTokenTo(f, b.tester)
 	}},
 	{"claim/serves-requests", "8.2.6", "A master that reclaims the token sends its waiting request of high priority first", func(b *bench) {
 		b.joined()

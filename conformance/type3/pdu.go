@@ -132,9 +132,9 @@ func (p pdu) String() string {
 	case sc:
 		return "SC"
 	case sd4:
-		return fmt.Sprintf("token %d to %d", p.sa, p.da)
+		return fmt.Sprintf("token from %d to %d", p.sa, p.da)
 	}
-	return fmt.Sprintf("%v %d to %d", p.fc, p.sa, p.da)
+	return fmt.Sprintf("%v from %d to %d", p.fc, p.sa, p.da)
 }
 
 // appendExtension appends the octets of DAE or SAE, and returns the address octet (6.3.2).

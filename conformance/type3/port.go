@@ -1,6 +1,7 @@
 package type3
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -24,8 +25,10 @@ type portLine struct {
 	t        *conformance.T
 	began    time.Time
 	patience phl.BitTimes
+	received int // octets in this case
 	unread   []byte
 	readAt   phl.BitTimes
+	fault    phl.Fault // among the unread octets
 }
 
 func newPortLine(port phl.Port) (*portLine, error) {
@@ -51,7 +54,8 @@ func (l *portLine) see(ev *phl.Event) {
 
 // begin hands the line to a case, without what arrived before it.
 func (l *portLine) begin(t *conformance.T, patience phl.BitTimes) {
-	l.t, l.began, l.patience, l.unread = t, time.Now(), patience, nil
+	l.t, l.began, l.patience, l.unread, l.fault = t, time.Now(), patience, nil, phl.NoFault
+	l.received = 0
 	for range len(l.events) {
 		<-l.events
 	}
@@ -64,7 +68,7 @@ func (l *portLine) transmit(octets []byte) burst {
 		l.t.Abortf("the tester's port failed: %v", err)
 	}
 	now := l.now()
-	return burst{octets, now, now + l.info.Bits(len(octets))}
+	return burst{octets: octets, from: now, to: now + l.info.Bits(len(octets))}
 }
 
 // read waits until a time for more octets.
@@ -84,11 +88,8 @@ func (l *portLine) read(by phl.BitTimes) bool {
 		}
 		ev = <-l.events
 	}
-	if ev.Fault != phl.NoFault {
-		// No frame starts or ends like this, so the damage cannot pass for data.
-		l.t.Logf("the port reports a %v in % X", ev.Fault, ev.Data)
-		ev.Data = []byte{0}
-	}
+	l.received += len(ev.Data)
+	l.fault = cmp.Or(l.fault, ev.Fault)
 	l.unread, l.readAt = append(l.unread, ev.Data...), l.now()
 	return true
 }
@@ -113,7 +114,7 @@ func (l *portLine) receive(by phl.BitTimes) (burst, bool) {
 	if n == 0 {
 		n = len(l.unread)
 	}
-	x := burst{slices.Clone(l.unread[:n]), from, l.readAt}
-	l.unread = l.unread[n:]
+	x := burst{octets: slices.Clone(l.unread[:n]), from: from, to: l.readAt, fault: l.fault}
+	l.unread, l.fault = l.unread[n:], phl.NoFault
 	return x, true
 }

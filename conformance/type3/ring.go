@@ -162,7 +162,7 @@ func (b *bench) dally(d phl.BitTimes) {
 
 // claim waits for the device's time-out, and returns its first frame.
 func (b *bench) claim() heard {
-	f, ok := b.listen(2 * b.timeout())
+	f, ok := b.listen(2*b.timeout() + b.patience)
 	b.Check(ok, "the line was idle for twice TTO, and the master did not claim the token")
 	return f
 }
@@ -171,18 +171,6 @@ func (b *bench) claim() heard {
 func (b *bench) alone(options ...option) heard {
 	b.master(options...)
 	return b.claim()
-}
-
-// watch returns the frames of so many bit times, from a master that keeps the token.
-func (b *bench) watch(d phl.BitTimes, answer answerer) []heard {
-	var frames []heard
-	for end := b.line.now() + d; b.line.now() < end; {
-		f := b.next()
-		if frames = append(frames, f); answer != nil && f.isRequest() {
-			answer(f)
-		}
-	}
-	return frames
 }
 
 // partner starts a case, also through a port, in which the tester holds the

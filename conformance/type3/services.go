@@ -15,7 +15,7 @@ func (b *bench) payload(mayBeEmpty bool) []byte {
 	switch {
 	case b.target == nil:
 		return []byte{0xD1, 0xD2}
-	case len(b.target.Data) > 0 || mayBeEmpty:
+	case len(b.target.Data) > 0 || mayBeEmpty && !b.target.Echo:
 		return b.target.Data
 	}
 	return []byte{0}
@@ -240,5 +240,5 @@ func (b *bench) publish(from common.SAP) {
 	reply := request.answer(replyDL, 7, 8)
 	reply.da = everyone
 	b.respond(reply)
-	b.silent("a published reply")
+	b.unanswered("a published reply")
 }

@@ -132,7 +132,7 @@ func (s *simulation) observe(t *sim.Transmission) {
 	if t.Sender != s.node {
 		return
 	}
-	x := burst{slices.Clone(t.Data), s.bits(t.Start), s.bits(t.End)}
+	x := burst{octets: slices.Clone(t.Data), from: s.bits(t.Start), to: s.bits(t.End)}
 	// Characters without idle time between them are one frame, however they were handed over.
 	if last := len(s.bursts) - 1; last >= 0 && s.info.Framing.Characters() && s.bursts[last].to == x.from {
 		s.bursts[last].octets, s.bursts[last].to = append(s.bursts[last].octets, x.octets...), x.to
@@ -149,7 +149,7 @@ func (s *simulation) observe(t *sim.Transmission) {
 }
 
 func (s *simulation) transmit(octets []byte) burst {
-	x := burst{octets, s.now(), s.now() + s.info.Bits(len(octets))}
+	x := burst{octets: octets, from: s.now(), to: s.now() + s.info.Bits(len(octets))}
 	s.transmitter.next = &phl.Frame{Data: octets}
 	s.tester.Wake()
 	s.net.Run(s.info.Duration(len(octets)))

@@ -16,7 +16,7 @@ import (
 const (
 	// replyLimit is how long a reply is waited for, unless the slot time is long.
 	// It is generous, since a port cannot tell a late device from a late driver.
-	replyLimit = time.Second
+	replyLimit = 2 * time.Second
 	// babbleLimit is how long a slave's line may take to fall silent.
 	babbleLimit = 3 * time.Second
 	// admissionLimit is how long a master may take to pass the tester the token.
@@ -89,6 +89,7 @@ func (t *target) newBench(c *conformance.T) *bench {
 func (t *target) attach(b *bench) {
 	if t.setup.Master {
 		t.obtainToken(b)
+		b.stalled = false
 		return
 	}
 	for range 3 {
@@ -104,8 +105,11 @@ func (t *target) attach(b *bench) {
 			return
 		}
 	}
-	b.Abortf("the target is silent: station %d gave no sound answer to three status requests. Check the address, the rate and the cable",
-		t.setup.Address)
+	if t.port.received > 0 {
+		b.Abortf("the target is babbling: it sent %d octets, but no answer to a status request. Check the rate, and whether the adapter needs echo=on",
+			t.port.received)
+	}
+	b.Abortf("the target is silent: station %d answered none of three status requests. Check the address, the rate and the cable", t.setup.Address)
 }
 
 // responds reports whether a status request gets a response, of whatever content.

@@ -29,13 +29,13 @@ var tokenRules = []rule{
 		b.isTokenTo(b.nextToken(), 0)
 	}},
 	{"token/for-another", "5.3.2.2 7.4.1", "A token for another station is not taken", func(b *bench) {
-		b.joined()
-		b.send(token(previous, device-1))
+		b.partner()
+		b.send(token(b.tester, b.tester))
 		b.silent("a token for another station")
 	}},
 	{"token/from-stranger", "5.3.2.2 8.2.5", "A token from a station that is not the predecessor is not taken", func(b *bench) {
-		b.joined()
-		b.send(token(successor, device))
+		b.partner()
+		b.send(token(b.rival, b.setup.Address))
 		b.silent("a token from another than its predecessor")
 	}},
 	{"token/stranger-repeats", "5.3.2.2", "If that station repeats the token, it is taken, and the station becomes the predecessor", func(b *bench) {

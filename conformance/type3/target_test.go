@@ -1,0 +1,176 @@
+package type3
+
+import (
+	"context"
+	"regexp"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type3"
+)
+
+const (
+	masterURL = "type3+sim://target?rate=19200&address=8&hsa=12&tsl=1000&max_tsdr=200"
+	slaveURL  = masterURL + "&role=slave"
+)
+
+// serveEcho runs a station with an echo at SAP 60, under any layers.
+func serveEcho(t *testing.T, url string, layers ...phl.Layer) {
+	station, err := type3.Open(t.Context(), url, layers...)
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, station.Close()) })
+	echo := func(_ context.Context, in common.Indication) ([]byte, error) { return in.Data, nil }
+	_, err = station.Activate(type3.SAPConfig{SAP: type3.SAP(60), Responds: type3.SDN | type3.SDA | type3.SRD | type3.MSRD}, echo)
+	require.NoError(t, err)
+}
+
+// occupy runs any entity on the target's line.
+func occupy(t *testing.T, e phl.Entity) {
+	port, err := type3.OpenPort(t.Context(), slaveURL)
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, port.Close()) })
+	require.NoError(t, port.Run(e))
+}
+
+func runTarget(t *testing.T, url string, d Device, cases string) conformance.Section {
+	suite, port, err := Target(t.Context(), url, d)
+	require.NoError(t, err)
+	defer port.Close()
+	return conformance.Run(t.Context(), nil, suite.Select(regexp.MustCompile(cases))).Sections[0]
+}
+
+func verdicts(s conformance.Section) map[string]conformance.Verdict {
+	byID := map[string]conformance.Verdict{}
+	for _, r := range s.Results {
+		byID[r.ID] = r.Verdict
+	}
+	return byID
+}
+
+func TestATargetIsJudgedOnlyByWhatAPortShows(t *testing.T) {
+	for url, passes := range map[string][]string{slaveURL: {"status/slave"}, masterURL: {"token/three-offers", "claim/lost-token"}} {
+		synctest.Test(t, func(t *testing.T) {
+			serveEcho(t, url)
+			section := runTarget(t, url, Device{Services: []Service{"sda", "srd", "msrd"}, InactiveSAP: new(uint8(3)), Echo: true}, "")
+			for _, r := range section.Results {
+				assert.Contains(t, []conformance.Verdict{conformance.Pass, conformance.Skip}, r.Verdict, "%v", r)
+			}
+			got := verdicts(section)
+			for _, id := range append(passes, "format/longest", "sap/not-activated", "msrd/reply-to-all", "fcb/retry-repeats-reply") {
+				assert.Equal(t, conformance.Pass, got[id], id)
+			}
+			for _, id := range []string{"time/min-tsdr", "character/parity", "sda/indicated", "ident/layout", "gap/range"} {
+				assert.Equal(t, conformance.Skip, got[id], id)
+			}
+		})
+	}
+}
+
+func TestARefusalFailsOnlyAServiceThatIsDeclared(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		serveEcho(t, slaveURL)
+		elsewhere := Device{SAP: new(uint8(5))}
+		assert.Equal(t, conformance.Counts{Skip: 1}, runTarget(t, slaveURL, elsewhere, "sda/acknowledged").Counts())
+		elsewhere.Services = []Service{SDA}
+		assert.Equal(t, conformance.Counts{Fail: 1}, runTarget(t, slaveURL, elsewhere, "sda/acknowledged").Counts())
+	})
+}
+
+func TestFaultsThatShowOnTheLineAreCaughtThroughAPort(t *testing.T) {
+	visible := []string{
+		"answers a status request with SC", "does not mirror the addresses", "does not mirror the SAPs", "compares six address bits",
+		"ignores the checksum", "ignores LEr", "delivers a duplicate", "takes reserved codes for SRD", "has a short buffer", "offers the token twice",
+	}
+	for _, f := range faults {
+		if !slices.Contains(visible, f.name) {
+			continue
+		}
+		url, id := slaveURL, f.caughtBy
+		switch f.name {
+		case "offers the token twice":
+			url = masterURL
+		case "delivers a duplicate":
+			id = "fcb/retry-repeats-reply"
+		}
+		synctest.Test(t, func(t *testing.T) {
+			serveEcho(t, url, func(inner phl.Entity, links []phl.Info) phl.Entity {
+				sound := func(phl.Info, Setup, func(Primitive)) (Station, error) { return userless{inner}, nil }
+				station, _ := f.fault(sound)(links[0], Setup{}, nil)
+				return station
+			})
+			assert.Equal(t, conformance.Fail, verdicts(runTarget(t, url, Device{Echo: true}, id))[id], f.name)
+		})
+	}
+}
+
+type userless struct{ phl.Entity }
+
+func (userless) Request(phl.Time, Request) error { return nil }
+
+// babbler sends the same octets again and again, every 10 ms and any pause.
+type babbler struct {
+	phl.Listener
+	octets []byte
+	pause  time.Duration
+	next   phl.Time
+}
+
+func (b *babbler) Receive(phl.Time, *phl.Event) phl.Time { return b.next }
+
+func (b *babbler) Advance(now phl.Time) (*phl.Frame, phl.Time) {
+	if now < b.next {
+		return nil, b.next
+	}
+	b.next = now.Add(10*time.Millisecond + b.pause)
+	return &phl.Frame{Data: b.octets}, b.next
+}
+
+func TestAnUnusableTargetEndsTheRunWithOneVerdict(t *testing.T) {
+	noise, tokens := []byte{0x55, 0x55}, asynchronous.encode(token(8, 8))
+	for _, c := range []struct {
+		name, url, reason string
+		entity            phl.Entity
+	}{
+		{"silent slave", slaveURL, "the target is silent", phl.Listener{}},
+		{"silent master", masterURL, "the target is silent", phl.Listener{}},
+		{"babbling slave", slaveURL, "the target is babbling", &babbler{octets: noise}},
+		{"babbling master", masterURL, "the target is babbling", &babbler{octets: noise}},
+		{"slave that babbles in bursts", slaveURL, "the target is babbling", &babbler{octets: noise, pause: time.Second}},
+		{"endless headers", slaveURL, "the target is babbling", &babbler{octets: []byte{sd2, 0xF0}}},
+		{"master that admits nobody", masterURL, "did not admit the tester", &babbler{octets: tokens}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				occupy(t, c.entity)
+				began := time.Now()
+				section := runTarget(t, c.url, Device{}, "")
+				assert.Contains(t, section.Results[0].Reason, c.reason)
+				assert.Equal(t, conformance.Counts{Fail: 1, Inconclusive: len(section.Results) - 1}, section.Counts())
+				assert.Less(t, time.Since(began), time.Minute)
+			})
+		})
+	}
+}
+
+func TestAWrongDeclarationIsRefusedWithItsKey(t *testing.T) {
+	for want, d := range map[string]Device{
+		`services has "sdx"`:          {Services: []Service{"sdx"}},
+		"sap is 63":                   {SAP: new(uint8(63))},
+		"inactive_sap are both 60":    {InactiveSAP: new(uint8(60))},
+		"tester is 8":                 {Tester: new(Address(8))},
+		"tester is 13; allowed: 0 to": {Tester: new(Address(13))},
+		"data has 245 octets":         {Data: make([]byte, 245)},
+		"echo needs srd":              {Echo: true, Services: []Service{SDA}},
+	} {
+		_, _, err := Target(t.Context(), masterURL, d)
+		assert.ErrorContains(t, err, want)
+	}
+}
