@@ -1,0 +1,164 @@
+package type4
+
+import (
+	"net/netip"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// normalPort is the UDP port of 3.3.24.
+const normalPort = 34378
+
+// sentOnce checks that nothing is awaited or repeated in full duplex.
+func (b *bench) sentOnce() {
+	for _, r := range []Request{b.query(), b.message()} {
+		b.sent(r)
+		b.completes("an unanswered DLPDU")
+	}
+}
+
+var duplexRules = []rule{
+	{"duplex/at-once", "4.1.2.2 4.3.1.2", "In full duplex a node at any address sends at once, without a token", func(b *bench) {
+		b.master(fullDuplex, addressed(125))
+		rig.Between(b.T, "the time from the request to its DLPDU", b.sent(b.query()).at, 0, replyDelay+latest)
+	}},
+	{"duplex/no-sync", "4.1.2.2", "In full duplex there are no Sync SPDUs", func(b *bench) {
+		b.master(fullDuplex)
+		f, ok := b.listen(4 * syncIdle)
+		b.Check(!ok, "the device sent %v", f.pdu)
+	}},
+	{"duplex/unacknowledged", "4.1.2.2", "In full duplex nothing is acknowledged, whatever V(ACPDU) and V(AUPDU) say", func(b *bench) {
+		b.master(fullDuplex)
+		b.sim.user = absent
+		for _, p := range []pdu{b.request(), b.notice()} {
+			b.send(p)
+			b.silent(p.String())
+			b.indicated(p)
+		}
+	}},
+	{"duplex/response", "4.1.2.2 4.3.2", "In full duplex even a prompt response is an Unconfirmed DLPDU", func(b *bench) {
+		b.master(fullDuplex)
+		b.echoes(b.request())
+	}},
+	{"duplex/no-retry", "4.1.2.2 4.3.2.2", "In full duplex a DLPDU is sent once", func(b *bench) {
+		b.master(fullDuplex)
+		b.sentOnce()
+	}},
+	{"duplex/no-duplicates", "4.1.2.2 4.3.1.3", "In full duplex two equal DLPDUs without a pause are both indicated", func(b *bench) {
+		b.master(fullDuplex)
+		b.sim.user = absent
+		b.send(b.request())
+		b.send(b.request())
+		b.count("indications", len(b.indications()), 2)
+	}},
+	{"duplex/both-ways", "4.1.2.2", "In full duplex a node receives while it sends", func(b *bench) {
+		b.master(fullDuplex)
+		r := b.message()
+		r.Data = rig.Pattern(maxData)
+		b.submit(r)
+		b.send(b.notice())
+		b.indicated(b.notice())
+		f := b.next()
+		rig.Between(b.T, "the start of the device's DLPDU", f.at, 0, replyDelay+latest)
+		b.carries(f.Unit, r.Unit)
+	}},
+}
+
+// reaches checks where the device sends a request for a node of a second net.
+func (b *bench) reaches(net Net, node Address, want phl.Addr) {
+	b.master(func(s *Setup) { s.Nets = append(s.Nets, net) })
+	to := Route{net.ID, node, selector}
+	f := b.sent(b.along(to, Route{tag}))
+	conformance.Equal(b.T, "the datagram's address", f.peer, want)
+	b.sameRoute("the destination", f.Destination, to)
+}
+
+var ipRules = []rule{
+	{"route/made", "4.2.3.1.5 4.5.1 4.2.2.3", "An IP route has a net before each node's address, and the DLPDU has no check" + onDatagram, func(b *bench) {
+		b.master()
+		b.EqualOctets("the datagram", b.sent(b.query()).octets, []byte{0x01, 0x03, 0x04, 0x40, 0x81, 0x82, 0xC2, 0x02, 0x03, 0x11, 0x22, 0x33})
+	}},
+	{"route/shortest", "4.2.3.1.5 4.3.1.1", "A net and a node alone are sent in IP format, not as an Extended route" + onComplex, func(b *bench) {
+		b.generates(Route{ownNet, peer}, nil, 0x01, 0x03, 0x02, 0x81, 0x82)
+	}},
+	{"route/parsed", "4.5.2 4.4.4.1", "An IP route is indicated without the own net and node, and with all sources" + onDatagram, func(b *bench) {
+		b.master()
+		b.parses(b.between(b.at(device, 5, 6), b.at(b.tester, 8)), Route{5, 6})
+	}},
+	{"route/line-formats", "4.2.3.1.5", "A datagram with a Simple or an Immediate route is no DLPDU on IP" + onDiscard, func(b *bench) {
+		b.responder()
+		b.discardsRoute("a Simple route", []byte{byte(b.setup.Address), sourceBit | byte(b.tester)})
+		b.discardsRoute("an Immediate route", []byte{sourceBit | byte(b.setup.Address), byte(b.tester)})
+	}},
+	{"response/routes", "4.5 4.3.2.1 4.2.3.1.5", "The response's source is the request's destination, and ends in 0" + onDatagram, func(b *bench) {
+		b.responder()
+		p := b.request()
+		b.sameRoute("the response's source", b.transact(p).Source, p.Destination.and(noConfirm))
+	}},
+	{"response/alone", "4.1.2.2", "A request over IP gets its response and nothing else" + onDatagram, func(b *bench) {
+		b.responder()
+		b.transact(b.request())
+		b.unanswered("the request a second time")
+	}},
+	{"unconfirmed/unanswered", "4.1.2.2 4.3.2.3", "An Unconfirmed DLPDU over IP is not acknowledged" + onDatagram, func(b *bench) {
+		b.responder()
+		b.send(b.notice())
+		b.unanswered("an Unconfirmed DLPDU")
+	}},
+	{"unconfirmed/indicated", "4.2.3.1.5 4.4.4.1", "An IP route to 126, or from a source that ends in 0, is indicated as unconfirmed" + onDatagram, func(b *bench) {
+		b.master()
+		for _, p := range []pdu{b.notice().with(), b.requestTo(everyone, b.tester)} {
+			b.send(p)
+			b.silent(p.String())
+			b.confirms(b.indicated(p), false)
+		}
+	}},
+	{"check/none", "4.2.2.3", "A datagram that goes on after the data, as with a check, is no DLPDU" + onDatagram, func(b *bench) {
+		b.responder()
+		b.discards("a request with a frame check", NormalCheck.encode(b.request()))
+	}},
+	{"request/twice", "4.3.1.3 4.1.2.2", "The same request twice over IP gets two responses" + onDatagram, func(b *bench) {
+		b.responder()
+		p := b.request()
+		b.send(p)
+		b.put(b.encode(p), p.String())
+		for n := range 2 {
+			f, ok := b.answer(b.patience)
+			if !ok && b.target != nil {
+				b.Inconclusivef("%d of 2 responses came; the network may have lost a datagram", n)
+			}
+			b.Check(ok && b.answers(f, p), "%d of 2 responses came", n)
+		}
+	}},
+	{"request/no-retry", "4.1.2.2 4.3.1.2", "A DLPDU over IP is sent once" + onDatagram, func(b *bench) {
+		b.master()
+		b.sentOnce()
+	}},
+	{"table/own-net", "4.2.3.1.5", "A node of the own net is the host of that number, on the same port" + onTable, func(b *bench) {
+		b.master()
+		conformance.Equal(b.T, "the datagram's address", b.sent(b.query()).peer, host(ownNet, peer))
+	}},
+	{"table/ip-range", "4.2.3.1.5", "The IPNetID selects the subnet of an IP range net" + onTable, func(b *bench) {
+		b.reaches(Net{ID: 5, Base: host(9, 0)}, 17, host(9, 17))
+	}},
+	{"table/udp-range", "4.2.3.1.5", "In a UDP range net the node selects the port" + onTable, func(b *bench) {
+		at := func(port uint16) phl.Addr { return phl.Addr{IP: netip.AddrPortFrom(host(9, 1).IP.Addr(), port)} }
+		b.reaches(Net{ID: 5, Base: at(40_000), UDPRange: true}, 17, at(40_017))
+	}},
+	{"table/router", "4.2.3.1.5", "A DLPDU for a net behind a router goes to that router" + onTable, func(b *bench) {
+		b.reaches(Net{ID: 5, Router: 7}, 17, host(ownNet, 7))
+	}},
+	{"table/broadcast", "4.2.3.1.5 4.3.2.2", "A DLPDU for node 126 goes to the subnet's broadcast address" + onTable, func(b *bench) {
+		b.reaches(Net{ID: 5, Base: host(9, 0)}, everyone, host(9, 255))
+	}},
+	{"table/unknown-net", "4.4.1", "A request for a net that the table lacks is rejected at once" + onTable, func(b *bench) {
+		b.master()
+		b.rejects("a request for an unknown net", b.along(Route{5, peer, selector}, Route{tag}))
+	}},
+	{"table/other-net", "4.2.3.1.5", "A DLPDU for the same node address in another net is ignored" + onTable, func(b *bench) {
+		b.master(func(s *Setup) { s.Nets = append(s.Nets, Net{ID: 5, Base: host(9, 0)}) })
+		b.ignores("a request for another net", b.between(Route{5, device, selector}, b.at(b.tester, tag)))
+	}},
+}

@@ -1,0 +1,112 @@
+package type4
+
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+var managementRules = []rule{
+	{"management/initial", "4.7.6 4.7.1 4.7.2 4.7.3 4.7.4 4.7.5 4.7.9", "The variables read as they were set up, and V(DMRT) as 2,000 ms", func(b *bench) {
+		b.master(noAckUnconfirmed)
+		b.holds(AckConfirmed, 1)
+		b.holds(AckUnconfirmed, 0)
+		b.holds(NodeAddress, int64(device))
+		b.holds(Masters, int64(masters))
+		b.holds(Retries, int64(b.setup.Retries))
+		b.holds(NormalClass, 1)
+		b.holds(RetryTime, defaultRetryTime.Milliseconds())
+	}},
+	{"management/ack-confirmed", "4.7.1", "A change of V(ACPDU) takes effect", func(b *bench) {
+		b.simple()
+		b.sim.user = absent
+		b.set(AckConfirmed, 0)
+		b.send(b.request())
+		b.silent("a request")
+		b.set(AckConfirmed, 1)
+		b.ask(b.request())
+	}},
+	{"management/ack-unconfirmed", "4.7.2", "A change of V(AUPDU) takes effect", func(b *bench) {
+		b.master()
+		b.set(AckUnconfirmed, 0)
+		b.count("attempts", b.attempts(b.message()), 1)
+		b.set(AckUnconfirmed, 1)
+		b.count("attempts", b.attempts(b.message()), 1+b.setup.Retries)
+	}},
+	{"management/address", "4.7.3", "After a change of V(NA) the node answers the new address, and not the old", func(b *bench) {
+		b.simple()
+		old := b.request()
+		b.set(NodeAddress, int64(server+1))
+		b.setup.Address = server + 1
+		b.ignores("a request to the old address", old)
+	}},
+	{"management/address-range", "4.7.3", "V(NA) goes up to 125", func(b *bench) {
+		b.simple()
+		b.limits(NodeAddress, 125, 126)
+	}},
+	{"management/no-address", "4.7.3", "With V(NA) at 0 a node takes no DLPDU for 0, but is reached by the service address", func(b *bench) {
+		b.simple()
+		b.set(NodeAddress, 0)
+		b.send(b.requestTo(0, b.tester))
+		b.silent("a request to address 0")
+		b.notIndicated("a request to address 0")
+		b.send(b.requestTo(service, b.tester))
+		b.indicated(b.request())
+	}},
+	{"management/masters", "4.7.4", "A change of V(NDLE) changes the token's round", func(b *bench) {
+		b.master()
+		b.set(Masters, 9)
+		b.setup.Masters = 9
+		b.synchronise()
+		b.started(b.sent(b.query()), firstStep+b.round()-step)
+	}},
+	{"management/masters-range", "4.7.4 4.1.2.8", "V(NDLE) goes up to 32, and not below V(NA)", func(b *bench) {
+		b.master()
+		b.limits(Masters, 32, 33)
+		b.limits(Masters, int64(device), int64(device)-1)
+	}},
+	{"management/no-masters", "4.7.4", "With V(NDLE) at 0 a node never has the token", func(b *bench) {
+		b.master()
+		b.set(Masters, 0)
+		f, ok := b.listen(4 * syncIdle)
+		b.Check(!ok, "the device sent %v", f.pdu)
+	}},
+	{"management/retries", "4.7.5", "A change of V(PNR) takes effect, and its range is 0 to 10", func(b *bench) {
+		b.master()
+		b.limits(Retries, 0, -1)
+		b.limits(Retries, maxRetries, maxRetries+1)
+		b.count("attempts", b.attempts(b.query()), 1+maxRetries)
+	}},
+	{"management/class", "4.7.6", "A node whose V(DC) is made false behaves as simple class" + onLayout, func(b *bench) {
+		b.master()
+		b.set(NormalClass, 0)
+		b.setup.Normal, b.sim.user = false, absent
+		b.is(b.ask(b.request()), ackWait)
+	}},
+	{"management/rate", "4.7.7 4.1.3.1.1", "V(BR) is the PhE's rate, and the idle times count in its bits", func(b *bench) {
+		for _, b.rate = range []phl.Rate{1000, 2_000_000} {
+			b.master()
+			b.holds(BitRate, int64(b.rate))
+			b.submit(b.query())
+			b.retries(b.inTurn())
+		}
+	}},
+	{"management/indication-delay", "4.7.8 4.1.3.1.1", "V(MID) is 30 bit periods: 100 ms at 300 bit/s, and 3 µs at 10 Mbit/s", func(b *bench) {
+		for i, rate := range []phl.Rate{300, 10_000_000} {
+			b.rate = rate
+			b.simple()
+			b.holds(MaxDelay, []int64{100_000, 3}[i])
+		}
+	}},
+	{"management/retry-time", "4.7.9 4.4.1", "V(DMRT) replaces the default retry time, but not the user's" + onLayout, func(b *bench) {
+		b.master()
+		b.set(RetryTime, 40)
+		b.keptWaiting(0, 40*time.Millisecond)
+		b.keptWaiting(90*time.Millisecond, 90*time.Millisecond)
+	}},
+	{"management/retry-time-range", "4.7.9", "V(DMRT) goes from 10 to 30,000 ms", func(b *bench) {
+		b.master()
+		b.limits(RetryTime, 10, 9)
+		b.limits(RetryTime, 30_000, 30_001)
+	}},
+}

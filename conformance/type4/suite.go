@@ -1,0 +1,70 @@
+package type4
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/fieldbus/fieldbus/conformance"
+)
+
+// rule is a case before it is bound to a device and a medium.
+type rule struct {
+	id string
+	// clauses are separated by spaces. The first states the rule.
+	clauses, title string
+	run            func(*bench)
+}
+
+// The endings of the titles of rules that rest on more than the text. docs/type4.md gives the reasons.
+const (
+	onLayout   = " (inferred: the layout of Control-status)"
+	onDatagram = " (inferred: a datagram is one DLPDU, in full duplex)"
+	onTable    = " (inferred: how the IPNetTable places a node)"
+	onComplex  = " (inferred: two destinations suffice for a Complex route)"
+	onFigure7  = " (inferred: Figure 7, from its prose and legend)"
+	onDropOnce = " (inferred: the first destination is dropped once)"
+	onPorts    = " (the project's own: a gateway's port numbers)"
+	onDiscard  = " (inferred: what fits no format is discarded)"
+)
+
+// medium is what a suite runs on.
+type medium uint8
+
+const (
+	serialLine medium = iota
+	ipNetwork
+)
+
+func (m medium) rules() []rule {
+	if m == ipNetwork {
+		return slices.Concat(formatRules, ipRules)
+	}
+	return slices.Concat(formatRules, checkRules, characterRules, addressRules, responderRules, duplicateRules, initiatorRules, retryRules,
+		waitRules, queueRules, routeRules, gatewayRules, accessRules, syncRules, duplexRules, managementRules)
+}
+
+// Suites returns the cases for a serial line and for IP, bound to an
+// implementation, which name describes in reports. The IDs of the second suite
+// start with "ip/".
+func Suites(name string, implementation Implementation) []conformance.Suite {
+	var suites []conformance.Suite
+	for _, m := range []medium{serialLine, ipNetwork} {
+		suites = append(suites, bind(m, name, func(t *conformance.T) *bench { return simulatedBench(t, m, implementation) }))
+	}
+	return suites
+}
+
+func bind(m medium, target string, newBench func(*conformance.T) *bench) conformance.Suite {
+	s, prefix := conformance.Suite{Name: "Type 4, serial line", Target: target}, ""
+	if m == ipNetwork {
+		s.Name, prefix = "Type 4, IP"+onDatagram, "ip/"
+	}
+	for _, r := range m.rules() {
+		clauses := strings.Fields(r.clauses)
+		s.Cases = append(s.Cases, conformance.Case{
+			ID: prefix + r.id, Clause: clauses[0], Also: clauses[1:], Title: r.title,
+			Run: func(t *conformance.T) { r.run(newBench(t)) },
+		})
+	}
+	return s
+}
