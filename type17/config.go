@@ -95,7 +95,7 @@ type Config struct {
 	Window int
 	// Retries is how often an AUS DLSDU is repeated, up to 100. Zero selects 10.
 	Retries int
-	// RetryTime is the least wait for an acknowledgement. Zero selects 10 ms.
+	// RetryTime is the least wait for an acknowledgement. Zero selects 5 ms.
 	RetryTime time.Duration
 	// Probe is the least wait for the answer to a probe. A silent cut of a path
 	// in use is found in four of them. Zero selects 5 ms.
@@ -131,7 +131,7 @@ var timers = []struct {
 	field              func(*Config) *time.Duration
 }{
 	{"macro_cycle", time.Millisecond, 100 * time.Millisecond, 10 * time.Second, func(c *Config) *time.Duration { return &c.MacroCycle }},
-	{"retry_time", time.Millisecond, 10 * time.Millisecond, time.Second, func(c *Config) *time.Duration { return &c.RetryTime }},
+	{"retry_time", time.Millisecond, 5 * time.Millisecond, time.Second, func(c *Config) *time.Duration { return &c.RetryTime }},
 	{"probe", time.Millisecond, 5 * time.Millisecond, time.Second, func(c *Config) *time.Duration { return &c.Probe }},
 	{"heartbeat", 10 * time.Millisecond, 500 * time.Millisecond, 10 * time.Second, func(c *Config) *time.Duration { return &c.Heartbeat }},
 	{"peer_timeout", 50 * time.Millisecond, 2 * time.Second, time.Minute, func(c *Config) *time.Duration { return &c.PeerTimeout }},

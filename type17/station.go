@@ -115,7 +115,7 @@ func (s *Station) Close() (err error) {
 func (s *Station) linger() error {
 	limit, err := station.Query(s.core, "close", func(phl.Time) (time.Duration, error) { return s.entity.config.PeerTimeout, nil })
 	if err != nil {
-		return nil //nolint:nilerr // the port is closed already, so there is nothing to wait for
+		return nil // the port is closed already, so there is nothing to wait for
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	defer cancel()

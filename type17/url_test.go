@@ -103,7 +103,7 @@ func TestAKeyReachesNoErrorOrLog(t *testing.T) {
 	}
 	octets, err := hex.DecodeString(keyText[:12])
 	require.NoError(t, err)
-	for _, form := range []string{keyText[:12], string(octets), strings.Trim(fmt.Sprint(octets), "[]")} {
+	for _, form := range []string{keyText[:12], string(octets), strings.Trim(fmt.Sprintf("%d", octets), "[]")} {
 		require.NotContains(t, seen.String(), form)
 	}
 }

@@ -12,6 +12,8 @@ import (
 
 const (
 	maxPeers = 4096
+	// The wait for an answer doubles until it is maxSlowing times the least.
+	maxDoublings, maxSlowing = 6, 40
 	// Memory is how long what is known of a silent node is sure to be kept. It
 	// is longer than any node goes on retransmitting.
 	Memory = 3 * time.Minute
@@ -66,7 +68,7 @@ func (n *Node) Patience(p *Peer, timeouts int) time.Duration {
 	if p != nil {
 		base = max(base, p.rtt+4*p.variation)
 	}
-	return min(base<<min(max(timeouts-1, 0), 5), max(20*n.config.RetryTime, base))
+	return min(base<<min(max(timeouts-1, 0), maxDoublings), max(maxSlowing*n.config.RetryTime, base))
 }
 
 func (n *Node) at(address frame.Address, side frame.Side) *Peer {
