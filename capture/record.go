@@ -5,7 +5,7 @@
 // at a time, and a [Framer] makes records of a medium's events.
 //
 // Of the five types the package links only Type 3's codec. Its subpackages hold
-// the rest: layers for gopacket, wireshark for the dissectors, and hexlog for
+// the rest: layer for gopacket, wireshark for the dissectors, and hexlog for
 // logs in text.
 package capture
 

@@ -30,7 +30,7 @@ type Options struct {
 	// frames. Wireshark 4.0 does not open it.
 	ProfibusDL bool
 	// Damaged, if set, finds the damaged frames that are not marked yet. Those
-	// with a line error are, and asynchronous Type 3's. Package layers has such
+	// with a line error are, and asynchronous Type 3's. Package layer has such
 	// a function for all types.
 	Damaged func(*Record) bool
 }

@@ -57,6 +57,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		conformCommand(a),
 		decodeCommand(a),
 		demoCommand(a),
+		dissectorCommand(a),
 		gatewayCommand(a),
 		hubCommand(a),
 		monitorCommand(a),

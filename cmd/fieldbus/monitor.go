@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"sync"
 	"time"
@@ -117,7 +118,11 @@ func (a *app) watchOnScreen(ctx context.Context, w *watch) error {
 		}
 		fed <- err
 	}()
-	err := screen.New(&w.monitor, &history, w.filter).Run(ctx, a.stdout)
+	var keys io.Reader
+	if file, ok := a.stdin.(*os.File); ok && isTerminal(file) {
+		keys = file
+	}
+	err := screen.New(&w.monitor, &history, w.filter).Run(ctx, keys, a.stdout)
 	cancel()
 	err = errors.Join(err, <-fed)
 	fmt.Fprint(a.stderr, remarks.String())

@@ -39,10 +39,14 @@ func New(m *monitor.Monitor, history *monitor.History, filter string) *Screen {
 	return &Screen{monitor: m, history: history, filter: filter, began: time.Now(), snapshot: m.Snapshot(), width: 80, height: 24}
 }
 
-// Run shows the screen until the user quits or the context ends. Keys come from
-// standard input, or from the terminal itself if that is redirected.
-func (s *Screen) Run(ctx context.Context, terminal io.Writer) error {
-	program := tea.NewProgram(s, tea.WithOutput(terminal), tea.WithoutSignalHandler(), tea.WithFPS(20))
+// Run shows the screen until the user quits or the context ends. Nil keys are
+// the process's own terminal, for when standard input is something else.
+func (s *Screen) Run(ctx context.Context, keys io.Reader, terminal io.Writer) error {
+	options := []tea.ProgramOption{tea.WithOutput(terminal), tea.WithoutSignalHandler(), tea.WithFPS(20)}
+	if keys != nil {
+		options = append(options, tea.WithInput(keys))
+	}
+	program := tea.NewProgram(s, options...)
 	defer context.AfterFunc(ctx, program.Quit)()
 	if _, err := program.Run(); !errors.Is(err, tea.ErrInterrupted) {
 		return err
