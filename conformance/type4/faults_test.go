@@ -2,7 +2,6 @@ package type4
 
 import (
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -175,11 +174,7 @@ func faults() []fault {
 func TestEachFaultyStationIsCaughtByItsCase(t *testing.T) {
 	for _, f := range faults() {
 		t.Run(f.name, func(t *testing.T) {
-			m := serialLine
-			if strings.HasPrefix(f.caughtBy, "ip/") {
-				m = ipNetwork
-			}
-			conformtest.Catches(t, Suites(f.name, f.implementation)[m], f.caughtBy)
+			conformtest.Catches(t, Suites(f.name, f.implementation)[f.medium()], f.caughtBy)
 		})
 	}
 }

@@ -2,6 +2,7 @@ package type4
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/fieldbus/fieldbus/phl"
 )
@@ -23,6 +24,13 @@ type fault struct {
 	responds func(*faulty, phl.Time, Route)
 	reads    func(Variable, int64) int64
 	sets     func(*faulty, phl.Time, Variable, int64) error
+}
+
+func (f fault) medium() medium {
+	if strings.HasPrefix(f.caughtBy, "ip/") {
+		return ipNetwork
+	}
+	return serialLine
 }
 
 // faulty is a station with a fault.
