@@ -53,7 +53,7 @@ func besideBare(b *testing.B, own, bare func()) timing {
 }
 
 // stream starts a receiver, and returns a function that moves one round to it.
-func stream(b *testing.B, send, receive func() error) func() {
+func stream(b *testing.B, sendCredit, receive func() error) func() {
 	credit := make(chan struct{}, credits)
 	go func() {
 		for n := 1; receive() == nil; n++ {
@@ -73,12 +73,22 @@ func stream(b *testing.B, send, receive func() error) func() {
 					b.Fatal("a datagram was lost")
 				}
 			}
-			for n := 0; i < roundSize/creditSize && n < creditSize; n++ {
-				if err := send(); err != nil {
+			if i < roundSize/creditSize {
+				if err := sendCredit(); err != nil {
 					b.Fatal(err)
 				}
 			}
 		}
+	}
+}
+
+// times returns a function that calls f so often.
+func times(count int, f func() error) func() error {
+	return func() (err error) {
+		for i := 0; i < count && err == nil; i++ {
+			err = f()
+		}
+		return err
 	}
 }
 
@@ -95,24 +105,32 @@ func benchPair(b *testing.B) (*type17.Station, common.Message, func() error) {
 		func() error { _, err := inbox.Receive(context.Background()); return err }
 }
 
-// BenchmarkThroughput has one goroutine make a blocking call for each DLSDU and
-// another receive them, through two Stations and through two bare sockets.
+// BenchmarkThroughput has one goroutine send and another receive, through two
+// Stations and through two bare sockets. The bare socket has a call for each
+// datagram; the Station has too, or one for each batch of 32.
 func BenchmarkThroughput(b *testing.B) {
 	for _, service := range []type17.Service{type17.UUS, type17.ASS} {
-		b.Run(service.String(), func(b *testing.B) {
-			station, m, receive := benchPair(b)
-			send := map[type17.Service]sendFunc{type17.UUS: station.UUS, type17.ASS: station.ASS}[service]
-			near, _ := bareSocket(b)
-			far, address := bareSocket(b)
-			t := besideBare(b,
-				stream(b, func() error { return send(context.Background(), m) }, receive),
-				stream(b, func() error { _, err := near.WriteToUDPAddrPort(m.Data, address); return err }, bareRead(far)))
-			b.ReportMetric(roundSize/t.own, "DLSDUs/s")
-			b.ReportMetric(roundSize/t.bare, "bare/s")
-			b.ReportMetric(1/t.ratio, "of-bare")
-			b.ReportMetric(1/t.cpuRatio, "of-bare-by-CPU")
-		})
+		for _, way := range []string{"singly", "batched"} {
+			b.Run(service.String()+"/"+way, func(b *testing.B) { throughput(b, service, way == "batched") })
+		}
 	}
+}
+
+func throughput(b *testing.B, service type17.Service, batched bool) {
+	station, m, receive := benchPair(b)
+	one := map[type17.Service]sendFunc{type17.UUS: station.UUS, type17.ASS: station.ASS}[service]
+	send := times(creditSize, func() error { return one(context.Background(), m) })
+	if batch := slices.Repeat([]common.Message{m}, creditSize); batched {
+		send = func() error { _, err := station.Batch(context.Background(), service, batch); return err }
+	}
+	near, _ := bareSocket(b)
+	far, address := bareSocket(b)
+	write := times(creditSize, func() error { _, err := near.WriteToUDPAddrPort(m.Data, address); return err })
+	t := besideBare(b, stream(b, send, receive), stream(b, write, bareRead(far)))
+	b.ReportMetric(roundSize/t.own, "DLSDUs/s")
+	b.ReportMetric(roundSize/t.bare, "bare/s")
+	b.ReportMetric(1/t.ratio, "of-bare")
+	b.ReportMetric(1/t.cpuRatio, "of-bare-by-CPU")
 }
 
 // BenchmarkRoundTrip compares an AUS call, whose DLSDU a user receives, with an
@@ -137,13 +155,8 @@ func BenchmarkRoundTrip(b *testing.B) {
 		}
 	}()
 	repeat := func(trip func() error) func() {
-		return func() {
-			for range trips {
-				if err := trip(); err != nil {
-					b.Fatal(err)
-				}
-			}
-		}
+		all := times(trips, trip)
+		return func() { require.NoError(b, all()) }
 	}
 	read := bareRead(near)
 	t := besideBare(b, repeat(func() error { return station.AUS(context.Background(), m) }), repeat(func() error {

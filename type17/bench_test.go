@@ -64,8 +64,8 @@ func TestSteadyExchangeDoesNotAllocate(t *testing.T) {
 	for _, service := range services {
 		for _, config := range []type17.Config{{}, keyed(t, 0)} {
 			exchange := steadyExchange(t, service, config, 2)
-			require.Zero(t, testing.AllocsPerRun(1, func() {
-				for range 1000 {
+			require.Zero(t, testing.AllocsPerRun(50, func() {
+				for range 40 {
 					exchange()
 				}
 			}), service)

@@ -79,6 +79,18 @@ func (s *Station) MSS(ctx context.Context, m common.Message) error {
 	return err
 }
 
+// Batch requests one service for several messages together, which on UDP saves
+// system calls. It returns how many succeeded before the first failure, and that
+// failure; messages after it may have been sent too. No more than the sending
+// queue holds can be requested at once.
+func (s *Station) Batch(ctx context.Context, service Service, messages []common.Message) (int, error) {
+	return s.core.CallAll(ctx, len(messages),
+		func(i int) string { return fmt.Sprintf("%v to %v", service, messages[i].To) },
+		func(i int, now phl.Time, id common.RequestID) error {
+			return s.entity.Submit(now, id, service, &messages[i])
+		})
+}
+
 // Flush waits until no ASS DLSDU that has been confirmed is unacknowledged. It
 // fails with [SequenceError] if any has been given up since the last Flush.
 func (s *Station) Flush(ctx context.Context) error {

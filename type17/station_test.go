@@ -87,6 +87,24 @@ func TestFlushAndCloseReportLostASSData(t *testing.T) {
 	})
 }
 
+func TestABatchEndsAtItsFirstRefusal(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, b := simulated(t)
+		inbox := bind(t, b, common.Binding{})
+		batch := []common.Message{numbered(2, 0), numbered(2, 1), {To: common.Address{Node: 2}}, numbered(2, 3)}
+		done, err := a.Batch(t.Context(), type17.AUS, batch)
+		require.ErrorIs(t, err, type17.NoData)
+		require.Equal(t, 2, done)
+		done, err = a.Batch(t.Context(), type17.AUS, batch[:2])
+		require.NoError(t, err)
+		require.Equal(t, 2, done)
+		done, err = a.Batch(t.Context(), type17.AUS, []common.Message{batch[0], numbered(9, 0)})
+		require.ErrorContains(t, err, "AUS to station 9")
+		require.Equal(t, 1, done)
+		require.Len(t, inbox.Drain(), 5)
+	})
+}
+
 func TestClosingTheActiveNodeHandsOverAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		url := "type17+sim://pair?address=1&side="

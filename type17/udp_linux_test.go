@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"runtime/debug"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -65,4 +67,21 @@ func TestAFreshStationAtAUsedAddressIsHeard(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, []byte{i}, in.Data)
 	}
+}
+
+func TestAStationAllocatesOnlyTheDataThatItHandsOver(t *testing.T) {
+	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("the race detector makes pools forget")
+	}
+	a, b := loopback(t, "")
+	inbox, ctx, m := bind(t, b, common.Binding{}), patient(t), numbered(2, 0)
+	require.Equal(t, 1.0, testing.AllocsPerRun(500, func() {
+		err := a.AUS(ctx, m)
+		if err == nil {
+			_, err = inbox.Receive(ctx)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+	}))
 }

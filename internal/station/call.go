@@ -98,6 +98,44 @@ func (c *Core) perform(ctx context.Context, op func() string, waiting *call) (co
 	if err == nil {
 		err = c.port.Do(waiting.start)
 	}
+	return c.finish(ctx, op, waiting, err)
+}
+
+// CallAll is Call for count requests, which submit is asked for in turn until it
+// refuses one. The entity gets them together, so their frames can share a system
+// call. It waits for them all, and returns how many succeeded before the first
+// failure, and that failure.
+func (c *Core) CallAll(ctx context.Context, count int, op func(i int) string, submit func(i int, now phl.Time, id common.RequestID) error) (int, error) {
+	if count == 0 {
+		return 0, nil
+	}
+	calls := make([]*call, 0, count)
+	next := func(now phl.Time, id common.RequestID) error { return submit(len(calls)-1, now, id) }
+	err := ctx.Err()
+	if err == nil {
+		err = c.port.Do(func(now phl.Time) {
+			for refused := false; len(calls) < count && !refused; {
+				waiting := c.newCall()
+				calls, waiting.submit = append(calls, waiting), next
+				waiting.begin(now)
+				refused = waiting.refusal != nil
+			}
+		})
+	}
+	if err != nil {
+		return 0, c.label(op(0), err)
+	}
+	done := count
+	for i, waiting := range calls {
+		if _, failure := c.finish(ctx, func() string { return op(i) }, waiting, nil); failure != nil && err == nil {
+			done, err = i, failure
+		}
+	}
+	return done, err
+}
+
+// finish waits for the confirm of a call, unless that could not be started.
+func (c *Core) finish(ctx context.Context, op func() string, waiting *call, err error) (common.Result, error) {
 	if err = cmp.Or(err, waiting.refusal); err == nil {
 		err = c.await(ctx, waiting)
 	}
