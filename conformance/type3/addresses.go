@@ -3,6 +3,7 @@ package type3
 import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 const (
@@ -185,8 +186,8 @@ var addressRules = []rule{
 	}},
 	{"sap/length", "A.5", "An access point refuses more data than it is activated for", func(b *bench) {
 		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDA}, MaxData: 4}))
-		b.answers(b.request(sdaLow, pattern(5)...).at(spareSAP), ackRS, ackRR)
+		b.answers(b.request(sdaLow, rig.Pattern(5)...).at(spareSAP), ackRS, ackRR)
 		b.notIndicated("data that is too long")
-		b.answers(b.request(sdaLow, pattern(4)...).at(spareSAP), ackOK)
+		b.answers(b.request(sdaLow, rig.Pattern(4)...).at(spareSAP), ackOK)
 	}},
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -25,6 +26,8 @@ type burst struct {
 	// fault is what the tester's port reported with it.
 	fault phl.Fault
 }
+
+func burstOf(x rig.Burst) burst { return burst{x.Data, x.From, x.To, x.Fault} }
 
 // heard is a sound frame from the device.
 type heard struct {
@@ -247,15 +250,6 @@ func (b *bench) onlySlave() {
 	b.responder()
 }
 
-// pattern returns n octets that differ from their neighbours.
-func pattern(n int) []byte {
-	data := make([]byte, n)
-	for i := range data {
-		data[i] = byte(7*i + 1)
-	}
-	return data
-}
-
 // The times of 5.5, from the setup.
 
 func (b *bench) syncTime() phl.BitTimes {
@@ -289,6 +283,5 @@ func (b *bench) timeout() phl.BitTimes {
 
 // between checks a time, which what names.
 func (b *bench) between(what string, got, least, most phl.BitTimes) {
-	b.Logf("%s: %d bit times; allowed: %d to %d", what, got, least, most)
-	b.Check(least <= got && got <= most, "%s is %d bit times; allowed: %d to %d", what, got, least, most)
+	rig.Between(b.T, what, got, least, most)
 }

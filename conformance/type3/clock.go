@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -20,7 +21,7 @@ func timeMaster(s *Setup) { s.ClockInterval, s.TimeMaster = clockInterval, true 
 func timeEventFrom(source Address) pdu { return pdu{da: everyone, sa: source, fc: timeEvent} }
 
 func clockValueFrom(source Address) pdu {
-	return pdu{da: everyone, sa: source, fc: clockValue, data: pattern(clockSize)}
+	return pdu{da: everyone, sa: source, fc: clockValue, data: rig.Pattern(clockSize)}
 }
 
 func (f heard) isTimeEvent() bool { return f.fc == timeEvent }
@@ -70,7 +71,7 @@ var clockRules = []rule{
 	{"clock/indicated", "8.3.3 8.3.1", "A time event and a clock value from one master give one good indication", func(b *bench) {
 		b.slave(clocked)
 		b.tell(timeEventFrom(previous), clockValueFrom(previous))
-		in := b.indicated(ClockValue, pattern(clockSize))
+		in := b.indicated(ClockValue, rig.Pattern(clockSize))
 		conformance.Equal(b.T, "the status", in.Status, "OK")
 		conformance.Equal(b.T, "the source", in.From, previous)
 	}},
@@ -80,7 +81,7 @@ var clockRules = []rule{
 		began := b.busy
 		b.dally(1234)
 		b.tell(clockValueFrom(previous))
-		b.between("the receive delay", b.indicated(ClockValue, pattern(clockSize)).Delay, b.busy-began-1, b.busy-began+1)
+		b.between("the receive delay", b.indicated(ClockValue, rig.Pattern(clockSize)).Delay, b.busy-began-1, b.busy-began+1)
 	}},
 	{"clock/value-alone", "8.3.3", "A clock value without a time event is ignored", func(b *bench) {
 		b.slave(clocked)
@@ -121,7 +122,7 @@ var clockRules = []rule{
 	{"clock/value-format", "7.8 8.3.2", "A clock value is one broadcast with the control octet C0, and no extensions", func(b *bench) {
 		b.timeSource()
 		b.sends(Request{Service: TimeEvent})
-		f := b.sends(Request{Service: ClockValue, Data: pattern(clockSize)})
+		f := b.sends(Request{Service: ClockValue, Data: rig.Pattern(clockSize)})
 		b.EqualOctets("the clock value", f.octets, b.mode.encode(clockValueFrom(device)))
 	}},
 	{"clock/send-delay", "5.5.3.13 8.3.2", "The send delay runs from the request to the time event's last bit", func(b *bench) {
@@ -133,7 +134,7 @@ var clockRules = []rule{
 	}},
 	{"clock/value-needs-event", "8.3.1 A.4", "A master refuses to send a clock value without a time event before it", func(b *bench) {
 		b.timeSource()
-		b.rejects(Request{Service: ClockValue, Data: pattern(clockSize)}, "SV")
+		b.rejects(Request{Service: ClockValue, Data: rig.Pattern(clockSize)}, "SV")
 	}},
 	{"clock/event-overdue", "5.5.5.1.1 5.5.3.15", "A time event that cannot be sent for twice TCSI is not confirmed as good", func(b *bench) {
 		b.timeSource()

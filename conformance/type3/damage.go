@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -46,7 +47,7 @@ func (b *bench) badCharacter(fault phl.Fault) {
 var damageRules = []rule{
 	{"damage/check", "6.5.1 6.7.1", "A request with a wrong check is discarded, in each format", func(b *bench) {
 		b.attentive()
-		fixed := b.request(srdLow, pattern(fixedData-2)...)
+		fixed := b.request(srdLow, rig.Pattern(fixedData-2)...)
 		fixed.start = sd3
 		for _, p := range []pdu{status(b.tester, b.setup.Address), fixed, b.srd()} {
 			b.discards("a wrong FCS", flipped(b.mode.encode(p), -2, 0x01))

@@ -2,6 +2,7 @@ package type3
 
 import (
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 // bare returns an SRD between the default access points.
@@ -37,13 +38,13 @@ var formatRules = []rule{
 	}},
 	{"format/fixed-data", "7.2.1", "A request of fixed length has eight octets of data unit, extensions included", func(b *bench) {
 		b.responder()
-		p := b.request(srdLow, pattern(fixedData-2)...)
+		p := b.request(srdLow, rig.Pattern(fixedData-2)...)
 		p.start = sd3
 		b.carries(p)
 	}},
 	{"format/variable-data", "7.3.1", "A data unit of eight octets may have the variable format too", func(b *bench) {
 		b.responder()
-		b.carries(b.request(srdLow, pattern(fixedData-2)...))
+		b.carries(b.request(srdLow, rig.Pattern(fixedData-2)...))
 	}},
 	{"format/shortest", "6.2 7.3.1", "A request with the least length, 4, is taken", func(b *bench) {
 		b.slave()
@@ -51,16 +52,16 @@ var formatRules = []rule{
 	}},
 	{"format/longest", "6.2 6.6.1", "A request with the greatest length, 249, is taken", func(b *bench) {
 		b.responder()
-		b.carries(b.request(srdLow, pattern(maxData-2)...))
+		b.carries(b.request(srdLow, rig.Pattern(maxData-2)...))
 	}},
 	{"format/longest-reply", "6.6.1 6.2", "A reply carries 246 octets of user data", func(b *bench) {
 		b.slave()
-		b.do(Request{Service: ReplyUpdate, Data: pattern(maxData)})
-		b.replies(b.bare(), replyDL, pattern(maxData)...)
+		b.do(Request{Service: ReplyUpdate, Data: rig.Pattern(maxData)})
+		b.replies(b.bare(), replyDL, rig.Pattern(maxData)...)
 	}},
 	{"format/four-extensions", "6.6.1 6.3.2", "With four extension octets a request carries 242 octets of user data", func(b *bench) {
 		b.slave(inSegment)
-		b.carries(b.request(srdLow, pattern(maxData-4)...).across(ownSegment, otherSegment))
+		b.carries(b.request(srdLow, rig.Pattern(maxData-4)...).across(ownSegment, otherSegment))
 	}},
 	{"format/transparent", "6.6.1 7.3.1", "Delimiters and whole frames inside user data are only data", func(b *bench) {
 		b.responder()

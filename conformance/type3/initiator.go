@@ -2,6 +2,7 @@ package type3
 
 import (
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 // sends has the device make one request, which is acknowledged, and returns its frame.
@@ -71,13 +72,13 @@ var initiatorRules = []rule{
 	{"request/lengths", "7.3.1 6.2 6.6.1", "A master sends 1 to 246 octets of user data whole", func(b *bench) {
 		b.joined()
 		for _, n := range []int{1, fixedData, maxData} {
-			b.EqualOctets("the data", b.sends(Request{Service: SDA, To: slave, High: true, Data: pattern(n)}).data, pattern(n))
+			b.EqualOctets("the data", b.sends(Request{Service: SDA, To: slave, High: true, Data: rig.Pattern(n)}).data, rig.Pattern(n))
 		}
 	}},
 	{"request/too-long", "6.6.1", "Data that does not fit beside the extensions is refused, not cut", func(b *bench) {
 		b.joined()
-		b.rejects(Request{Service: SDA, To: slave, Data: pattern(maxData + 1)}, "IV", "LR", "LS")
-		b.rejects(Request{Service: SDA, To: slave, DSAP: openSAP, SSAP: sourceSAP, Data: pattern(maxData - 1)}, "IV", "LR", "LS")
+		b.rejects(Request{Service: SDA, To: slave, Data: rig.Pattern(maxData + 1)}, "IV", "LR", "LS")
+		b.rejects(Request{Service: SDA, To: slave, DSAP: openSAP, SSAP: sourceSAP, Data: rig.Pattern(maxData - 1)}, "IV", "LR", "LS")
 	}},
 	{"request/broadcast", "5.3.1 8.2.8", "An SDN to all is sent once, and confirmed without an answer", func(b *bench) {
 		b.joined()
@@ -127,7 +128,7 @@ var initiatorRules = []rule{
 	{"confirm/reply-data", "7.9.1 6.4.1", "DL and DH bring the user the reply and its priority", func(b *bench) {
 		b.joined()
 		b.concludes(SRD, replyDL, "DL", 1, 2)
-		b.concludes(SRD, replyDH, "DH", pattern(maxData)...)
+		b.concludes(SRD, replyDH, "DH", rig.Pattern(maxData)...)
 	}},
 	{"confirm/reply-and-refusal", "6.4.1", "RDL and RDH bring the reply although the request's data was refused", func(b *bench) {
 		b.joined()
@@ -137,10 +138,10 @@ var initiatorRules = []rule{
 	{"confirm/fixed-reply", "7.2.1", "A reply may have the fixed length with data", func(b *bench) {
 		b.joined()
 		b.confirms(b.transact(Request{Service: SRD, To: slave}, func(f heard) pdu {
-			reply := f.answer(replyDL, pattern(fixedData)...)
+			reply := f.answer(replyDL, rig.Pattern(fixedData)...)
 			reply.start = sd3
 			return reply
-		}), "DL", pattern(fixedData)...)
+		}), "DL", rig.Pattern(fixedData)...)
 	}},
 	{"confirm/from-master", "6.4.1", "The responder's station type does not change the result", func(b *bench) {
 		b.joined()

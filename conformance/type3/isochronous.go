@@ -5,6 +5,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -67,7 +68,7 @@ var isochronousRules = []rule{
 		first := b.synch().from
 		for n := range phl.BitTimes(6) {
 			b.dally(n * 300)
-			b.queue(true, pattern(int(n%3))...)
+			b.queue(true, rig.Pattern(int(n%3))...)
 			b.between("the cycle's shift", b.synch().from-first-(n+1)*cycleTime, -1, 1)
 		}
 	}},

@@ -154,7 +154,7 @@ var listenRules = []rule{
 	}},
 	{"echo/corrupted-once", "8.2.11", "One corrupted echo of the token does not stop a master", func(b *bench) {
 		b.faultyEcho(phl.Collision)
-		b.sim.echoFault = phl.NoFault
+		b.sim.wire.EchoFault = phl.NoFault
 		b.isTokenTo(b.next(), successor)
 		b.send(token(successor, previous))
 		b.stationType(inRing)
@@ -173,6 +173,6 @@ func (b *bench) faultyEcho(fault phl.Fault) {
 	b.joined()
 	b.late()
 	b.give()
-	b.sim.echoFault = fault
+	b.sim.wire.EchoFault = fault
 	b.isTokenTo(b.next(), successor)
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/internal/testenv"
 )
 
@@ -26,7 +27,7 @@ func TestSynchronousFramesLeaveTheResidueOfTable1(t *testing.T) {
 }
 
 func TestTheTesterRefusesEveryPrefixAndEveryWrongBit(t *testing.T) {
-	p := pdu{start: sd2, da: 8, sa: 2, fc: srdLow, dsap: openSAP, ssap: sourceSAP, data: pattern(5)}.across(1, 2)
+	p := pdu{start: sd2, da: 8, sa: 2, fc: srdLow, dsap: openSAP, ssap: sourceSAP, data: rig.Pattern(5)}.across(1, 2)
 	for _, mode := range []transmission{asynchronous, synchronous} {
 		octets := mode.encode(p)
 		decoded, err := mode.decode(octets)

@@ -2,6 +2,7 @@ package type3
 
 import (
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -13,7 +14,7 @@ func (b *bench) late() { b.dally(b.setup.TargetRotation) }
 
 func (b *bench) flood(high bool) {
 	for range floodSize {
-		b.submit(Request{Service: SDN, To: slave, High: high, Data: pattern(80)})
+		b.submit(Request{Service: SDN, To: slave, High: high, Data: rig.Pattern(80)})
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3"
 )
@@ -51,12 +52,12 @@ func Target(ctx context.Context, url string, d Device, layers ...phl.Layer) (con
 	if err != nil {
 		return conformance.Suite{}, nil, err
 	}
-	if t.port, err = newPortLine(phl.Wrap(port, layers...)); err != nil {
+	if t.port.Port, err = rig.NewPort(phl.Wrap(port, layers...)); err != nil {
 		return conformance.Suite{}, nil, errors.Join(err, port.Close())
 	}
 	suite := bind(asynchronous, url, t.newBench)
 	// A case waits out at most some tens of silences.
-	suite.Timeout = 2*admissionLimit + t.port.info.Rate.Duration(400*bus.SlotTime)
+	suite.Timeout = 2*admissionLimit + t.port.Info.Rate.Duration(400*bus.SlotTime)
 	return suite, port, nil
 }
 
@@ -64,13 +65,13 @@ func Target(ctx context.Context, url string, d Device, layers ...phl.Layer) (con
 type target struct {
 	Device
 	setup Setup
-	port  *portLine
+	port  portLine
 }
 
 func (t *target) newBench(c *conformance.T) *bench {
-	rate := t.port.info.Rate
+	rate := t.port.Info.Rate
 	b := &bench{
-		T: c, mode: asynchronous, rate: rate, line: t.port, target: t, setup: t.setup, tester: *t.Tester,
+		T: c, mode: asynchronous, rate: rate, line: &t.port, target: t, setup: t.setup, tester: *t.Tester,
 		dsap: common.SAPNumber(uint16(*t.SAP)), ssap: common.SAPNumber(uint16(*t.SourceSAP)),
 		quiet: 2 * t.setup.SlotTime, patience: max(2*t.setup.SlotTime, rate.BitTimes(replyLimit)),
 	}

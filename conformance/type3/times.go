@@ -3,6 +3,7 @@ package type3
 import (
 	"bytes"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -17,7 +18,7 @@ func (b *bench) firstOctet() phl.BitTimes {
 // replyDelays checks the delay of each kind of response.
 func (b *bench) replyDelays(least, most phl.BitTimes) {
 	b.between("the station delay", b.ask(status(b.tester, device)).idle, least, most)
-	b.store(pattern(40)...)
+	b.store(rig.Pattern(40)...)
 	for _, p := range []pdu{b.sda(), b.srd(), b.srd().counted(fcb), b.srd().at(closedSAP)} {
 		b.between("the station delay", b.ask(p).idle, least, most)
 	}
@@ -34,7 +35,7 @@ func (b *bench) idleAfterToken(options ...option) {
 // takesReplyAfter checks that a master takes a reply that comes after so long.
 func (b *bench) takesReplyAfter(delay phl.BitTimes) {
 	id := b.order(SRD)
-	b.sendAfter(delay, b.message().answer(replyDL, pattern(60)...))
+	b.sendAfter(delay, b.message().answer(replyDL, rig.Pattern(60)...))
 	b.count("retries", only(b.finish(nil), heard.isMessage), 0)
 	b.confirmed(id, "DL")
 }
@@ -177,7 +178,7 @@ var timeRules = []rule{
 		b.order(SRD)
 		b.order(SRD)
 		first := b.message()
-		b.respond(first.answer(replyDL, pattern(50)...))
+		b.respond(first.answer(replyDL, rig.Pattern(50)...))
 		frameTimes := map[transmission]phl.BitTimes{asynchronous: 66 + 649, synchronous: 80 + 504}[b.mode] // the examples of 5.6
 		b.period("TMP", b.nextMessage().from-first.from, frameTimes+b.setup.MinTSDR)
 	}},

@@ -6,6 +6,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -50,7 +51,7 @@ func (b *bench) submit(r Request) common.RequestID {
 	s.lastID++
 	r.ID = s.lastID
 	b.note("user", fmt.Sprintf("request %d: %s %s", r.ID, r.Service, r.Variable))
-	b.supported(s.station.Request(s.net.Now(), r), string(r.Service))
+	rig.Supported(b.T, s.station.Request(s.net.Now(), r), string(r.Service))
 	s.node.Wake()
 	s.net.Run(0)
 	return r.ID

@@ -1,6 +1,8 @@
 package type4
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/conformance"
@@ -110,8 +112,11 @@ func (b *bench) hear(by phl.BitTimes) (f heard, ok bool, malformed error) {
 		return f, false, nil
 	}
 	f = heard{octets: x.Data, peer: x.Peer, at: x.From, idle: b.occupy(x)}
-	if f.pdu, malformed = b.setup.Check.decode(x.Data); b.medium == serialLine && !x.Marked {
-		malformed = errUnmarked
+	switch f.pdu, malformed = b.setup.Check.decode(x.Data); {
+	case x.Fault != phl.NoFault:
+		malformed = fmt.Errorf("its reception ended in a %v", x.Fault)
+	case b.medium == serialLine && !x.Marked:
+		malformed = errors.New("its first character is no address character")
 	}
 	if malformed != nil {
 		b.record("device", x, "malformed")

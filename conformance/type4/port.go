@@ -1,6 +1,8 @@
 package type4
 
 import (
+	"cmp"
+
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
@@ -37,15 +39,14 @@ func (l *portLine) Receive(by phl.BitTimes) (rig.Burst, bool) {
 	if !l.fill(by) {
 		return rig.Burst{}, false
 	}
-	x := rig.Burst{Frame: l.unread.Frame, From: l.Now()}
+	x := rig.Burst{Frame: l.unread.Frame, From: l.Now(), Fault: l.unread.Fault}
 	if !x.Marked {
 		l.unread, x.To = phl.Event{}, x.From
 		return x, true
 	}
 	x.Data = nil
 	for {
-		// A damaged character cannot pass for data.
-		x.Marked = x.Marked && l.unread.Fault == phl.NoFault
+		x.Fault = cmp.Or(x.Fault, l.unread.Fault)
 		x.Data, x.To = append(x.Data, l.unread.Data[0]), l.Now()
 		l.unread.Data, l.unread.Marked = l.unread.Data[1:], false
 		whole := x.Data[0] == l.sync && len(l.unread.Data) == 0 && len(x.Data) == 1 || len(x.Data) == l.check.length(x.Data)

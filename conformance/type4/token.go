@@ -1,8 +1,6 @@
 package type4
 
 import (
-	"errors"
-
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
@@ -18,8 +16,6 @@ const (
 	// The holder starts so long after its step, at the earliest and at the latest.
 	earliest, latest phl.BitTimes = 2, 7
 )
-
-var errUnmarked = errors.New("its first character is no address character")
 
 // holderAt returns who has the token when the link has been idle for so long.
 func (b *bench) holderAt(idle phl.BitTimes) Address {

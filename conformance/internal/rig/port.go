@@ -73,7 +73,7 @@ func (p *Port) Transmit(f phl.Frame) Burst {
 		p.t.Abortf("the tester's port failed: %v", err)
 	}
 	now := p.Now()
-	return Burst{f, now, now + p.Info.Bits(len(f.Data))}
+	return Burst{Frame: f, From: now, To: now + p.Info.Bits(len(f.Data))}
 }
 
 // Read waits until a time for octets. If the medium is lost, the run ends.
@@ -91,9 +91,6 @@ func (p *Port) Read(by phl.BitTimes) (ev phl.Event, ok bool) {
 			return ev, false
 		}
 		ev = <-p.events
-	}
-	if ev.Fault != phl.NoFault {
-		p.t.Logf("the port reports a %v in % X", ev.Fault, ev.Data)
 	}
 	return ev, true
 }

@@ -13,6 +13,8 @@ import (
 type Burst struct {
 	phl.Frame
 	From, To phl.BitTimes
+	// Fault is what the tester's port reported with it.
+	Fault phl.Fault
 }
 
 // transmitter is the tester's entity: it sends what it is given, and the

@@ -53,7 +53,7 @@ func (w *Wire) observe(t *sim.Transmission) {
 	if t.Sender != w.device || t.Link != w.link {
 		return
 	}
-	x := Burst{t.Frame, w.bits(t.Start), w.bits(t.End)}
+	x := Burst{Frame: t.Frame, From: w.bits(t.Start), To: w.bits(t.End)}
 	x.Data = slices.Clone(x.Data)
 	// Characters without idle time between them are one frame, however they were handed over.
 	if last := len(w.bursts) - 1; last >= 0 && w.info.Framing.Characters() && !x.Marked && w.bursts[last].To == x.From {
@@ -72,7 +72,7 @@ func (w *Wire) observe(t *sim.Transmission) {
 
 // Transmit sends a frame from now on, and returns at its end.
 func (w *Wire) Transmit(f phl.Frame) Burst {
-	x := Burst{f, w.Now(), w.Now() + w.info.Bits(len(f.Data))}
+	x := Burst{Frame: f, From: w.Now(), To: w.Now() + w.info.Bits(len(f.Data))}
 	w.transmitter.next = &f
 	w.tester.Wake()
 	w.net.Run(w.info.Duration(len(f.Data)))
