@@ -23,6 +23,7 @@ import (
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17"
+	"github.com/fieldbus/fieldbus/type28"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type4"
 )
@@ -31,6 +32,7 @@ var types = map[int]linkType{
 	3:  describe(type3.Open, type3.ParseURL),
 	4:  describe(type4.Open, type4.ParseURL),
 	17: describe(type17.Open, type17.ParseURL),
+	28: describe(type28.Open, type28.ParseURL),
 }
 
 // Open opens a station on the endpoint typeN+MEDIUM://WHERE?address=A&..., under

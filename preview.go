@@ -8,6 +8,7 @@ import (
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17"
+	"github.com/fieldbus/fieldbus/type28"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type4"
 )
@@ -17,6 +18,7 @@ var previews = map[int]func(url string, p *common.Preview) error{
 	3:  previewType3,
 	4:  previewType4,
 	17: previewType17,
+	28: previewType28,
 }
 
 func previewType3(url string, p *common.Preview) error {
@@ -61,5 +63,15 @@ func previewType17(url string, p *common.Preview) error {
 	}
 	link := phl.Info{Framing: phl.Datagram, Local: phl.Addr{IP: netip.AddrPortFrom(netip.IPv4Unspecified(), 0)}}
 	p.Entity, err = type17.NewEntity(slices.Repeat([]phl.Info{link}, p.Links), config)
+	return err
+}
+
+func previewType28(url string, p *common.Preview) error {
+	config, err := type28.ParseURL(url)
+	if err != nil {
+		return err
+	}
+	// The link's address stands in for the one from which a real medium gives a MAC address.
+	p.Entity, err = type28.NewEntity(phl.Info{Framing: phl.Datagram, Local: phl.Addr{MAC: [6]byte{2}}}, config)
 	return err
 }

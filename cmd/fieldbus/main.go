@@ -59,6 +59,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		demoCommand(a),
 		dissectorCommand(a),
 		gatewayCommand(a),
+		gridCommand(a),
 		hubCommand(a),
 		monitorCommand(a),
 		portsCommand(a),

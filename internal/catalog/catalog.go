@@ -6,6 +6,7 @@ import (
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/internal/kit"
 	kit17 "github.com/fieldbus/fieldbus/internal/kit/type17"
+	kit28 "github.com/fieldbus/fieldbus/internal/kit/type28"
 	kit3 "github.com/fieldbus/fieldbus/internal/kit/type3"
 	kit4 "github.com/fieldbus/fieldbus/internal/kit/type4"
 )
@@ -16,6 +17,7 @@ func Types() []*kit.Type {
 		kit3.Type,
 		kit4.Type,
 		kit17.Type,
+		kit28.Type,
 	}
 }
 

@@ -1,0 +1,134 @@
+package frame
+
+import "github.com/fieldbus/fieldbus/phl/ofdm"
+
+// Service says what a message is for.
+type Service uint8
+
+// The six data services, the two answers, and the management messages.
+const (
+	CLMDTA Service = iota + 1
+	CLMDTNA
+	CLMDTRA
+	CLMDTRRNA
+	CMDTA
+	CMDTNA
+	Reply       // answers the message in Ref
+	Publication // answers CLMDTRRNA, to all
+	Config
+	Query
+	Leave
+	NodeStates
+	Diagnose
+	Alarm
+	Announce
+	Establish
+	Update
+	Release
+	Assign // the management node tells an end of a channel its resource
+	Revoke // and takes it back
+	Measure
+	Synchronize
+)
+
+var services = [...]struct {
+	name                         string
+	unacked, replied, persistent bool
+}{
+	CLMDTA: {name: "CLMDTA"}, CLMDTNA: {name: "CLMDTNA", unacked: true}, CLMDTRA: {name: "CLMDTRA", replied: true},
+	CLMDTRRNA: {name: "CLMDTRRNA", unacked: true, replied: true}, CMDTA: {name: "CMDTA", persistent: true}, CMDTNA: {name: "CMDTNA", unacked: true},
+	Reply: {name: "reply"}, Publication: {name: "publication", unacked: true},
+	Config: {name: "config", replied: true}, Query: {name: "query", replied: true}, Leave: {name: "leave", unacked: true},
+	NodeStates: {name: "node-states", unacked: true}, Diagnose: {name: "diagnose", replied: true}, Alarm: {name: "alarm"},
+	Announce: {name: "announce", unacked: true}, Establish: {name: "establish", replied: true},
+	Update: {name: "update", replied: true}, Release: {name: "release", persistent: true},
+	Assign: {name: "assign", persistent: true}, Revoke: {name: "revoke", persistent: true},
+	Measure: {name: "measure", replied: true}, Synchronize: {name: "synchronize", replied: true},
+}
+
+func (s Service) known() bool { return s >= CLMDTA && s <= Synchronize }
+
+// String names the service.
+func (s Service) String() string {
+	if !s.known() {
+		return "unknown service"
+	}
+	return services[s].name
+}
+
+// Acked reports whether the receiver acknowledges a message of the service.
+func (s Service) Acked() bool { return s.known() && !services[s].unacked }
+
+// Replied reports whether a message of the service gets a reply.
+func (s Service) Replied() bool { return s.known() && services[s].replied }
+
+// Persistent reports whether a refused message of the service is sent again (4.3.5.1).
+func (s Service) Persistent() bool { return s.known() && services[s].persistent }
+
+// CarriesData reports whether the service is one of the six of 4.2.
+func (s Service) CarriesData() bool { return s >= CLMDTA && s <= CMDTNA }
+
+// OnChannel reports whether the service is of connection mode.
+func (s Service) OnChannel() bool { return s == CMDTA || s == CMDTNA }
+
+// MessageID is the Ack_ID, Req_ID or Rsp_ID of 4.3. Each sender counts its own.
+type MessageID uint32
+
+// Priority orders a node's messages. The smaller value goes first.
+type Priority uint8
+
+// Header is what all segments of a message share.
+type Header struct {
+	Service Service
+	To      NodeID
+	// Lane tells apart the messages that the sender has under way.
+	Lane       uint8
+	Priority   Priority
+	DSAP, SSAP SAP
+	ID         MessageID
+	// Born is the frame in which the message was first sent.
+	Born ofdm.FrameNumber
+	// Ref is the message that a reply answers, the channel in connection mode,
+	// the command of Diagnose, the sequence number of Measure, or [KeepRole].
+	Ref uint32
+	// Status is that of a reply.
+	Status Code
+	// Total is the length of the whole DLSDU.
+	Total uint16
+}
+
+// KeepRole is the Ref of a Config that leaves the node's role and state as they are.
+const KeepRole = 1
+
+// Segment is a part of a DLSDU, or all of it.
+type Segment struct {
+	Header
+	Offset uint16
+	Data   []byte
+}
+
+// Last reports whether the segment holds the DLSDU's end.
+func (s *Segment) Last() bool { return int(s.Offset)+len(s.Data) == int(s.Total) }
+
+func (s *Segment) code(c *coder) {
+	ranged(c, "service", &s.Service, CLMDTA, Synchronize)
+	ranged(c, "destination", &s.To, 1, Broadcast)
+	number(c, 1, &s.Lane)
+	number(c, 1, &s.Priority)
+	number(c, 1, &s.DSAP)
+	number(c, 1, &s.SSAP)
+	number(c, 4, &s.ID)
+	number(c, 4, &s.Born)
+	number(c, 4, &s.Ref)
+	number(c, 2, &s.Status)
+	number(c, 2, &s.Total)
+	number(c, 2, &s.Offset)
+	length := uint16(len(s.Data))
+	number(c, 2, &length)
+	c.within("the segment's end", 2, int(s.Offset)+int(length), 0, int(s.Total))
+	if c.writing {
+		c.octets(s.Data)
+	} else {
+		s.Data = c.take(int(length))
+	}
+}

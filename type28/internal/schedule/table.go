@@ -1,0 +1,211 @@
+package schedule
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// firstChosenID is where the identifiers begin that the table chooses itself.
+const firstChosenID frame.ChannelID = 0x8000
+
+// entry is one resource of a channel. During an update it keeps its former
+// symbols too, until the sender is known to have left them.
+type entry struct {
+	frame.Channel
+	former frame.Resource
+}
+
+// Table is the management node's record of the grid. A call that fails changes
+// nothing, and its error matches [ErrInvalid], [ErrClash] or [ErrFull].
+type Table struct {
+	profile *ofdm.Profile
+	layout  frame.Layout
+	modes   ofdm.Modes
+	entries []entry
+	claims  Claims
+	lastID  frame.ChannelID
+}
+
+// NewTable returns an empty grid. Give it a layout with [Table.Configure].
+func NewTable(p *ofdm.Profile) *Table { return &Table{profile: p} }
+
+// Configure changes the fixed resources, the cycle and the default working modes.
+func (t *Table) Configure(l *frame.Layout, modes ofdm.Modes) error {
+	var channels Claims
+	for i := range t.entries {
+		e := &t.entries[i]
+		if err := e.Validate(l.Cycle()); err != nil {
+			return fmt.Errorf("%w with channel %d: %w", ErrClash, e.ID, err)
+		}
+		channels = channels.With(&e.Resource)
+	}
+	if err := channels.Admit(Fixed(l), t.profile, modes); err != nil {
+		return err
+	}
+	for i := range t.entries {
+		if err := (Claims{}).With(&t.entries[i].former).Admit(Fixed(l), t.profile, modes); err != nil {
+			return err
+		}
+	}
+	t.layout, t.modes = *l, modes
+	t.refresh()
+	return nil
+}
+
+// CloseAccess frees the random access resource, whose uses have run out.
+func (t *Table) CloseAccess() {
+	t.layout.Access = frame.Block{}
+	t.refresh()
+}
+
+// Layout returns the layout in force.
+func (t *Table) Layout() *frame.Layout { return &t.layout }
+
+// Free returns what no claim takes of a frame.
+func (t *Table) Free(number ofdm.FrameNumber) Free { return t.claims.Free(number) }
+
+// Channels returns all resources, oldest first.
+func (t *Table) Channels() []frame.Channel {
+	channels := make([]frame.Channel, len(t.entries))
+	for i := range t.entries {
+		channels[i] = t.entries[i].Channel
+	}
+	return channels
+}
+
+// Find returns a resource of a channel, or its first if the sequence number is zero.
+func (t *Table) Find(id frame.ChannelID, sequence uint8) (frame.Channel, bool) {
+	if i := t.index(id, sequence); i >= 0 {
+		return t.entries[i].Channel, true
+	}
+	return frame.Channel{}, false
+}
+
+func (t *Table) index(id frame.ChannelID, sequence uint8) int {
+	return slices.IndexFunc(t.entries, func(e entry) bool { return e.Is(id, sequence) })
+}
+
+// Fits reports whether so many octets could be allocated in each period.
+func (t *Table) Fits(period ofdm.Symbols, octets uint16) error {
+	_, err := t.place(&frame.Order{Octets: octets, Channel: frame.Channel{Resource: frame.Resource{Sequence: 1, Period: period}}}, -1)
+	return err
+}
+
+// Establish allocates a resource, and chooses an identifier if the order has none.
+func (t *Table) Establish(o *frame.Order) (frame.Channel, error) {
+	ch := o.Channel
+	var err error
+	if o.Sequence != 0 && t.index(o.ID, o.Sequence) >= 0 {
+		return ch, fmt.Errorf("%w: channel %d already has a resource %d", ErrClash, o.ID, o.Sequence)
+	}
+	if other, ok := t.Find(o.ID, 0); ok && (other.From != o.From || other.To != o.To) {
+		return ch, fmt.Errorf("%w: channel %d already leads from %d to %d", ErrClash, o.ID, other.From, other.To)
+	}
+	if ch.Resource, err = t.place(o, -1); err != nil {
+		return ch, err
+	}
+	for ch.ID == 0 {
+		if t.lastID = max(t.lastID+1, firstChosenID); t.index(t.lastID, 0) < 0 {
+			ch.ID = t.lastID
+		}
+	}
+	t.entries = append(t.entries, entry{Channel: ch})
+	t.refresh()
+	return ch, nil
+}
+
+// Update changes a resource. Its former symbols stay taken until [Table.Settle].
+func (t *Table) Update(o *frame.Order) (frame.Channel, error) {
+	i := t.index(o.ID, o.Sequence)
+	if i < 0 || o.Sequence == 0 {
+		return o.Channel, fmt.Errorf("%w: channel %d has no resource %d", ErrInvalid, o.ID, o.Sequence)
+	}
+	e, wanted := &t.entries[i], *o
+	if !o.Mode.Covers() {
+		wanted.Period, wanted.Blocks, wanted.Octets = e.Period, e.Blocks, 0
+	}
+	resource, err := t.place(&wanted, i)
+	if err == nil {
+		e.former, e.Resource = e.Resource, resource
+		t.refresh()
+	}
+	return e.Channel, err
+}
+
+// Undo returns to the resource before an update. The other's symbols stay taken
+// until [Table.Settle].
+func (t *Table) Undo(id frame.ChannelID, sequence uint8) frame.Channel {
+	e := &t.entries[t.index(id, sequence)]
+	e.former, e.Resource = e.Resource, e.former
+	return e.Channel
+}
+
+// Settle ends an update.
+func (t *Table) Settle(id frame.ChannelID, sequence uint8) {
+	t.entries[t.index(id, sequence)].former = frame.Resource{}
+	t.refresh()
+}
+
+// Release frees a resource, or all of a channel's if the sequence number is zero.
+func (t *Table) Release(id frame.ChannelID, sequence uint8) {
+	t.entries = slices.DeleteFunc(t.entries, func(e entry) bool { return e.Is(id, sequence) })
+	t.refresh()
+}
+
+func (t *Table) refresh() { t.claims = t.claimsWithout(-1) }
+
+func (t *Table) claimsWithout(skipped int) Claims {
+	claims := Fixed(&t.layout)
+	for i := range t.entries {
+		if i != skipped {
+			claims = claims.With(&t.entries[i].Resource).With(&t.entries[i].former)
+		}
+	}
+	return claims
+}
+
+// place checks or chooses the blocks of an order, as if one entry were not there.
+func (t *Table) place(o *frame.Order, replaced int) (frame.Resource, error) {
+	r := o.Resource
+	if err := Check(o, t.profile, t.layout.Cycle()); err != nil {
+		return r, err
+	}
+	if t.layout.CycleFrames == 0 {
+		r.Uses = 1
+	}
+	for i := range t.entries {
+		if e := &t.entries[i]; i != replaced && e.ID == o.ID && e.Period != o.Period {
+			return r, fmt.Errorf("%w: the period is %d; the other resources of channel %d have %d", ErrInvalid, o.Period, o.ID, e.Period)
+		}
+	}
+	others := t.claimsWithout(replaced)
+	if o.Octets == 0 {
+		return r, others.Admit(Claims{}.With(&r), t.profile, t.modes)
+	}
+	var err error
+	r.Blocks, err = others.Find(t.profile, t.modes, r.Period, int(o.Octets))
+	return r, err
+}
+
+// Check finds what is wrong with an order's resource whatever else the grid holds.
+func Check(o *frame.Order, p *ofdm.Profile, cycle ofdm.Symbols) error {
+	r := o.Resource
+	if o.Octets > 0 {
+		if r.Blocks != [2]frame.Block{} {
+			return fmt.Errorf("%w: give either octets or blocks", ErrInvalid)
+		}
+		r.Blocks[0] = frame.Block{Bands: ofdm.Upper, Count: 1} // any valid one, so that the rest is checked
+	}
+	if err := r.Validate(cycle); err != nil {
+		return fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	for _, b := range o.Blocks {
+		if b.Count > 0 && Carries(p, b) == 0 {
+			return fmt.Errorf("%w: %d symbols in working mode %d hold no more than the %d octets of headers", ErrInvalid, b.Count, b.Mode, overhead)
+		}
+	}
+	return nil
+}
