@@ -52,7 +52,9 @@ func (e *Entity) reclaim(n frame.NodeID) {
 		return j.requester == n && !j.started
 	})
 	for _, ch := range m.table.Channels() {
-		queued := func(j *job) bool { return j.service == frame.Release && j.order.ID == ch.ID && j.order.Sequence == 0 }
+		queued := func(j *job) bool {
+			return j.service == frame.Release && j.requester == e.address && j.order.ID == ch.ID && j.order.Sequence == 0
+		}
 		if ch.HasEnd(n) && !slices.ContainsFunc(m.jobs, queued) {
 			m.jobs = append(m.jobs, &job{service: frame.Release, order: frame.Order{Channel: frame.Channel{ID: ch.ID}}, requester: e.address})
 		}
@@ -65,7 +67,7 @@ func (e *Entity) runJobs() {
 	m := e.manager
 	for i := 0; i < len(m.jobs); {
 		j := m.jobs[i]
-		if !j.started && (j.order.ID == 0 || !slices.ContainsFunc(m.jobs[:i], func(o *job) bool { return o.order.ID == j.order.ID })) {
+		if !j.started && (j.order.ID == 0 || !m.blocked(i)) {
 			e.startJob(j)
 		}
 		if j.started && j.untold == 0 {
@@ -76,10 +78,20 @@ func (e *Entity) runJobs() {
 	}
 }
 
+// blocked reports whether another job of the same channel is earlier or running.
+func (m *manager) blocked(index int) bool {
+	for i, o := range m.jobs {
+		if o.order.ID == m.jobs[index].order.ID && (i < index || o.started) {
+			return true
+		}
+	}
+	return false
+}
+
 func (e *Entity) startJob(j *job) {
 	ch, err := e.allocate(j)
 	o := managementOutcome(err)
-	releasing := func(o *job) bool { return o.service == frame.Release }
+	releasing := func(o *job) bool { return o.service == frame.Release && o.started }
 	if (o.status == DLMSClashConfig || o.status == DLMSNoResource) && e.tick < j.patience && slices.ContainsFunc(e.manager.jobs, releasing) {
 		return
 	}

@@ -17,8 +17,8 @@ type joining struct {
 	backoff access.Backoff
 	// obstacle is the latest reason why the node is not on a network.
 	obstacle string
-	// paused and rejoin say what follows joining, and leaving.
-	paused, rejoin bool
+	// paused says that the node is to be so once it has joined.
+	paused bool
 }
 
 func (e *Entity) startJoining() {
@@ -62,7 +62,6 @@ func (e *Entity) takeAdmissions(b *frame.Beacon) {
 		case e.Joined():
 			if !own && a.Node == e.address && status.succeeded() {
 				e.lose("another node has joined with this one's address")
-				e.network.following = true
 			}
 		case !own:
 		case !status.succeeded():
@@ -126,17 +125,16 @@ func (e *Entity) leave(id common.RequestID, rejoin bool) {
 	if e.manager != nil {
 		to = frame.Broadcast
 	}
-	e.joining.rejoin = rejoin
 	m := e.post(id, frame.Header{Service: frame.Leave, To: to}, nil)
-	if m.rank = leaveRank; !e.Joined() {
+	if m.rank, m.rejoin = leaveRank, rejoin; !e.Joined() {
 		e.finish(m, outcome{status: DLMSSuccess})
 	}
 }
 
 // left follows the end of the node's Leave, however that came about.
-func (e *Entity) left() {
+func (e *Entity) left(rejoin bool) {
 	const reason = "the node has left the network"
-	if !e.joining.rejoin {
+	if !rejoin {
 		e.goOffline(reason)
 	} else if e.Joined() {
 		e.lose(reason)

@@ -50,6 +50,7 @@ type message struct {
 	stream    bool // the entity finds its channel
 	started   bool
 	early     bool // it is confirmed once sent, and then carries on unattended
+	rejoin    bool // it is a Leave after which the node joins afresh
 	holdsLane bool
 	refused   bool // for certain: it has not been delivered
 	damaged   bool // a recipient's block was, since the latest transmission
@@ -237,7 +238,7 @@ func (e *Entity) conclude(m *message) {
 	case m.job != nil:
 		e.stepDone(m.job, m.outcome)
 	case m.Service == frame.Leave:
-		e.left()
+		e.left(m.rejoin)
 	case m.streamTo != frame.NoNode:
 		e.streamOpened(m)
 	case m.Service == frame.Publication && !m.local && m.outcome.status.succeeded():
@@ -275,11 +276,12 @@ var boxed = func() map[Status]common.Status {
 	return all
 }()
 
-// Cancel implements common.Provider, for the requests of every service.
+// Cancel implements common.Provider, for the requests of every service. Leaving
+// and Release take effect here before they are sent, so they are not withdrawn.
 func (e *Entity) Cancel(now phl.Time, id common.RequestID) bool {
 	e.setTime(now)
 	for _, m := range e.outbox.messages {
-		if m.request == id && id != 0 && (m.phase == queued || m.phase == unjoined) && m.Service != frame.Leave {
+		if m.request == id && id != 0 && (m.phase == queued || m.phase == unjoined) && m.Service != frame.Leave && m.Service != frame.Release {
 			m.request = 0
 			e.outbox.requests--
 			e.finish(m, outcome{status: DTSFailed})

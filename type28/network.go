@@ -73,20 +73,18 @@ func (e *Entity) hearBeacon(heard phl.Time, number ofdm.FrameNumber) {
 	if e.params.State == frame.Offline || !e.acceptBeacon(number) {
 		return
 	}
-	n.silence = e.now.Add(e.frames(int(cmp.Or(b.Timeout, math.MaxUint8)) + 1))
 	var span time.Duration
 	if n.epoch != e.in.Epoch || n.manager != e.in.Source {
 		e.enterEpoch(e.in.Epoch, e.in.Source, number)
 	} else if e.exact && n.following {
 		span = e.frames(int(number - n.frame))
 	}
-	n.following = true
 	e.setClock(heard, frame.TimeInfo{Time: b.Time, Precision: b.Precision}, span)
 	e.tick++
 	if e.takeAdmissions(b); e.Joined() && !b.Members.Has(e.address) {
 		e.lose("the management node has taken this node for offline")
-		n.following = true
 	}
+	n.following, n.silence = true, e.now.Add(e.frames(int(cmp.Or(b.Timeout, math.MaxUint8))+1))
 	e.enterFrame(number, b)
 }
 

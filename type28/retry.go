@@ -167,7 +167,7 @@ func (e *Entity) acknowledged(m *message, a *frame.Ack, from frame.NodeID) {
 			m.due = min(m.due, e.tick+usualWait)
 		}
 	default:
-		m.refused = !m.To.IsGroup() && status != f.offline && (!m.Service.Persistent() || m.attempts == 1)
+		m.refused = !m.To.IsGroup() && status != f.offline && !m.Service.Persistent()
 		e.answered(m, from, refusal(f, status, from))
 	}
 }

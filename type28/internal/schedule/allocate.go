@@ -89,8 +89,13 @@ func (cs Claims) Admit(more Claims, p *ofdm.Profile, modes ofdm.Modes) error {
 	if load > (2*int(ofdm.FrameSymbols)-keptFree)*1024 {
 		return fmt.Errorf("%w: %d half-band symbols a frame are kept for connectionless traffic", ErrFull, keptFree)
 	}
+	return all.leaveGrant(p, modes)
+}
+
+// leaveGrant checks that some frame still has room for a grant.
+func (cs Claims) leaveGrant(p *ofdm.Profile, modes ofdm.Modes) error {
 	for number := range ofdm.FrameNumber(frame.MaxCycle / ofdm.FrameSymbols) {
-		if free := all.Free(number); free.holdsGrant(p, modes) {
+		if free := cs.Free(number); free.holdsGrant(p, modes) {
 			return nil
 		}
 	}

@@ -49,6 +49,10 @@ func (t *Table) Configure(l *frame.Layout, modes ofdm.Modes) error {
 		if err := (Claims{}).With(&t.entries[i].former).Admit(Fixed(l), t.profile, modes); err != nil {
 			return err
 		}
+		channels = channels.With(&t.entries[i].former)
+	}
+	if err := append(channels, Fixed(l)...).leaveGrant(t.profile, modes); err != nil {
+		return err
 	}
 	t.layout, t.modes = *l, modes
 	t.refresh()
@@ -128,6 +132,10 @@ func (t *Table) Update(o *frame.Order) (frame.Channel, error) {
 		wanted.Period, wanted.Blocks, wanted.Octets = e.Period, e.Blocks, 0
 	}
 	resource, err := t.place(&wanted, i)
+	if err == nil {
+		// The ends acknowledge in grants, while both resources are taken.
+		err = slices.Clip(t.claims).With(&resource).leaveGrant(t.profile, t.modes)
+	}
 	if err == nil {
 		e.former, e.Resource = e.Resource, resource
 		t.refresh()
