@@ -95,6 +95,17 @@ func TestAMistakeIsRefusedWithItsPlaceAndRemedy(t *testing.T) {
 	}
 }
 
+func TestAskingAnOwnBufferForItsAnswerIsALoop(t *testing.T) {
+	config := plant()
+	r := &config.Routes[0]
+	r.MaxAge, r.To = time.Second, []gateway.Target{{Endpoint: "twin", Buffer: gateway.OnRequest}, {Endpoint: "in", Remote: common.Address{Node: 2}}}
+	_, err := gateway.New(config)
+	require.ErrorContains(t, err, "closes a loop, r -> r")
+	r.To[1].SAP = sap(1)
+	_, err = gateway.New(config)
+	require.NoError(t, err, "the answer goes where no route listens")
+}
+
 func TestALoopIsRefusedAndItsNearMissIsNot(t *testing.T) {
 	everyone := common.Address{Node: 127, Group: true}
 	toSlave := route("there", "in", gateway.Target{Endpoint: "out", Remote: common.Address{Node: 8}})

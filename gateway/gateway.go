@@ -19,6 +19,7 @@ type Gateway struct {
 	links     []*link
 	routes    []*route
 	listeners []*listener
+	crew      crew
 	drain     time.Duration
 	log       *slog.Logger
 
@@ -81,8 +82,11 @@ func (g *Gateway) newRoute(complete Route, links map[string]*link) *route {
 	}
 	for i := range r.To {
 		t := &r.To[i]
-		l := &lane{route: r, target: t, link: links[t.Endpoint], log: r.log.With("target", t.String()), logged: map[Cause]time.Time{}}
-		if l.queue = newQueue(r.Queue, r.WhenFull, l.lost); t.Buffer != "" {
+		l := &lane{
+			route: r, target: t, link: links[t.Endpoint], crew: &g.crew,
+			log: r.log.With("target", t.String()), logged: map[Cause]time.Time{},
+		}
+		if l.queue.init(l, r.Queue, r.WhenFull); t.Buffer != "" {
 			answer, _ := l.link.can.Offer(t.Service)
 			l.buffer = &buffer{kind: t.Buffer, marks: t.MarkStale, maxSize: slices.Min(answer.MaxSize[:])}
 		}
@@ -116,7 +120,8 @@ func (g *Gateway) Run(ctx context.Context) error {
 	// Each stage outlasts the one before it: sources, then lanes, then stations.
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	open, closeStations := context.WithCancel(context.WithoutCancel(ctx))
-	var sources, lanes, answering, stations sync.WaitGroup
+	g.crew.work, g.crew.lanes = work, make(chan *lane)
+	var sources, answering, stations sync.WaitGroup
 	started := g.step()
 	for _, l := range g.links {
 		opened := g.step()
@@ -137,7 +142,7 @@ func (g *Gateway) Run(ctx context.Context) error {
 			sources.Go(func() { r.distribute(work, values) })
 		}
 		for _, l := range r.lanes {
-			if lanes.Go(func() { l.run(work) }); l.buffer != nil {
+			if l.buffer != nil {
 				bound := g.step()
 				answering.Go(func() { l.serveBuffer(work, bound) })
 			}
@@ -153,7 +158,7 @@ func (g *Gateway) Run(ctx context.Context) error {
 	g.closeQueues(func(r *route) bool { return r.Reply == Wait })
 	sources.Wait()
 	g.closeQueues(func(*route) bool { return true })
-	lanes.Wait()
+	g.crew.finish()
 	stopWork()
 	answering.Wait()
 	closeStations()

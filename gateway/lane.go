@@ -21,7 +21,8 @@ type lane struct {
 	route  *route
 	target *Target
 	link   *link
-	queue  *queue
+	crew   *crew
+	queue  queue
 	// buffer is the target, if that is a buffer.
 	buffer *buffer
 	log    *slog.Logger
@@ -34,17 +35,21 @@ type lane struct {
 	logged map[Cause]time.Time
 }
 
-// run delivers items until the queue is closed and empty, or the context ends.
-func (l *lane) run(ctx context.Context) {
-	var it item
-	var r common.Request
-	for l.queue.take(&it) && ctx.Err() == nil {
-		o, settled := l.deliver(ctx, &it, &r)
+// hand is a worker's storage for the message that it is sending.
+type hand struct {
+	item    item
+	request common.Request
+}
+
+// run delivers items until the queue is empty, or the context ends.
+func (l *lane) run(ctx context.Context, h *hand) {
+	for l.queue.take(&h.item) && ctx.Err() == nil {
+		o, settled := l.deliver(ctx, &h.item, &h.request)
 		if !settled {
 			return
 		}
 		if l.queue.settle(o); o.cause != "" {
-			l.lost(&it, o)
+			l.lost(&h.item, o)
 		}
 	}
 }

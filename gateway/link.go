@@ -125,7 +125,10 @@ func (l *link) live(ctx context.Context, opened func()) error {
 	l.watch(o)
 	l.current.Store(nil)
 	o.trust()
-	return errors.Join(context.Cause(o.life), station.Close())
+	if err := station.Close(); err != nil { // a stream's unacknowledged data, for one
+		l.log.Warn("station did not close cleanly", "error", err)
+	}
+	return context.Cause(o.life)
 }
 
 var errLinkDown = common.Errorf(common.ErrDisconnected, "the link is down")

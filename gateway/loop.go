@@ -78,8 +78,8 @@ func (w *walk) circle(from int) string {
 func (p *plan) feeds(r *Route, t *Target, next *Route) bool {
 	sender, receiver, from := p.sites[t.Endpoint], p.sites[next.From.Endpoint], &next.From
 	switch {
-	case sender == receiver:
-		return false // a station does not hear itself
+	case sender == receiver: // a station does not hear itself, only the answer
+		return next.Kind == Forward && p.asksForBuffer(t) && p.listensAt(from, t.SAP)
 	case t.Buffer != "":
 		return !next.Kind.listens() && from.Remote == common.Address{Node: sender.Node(), SAP: t.SAP}
 	case !next.Kind.listens() || t.Remote.Via != "" || (next.Kind == Proxy) != (t.Service == common.Exchange):
@@ -106,10 +106,24 @@ func (p *plan) reachesSAP(r *Route, t *Target, from *Source) bool {
 	if t.KeepSAP {
 		saps[len(saps)-1] = r.From.SAP
 	}
-	return slices.ContainsFunc(saps, func(sap common.SAP) bool {
-		if from.EverySAP {
-			return p.claims[accessPoint{endpoint: from.Endpoint, sap: sap}] == nil
+	return slices.ContainsFunc(saps, func(sap common.SAP) bool { return p.listensAt(from, sap) })
+}
+
+func (p *plan) listensAt(from *Source, sap common.SAP) bool {
+	if from.EverySAP {
+		return p.claims[accessPoint{endpoint: from.Endpoint, sap: sap}] == nil
+	}
+	return sap == from.SAP
+}
+
+// asksForBuffer reports whether a target is one of the gateway's own [OnRequest] buffers.
+func (p *plan) asksForBuffer(t *Target) bool {
+	for _, other := range p.sites {
+		c := p.claims[accessPoint{endpoint: other.name, sap: t.Remote.SAP}]
+		if c != nil && c.buffer == OnRequest && other.network == p.sites[t.Endpoint].network &&
+			t.Buffer == "" && t.Remote == (common.Address{Node: other.Node(), SAP: t.Remote.SAP}) {
+			return true
 		}
-		return sap == from.SAP
-	})
+	}
+	return false
 }

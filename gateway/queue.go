@@ -37,31 +37,31 @@ func (it *item) refuse() {
 type queue struct {
 	depth  int
 	policy Policy
-	// lost is told of each item that the queue drops, with no lock held.
-	lost func(*item, outcome)
-	// filled and freed wake the taker and the offerer.
-	filled, freed chan struct{}
+	lane   *lane
+	// freed wakes an offerer that is pushing back.
+	freed chan struct{}
 
 	mu           sync.Mutex
 	slots        []item
 	head, length int
+	served       bool // a goroutine is taking items
 	taken        bool
 	closed       bool
 	account      Account
 }
 
-func newQueue(depth int, policy Policy, lost func(*item, outcome)) *queue {
-	return &queue{
-		depth: depth, policy: policy, lost: lost,
-		filled: make(chan struct{}, 1), freed: make(chan struct{}, 1),
-		account: Account{Failed: Causes{}, Dropped: Causes{}},
-	}
+func (q *queue) init(l *lane, depth int, policy Policy) {
+	q.lane, q.depth, q.policy, q.freed = l, depth, policy, make(chan struct{}, 1)
+	q.account = Account{Failed: Causes{}, Dropped: Causes{}}
 }
 
-func wake(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
+// wakeOfferer has an offerer that is pushing back look again.
+func (q *queue) wakeOfferer() {
+	if q.length == q.depth {
+		select {
+		case q.freed <- struct{}{}:
+		default:
+		}
 	}
 }
 
@@ -93,11 +93,14 @@ func (q *queue) offer(ctx context.Context, it *item) {
 	if q.account.Received++; cause != "" {
 		q.account.enter(drop(cause))
 	}
+	if q.length > 0 && !q.served {
+		q.served = true
+		q.lane.crew.assign(q.lane)
+	}
 	q.mu.Unlock()
-	wake(q.filled)
 	if cause != "" {
 		lost := victim // only now does it need to leave the stack
-		q.lost(&lost, drop(cause))
+		q.lane.lost(&lost, drop(cause))
 	}
 }
 
@@ -107,7 +110,7 @@ func (q *queue) reject(it item, cause Cause) {
 	q.account.Received++
 	q.account.enter(drop(cause))
 	q.mu.Unlock()
-	q.lost(&it, drop(cause))
+	q.lane.lost(&it, drop(cause))
 }
 
 func (q *queue) push(it *item) {
@@ -126,21 +129,16 @@ func (q *queue) pop() item {
 	return it
 }
 
-// take waits for the oldest item. It reports false once the queue is closed and empty.
+// take gives the oldest item. If there is none it reports false, and the next
+// offer has the lane served again.
 func (q *queue) take(into *item) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for q.length == 0 {
-		if q.closed {
-			return false
-		}
-		q.mu.Unlock()
-		<-q.filled
-		q.mu.Lock()
+	if q.served = q.length > 0; q.served {
+		q.wakeOfferer()
+		*into, q.taken = q.pop(), true
 	}
-	*into, q.taken = q.pop(), true
-	wake(q.freed)
-	return true
+	return q.served
 }
 
 // settle accounts for the item that was taken.
@@ -158,13 +156,12 @@ func (q *queue) overtaken() bool {
 	return q.policy == KeepNewest && q.length == q.depth
 }
 
-// close lets the taker finish. Later items are dropped.
+// close has later items dropped.
 func (q *queue) close() {
 	q.mu.Lock()
+	defer q.mu.Unlock()
 	q.closed = true
-	q.mu.Unlock()
-	wake(q.filled)
-	wake(q.freed)
+	q.wakeOfferer()
 }
 
 func (q *queue) snapshot() Account {

@@ -129,6 +129,8 @@ func bubble(t *testing.T, name string, f func(*testing.T)) {
 type script struct {
 	name  string
 	links int
+	// depth is that of its receive queues.
+	depth int
 	// answerTime is that of its exchanges.
 	answerTime time.Duration
 	// respond gives the result of each request. Nil lets all succeed.
@@ -144,7 +146,7 @@ type script struct {
 }
 
 func newScript(name string) *script {
-	return &script{name: name, responses: make(chan common.Response, 16)}
+	return &script{name: name, depth: 8, responses: make(chan common.Response, 16)}
 }
 
 func endpoints(scripts ...*script) []gateway.Endpoint {
@@ -257,7 +259,7 @@ type scriptedStation struct {
 	events  chan common.Event
 	points  map[common.SAP]*scriptedPoint
 	// observe, if not nil, takes the requests in place of the script.
-	observe func(*common.Request)
+	observe func()
 }
 
 func (*scriptedStation) Node() common.Node                            { return 1 }
@@ -283,11 +285,15 @@ func next[T common.Event | common.Indication](ctx context.Context, s *scriptedSt
 	}
 }
 
-func (s *scriptedStation) Request(ctx context.Context, r common.Request) (result common.Result, err error) {
+func (s *scriptedStation) Request(ctx context.Context, r common.Request) (common.Result, error) {
 	if s.observe != nil {
-		s.observe(&r)
-		return result, nil
+		s.observe()
+		return common.Result{}, nil
 	}
+	return s.perform(ctx, r)
+}
+
+func (s *script) perform(ctx context.Context, r common.Request) (result common.Result, err error) {
 	if r.ConfirmDelay > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, r.ConfirmDelay)
@@ -313,7 +319,7 @@ func (s *scriptedStation) Bind(b common.Binding) (common.Endpoint, error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.points[b.SAP] = &scriptedPoint{station: s, inbox: make(chan common.Indication, 8)}
+	s.points[b.SAP] = &scriptedPoint{station: s, inbox: make(chan common.Indication, s.depth)}
 	return s.points[b.SAP], nil
 }
 

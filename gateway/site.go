@@ -93,7 +93,7 @@ func (s *Source) accessPoint() accessPoint { return accessPoint{s.Endpoint, s.SA
 // claim is the use of an access point: by a buffer, or by routes that listen.
 type claim struct {
 	first  *Route
-	buffer bool
+	buffer BufferKind
 	dlsap  *common.DLSAP
 	// senders has the name of the route that takes each, and others of that for the rest.
 	senders map[common.Node]string
@@ -106,7 +106,7 @@ func (s scope) claimForBuffer(r *Route, t *Target, at *site) {
 		s.at("sap").failf("route %q uses this access point already; choose another sap", c.first.Name)
 		return
 	}
-	s.claims[point] = &claim{first: r, buffer: true, dlsap: s.tryBinding(at, t.binding(r.MaxAge))}
+	s.claims[point] = &claim{first: r, buffer: t.Buffer, dlsap: s.tryBinding(at, t.binding(r.MaxAge))}
 }
 
 func (s scope) claimToListen(r *Route, at *site) {
@@ -115,7 +115,7 @@ func (s scope) claimToListen(r *Route, at *site) {
 	case c == nil:
 		c = &claim{first: r, senders: map[common.Node]string{}}
 		s.claims[r.From.accessPoint()] = c
-	case c.buffer || c.first.Kind != r.Kind || c.first.Reply != r.Reply || r.Reply == Buffered:
+	case c.buffer != "" || c.first.Kind != r.Kind || c.first.Reply != r.Reply || r.Reply == Buffered:
 		s.at("sap").failf("route %q uses this access point already; choose another sap", c.first.Name)
 		return
 	case len(r.From.Senders) == 0 && c.others != "":

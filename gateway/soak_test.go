@@ -70,6 +70,9 @@ func soak(t *testing.T, policy gateway.Policy, seed uint64) {
 	})
 
 	random, total := rand.New(rand.NewPCG(seed, 0)), uint64(*soakMessages)
+	if testing.Short() {
+		total /= 5
+	}
 	var acknowledged, uncertain uint64
 	var early, highest int64
 	for n := uint64(1); acknowledged < total; n++ {
