@@ -43,14 +43,15 @@ func compareCommand(a *app) *cobra.Command {
 
 // command returns the command line that measures the same again.
 func (o *compareOptions) command() string {
-	line := fmt.Sprintf("fieldbus compare --seed %d --samples %d", o.Seed, o.Samples)
+	var line strings.Builder
+	fmt.Fprintf(&line, "fieldbus compare --seed %d --samples %d", o.Seed, o.Samples)
 	for _, number := range o.Types {
-		line += fmt.Sprint(" --type ", number)
+		fmt.Fprint(&line, " --type ", number)
 	}
 	for _, name := range o.Workloads {
-		line += " --workload " + name
+		fmt.Fprint(&line, " --workload ", name)
 	}
-	return line
+	return line.String()
 }
 
 func (a *app) compare(ctx context.Context, o *compareOptions) (err error) {

@@ -86,8 +86,7 @@ func TestVersion1MeansTheSameHoweverItWasSaved(t *testing.T) {
 		got, err := gatewayfile.Load(path, nil)
 		require.NoError(t, err, name)
 		require.NotNil(t, got.Gateway)
-		got.Gateway = nil
-		assert.Equal(t, version1(), *got, name)
+		assert.Equal(t, version1(), gatewayfile.File{Config: got.Config, Metrics: got.Metrics, StandIns: got.StandIns}, name)
 	}
 }
 
@@ -101,6 +100,7 @@ func TestAMistakeIsToldWithItsFileLineAndRemedy(t *testing.T) {
 		{"every_sap = true", "any_sap = true", `unknown key "route.from.any_sap"; allowed: endpoint, address,`},
 		{"via = [3, 2]", "through = [3, 2]", `unknown key "route.to.through"; allowed: endpoint,`},
 		{"queue = 10", `queue = "10"`, "route.queue takes a whole number"},
+		{`"refuse"`, "\u201Crefuse\u201D", "U+201C '\u201C'; outside a text, use plain spaces and straight quotes"},
 		{"queue = 10", "queue = 0", "allowed: 1 to 65536"},
 		{"sap = 4\n", "sap = 70000\n", "from 0 to 65535"},
 		{`to = [{ endpoint = "pnet", address = 40, via = [3, 2] }]`, `to = { endpoint = "pnet", address = 40 }`, "a list in square brackets"},

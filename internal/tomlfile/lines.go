@@ -107,13 +107,7 @@ func (l *Lines) add(path, step string, at *unstable.Node) string {
 // keysAt returns the whole path of the last key that begins at or before a
 // position. The library's errors leave out the keys of inline tables.
 func (l *Lines) keysAt(line, column int) []string {
-	offset := column - 1
-	for text := range bytes.Lines(l.text) {
-		if line--; line <= 0 {
-			break
-		}
-		offset += len(text)
-	}
+	offset := offsetOf(l.text, line, column)
 	for _, key := range slices.Backward(l.keys) {
 		if int(key.offset) <= offset {
 			return key.path
@@ -149,4 +143,16 @@ func (l *Lines) Of(path string) int {
 		}
 		path = path[:dot]
 	}
+}
+
+// offsetOf returns the place of a position whose line and column count from 1.
+func offsetOf(text []byte, line, column int) int {
+	offset := max(0, column-1)
+	for before := range bytes.Lines(text) {
+		if line--; line <= 0 {
+			break
+		}
+		offset += len(before)
+	}
+	return offset
 }

@@ -11,6 +11,7 @@ import (
 	"reflect"
 	"strings"
 	"time"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
@@ -63,6 +64,10 @@ func Decode[T any](name string, text []byte, into *T) error {
 			if wanted, known := typeAt(reflect.TypeFor[T](), path); known == len(path) {
 				problem = fmt.Sprintf("%s takes %s", strings.Join(path, "."), describe(wanted))
 			}
+		}
+		if c, _ := utf8.DecodeRune(text[min(offsetOf(text, line, column), len(text)):]); c > unicode.MaxASCII && strings.Contains(problem, " character ") {
+			// The library names only its first octet.
+			problem = fmt.Sprintf("unexpected character %#U; outside a text, use plain spaces and straight quotes", c)
 		}
 		return fmt.Errorf("%s:%d: %s", name, line, problem)
 	}

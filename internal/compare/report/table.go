@@ -221,16 +221,18 @@ func (t *table) aligned() string {
 
 // Text returns the tables for a terminal.
 func Text(results []compare.Result) string {
-	var parts []string
-	for _, s := range sections(results) {
-		text := fmt.Sprintf("== %s (%s)\n", s.Title, s.Name)
+	var b strings.Builder
+	for i, s := range sections(results) {
+		if i > 0 {
+			b.WriteByte('\n')
+		}
+		fmt.Fprintf(&b, "== %s (%s)\n", s.Title, s.Name)
 		for _, t := range s.Tables() {
-			text += "\n" + t.Caption + ":\n" + t.aligned()
+			fmt.Fprintf(&b, "\n%s:\n%s", t.Caption, t.aligned())
 		}
 		if note := s.Note(); note != "" {
-			text += note + "\n"
+			fmt.Fprintln(&b, note)
 		}
-		parts = append(parts, text)
 	}
-	return strings.Join(parts, "\n")
+	return b.String()
 }
