@@ -1,0 +1,114 @@
+package type1
+
+import (
+	"cmp"
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/mac"
+)
+
+const (
+	// MaxDLSDU is the most octets in a DLSDU: sixteen frames of the lowest priority.
+	MaxDLSDU = frame.MaxSegments * frame.MaxData
+	// NoRetries as [Config.Retries] has every frame sent once.
+	NoRetries = -1
+
+	usualRetries = 3
+	maxRetries   = 15
+	usualDepth   = 256
+	maxDepth     = 4096
+	usualObjects = 256
+	maxObjects   = 4096
+	maxSlotTime  = time.Second
+	maxFreeTime  = time.Minute
+)
+
+// usualGroup is a multicast address from the range for local use.
+var usualGroup = netip.AddrFrom4([4]byte{239, 255, 61, 1})
+
+// Config describes a station. Only Address must be given.
+type Config struct {
+	Address Node
+	// BasicDevice keeps the station from ever becoming the link scheduler. A
+	// link needs one link master, and a second to outlive it.
+	BasicDevice bool
+	// SlotTime is how long to wait for a reply to begin, and must be the same in
+	// all stations. Zero selects 64 bit times on a line and 40 ms on UDP.
+	SlotTime time.Duration
+	// FreeTime is the gap that the scheduler keeps free of periodic sequences.
+	// Zero selects one that holds the longest transfer. With less, shorter
+	// periods are admitted, and a frame that fits no gap waits until one does.
+	FreeTime time.Duration
+	// Retries is how often an unanswered frame is repeated at once. Zero
+	// selects 3; see [NoRetries].
+	Retries int
+	// QueueDepth is the depth of an implicit sending queue: one for each
+	// connection, and one for each priority of connectionless requests. Zero selects 256.
+	QueueDepth int
+	// MaxObjects limits the stores, the bound addresses, the DLCEPs and the
+	// sequences, each on their own. Zero selects 256.
+	MaxObjects int
+	// TimeSource is what this station's clock is, should it be the first scheduler.
+	TimeSource TimeSource
+	// Group is the multicast address of a link of datagrams, on the station's
+	// own port. The zero value selects 239.255.61.1.
+	Group netip.Addr
+	// Logger gets the station's events. Nil is silent.
+	Logger *slog.Logger
+}
+
+// complete fills in the defaults that depend on the medium.
+func (c Config) complete(link *phl.Info) (Config, mac.Timing) {
+	timing := mac.NewTiming(*link, c.SlotTime)
+	c.SlotTime, c.FreeTime = timing.Slot, cmp.Or(c.FreeTime, timing.FreeTime())
+	c.Retries, c.Group = cmp.Or(c.Retries, usualRetries), cmp.Or(c.Group, usualGroup)
+	c.QueueDepth, c.MaxObjects = cmp.Or(c.QueueDepth, usualDepth), cmp.Or(c.MaxObjects, usualObjects)
+	return c, timing
+}
+
+// validate checks a completed configuration.
+func (c *Config) validate(link *phl.Info, t *mac.Timing) error {
+	leastSlot := time.Millisecond
+	if t.Line {
+		leastSlot = 2 * t.Gap
+	}
+	switch {
+	case !t.Line && (link.Framing != phl.Datagram || !link.Local.IP.IsValid()):
+		return invalid("%s carries %v; allowed: Manchester frames, or datagrams over IP", link.Name, link.Framing)
+	case c.Address == frame.All:
+		return invalid("address is 0; allowed: 1 to 255")
+	case c.SlotTime < leastSlot || c.SlotTime > maxSlotTime:
+		return invalid("slot_time is %v; allowed: %v to %v", c.SlotTime, leastSlot, maxSlotTime)
+	case c.FreeTime < t.LeastFreeTime() || c.FreeTime > maxFreeTime:
+		return invalid("free_time is %v; allowed: %v to %v", c.FreeTime, t.LeastFreeTime(), maxFreeTime)
+	case c.Retries < NoRetries || c.Retries > maxRetries:
+		return invalid("retries is %d; allowed: NoRetries to %d", c.Retries, maxRetries)
+	case c.QueueDepth < 1 || c.QueueDepth > maxDepth:
+		return invalid("queue depth is %d; allowed: 1 to %d", c.QueueDepth, maxDepth)
+	case c.MaxObjects < 1 || c.MaxObjects > maxObjects:
+		return invalid("max_objects is %d; allowed: 1 to %d", c.MaxObjects, maxObjects)
+	case c.TimeSource > LockedUTC:
+		return invalid("time_source is %d; allowed: 0 to %d", c.TimeSource, LockedUTC)
+	case !c.Group.Is4() || !c.Group.IsMulticast():
+		return invalid("group is %v; allowed: an IPv4 multicast address", c.Group)
+	}
+	return nil
+}
+
+func invalid(format string, args ...any) error {
+	return common.StatusErrorf(InvalidParameter, format, args...)
+}
+
+// mac returns the part of the configuration that medium access needs.
+func (c *Config) mac(link *phl.Info, t mac.Timing) mac.Config {
+	m := mac.Config{Timing: t, Address: c.Address, LinkMaster: !c.BasicDevice, FreeTime: c.FreeTime, Source: c.TimeSource}
+	if !t.Line {
+		m.Everyone.IP = netip.AddrPortFrom(c.Group, link.Local.IP.Port())
+	}
+	return m
+}

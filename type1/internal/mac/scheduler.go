@@ -1,0 +1,226 @@
+package mac
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1/frame"
+)
+
+const (
+	// A station is dropped when it has missed so many tokens in a row, and has
+	// been silent for so many slot times.
+	missLimit   = 5
+	silentSlots = 24
+)
+
+// member is a station on the live list.
+type member struct {
+	address frame.Node
+	served  uint64 // the turn in which it last had its chance
+	lent    phl.Time
+	heard   phl.Time
+	misses  int
+	// What it said that its next frame needs, if it has one.
+	need     time.Duration
+	priority frame.Priority
+}
+
+// scheduler is the state of the link scheduler.
+type scheduler struct {
+	active  bool
+	barred  phl.Time // from taking over, after resigning
+	members []member
+	turn    uint64
+
+	lent    frame.Node // who has the medium
+	lentFor frame.Tag  // the reservation, or 0
+	lentEnd phl.Time
+	used    bool // it has sent something
+	idle    int  // turns since anybody did
+	rests   int  // and rounds
+	restEnd phl.Time
+
+	clockAt, inviteAt phl.Time
+	shared, unshared  int // the next slot to show to the link masters, and how many more
+	inviting, garbled bool
+	low, width        int // the addresses to invite
+}
+
+func (s *scheduler) member(address frame.Node) *member {
+	for i := range s.members {
+		if s.members[i].address == address {
+			return &s.members[i]
+		}
+	}
+	return nil
+}
+
+// runAt returns the local time of the next slot, if this station is the scheduler.
+func (m *MAC) runAt() phl.Time {
+	if !m.las.active {
+		return phl.Never
+	}
+	return m.Table.due().Add(-m.Offset)
+}
+
+func (m *MAC) schedulerDue() phl.Time {
+	switch s := &m.las; {
+	case s.lent != frame.All:
+		return m.heard.Add(2 * m.Slot)
+	case s.inviting:
+		return m.heard.Add(m.Slot)
+	default:
+		return s.restEnd
+	}
+}
+
+// schedule is called when the medium is the scheduler's, and returns its next frame.
+func (m *MAC) schedule(now phl.Time) *frame.Frame {
+	s := &m.las
+	if s.lent != frame.All {
+		m.reclaim(now)
+	}
+	if s.inviting {
+		m.endInvitation(now)
+	}
+	return m.choose(now)
+}
+
+func (m *MAC) choose(now phl.Time) *frame.Frame {
+	s := &m.las
+	if now >= m.runAt() {
+		return m.run(now)
+	}
+	gap := min(m.runAt(), now.Add(time.Hour)).Sub(now)
+	next := m.neediest(now, gap-m.Overhead())
+	// A long frame may fit only at the very start of a gap, so upkeep waits a while for it.
+	patience := time.Duration(0)
+	if next != nil && next.need > 0 && next.need+m.Overhead() > gap/2 {
+		patience = clockInterval
+	}
+	if f := m.upkeep(now, now.Add(-patience), gap); f != nil {
+		return f
+	}
+	if next == nil || s.idle >= len(s.members) {
+		s.idle, s.rests, s.restEnd = 0, s.rests+1, now.Add(m.rest(s.rests))
+		return nil
+	}
+	next.lent = now
+	f := m.lend(now, frame.Token, next.address, 0, min(gap-m.Overhead(), m.Hold()))
+	if next.address == m.Address {
+		m.hold.lender = frame.All
+		m.takeToken(now.Add(-m.Gap), f)
+		return nil
+	}
+	return f
+}
+
+// run starts the slot that is due, unless it would start later than was promised.
+func (m *MAC) run(now phl.Time) *frame.Frame {
+	slot, late := m.Table.take(m.Time(now))
+	if late > slot.Jitter {
+		m.Counters.RunsMissed++
+		return nil
+	}
+	m.Counters.Runs++
+	return m.lend(now, frame.Run, slot.Owner, slot.ID, max(0, slot.Length-m.Overhead()))
+}
+
+func (m *MAC) lend(now phl.Time, kind frame.Kind, to frame.Node, id frame.Tag, span time.Duration) *frame.Frame {
+	s := &m.las
+	s.turn++
+	s.lent, s.lentFor, s.lentEnd, s.used = to, id, now.Add(span+m.Overhead()), false
+	m.own = frame.Frame{Kind: kind, Source: m.Address, Destination: to, Tag: id, Turn: uint8(s.turn), Span: span.Truncate(time.Microsecond)}
+	return &m.own
+}
+
+// neediest returns the station that has waited longest, of those whose next frame
+// fits. Each step of priority makes its wait count four times as much.
+func (m *MAC) neediest(now phl.Time, room time.Duration) *member {
+	var best *member
+	var most uint64
+	least := m.Cost(frame.Unitdata.Size(1), 0)
+	for i := range m.las.members {
+		c := &m.las.members[i]
+		// A station whose frame never fits is still asked now and then: it may have another.
+		if room < least || c.need > room && now.Sub(c.lent) < clockInterval {
+			continue
+		}
+		if wait := (m.las.turn - c.served + 1) << (2 * c.priority); wait > most {
+			best, most = c, wait
+		}
+	}
+	return best
+}
+
+// overhear is the scheduler's view of another station's frame.
+func (m *MAC) overhear(now phl.Time, f *frame.Frame) {
+	s := &m.las
+	if c := s.member(f.Source); c != nil {
+		c.heard, c.misses = now, 0
+	}
+	switch {
+	case f.Kind == frame.Join && f.Destination == m.Address:
+		m.admitNode(now, f.Source)
+	case f.Kind == frame.Return:
+		m.returned(now, f)
+	case f.Source == s.lent:
+		s.used = true
+	}
+}
+
+func (m *MAC) returned(now phl.Time, f *frame.Frame) {
+	s := &m.las
+	if !s.active || f.Source != s.lent || f.Turn != uint8(s.turn) {
+		return
+	}
+	s.lent, s.restEnd = frame.All, now
+	if f.Has(frame.NoTime) {
+		s.clockAt, s.unshared = min(s.clockAt, now), m.Table.Len()
+	}
+	if f.Has(frame.Gone) {
+		m.Table.remove(f.Source, s.lentFor)
+	}
+	c := s.member(f.Source)
+	if c == nil || s.lentFor != 0 {
+		return
+	}
+	c.need, c.priority = f.Span, f.Priority
+	if s.used || !f.Has(frame.More) {
+		c.served = s.turn
+	}
+	if s.idle++; s.used {
+		s.idle, s.rests = 0, 0
+	}
+}
+
+// reclaim takes the medium back from a station that did not return it.
+func (m *MAC) reclaim(now phl.Time) {
+	s := &m.las
+	address := s.lent
+	s.lent, s.restEnd = frame.All, now
+	c := s.member(address)
+	if c == nil {
+		return
+	}
+	c.served, c.need, c.priority = s.turn, 0, 0
+	s.idle++
+	if address == m.Address {
+		return
+	}
+	m.Counters.TokensLost++
+	if c.misses++; c.misses < missLimit || now.Sub(c.heard) < silentSlots*m.Slot {
+		return
+	}
+	s.members = slices.DeleteFunc(s.members, func(c member) bool { return c.address == address })
+	m.Live = frame.LiveList{}
+	for i := range s.members {
+		m.Live.Add(s.members[i].address)
+	}
+	m.Table.keepOwners(&m.Live)
+	s.clockAt = now
+	m.host.Event(NodeRemoved, common.Number(address))
+}

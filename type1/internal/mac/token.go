@@ -1,0 +1,63 @@
+package mac
+
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1/frame"
+)
+
+// hold is the station's use of the medium while it is lent to it.
+type hold struct {
+	active  bool
+	lender  frame.Node
+	turn    uint8
+	at      phl.Time
+	gone    bool          // it is for a reservation that the station does not know
+	end     phl.Time      // on a line, by when its transfers must be over
+	left    time.Duration // elsewhere, what they may still cost
+	awaited frame.Node    // whose reply is due
+}
+
+func (m *MAC) takeToken(now phl.Time, f *frame.Frame) {
+	h := &m.hold
+	if f.Source == h.lender && f.Turn == h.turn && now.Sub(h.at) < m.Slot {
+		return // a duplicate
+	}
+	*h = hold{active: true, lender: f.Source, turn: f.Turn, at: now, end: now.Add(m.Gap + f.Span), left: f.Span}
+	m.Counters.Tokens++
+	m.setJoined(true)
+	h.gone = !m.host.Begin(f.Tag)
+}
+
+// useToken returns the station's next frame, or the one that gives the token back.
+func (m *MAC) useToken(now phl.Time) *frame.Frame {
+	h := &m.hold
+	if h.awaited = frame.All; m.Line {
+		h.left = h.end.Sub(now)
+	}
+	if h.left < -m.Gap {
+		h.active = false // too late even to give it back
+		return nil
+	}
+	// Half a gap of the overhead absorbs propagation and drift.
+	f, need, priority := m.host.Next(h.left + m.Gap/2)
+	if f != nil {
+		h.left -= m.CostOf(f)
+		m.las.used = true
+		if f.Has(frame.Ask) && f.Destination != m.Address {
+			h.awaited = f.Destination
+		}
+		return f
+	}
+	h.active = false
+	m.own = frame.Frame{Kind: frame.Return, Priority: priority, Source: m.Address, Destination: h.lender, Turn: h.turn, Span: need}
+	m.own.Set(frame.More, need > 0)
+	m.own.Set(frame.NoTime, !m.Synchronized)
+	m.own.Set(frame.Gone, h.gone)
+	if h.lender == m.Address {
+		m.returned(now, &m.own)
+		return nil
+	}
+	return &m.own
+}

@@ -1,0 +1,161 @@
+package type1
+
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1/internal/mac"
+)
+
+// The events (9.8), besides common.LinkDown and common.LinkUp. A detail is a common.Number.
+const (
+	// Joined: the station is on the live list.
+	Joined = mac.Joined
+	// Dropped: it no longer is, and waits to be invited.
+	Dropped = mac.Dropped
+	// NewScheduler: the station in the detail has become the link scheduler.
+	NewScheduler = mac.NewScheduler
+	// SchedulerLost: the link has none.
+	SchedulerLost = mac.SchedulerLost
+	// NodeAdded: the scheduler has put the station in the detail on the live list.
+	NodeAdded = mac.NodeAdded
+	// NodeRemoved: it has taken that station off.
+	NodeRemoved = mac.NodeRemoved
+	// DuplicateAddress: another station sends with this one's address.
+	DuplicateAddress = mac.DuplicateAddress
+)
+
+// settings are the defaults and limits that management can change (4.3).
+type settings struct {
+	Defaults
+	residual bool
+	maxSize  int
+}
+
+func usualSettings() settings {
+	return settings{Defaults: Defaults{TimeAvailable, Ordinary, Implicit, Unlimited, Unlimited, Unlimited, Unlimited}, maxSize: MaxDLSDU}
+}
+
+type counters struct{ repeated, unanswered, duplicates, discarded, resets, disconnects common.Counter }
+
+func (e *Entity) declareManagement() {
+	e.declareState()
+	e.declareSettings()
+	e.declareActions()
+	c, access := &e.counters, &e.mac.Counters
+	for name, counter := range map[string]*common.Counter{
+		"frames_sent": &access.Sent, "frames_received": &access.Received, "frames_malformed": &access.Malformed,
+		"send_failures": &access.SendFailures, "tokens": &access.Tokens, "tokens_lost": &access.TokensLost,
+		"takeovers": &access.Takeovers, "runs": &access.Runs, "runs_missed": &access.RunsMissed,
+		"repeated": &c.repeated, "unanswered": &c.unanswered, "duplicates": &c.duplicates, "discarded": &c.discarded,
+		"resets": &c.resets, "disconnects": &c.disconnects,
+	} {
+		e.management.DeclareCounter(name, counter)
+	}
+}
+
+func (e *Entity) declareState() {
+	m := &e.management
+	for name, get := range map[string]func() int64{
+		"address":      func() int64 { return int64(e.config.Address) },
+		"scheduler":    func() int64 { return int64(e.mac.Scheduler) },
+		"reservations": func() int64 { return int64(e.mac.Table.Len()) },
+		"connections":  func() int64 { return int64(len(e.cepByID)) },
+		"slot_time_us": e.config.SlotTime.Microseconds,
+		"free_time_us": e.config.FreeTime.Microseconds,
+	} {
+		common.Declare(m, name, func() common.Number { return common.Number(get()) }, nil)
+	}
+	common.Declare(m, "joined", func() common.Flag { return common.Flag(e.Joined()) }, nil)
+	common.Declare(m, "link_master", func() common.Flag { return common.Flag(e.mac.LinkMaster) }, nil)
+	common.Declare(m, "live_list", func() common.List {
+		list := common.List{}
+		for _, n := range e.mac.Live.Nodes() {
+			list = append(list, int64(n))
+		}
+		return list
+	}, nil)
+}
+
+// declareNumber adds an object that can be set within limits.
+func declareNumber[T ~int | ~uint8](m *common.Management, name string, least, most T, value *T) {
+	common.Declare(m, name, func() common.Number { return common.Number(*value) }, func(_ phl.Time, n common.Number) error {
+		if n < common.Number(least) || n > common.Number(most) {
+			return invalid("%s is %d; allowed: %d to %d", name, n, least, most)
+		}
+		*value = T(n)
+		return nil
+	})
+}
+
+func (e *Entity) declareSettings() {
+	m, d := &e.management, &e.defaults
+	declareNumber(m, "default_priority", TimeAvailable, Urgent, &d.Priority)
+	declareNumber(m, "default_authentication", Ordinary, Maximal, &d.Authentication)
+	declareNumber(m, "max_dlsdu", 1, MaxDLSDU, &d.maxSize)
+	declareNumber(m, "max_objects", 1, maxObjects, &e.config.MaxObjects)
+	declareNumber(m, "retries", 0, maxRetries, &e.config.Retries)
+	common.Declare(m, "default_residual", func() common.Flag { return common.Flag(d.residual) }, func(_ phl.Time, on common.Flag) error {
+		d.residual = bool(on)
+		return nil
+	})
+	for name, delay := range map[string]*time.Duration{
+		"control_delay_ms": &d.ControlDelay, "data_delay_ms": &d.DataDelay, "local_delay_ms": &d.LocalDelay, "remote_delay_ms": &d.RemoteDelay,
+	} {
+		get := func() common.Number { return common.Number(delay.Milliseconds()) }
+		common.Declare(m, name, get, func(_ phl.Time, ms common.Number) error {
+			if most := common.MaxConfirmDelay.Milliseconds(); ms < 0 || int64(ms) > most {
+				return invalid("%s is %d; allowed: 0 (unlimited) to %d", name, ms, most)
+			}
+			if *delay = time.Duration(ms) * time.Millisecond; ms == 0 {
+				*delay = Unlimited
+			}
+			return nil
+		})
+	}
+}
+
+func (e *Entity) declareActions() {
+	m := &e.management
+	m.DeclareAction("resign", func(now phl.Time, _ common.Value) (common.Value, error) {
+		if !e.mac.Scheduling() {
+			return nil, IncompatibleState.errorf("the station is not the link scheduler")
+		}
+		e.mac.Resign(now)
+		return nil, nil
+	})
+	e.declareForConnections("reset_connections", func(c *cep) bool { return c.state == ready }, func(c *cep) { c.failReset(Inconsistency) })
+	e.declareForConnections("release_connections", (*cep).live, func(c *cep) { c.abort(ProviderUnspecified, "management released the connection") })
+	m.DeclareAction("create_buffer", func(_ phl.Time, qualifier common.Value) (common.Value, error) {
+		size, _ := qualifier.(common.Number)
+		id, err := e.Create(StoreConfig{MaxSize: int(min(max(size, 0), MaxDLSDU+1))})
+		if err != nil {
+			return nil, err
+		}
+		e.stores[id].managed = true
+		return common.Number(id), nil
+	})
+	m.DeclareAction("delete_store", func(_ phl.Time, qualifier common.Value) (common.Value, error) {
+		id, ok := qualifier.(common.Number)
+		if !ok || id != common.Number(StoreID(id)) {
+			return nil, invalid("the qualifier is %v; allowed: a store's identifier", qualifier)
+		}
+		return nil, e.deleteStore(StoreID(id), true)
+	})
+}
+
+// declareForConnections adds an action on all DLCEPs that it applies to. Its result is their number.
+func (e *Entity) declareForConnections(name string, applies func(*cep) bool, act func(*cep)) {
+	e.management.DeclareAction(name, func(now phl.Time, _ common.Value) (common.Value, error) {
+		e.at(now)
+		var count common.Number
+		for _, c := range e.ceps {
+			if applies(c) && c.doom == 0 {
+				act(c)
+				count++
+			}
+		}
+		return count, nil
+	})
+}

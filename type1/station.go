@@ -1,0 +1,166 @@
+package type1
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/station"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// inboxDepth is how many indications wait at an address or a connection.
+const inboxDepth = common.DefaultDepth
+
+// Station is a link master or basic device on a port. It has the standard's
+// services as blocking calls, and the common ones. All its methods, and those of
+// the objects that it returns, are safe for concurrent use.
+//
+// A failure matches a class of package common, and a [Status] or an [*Interruption].
+type Station struct {
+	common.Station
+	core   *station.Core
+	entity *Entity
+
+	// Guarded as the entity is.
+	saps      map[SAPID]*SAP
+	conns     map[CEPID]*Conn
+	schedules map[ScheduleID]*Schedule
+}
+
+// New starts a station on a port. The station owns the port: Close closes it,
+// and so does a failure of New.
+func New(port phl.Port, config Config) (*Station, error) {
+	entity, err := NewEntity(port.Links()[0], config)
+	if err != nil {
+		return nil, errors.Join(err, port.Close())
+	}
+	s := &Station{entity: entity, saps: map[SAPID]*SAP{}, conns: map[CEPID]*Conn{}, schedules: map[ScheduleID]*Schedule{}}
+	entity.observe, entity.forgotten, entity.unscheduled = s.observe, s.forgetConn, s.forgetSchedule
+	if s.core, err = station.Start(port, entity, config.Logger); err != nil {
+		return nil, err
+	}
+	s.Station = s.core
+	return s, nil
+}
+
+// observe passes a primitive to whoever waits for it.
+func (s *Station) observe(p *Primitive) {
+	if q := s.schedules[p.Schedule]; q != nil {
+		q.observe(p)
+	}
+	switch {
+	case p.Kind >= DataConfirm:
+		if c := s.conns[p.CEP]; c != nil && p.Kind == ResetConfirm {
+			c.changed.Raise()
+		}
+		s.entity.user.Confirm(&common.Confirm{ID: p.Request, Result: common.Result{Status: p.Status, Data: p.Data}, Reason: p.Detail, MaybeSent: p.MaybeSent})
+	case p.SAP != 0:
+		s.saps[p.SAP].observe(p)
+	case p.CEP != 0:
+		s.conns[p.CEP].observe(p)
+	}
+}
+
+// call makes a request that has a confirm, and waits for that.
+func (s *Station) call(ctx context.Context, op string, submit func(now phl.Time, id common.RequestID) error) error {
+	_, err := s.core.Call(ctx, func() string { return op }, submit)
+	return err
+}
+
+// Time is DL-TIME. Its result is in the time base of a [Sequence]; Wall gives a
+// calendar time. It fails until the station has heard a link scheduler.
+func (s *Station) Time() (t phl.Time, quality TimeQuality, err error) {
+	err = s.core.Do("time", func(now phl.Time) (err error) {
+		t, quality, err = s.entity.Time(now)
+		return err
+	})
+	return t, quality, err
+}
+
+// ListenerQuery is DL-LISTENER-QUERY: it returns nil once some station is known
+// to have bound the address, and fails when the delay or the context ends first.
+func (s *Station) ListenerQuery(ctx context.Context, to Address, delay time.Duration) error {
+	return s.call(ctx, fmt.Sprintf("listener query to %v", to), func(now phl.Time, id common.RequestID) error {
+		return s.entity.ListenerQuery(now, id, to, delay)
+	})
+}
+
+// Compel is DL-COMPEL-SERVICE, among the unscheduled frames. It returns once the provider has committed to it.
+func (s *Station) Compel(a Action) error {
+	return s.core.Do("compel", func(now phl.Time) error { return s.entity.Compel(now, &a, 0) })
+}
+
+// Create is DL-CREATE. The identifier serves to bind the buffer or queue, in a [BindConfig] or a [Flow].
+func (s *Station) Create(c StoreConfig) (StoreID, error) {
+	return station.Query(s.core, "create", func(phl.Time) (StoreID, error) { return s.entity.Create(c) })
+}
+
+// Delete is DL-DELETE.
+func (s *Station) Delete(id StoreID) error {
+	return s.core.Do("delete", func(phl.Time) error { return s.entity.Delete(id) })
+}
+
+// PutData is DL-PUT; see [Entity.Put].
+func (s *Station) PutData(id StoreID, data []byte, timely bool) error {
+	return s.core.Do("put", func(now phl.Time) error { return s.entity.Put(now, id, data, timely) })
+}
+
+// GetData is DL-GET. The caller owns the data.
+func (s *Station) GetData(id StoreID) (Item, error) {
+	return station.Query(s.core, "get", func(now phl.Time) (Item, error) { return s.get(now, id) })
+}
+
+func (s *Station) get(now phl.Time, id StoreID) (Item, error) {
+	item, err := s.entity.Get(now, id)
+	item.Data = slices.Clone(item.Data)
+	return item, err
+}
+
+// inbox holds the indications that a user has yet to read.
+type inbox struct {
+	waiting []Primitive
+	changed station.Signal
+}
+
+// add keeps a copy of an indication. Data is held back or refused before the
+// inbox overflows; of the notices that carry none, the oldest gives way.
+func (b *inbox) add(p *Primitive, e *Entity) {
+	if len(b.waiting) >= 2*inboxDepth {
+		i := max(0, slices.IndexFunc(b.waiting, func(old Primitive) bool { return old.isNotice() }))
+		if !b.waiting[i].isNotice() {
+			e.counters.discarded++
+		}
+		b.waiting = slices.Delete(b.waiting, i, i+1)
+	}
+	b.waiting = append(b.waiting, *p)
+	b.waiting[len(b.waiting)-1].Data = slices.Clone(p.Data)
+	b.changed.Raise()
+}
+
+// isNotice reports whether an indication tells nothing that a later one or a store does not.
+func (p *Primitive) isNotice() bool {
+	return p.Store != 0 || p.Kind == ExchangeIndication || p.Kind == ResetCompleted
+}
+
+// full reports whether so many DLSDUs wait that no more are taken.
+func (b *inbox) full() bool {
+	count := 0
+	for i := range b.waiting {
+		if k := b.waiting[i].Kind; b.waiting[i].Store == 0 && (k == DataIndication || k == UnitdataIndication) {
+			count++
+		}
+	}
+	return count >= inboxDepth
+}
+
+func (b *inbox) take() (p Primitive, ok bool) {
+	if ok = len(b.waiting) > 0; ok {
+		p = b.waiting[0]
+		b.waiting = slices.Delete(b.waiting, 0, 1)
+	}
+	return p, ok
+}
