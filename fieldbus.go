@@ -22,6 +22,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1"
 	"github.com/fieldbus/fieldbus/type17"
 	"github.com/fieldbus/fieldbus/type28"
 	"github.com/fieldbus/fieldbus/type3"
@@ -29,6 +30,7 @@ import (
 )
 
 var types = map[int]linkType{
+	1:  describe(type1.Open, type1.ParseURL),
 	3:  describe(type3.Open, type3.ParseURL),
 	4:  describe(type4.Open, type4.ParseURL),
 	17: describe(type17.Open, type17.ParseURL),

@@ -37,6 +37,8 @@ type Config struct {
 	// BasicDevice keeps the station from ever becoming the link scheduler. A
 	// link needs one link master, and a second to outlive it.
 	BasicDevice bool
+	// Rate, if not zero, is the rate that the line must have. UDP has none.
+	Rate phl.Rate
 	// SlotTime is how long to wait for a reply to begin, and must be the same in
 	// all stations. Zero selects 64 bit times on a line and 40 ms on UDP.
 	SlotTime time.Duration
@@ -80,6 +82,8 @@ func (c *Config) validate(link *phl.Info, t *mac.Timing) error {
 	switch {
 	case !t.Line && (link.Framing != phl.Datagram || !link.Local.IP.IsValid()):
 		return invalid("%s carries %v; allowed: Manchester frames, or datagrams over IP", link.Name, link.Framing)
+	case c.Rate != 0 && c.Rate != link.Rate:
+		return invalid("rate is %v; %s runs at %v", c.Rate, link.Name, link.Rate)
 	case c.Address == frame.All:
 		return invalid("address is 0; allowed: 1 to 255")
 	case c.SlotTime < leastSlot || c.SlotTime > maxSlotTime:

@@ -27,7 +27,7 @@ const (
 // Stations on UDP meet if they have the same port, on one network. The context
 // bounds only the opening.
 func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error) {
-	config, _, err := ParseURL(url)
+	config, err := ParseURL(url)
 	if err != nil {
 		return nil, err
 	}
@@ -53,10 +53,10 @@ func OpenPort(ctx context.Context, url string) (phl.Port, error) {
 }
 
 // ParseURL checks an endpoint URL without opening it, and returns the
-// configuration and the medium that it describes.
-func ParseURL(url string) (Config, phl.Info, error) {
+// configuration that it describes.
+func ParseURL(url string) (Config, error) {
 	p, err := parseURL(url)
-	return p.config, p.link, err
+	return p.config, err
 }
 
 // place is what a URL says.
@@ -110,7 +110,7 @@ func (p *place) readLine(u *endpoint.URL) {
 	line := sim.LineConfig{Framing: phl.Manchester, Rate: manchester.Rate, Preamble: preamble}
 	endpoint.Number(u, "rate", minRate, maxRate, &line.Rate)
 	p.link = phl.Info{Name: u.Where, Framing: line.Framing, Rate: line.Rate, Overhead: preamble + manchester.DelimiterBits, Exact: true}
-	p.open = endpoint.SimLine(u, line)
+	p.config.Rate, p.open = line.Rate, endpoint.SimLine(u, line)
 }
 
 func (p *place) readUDP(u *endpoint.URL) {

@@ -7,6 +7,13 @@ import "github.com/fieldbus/fieldbus/common"
 func Own() []Network {
 	return []Network{
 		{
+			Type:     1,
+			URLs:     [3]string{"type1+sim://NAME?address=1", "type1+sim://NAME?address=2", "type1+sim://NAME?address=3&role=basic"},
+			Services: []common.Service{common.Send, common.SendAcked, common.Exchange, common.Multicast, common.Publish, common.Stream, common.NetworkTime},
+			Absent:   9,
+			Group:    7,
+		},
+		{
 			Type: 3,
 			URLs: [3]string{
 				"type3+sim://NAME?address=1&hsa=3&rate=93750&tcsi=10000&time_master=on",

@@ -5,6 +5,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/internal/kit"
+	kit1 "github.com/fieldbus/fieldbus/internal/kit/type1"
 	kit17 "github.com/fieldbus/fieldbus/internal/kit/type17"
 	kit28 "github.com/fieldbus/fieldbus/internal/kit/type28"
 	kit3 "github.com/fieldbus/fieldbus/internal/kit/type3"
@@ -14,6 +15,7 @@ import (
 // Types returns all types, in the order of their numbers.
 func Types() []*kit.Type {
 	return []*kit.Type{
+		kit1.Type,
 		kit3.Type,
 		kit4.Type,
 		kit17.Type,
