@@ -7,6 +7,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1"
 	"github.com/fieldbus/fieldbus/type17"
 	"github.com/fieldbus/fieldbus/type28"
 	"github.com/fieldbus/fieldbus/type3"
@@ -15,10 +16,24 @@ import (
 
 // previews fills in, for each type, the entity that a URL describes.
 var previews = map[int]func(url string, p *common.Preview) error{
+	1:  previewType1,
 	3:  previewType3,
 	4:  previewType4,
 	17: previewType17,
 	28: previewType28,
+}
+
+func previewType1(url string, p *common.Preview) error {
+	config, err := type1.ParseURL(url)
+	if err != nil {
+		return err
+	}
+	link := phl.Info{Framing: phl.Manchester, Rate: config.Rate}
+	if config.Rate == 0 {
+		link = phl.Info{Framing: phl.Datagram, Local: phl.Addr{IP: netip.AddrPortFrom(netip.IPv4Unspecified(), 0)}}
+	}
+	p.Entity, err = type1.NewEntity(link, config)
+	return err
 }
 
 func previewType3(url string, p *common.Preview) error {
