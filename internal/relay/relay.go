@@ -28,6 +28,7 @@ type Network [2]string
 // Networks returns one of each type, small so that it forms quickly.
 func Networks() []Network {
 	return []Network{
+		{"type1+sim://relay?address=20", "type1+sim://relay?address=32&role=basic"},
 		{"type3+sim://relay?address=1&hsa=1&rate=93750", "type3+sim://relay?address=8&role=slave&rate=93750"},
 		{"type4+sim://relay?address=1&masters=1", "type4+sim://relay?address=40&masters=1"},
 		{"type17+sim://relay?address=1", "type17+sim://relay?address=2"},
