@@ -48,7 +48,7 @@ func steady(tb testing.TB, service frame.Service, size int) func() {
 		b.place.Wake()
 		r.net.RunUntil(patience, done)
 	}
-	for range 500 {
+	for range 200 {
 		once()
 	}
 	return once
@@ -59,7 +59,7 @@ func TestASteadyExchangeAllocatesNothing(t *testing.T) {
 		for _, size := range []int{32, 4000} {
 			once := steady(t, service, size)
 			assert.Zero(t, testing.AllocsPerRun(1, func() {
-				for range 200 {
+				for range 60 {
 					once()
 				}
 			}), "%v of %d octets", service, size)

@@ -19,6 +19,9 @@ import (
 const joinBound = time.Second
 
 func TestTwoHundredNodesPoweredOnTogetherJoinWithinTheBound(t *testing.T) {
+	if testing.Short() {
+		t.Skip("every block reaches 200 nodes, which takes a second")
+	}
 	testenv.Sweep(t, 1, func(t *testing.T, seed uint64) {
 		r := newRig(t, seed)
 		for i := range 200 {

@@ -20,10 +20,13 @@ import (
 
 var soak = flag.Duration("soak", 4*time.Second, "the simulated time of the soak, such as 24h")
 
-// requireNoOverlap paints 24 frames, in which every period of these tests recurs.
-// It does not use the allocator's arithmetic.
-func requireNoOverlap(tb testing.TB, channels []frame.Channel) {
-	const span = 24 * 64
+// paintedSymbols is a multiple of every period in randomOrder.
+const paintedSymbols = 24 * 64
+
+// requireNoOverlap paints the channels, none of which may touch the fixed symbols
+// at a frame's start. It does not use the allocator's arithmetic.
+func requireNoOverlap(tb testing.TB, fixed int, channels []frame.Channel) {
+	const span = paintedSymbols
 	var holder [span][2]frame.ChannelID
 	for _, ch := range channels {
 		for _, b := range ch.Blocks {
@@ -33,7 +36,7 @@ func requireNoOverlap(tb testing.TB, channels []frame.Channel) {
 					if b.Bands&(1<<side) == 0 {
 						continue
 					}
-					if holder[at][side] != 0 || at%64 < 3 {
+					if holder[at][side] != 0 || at%64 < fixed {
 						tb.Fatalf("symbol %d of channel %d is taken already, by %d", at, ch.ID, holder[at][side])
 					}
 					holder[at][side] = ch.ID
@@ -94,7 +97,7 @@ func TestRandomOrdersAndDeathsNeverOverlapAndLeakNothing(t *testing.T) {
 				churn(n, random)
 			}
 			r.net.Run(time.Duration(random.Int64N(int64(4 * framePeriod))))
-			requireNoOverlap(t, a.Channels())
+			requireNoOverlap(t, 3, a.Channels())
 			most = max(most, len(a.Channels()))
 		}
 		assert.Greater(t, most, 2)

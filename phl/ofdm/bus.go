@@ -15,7 +15,8 @@ import (
 // It enforces the grid. A block that is malformed or too long for its place is
 // not sent, and its sender is told phl.Unsent. A block lasts for its symbols,
 // less the guard interval, from the moment when it is sent. Two that meet on a
-// sideband anywhere on the cable collide. A node hears while it sends.
+// sideband anywhere on the cable are lost to all who have yet to receive them.
+// A node hears while it sends.
 type Bus struct {
 	net     *sim.Network
 	profile Profile
