@@ -8,6 +8,12 @@ import "fmt"
 // others only answer. Station 0 coordinates the network, and station 1 stands
 // by where that takes a setting.
 var networks = map[int]func(i, active int) string{
+	1: func(i, active int) string {
+		if i >= active {
+			return fmt.Sprintf("address=%d&role=basic", i+1)
+		}
+		return fmt.Sprintf("address=%d", i+1)
+	},
 	3: func(i, active int) string {
 		if i >= active {
 			return fmt.Sprintf("address=%d&role=slave", i+1)
