@@ -89,7 +89,7 @@ func capabilities() common.Capabilities {
 		Offers: []common.Offer{
 			{Service: common.Send, Name: "CLMDTNA", MaxSize: size},
 			{Service: common.SendAcked, Name: "CLMDTA", MaxSize: size},
-			{Service: common.Exchange, Name: "CLMDTRA", MaxSize: size},
+			{Service: common.Exchange, Name: "CLMDTRA", MaxSize: size, AnswerTime: responseWait},
 			{Service: common.Multicast, Name: "CLMDTNA", MaxSize: size},
 			{Service: common.Publish, Name: "CLMDTRRNA", MaxSize: size},
 			{Service: common.Stream, Name: "CMDTA", MaxSize: size},

@@ -56,7 +56,7 @@ func (j *job) newTrial(stations, active int) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{job: j, Run: run, rate: run.Stations[0].Node.Links()[0].Rate}
+	t := &trial{job: j, Run: run, rate: rateOf(&run.Stations[0].Node.Links()[0])}
 	run.Network.Observe(func(sent *sim.Transmission) {
 		if t.meter != nil {
 			t.meter.sent += sent.Sender.Links()[sent.Link].Bits(len(sent.Data))

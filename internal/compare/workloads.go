@@ -35,8 +35,8 @@ func Workloads() []Workload {
 		{Alarm, "An urgent alarm under saturation", "Each of 8 stations keeps 4 acknowledged messages of 60 octets waiting for its neighbour, " +
 			"at the lowest priority. One of them also sends an urgent alarm of 8 octets at random instants. Latency and jitter are the " +
 			"alarm's; goodput and efficiency are those of all traffic.", alarm},
-		{Bulk, "A bulk transfer", "One of two stations sends to the other as fast as it can, with 8 requests waiting, in the largest DLSDUs: " +
-			"as a stream if the type has one, and otherwise acknowledged.", bulk},
+		{Bulk, "A bulk transfer", "One of two stations sends to the other as fast as it can, with 8 requests waiting, in the type's largest DLSDUs " +
+			"up to 4,096 octets: acknowledged, and as a stream if the type has one. Latency includes the wait behind the other requests.", bulk},
 		{Noise, "A noisy medium", "One of two stations sends acknowledged messages of 32 octets to the other, one at a time, while bits are " +
 			"inverted at random. The last columns count those that the type gave up, delivered twice, or delivered damaged.", noise},
 		{Failover, "Loss of the coordinating station", "One of four stations sends acknowledged messages to another, one at a time. After a random " +
@@ -142,17 +142,26 @@ func (t *trial) joinAndMeasure(bitErrorRate float64, timed scenario.Traffic, loa
 }
 
 func bulk(j *job) ([]Result, error) {
-	t, err := j.newTrial(2, 2)
-	if err != nil {
-		return nil, err
+	const window, largest = 8, 4096
+	var results []Result
+	for _, service := range []common.Service{common.SendAcked, common.Stream} {
+		t, err := j.newTrial(2, 2)
+		if err != nil {
+			return nil, err
+		}
+		offer, ok := t.offer(service)
+		if !ok {
+			continue
+		}
+		transfer := traffic(0, 1, service, min(offer.MaxSize[common.TimeAvailable], largest))
+		transfer.Window, transfer.Count = window, j.samples
+		r, err := t.joinAndMeasure(0, transfer)
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, r...)
 	}
-	offer, ok := t.offer(common.Stream)
-	if !ok {
-		offer, _ = t.offer(common.SendAcked)
-	}
-	transfer := traffic(0, 1, offer.Service, offer.MaxSize[common.TimeAvailable])
-	transfer.Window, transfer.Count = 8, j.samples
-	return t.joinAndMeasure(0, transfer)
+	return results, nil
 }
 
 func noise(j *job) ([]Result, error) {

@@ -32,6 +32,7 @@ func Networks() []Network {
 		{"type3+sim://relay?address=1&hsa=1&rate=93750", "type3+sim://relay?address=8&role=slave&rate=93750"},
 		{"type4+sim://relay?address=1&masters=1", "type4+sim://relay?address=40&masters=1"},
 		{"type17+sim://relay?address=1", "type17+sim://relay?address=2"},
+		{"type28+sim://relay?address=1", "type28+sim://relay?address=2"},
 	}
 }
 

@@ -147,7 +147,9 @@ func (s *section) rows(p *plot.Plot, title string, show func(float64) string, ke
 				points = append(points, plotter.XY{X: x, Y: float64(len(names))})
 			}
 		}
-		names = append(names, typeLabel(&r))
+		if names = append(names, typeLabel(&r)); s.Name == compare.Bulk {
+			names[len(names)-1] += " " + r.Service
+		}
 		drawn = addSeries(p, points, marks[r.Type].Color, func(i int) draw.GlyphStyle { return key[i].mark }) || drawn
 	}
 	if !drawn {

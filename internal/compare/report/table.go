@@ -121,9 +121,9 @@ func (s *section) columns(in *scale) []column {
 	case compare.Growth:
 		columns = append(columns, column{"Devices", func(r *compare.Result) string { return strconv.Itoa(r.Stations - 1) }})
 	default:
+		columns = append(columns, column{"Service", func(r *compare.Result) string { return r.Service }})
 		if in == &usualRate {
-			columns = append(columns, column{"Rate", func(r *compare.Result) string { return r.Rate.String() }},
-				column{"Service", func(r *compare.Result) string { return r.Service }})
+			columns = append(columns, column{"Rate", func(r *compare.Result) string { return r.Rate.String() }})
 		}
 	}
 	columns = append(columns, figure("Shortest cycle", cycle, in.time, in.showTime))

@@ -24,9 +24,9 @@ func TestATypeThatNeverRecoversIsShownWithoutAFigure(t *testing.T) {
 		{Type: 3, Workload: compare.Failover, Rate: 9600, Service: "A", Recovery: &compare.Spread{Median: second, P99: second, Worst: second}}, lost,
 	}
 	assert.Contains(t, Text(results), strings.Join([]string{
-		"Type            Rate  Service  Recovery: median  99 %  Worst  Failed",
-		"Type 3    9.6 kbit/s        A               1 s   1 s    1 s       0",
-		"Type 28*  9.6 kbit/s        B              none  none   none       2",
+		"Type      Service        Rate  Recovery: median  99 %  Worst  Failed",
+		"Type 3          A  9.6 kbit/s               1 s   1 s    1 s       0",
+		"Type 28*        B  9.6 kbit/s              none  none   none       2",
 	}, "\n"))
 	var page strings.Builder
 	require.NoError(t, HTML(&page, []compare.Result{lost}, ""))
