@@ -93,7 +93,7 @@ type hopResult struct {
 }
 
 func (r hopResult) String() string {
-	return fmt.Sprintf("  Type %-2d  station %-2d -> %-2d  %-12s  %q", r.Type, r.From, r.To, r.Service, string(r.Data))
+	return fmt.Sprintf("  Type %-2d  station %-2d -> %-2d  %-18s  %q", r.Type, r.From, r.To, r.Service, string(r.Data))
 }
 
 // relay passes a value through all types, and shows it as each network delivered it.

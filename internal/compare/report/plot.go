@@ -159,7 +159,11 @@ func (s *section) rows(p *plot.Plot, title string, show func(float64) string, ke
 	p.X.Padding = 0
 	p.Y.Min, p.Y.Max = -0.5, float64(len(names))-0.5
 	p.Title.Text = title
-	decades(&p.X, show, 5)
+	labels := 6
+	if s.Name == compare.Bulk { // its rows' names and its units are long
+		labels = 3
+	}
+	decades(&p.X, show, labels)
 	return key
 }
 
@@ -218,7 +222,7 @@ func decades(axis *plot.Axis, show func(float64) string, most int) {
 			tick.Label = show(tick.Value)
 		}
 		ticks = append(ticks, tick)
-		for multiple := 2.0; multiple < 10 && power < high && high-low < most; multiple++ {
+		for multiple := 2.0; multiple < 10 && power < high && step == 1; multiple++ {
 			ticks = append(ticks, plot.Tick{Value: multiple * tick.Value})
 		}
 	}
