@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"net"
 	"path/filepath"
@@ -17,14 +16,12 @@ import (
 
 // type4Conforms runs the suite against a target, where so many cases must pass and the rest be skipped.
 func type4Conforms(t *testing.T, url string, passes int) {
-	args := []string{"conform", "--type", "4", "--json", "--target", url, "--device", filepath.Join(testenv.Root(t), "examples", "devices", "type4.toml")}
+	args := []string{"conform", "--type", "4", "--json", "--target", url, "--device", filepath.Join(testenv.Root(t), "examples", "devices", "type4-echo.toml")}
 	if testing.Short() {
 		args, passes = append(args, "--run", "format/(most-data|cut-short)"), 2
 	}
 	got := command(t, args...)
-	for line := range strings.Lines(got.stdout) {
-		var r conformance.Result
-		require.NoError(t, json.Unmarshal([]byte(line), &r))
+	for _, r := range verdicts(t, got.stdout) {
 		assert.Contains(t, []conformance.Verdict{conformance.Pass, conformance.Skip}, r.Verdict, r.String())
 	}
 	assert.Zero(t, got.code)

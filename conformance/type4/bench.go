@@ -127,8 +127,9 @@ func (b *bench) hear(by phl.BitTimes) (f heard, ok bool, malformed error) {
 }
 
 // listenUntil is hear for a device that must send sound frames.
-func (b *bench) listenUntil(by phl.BitTimes) (heard, bool) {
-	f, ok, malformed := b.hear(by)
+func (b *bench) listenUntil(by phl.BitTimes) (heard, bool) { return b.sound(b.hear(by)) }
+
+func (b *bench) sound(f heard, ok bool, malformed error) (heard, bool) {
 	if malformed != nil {
 		b.Failf("the device sent a malformed frame: %v", malformed)
 	}
@@ -152,7 +153,12 @@ func (b *bench) answer(idle phl.BitTimes) (heard, bool) {
 func (b *bench) offer(p pdu) (heard, bool) {
 	for attempt := 1; ; attempt++ {
 		b.send(p)
-		if f, ok := b.answer(b.patience); ok || b.target == nil || attempt == attempts {
+		f, ok := b.answer(b.patience)
+		if b.target == nil {
+			return f, ok
+		}
+		if ok || attempt == attempts {
+			b.target.owed = ok && p.kind() == confirmed && f.kind() == ackRCL
 			return f, ok
 		}
 		b.target.attach(b)

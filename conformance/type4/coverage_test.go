@@ -28,29 +28,6 @@ by the inferred layout of Control-status, and every case on IP takes a datagram 
 | The first value of C(LAC) | Any: the tester takes its count from the device's first Sync SPDU |
 | A rejected request | An error indication, or an error from the call |
 | The retry timer | An end up to two Wait cycles late |
-
-## A target
-
-~~~
-fieldbus conform --type 4 --target 'type4+serial:///dev/ttyUSB0?address=40' --device examples/devices/type4.toml
-fieldbus conform --type 4 --target 'type4+udp://127.0.0.3?address=3' --device examples/devices/type4.toml
-~~~
-
-The URL has the device's ~address~, ~class~, ~masters~, ~rate~, ~frame_check~, ~ack_unconfirmed~, ~profile~ and ~net~. A
-line must be half duplex, with Confirmed DLPDUs acknowledged. On UDP node N is host N, and both ends use one port. The URL
-names the device's IP address or, to choose it, the tester's in the same /24. Nothing is sent to a broadcast address.
-
-| Key of the device file | Default | Meaning |
-|---|---|---|
-| ~control~ | ~0x02~ | The Control-status of a harmless request. Its low three bits must not be 0 |
-| ~data~ | ~"00 00 00"~ | That request's data, 3 to 63 octets |
-| ~selector~ | ~64~ | The route element after the address of a node of normal class |
-| ~echo~ | ~false~ | The user takes any data and responds with the same, as ~fieldbus serve --echo~ does |
-| ~tester~ | the lowest free; on UDP its host number | The tester's node address |
-
-Only the responder's side can be provoked through a port, and no time is judged: the other cases are skipped. An
-unanswered request is tried afresh twice. A target that is silent, babbling or unplugged fails the running case, and the
-rest are inconclusive. **Targets have been this library's own stations, on loopback and pseudo-terminals, never a device.**
 `
 
 var clauses = []coverage.Clause{
@@ -115,7 +92,7 @@ var clauses = []coverage.Clause{
 	{Number: "4.5", Subject: "Route mechanism", Gap: "A gateway between a line and IP."},
 	{Number: "4.5.1", Subject: "Making a Type 4-route", Gap: "An unconfirmed request to a single element, which has no encoding."},
 	{Number: "4.5.2", Subject: "Making a DL-route"},
-	{Number: "4.6", Subject: "Gaining synchronisation"},
+	{Number: "4.6", Subject: "Gaining synchronisation", Gap: "What the text leaves open: an address above V(NDLE), a difference across the step to 1, and whether one outlasts rule b."},
 	{Number: "4.7.1", Subject: "V(ACPDU)"},
 	{Number: "4.7.2", Subject: "V(AUPDU)"},
 	{Number: "4.7.3", Subject: "V(NA)"},

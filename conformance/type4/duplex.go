@@ -53,6 +53,16 @@ var duplexRules = []rule{
 		b.send(b.request())
 		b.count("indications", len(b.indications()), 2)
 	}},
+	{"duplex/priority", "4.1.2.2 4.4.1", "In full duplex what waits behind a transmission leaves by priority", func(b *bench) {
+		b.master(fullDuplex)
+		for i, priority := range []uint8{0, 0, 255} {
+			b.submit(b.numbered(byte(i+1), priority))
+			b.sim.net.Run(b.rate.Duration(2 * phl.CharacterBits))
+		}
+		for _, number := range []byte{1, 3, 2} {
+			b.EqualOctets("the data", b.next().Data, b.numbered(number, 0).Data)
+		}
+	}},
 	{"duplex/both-ways", "4.1.2.2", "In full duplex a node receives while it sends", func(b *bench) {
 		b.master(fullDuplex)
 		r := b.message()

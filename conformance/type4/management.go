@@ -60,8 +60,10 @@ var managementRules = []rule{
 		b.synchronise()
 		b.started(b.sent(b.query()), firstStep+b.round()-step)
 	}},
-	{"management/masters-range", "4.7.4 4.1.2.8", "V(NDLE) goes up to 32, and not below V(NA)", func(b *bench) {
+	{"management/masters-range", "4.7.4 4.1.2.8", "V(NDLE) goes up to 32, and a master's V(NA) up to V(NDLE)", func(b *bench) {
 		b.master()
+		b.limits(NodeAddress, int64(masters), int64(masters)+1)
+		b.set(NodeAddress, int64(device))
 		b.limits(Masters, 32, 33)
 		b.limits(Masters, int64(device), int64(device)-1)
 	}},

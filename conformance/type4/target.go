@@ -71,6 +71,8 @@ type target struct {
 	// stretch is how many bits the device counts as one period, and quiet how long a silence lasts.
 	stretch, quiet phl.BitTimes
 	port           *portLine
+	// owed says that the device has promised a later response, which the tester must not run into.
+	owed bool
 }
 
 func lowestFree(taken ...Address) Address {
@@ -97,11 +99,33 @@ func (t *target) syncLimit() phl.BitTimes {
 	return t.stretch * (syncIdle + 3*step*phl.BitTimes(t.setup.Masters))
 }
 
+// hear is the bench's, but passes over a master's Sync SPDUs, which fill any
+// silence, and over a stray octet, which is one that met a frame of the tester.
+func (t *target) hear(b *bench, by phl.BitTimes) (f heard, ok bool, malformed error) {
+	for {
+		if f, ok, malformed = b.hear(by); t.medium != serialLine || !t.setup.Normal || len(f.octets) != 1 {
+			return f, ok, malformed
+		}
+		if b.line.Now() > by {
+			return heard{}, false, nil
+		}
+	}
+}
+
+// listen is hear for a device that must send sound frames.
+func (t *target) listen(b *bench, by phl.BitTimes) (heard, bool) { return b.sound(t.hear(b, by)) }
+
 // settle waits until the link has been silent for long enough to end any
 // transaction. It passes over whatever is left of earlier ones.
 func (t *target) settle(b *bench) {
+	if t.owed {
+		t.owed = false
+		if f, ok, malformed := t.hear(b, b.busy+b.patience+t.syncLimit()); ok && malformed == nil {
+			t.accept(b, f)
+		}
+	}
 	for limit := b.line.Now() + max(b.rate.BitTimes(babbleLimit), 3*b.patience); ; {
-		f, busy, malformed := b.hear(b.busy + b.quiet)
+		f, busy, malformed := t.hear(b, b.busy+b.quiet)
 		switch {
 		case !busy:
 			return
@@ -119,6 +143,7 @@ func (t *target) accept(b *bench, f heard) {
 		time.Sleep(b.rate.Duration(replyDelay))
 		b.put(b.encode(f.ack(rcl)), f.ack(rcl).String())
 	}
+	t.owed = t.owed && f.kind() != unconfirmed
 }
 
 // hail returns the request that asks whether the device is there. No case uses its source.
@@ -126,22 +151,18 @@ func (b *bench) hail() pdu { return b.requestAs(b.vacant, tag+2) }
 
 // attach makes sure that the device is there. If not, the run ends.
 func (t *target) attach(b *bench) {
-	var garbled error
+	garbled := false
 	for range attempts {
 		b.send(b.hail())
-		f, ok, malformed := b.hear(b.busy + b.patience)
-		if ok && malformed == nil && f.kind() == syncSPDU {
-			f, ok, malformed = b.hear(b.busy + b.patience)
-		}
-		if ok && malformed == nil && f.kind() != syncSPDU {
+		f, ok, malformed := t.hear(b, b.busy+b.patience)
+		if ok && malformed == nil && f.kind() != confirmed && f.kind() != syncSPDU {
+			t.owed = f.kind() == ackRCL
 			return
 		}
-		if malformed != nil {
-			garbled = malformed
-		}
+		garbled = garbled || ok
 	}
-	if garbled != nil {
-		b.Abortf("the target is babbling: it sent no sound answer, but a frame of which %v. Check the rate and the frame check", garbled)
+	if garbled {
+		b.Abortf("the target is babbling: what it sent is no answer. On a line, check the rate, the frame check, and whether the adapter needs echo=on")
 	}
 	where, advice := "", "the rate, the frame check and the cable"
 	if t.medium == ipNetwork {
@@ -154,7 +175,7 @@ func (t *target) attach(b *bench) {
 // line over what a master sends in its own turn.
 func (t *target) answer(b *bench, idle phl.BitTimes) (heard, bool) {
 	for by := b.busy + idle; ; {
-		f, ok := b.listenUntil(by)
+		f, ok := t.listen(b, by)
 		inOwnTurn := t.medium == serialLine && t.setup.Normal && f.format != immediate
 		if !ok || !inOwnTurn && !b.answers(f, b.hail()) {
 			return f, ok
@@ -172,7 +193,7 @@ func (t *target) complete(b *bench, p pdu, f heard) heard {
 		f = b.ask(p)
 	}
 	for f.kind() == ackRCL && b.line.Now() < limit {
-		if later, ok := b.nextBy(limit); ok {
+		if later, ok := t.listen(b, limit); ok {
 			if t.accept(b, later); later.kind() == unconfirmed && slices.Equal(later.Destination, p.Source) {
 				f = later
 			}

@@ -1,8 +1,6 @@
 package type4
 
 import (
-	"bytes"
-	"context"
 	"fmt"
 	"io"
 	"net"
@@ -14,12 +12,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/conformtest"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/hub"
-	"github.com/fieldbus/fieldbus/type4"
 )
 
 // ends are the URLs of the two ends of one link.
@@ -43,36 +39,6 @@ func onLoopback(t *testing.T) ends {
 	t.Cleanup(func() { held.Close() })
 	url := fmt.Sprintf("type4+udp://127.0.44.3:%d?address=3", held.LocalAddr().(*net.UDPAddr).AddrPort().Port())
 	return ends{tester: url, device: url}
-}
-
-// serving opens a station whose user echoes after a delay.
-func serving(t *testing.T, url string, delay time.Duration, layers ...phl.Layer) io.Closer {
-	station, err := type4.Open(t.Context(), url, layers...)
-	require.NoError(t, err)
-	t.Cleanup(func() { station.Close() })
-	_, err = station.Serve(common.Binding{EverySAP: true}, func(_ context.Context, in common.Indication) ([]byte, error) {
-		time.Sleep(delay)
-		return in.Data, nil
-	})
-	require.NoError(t, err)
-	return station
-}
-
-func targeted(t *testing.T, url, cases string) conformance.Suite {
-	suite, port, err := Target(t.Context(), url, Device{Echo: true})
-	require.NoError(t, err)
-	t.Cleanup(func() { port.Close() })
-	return suite.Select(regexp.MustCompile(cases))
-}
-
-const threeCases = "format/(request|least-data|most-data)$"
-
-// givesUp checks that a case fails for a reason, and that those after it are not run.
-func givesUp(t *testing.T, report *conformance.Report, passed int, reason string) {
-	results := report.Sections[0].Results
-	require.Equal(t, conformance.Counts{Pass: passed, Fail: 1, Inconclusive: len(results) - passed - 1}, report.Counts(), results)
-	assert.Contains(t, results[passed].Reason, reason)
-	assert.Contains(t, results[passed+1].Reason, "given up")
 }
 
 func TestASilentTargetEndsTheRun(t *testing.T) {
@@ -101,71 +67,38 @@ func TestAnUnpluggedTargetEndsTheRun(t *testing.T) {
 	givesUp(t, report, 1, "the target is unplugged")
 }
 
-// babbler sends one frame over and over.
-type babbler struct {
-	phl.Listener
-	frame phl.Frame
-	next  phl.Time
-}
-
-func (b *babbler) Receive(phl.Time, *phl.Event) phl.Time { return b.next }
-
-func (b *babbler) Advance(now phl.Time) (*phl.Frame, phl.Time) {
-	if now < b.next {
-		return nil, b.next
-	}
-	b.next = now.Add(5 * time.Millisecond)
-	return &b.frame, now
-}
-
-func TestABabblingTargetEndsTheRun(t *testing.T) {
+func TestABabblingTargetOnARealMediumEndsTheRun(t *testing.T) {
 	t.Parallel()
-	for name, frame := range map[string]phl.Frame{
-		"data characters":    {Data: bytes.Repeat([]byte{0x55}, 20)},
-		"address characters": {Data: []byte{0x01, 0x02}, Marked: true},
-		"Sync SPDUs":         {Data: []byte{sourceBit | 40}, Marked: true},
-		"datagrams":          {Data: []byte{0x55}},
-	} {
+	for name, link := range map[string]ends{"serial": onHub(t, "address=40"), "udp": onLoopback(t)} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			link := onHub(t, "address=40")
-			if name == "datagrams" {
-				link = onLoopback(t)
-				at, err := udpAddress(link.tester)
-				require.NoError(t, err)
-				frame.Peer.IP = withHost(at, 1)
+			noise := phl.Frame{Data: []byte{0x55, 0x55}}
+			if at, err := udpAddress(link.tester); err == nil {
+				noise.Peer.IP = withHost(at, 1)
 			}
 			suite := targeted(t, link.tester, threeCases)
-			port, err := type4.OpenPort(t.Context(), link.device)
-			require.NoError(t, err)
-			defer port.Close()
-			require.NoError(t, port.Run(&babbler{frame: frame}))
+			babbling(t, link.device, noise, 5*time.Millisecond)
 			givesUp(t, conformance.Run(t.Context(), nil, suite), 0, "the target is babbling")
 		})
 	}
 }
 
-func TestATargetsSlowUserIsFollowedUp(t *testing.T) {
+func TestAnAdapterThatEchoesIsNamedAsACause(t *testing.T) {
 	t.Parallel()
-	for parameters, acknowledge := range map[string]kind{"address=40": ackWait, "address=2&masters=2": ackRCL} {
-		t.Run(parameters, func(t *testing.T) {
-			t.Parallel()
-			link := onHub(t, parameters)
-			serving(t, link.device, 200*time.Millisecond)
-			r := conformance.Run(t.Context(), nil, targeted(t, link.tester, "format/least-data")).Sections[0].Results[0]
-			require.Equal(t, conformance.Pass, r.Verdict, "%s\n%s", r.Reason, r.Transcript())
-			assert.Contains(t, r.Transcript(), acknowledge)
-		})
-	}
+	h, err := hub.Open(hub.Config{Ports: 2, Echo: true})
+	require.NoError(t, err)
+	defer h.Close()
+	givesUp(t, conformance.Run(t.Context(), nil, targeted(t, "type4+serial://"+h.Paths()[0]+"?address=40", threeCases)), 0, "echo=on")
 }
 
-// entityOnly is a station of which a layer needs only the entity.
-type entityOnly struct {
+// userless is a station of which a layer uses only the entity.
+type userless struct {
 	phl.Entity
-	unused
+	withoutEntity
 }
 
-type unused struct{ Station }
+// withoutEntity lies one level deeper, so that the entity's methods win.
+type withoutEntity struct{ Station }
 
 func TestAFaultyTargetIsCaughtThroughAPort(t *testing.T) {
 	t.Parallel()
@@ -179,7 +112,7 @@ func TestAFaultyTargetIsCaughtThroughAPort(t *testing.T) {
 				link, check = onLoopback(t), NoCheck
 			}
 			serving(t, link.device, 0, func(inner phl.Entity, links []phl.Info) phl.Entity {
-				return &faulty{Station: entityOnly{Entity: inner}, fault: f, check: check, rate: max(links[0].Rate, 1)}
+				return &faulty{Station: userless{Entity: inner}, fault: f, check: check, rate: max(links[0].Rate, 1)}
 			})
 			assert.Contains(t, conformtest.Catches(t, targeted(t, link.tester, ""), f.caughtBy).Reason, "the device answered")
 		})

@@ -1,10 +1,134 @@
 package type4
 
 import (
+	"context"
+	"io"
+	"regexp"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type4"
 )
+
+// serving opens a station whose user echoes after a delay.
+func serving(t *testing.T, url string, delay time.Duration, layers ...phl.Layer) io.Closer {
+	station, err := type4.Open(t.Context(), url, layers...)
+	require.NoError(t, err)
+	t.Cleanup(func() { station.Close() })
+	_, err = station.Serve(common.Binding{EverySAP: true}, func(ctx context.Context, in common.Indication) ([]byte, error) {
+		select {
+		case <-time.After(delay):
+		case <-ctx.Done():
+		}
+		return in.Data, nil
+	})
+	require.NoError(t, err)
+	return station
+}
+
+func targeted(t *testing.T, url, cases string) conformance.Suite {
+	suite, port, err := Target(t.Context(), url, Device{Echo: true})
+	require.NoError(t, err)
+	t.Cleanup(func() { port.Close() })
+	return suite.Select(regexp.MustCompile(cases))
+}
+
+const threeCases = "format/(request|least-data|most-data)$"
+
+// givesUp checks that a case fails for a reason, and that those after it are not run.
+func givesUp(t *testing.T, report *conformance.Report, passed int, reason string) {
+	results := report.Sections[0].Results
+	require.Equal(t, conformance.Counts{Pass: passed, Fail: 1, Inconclusive: len(results) - passed - 1}, report.Counts(), results)
+	assert.Contains(t, results[passed].Reason, reason)
+	assert.Contains(t, results[passed+1].Reason, "given up")
+}
+
+// babbler sends one frame at every multiple of a period.
+type babbler struct {
+	frame        phl.Frame
+	period, sent phl.Time
+}
+
+func (*babbler) Receive(now phl.Time, _ *phl.Event) phl.Time { return now }
+
+func (b *babbler) Advance(now phl.Time) (send *phl.Frame, next phl.Time) {
+	if due := now - now%b.period; due > b.sent {
+		send, b.sent = &b.frame, due
+	}
+	return send, b.sent + b.period
+}
+
+func babbling(t *testing.T, url string, frame phl.Frame, period time.Duration) {
+	port, err := type4.OpenPort(t.Context(), url)
+	require.NoError(t, err)
+	t.Cleanup(func() { port.Close() })
+	require.NoError(t, port.Run(&babbler{frame: frame, period: phl.Time(period)}))
+}
+
+const (
+	simpleURL = "type4+sim://target?address=40"
+	normalURL = "type4+sim://target?address=2&masters=4"
+)
+
+func TestAnyBabbleEndsTheRunWithOneVerdict(t *testing.T) {
+	sound := NormalCheck.encode(routed(Unit{Destination: Route{9}, Source: Route{8}, Control: usualControl, Data: []byte{1, 2, 3}}))
+	for name, frame := range map[string]phl.Frame{
+		"data characters": {Data: []byte{0x55, 0x55}},
+		"fragments":       {Data: []byte{0x01, 0x02, 0x7F}, Marked: true},
+		"another master":  {Data: sound, Marked: true},
+	} {
+		for _, period := range []time.Duration{5 * time.Millisecond, 700 * time.Millisecond} {
+			t.Run(name+" every "+period.String(), func(t *testing.T) {
+				synctest.Test(t, func(t *testing.T) {
+					babbling(t, normalURL, frame, period)
+					began := time.Now()
+					givesUp(t, conformance.Run(t.Context(), nil, targeted(t, normalURL, "")), 0, "the target is babbling")
+					assert.Less(t, time.Since(began), 15*time.Second)
+				})
+			})
+		}
+	}
+}
+
+// With the standard's times, as a device keeps them.
+func TestATargetPassesWhetherItsUserIsPromptOrSlow(t *testing.T) {
+	for _, c := range []struct {
+		url    string
+		delay  time.Duration
+		answer kind
+	}{
+		{simpleURL, 0, immediateReply}, {simpleURL, 50 * time.Millisecond, ackWait},
+		{normalURL, 0, immediateReply}, {normalURL, 50 * time.Millisecond, ackRCL},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			serving(t, c.url, c.delay)
+			section := conformance.Run(t.Context(), nil, targeted(t, c.url, "")).Sections[0]
+			for _, r := range section.Results {
+				assert.Contains(t, []conformance.Verdict{conformance.Pass, conformance.Skip}, r.Verdict, "%v: %v", c, r)
+			}
+			assert.GreaterOrEqual(t, section.Counts().Pass, 25)
+			assert.Contains(t, section.Results[0].Transcript(), c.answer)
+		})
+	}
+}
+
+func TestAUserThatNeverRespondsLeavesACaseInconclusive(t *testing.T) {
+	for _, url := range []string{simpleURL, normalURL} {
+		synctest.Test(t, func(t *testing.T) {
+			serving(t, url, time.Hour)
+			r := conformance.Run(t.Context(), nil, targeted(t, url, "format/request")).Sections[0].Results[0]
+			assert.Equal(t, conformance.Inconclusive, r.Verdict, r)
+			assert.Contains(t, r.Reason, "did not respond")
+		})
+	}
+}
 
 func TestAMistakeInATargetsDeclarationIsRefusedWithItsCause(t *testing.T) {
 	const line = "type4+sim://mistakes?address=2"

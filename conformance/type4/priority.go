@@ -1,0 +1,68 @@
+package type4
+
+import "github.com/fieldbus/fieldbus/conformance"
+
+// numbered returns a request that its first data octet names.
+func (b *bench) numbered(number byte, priority uint8) Request {
+	r := b.query()
+	r.Data, r.Priority = []byte{number, 0, 0}, priority
+	return r
+}
+
+// queue submits requests with the priorities, numbered from 1.
+func (b *bench) queue(priorities ...uint8) {
+	for i, priority := range priorities {
+		b.submit(b.numbered(byte(i+1), priority))
+	}
+}
+
+// leaves acknowledges the device's DLPDUs, one in each turn, and checks their order.
+func (b *bench) leaves(numbers ...byte) {
+	for _, want := range numbers {
+		f := b.inTurn()
+		b.count("data octets", len(f.Data), minData)
+		conformance.Equal(b.T, "the number of the request that was sent", f.Data[0], want)
+		b.respond(f.ack(rcl))
+	}
+	b.finished("its last request")
+}
+
+var queueRules = []rule{
+	{"queue/in-order", "4.7.10 4.3.1.2", "Requests of one priority leave in order, each once", func(b *bench) {
+		b.master()
+		b.queue(9, 9, 9, 9)
+		b.leaves(1, 2, 3, 4)
+	}},
+	{"queue/priority", "4.4.1 4.7.10", "A request goes in front of all with a lower priority, and 255 is the highest", func(b *bench) {
+		b.master()
+		b.queue(0, 128, 255, 128, 0, 255)
+		b.leaves(3, 6, 2, 4, 1, 5)
+	}},
+	{"queue/every-level", "4.4.1", "Priorities that differ by one are told apart", func(b *bench) {
+		b.master()
+		b.queue(0, 1, 127, 128, 254, 255)
+		b.leaves(6, 5, 4, 3, 2, 1)
+	}},
+	{"queue/one-for-all", "4.7.10 4.3.2.2", "Confirmed and Unconfirmed DLPDUs share the queue", func(b *bench) {
+		b.master()
+		for i, source := range []Route{{tag}, {tag, noConfirm}, {tag}, {tag, noConfirm}} {
+			r := b.numbered(byte(i+1), 9)
+			r.Source = source
+			b.submit(r)
+		}
+		b.leaves(1, 2, 3, 4)
+	}},
+	{"queue/retry-first", "4.3.1.2", "A request of higher priority does not come between a DLPDU and its retry", func(b *bench) {
+		b.master()
+		first := b.sent(b.numbered(1, 0))
+		b.submit(b.numbered(2, 255))
+		b.respond(b.retries(first).ack(rcl))
+		b.leaves(2)
+	}},
+	{"queue/after-failure", "4.3.1.2 4.1.2.8", "After a request has failed, the next waits for a new turn", func(b *bench) {
+		b.master(retrying(0))
+		b.queue(9, 9)
+		b.next()
+		b.leaves(2)
+	}},
+}

@@ -1,0 +1,151 @@
+package type4
+
+import "github.com/fieldbus/fieldbus/conformance/internal/rig"
+
+// disagree sends a Sync SPDU as a master that is so many places ahead of the
+// device's count. The tester's count stays the device's.
+func (b *bench) disagree(ahead Address) {
+	b.awaitTurn(b.tester)
+	p := syncOf(b.tester + ahead)
+	b.put(b.encode(p), p.String())
+}
+
+// outOfSync starts a master, makes it lose synchronisation, and gives it a request.
+func (b *bench) outOfSync() {
+	b.master()
+	b.disagree(2)
+	b.submit(b.query())
+}
+
+// refrains checks that the device lets two turns go.
+func (b *bench) refrains(why string) {
+	f, ok := b.listen(firstStep + 2*b.round())
+	b.Check(!ok, "the device sent %v, though %s", f.pdu, why)
+}
+
+var syncRules = []rule{
+	{"sync/format", "4.1.2.4 4.1.2.8", "A Sync SPDU is one address character: the holder's address, as a source", func(b *bench) {
+		b.responderOf(true)
+		f, ok := b.awaitSync()
+		b.Check(ok, "the device sent no Sync SPDU on an idle link")
+		b.EqualOctets("the Sync SPDU", f.octets, []byte{sourceBit | byte(b.setup.Address)})
+	}},
+	{"sync/not-answered", "4.1.2.4 4.1.2", "A Sync SPDU is neither answered nor indicated, whatever address it holds", func(b *bench) {
+		b.responder()
+		b.ignores("a Sync SPDU with the device's address", syncOf(b.setup.Address))
+	}},
+	{"sync/at-360", "4.1.2.8", "In the example, node 4 sends the Sync SPDU at 360 idle bit periods" + onFigure7, func(b *bench) {
+		b.started(b.figure7(4), syncIdle)
+	}},
+	{"sync/next-holder", "4.1.2.8", "In the example, without node 4, node 1 sends it at 370" + onFigure7, func(b *bench) {
+		b.started(b.figure7(1), syncIdle+step)
+	}},
+	{"sync/not-at-350", "4.1.2.8 4.7.12", "A holder sends no Sync SPDU while C(LIC) is 32", func(b *bench) {
+		b.master()
+		b.started(b.nextSync(), syncIdle-step+b.round())
+	}},
+	{"sync/request-instead", "4.1.2.8", "A holder with a request sends that, and no Sync SPDU", func(b *bench) {
+		b.master()
+		at := b.turnOf(device, syncIdle)
+		b.pause(at - step)
+		b.submit(b.query())
+		b.started(b.next(), at)
+	}},
+	{"sync/start", "4.6", "A new node lets its first turn after 360 idle bit periods go, and sends a Sync SPDU in the next", func(b *bench) {
+		b.switchOn(normalClass)
+		rig.Between(b.T, "the time before the first Sync SPDU", b.synchronise().idle, syncIdle+b.round()+earliest, syncIdle+2*b.round()-step+latest)
+	}},
+	{"sync/start-with-request", "4.6", "A new node keeps its requests until it has gained synchronisation", func(b *bench) {
+		b.switchOn(normalClass)
+		b.submit(b.query())
+		f, ok := b.nextBy(syncIdle + 4*b.round())
+		b.Check(ok, "the device, alone on the link, never sent its request")
+		rig.Between(b.T, "the time before the request", f.at, syncIdle+b.round(), syncIdle+4*b.round())
+	}},
+	{"sync/start-on-busy-link", "4.6", "A new node joins a busy link after two Sync SPDUs", func(b *bench) {
+		for first := range masters {
+			b.switchOn(normalClass)
+			b.holder = first
+			b.transactAs(3)
+			b.transactAs(3)
+			b.submit(b.query())
+			b.inTurn()
+		}
+	}},
+	{"sync/agreeing", "4.1.2.8", "A Sync SPDU that equals C(LAC) changes nothing", func(b *bench) {
+		b.master()
+		b.disagree(0)
+		b.submit(b.query())
+		b.inTurn()
+	}},
+	{"sync/lost", "4.1.2.8 4.6", "After a Sync SPDU that differs from C(LAC), a node does not initiate", func(b *bench) {
+		b.outOfSync()
+		b.refrains("it is out of synchronisation")
+	}},
+	{"sync/lost-by-reply", "4.1.2.4 4.1.2.8", "The first octet of another node's answer is a Sync SPDU too", func(b *bench) {
+		for _, answer := range []func(pdu) pdu{replyWith(usualControl, 1), replyWith(withStatus(usualControl, rcl))} {
+			b.master()
+			b.holder++ // the other masters are one place ahead
+			p := b.between(Route{server}, Route{3})
+			b.send(p)
+			b.respond(answer(p))
+			b.submit(b.query())
+			b.refrains("an answer showed that it is out of synchronisation")
+		}
+	}},
+	{"sync/still-responds", "4.6 4.1.2.8", "A node that is out of synchronisation still answers", func(b *bench) {
+		b.master()
+		b.disagree(2)
+		b.transact(b.request())
+		b.disagree(2)
+		b.is(b.ask(b.notice()), ackRCL)
+	}},
+	{"sync/equal-again", "4.6", "If the next Sync SPDU equals C(LAC), the node is synchronised again", func(b *bench) {
+		b.outOfSync()
+		b.disagree(0)
+		b.inTurn()
+	}},
+	{"sync/same-difference", "4.6", "If it differs by the same amount, the node adopts its address as C(LAC)", func(b *bench) {
+		b.outOfSync()
+		b.disagree(2)
+		b.holder += 2
+		b.inTurn()
+	}},
+	{"sync/other-holder", "4.6", "It is the difference that is saved, so the two Sync SPDUs may be different masters'", func(b *bench) {
+		b.master(func(s *Setup) { s.Masters = 8 })
+		b.disagree(2)
+		b.submit(b.query())
+		b.tester = 5
+		b.disagree(2)
+		b.holder += 2
+		b.inTurn()
+	}},
+	{"sync/no-retry", "4.6", "A node that loses synchronisation while it awaits a reply does not retry", func(b *bench) {
+		b.master()
+		b.sent(b.query())
+		b.respond(syncOf(b.rival))
+		b.refrains("it is out of synchronisation")
+	}},
+	{"sync/other-difference", "4.6", "If it differs by another amount, the node stays out, and saves the new difference", func(b *bench) {
+		b.outOfSync()
+		b.disagree(3)
+		b.refrains("the two differences were not the same")
+		b.disagree(3)
+		b.holder += 3
+		b.inTurn()
+	}},
+	{"sync/by-silence", "4.6", "A node that lost synchronisation regains it in its turn after 360 idle bit periods, and sends in the next", func(b *bench) {
+		b.master()
+		b.disagree(2)
+		at := b.turnOf(device, syncIdle) + b.round()
+		b.started(b.nextSync(), at)
+	}},
+}
+
+// awaitSync returns the next frame on a link that is left idle.
+func (b *bench) awaitSync() (heard, bool) {
+	if b.target != nil {
+		return b.target.awaitSync(b)
+	}
+	return b.listen(syncIdle + b.round())
+}
