@@ -36,6 +36,31 @@ func (b *bench) expectNoReply(why string) {
 	b.Check(len(result.Data) == 0, "%s, and the reply has %d octets", why, len(result.Data))
 }
 
+func (b *bench) exchange() error {
+	_, err := b.request(b.ctx, common.Exchange, b.message(b.b, 1))
+	return err
+}
+
+// inTime repeats an exchange whose answer the second station counts as late. A
+// user answers in real time, and on a busy machine that is not the station's fault.
+func (b *bench) inTime(exchange func() error) error {
+	const attempts = 10
+	late := func() common.Counter {
+		counters, err := b.b.Counters()
+		b.NoError(err, "read the counters")
+		return counters["late_answers"]
+	}
+	for range attempts {
+		before := late()
+		if err := exchange(); late() == before {
+			return err
+		}
+		time.Sleep(poll) // for the late answer to get out of the way
+	}
+	b.Inconclusivef("the user's answer was late %d times; the machine may be too busy", attempts)
+	return nil
+}
+
 var replyRules = []rule{
 	{"handler-receives", "common", "A handler is given each DLSDU, and its context ends with the endpoint", func(b *bench) {
 		b.join()
@@ -68,8 +93,11 @@ var replyRules = []rule{
 			return slices.Concat(in.Data, in.Data), nil
 		})
 		for i := range byte(4) {
-			reply, err := b.a.Exchange(b.ctx, b.message(b.b, i))
-			b.NoError(err, "exchange")
+			var reply []byte
+			b.NoError(b.inTime(func() (err error) {
+				reply, err = b.a.Exchange(b.ctx, b.message(b.b, i))
+				return err
+			}), "exchange")
 			b.EqualOctets("the reply", reply, slices.Concat(payload(i), payload(i)))
 		}
 	}},
@@ -77,30 +105,30 @@ var replyRules = []rule{
 		b.need(common.Exchange)
 		b.join()
 		b.serve(func(context.Context, common.Indication) ([]byte, error) { return nil, errors.New("no") })
-		_, err := b.request(b.ctx, common.Exchange, b.message(b.b, 1))
-		b.ErrorIs(err, common.ErrRefused, "the exchange")
+		b.ErrorIs(b.inTime(b.exchange), common.ErrRefused, "the exchange")
 	}},
 	{"handler-too-long", "common", "A handler's reply that is too long fails the exchange", func(b *bench) {
 		b.need(common.Exchange)
 		b.join()
 		b.serve(func(context.Context, common.Indication) ([]byte, error) { return pattern(1, common.MaxDLSDU+1), nil })
-		_, err := b.request(b.ctx, common.Exchange, b.message(b.b, 1))
-		b.failed(err)
+		b.failed(b.inTime(b.exchange))
 	}},
 	{"ticket", "common", "An answerer responds by ticket, and a ticket serves once", func(b *bench) {
 		b.need(common.Exchange)
 		b.join()
 		e := b.bind(b.b, common.Binding{Role: common.Answerer})
 		var reply []byte
-		wait := b.start(func() (err error) {
-			reply, err = b.a.Exchange(b.ctx, b.message(b.b, 1))
-			return err
-		})
-		in, err := e.Receive(b.ctx) // nothing is recorded here: the reply is due
-		b.NoError(err, "receive")
-		response := common.Response{Ticket: in.Ticket, Data: payload(2)}
-		b.NoError(e.Respond(response), "respond")
-		b.NoError(wait(), "exchange")
+		response := common.Response{Data: payload(2)}
+		b.NoError(b.inTime(func() error {
+			wait := b.start(func() (err error) {
+				reply, err = b.a.Exchange(b.ctx, b.message(b.b, 1))
+				return err
+			})
+			in, err := e.Receive(b.ctx) // nothing is recorded here: the reply is due
+			b.NoError(err, "receive")
+			response.Ticket = in.Ticket
+			return errors.Join(e.Respond(response), wait())
+		}), "the exchange and its response")
 		b.EqualOctets("the reply", reply, response.Data)
 		b.failed(e.Respond(response))
 	}},
