@@ -52,6 +52,8 @@ func TestOctetsAreReadWithOrWithoutSpaces(t *testing.T) {
 	var o conformance.Octets
 	require.NoError(t, o.UnmarshalText([]byte(" 0aFF\t10 ")))
 	assert.Equal(t, conformance.Octets{0x0A, 0xFF, 0x10}, o)
+	require.NoError(t, o.UnmarshalText(nil))
+	assert.Equal(t, conformance.Octets{}, o)
 	assert.ErrorContains(t, o.UnmarshalText([]byte("1 2")), `"1" is not pairs`)
 }
 

@@ -30,7 +30,7 @@ func (o Octets) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, o),
 
 // UnmarshalText implements encoding.TextUnmarshaler. White space may separate the octets.
 func (o *Octets) UnmarshalText(text []byte) error {
-	var octets Octets
+	octets := Octets{} // an empty text is given, not absent
 	for group := range strings.FieldsSeq(string(text)) {
 		var err error
 		if octets, err = hex.AppendDecode(octets, []byte(group)); err != nil {
