@@ -82,6 +82,20 @@ func TestAStationIsReopenedOnlyIfItsLinkStaysDown(t *testing.T) {
 	})
 }
 
+func TestAMasterThatHasGoneOffLineIsReopenedAndLosesNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := newScript("in"), watched(master("b", 1))
+		g := start(t, append(endpoints(in), gateway.Endpoint{Name: "out", At: out}), forward("out"))
+		sink := bind(t, open(t, slave("b", 2)), common.Binding{})
+		_, err := (*out.station.Load()).Act("offline", nil)
+		require.NoError(t, err)
+		in.arrive(7)
+		assert.Contains(t, g.Status().Endpoints[1].Problem, "not in the token ring")
+		assert.Equal(t, []byte{7}, receive(t, sink).Data)
+		assert.EqualValues(t, 2, g.Status().Endpoints[1].Opens)
+	})
+}
+
 func TestAStationWithTwoLinksIsUpWhileOneIs(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		in, out := newScript("in"), newScript("out")

@@ -68,8 +68,9 @@ func (o *opening) trust() {
 	}
 }
 
-// request makes a request, and learns from it how the station is. A stream that
-// is disconnected tells only of its peer.
+// request makes a request, and learns from it how the station is. Only a refusal
+// at once, which has no confirm, shows that the station itself is disconnected:
+// a confirm, or a stream, may tell of its peer.
 func (o *opening) request(ctx context.Context, r *common.Request) (common.Result, error) {
 	result, err := o.Request(ctx, *r)
 	switch {
@@ -77,7 +78,7 @@ func (o *opening) request(ctx context.Context, r *common.Request) (common.Result
 		o.trust()
 	case errors.Is(err, common.ErrClosed):
 		o.giveUp(err)
-	case errors.Is(err, common.ErrDisconnected) && r.Service != common.Stream:
+	case errors.Is(err, common.ErrDisconnected) && result.Status == nil && r.Service != common.Stream:
 		o.suspect(err)
 	}
 	return result, err

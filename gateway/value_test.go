@@ -125,3 +125,16 @@ func TestABufferOutlastsItsStationButNotItsAge(t *testing.T) {
 		assert.Equal(t, gateway.Account{Received: 2, Delivered: 1, Failed: gateway.Causes{gateway.TooLong: 1}}, g.account(0, 0))
 	})
 }
+
+func TestAMirrorWithoutAPeriodOnlyListens(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		out, route := newScript("out"), poll(gateway.Target{Endpoint: "out", Remote: at(2, 1), MarkStale: true})
+		route.Kind, route.Period, route.MaxAge = gateway.Mirror, 0, time.Second
+		start(t, append(endpoints(out), endpoint("in", slave("a", 9))), route)
+		sensor(t, common.Publisher, 7)
+		_, err := open(t, master("a", 1)).Request(soon(t), common.Request{Service: common.Publish, Message: common.Message{To: at(8, 20)}})
+		require.NoError(t, err)
+		time.Sleep(2500 * time.Millisecond)
+		assert.Equal(t, []byte{gateway.Fresh, 7, gateway.Stale, 7, gateway.Stale, 7}, out.octets())
+	})
+}
