@@ -145,11 +145,13 @@ func cpuTime(tb testing.TB) time.Duration {
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
-// BenchmarkIdle reports the share of a core that a lone master and its hub use.
+// BenchmarkIdle reports the share of a core that a lone master uses, Sync SPDUs
+// included. They fit in the pseudo-terminal, so nothing has to read them.
 func BenchmarkIdle(b *testing.B) {
 	for _, profile := range []string{"usb", "uart", "strict"} {
 		b.Run(profile, func(b *testing.B) {
-			open(b, "type4+serial://"+terminals(b, hub.Config{Ports: 2})[0]+"?address=1&profile="+profile)
+			_, far := terminal(b)
+			open(b, "type4+serial://"+far.Name()+"?address=1&profile="+profile)
 			before := cpuTime(b)
 			for b.Loop() {
 				time.Sleep(time.Second)

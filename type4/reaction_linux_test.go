@@ -2,6 +2,7 @@ package type4_test
 
 import (
 	"os"
+	"os/exec"
 	"slices"
 	"testing"
 	"time"
@@ -14,20 +15,48 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// farEnd starts a process on a pseudo-terminal, and returns the other end as a
-// blocking descriptor, so that no poller comes between it and the clock.
-func farEnd(b *testing.B, parameters string) int {
-	master, slave, err := pty.Open()
+// terminal opens a pseudo-terminal. The near end is a blocking descriptor, so
+// that no poller comes between it and the clock.
+func terminal(b *testing.B) (near int, far *os.File) {
+	master, far, err := pty.Open()
 	require.NoError(b, err)
-	b.Cleanup(func() { master.Close(); slave.Close() })
-	spawn(b, "type4+serial://"+slave.Name()+"?"+parameters)
-	return blocking(b, master)
+	b.Cleanup(func() { master.Close(); far.Close() })
+	return blockingFd(b, master), far
 }
 
-func blocking(b *testing.B, f *os.File) int {
+// nodeBehind returns the near end of a pseudo-terminal that another process has a node on.
+func nodeBehind(b *testing.B, parameters string) int {
+	near, far := terminal(b)
+	spawn(b, "type4+serial://"+far.Name()+"?"+parameters)
+	return near
+}
+
+// catBehind is nodeBehind for a process that only copies octets back.
+func catBehind(b *testing.B) int {
+	near, far := terminal(b)
+	raw := unix.Termios{Cflag: unix.CS8 | unix.CREAD | unix.B38400}
+	raw.Cc[unix.VMIN] = 1
+	require.NoError(b, unix.IoctlSetTermios(blockingFd(b, far), unix.TCSETS, &raw))
+	cat := exec.CommandContext(b.Context(), testenv.Tool(b, "cat"))
+	cat.Stdin, cat.Stdout = far, far
+	require.NoError(b, cat.Start())
+	b.Cleanup(func() { _ = cat.Wait() }) // the context has ended it
+	return near
+}
+
+func blockingFd(b *testing.B, f *os.File) int {
 	fd := int(f.Fd())
 	require.NoError(b, unix.SetNonblock(fd, false))
 	return fd
+}
+
+// provoke writes octets after a pause, and returns how long it takes to hear any.
+func provoke(b *testing.B, fd int, octets []byte) time.Duration {
+	time.Sleep(time.Millisecond)
+	start := time.Now()
+	_, err := unix.Write(fd, octets)
+	require.NoError(b, err)
+	return hear(b, fd).Sub(start)
 }
 
 // hear waits for octets, and returns when they came.
@@ -59,35 +88,26 @@ func reportReaction(b *testing.B, samples []time.Duration, allowed phl.BitTimes)
 // BenchmarkReaction times another process over a pseudo-terminal. Each sample
 // includes the way there and back, which a pseudo-terminal does not pace.
 func BenchmarkReaction(b *testing.B) {
-	// From a request to its handler's reply. In full duplex no idle time is waited out.
-	b.Run("reply", func(b *testing.B) {
-		fd := farEnd(b, "address=5&full_duplex=on&rate=10000000")
-		request := testenv.Hex(b, "FF 00 05 81 02 03 00 10 04 91 96")
+	request := testenv.Hex(b, "FF 00 05 81 02 03 00 10 04 91 96")
+	replies := func(b *testing.B, fd int) {
 		var samples []time.Duration
 		for b.Loop() {
-			time.Sleep(time.Millisecond)
-			start := time.Now()
-			_, err := unix.Write(fd, request)
-			require.NoError(b, err)
-			samples = append(samples, hear(b, fd).Sub(start))
+			samples = append(samples, provoke(b, fd, request))
 		}
 		reportReaction(b, samples, 30)
-	})
+	}
+	b.Run("cat", func(b *testing.B) { replies(b, catBehind(b)) })
+	// From a request to its handler's reply. In full duplex no idle time is waited out.
+	b.Run("reply", func(b *testing.B) { replies(b, nodeBehind(b, "address=5&full_duplex=on&rate=10000000")) })
 	// How late a master starts after an idle time that it must measure by itself.
 	// It aims at 2 of the 7 bit periods, which leaves 5. The stretch keeps it from
 	// letting a slightly late turn go; one that it does let go counts until the next.
 	b.Run("token", func(b *testing.B) {
-		const stretch = 2
-		fd := farEnd(b, "address=1&masters=1&stretch=2")
-		due := rate.Duration(phl.CharacterBits + 362*stretch)
+		fd := nodeBehind(b, "address=1&masters=1&stretch=6")
+		due := rate.Duration(phl.CharacterBits + 362*6)
 		var samples []time.Duration
 		for hear(b, fd); b.Loop(); {
-			time.Sleep(time.Millisecond)
-			start := time.Now()
-			_, err := unix.Write(fd, []byte{0xFF, 0x00, 0x81})
-			require.NoError(b, err)
-			late := hear(b, fd).Sub(start) - due
-			if late > 0 { // otherwise the two Sync SPDUs crossed
+			if late := provoke(b, fd, []byte{0xFF, 0x00, 0x81}) - due; late > 0 { // otherwise the two Sync SPDUs crossed
 				samples = append(samples, late)
 			}
 		}

@@ -71,7 +71,6 @@ func requireAccounted(t *testing.T, run *scenario.Run) scenario.Tally {
 	}
 	sum := run.Totals()
 	require.Equal(t, sum.Requested, sum.Succeeded+sum.Failed+sum.Refused+sum.Abandoned)
-	require.Zero(t, sum.Duplicated)
 	return sum
 }
 
@@ -83,6 +82,7 @@ func TestAFullLineRunsWithoutACollision(t *testing.T) {
 	sum := requireAccounted(t, run)
 	require.Equal(t, sum.Requested, sum.Succeeded)
 	require.Equal(t, sum.Requested, sum.Delivered)
+	require.Zero(t, sum.Duplicated)
 	for _, f := range run.Flows {
 		require.GreaterOrEqual(t, f.Succeeded, 20)
 	}
@@ -124,6 +124,7 @@ func TestMastersRegainSynchronisationAfterNoiseJoinsAndRestarts(t *testing.T) {
 		sum := requireAccounted(t, run)
 		took := rate.BitTimes(max(time.Duration(unsettled)-turmoil, 0))
 		worst, requests = max(worst, took), requests+sum.Requested
+		require.Zero(t, sum.Duplicated)
 		require.LessOrEqual(t, took, syncBound)
 		require.Equal(t, failed, sum.Failed, "requests failed on a quiet line")
 	})
@@ -142,6 +143,15 @@ func TestARoutedNetworkSurvivesADayOfFaults(t *testing.T) {
 	if *soak {
 		length = 24 * time.Hour
 	}
+	// A DLPDU has no sequence number. An outage that ends while its retries last
+	// leaves the responder an idle line or a blank memory, and so hides that it is one.
+	const retries, onward = 15 * time.Millisecond, 100 * time.Millisecond
+	var excused phl.Time
+	run.OnDelivery = func(d *scenario.Delivery) {
+		if d.Verdict == scenario.Duplicated && net.Now() > excused {
+			t.Errorf("at %v %s got a DLSDU twice", time.Duration(net.Now()), d.To.Name)
+		}
+	}
 	for net.Now() < phl.Time(length) {
 		m := run.Stations[net.Rand().IntN(len(run.Stations))]
 		begin, end := m.PowerOff, m.PowerOn
@@ -150,8 +160,11 @@ func TestARoutedNetworkSurvivesADayOfFaults(t *testing.T) {
 		}
 		net.Run(time.Duration(net.Rand().Int64N(int64(10 * time.Second))))
 		begin()
-		net.Run(time.Duration(net.Rand().Int64N(int64(500 * time.Millisecond))))
-		end()
+		outage := time.Duration(net.Rand().Int64N(int64(500 * time.Millisecond)))
+		net.Run(outage)
+		if end(); outage < retries {
+			excused = net.Now().Add(onward)
+		}
 	}
 	net.Run(6 * time.Second)
 	run.Bench.SetBitErrorRate(0)
