@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 	"syscall"
 
 	"github.com/mdlayher/packet"
@@ -114,7 +115,7 @@ func (d *device) Receive(ev *phl.Event) error {
 }
 
 func (d *device) readFrame(fd uintptr) (done bool) {
-	d.got, d.readErr = unix.Read(int(fd), d.in)
+	d.got, d.readErr = transfer(unix.SYS_READ, fd, d.in)
 	return !errors.Is(d.readErr, unix.EAGAIN)
 }
 
@@ -152,7 +153,16 @@ func (d *device) Send(f *phl.Frame) error {
 	return nil
 }
 
-func (d *device) writeFrame(fd uintptr) { _, d.sendErr = unix.Write(int(fd), d.out) }
+func (d *device) writeFrame(fd uintptr) { _, d.sendErr = transfer(unix.SYS_WRITE, fd, d.out) }
+
+// transfer reads or writes without blocking, so it need not involve the scheduler.
+func transfer(call, fd uintptr, frame []byte) (int, error) {
+	n, _, errno := unix.RawSyscall(call, fd, uintptr(unsafe.Pointer(&frame[0])), uintptr(len(frame)))
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
+}
 
 func (d *device) Close() error {
 	var err error

@@ -4,6 +4,7 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -58,7 +59,8 @@ func (w *groupWatch) readable() (fd int, ok bool) {
 	}
 	w.stirred.Store(false)
 	var event [1]unix.EpollEvent
-	if n, _ := unix.EpollWait(w.epoll, event[:], 0); n != 1 { // cannot fail, as it does not wait
+	// It does not wait, so it cannot fail and need not involve the scheduler.
+	if n, _, _ := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(w.epoll), uintptr(unsafe.Pointer(&event)), 1, 0, 0, 0); n != 1 {
 		return 0, false
 	}
 	w.stirred.Store(true)

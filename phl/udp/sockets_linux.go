@@ -2,8 +2,10 @@ package udp
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"net/netip"
 	"os"
@@ -72,10 +74,10 @@ func (c *Config) groups(port uint16, broadcasts []netip.Addr) []netip.AddrPort {
 // redundant station stay apart.
 func (s *sockets) join(group netip.AddrPort, link *net.Interface) error {
 	fd, err := s.bind(group, option{unix.SOL_SOCKET, unix.SO_REUSEADDR, 1}, option{unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0})
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case group.Addr().IsMulticast():
+	}
+	if s.ignoreOwn(fd); group.Addr().IsMulticast() {
 		membership := unix.IPMreqn{Multiaddr: group.Addr().As4(), Ifindex: int32(link.Index)}
 		return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &membership)
 	}
@@ -84,6 +86,24 @@ func (s *sockets) join(group netip.AddrPort, link *net.Interface) error {
 		return err
 	}
 	return nil
+}
+
+// ignoreOwn has the kernel drop the station's own datagrams, so that they do not wake it.
+func (s *sockets) ignoreOwn(fd int) {
+	const (
+		sourceAddress = 1<<32 - 0x100000 + 12 // from SKF_NET_OFF; offset 0 is the source port
+		jumpIfEqual   = unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K
+	)
+	program := []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: sourceAddress},
+		{Code: jumpIfEqual, K: binary.BigEndian.Uint32(s.local.Addr().AsSlice()), Jf: 3},
+		{Code: unix.BPF_LD | unix.BPF_H | unix.BPF_ABS},
+		{Code: jumpIfEqual, K: uint32(s.local.Port()), Jf: 1},
+		{Code: unix.BPF_RET | unix.BPF_K},
+		{Code: unix.BPF_RET | unix.BPF_K, K: math.MaxUint32},
+	}
+	// If the kernel has no filters, the device drops them itself.
+	_ = unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]})
 }
 
 func (s *sockets) bind(to netip.AddrPort, options ...option) (int, error) {
