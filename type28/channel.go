@@ -208,8 +208,8 @@ func (e *Entity) checkChannel(m *message) {
 
 // retireEnds releases the resources whose last use has passed (Table 41).
 func (e *Entity) retireEnds() {
-	for i := len(e.ends) - 1; i >= 0; i-- {
-		if c := e.ends[i]; !c.usable(ofdm.Place{Frame: e.network.frame}) {
+	for _, c := range slices.Backward(e.ends) { // releasing removes it from the list
+		if !c.usable(ofdm.Place{Frame: e.network.frame}) {
 			e.release(0, c.ID, c.Sequence)
 		}
 	}

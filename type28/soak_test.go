@@ -167,10 +167,10 @@ func (l *ledger) step(random *rand.Rand) {
 	switch n := r.nodes[random.IntN(len(r.nodes))]; {
 	case !n.place.Running():
 		n.restart()
-	case random.IntN(80) == 0:
-		n.place.Stop()
-	case random.IntN(80) == 0:
-		n.restart()
+	case random.IntN(40) == 0:
+		if n.place.Stop(); random.IntN(2) == 0 {
+			n.restart()
+		}
 	default:
 		n.offer(labelled(0, 2000))
 		l.request(n, random)

@@ -42,8 +42,8 @@ func (e *Entity) tendStreams() {
 			e.streamChannel(s.To)
 		}
 	}
-	for i := len(e.ends) - 1; i >= 0; i-- {
-		if c := e.ends[i]; c.Automatic && c.From == e.address && e.tick-c.touched > streamIdle && !e.streamWanted(c) {
+	for _, c := range slices.Backward(e.ends) { // releasing removes it from the list
+		if c.Automatic && c.From == e.address && e.tick-c.touched > streamIdle && !e.streamWanted(c) {
 			e.release(0, c.ID, c.Sequence)
 		}
 	}

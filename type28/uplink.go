@@ -25,13 +25,6 @@ type slot struct {
 	probe, access bool
 }
 
-func (s *slot) channel() frame.ChannelID {
-	if s.end == nil {
-		return 0
-	}
-	return s.end.ID
-}
-
 // uplink is what the node may send in this frame, and what it has to besides messages.
 type uplink struct {
 	slots []slot // in the order of time

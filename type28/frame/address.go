@@ -100,7 +100,7 @@ func (s NodeSet) All() iter.Seq[NodeID] {
 func (s NodeSet) Valid() bool { return !s.Has(NoNode) && s[len(s)-1]>>(MaxNode%8+1) == 0 }
 
 // String lists the nodes.
-func (s NodeSet) String() string { return fmt.Sprint(slices.Collect(s.All())) }
+func (s NodeSet) String() string { return fmt.Sprintf("%d", slices.Collect(s.All())) }
 
 func (s *NodeSet) code(c *coder) {
 	width := uint8(len(s))

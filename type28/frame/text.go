@@ -20,11 +20,11 @@ func (k Kind) String() string {
 func (p *PDU) String() string {
 	switch p.Kind {
 	case KindBeacon:
-		text := fmt.Sprintf("beacon of node %d, %d members, %d grants", p.Source, p.Beacon.Members.Len(), len(p.Beacon.Grants))
+		text := fmt.Appendf(nil, "beacon of node %d, %d members, %d grants", p.Source, p.Beacon.Members.Len(), len(p.Beacon.Grants))
 		for _, a := range p.Beacon.Admissions {
-			text += fmt.Sprintf("; answers %v: node %d, status %#x", a.MAC, a.Node, a.Status)
+			text = fmt.Appendf(text, "; answers %v: node %d, status %#x", a.MAC, a.Node, a.Status)
 		}
-		return text
+		return string(text)
 	case KindAccess:
 		if p.Access.Wish == NoNode {
 			return fmt.Sprintf("%v asks for access and an address", p.Access.MAC)

@@ -115,7 +115,7 @@ func Carries(p *ofdm.Profile, b frame.Block) (octets int) {
 // Find chooses blocks that carry so many octets in each period: one block if it
 // can, and otherwise two of half the size.
 func (cs Claims) Find(p *ofdm.Profile, modes ofdm.Modes, period ofdm.Symbols, octets int) (blocks [2]frame.Block, err error) {
-	found := false
+	var found bool
 	if blocks[0], found = cs.findBlock(p, modes, period, octets); !found {
 		if blocks[0], found = cs.findBlock(p, modes, period, (octets+1)/2); found {
 			blocks[1], found = append(slices.Clip(cs), Claim{blocks[0], period}).findBlock(p, modes, period, (octets+1)/2)

@@ -130,11 +130,11 @@ func (g *Grid) String() string {
 	g.eachRun(func(holder, row int, at ofdm.Place) {
 		copy(rows[row][at.Start:], strings.Repeat(g.Holders[holder].Mark, int(at.Count)))
 	})
-	scale := fmt.Sprintf("%*s ", margin-1, "symbol")
+	scale := fmt.Appendf(nil, "%*s ", margin-1, "symbol")
 	for symbol := 0; symbol < int(ofdm.FrameSymbols); symbol += ruler {
-		scale += fmt.Sprintf("%-*d", ruler, symbol)
+		scale = fmt.Appendf(scale, "%-*d", ruler, symbol)
 	}
-	lines := []string{strings.TrimRight(scale, " ")}
+	lines := []string{strings.TrimRight(string(scale), " ")}
 	for i, row := range rows {
 		lines = append(lines, fmt.Sprintf("%*s %s", margin-1, rowName(i), row))
 	}
