@@ -3,6 +3,7 @@ package type17_test
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/testenv"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17"
 )
@@ -20,22 +22,34 @@ import (
 func FuzzEntity(f *testing.F) {
 	f.Add([]byte("\x00\x00\x01\x00\x00\x02\x01\x01\x20\x02\x33\x09\x00\x01\x04\x03\x00\x01\x04\x00\x00\x05\x09\x07\x06\x00\x01\x07\x02\x01\x01\x00\xff"))
 	f.Add([]byte("\x07\x01\x00\x00\x00\x02\x00\x00\x02\x00\x00\x02\x01\x00\x10\x02\x33\xff\x12\x34\x06\x01\x00\x80"))
-	f.Fuzz(func(t *testing.T, program []byte) {
-		r := newRig(t)
-		client, a, b := redundant(r)
-		members, owed := []*member{client, a, b}, 1
-		for step := range slices.Chunk(program[:min(len(program)/3, 200)*3], 3) {
-			m := members[int(step[0]>>3&3)%len(members)]
-			owed += fuzzStep(m, step[0], int(step[1]), step[2])
-			m.node.Wake()
+	f.Fuzz(runProgram)
+}
+
+func TestRandomProgramsGetOneConfirmEach(t *testing.T) {
+	testenv.Sweep(t, 20, func(t *testing.T, seed uint64) {
+		program, random := make([]byte, 600), rand.New(rand.NewPCG(seed, 0))
+		for i := range program {
+			program[i] = byte(random.Uint32())
 		}
-		for _, m := range members {
-			_, err := m.act("reset", nil)
-			require.NoError(t, err)
-			owed -= len(m.confirms)
-		}
-		require.Zero(t, owed)
+		runProgram(t, program)
 	})
+}
+
+func runProgram(t *testing.T, program []byte) {
+	r := newRig(t)
+	client, a, b := redundant(r)
+	members, owed := []*member{client, a, b}, 1
+	for step := range slices.Chunk(program[:min(len(program)/3, 200)*3], 3) {
+		m := members[int(step[0]>>3&3)%len(members)]
+		owed += fuzzStep(m, step[0], int(step[1]), step[2])
+		m.node.Wake()
+	}
+	for _, m := range members {
+		_, err := m.act("reset", nil)
+		require.NoError(t, err)
+		owed -= len(m.confirms)
+	}
+	require.Zero(t, owed)
 }
 
 // fuzzStep returns the change in the number of confirms that are owed.

@@ -282,12 +282,12 @@ func (p *plant) requireProgress(sent, arrived [type17.MSS + 1]int) {
 }
 
 func TestSixtyFourStationsKeepToTable6(t *testing.T) {
-	quick := 4
+	quick, stations := 4, 64
 	if testing.Short() {
-		quick = 1
+		quick, stations = 1, 24
 	}
 	testenv.Sweep(t, quick, func(t *testing.T, seed uint64) {
-		p := newPlant(t, seed, 64)
+		p := newPlant(t, seed, stations)
 		p.setFaults(0.2-0.05*float64(seed%5), 0.1*p.net.Rand().Float64(), time.Duration(p.net.Rand().Int64N(int64(5*ms))))
 		p.every(ms, p.burst)
 		p.every(30*ms, p.dawdle)
