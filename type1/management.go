@@ -46,7 +46,7 @@ func (e *Entity) declareManagement() {
 	c, access := &e.counters, &e.mac.Counters
 	for name, counter := range map[string]*common.Counter{
 		"frames_sent": &access.Sent, "frames_received": &access.Received, "frames_malformed": &access.Malformed,
-		"send_failures": &access.SendFailures, "tokens": &access.Tokens, "tokens_lost": &access.TokensLost,
+		"send_failures": &access.SendFailures, "frames_unencodable": &access.Unencodable, "tokens": &access.Tokens, "tokens_lost": &access.TokensLost,
 		"takeovers": &access.Takeovers, "runs": &access.Runs, "runs_missed": &access.RunsMissed,
 		"repeated": &c.repeated, "unanswered": &c.unanswered, "duplicates": &c.duplicates, "discarded": &c.discarded,
 		"resets": &c.resets, "disconnects": &c.disconnects,

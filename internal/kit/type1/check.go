@@ -89,7 +89,7 @@ func (c *checker) checkReply(f *decoded) {
 	switch request := &c.requests[f.Destination]; {
 	case request.kind == 0 || request.number != f.Serial:
 	case request.to != f.Source:
-		c.finding(transfers, "station %d answers a %v to station %d", f.Source, request.kind, request.to)
+		c.finding(transfers, "station %d answers in place of station %d", f.Source, request.to)
 	case len(f.Data) > request.room:
 		c.finding(transfers, "the reply has %d octets; the %v allows %d", len(f.Data), request.kind, request.room)
 	case len(f.Data) > 0 && f.Priority < request.floor:

@@ -51,9 +51,9 @@ type Config struct {
 
 // Counters are the statistics of medium access.
 type Counters struct {
-	Sent, Received, Malformed, SendFailures common.Counter
-	Tokens, TokensLost, Takeovers           common.Counter
-	Runs, RunsMissed                        common.Counter
+	Sent, Received, Malformed, SendFailures, Unencodable common.Counter
+	Tokens, TokensLost, Takeovers                        common.Counter
+	Runs, RunsMissed                                     common.Counter
 }
 
 // MAC is one station's medium access.
@@ -249,7 +249,7 @@ func (m *MAC) send(now phl.Time, f *frame.Frame) bool {
 	f.Source = m.Address
 	var err error
 	if m.out.Data, err = f.Append(m.out.Data[:0]); err != nil {
-		m.Counters.SendFailures++
+		m.Counters.Unencodable++
 		return false
 	}
 	m.Counters.Sent++
