@@ -6,7 +6,6 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
-	"github.com/fieldbus/fieldbus/type1/internal/history"
 )
 
 // Bind implements common.Provider. The access point takes unitdata and streams
@@ -17,8 +16,10 @@ func (e *Entity) Bind(now phl.Time, b common.Binding) (*common.DLSAP, error) {
 	if err != nil {
 		return nil, err
 	}
-	if shared.Buffer, err = common.NewBuffer(common.Retentive, frame.MaxData); err != nil {
-		return nil, err
+	if b.Role != common.Subscriber { // the others send theirs in one frame
+		if shared.Buffer, err = common.NewBuffer(common.Retentive, frame.MaxData); err != nil {
+			return nil, err
+		}
 	}
 	selector, err := selectorOf(b.SAP)
 	for _, group := range b.Groups {
@@ -45,7 +46,7 @@ func (s *sap) occupy() (err error) {
 		if s.Remote, err = AddressOf(s.shared.Remote); err != nil || s.Remote.Group {
 			return InvalidRemoteAddress.errorf("the publisher is %v; allowed: station 1 to 255, with SAP 1 to %d or the default one", s.shared.Remote, MaxSelector)
 		}
-		e.followers = append(e.followers, s)
+		e.followers, s.following = append(e.followers, s), new(following)
 	case s.shared.EverySAP && e.every != nil:
 		return InvalidAddress.errorAs(common.ErrInUse, "there is a binding for every SAP already")
 	case s.shared.EverySAP:
@@ -111,36 +112,4 @@ func (s *sap) takePoll(service common.Service, f *frame.Frame, content []byte) f
 		return frame.OK
 	}
 	return s.deliver(service, f, 0)
-}
-
-// takePublish has a common publisher send its buffer to all, as the reply.
-func (e *Entity) takePublish(f *frame.Frame) *frame.Frame {
-	s := e.called(f)
-	switch {
-	case s == nil:
-		return e.answer(f, frame.Unknown)
-	case s.shared == nil || s.shared.Role != common.Publisher:
-		return e.answer(f, frame.WrongRole)
-	}
-	sample, ok := s.shared.Read(e.now)
-	if code := s.takePoll(common.Publish, f, sample.Data); code != frame.OK || !ok {
-		return e.answer(f, code)
-	}
-	e.reply = frame.Frame{Kind: frame.Data, Priority: f.Floor, Flags: frame.Last, From: f.To, Seq: e.nextSerial(), Data: sample.Data}
-	e.reply.Set(frame.Timely, sample.Timely)
-	return &e.reply
-}
-
-// takePublication writes the buffers of a common publisher's subscribers.
-func (e *Entity) takePublication(f *frame.Frame) {
-	if len(e.followers) == 0 || len(f.Data) == 0 || e.source(f.Source).See(e.now, f.Seq) != history.Fresh {
-		return
-	}
-	for _, s := range e.followers {
-		overtaken := s.shared.Buffer.Writes() > 0 && s.published-f.Seq < history.Depth
-		if s.Remote == callingAddress(f) && !overtaken && s.shared.Buffer.Put(e.now, common.Sample{Data: f.Data, Timely: f.Has(frame.Timely)}) == nil {
-			s.published = f.Seq
-			e.user.Indicate(s.shared)
-		}
-	}
 }

@@ -190,8 +190,16 @@ func (e *Entity) takeCompel(f *frame.Frame) *frame.Frame {
 	if c == nil || c.terms.Class != Publisher && (c.terms.Class != Peer || c.peer == 0 || c.remote.Node != f.Source) {
 		return e.answer(f, frame.Unknown)
 	}
+	return c.takeCompel(f)
+}
+
+// takeCompel releases a DLSDU, and makes its first segment the reply if there is
+// room. For the common service, whose confirm has the data, that must be all of it.
+func (c *cep) takeCompel(f *frame.Frame) *frame.Frame {
+	e := c.e
 	if c.state == ready && c.doom == 0 && c.releaseData() && f.Room > 0 && c.hasSegment() {
-		if c.build(segment, &e.reply); len(e.reply.Data) <= int(f.Room) {
+		c.build(segment, &e.reply)
+		if whole := e.reply.Part == 0 && e.reply.Has(frame.Last); len(e.reply.Data) <= int(f.Room) && (whole || f.Tag != 0) {
 			e.reply.Flags &^= frame.Ask
 			c.commit(segment, &e.reply)
 			return &e.reply

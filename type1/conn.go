@@ -119,7 +119,8 @@ func (c *Conn) observe(p *Primitive) {
 func (c *Conn) ID() CEPID { return c.id }
 
 // Established waits for the connection, and returns its [ConnectConfirm] or
-// [ConnectionEstablished]: the remote address, the agreed QoS, the other user's data.
+// [ConnectionEstablished]: the remote address, the agreed QoS, the other user's
+// data. If the context ends first, the request is abandoned.
 func (c *Conn) Established(ctx context.Context) (Primitive, error) {
 	if err := c.awaitEstablished(ctx, "connect"); err != nil {
 		return Primitive{}, err

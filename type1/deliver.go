@@ -31,14 +31,11 @@ func (r *receiver) restart(seq uint32) {
 // takeData takes a Data frame, and returns the receipt if one is asked for.
 func (e *Entity) takeData(f *frame.Frame) *frame.Frame {
 	if j := e.asked; j != nil && j.frame.Kind == frame.Compel && j.frame.Destination == f.Source && j.frame.Room > 0 &&
-		(f.Tag != 0) == (j.cep != nil) && (f.Tag != 0 || f.From == j.frame.To) {
+		(j.cep != nil && f.Tag != 0 || j.cep == nil && f.From == j.frame.To && f.Part == 0 && f.Has(frame.Last)) {
 		e.finish(j, answered, f)
 	}
-	switch {
-	case f.Tag == 0:
+	if f.Broadcast() {
 		e.takePublication(f)
-		return nil
-	case f.Broadcast():
 		e.takePublished(f)
 		return nil
 	}
@@ -115,33 +112,44 @@ func (c *cep) holdReliable(f *frame.Frame) {
 	c.deliver()
 }
 
-// holdOrdered takes a segment of which only the newest complete DLSDU matters.
 func (c *cep) holdOrdered(f *frame.Frame) {
-	r, w := &c.in, &c.in.window
-	// A buffer's unchanged content comes again under its old numbers.
-	if f.Part == 0 && window.Before(f.Seq, w.Base) && c.theirs.Send.Buffered &&
-		(!r.delivered && c.terms.Class == Subscriber || r.delivered && f.Seq == r.first && c.terms.Receive.Buffered) {
-		w.Start(f.Seq)
+	r := &c.in
+	if c.theirs.Send.Buffered && (!r.delivered && c.terms.Class == Subscriber || r.delivered && c.terms.Receive.Buffered) {
+		r.rewind(f)
 	}
+	if dlsdu, inference := r.newest(f, &c.e.counters.duplicates); dlsdu != nil {
+		c.hand(dlsdu, inference)
+	}
+}
+
+// rewind makes ready for a buffer's unchanged content, which comes again under its old numbers.
+func (r *receiver) rewind(f *frame.Frame) {
+	if f.Part == 0 && window.Before(f.Seq, r.window.Base) && (!r.delivered || f.Seq == r.first) {
+		r.window.Start(f.Seq)
+	}
+}
+
+// newest takes a segment, and returns its DLSDU if that is complete and no later one has been.
+func (r *receiver) newest(f *frame.Frame, duplicates *common.Counter) (*window.Segment, Inference) {
+	w := &r.window
 	if w.Skip(f.Seq + 1 - window.Size); !w.Hold(f) {
-		c.e.counters.duplicates++
-		return
+		*duplicates++
+		return nil, NoInference
 	}
 	expected := w.Base
 	dlsdu, first, end := w.Whole(false)
-	if dlsdu == nil {
-		return
-	}
 	inference := NoInference
 	switch {
+	case dlsdu == nil:
+		return nil, NoInference
 	case r.delivered && first == r.first:
 		inference = Duplicate
 	case r.delivered && first != r.end, !r.delivered && first != expected:
 		inference = Loss
 	}
-	c.hand(dlsdu, inference)
 	r.delivered, r.first, r.end = true, first, end
 	w.Skip(end)
+	return dlsdu, inference
 }
 
 // deliver hands over the complete DLSDUs of a reliable connection, while there is room.

@@ -59,8 +59,8 @@ type sap struct {
 	full func() bool
 	// shared is set for a common binding.
 	shared *common.DLSAP
-	// published is the number of the latest publication that a common subscriber took.
-	published uint32
+	// following is set for a common subscriber.
+	following *following
 }
 
 // BindAddress is DL-BIND (5.4.3).

@@ -344,3 +344,28 @@ func TestTheTokenFavoursUrgentTrafficAndStarvesNobody(t *testing.T) {
 	assert.Greater(t, counts[type1.Urgent], 3*counts[type1.TimeAvailable])
 	assert.Greater(t, counts[type1.TimeAvailable], 6)
 }
+
+func TestARepetitiveSequenceOfALoneSchedulerLetsTimePassOnUDP(t *testing.T) {
+	r := newSwitchRig(t, 1)
+	d := r.stations(1)[0]
+	d.granted(type1.Sequence{Type: type1.Repetitive, Elements: []type1.Action{local(d.publisher(5, 8))}})
+	runs := 0
+	d.on = func(*type1.Primitive) {
+		runs++
+		require.Less(t, runs, 10_000)
+	}
+	r.run(time.Second)
+	assert.Greater(t, runs, 1000)
+}
+
+func TestASchedulerThatHasForgottenASlotIsRemindedAfterTwoRuns(t *testing.T) {
+	r := newRig(t)
+	a, b := r.pair()
+	b.granted(every(time.Second, local(b.publisher(5, 8))))
+	b.expect(type1.BufferSent)
+	b.loseFirst(100, frame.Token)
+	r.until("the scheduler has dropped the station", func() bool { return a.number("reservations") == 0 })
+	b.lose, b.seen = nil, nil
+	dropped := b.now()
+	assert.LessOrEqual(t, b.expect(type1.BufferSent).Time.Sub(dropped), 3*time.Second)
+}

@@ -12,8 +12,12 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// inboxDepth is how many indications wait at an address or a connection.
-const inboxDepth = common.DefaultDepth
+const (
+	// inboxDepth is how many DLSDUs wait at an address or a connection.
+	inboxDepth = common.DefaultDepth
+	// maxIndications has room for a reset before and after each of them, and for one notice.
+	maxIndications = 2*inboxDepth + 2
+)
 
 // Station is a link master or basic device on a port. It has the standard's
 // services as blocking calls, and the common ones. All its methods, and those of
@@ -127,30 +131,38 @@ type inbox struct {
 }
 
 // add keeps a copy of an indication. Data is held back or refused before the
-// inbox overflows; of the notices that carry none, the oldest gives way.
+// inbox overflows, so it is the oldest of the notices that gives way.
 func (b *inbox) add(p *Primitive, e *Entity) {
-	if len(b.waiting) >= 2*inboxDepth {
-		i := max(0, slices.IndexFunc(b.waiting, func(old Primitive) bool { return old.isNotice() }))
-		if !b.waiting[i].isNotice() {
-			e.counters.discarded++
+	for i := 0; len(b.waiting) >= maxIndications && i < len(b.waiting); i++ {
+		if b.isNotice(i) {
+			if b.waiting[i].Kind == ExchangeIndication {
+				e.counters.discarded++
+			}
+			b.waiting = slices.Delete(b.waiting, i, i+1)
 		}
-		b.waiting = slices.Delete(b.waiting, i, i+1)
 	}
 	b.waiting = append(b.waiting, *p)
 	b.waiting[len(b.waiting)-1].Data = slices.Clone(p.Data)
 	b.changed.Raise()
 }
 
-// isNotice reports whether an indication tells nothing that a later one or a store does not.
-func (p *Primitive) isNotice() bool {
-	return p.Store != 0 || p.Kind == ExchangeIndication || p.Kind == ResetCompleted
+// isNotice reports whether an indication is neither a DLSDU nor the only mark of a reset between two.
+func (b *inbox) isNotice(i int) bool {
+	if b.waiting[i].Kind == ResetIndication {
+		return i+1 < len(b.waiting) && b.waiting[i+1].Kind == ResetIndication
+	}
+	return !b.waiting[i].carriesDLSDU()
+}
+
+func (p *Primitive) carriesDLSDU() bool {
+	return p.Store == 0 && (p.Kind == DataIndication || p.Kind == UnitdataIndication)
 }
 
 // full reports whether so many DLSDUs wait that no more are taken.
 func (b *inbox) full() bool {
 	count := 0
 	for i := range b.waiting {
-		if k := b.waiting[i].Kind; b.waiting[i].Store == 0 && (k == DataIndication || k == UnitdataIndication) {
+		if b.waiting[i].carriesDLSDU() {
 			count++
 		}
 	}

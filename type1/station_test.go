@@ -256,3 +256,67 @@ func TestManyGoroutinesCancelCloseAndUnplug(t *testing.T) {
 		})
 	})
 }
+
+func TestACommonSubscriberHearsAPublisherOfEitherKind(t *testing.T) {
+	withStations(t, func(ctx context.Context, t *testing.T, a, b *type1.Station) {
+		at := common.Address{Node: 1, SAP: common.SAPNumber(5)}
+		subscriber := must(b.Bind(common.Binding{Role: common.Subscriber, Remote: at}))
+		compel := func() []byte {
+			return must(b.Request(ctx, common.Request{Service: common.Publish, Message: common.Message{To: at}})).Data
+		}
+		shared := must(a.Bind(common.Binding{SAP: at.SAP, Role: common.Publisher}))
+		for i := range byte(2) {
+			check(shared.Put(common.Sample{Data: []byte{i}}))
+			assert.Equal(t, []byte{i}, compel())
+			assert.Equal(t, []byte{i}, must(subscriber.Next(ctx)).Data)
+		}
+		check(shared.Close())
+
+		buffer := must(a.Create(type1.StoreConfig{MaxSize: 600}))
+		must(a.Publish(ctx, 5, type1.QoS{Send: type1.Flow{Store: buffer, MaxSize: 600, Timeliness: judged(type1.Residence, 0).Timeliness}}))
+		for size, reply := range map[int][]byte{8: pattern(1, 8), 600: nil} {
+			check(a.PutData(buffer, pattern(1, size), true))
+			for _, timely := range []bool{true, false} {
+				assert.Equal(t, reply, compel())
+				sample := must(subscriber.Next(ctx))
+				assert.Equal(t, pattern(1, size), sample.Data)
+				assert.Equal(t, timely, sample.Timely)
+				time.Sleep(time.Second)
+			}
+		}
+	})
+}
+
+func TestUnreadResetsNeverPushOutUnreadData(t *testing.T) {
+	withStations(t, func(ctx context.Context, t *testing.T, a, b *type1.Station) {
+		near, far := dial(ctx, a, b, sends(type1.Classical, 0))
+		for i := range byte(64) {
+			check(near.Send(ctx, []byte{i}))
+			for range 3 {
+				must(near.Reset(ctx, type1.Unspecified, nil))
+			}
+		}
+		check(near.Close())
+		var got []byte
+		for item, err := far.Receive(ctx); !errors.Is(err, io.EOF); item, err = far.Receive(ctx) {
+			got = append(got, item.Data...)
+		}
+		assert.Len(t, got, 64)
+	})
+}
+
+func TestReceiveReadsABoundQueueDeeperThanTheInbox(t *testing.T) {
+	withStations(t, func(ctx context.Context, t *testing.T, a, b *type1.Station) {
+		queue, listener := must(b.Create(type1.StoreConfig{Queuing: type1.Queue, Depth: 200, MaxSize: 1})), must(b.Listen(7))
+		near := must(a.BeginConnect(type1.ConnectRequest{To: listener.Address(), QoS: sends(type1.Classical, 0)}))
+		far := must(listener.Accept(ctx, type1.QoS{Receive: type1.Flow{Store: queue}}))
+		for i := range byte(200) {
+			check(near.Send(ctx, []byte{i}))
+		}
+		assert.Equal(t, []byte{0}, must(b.GetData(queue)).Data)
+		for i := range byte(199) {
+			require.Equal(t, []byte{i + 1}, must(far.Receive(ctx)).Data)
+		}
+		assert.ErrorIs(t, b.Delete(queue), common.ErrInUse)
+	})
+}

@@ -12,12 +12,13 @@ import (
 )
 
 const (
-	period   = 250 * time.Millisecond
-	setpoint = 60 // per cent
-	// output is the DLCEP-address at which each station publishes.
-	output    type1.Selector = 1
-	valueSize                = 4
+	period    = 250 * time.Millisecond
+	setpoint  = 60 // per cent
+	valueSize = 4
 )
+
+// output is the DLCEP-address at which each station publishes.
+const output type1.Selector = 1
 
 // fresh is the criterion of every buffer: a value may stay there for two periods.
 var fresh = type1.Timeliness{Class: type1.Residence, Window: 2 * period}

@@ -3,6 +3,7 @@ package frame
 import (
 	"encoding/binary"
 	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -33,7 +34,7 @@ func (f *Frame) Decode(b []byte) error {
 		f.readField(&r, 1<<bits.TrailingZeros32(uint32(left)))
 	}
 	if len(r.rest) > 0 {
-		f.Data = r.rest[:len(r.rest):len(r.rest)]
+		f.Data = slices.Clip(r.rest)
 	}
 	return f.validate()
 }

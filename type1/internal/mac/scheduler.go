@@ -177,7 +177,10 @@ func (m *MAC) returned(now phl.Time, f *frame.Frame) {
 	if !s.active || f.Source != s.lent || f.Turn != uint8(s.turn) {
 		return
 	}
-	s.lent, s.restEnd = frame.All, now
+	if s.lent, s.restEnd = frame.All, now; f.Source == m.Address && s.used && !m.Line {
+		// Datagrams take no time, so a scheduler that is alone would never let any pass.
+		s.restEnd = now.Add(datagramCost)
+	}
 	if f.Has(frame.NoTime) {
 		s.clockAt, s.unshared = min(s.clockAt, now), m.Table.Len()
 	}
