@@ -12,6 +12,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/gateway"
+	"github.com/fieldbus/fieldbus/type1"
 )
 
 const period = 200 * time.Millisecond
@@ -136,5 +137,33 @@ func TestAMirrorWithoutAPeriodOnlyListens(t *testing.T) {
 		require.NoError(t, err)
 		time.Sleep(2500 * time.Millisecond)
 		assert.Equal(t, []byte{gateway.Fresh, 7, gateway.Stale, 7, gateway.Stale, 7}, out.octets())
+	})
+}
+
+func TestAMirrorWithoutAPeriodFollowsAScheduledPublisher(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		out, route := newScript("out"), poll(gateway.Target{Endpoint: "out", Remote: at(2, 1), MarkStale: true})
+		route.Kind, route.Period, route.MaxAge, route.From.Remote = gateway.Mirror, 0, time.Second, at(20, 5)
+		g := start(t, append(endpoints(out), endpoint("in", "type1+sim://h1?address=21")), route)
+		device := open(t, "type1+sim://h1?address=20").(*type1.Station)
+		value, err := device.Create(type1.StoreConfig{MaxSize: 1})
+		require.NoError(t, err)
+		require.NoError(t, device.PutData(value, []byte{7}, true))
+		publisher, err := device.Publish(soon(t), 5, type1.QoS{Send: type1.Flow{Store: value, Timeliness: type1.Timeliness{Class: type1.Transparent}}})
+		require.NoError(t, err)
+		_, err = device.Schedule(soon(t), type1.Sequence{
+			Type: type1.Periodic, Period: 250 * time.Millisecond, Elements: []type1.Action{{Class: type1.LocalDLCEP, CEP: publisher.ID()}},
+		})
+		require.NoError(t, err)
+		latest := func() []byte {
+			time.Sleep(600 * time.Millisecond)
+			sent := out.requests()
+			require.NotEmpty(t, sent)
+			return sent[len(sent)-1].Data
+		}
+		assert.Equal(t, []byte{gateway.Fresh, 7}, latest())
+		require.NoError(t, device.PutData(value, []byte{8}, false))
+		assert.Equal(t, []byte{gateway.Stale, 8}, latest())
+		assert.Zero(t, g.Status().Routes[0].Value.Polls)
 	})
 }
