@@ -79,7 +79,7 @@ func (p *plan) feeds(r *Route, t *Target, next *Route) bool {
 	sender, receiver, from := p.sites[t.Endpoint], p.sites[next.From.Endpoint], &next.From
 	switch {
 	case sender == receiver: // a station does not hear itself, only the answer
-		return next.Kind == Forward && p.asksForBuffer(t) && p.listensAt(from, t.SAP)
+		return next.Kind == Forward && p.listensAt(from, t.SAP) && p.asksForBuffer(t)
 	case t.Buffer != "":
 		return !next.Kind.listens() && from.Remote == common.Address{Node: sender.Node(), SAP: t.SAP}
 	case !next.Kind.listens() || t.Remote.Via != "" || (next.Kind == Proxy) != (t.Service == common.Exchange):
