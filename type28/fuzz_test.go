@@ -102,7 +102,7 @@ func play(t *testing.T, s script) {
 		}
 	}
 	for _, n := range r.nodes {
-		if n.Parameters().Timeouts.T1 > 0 { // otherwise it may wait for ever
+		if waits := n.Parameters().Timeouts; waits.T1 > 0 && waits.Discovery.Duration() < patience { // or it was told to wait
 			r.net.RunUntil(time.Minute, func() bool { return len(n.confirms) == int(n.lastID) })
 			require.Len(t, n.confirms, int(n.lastID), "a request has no confirm")
 		}
