@@ -65,6 +65,9 @@ func (d *device) saturate(to type1.Address, confirmed *int) {
 }
 
 func TestPeriodicTransfersKeepTheirJitterOnASaturatedLinkOf32(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a minute of 32 stations is not short")
+	}
 	const stations, duration = 32, time.Minute
 	var worst, granted time.Duration
 	testenv.Sweep(t, 1, func(t *testing.T, seed uint64) {

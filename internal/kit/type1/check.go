@@ -19,6 +19,9 @@ type checker struct {
 	requests [1 << 8]mark // each station's latest with a serial number
 	segments [1 << 8]mark // and its latest segment
 
+	timed    bool // the times are to be judged
+	inviting bool // the latest frame was an invitation on a line
+
 	// The medium is lent to holder until end, if that is not zero.
 	holder frame.Node
 	end    phl.Time
@@ -42,7 +45,7 @@ func newChecker(url string, report func(kit.Finding)) (kit.Checker, error) {
 			return nil, err
 		}
 	}
-	return &checker{report: report, seed: maphash.MakeSeed()}, nil
+	return &checker{report: report, seed: maphash.MakeSeed(), timed: url != ""}, nil
 }
 
 func (c *checker) finding(section int, format string, args ...any) {
@@ -60,11 +63,15 @@ const (
 func (c *checker) Check(r *kit.Record) {
 	f, ok := r.Frame.(*decoded)
 	if !ok {
-		c.end = 0
-		c.finding(framing, "not a frame: %v", r.Err)
+		// Stations that answer one invitation are meant to collide.
+		if c.end = 0; !c.inviting {
+			c.finding(framing, "not a frame: %v", r.Err)
+		}
 		return
 	}
-	c.checkAccess(r, f)
+	if c.inviting = f.Kind == frame.Invite && r.End > r.Start; c.timed {
+		c.checkAccess(r, f)
+	}
 	switch {
 	case f.numbered():
 		now := mark{kind: f.Kind, to: f.Destination, number: f.Serial, room: int(f.Room), floor: f.Floor, digest: maphash.Bytes(c.seed, r.Raw)}

@@ -16,15 +16,18 @@ import (
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
-// findings checks frames that follow each other on a line of 31.25 kbit/s.
+// findings checks frames that follow each other on a line of 31.25 kbit/s. The zero frame is a collision.
 func findings(t *testing.T, frames ...frame.Frame) (messages []string) {
-	checker, err := newChecker("", func(f kit.Finding) { messages = append(messages, f.Message) })
+	checker, err := newChecker("type1+sim://line", func(f kit.Finding) { messages = append(messages, f.Message) })
 	require.NoError(t, err)
 	decoder, link := newDecoder(phl.Manchester, checker.Check), phl.Info{Framing: phl.Manchester, Rate: 31250, Overhead: 32}
 	var ev phl.Event
 	for _, f := range frames {
-		ev.Data, err = f.Append(nil)
-		require.NoError(t, err)
+		if ev.Data, ev.Fault = nil, phl.Collision; f.Kind != 0 {
+			ev.Data, err = f.Append(nil)
+			require.NoError(t, err)
+			ev.Fault = phl.NoFault
+		}
 		ev.Start = ev.End.Add(time.Millisecond)
 		ev.End = ev.Start.Add(link.Duration(len(ev.Data)))
 		decoder.Feed(&ev)
@@ -38,6 +41,8 @@ func TestEachRuleCatchesItsViolation(t *testing.T) {
 	segment := frame.Frame{Kind: frame.Data, Source: 1, Tag: 7, Data: make([]byte, 100)}
 	token := frame.Frame{Kind: frame.Token, Source: 3, Destination: 1, Span: 40 * time.Millisecond}
 	assert.Empty(t, findings(t, exchange, exchange, reply, token, segment))
+	assert.Empty(t, findings(t, frame.Frame{Kind: frame.Invite, Source: 3}, frame.Frame{}))
+	assert.Equal(t, []string{"not a frame: collision"}, findings(t, token, frame.Frame{}))
 
 	for want, c := range map[string]struct {
 		before, spoilt frame.Frame
