@@ -1,6 +1,7 @@
 package hexlog
 
 import (
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
@@ -15,7 +16,8 @@ var (
 	isoDate   = regexp.MustCompile(`^(\d{4})[-/.](\d\d)[-/.](\d\d)(?:[T_-]|$)`)
 	otherDate = regexp.MustCompile(`^(\d\d?/\d\d?/\d{2,4}|\d\d?\.\d\d?\.\d{2,4}|\d\d?-(\d\d?|[A-Za-z]{3})-\d{4})$`)
 	timeOfDay = regexp.MustCompile(`^([01]?\d|2[0-3]):([0-5]\d):([0-5]\d)(?:[.,](\d+)|:(\d{3}))?(Z|[+-]\d\d:?\d\d)?[:-]?$`)
-	elapsed   = regexp.MustCompile(`^\+?(?:(\d\d?):)?(\d{1,10})(?:\.(\d+))?(s|ms|us|µs|ns)?:?$`)
+	elapsed   = regexp.MustCompile(`^\+?(?:(\d\d?):)?(\d{1,10})(?:[.,](\d+))?(s|ms|us|µs|ns)?:?$`)
+	exponent  = regexp.MustCompile(`^\d(\.\d+)?[eE][-+]\d\d?$`)
 
 	units = map[string]time.Duration{"s": time.Second, "ms": time.Millisecond, "us": time.Microsecond, "µs": time.Microsecond, "ns": 1}
 )
@@ -31,9 +33,12 @@ type clock struct {
 
 func (c *clock) beginLine() { c.dated = false }
 
-// decimalComma reports whether the comma between two texts is within a time of day.
+// decimalComma reports whether the comma between two texts is within a time.
 func decimalComma(before, after string) bool {
 	digits := len(after) - len(strings.TrimLeft(after, "0123456789"))
+	if isDecimal(before) && digits >= 3 && strings.HasPrefix(after[digits:], ";") { // a spreadsheet's seconds
+		return true
+	}
 	return len(before) >= 8 && before[len(before)-3] == ':' && before[len(before)-6] == ':' &&
 		(digits == 3 || digits > 3 && digits < len(after)) && (digits == len(after) || digitValues[after[digits]] == notHex)
 }
@@ -97,6 +102,11 @@ func (c *clock) readTimeOfDay(text, next string, likely bool) (at phl.Time, reso
 
 // readElapsed takes a number that has a point or a unit.
 func (c *clock) readElapsed(text, next string) (at phl.Time, resolution time.Duration, words int) {
+	// 3E-03 is also two octets, but those do not come before a direction.
+	if _, named := directions[next]; exponent.MatchString(text) && (named || !isOctets(text)) {
+		seconds, _ := strconv.ParseFloat(text, 64) // the pattern has matched
+		return phl.Time(math.Round(min(seconds*1e9, 9e18))), 1, 1
+	}
 	m := elapsed.FindStringSubmatch(text)
 	if m == nil {
 		return 0, 0, 0

@@ -89,7 +89,7 @@ func TestWhatSurroundsTheOctetsIsPassedOver(t *testing.T) {
 		"2026-03-01 12:30:45.123 TX: %s", "2026-03-01T12:30:45.123Z %s", "2026-03-01T12:30:45+01:00 RX %s", "01/03/2026 12:30:45 %s",
 		"01.03.2026 12:30:45,123;TX;%s", "0.001250 %s", "[  12.345678] rx: %s", "(1712345678.123456) %s", "+1.5ms %s", "1250 ms: %s", "[1234] TX: %s",
 		"Mar  1 12:30:45 host app[311]: RX: %s", "I (5123) profibus: TX: %s", "PHY-serial: sending %s", "3: %s", "#12: %s", "Frame 12: %s",
-		"RX (6 bytes): %s", "TX[6]: %s", "7,0.25,TX,%s", "123456 TX: %s", "12:30:45.123 COM3 RX %s", "RX len=6: %s", "RX 12 bytes: %s",
+		"RX (6 bytes): %s", "TX[6]: %s", "7,0.25,TX,%s", "3E-03,TX,%s", "1.25e-05,%s", "0,001;RX;%s", "2026-03-01 12:30:45.123456 RX\x00: %s", "123456 TX: %s", "12:30:45.123 COM3 RX %s", "RX len=6: %s", "RX 12 bytes: %s",
 		"%s # 68 was here", "%s // a note", "%s ; a note", "%s /* 10 */", "%s -- a note", "%s (status request)", "%s   status request",
 	} {
 		text := fmt.Sprintf(form+"\n"+form+"\n"+form+"\n", "10 08 02 49 53 16", "E5", "DC 02 01")

@@ -230,6 +230,9 @@ func isText(head []byte) bool {
 	if controls == 0 && (foreign*4 <= len(text) || utf8.Valid(text)) {
 		return true
 	}
+	if controls*32 <= len(text) && utf8.Valid(text) && bytes.ContainsRune(text, '\n') {
+		return true
+	}
 	// A title in another script, or a stray character from a serial console.
 	for line := range bytes.Lines(text) {
 		line = bytes.TrimSpace(line)

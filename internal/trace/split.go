@@ -48,6 +48,13 @@ func newSplitter(t *kit.Type, framing phl.Framing, found func(*capture.Record, b
 }
 
 func (s *splitter) add(c *hexlog.Chunk) {
+	if len(s.pieces) == 0 && !c.Stream && len(c.Data) <= capture.MaxFrame {
+		// The usual line is one sound frame, which needs no copy.
+		if n, sound := s.measure(s.framing, c.Data); sound && n == len(c.Data) {
+			s.emit(c.Data, c, c.Time, false)
+			return
+		}
+	}
 	if last := len(s.pieces) - 1; last >= 0 {
 		before := &s.pieces[last]
 		if before.closed = before.closed || !c.Continued; before.Direction != c.Direction && c.Direction != capture.UnknownDirection {
@@ -202,18 +209,23 @@ func (s *splitter) badRun(at, end int, closed bool, pieces []piece) int {
 
 // report makes a record, and returns how many pieces that has used up.
 func (s *splitter) report(at, end int, pieces []piece) (used int) {
-	p := &pieces[0]
 	for pieces[used].end < end {
 		used++
 	}
 	last := &pieces[used]
-	s.record = capture.Record{
-		Framing: s.framing, Data: s.octets[at:end], Direction: p.Direction, Marked: s.framing == phl.AddressBit,
-		Start: p.Time, End: max(p.Time, last.Time), Continued: p.begun, AfterLoss: s.lost,
-	}
-	s.found(&s.record, p.Resolution > 0, p.Line)
-	if last.begun, s.lost = true, false; last.end == end {
+	s.emit(s.octets[at:end], &pieces[0].Chunk, last.Time, pieces[0].begun)
+	if last.begun = true; last.end == end {
 		used++
 	}
 	return used
+}
+
+// emit passes on octets that begin in a chunk.
+func (s *splitter) emit(data []byte, c *hexlog.Chunk, end phl.Time, continued bool) {
+	s.record = capture.Record{
+		Framing: s.framing, Data: data, Direction: c.Direction, Marked: s.framing == phl.AddressBit,
+		Start: c.Time, End: max(c.Time, end), Continued: continued, AfterLoss: s.lost,
+	}
+	s.lost = false
+	s.found(&s.record, c.Resolution > 0, c.Line)
 }
