@@ -10,7 +10,10 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-const day = 24 * time.Hour
+const (
+	day     = 24 * time.Hour
+	longest = 9e18 // ns; it keeps sums from overflowing
+)
 
 var (
 	isoDate   = regexp.MustCompile(`^(\d{4})[-/.](\d\d)[-/.](\d\d)(?:[T_-]|$)`)
@@ -79,16 +82,16 @@ func (c *clock) readTimeOfDay(text, next string, likely bool) (at phl.Time, reso
 	if m == nil || !likely && isOctets(text) {
 		return 0, 0, 0
 	}
-	hour, words := number(m[1]), 1
+	hours, words := times(m[1], time.Hour), 1
 	if next == "am" || next == "pm" {
-		if hour, words = hour%12, 2; next == "pm" {
-			hour += 12
+		if hours, words = hours%(day/2), 2; next == "pm" {
+			hours += day / 2
 		}
 	}
 	part, resolution := fraction(m[4]+m[5], time.Second)
-	t := hour*time.Hour + number(m[2])*time.Minute + number(m[3])*time.Second + part
+	t := hours + times(m[2], time.Minute) + times(m[3], time.Second) + part
 	if zone := strings.ReplaceAll(m[6], ":", ""); c.dated && len(zone) > 1 {
-		t -= number(zone[:3])*time.Hour + number(zone[:1]+zone[3:])*time.Minute
+		t -= times(zone[:3], time.Hour) + times(zone[:1]+zone[3:], time.Minute)
 	}
 	if c.dated {
 		return c.date.Add(t), resolution, words
@@ -105,7 +108,7 @@ func (c *clock) readElapsed(text, next string) (at phl.Time, resolution time.Dur
 	// 3E-03 is also two octets, but those do not come before a direction.
 	if _, named := directions[next]; exponent.MatchString(text) && (named || !isOctets(text)) {
 		seconds, _ := strconv.ParseFloat(text, 64) // the pattern has matched
-		return phl.Time(math.Round(min(seconds*1e9, 9e18))), 1, 1
+		return phl.Time(math.Round(min(seconds*1e9, longest))), 1, 1
 	}
 	m := elapsed.FindStringSubmatch(text)
 	if m == nil {
@@ -122,7 +125,7 @@ func (c *clock) readElapsed(text, next string) (at phl.Time, resolution time.Dur
 		unit = time.Second
 	}
 	part, resolution := fraction(m[3], unit)
-	at = phl.Time(number(m[1])*time.Minute + min(number(m[2]), 9e18/unit)*unit + part)
+	at = phl.Time(times(m[1], time.Minute) + times(m[2], unit) + part)
 	if text[0] == '+' {
 		c.sum = c.sum.Add(time.Duration(at))
 		at = c.sum
@@ -139,8 +142,8 @@ func fraction(digits string, unit time.Duration) (value, resolution time.Duratio
 	return value, unit
 }
 
-// number reads digits that a pattern has matched. None are zero.
-func number(digits string) time.Duration {
+// times reads digits that a pattern has matched as so many units. None are zero.
+func times(digits string, unit time.Duration) time.Duration {
 	n, _ := strconv.ParseInt(digits, 10, 64)
-	return time.Duration(n)
+	return time.Duration(min(n, longest/int64(unit))) * unit
 }

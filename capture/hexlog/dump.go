@@ -49,8 +49,9 @@ func (d *dump) take(text string, line int, forced bool) (bool, error) {
 	head, rest, _ := strings.Cut(text, " ")
 	digits := strings.TrimPrefix(strings.TrimSuffix(head, ":"), "0x")
 	offset, err := strconv.ParseUint(digits, 16, 63)
-	follows := err == nil && d.open && len(digits) >= 4 && d.follows(digits, &offset)
-	if err != nil || !follows && (rest == "" || !forced && !beginsDump(head, digits, rest)) {
+	numeric := err == nil
+	follows := numeric && d.open && len(digits) >= 4 && d.follows(digits, &offset)
+	if !numeric || !follows && (rest == "" || !forced && !beginsDump(head, digits, rest)) {
 		d.open = false
 		return false, nil
 	}

@@ -147,9 +147,12 @@ func (r *Reader) holdsOctets(u run) bool {
 // findDoubt returns why the line's octets are not certain, if they are not.
 func (r *Reader) findDoubt(best, rival run) error {
 	words := r.words
-	frame := r.holdsOctets(best)
+	frame, wordless := r.holdsOctets(best), !has(words, prose, label)
 	for i, w := range words {
-		if w.class == typo && (frame && (i == best.from-1 && i == rival.to || i == best.to) || !has(words, prose, label) && (i > 0 || !frame || len(w.text) <= 2)) {
+		between := i+1 == best.from && rival.to == i
+		adjoins := frame && (between || i == best.to)
+		// A longer word at the very start may be a kind of stamp that is not known here.
+		if w.class == typo && (adjoins || wordless && (i > 0 || !frame || len(w.text) <= 2)) {
 			return fmt.Errorf("%s is not pairs of hexadecimal digits; correct it, or put # before a comment", quote(w.text))
 		}
 	}

@@ -185,13 +185,8 @@ func isOctets(text string) bool {
 // appendOctets reads a word such as 68, 680505, 0x5, 0E5h, $68, \x68\x05 or 68:05:05.
 func appendOctets(dst []byte, text string) ([]byte, bool) {
 	for more := true; more; {
-		marked := false
-		for _, mark := range [...]string{"0x", "0X", `\x`, "$"} {
-			if rest, ok := strings.CutPrefix(text, mark); ok {
-				text, marked = rest, true
-				break
-			}
-		}
+		var marked bool
+		text, marked = cutMark(text)
 		n := 0
 		for n < len(text) && digitValues[text[n]] != notHex && (n == 0 || !strings.HasPrefix(text[n:], "0x")) {
 			n++
@@ -217,6 +212,15 @@ func appendOctets(dst []byte, text string) ([]byte, bool) {
 		}
 	}
 	return dst, true
+}
+
+func cutMark(text string) (rest string, marked bool) {
+	for _, mark := range [...]string{"0x", "0X", `\x`, "$"} {
+		if rest, ok := strings.CutPrefix(text, mark); ok {
+			return rest, true
+		}
+	}
+	return text, false
 }
 
 func isDecimal(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }

@@ -123,7 +123,7 @@ func (in *input) read(ctx context.Context, a *app, path string, found func(*trac
 
 // summary counts what was read, and what was not.
 func (in *input) summary() string {
-	text := count(in.frames-in.damaged, "frame")
+	parts := []string{count(in.frames-in.damaged, "frame")}
 	for _, part := range []struct {
 		n          int
 		noun, fate string
@@ -134,10 +134,10 @@ func (in *input) summary() string {
 		{in.Foreign, "packet", " of other types or protocols passed over"},
 	} {
 		if part.n > 0 {
-			text += ", " + count(part.n, part.noun) + part.fate
+			parts = append(parts, count(part.n, part.noun)+part.fate)
 		}
 	}
-	return text
+	return strings.Join(parts, ", ")
 }
 
 func count(n int, noun string) string {

@@ -107,14 +107,14 @@ func (r portResult) String() string {
 	if r.Pseudo {
 		kind = "pseudo-terminal"
 	}
-	text := trace.Printable(r.Path)
+	lines := []string{trace.Printable(r.Path)}
 	for _, row := range [][2]string{
 		{"product", r.Product}, {"driver", kind}, {"also", r.StablePath},
 		{"can", strings.Join(r.Can, ", ")}, {"cannot", strings.Join(r.Cannot, ", ")}, {"problem", r.Error},
 	} {
 		if row[1] != "" {
-			text += fmt.Sprintf("\n  %-9s%s", row[0], trace.Printable(row[1]))
+			lines = append(lines, fmt.Sprintf("  %-9s%s", row[0], trace.Printable(row[1])))
 		}
 	}
-	return text
+	return strings.Join(lines, "\n")
 }

@@ -82,7 +82,7 @@ func (a *app) scan(ctx context.Context, station common.Station, s *scan.Scan) er
 	err := s.Run(ctx, station)
 	p.clear()
 	switch {
-	case ctx.Err() != nil:
+	case errors.Is(err, context.Canceled):
 		fmt.Fprintf(a.stderr, "interrupted at address %d: %s found\n", reached, count(found, "station"))
 		return nil
 	case errors.Is(err, common.ErrInvalid), errors.Is(err, errors.ErrUnsupported):

@@ -104,10 +104,12 @@ func (l *Listener) search(ctx context.Context, url string) error {
 				opened, announced = true, true
 				t.await(ctx, dwell)
 			})
-			if ctx.Err() != nil {
-				return nil
-			}
 			refusal = cmp.Or(refusal, err)
+			select {
+			case <-ctx.Done():
+				return nil
+			default:
+			}
 		}
 		if !opened {
 			return refusal

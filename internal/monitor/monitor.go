@@ -5,6 +5,7 @@ package monitor
 import (
 	"bytes"
 	"errors"
+	"regexp"
 	"sync"
 	"time"
 
@@ -142,12 +143,14 @@ func causeOf(e *trace.Entry) string {
 	if e.Origin.Fault != phl.NoFault {
 		return e.Origin.Fault.String()
 	}
-	cause := e.Err
-	for errors.Unwrap(cause) != nil {
-		cause = errors.Unwrap(cause)
+	if cause := errors.Unwrap(e.Err); cause != nil {
+		return trace.Printable(cause.Error())
 	}
-	return trace.Printable(cause.Error())
+	return trace.Printable(particulars.ReplaceAllString(e.Err.Error(), ""))
 }
+
+// particulars are what differs among errors of one cause: the offset, and all from the first number on.
+var particulars = regexp.MustCompile(`^octet \d+: |( is| of)? [0-9A-F]+\b.*`)
 
 // addSender reports whether the frame shows that the one before had no answer.
 func (m *Monitor) addSender(e *trace.Entry, f *kit.Facts) (unanswered bool) {
