@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fieldbus/fieldbus/capture"
+	"github.com/fieldbus/fieldbus/capture/layer"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/internal/kit"
 	"github.com/fieldbus/fieldbus/internal/scenario"
@@ -66,7 +67,7 @@ func (r *recording) during(source string, run func() error) error {
 }
 
 func (r *recording) options(typeNumber int) capture.Options {
-	return capture.Options{Type: typeNumber, ProfibusDL: r.linkType == profibusDL}
+	return capture.Options{Type: typeNumber, ProfibusDL: r.linkType == profibusDL, Damaged: layer.Damaged}
 }
 
 // layers returns what records an endpoint, which is nothing without --capture.

@@ -26,8 +26,8 @@ type Type struct {
 	Usual      phl.Framing
 	// Measure finds frames in logs. It returns the length of the frame at the
 	// start of the octets, which are never empty, and whether it is sound. The
-	// length is zero if no frame starts so, and exceeds theirs if it takes at
-	// least that many to tell. Without it, each line of a log is one frame.
+	// length is zero if no frame starts so, and exceeds theirs if more are
+	// needed to tell. Without it, each line of a log is one frame.
 	Measure func(framing phl.Framing, octets []byte) (length int, sound bool)
 	// NewChecker returns a checker for a network whose stations have the
 	// parameters in an endpoint URL, or for an unknown one if that is empty.

@@ -65,6 +65,8 @@ type Facts struct {
 	Retry bool
 	// WantsReply says that the next frame on the medium is due from To.
 	WantsReply bool
+	// OutOfTurn says that a Token is no part of the rotation.
+	OutOfTurn bool
 	// Data is the user data.
 	Data []byte
 }

@@ -188,7 +188,10 @@ func (m *Monitor) addReception(e *trace.Entry, f *kit.Facts, unanswered bool) {
 	if f.WantsReply {
 		m.awaited = m.station(f.To)
 	}
-	if f.Purpose == kit.Token && !retry {
+	switch {
+	case f.OutOfTurn:
+		m.holder = m.station(f.To)
+	case f.Purpose == kit.Token && !retry:
 		m.addToken(e, m.station(f.To))
 	}
 }

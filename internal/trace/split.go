@@ -145,8 +145,8 @@ func (s *splitter) claim(at int, pieces []piece) (length int, sound bool) {
 		if at+length <= end {
 			return length, sound
 		}
-		// Lines that end before the frame can need no measuring.
-		from = at + length - 1
+		// Lines that end before the frame can need no measuring, but for the last.
+		from = max(min(at+length, len(s.octets))-1, end)
 	}
 	if s.final {
 		return 0, false
@@ -187,17 +187,22 @@ func (s *splitter) plausible(at, n int, sound bool, pieces []piece) (likely, kno
 
 // badRun returns the length up to the line's end or the next frame with a checksum.
 func (s *splitter) badRun(at, end int, closed bool, pieces []piece) int {
-	if !s.framing.Characters() {
+	characters := s.framing.Characters()
+	if !characters && !pieces[0].Stream {
 		return end - at
 	}
 	for from := at + 1; from < end; from++ {
 		for pieces[0].end <= from {
 			pieces = pieces[1:]
 		}
-		switch n, sound := s.claim(from, pieces); {
+		n, sound := s.measure(s.framing, s.octets[from:end])
+		if from+n > end {
+			n, sound = s.claim(from, pieces)
+		}
+		switch {
 		case n == undecided:
 			return undecided
-		case sound && n > maxUnchecked, from-at == maxRun:
+		case sound && n > maxUnchecked, characters && from-at == maxRun:
 			return from - at
 		}
 	}

@@ -1,5 +1,10 @@
 package manchester
 
+import (
+	"encoding/binary"
+	"iter"
+)
+
 // polynomial is the generator of IEC 61158-4-3, Table 1. Equation 4 of that
 // text lacks the term x^7 and does not give the residue that the table states.
 const polynomial = 0x1DCF
@@ -23,4 +28,17 @@ func CRC(data []byte) uint16 {
 		crc = crc<<8 ^ crcTable[byte(crc>>8)^octet]
 	}
 	return ^crc
+}
+
+// Ends yields each length at which the octets end in the CRC of those before.
+func Ends(data []byte) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		crc := uint16(0xFFFF)
+		for i := 0; i+2 <= len(data); i++ {
+			if ^crc == binary.BigEndian.Uint16(data[i:]) && !yield(i+2) {
+				return
+			}
+			crc = crc<<8 ^ crcTable[byte(crc>>8)^data[i]]
+		}
+	}
 }

@@ -75,12 +75,12 @@ func (f *decoded) AppendJSON(dst []byte) []byte {
 
 func (f *decoded) Facts() kit.Facts {
 	facts := kit.Facts{
-		Kind: f.Kind.String(), Purpose: kit.Request, Retry: f.retry, Data: f.Data,
+		Kind: f.Kind.String(), Purpose: kit.Request, Retry: f.retry, WantsReply: f.Has(frame.Ask), Data: f.Data,
 		From: common.Node(f.Source), To: common.Node(f.Destination), HasFrom: true, HasTo: !f.Broadcast(),
 	}
 	switch {
 	case f.Kind <= frame.Return:
-		facts.Purpose = kit.Token
+		facts.Purpose, facts.OutOfTurn = kit.Token, f.Kind != frame.Token
 	case f.Kind <= frame.Release:
 		facts.Purpose, facts.Data = kit.Upkeep, nil
 	case f.answers():

@@ -37,6 +37,7 @@ var Type = &kit.Type{
 	},
 	NewDecoder: newDecoder,
 	Usual:      phl.Manchester,
+	Measure:    measure,
 	NewChecker: newChecker,
 	Listen:     type1.OpenPort,
 	Survey:     kit.Survey{First: 1, Last: 255, Ask: askLiveList},

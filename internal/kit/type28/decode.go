@@ -131,7 +131,7 @@ func (f *decoded) Facts() kit.Facts {
 	case f.Kind == frame.KindAccess:
 	case len(t.Segments) > 0:
 		s := &t.Segments[0]
-		facts.Kind, facts.To, facts.HasTo = s.Service.String(), common.Node(s.To), true
+		facts.Kind, facts.To, facts.HasTo = s.Service.String(), common.Node(s.To), !s.To.IsGroup()
 		if s.Service.CarriesData() {
 			facts.Purpose, facts.Data = kit.Request, s.Data
 		} else if s.Service == frame.Reply || s.Service == frame.Publication {

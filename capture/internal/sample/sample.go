@@ -1,0 +1,112 @@
+// Package sample gives tests sound frames of every type and kind.
+package sample
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/fieldbus/fieldbus/capture"
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/catalog"
+	"github.com/fieldbus/fieldbus/internal/kit"
+	"github.com/fieldbus/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/internal/testenv"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+	frame3 "github.com/fieldbus/fieldbus/type3/frame"
+	frame4 "github.com/fieldbus/fieldbus/type4/frame"
+)
+
+// simulatedFrames is the most that are taken from one network.
+const simulatedFrames = 300
+
+// Records returns, for each type, the start of its example network's traffic, and
+// then the kinds of frame that its golden file or its standard has.
+func Records(tb testing.TB) []capture.Record {
+	records := append(type3Records(tb), type4Records(tb)...)
+	for _, t := range catalog.Types() {
+		records = append(records, simulated(tb, t)...)
+		if t.OwnEncoding {
+			records = append(records, golden(tb, t)...)
+		}
+	}
+	return records
+}
+
+func simulated(tb testing.TB, t *kit.Type) (records []capture.Record) {
+	spec, err := scenario.Load(filepath.Join(testenv.Root(tb), "examples", "networks", fmt.Sprintf("type%d.toml", t.Number)))
+	require.NoError(tb, err)
+	run, err := scenario.New(t, spec, 1)
+	require.NoError(tb, err)
+	run.Network.Observe(func(sent *sim.Transmission) {
+		records = append(records, capture.Record{
+			Type: t.Number, Framing: sent.Sender.Links()[sent.Link].Framing, Data: slices.Clone(sent.Data), Link: sent.Link,
+			Peer: sent.Peer, Direction: capture.Sent, Marked: sent.Marked, Start: sent.Start, End: sent.End, Exact: true,
+		})
+	})
+	require.True(tb, run.Network.RunUntil(time.Minute, func() bool { return len(records) >= simulatedFrames }))
+	return records
+}
+
+func golden(tb testing.TB, t *kit.Type) (records []capture.Record) {
+	text, err := os.ReadFile(filepath.Join(testenv.Root(tb), fmt.Sprint("type", t.Number), "frame", "testdata", "frames.txt"))
+	require.NoError(tb, err)
+	for line := range strings.Lines(string(text)) {
+		if line, _, _ = strings.Cut(line, "#"); strings.TrimSpace(line) != "" {
+			records = append(records, capture.Record{Type: t.Number, Framing: t.Usual, Data: testenv.Hex(tb, line)})
+		}
+	}
+	return records
+}
+
+func type3Records(tb testing.TB) (records []capture.Record) {
+	frames := []frame3.Frame{
+		{Kind: frame3.SC},
+		{Kind: frame3.SD4, DA: 126, SA: 1},
+		{Kind: frame3.SD3, DA: 8, SA: 1, FC: 0x5D, DSAP: common.SAPNumber(60), SSAP: common.SAPNumber(62), Data: []byte{1, 2, 3, 4, 5, 6}},
+		{DA: 1, SA: 8, FC: 0x08, DSAP: common.SAPNumber(62), SSAP: common.SAPNumber(59), Data: []byte{0x10}},
+		{DA: 8, SA: 1, FC: 0x43, DSegment: frame3.SegmentNumber(5), SSegment: frame3.SegmentNumber(63), SSAP: common.SAPNumber(3)},
+		{DA: 127, SA: 1, FC: 0x46, Data: slices.Repeat([]byte{0xE5}, frame3.MaxDataUnit)},
+	}
+	for fc := range 256 {
+		frames = append(frames, frame3.Frame{DA: 2, SA: 3, FC: frame3.Control(fc)})
+	}
+	for _, f := range frames {
+		characters, err := f.Append(nil)
+		require.NoError(tb, err)
+		synchronous, err := f.AppendSync(nil)
+		require.NoError(tb, err)
+		records = append(records, capture.Record{Type: 3, Data: characters}, capture.Record{Type: 3, Framing: phl.Manchester, Data: synchronous})
+	}
+	return records
+}
+
+func type4Records(tb testing.TB) (records []capture.Record) {
+	route, data := frame4.RouteOf, []byte{1, 2, 3}
+	for _, f := range []frame4.Frame{
+		{Format: frame4.Simple, Destination: route(40), Source: route(1), Control: 0x8A, Info: 2, Data: data},
+		{Format: frame4.Simple, Destination: route(frame4.Broadcast), Source: route(1), Control: 1, Data: data},
+		{Format: frame4.Extended, Destination: route(2, 5), Source: route(1, 70), Control: 2, Data: slices.Repeat(data, 21)},
+		{Format: frame4.Complex, Destination: route(2, 2, 40), Source: route(1, 9, frame4.NoConfirm), Control: 1},
+		{Format: frame4.Immediate, Destination: route(40), Source: route(1), Control: 0x42},
+		{Format: frame4.Immediate, Destination: route(40), Source: route(1), Control: 0x02, Data: data},
+	} {
+		for _, check := range []frame4.Check{frame4.NormalCheck, frame4.ReducedCheck, frame4.NoCheck} {
+			octets, err := f.Append(nil, check)
+			require.NoError(tb, err)
+			r := capture.Record{Type: 4, Framing: phl.AddressBit, Marked: true, Data: octets}
+			if check == frame4.NoCheck {
+				r.Framing, r.Marked = phl.Datagram, false
+			}
+			records = append(records, r)
+		}
+	}
+	return records
+}
