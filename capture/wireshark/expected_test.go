@@ -65,7 +65,7 @@ func (f fields) type1(d *frame1.Frame) {
 	f.add("version", frame1.Version, "kind", d.Kind, "priority", d.Priority, "source", d.Source, "destination", d.Destination,
 		"ask", d.Has(frame1.Ask), "group", d.Has(frame1.Group), "scheduled", d.Has(frame1.Scheduled),
 		"serial", d.Serial, "from", d.From, "to", d.To, "tag", d.Tag, "peer", d.Peer, "epoch", d.Epoch, "seq", d.Seq, "part", d.Part,
-		"mask", d.Mask, "code", d.Code, "reason", d.Reason, "room", d.Room, "turn", d.Turn, "span", d.Span.Microseconds(),
+		"mask", d.Mask, "code", d.Code, "reason", d.Reason, "floor", d.Floor, "room", d.Room, "turn", d.Turn, "span", d.Span.Microseconds(),
 		"low", d.Low, "high", d.High, "time", d.Time, "origin", d.Origin, "earliest", d.Earliest, "latest", d.Latest)
 	s, t := &d.Slot, &d.Terms
 	f.add("slot.owner", s.Owner, "slot.priority", s.Priority, "slot.id", s.ID, "slot.start", s.Start, "slot.period", s.Period,
@@ -183,9 +183,11 @@ func (f fields) beacon(b *frame28.Beacon) {
 		"grants_lower_mode", b.Modes.Lower, "access.bands", b.Access.Bands, "access.mode", b.Access.Mode, "access.start", b.Access.Start,
 		"access.count", b.Access.Count, "access.period", b.AccessPeriod, "access.turns", b.AccessTurns,
 		"admissions", len(b.Admissions), "grants", len(b.Grants))
-	for member := range b.Members.All() {
-		f.add("member", member)
+	var highest frame28.NodeID
+	for highest = range b.Members.All() {
+		f.add("member", highest)
 	}
+	f.add("members_width", highest/8+1)
 	for _, a := range b.Admissions {
 		f.add("mac", a.MAC.String(), "session", a.Session, "admission.node", a.Node, "admission.status", a.Status)
 	}

@@ -14,7 +14,7 @@ local function beacon(c)
     c:group("Random access", function()
         c:take("access.bands", "access.mode", "access.start", "access.count", "access.period", "access.turns")
     end)
-    c:members("member", 30)
+    c:members("member", (c:take("members_width")))
     list(c, "admissions", "Admission", function()
         c:octets("mac", 6)
         c:take("session", "admission.node", "admission.status")
@@ -83,6 +83,7 @@ local proto = protocol(28, "IEC 61158 Type 28, in the fieldbus project's encodin
     { "access.count", "Symbols", 2 },
     { "access.period", "Period", 2 },
     { "access.turns", "Turns", 1 },
+    { "members_width", "Octets in the bitmap of members", 1 },
     { "member", "Member", 1 },
     { "admissions", "Admissions", 1 },
     { "mac", "MAC address", "ether" },

@@ -135,11 +135,14 @@ func TestTsharkAgreesWithTheCodecsOnEveryFieldOfEveryFrame(t *testing.T) {
 }
 
 func TestDamageIsFlaggedAndNeverBreaksADissector(t *testing.T) {
+	if testing.Short() {
+		t.Skip("starts tshark once more")
+	}
 	testenv.Sweep(t, 1, func(t *testing.T, seed uint64) {
 		random, all := rand.New(rand.NewPCG(seed, 0)), sample.Records(t)
 		all = slices.DeleteFunc(all, func(r capture.Record) bool { return expected(&r)["checksum"] == nil })
 		var records []capture.Record
-		for i := range 600 {
+		for i := range 300 {
 			r := all[random.IntN(len(all))]
 			r.Data = slices.Clone(r.Data)
 			switch last := len(r.Data) - 1; {

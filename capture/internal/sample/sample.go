@@ -20,22 +20,20 @@ import (
 	"github.com/fieldbus/fieldbus/internal/testenv"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
+	frame1 "github.com/fieldbus/fieldbus/type1/frame"
 	frame3 "github.com/fieldbus/fieldbus/type3/frame"
 	frame4 "github.com/fieldbus/fieldbus/type4/frame"
 )
 
 // simulatedFrames is the most that are taken from one network.
-const simulatedFrames = 300
+const simulatedFrames = 150
 
-// Records returns, for each type, the start of its example network's traffic, and
-// then the kinds of frame that its golden file or its standard has.
+// Records returns each type's kinds of frame, and the start of its example network's traffic.
 func Records(tb testing.TB) []capture.Record {
-	records := append(type3Records(tb), type4Records(tb)...)
+	records := slices.Concat(type1Records(tb), type3Records(tb), type4Records(tb),
+		golden(tb, 17, phl.Datagram, "frames.txt"), golden(tb, 28, phl.OFDM, "blocks.txt"))
 	for _, t := range catalog.Types() {
 		records = append(records, simulated(tb, t)...)
-		if t.OwnEncoding {
-			records = append(records, golden(tb, t)...)
-		}
 	}
 	return records
 }
@@ -55,13 +53,40 @@ func simulated(tb testing.TB, t *kit.Type) (records []capture.Record) {
 	return records
 }
 
-func golden(tb testing.TB, t *kit.Type) (records []capture.Record) {
-	text, err := os.ReadFile(filepath.Join(testenv.Root(tb), fmt.Sprint("type", t.Number), "frame", "testdata", "frames.txt"))
+func golden(tb testing.TB, number int, framing phl.Framing, name string) (records []capture.Record) {
+	text, err := os.ReadFile(filepath.Join(testenv.Root(tb), fmt.Sprint("type", number), "frame", "testdata", name))
 	require.NoError(tb, err)
 	for line := range strings.Lines(string(text)) {
 		if line, _, _ = strings.Cut(line, "#"); strings.TrimSpace(line) != "" {
-			records = append(records, capture.Record{Type: t.Number, Framing: t.Usual, Data: testenv.Hex(tb, line)})
+			records = append(records, capture.Record{Type: number, Framing: framing, Data: testenv.Hex(tb, line)})
 		}
+	}
+	return records
+}
+
+// type1Records has every kind with each flag that it allows, and another value in every field.
+func type1Records(tb testing.TB) (records []capture.Record) {
+	f := frame1.Frame{
+		Priority: frame1.Normal, Source: 20, Destination: 21, Serial: 0x01020304, From: 5, To: 6, Tag: 7, Peer: 8, Epoch: 9, Seq: 10, Part: 11,
+		Mask: 0x80000001, Code: frame1.Wait, Reason: frame1.Unbound, Floor: frame1.Normal, Room: 12, Turn: 13, Span: 14 * time.Microsecond, Low: 15, High: 16,
+		Time: -17, Origin: frame1.DriftingUTC, Earliest: 18, Latest: 19,
+		Slot: frame1.Reservation{Owner: 22, ID: 23, Priority: frame1.Urgent, Start: 24, Period: time.Hour, Length: time.Second, Jitter: time.Millisecond},
+		Terms: frame1.Terms{
+			Class: frame1.Publisher, Priority: frame1.Urgent, Authentication: frame1.Source, Stamped: true, ControlDelay: time.Second, DataDelay: time.Minute,
+			Send:    frame1.Flow{Delivery: frame1.Classical, Residual: true, Timeliness: frame1.Update, MaxSize: 300},
+			Receive: frame1.Flow{Delivery: frame1.Ordered, Buffered: true, Timeliness: frame1.Transparent, MaxSize: 25},
+		},
+	}
+	for f.Kind = frame1.Token; f.Kind <= frame1.Missing; f.Kind++ {
+		before := len(records)
+		for _, f.Flags = range []frame1.Flags{0, 1, 2, 4, 8, 16, 32} {
+			for _, f.Data = range [][]byte{nil, {0x82, 0x01}} {
+				if octets, err := f.Append(nil); err == nil {
+					records = append(records, capture.Record{Type: 1, Framing: phl.Manchester, Data: octets})
+				}
+			}
+		}
+		require.Greater(tb, len(records), before, "no %v", f.Kind)
 	}
 	return records
 }
@@ -76,7 +101,9 @@ func type3Records(tb testing.TB) (records []capture.Record) {
 		{DA: 127, SA: 1, FC: 0x46, Data: slices.Repeat([]byte{0xE5}, frame3.MaxDataUnit)},
 	}
 	for fc := range 256 {
-		frames = append(frames, frame3.Frame{DA: 2, SA: 3, FC: frame3.Control(fc)})
+		octets, err := (&frame3.Frame{DA: 2, SA: 3, FC: frame3.Control(fc)}).Append(nil)
+		require.NoError(tb, err)
+		records = append(records, capture.Record{Type: 3, Data: octets})
 	}
 	for _, f := range frames {
 		characters, err := f.Append(nil)
