@@ -1,6 +1,8 @@
 package trace
 
 import (
+	"sort"
+
 	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/capture/hexlog"
 	"github.com/fieldbus/fieldbus/internal/kit"
@@ -13,6 +15,8 @@ const (
 	maxUnchecked = 3
 	// maxRun is where a run of bad characters is broken.
 	maxRun = 1024
+	// maxLines is the most that a damaged frame is followed across.
+	maxLines = 32
 	// undecided is the length of a frame that only more input can settle.
 	undecided = -1
 )
@@ -121,11 +125,12 @@ func (s *splitter) next(at int, pieces []piece) int {
 // lineEnd returns the end of the line that holds an offset, and whether that is final.
 func (s *splitter) lineEnd(at int, pieces []piece) (end int, closed bool) {
 	limit := at + capture.MaxFrame
-	for i := range pieces {
+	first := sort.Search(len(pieces), func(i int) bool { return pieces[i].end > at })
+	for i := first; i < len(pieces); i++ {
 		switch p := &pieces[i]; {
 		case p.end > limit:
 			return limit, true
-		case p.end > at && p.closed:
+		case p.closed:
 			return p.end, true
 		case p.end > at+maxRun && s.framing.Characters():
 			return p.end, false
@@ -159,6 +164,9 @@ func (s *splitter) claim(at int, pieces []piece) (length int, sound bool) {
 func (s *splitter) plausible(at, n int, sound bool, pieces []piece) (likely, known bool) {
 	if p := &pieces[0]; !sound && n > 1 && p.closed && !p.begun && p.end == at+1 && pieces[1].end > at+2 {
 		return false, true // one octet on a line of its own, among longer lines, was meant so
+	}
+	if len(pieces) > maxLines && pieces[maxLines].end < at+n && pieces[0].closed {
+		return false, true
 	}
 	crosses := false
 	for i := range pieces {

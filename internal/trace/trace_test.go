@@ -21,6 +21,7 @@ import (
 	"github.com/fieldbus/fieldbus/capture/hexlog"
 	"github.com/fieldbus/fieldbus/internal/catalog"
 	"github.com/fieldbus/fieldbus/internal/kit"
+	kit17 "github.com/fieldbus/fieldbus/internal/kit/type17"
 	kit3 "github.com/fieldbus/fieldbus/internal/kit/type3"
 	kit4 "github.com/fieldbus/fieldbus/internal/kit/type4"
 	"github.com/fieldbus/fieldbus/internal/scenario"
@@ -142,6 +143,17 @@ func TestEveryOctetOfNoiseIsInExactlyOneEntry(t *testing.T) {
 			assert.Equal(t, lines(all)[0], strings.ReplaceAll(strings.Join(read(t, kind, text), " "), "!", ""))
 		})
 	}
+}
+
+func TestLinesThatEachClaimAVeryLongFrameAreMeasuredOnlyAFewTimes(t *testing.T) {
+	const count = 3000
+	kind, calls := *kit17.Type, 0
+	kind.Measure = func(framing phl.Framing, octets []byte) (int, bool) {
+		calls++
+		return kit17.Type.Measure(framing, octets)
+	}
+	assert.Len(t, read(t, &kind, strings.Repeat("FB 11 01 01 00 00 1F FF\n", count)), count)
+	assert.Less(t, calls, 10*count)
 }
 
 func TestACompressedFileIsReadAsItsContent(t *testing.T) {

@@ -46,7 +46,7 @@ var Type = &kit.Type{
 const (
 	// channelOctets is what the channel of one CMDTNA carries in each frame.
 	channelOctets = 1024
-	// gathering is how many beacons a new management node sends before it takes its members for all.
+	// gathering is how many blocks a new node sends or hears before it takes the members for all.
 	gathering = 32
 	poll      = 10 * time.Millisecond
 )
@@ -58,9 +58,8 @@ func gather(ctx context.Context, station common.Station) (*type28.Station, error
 		return nil, common.Errorf(common.ErrInvalid, "this request needs a Type 28 station")
 	}
 	for err := s.Join(ctx); ; err = s.Join(ctx) {
-		managing, _ := s.Get("managing") // Join has said if the station is closed
-		counters, _ := s.Counters()
-		if err != nil || managing != common.Flag(true) || counters["blocks_sent"] >= gathering {
+		counters, _ := s.Counters() // Join has said if the station is closed
+		if err != nil || max(counters["blocks_sent"], counters["blocks_received"]) >= gathering {
 			return s, err
 		}
 		time.Sleep(poll)
