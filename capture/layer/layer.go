@@ -9,6 +9,7 @@ package layer
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/google/gopacket"
@@ -39,7 +40,7 @@ var (
 var EndpointStation = gopacket.RegisterEndpointType(61158, gopacket.EndpointTypeMetadata{
 	Name: "Station",
 	Formatter: func(raw []byte) string {
-		return strconv.Itoa(int(binary.BigEndian.Uint16(append(raw[:len(raw):len(raw)], 0, 0))))
+		return strconv.Itoa(int(binary.BigEndian.Uint16(append(slices.Clip(raw), 0, 0))))
 	},
 })
 

@@ -95,8 +95,8 @@ func Example() {
 
 	packet := gopacket.NewPacket(buffer.Bytes(), layer.LayerType3, gopacket.Default)
 	request := packet.Layer(layer.LayerType3).(*layer.Type3)
-	fmt.Println(request.LinkFlow(), request.FC, packet.ApplicationLayer().Payload())
+	fmt.Printf("%v %v: %X\n", request.LinkFlow(), request.FC, packet.ApplicationLayer().Payload())
 	// Output:
 	// 68 04 04 68 08 02 6D AB 22 16
-	// 2->8 SRD high, first [171]
+	// 2->8 SRD high, first: AB
 }
