@@ -1,0 +1,111 @@
+package type1
+
+import dl "github.com/fieldbus/fieldbus/type1"
+
+// mirror connects a buffer at near, which is sent with a QoS, to one at far.
+func (b *bench) mirror(q dl.QoS, atReceiver dl.Timeliness) (sender, receiver *end) {
+	return b.near.buffer().mirrorAt(b.far, q, atReceiver)
+}
+
+func (s *store) mirrorAt(other *station, q dl.QoS, atReceiver dl.Timeliness) (sender, receiver *end) {
+	sink, listener := other.buffer(), other.basic()
+	q.Policy, q.Send.Store = dl.Explicit, s.id
+	sender = s.at.basic().call(listener.address, q)
+	receiver = listener.incoming().accept(dl.ConnectResponse{QoS: dl.QoS{Receive: dl.Flow{Store: sink.id, Timeliness: atReceiver}}})
+	sender.store, receiver.store = s, sink
+	return sender.confirmed(), receiver
+}
+
+// transfer sends the buffer as it is, and returns the receiver's indication.
+func (e *end) transfer(to *end) seen {
+	e.compel()
+	e.expect(dl.BufferSent)
+	return to.expect(dl.BufferReceived)
+}
+
+// update puts a DLSDU, and transfers it.
+func (e *end) update(to *end, number int) seen {
+	e.store.put(number)
+	return e.transfer(to)
+}
+
+// inferences returns those of a first copy, a repetition, the copy after a lost one, and the next.
+func (b *bench) inferences(d dl.Delivery) (first, repeated, afterLoss, next dl.Inference) {
+	sender, receiver := b.mirror(sends(d), dl.Timeliness{})
+	first, repeated = sender.update(receiver, 1).Inference, sender.transfer(receiver).Inference
+	b.far.miss(2, always)
+	sender.store.put(2)
+	sender.compel()
+	sender.expect(dl.BufferSent)
+	receiver.none(dl.BufferReceived)
+	return first, repeated, sender.update(receiver, 3).Inference, sender.update(receiver, 4).Inference
+}
+
+var bufferRules = []rule{
+	{"buffer/put-sends-nothing", "6.3.2.9 4.3.4", "Writing a sending buffer transmits nothing", func(b *bench) {
+		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
+		sender.store.put(1)
+		sender.none(dl.BufferSent)
+		receiver.store.isEmpty(dl.EmptyBuffer)
+	}},
+	{"buffer/compelled", "6.7.2 8.5.2", "A compel sends the buffer once, and both indications name their buffers and have no data", func(b *bench) {
+		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
+		sender.store.put(1)
+		sender.compel()
+		sender.store.announced(sender.exactly(1, dl.BufferSent)[0])
+		receiver.store.announced(receiver.exactly(1, dl.BufferReceived)[0])
+		receiver.none(dl.DataIndication)
+		receiver.store.gives(1)
+	}},
+	{"buffer/latest", "6.3.2.9", "What is sent is the contents at the moment of transmission, not of the compel", func(b *bench) {
+		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
+		sender.store.put(1)
+		sender.compel()
+		sender.store.put(2)
+		receiver.expect(dl.BufferReceived)
+		receiver.store.gives(2)
+	}},
+	{"buffer/overwritten", "6.3.2.9", "A reception overwrites the buffer, read or not", func(b *bench) {
+		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
+		sender.update(receiver, 1)
+		sender.update(receiver, 2)
+		receiver.store.gives(2)
+		receiver.store.gives(2)
+	}},
+	{"buffer/to-queue", "6.7.2", "A buffer that is sent to a queue arrives as a data indication", func(b *bench) {
+		buffer := b.near.buffer()
+		sender, receiver := b.intoQueue(sendsFrom(buffer, dl.Unordered), 2)
+		for n := range 2 {
+			buffer.put(n)
+			sender.compel()
+			receiver.store.announced(receiver.expect(dl.DataIndication))
+		}
+		receiver.none(dl.BufferReceived)
+		receiver.store.gives(0)
+		receiver.store.gives(1)
+	}},
+	{"buffer/duplicate", "6.7.2", "On an ORDERED DLC, the same contents again are a DUPLICATE" + onTable18, func(b *bench) {
+		first, repeated, _, _ := b.inferences(dl.Ordered)
+		equal(b, "the inference of the first copy", first, dl.NoInference)
+		equal(b, "the inference of its repetition", repeated, dl.Duplicate)
+	}},
+	{"buffer/loss", "6.7.2", "On an ORDERED DLC, the contents after lost ones show LOSS, once" + onTable18, func(b *bench) {
+		_, _, afterLoss, next := b.inferences(dl.Ordered)
+		equal(b, "the inference after the loss", afterLoss, dl.Loss)
+		equal(b, "the inference after that", next, dl.NoInference)
+	}},
+	{"buffer/no-inference", "6.7.2", "On an UNORDERED DLC, the inference is always NONE", func(b *bench) {
+		first, repeated, afterLoss, next := b.inferences(dl.Unordered)
+		equal(b, "the list of inferences", [...]dl.Inference{first, repeated, afterLoss, next}, [4]dl.Inference{})
+	}},
+	{"buffer/duplicate-at-queue", "6.3.2.2", "An ORDERED buffer that is sent again is discarded at a queue" + onTable18, func(b *bench) {
+		buffer := b.near.buffer()
+		sender, receiver := b.connect(sendsFrom(buffer, dl.Ordered), dl.QoS{})
+		buffer.put(1)
+		for range 2 {
+			sender.compel()
+			sender.expect(dl.BufferSent)
+		}
+		receiver.receives(1)
+	}},
+}

@@ -1,0 +1,84 @@
+package type1
+
+import dl "github.com/fieldbus/fieldbus/type1"
+
+var compelRules = []rule{
+	{"compel/one-request", "4.3.4 8.5.2", "Under EXPLICIT, data waits, and each compel releases one request", func(b *bench) {
+		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})
+		requests := caller.sendAll(0, 1)
+		for n, request := range requests {
+			request.stillOpen()
+			called.receives()
+			caller.compel()
+			called.receives(n)
+			request.succeeds()
+		}
+	}},
+	{"compel/one-unitdata", "4.3.4 8.5.2", "Under EXPLICIT, unitdata waits, and each compel of its address releases one request", func(b *bench) {
+		from, to := b.near.deferring(), b.far.basic()
+		from.send(to.address, 0)
+		from.send(to.address, 1)
+		for n := range 2 {
+			to.none(dl.UnitdataIndication)
+			b.near.compel(dl.Action{Class: dl.LocalAddress, SAP: from.id})
+			to.delivers(dl.UnitdataIndication, n)
+		}
+	}},
+	{"compel/least-priority", "8.5.2", "The compel of an address passes over unitdata below its priority", func(b *bench) {
+		from, to := b.near.deferring(), b.far.basic()
+		from.send(to.address, 1)
+		from.unitdata(dl.Unitdata{To: to.address, Priority: dl.Urgent, Data: dlsdu(2)})
+		action := dl.Action{Class: dl.LocalAddress, SAP: from.id, Priority: dl.Normal}
+		b.near.compel(action)
+		to.delivers(dl.UnitdataIndication, 2)
+		if err := b.near.attempt(Request{Service: Compel, Action: action}); err != nil {
+			b.refused(err, string(Compel), dl.InappropriateRequest)
+		}
+		to.none(dl.UnitdataIndication)
+	}},
+	{"compel/not-needed", "4.3.4", "EXPLICIT defers no connect, reset, query or release", func(b *bench) {
+		listener := b.far.deferring()
+		publisher := b.near.deferring().call(listener.address, dl.QoS{Class: dl.Publisher})
+		subscriber := listener.incoming().accept(subscribing)
+		publisher.confirmed().query().succeeds()
+		publisher.reset(nil).succeeds()
+		subscriber.followsReset()
+		publisher.disconnect(dl.NormalEnd, nil)
+		subscriber.releasedByUser(dl.NormalEnd)
+	}},
+	{"compel/policy-is-local", "6.5.2.3 4.3.4", "One end's EXPLICIT does not defer the other's data", func(b *bench) {
+		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})
+		called.reaches(caller)
+	}},
+	{"compel/remote-request", "8.5.2", "A peer can release one deferred request of the other", func(b *bench) {
+		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})
+		caller.sendAll(1, 2)
+		b.far.compel(called.remote())
+		called.receives(1)
+	}},
+	{"compel/remote-buffer", "8.5.2", "A peer can fetch the other's buffer", func(b *bench) {
+		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
+		sender.store.put(1)
+		b.far.compel(receiver.remote())
+		sender.exactly(1, dl.BufferSent)
+		receiver.store.gives(1)
+	}},
+	{"compel/publisher", "8.5.2 6.7.2", "One subscriber's compel distributes the publisher's buffer to all", func(b *bench) {
+		buffer := b.near.buffer()
+		buffer.put(1)
+		publisher := b.near.publish(sendsFrom(buffer, dl.Unordered))
+		sink := b.far.buffer()
+		first := b.far.subscribe(publisher.address, dl.QoS{Receive: dl.Flow{Store: sink.id}}).confirmed()
+		second := b.third.subscribe(publisher.address, dl.QoS{}).confirmed()
+		b.far.compel(first.remote())
+		second.receives(1)
+		first.exactly(1, dl.BufferReceived)
+		sink.gives(1)
+	}},
+	{"compel/inappropriate", "8.5.2", "A compel fails for an exchange without an initiator, and for a publisher's remote end", func(b *bench) {
+		exchange := b.near.basic().exchangeWith(b.far.bind(responding).address, dl.TimeAvailable)
+		for _, action := range []dl.Action{exchange, b.near.publish(dl.QoS{}).remote()} {
+			b.refused(b.near.attempt(Request{Service: Compel, Action: action}), string(Compel), dl.InappropriateRequest)
+		}
+	}},
+}

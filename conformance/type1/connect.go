@@ -1,0 +1,115 @@
+package type1
+
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// controlOctets is the most user data in a connect or disconnect (6.5.2.4, 6.6.2.6).
+const controlOctets = 128
+
+// collide has near and far call each other, and merge the indications into
+// their requests. It checks that near's data then arrives.
+func (b *bench) collide(atNear, atFar dl.QoS) (one, other *end) {
+	here, there := b.near.basic(), b.far.basic()
+	one, other = here.call(there.address, atNear), there.call(here.address, atFar)
+	atHere, atThere := here.incoming(), there.incoming()
+	atHere.respond(dl.ConnectResponse{Merge: one.id})
+	atThere.respond(dl.ConnectResponse{Merge: other.id})
+	one.confirmed().reaches(other.confirmed())
+	return one, other
+}
+
+var connectRules = []rule{
+	{"connect/peers", "6.5.3 6.2.2 6.4.2", "Request, indication, response, confirm and established give a DLC that works both ways", func(b *bench) {
+		caller, called := b.peers(dl.Unordered)
+		caller.reaches(called)
+		called.reaches(caller)
+	}},
+	{"connect/addresses", "6.5.2.2", "The indication has the calling address, and the confirm the responding one", func(b *bench) {
+		caller, called := b.offer(dl.QoS{})
+		equal(b, "the calling address", called.indication.Remote, caller.sap.address)
+		responding := b.far.basic()
+		called.accept(dl.ConnectResponse{From: responding.id})
+		equal(b, "the responding address", caller.confirmed().agreed.Remote, responding.address)
+	}},
+	{"connect/user-data", "6.5.2.4", "A connect carries 128 octets each way, even at URGENT priority", func(b *bench) {
+		listener, data := b.far.basic(), rig.Pattern(controlOctets+1)
+		caller := b.near.basic().connect(dl.ConnectRequest{To: listener.address, QoS: dl.QoS{Priority: dl.Urgent}, Data: data[1:]})
+		called := listener.incoming().accept(dl.ConnectResponse{Data: data[:controlOctets]})
+		b.EqualOctets("the indication's data", called.indication.Data, data[1:])
+		b.EqualOctets("the confirm's data", caller.confirmed().agreed.Data, data[:controlOctets])
+	}},
+	{"connect/too-much-data", "6.5.2.4", "A request with 129 octets is refused, and not indicated", func(b *bench) {
+		listener, from := b.far.basic(), b.near.basic()
+		request := dl.ConnectRequest{User: dl.UserID(b.name()), From: from.id, To: listener.address, Data: rig.Pattern(controlOctets + 1)}
+		if out, err := b.near.try(Request{Service: Connect, Connect: request}); err == nil {
+			from.newEnd(out.CEP).releasedByProvider()
+		}
+		listener.none(dl.ConnectIndication)
+	}},
+	{"connect/no-early-data", "6.2.2 6.7.1", "The requestor cannot send before its confirm, nor the responder before established", func(b *bench) {
+		caller, called := b.offer(dl.QoS{})
+		caller.send(1).fails(dl.IncompatibleState)
+		called.send(2).fails(dl.IncompatibleState)
+		called.respond(dl.ConnectResponse{})
+		called.send(3).fails(dl.IncompatibleState)
+		caller.confirmed().receives()
+		called.receives()
+	}},
+	{"connect/stray-response", "6.4.2", "A response without an indication is refused, and changes nothing", func(b *bench) {
+		caller, called := b.peers(dl.Unordered)
+		b.refused(called.tryRespond(dl.ConnectResponse{}), "a second response")
+		b.refused(caller.tryRespond(dl.ConnectResponse{}), "the requestor's response")
+		caller.reaches(called)
+	}},
+	{"connect/several", "6.2.1 6.5.2.1", "Two DLCs between the same addresses are kept apart", func(b *bench) {
+		first, one := b.peers(dl.Unordered)
+		second := first.sap.call(one.sap.address, dl.QoS{})
+		other := one.sap.incoming().accept(dl.ConnectResponse{})
+		second.confirmed().send(2)
+		first.send(1)
+		one.receives(1)
+		other.receives(2)
+		first.disconnect(dl.NormalEnd, nil)
+		second.reaches(other)
+	}},
+	{"connect/timeout", "6.3.2.4 4.3.2", "A connect that outlasts its confirm delay is released at both ends", func(b *bench) {
+		start := b.net.Now()
+		caller, called := b.offer(dl.QoS{ControlDelay: bound})
+		b.between("the time to the release", caller.releasedByProvider(dl.ConnectTimedOut).at.Sub(start), bound-tick, bound+tick)
+		called.expect(dl.DisconnectIndication)
+	}},
+	{"connect/unlimited", "4.3.2", "With the default delay, UNLIMITED, a connect waits for more than the greatest finite one", func(b *bench) {
+		caller, called := b.offer(dl.QoS{})
+		b.net.Run(time.Minute)
+		caller.none(dl.DisconnectIndication, dl.ConnectConfirm)
+		called.accept(dl.ConnectResponse{})
+		caller.confirmed()
+	}},
+	{"connect/group", "6.5.2.2", "Of a group's members, one gets the DLC and the others are disconnected", func(b *bench) {
+		first, second := b.far.member(), b.third.member()
+		caller := b.near.basic().call(group, dl.QoS{})
+		winner, loser := first.incoming(), second.incoming()
+		responding := b.far.basic()
+		winner.accept(dl.ConnectResponse{From: responding.id})
+		equal(b, "the responding address", caller.confirmed().agreed.Remote, responding.address)
+		if !loser.has(dl.DisconnectIndication) {
+			loser.respond(dl.ConnectResponse{From: b.third.basic().id})
+		}
+		loser.expect(dl.DisconnectIndication)
+		caller.reaches(winner)
+	}},
+	{"connect/known-dlcep", "6.5.2.2", "A peer with the called address UNKNOWN is reached at its DLCEP-address" + onFigures, func(b *bench) {
+		waiting := b.far.basic().connect(dl.ConnectRequest{DLCEP: b.far.vacant().Selector})
+		waiting.none(dl.ConnectConfirm, dl.DisconnectIndication)
+		caller := b.near.basic().connect(dl.ConnectRequest{To: waiting.address, ToDLCEP: true})
+		caller.confirmed().reaches(waiting.confirmed())
+	}},
+	{"connect/collision", "6.5.3 6.5.2.2", "Crossing requests that both users merge become one DLC" + onFigures, func(b *bench) {
+		one, other := b.collide(dl.QoS{}, dl.QoS{})
+		other.reaches(one)
+	}},
+}

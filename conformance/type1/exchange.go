@@ -1,0 +1,188 @@
+package type1
+
+import dl "github.com/fieldbus/fieldbus/type1"
+
+// party is an initiator or responder with a sending and a receiving store at the default priority.
+type party struct {
+	*sap
+	out, in *store
+}
+
+func (s *station) party(c dl.BindConfig, out, in dl.Queuing) party {
+	p := party{out: s.store(out), in: s.store(in)}
+	c.Send, c.Receive = p.out.usual(), p.in.usual()
+	p.sap = s.bind(c)
+	return p
+}
+
+var (
+	initiating = dl.BindConfig{Role: dl.Initiator}
+	responding = dl.BindConfig{Role: dl.UnconstrainedResponder}
+)
+
+// parties returns an initiator at near and a responder at far, with sending buffers of a policy.
+func (b *bench) parties(out dl.Queuing) (initiator, responder party) {
+	return b.near.party(initiating, out, dl.BufferR), b.far.party(responding, out, dl.BufferR)
+}
+
+func (a *sap) exchangeWith(responder dl.Address, least dl.Priority) dl.Action {
+	return dl.Action{Class: dl.UnitdataExchange, SAP: a.id, Remote: responder, Priority: least}
+}
+
+func (a *sap) exchange(responder dl.Address) {
+	a.at.compel(a.exchangeWith(responder, dl.TimeAvailable))
+}
+
+// exchanged waits for the indication of an exchange, and checks its status.
+func (a *sap) exchanged(status dl.Status) seen {
+	p := a.expect(dl.ExchangeIndication)
+	equal(a.at.bench, "the status at "+a.at.name, p.Status, status)
+	return p
+}
+
+// atEachPriority binds an address with a non-retentive sending buffer for each
+// priority, highest first, and one receiving queue for all.
+func (s *station) atEachPriority(c dl.BindConfig) (a *sap, out []*store, in *store) {
+	out, in = []*store{s.store(dl.BufferNR), s.store(dl.BufferNR), s.store(dl.BufferNR)}, s.store(dl.Queue)
+	c.Send = dl.Stores{Urgent: out[0].id, Normal: out[1].id, TimeAvailable: out[2].id}
+	c.Receive = dl.Stores{Urgent: in.id, Normal: in.id, TimeAvailable: in.id}
+	return s.bind(c), out, in
+}
+
+var exchangeRules = []rule{
+	{"exchange/both-ways", "7.5.2 7.2.2 8.5.2", "An exchange swaps two buffers, and each indication names the other address and its own store", func(b *bench) {
+		initiator, responder := b.parties(dl.BufferR)
+		initiator.out.put(1)
+		responder.out.put(2)
+		initiator.exchange(responder.address)
+		for n, pair := range [][2]party{{responder, initiator}, {initiator, responder}} {
+			p := pair[0].exchanged(dl.Success)
+			equal(b, "the remote address", p.Remote, pair[1].address)
+			pair[0].in.announced(p)
+			pair[0].in.gives(n + 1)
+		}
+	}},
+	{"exchange/one-way", "7.5.2", "With data in one direction only, both users get an indication that tells which", func(b *bench) {
+		initiator, responder := b.parties(dl.BufferNR)
+		for n, pair := range [][2]party{{initiator, responder}, {responder, initiator}} {
+			pair[0].out.put(n)
+			initiator.exchange(responder.address)
+			sent, got := pair[0].expect(dl.ExchangeIndication), pair[1].expect(dl.ExchangeIndication)
+			equal(b, "the sender's priorities", [2]dl.Priority{sent.SentPriority, sent.Priority}, [2]dl.Priority{dl.TimeAvailable, 0})
+			equal(b, "the receiver's priorities", [2]dl.Priority{got.SentPriority, got.Priority}, [2]dl.Priority{0, dl.TimeAvailable})
+			pair[1].in.gives(n)
+		}
+	}},
+	{"exchange/highest-first", "7.5.2 7.2.2", "Each end sends its highest buffer that is not empty", func(b *bench) {
+		initiator, questions, answered := b.near.atEachPriority(initiating)
+		responder, answers, asked := b.far.atEachPriority(responding)
+		for n := range priorityLimits {
+			questions[n].put(n)
+			answers[n].put(10 + n)
+		}
+		for n, limit := range priorityLimits {
+			initiator.exchange(responder.address)
+			p := initiator.exchanged(dl.Success)
+			equal(b, "the priorities", [2]dl.Priority{p.SentPriority, p.Priority}, [2]dl.Priority{limit.priority, limit.priority})
+			asked.gives(n)
+			answered.gives(10 + n)
+		}
+	}},
+	{"exchange/least-priority", "7.5.2 8.5.2", "Neither end sends a buffer below the transaction's priority", func(b *bench) {
+		initiator, questions, answered := b.near.atEachPriority(dl.BindConfig{Role: dl.Initiator, IndicateNull: true})
+		responder, answers, asked := b.far.atEachPriority(responding)
+		questions[2].put(1)
+		answers[2].put(2)
+		b.near.compel(initiator.exchangeWith(responder.address, dl.Normal))
+		initiator.expect(dl.ExchangeIndication)
+		asked.isEmpty(dl.EmptyQueue)
+		answered.isEmpty(dl.EmptyQueue)
+	}},
+	{"exchange/null", "5.4.3 7.5.2", "An exchange without data is indicated only at an end that asked for that", func(b *bench) {
+		for here := range 2 {
+			initiator := b.near.bind(dl.BindConfig{Role: dl.Initiator, IndicateNull: here == 1})
+			responder := b.far.bind(dl.BindConfig{Role: dl.UnconstrainedResponder, IndicateNull: here == 0})
+			initiator.exchange(responder.address)
+			initiator.exactly(here, dl.ExchangeIndication)
+			responder.exactly(1-here, dl.ExchangeIndication)
+		}
+	}},
+	{"exchange/retentive", "7.5.2 5.4.1", "A retentive buffer is sent at every exchange, and a non-retentive one once", func(b *bench) {
+		for _, policy := range []struct {
+			queuing dl.Queuing
+			copies  int
+		}{{dl.BufferR, 2}, {dl.BufferNR, 1}} {
+			initiator, responder := b.parties(policy.queuing)
+			initiator.out.put(1)
+			responder.out.put(2)
+			for range 2 {
+				initiator.exchange(responder.address)
+				b.settle()
+			}
+			responder.exactly(policy.copies, dl.ExchangeIndication)
+		}
+	}},
+	{"exchange/kept-on-failure", "7.5.2", "The initiator's non-retentive buffer is emptied only by a success", func(b *bench) {
+		initiator, responder := b.parties(dl.BufferNR)
+		initiator.out.put(1)
+		initiator.exchange(b.far.basic().address)
+		initiator.exchanged(dl.IncompatibleCalledRole)
+		initiator.exchange(responder.address)
+		responder.expect(dl.ExchangeIndication)
+		responder.in.gives(1)
+	}},
+	{"exchange/constrained", "7.5.2 5.4.3", "A constrained responder serves its initiator; another gets an error, and causes no indication", func(b *bench) {
+		right, wrong := b.near.party(initiating, dl.BufferR, dl.BufferR), b.near.party(initiating, dl.BufferR, dl.BufferR)
+		responder := b.far.party(dl.BindConfig{Role: dl.ConstrainedResponder, Remote: right.address, IndicateNull: true}, dl.BufferR, dl.BufferR)
+		responder.out.put(1)
+		wrong.exchange(responder.address)
+		wrong.exchanged(dl.DifferentInitiator)
+		wrong.in.isEmpty(dl.EmptyBuffer)
+		responder.none(dl.ExchangeIndication)
+		right.exchange(responder.address)
+		right.exchanged(dl.Success)
+		right.in.gives(1)
+	}},
+	{"exchange/wrong-role", "7.5.2 5.4.3", "A BASIC address or an initiator does not respond, and the initiator learns why", func(b *bench) {
+		initiator, _ := b.parties(dl.BufferR)
+		initiator.out.put(1)
+		for _, other := range []*sap{b.far.basic(), b.far.party(initiating, dl.BufferR, dl.BufferR).sap} {
+			initiator.exchange(other.address)
+			initiator.exchanged(dl.IncompatibleCalledRole)
+			other.none(dl.ExchangeIndication, dl.UnitdataIndication)
+		}
+	}},
+	{"exchange/responder-full", "7.2.2 7.5.2", "A responder that cannot store the data returns an error in place of its own", func(b *bench) {
+		initiator := b.near.party(initiating, dl.BufferR, dl.BufferNR)
+		answer := b.far.buffer()
+		responder := b.far.bind(dl.BindConfig{Role: dl.UnconstrainedResponder, Send: answer.usual(), Receive: b.far.queue(1).usual()})
+		initiator.out.put(1)
+		answer.put(2)
+		for _, status := range []dl.Status{dl.Success, dl.ResponderLimitation} {
+			initiator.exchange(responder.address)
+			initiator.exchanged(status)
+			responder.exchanged(status)
+			equal(b, "the arrival of the responder's data", initiator.in.tryGet() == nil, status == dl.Success)
+		}
+	}},
+	{"exchange/reply-lost", "7.5.2 5.4.3", "An initiator with no receiving binding is told that the reply was lost", func(b *bench) {
+		initiator, responder := b.near.bind(initiating), b.far.party(responding, dl.BufferR, dl.BufferR)
+		responder.out.put(1)
+		initiator.exchange(responder.address)
+		initiator.exchanged(dl.InitiatorLimitation)
+	}},
+	{"exchange/timeout", "7.5.2 4.3.2", "An exchange without a reply times out within the address's confirm delay", func(b *bench) {
+		initiator := b.near.bind(dl.BindConfig{Role: dl.Initiator, Defaults: dl.Defaults{RemoteDelay: bound}})
+		responder, start := b.far.bind(responding), b.net.Now()
+		b.far.node.Stop()
+		initiator.exchange(responder.address)
+		b.between("the time to the indication", initiator.exchanged(dl.TimeoutAfterSending).at.Sub(start), 0, bound+tick)
+	}},
+	{"exchange/never-timely", "5.4.6", "A buffer that an exchange wrote is not locally timely", func(b *bench) {
+		initiator, responder := b.parties(dl.BufferR)
+		initiator.out.put(1)
+		initiator.exchange(responder.address)
+		responder.expect(dl.ExchangeIndication)
+		equal(b, "local timeliness", responder.in.gives(1).LocalTimely, false)
+	}},
+}

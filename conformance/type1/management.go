@@ -1,0 +1,168 @@
+package type1
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// The standard leaves the names of objects, actions and events to the protocol.
+// docs/conformance/type1.md says what the suite means by these.
+const (
+	addressObject  = "address"
+	priorityObject = "default_priority"
+	delayObject    = "control_delay_ms"
+	sizeObject     = "max_dlsdu"
+	countObject    = "max_objects"
+	sentObject     = "frames_sent"
+
+	resetAction   = "reset_connections"
+	releaseAction = "release_connections"
+	createAction  = "create_buffer"
+	resignAction  = "resign"
+
+	joinedEvent  common.EventName = "joined"
+	removedEvent common.EventName = "node_removed"
+
+	unknownName = "no_such_name"
+)
+
+func (s *station) trySet(name string, value common.Value) error {
+	return s.attempt(Request{Service: ManagementSet, Name: name, Value: value})
+}
+
+func (s *station) set(name string, value common.Number) {
+	s.do(Request{Service: ManagementSet, Name: name, Value: value})
+}
+
+// number issues a request whose result must be a number.
+func (s *station) number(r Request) common.Number {
+	value := s.do(r).Value
+	n, ok := value.(common.Number)
+	s.bench.Check(ok, "%s gave %v, which is no number", r.Name, value)
+	return n
+}
+
+func (s *station) get(name string) common.Number {
+	return s.number(Request{Service: ManagementGet, Name: name})
+}
+
+var managementRules = []rule{
+	{"management/set-get", "9.5 9.6", "A value that is set is read back, at that station alone", func(b *bench) {
+		b.near.set(priorityObject, common.Number(dl.Normal))
+		equal(b, "the value", b.near.get(priorityObject), common.Number(dl.Normal))
+		equal(b, "another station's value", b.far.get(priorityObject), common.Number(dl.TimeAvailable))
+	}},
+	{"management/reads", "9.6 9.2", "A get reads the configuration, and statistics as they are now", func(b *bench) {
+		equal(b, "the address", b.near.get(addressObject), common.Number(b.near.address))
+		before := b.near.get(sentObject)
+		b.near.basic().send(b.far.basic().address, 1).succeeds()
+		b.Check(b.near.get(sentObject) > before, "%s is still %d after a transfer", sentObject, before)
+	}},
+	{"management/unknown", "9.5 9.6 9.7", "An unknown object or action fails as unknown", func(b *bench) {
+		for _, service := range []Service{ManagementSet, ManagementGet, ManagementAct} {
+			b.ErrorIs(b.near.attempt(Request{Service: service, Name: unknownName, Value: common.Number(1)}), common.ErrUnknown, string(service))
+		}
+	}},
+	{"management/not-permitted", "9.5", "A value out of range or of another type is not permitted, and changes nothing", func(b *bench) {
+		for _, value := range []common.Value{common.Number(time.Minute/tick + 1), common.Number(-2), common.Text("1")} {
+			b.ErrorIs(b.near.trySet(delayObject, value), common.ErrInvalid, "setting "+value.String())
+		}
+		equal(b, "the value", b.near.get(delayObject), 0)
+	}},
+	{"management/default-priority", "4.3 4.3.1", "Management's default holds where neither the address nor the request has one", func(b *bench) {
+		b.near.set(priorityObject, common.Number(dl.Urgent))
+		to := b.far.basic()
+		b.near.basic().send(to.address, 1)
+		equal(b, "the priority", to.expect(dl.UnitdataIndication).Priority, dl.Urgent)
+		b.near.bind(dl.BindConfig{Defaults: dl.Defaults{Priority: dl.Normal}}).send(to.address, 2)
+		equal(b, "the priority at an address with a default", to.expect(dl.UnitdataIndication).Priority, dl.Normal)
+	}},
+	{"management/default-delay", "4.3.2", "Management's confirm delay bounds a request, unless that asks for UNLIMITED", func(b *bench) {
+		b.near.set(delayObject, common.Number(bound/tick))
+		bounded, _ := b.offer(dl.QoS{})
+		unbounded, _ := b.offer(dl.QoS{ControlDelay: dl.Unlimited})
+		bounded.releasedByProvider(dl.ConnectTimedOut)
+		unbounded.undisturbed()
+	}},
+	{"management/size-limit", "6.3.2.8", "Management's limit at either end cuts a peer DLC's size", func(b *bench) {
+		for i, s := range []*station{b.near, b.far} {
+			limit := 400 - 100*i
+			s.set(sizeObject, common.Number(limit))
+			caller, _ := b.connect(sized(500, 0), dl.QoS{})
+			equal(b, "the size under "+s.name+"'s limit", caller.agreed.QoS.Send.MaxSize, limit)
+		}
+	}},
+	{"management/count-limit", "5.4.1 5.4.3", "A create or bind beyond management's number fails as such, until one is given back", func(b *bench) {
+		b.near.set(countObject, 1)
+		buffer, address := b.near.buffer(), b.near.basic()
+		b.refused(b.near.attempt(Request{Service: Create, Create: dl.StoreConfig{MaxSize: 1}}), "a second DL-CREATE", dl.NumberConstraint)
+		b.near.cannotBind("a second address", dl.BindConfig{}, dl.NumberConstraint)
+		b.NoError(buffer.delete(), "DL-DELETE")
+		address.unbind()
+		b.near.buffer()
+		b.near.basic()
+	}},
+	{"management/own-buffer", "5.4.2 9.7", "A buffer that management created can be used, and not deleted", func(b *bench) {
+		id := b.near.number(Request{Service: ManagementAct, Name: createAction, Value: common.Number(bufferSize)})
+		buffer := &store{at: b.near, id: dl.StoreID(id)}
+		buffer.put(1)
+		b.refused(buffer.delete(), "DL-DELETE", dl.ManagementControlled)
+		buffer.gives(1)
+	}},
+	{"management/wrong-state", "9.7", "An action that the state does not permit fails as such", func(b *bench) {
+		refusals := 0
+		for _, s := range b.stations() {
+			if err := s.attempt(Request{Service: ManagementAct, Name: resignAction}); err != nil {
+				b.ErrorIs(err, common.ErrState, s.name+"'s "+resignAction)
+				refusals++
+			}
+		}
+		equal(b, "the number of stations that cannot resign", refusals, len(b.stations())-1)
+	}},
+	{"management/reset", "6.7.3 9.7", "The provider's reset is an indication, a response and a completion at both peers", func(b *bench) {
+		caller, called := b.peers(dl.Ordered)
+		b.near.do(Request{Service: ManagementAct, Name: resetAction})
+		b.followProvidersReset(caller, called)
+		caller.reaches(called)
+	}},
+	{"management/reset-publisher", "6.7.3", "The provider's reset at a publisher is that interaction with all the users", func(b *bench) {
+		publisher, first, second := b.audience(dl.Ordered)
+		b.near.do(Request{Service: ManagementAct, Name: resetAction})
+		b.followProvidersReset(publisher, first, second)
+		publisher.reaches(first, second)
+	}},
+	{"management/reset-meets-user", "6.7.3", "A user's reset that crosses the provider's is confirmed, and indicated only to the other user", func(b *bench) {
+		caller, called := b.peers(dl.Classical)
+		request := called.reset(nil)
+		b.near.do(Request{Service: ManagementAct, Name: resetAction})
+		caller.followsReset()
+		request.succeeds()
+		called.undisturbed()
+		caller.reaches(called)
+	}},
+	{"management/release", "6.6.3 9.7", "The provider's release is indicated to both users, as local and as remote", func(b *bench) {
+		caller, called := b.peers(dl.Unordered)
+		b.near.do(Request{Service: ManagementAct, Name: releaseAction})
+		equal(b, "the originator here", caller.releasedByProvider().Originator, dl.LocalProvider)
+		equal(b, "the originator there", called.releasedByProvider().Originator, dl.RemoteProvider)
+	}},
+	{"management/release-meets-user", "6.6.3", "A user's release that crosses the provider's is indicated once, to the other user", func(b *bench) {
+		caller, called := b.peers(dl.Unordered)
+		called.disconnect(dl.NormalEnd, nil)
+		b.near.do(Request{Service: ManagementAct, Name: releaseAction})
+		caller.exactly(1, dl.DisconnectIndication)
+		called.undisturbed()
+	}},
+	{"management/event", "9.8", "An event is indicated with its additional information", func(b *bench) {
+		removed := func(e common.Event) bool { return e.Name == removedEvent && e.Detail == common.Number(b.far.address) }
+		reported := func() bool {
+			return slices.ContainsFunc(b.near.events, removed) || slices.ContainsFunc(b.third.events, removed)
+		}
+		b.Check(!reported(), "%s was indicated for a station that is running", removedEvent)
+		b.far.node.Stop()
+		b.Check(b.net.RunUntil(patience, reported), "no station indicated %s for station %d", removedEvent, b.far.address)
+	}},
+}

@@ -1,0 +1,152 @@
+package type1
+
+import (
+	"fmt"
+
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+var subscribing = dl.ConnectResponse{QoS: dl.QoS{Class: dl.Subscriber}}
+
+var publisherRules = []rule{
+	{"publish/to-all", "6.2.3 6.1", "Every subscriber at a publisher's DLCEP-address gets its data", func(b *bench) {
+		publisher, first, second := b.audience(dl.Unordered)
+		publisher.reaches(first, second)
+	}},
+	{"publish/to-nobody", "6.3.2.1 6.5.2.2", "A publisher needs no subscriber, and one that joins later gets only later data", func(b *bench) {
+		publisher := b.near.publish(sends(dl.Ordered))
+		publisher.send(1).succeeds()
+		publisher.reaches(b.far.subscribe(publisher.address, dl.QoS{Receive: dl.Flow{Delivery: dl.Ordered}}).confirmed())
+	}},
+	{"publish/calls-group", "6.5.3 6.5.2.2", "A publisher's call to a group joins all that respond, and its responding address is UNKNOWN", func(b *bench) {
+		members := []*sap{b.far.member(), b.third.member()}
+		publisher := b.near.basic().call(group, dl.QoS{Class: dl.Publisher})
+		var subscribers []*end
+		for _, m := range members {
+			called, response := m.incoming(), subscribing
+			equal(b, "the indicated class", called.indication.Offer.Class, dl.Publisher)
+			response.From = m.at.basic().id
+			subscribers = append(subscribers, called.accept(response))
+		}
+		equal(b, "the responding address", publisher.confirmed().agreed.Remote, dl.Address{})
+		publisher.reaches(subscribers...)
+	}},
+	{"publish/called", "6.5.3", "A subscriber's call can be answered by a new publisher", func(b *bench) {
+		subscriber, publisher := b.connect(dl.QoS{Class: dl.Subscriber}, dl.QoS{Class: dl.Publisher})
+		equal(b, "the indicated class", publisher.indication.Offer.Class, dl.Subscriber)
+		publisher.reaches(subscriber)
+	}},
+	{"publish/subscriber-first", "6.5.3", "A subscriber that asks before its publisher exists is joined when it does" + onFigures, func(b *bench) {
+		address := b.near.vacant()
+		subscriber := b.far.subscribe(address, dl.QoS{})
+		subscriber.none(dl.ConnectConfirm, dl.DisconnectIndication)
+		publisher := b.near.basic().connect(dl.ConnectRequest{DLCEP: address.Selector, QoS: dl.QoS{Class: dl.Publisher}})
+		publisher.confirmed().reaches(subscriber.confirmed())
+	}},
+	{"publish/merge", "6.5.2.2", "A response with a publisher's identifier joins the caller to it, and ends the indicated DLCEP", func(b *bench) {
+		publisher, first, _ := b.audience(dl.Unordered)
+		joining := b.third.basic().call(publisher.sap.address, dl.QoS{Class: dl.Subscriber})
+		merged := publisher.sap.incoming()
+		merged.respond(dl.ConnectResponse{Merge: publisher.id})
+		publisher.reaches(first, joining.confirmed())
+		merged.send(1).fails()
+		merged.none(dl.ConnectionEstablished, dl.DisconnectIndication)
+	}},
+	{"publish/invite", "6.5.2.2", "An existing publisher can call for another subscriber", func(b *bench) {
+		publisher, first, _ := b.audience(dl.Unordered)
+		listener := b.third.basic()
+		b.near.submit(Request{Service: Invite, CEP: publisher.id, To: listener.address})
+		publisher.reaches(first, listener.incoming().accept(subscribing))
+	}},
+	{"publish/size", "6.3.2.8", "The size is the publisher's, and a subscriber that permits less is refused", func(b *bench) {
+		publisher := b.near.publish(sized(50, 0))
+		b.far.subscribe(publisher.address, sized(0, 49)).releasedByProvider(dl.NoQoSPermanent, dl.NoQoSTransient)
+		roomy := b.third.subscribe(publisher.address, sized(0, 51)).confirmed()
+		equal(b, "the subscriber's size", roomy.agreed.QoS.Receive.MaxSize, 50)
+		publisher.reaches(roomy)
+	}},
+	{"publish/no-way-back", "6.3.2.2", "By default a subscriber cannot send", func(b *bench) {
+		publisher, first, _ := b.audience(dl.Unordered)
+		first.carries(publisher, dl.NoData)
+		first.send(1).fails()
+		publisher.receives()
+	}},
+	{"publish/way-back", "6.3.2.2 6.2.3", "Where it is agreed, a subscriber's data reaches the publisher and nobody else", func(b *bench) {
+		publisher := b.near.publish(dl.QoS{Receive: dl.Flow{Delivery: dl.Unordered}})
+		first := b.far.subscribe(publisher.address, sends(dl.Unordered)).confirmed()
+		second := b.third.subscribe(publisher.address, sends(dl.Unordered)).confirmed()
+		first.reaches(publisher)
+		second.receives()
+	}},
+	{"publish/way-back-unordered", "6.3.2.2", "Towards a publisher there are no features but UNORDERED and NONE", func(b *bench) {
+		for _, d := range []dl.Delivery{dl.Ordered, dl.Disordered, dl.Classical} {
+			b.rejects(fmt.Sprintf("%v data to the publisher", d), dl.QoS{Class: dl.Subscriber, Send: dl.Flow{Delivery: d}}, dl.QoS{Class: dl.Publisher})
+		}
+	}},
+	{"publish/recovers", "6.3.2.2", "One CLASSICAL subscriber's loss is recovered, and the other gets no duplicate", func(b *bench) {
+		publisher, first, second := b.audience(dl.Classical)
+		b.far.miss(2, 1)
+		publisher.sendAll(1, 2, 3)
+		first.receives(1, 2, 3)
+		second.receives(1, 2, 3)
+	}},
+	{"publish/unrecoverable", "6.7.3 6.2.3", "A loss that one CLASSICAL subscriber cannot recover resets that one alone", func(b *bench) {
+		publisher, first, second := b.audience(dl.Classical)
+		b.far.miss(1, always)
+		publisher.sendAll(1, 2)
+		b.followProvidersReset(first)
+		second.receives(1, 2)
+		second.undisturbed()
+		publisher.undisturbed()
+	}},
+	{"publish/no-flow-control", "6.1", "A subscriber with a full queue does not hold its publisher back", func(b *bench) {
+		publisher, first, _ := b.audience(dl.Classical)
+		b.third.subscribe(publisher.address, dl.QoS{Receive: dl.Flow{Delivery: dl.Classical, Store: b.third.queue(1).id}}).confirmed()
+		var numbers []int
+		for n := range 50 {
+			publisher.send(n).succeeds()
+			numbers = append(numbers, n)
+		}
+		first.receives(numbers...)
+	}},
+	{"publish/reset", "6.7.3 6.2.3", "A publisher's reset reaches every subscriber, and is confirmed without their responses", func(b *bench) {
+		publisher, first, second := b.audience(dl.Ordered)
+		publisher.reset(dlsdu(1)).succeeds()
+		for _, subscriber := range []*end{first, second} {
+			b.EqualOctets("the indication's data", subscriber.followsReset().Data, dlsdu(1))
+		}
+		publisher.reaches(first, second)
+	}},
+	{"publish/subscriber-resets", "6.7.3 6.1", "A subscriber's reset is confirmed, and concerns nobody else", func(b *bench) {
+		publisher, first, second := b.audience(dl.Ordered)
+		first.reset(nil).succeeds()
+		publisher.undisturbed()
+		second.undisturbed()
+		publisher.reaches(first, second)
+	}},
+	{"publish/resets-cross", "6.7.3", "When a publisher and a subscriber reset at once, both are confirmed and data flows again", func(b *bench) {
+		publisher, first, second := b.audience(dl.Ordered)
+		one, other := publisher.reset(nil), first.reset(nil)
+		one.succeeds()
+		other.succeeds()
+		second.followsReset()
+		// A subscriber's reset may be over before the publisher's arrives.
+		if b.settle(); first.has(dl.ResetIndication) {
+			first.followsReset()
+		}
+		publisher.reaches(first, second)
+	}},
+	{"publish/release", "6.6.3", "A publisher's release reaches every subscriber", func(b *bench) {
+		publisher, first, second := b.audience(dl.Unordered)
+		publisher.disconnect(dl.NormalEnd, dlsdu(1))
+		for _, subscriber := range []*end{first, second} {
+			b.EqualOctets("the data", subscriber.releasedByUser(dl.NormalEnd).Data, dlsdu(1))
+		}
+	}},
+	{"publish/subscriber-leaves", "6.2.3 6.6.3", "A subscriber's release concerns nobody else", func(b *bench) {
+		publisher, first, second := b.audience(dl.Unordered)
+		first.disconnect(dl.NormalEnd, nil)
+		publisher.undisturbed()
+		publisher.reaches(second)
+	}},
+}

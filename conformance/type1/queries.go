@@ -1,0 +1,37 @@
+package type1
+
+import dl "github.com/fieldbus/fieldbus/type1"
+
+func (e *end) query() *call { return e.at.submit(Request{Service: SubscriberQuery, CEP: e.id}) }
+
+var queryRules = []rule{
+	{"query/subscriber", "6.7.4", "A subscriber query succeeds if there is one, whose user does not notice", func(b *bench) {
+		publisher, first, _ := b.audience(dl.Unordered)
+		publisher.query().succeeds()
+		first.none(dl.DataIndication, dl.ResetIndication, dl.DisconnectIndication)
+	}},
+	{"query/no-subscriber", "6.7.4 4.3.2", "Once the last subscriber has left, a query times out and the DLCEP stays", func(b *bench) {
+		publisher := b.near.publish(dl.QoS{ControlDelay: bound})
+		b.far.subscribe(publisher.address, dl.QoS{}).confirmed().disconnect(dl.NormalEnd, nil)
+		publisher.query().timesOut(dl.Timeout)
+		publisher.undisturbed()
+	}},
+	{"query/publisher-only", "6.7.4", "Neither a peer nor a subscriber can query subscribers", func(b *bench) {
+		peer, _ := b.peers(dl.Unordered)
+		_, subscriber, _ := b.audience(dl.Unordered)
+		peer.query().fails()
+		subscriber.query().fails()
+	}},
+	{"query/listener", "7.5.3", "A listener query finds a bound address, and a group with a member", func(b *bench) {
+		for _, a := range []*sap{b.far.basic(), b.third.member()} {
+			b.near.submit(Request{Service: ListenerQuery, To: a.address, Delay: bound}).succeeds()
+			a.none(dl.UnitdataIndication)
+		}
+	}},
+	{"query/no-listener", "7.5.3 4.3.2", "Without a listener, the query times out", func(b *bench) {
+		b.far.member().unbind()
+		for _, to := range []dl.Address{b.far.vacant(), group} {
+			b.near.submit(Request{Service: ListenerQuery, To: to, Delay: bound}).timesOut(dl.Timeout)
+		}
+	}},
+}

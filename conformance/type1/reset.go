@@ -1,0 +1,124 @@
+package type1
+
+import (
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// followProvidersReset takes all the ends through interaction b of 6.7.3.3.
+func (b *bench) followProvidersReset(ends ...*end) {
+	for _, e := range ends {
+		e.byProvider(dl.ResetIndication)
+		e.answerReset(nil)
+	}
+	for _, e := range ends {
+		e.expect(dl.ResetCompleted)
+	}
+}
+
+var resetRules = []rule{
+	{"reset/by-user", "6.7.3 6.2.2", "A peer's reset is indicated with its reason, confirmed only after the response, and completed", func(b *bench) {
+		caller, called := b.peers(dl.Classical)
+		request := caller.reset(nil)
+		indication := called.expect(dl.ResetIndication)
+		equal(b, "the originator", indication.Originator, dl.RemoteUser)
+		equal(b, "the reason", indication.Reason, dl.UserInconsistency)
+		request.stillOpen()
+		called.answerReset(nil)
+		request.succeeds()
+		called.expect(dl.ResetCompleted)
+		caller.reaches(called)
+	}},
+	{"reset/user-data", "6.7.3", "A reset carries one DLPDU's data of the DLC's priority each way, and no more", func(b *bench) {
+		for _, limit := range priorityLimits {
+			caller, called := b.connect(dl.QoS{Priority: limit.priority}, dl.QoS{})
+			data := rig.Pattern(limit.octets + 1)
+			caller.reset(data).fails()
+			request := caller.reset(data[1:])
+			b.EqualOctets("the indication's data", called.expect(dl.ResetIndication).Data, data[1:])
+			called.answerReset(data[:limit.octets])
+			b.EqualOctets("the confirm's data", request.succeeds().Data, data[:limit.octets])
+		}
+	}},
+	{"reset/by-both", "6.7.3", "When both peers reset at once, each gets a confirm and no indication", func(b *bench) {
+		caller, called := b.peers(dl.Classical)
+		one, other := caller.reset(nil), called.reset(nil)
+		one.succeeds()
+		other.succeeds()
+		caller.undisturbed()
+		called.undisturbed()
+		caller.reaches(called)
+	}},
+	{"reset/only-when-ready", "6.7.3 6.4.2", "A reset request fails before establishment, and during another reset", func(b *bench) {
+		pending, _ := b.offer(dl.QoS{})
+		pending.reset(nil).fails(dl.IncompatibleState)
+		caller, called := b.peers(dl.Ordered)
+		first := caller.reset(nil)
+		caller.reset(nil).fails(dl.IncompatibleState)
+		called.expect(dl.ResetIndication)
+		called.reset(nil).fails(dl.IncompatibleState)
+		called.answerReset(nil)
+		first.succeeds()
+	}},
+	{"reset/no-data-meanwhile", "6.7.1 6.4.2", "A data request fails in each of the three states of a reset", func(b *bench) {
+		caller, called := b.peers(dl.Ordered)
+		caller.reset(nil)
+		caller.send(1).fails(dl.IncompatibleState)
+		called.expect(dl.ResetIndication)
+		called.send(2).fails(dl.IncompatibleState)
+		called.answerReset(nil)
+		called.send(3).fails(dl.IncompatibleState)
+		caller.receives()
+		called.receives()
+	}},
+	{"reset/stray-response", "6.4.2", "A reset response without an indication is refused", func(b *bench) {
+		caller, called := b.peers(dl.Ordered)
+		b.refused(b.near.attempt(Request{Service: ResetResponse, CEP: caller.id}), string(ResetResponse))
+		caller.reaches(called)
+	}},
+	{"reset/data-confirmed-first", "6.7.1 6.7.3", "At both ends, outstanding data fails before the reset is signalled", func(b *bench) {
+		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{Policy: dl.Explicit})
+		requests := []*call{caller.send(1), called.send(2)}
+		reset := caller.reset(nil)
+		called.followsReset()
+		reset.succeeds()
+		for _, request := range requests {
+			request.fails(dl.ResetOrDisconnection)
+		}
+	}},
+	{"reset/marks", "6.7.3", "No DLSDU from before a reset arrives after it, in either direction", func(b *bench) {
+		for _, d := range []dl.Delivery{dl.Ordered, dl.Classical, dl.Disordered} {
+			caller, called := b.connect(dl.QoS{Send: dl.Flow{Delivery: d}, Receive: dl.Flow{Delivery: d}}, dl.QoS{})
+			caller.sendAll(1, 2, 3, 4)
+			called.sendAll(5, 6, 7, 8)
+			called.expect(dl.DataIndication)
+			request := caller.reset(nil)
+			caller.drain(dl.DataIndication)
+			called.expect(dl.ResetIndication)
+			called.drain(dl.DataIndication)
+			called.answerReset(nil)
+			request.succeeds()
+			caller.reaches(called)
+			called.reaches(caller)
+		}
+	}},
+	{"reset/unblocks", "6.7.3", "A reset completes on a congested DLC, and discards what was retained", func(b *bench) {
+		sender, receiver := b.intoQueue(sends(dl.Classical), 1)
+		sender.sendAll(1, 2, 3)
+		receiver.exactly(1, dl.DataIndication)
+		request := sender.reset(nil)
+		receiver.followsReset()
+		request.succeeds()
+		receiver.store.gives(1)
+		receiver.none(dl.DataIndication)
+		sender.send(4).succeeds()
+		receiver.store.gives(4)
+	}},
+	{"reset/timeout", "6.3.2.4", "A reset that outlasts its confirm delay fails, and the DLC is released", func(b *bench) {
+		caller, called := b.connect(dl.QoS{ControlDelay: bound}, dl.QoS{})
+		request := caller.reset(nil)
+		b.between("the time to the release", caller.releasedByProvider(dl.TimedOut).at.Sub(request.issued), bound-tick, bound+tick)
+		request.fails()
+		called.expect(dl.DisconnectIndication)
+	}},
+}

@@ -1,0 +1,66 @@
+package type1
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl/sim"
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// clockError is how far the cases let a station's clock be off.
+const clockError sim.PPM = 50
+
+// timeSource returns the station whose DL-time has crossed no link.
+func (b *bench) timeSource() (source *station) {
+	for _, s := range b.stations() {
+		if s.do(Request{Service: Time}).Quality.Links == 0 {
+			b.Check(source == nil, "%s is a second source of DL-time", s.name)
+			source = s
+		}
+	}
+	b.Check(source != nil, "no station is the source of DL-time")
+	return source
+}
+
+var timeRules = []rule{
+	{"time/advances", "8.5.1", "DL-time keeps pace with time, in steps no coarser than its class", func(b *bench) {
+		const step = 333 * time.Millisecond
+		for range 10 {
+			before := b.near.do(Request{Service: Time})
+			b.net.Run(step)
+			slack := cmp.Or(before.Quality.Granularity, time.Second)
+			b.between("the advance of DL-time", b.near.now().Sub(before.Time), step-slack, step+slack)
+		}
+	}},
+	{"time/shared", "8.1 8.5.1", "With clocks that differ and drift, each station keeps within the time class that it reports", func(b *bench) {
+		b.onLine(clockError)
+		source := b.timeSource()
+		for range 12 {
+			b.net.Run(1900 * time.Millisecond)
+			for _, s := range b.stations() {
+				out := s.do(Request{Service: Time})
+				if out.Quality.Granularity == 0 {
+					b.Skipf("the time class is unknown")
+				}
+				b.between(s.name+"'s distance from the source", out.Time.Sub(source.now()), -out.Quality.Granularity, out.Quality.Granularity)
+			}
+		}
+	}},
+	{"time/quality", "8.5.1 8.1", "The quality names one of the eight classes, the same reference everywhere, and the links crossed", func(b *bench) {
+		classes := []time.Duration{0}
+		for class := time.Microsecond; class <= time.Second; class *= 10 {
+			classes = append(classes, class)
+		}
+		source := b.timeSource()
+		for _, s := range b.stations() {
+			quality := s.do(Request{Service: Time}).Quality
+			b.Check(slices.Contains(classes, quality.Granularity), "%s reports the class %v", s.name, quality.Granularity)
+			equal(b, "the reference", quality.Source, dl.ProviderTime)
+			if s != source {
+				equal(b, "the number of links", quality.Links, 1)
+			}
+		}
+	}},
+}

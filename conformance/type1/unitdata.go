@@ -1,0 +1,110 @@
+package type1
+
+import (
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// sendConfirmed asks for remotely confirmed unitdata, within the delay bound.
+func (a *sap) sendConfirmed(to dl.Address, number int) *call {
+	return a.unitdata(dl.Unitdata{To: to, RemoteConfirm: true, ConfirmDelay: bound, Data: dlsdu(number)})
+}
+
+var unitdataRules = []rule{
+	{"unitdata/indicated", "7.5.1 7.2.1 7.4", "Unitdata reaches the called address alone, with the calling one and the default priority", func(b *bench) {
+		from, to, other := b.near.basic(), b.far.basic(), b.far.basic()
+		from.send(to.address, 1).succeeds()
+		p := to.exactly(1, dl.UnitdataIndication)[0]
+		b.EqualOctets("the data", p.Data, dlsdu(1))
+		equal(b, "the calling address", p.Remote, from.address)
+		equal(b, "the priority", p.Priority, dl.TimeAvailable)
+		other.none(dl.UnitdataIndication)
+	}},
+	{"unitdata/sizes", "4.3.1 7.5.1", "Unitdata takes 64, 128 or 256 octets by its priority, and not one more", func(b *bench) {
+		from, to := b.near.basic(), b.far.basic()
+		for _, limit := range priorityLimits {
+			from.unitdata(dl.Unitdata{To: to.address, Priority: limit.priority, Data: rig.Pattern(limit.octets + 1)}).fails()
+			from.unitdata(dl.Unitdata{To: to.address, Priority: limit.priority, Data: rig.Pattern(limit.octets)}).succeeds()
+			p := to.exactly(1, dl.UnitdataIndication)[0]
+			b.EqualOctets("the data", p.Data, rig.Pattern(limit.octets))
+			equal(b, "the priority", p.Priority, limit.priority)
+		}
+	}},
+	{"unitdata/no-data", "7.5.1", "Unitdata without data fails", func(b *bench) {
+		to := b.far.basic()
+		b.near.basic().unitdata(dl.Unitdata{To: to.address}).fails(dl.NoUserData)
+		to.none(dl.UnitdataIndication)
+	}},
+	{"unitdata/group", "7.5.1 7.1", "Unitdata to a group reaches each member once, and no other group", func(b *bench) {
+		first, second, another := b.far.member(), b.third.member(), group
+		another.Selector++
+		outsider := b.far.bind(dl.BindConfig{Address: another, Role: dl.Group})
+		b.near.basic().send(group, 1).succeeds()
+		first.delivers(dl.UnitdataIndication, 1)
+		second.delivers(dl.UnitdataIndication, 1)
+		outsider.none(dl.UnitdataIndication)
+	}},
+	{"unitdata/group-unconfirmed", "7.5.1", "Remotely confirmed unitdata to a group fails", func(b *bench) {
+		member := b.far.member()
+		b.near.basic().sendConfirmed(group, 1).fails(dl.IncompatibleCalledRole)
+		member.none(dl.UnitdataIndication)
+	}},
+	{"unitdata/local-confirm", "7.3.2 7.5.1", "By default the confirm is local, and says nothing of delivery", func(b *bench) {
+		to := b.far.basic()
+		b.far.node.Stop()
+		b.near.basic().send(to.address, 1).succeeds()
+	}},
+	{"unitdata/remote-confirm", "7.3.2 7.5.1", "A remote confirm follows the delivery", func(b *bench) {
+		to := b.far.basic()
+		confirm := b.near.basic().sendConfirmed(to.address, 1).succeeds()
+		b.between("the time from the indication to the confirm", confirm.at.Sub(to.exactly(1, dl.UnitdataIndication)[0].at), 0, bound)
+	}},
+	{"unitdata/nobody", "7.5.1", "Remotely confirmed unitdata to an address that is not bound fails", func(b *bench) {
+		b.near.basic().sendConfirmed(b.far.vacant(), 1).fails()
+	}},
+	{"unitdata/timeout-after", "7.5.1 4.3.2", "Unitdata that is never acknowledged times out after transmission", func(b *bench) {
+		b.far.miss(1, always)
+		b.near.basic().sendConfirmed(b.far.basic().address, 1).timesOut(dl.TimeoutAfterSending)
+	}},
+	{"unitdata/timeout-before", "7.5.1 4.3.2", "Unitdata that is never compelled times out before transmission", func(b *bench) {
+		to := b.far.basic()
+		b.near.deferring().unitdata(dl.Unitdata{To: to.address, ConfirmDelay: bound, Data: dlsdu(1)}).timesOut(dl.TimeoutBeforeSending)
+		to.none(dl.UnitdataIndication)
+	}},
+	{"unitdata/sending-queue", "7.5.1", "An address's queue of depth K allows K unconfirmed requests, and the next fails at once", func(b *bench) {
+		from, to := b.near.bind(dl.BindConfig{Send: b.near.queue(2).usual()}), b.far.basic()
+		first := from.send(to.address, 1)
+		from.send(to.address, 2)
+		from.send(to.address, 3).failsAtOnce(dl.QueueFull)
+		first.succeeds()
+		from.send(to.address, 4)
+		to.delivers(dl.UnitdataIndication, 1, 2, 4)
+	}},
+	{"unitdata/receiving-queue", "7.5.1 5.4.6", "With a queue the indication has no data, and a get gives it with both addresses and the priority", func(b *bench) {
+		queue := b.far.queue(1)
+		from, to := b.near.basic(), b.far.bind(dl.BindConfig{Receive: dl.Stores{Normal: queue.id}})
+		from.unitdata(dl.Unitdata{To: to.address, Priority: dl.Normal, Data: dlsdu(1)})
+		queue.announced(to.expect(dl.UnitdataIndication))
+		item := queue.gives(1)
+		equal(b, "the user's identifier of the called address", item.User, to.user)
+		equal(b, "the calling address", item.Remote, from.address)
+		equal(b, "the priority", item.Priority, dl.Normal)
+	}},
+	{"unitdata/full-queue", "7.5.1", "At a full queue unitdata is discarded without an indication, and a confirmed sender learns why", func(b *bench) {
+		queue := b.far.queue(1)
+		from, to := b.near.basic(), b.far.bind(dl.BindConfig{Receive: queue.usual()})
+		from.send(to.address, 1).succeeds()
+		from.send(to.address, 2).succeeds()
+		from.sendConfirmed(to.address, 3).fails(dl.ResponderLimitation)
+		queue.gives(1)
+		to.exactly(1, dl.UnitdataIndication)
+		queue.isEmpty(dl.EmptyQueue)
+	}},
+	{"unitdata/urgent-first", "4.3.1", "Of the unitdata that waits, the higher priority goes first", func(b *bench) {
+		from, to := b.near.basic(), b.far.basic()
+		for n, priority := range []dl.Priority{dl.TimeAvailable, dl.Normal, dl.Urgent} {
+			from.unitdata(dl.Unitdata{To: to.address, Priority: priority, Data: dlsdu(n)})
+		}
+		to.delivers(dl.UnitdataIndication, 2, 1, 0)
+	}},
+}
