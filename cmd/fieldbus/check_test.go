@@ -1,10 +1,12 @@
 package main
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/fieldbus/fieldbus/internal/catalog"
 	"github.com/fieldbus/fieldbus/internal/testenv"
 )
 
@@ -35,4 +37,12 @@ func TestTimesAreJudgedOnlyIfTheyAreDeclaredToBeThoseOnTheWire(t *testing.T) {
 	got = commandWithInput(t, log, "check", "--type", "3", "--bus", "rate=10000", "--stamps", "first-bit", "-")
 	assert.Equal(t, exitNegative, got.code)
 	assert.Equal(t, "frame 2 (line 2): the reply comes after 5 bit times; allowed: 11 to 60 (5.5.3.3)\n", got.stdout)
+}
+
+func TestOctetsThatAreNoFrameAreOneFindingOfEveryType(t *testing.T) {
+	for _, kind := range catalog.Types() {
+		got := commandWithInput(t, "00 00 00\n", "check", "--type", fmt.Sprint(kind.Number), "-")
+		assert.Equal(t, exitNegative, got.code, kind.Number)
+		assert.Regexp(t, `^frame 1 \(line 1\): .*octet \d.*\n$`, got.stdout, kind.Number)
+	}
 }

@@ -15,9 +15,6 @@ type Decoder interface {
 	Feed(*phl.Event)
 	// Idle marks a gap on the line, or the end of the input.
 	Idle()
-	// Incomplete reports whether the octets so far end in the middle of a frame
-	// that is sound up to there.
-	Incomplete() bool
 }
 
 // Record is one frame, or one run of octets that is none. It is valid only

@@ -1,6 +1,9 @@
 package trace
 
-import "github.com/fieldbus/fieldbus/internal/kit"
+import (
+	"github.com/fieldbus/fieldbus/internal/kit"
+	"github.com/fieldbus/fieldbus/phl"
+)
 
 // Checker gives each port of a capture a checker of its type.
 type Checker struct {
@@ -11,6 +14,7 @@ type Checker struct {
 
 	checkers map[source]kit.Checker
 	entry    *Entry
+	reported bool // of that entry
 }
 
 // Check takes the next entry. It fails only if the type refuses Bus.
@@ -18,7 +22,7 @@ func (c *Checker) Check(e *Entry) error {
 	key := source{kind: e.Type, port: e.Origin.Port}
 	// What a file lacks may have been anything, so nothing before it counts.
 	if c.checkers[key] == nil || e.Origin.AfterLoss {
-		checker, err := e.Type.NewChecker(c.Bus, func(f kit.Finding) { c.Found(c.entry, f) })
+		checker, err := e.Type.NewChecker(c.Bus, c.report)
 		if err != nil {
 			return err
 		}
@@ -27,7 +31,16 @@ func (c *Checker) Check(e *Entry) error {
 		}
 		c.checkers[key] = checker
 	}
-	c.entry = e
+	c.entry, c.reported = e, false
 	c.checkers[key].Check(e.Record)
+	// A type whose stations join by random access passes over damage, but only collisions are in order.
+	if e.Err != nil && !c.reported && e.Origin.Fault != phl.Collision {
+		c.report(kit.Finding{Clause: "encoding", Message: "not a frame: " + e.Err.Error()})
+	}
 	return nil
+}
+
+func (c *Checker) report(f kit.Finding) {
+	c.reported = true
+	c.Found(c.entry, f)
 }

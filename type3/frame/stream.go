@@ -86,9 +86,6 @@ func (s *Stream) flush() {
 // Pending reports whether Idle would have anything to report.
 func (s *Stream) Pending() bool { return len(s.undecided) > 0 || s.cause != nil }
 
-// Incomplete reports whether the octets so far end within a frame, with no error before it.
-func (s *Stream) Incomplete() bool { return len(s.undecided) > 0 && s.cause == nil }
-
 // scan reports the items in b, and returns the octets that need more to decide.
 func (s *Stream) scan(b []byte, final bool) []byte {
 	for len(b) > 0 {

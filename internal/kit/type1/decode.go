@@ -36,8 +36,6 @@ func (d *decoder) Feed(ev *phl.Event) {
 
 func (d *decoder) Idle() {}
 
-func (d *decoder) Incomplete() bool { return false }
-
 // decoded implements kit.Frame.
 type decoded struct {
 	frame.Frame

@@ -33,8 +33,6 @@ func (d *decoder) Feed(ev *phl.Event) {
 
 func (d *decoder) Idle() {}
 
-func (d *decoder) Incomplete() bool { return false }
-
 func measure(_ phl.Framing, octets []byte) (length int, sound bool) {
 	const lengthEnd = 8
 	var f frame.Frame

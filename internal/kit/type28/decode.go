@@ -49,8 +49,6 @@ func (d *decoder) follow() (retry bool) {
 
 func (d *decoder) Idle() {}
 
-func (d *decoder) Incomplete() bool { return false }
-
 // decoded implements kit.Frame.
 type decoded struct {
 	frame.PDU

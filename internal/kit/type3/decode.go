@@ -54,8 +54,6 @@ func (d *decoder) Feed(ev *phl.Event) {
 
 func (d *decoder) Idle() { d.stream.Idle() }
 
-func (d *decoder) Incomplete() bool { return d.stream.Incomplete() }
-
 func (d *decoder) report(raw []byte, f *frame.Frame, err error) {
 	d.record = kit.Record{Raw: raw, Err: err, Start: d.start, End: d.end}
 	d.start = d.end

@@ -84,11 +84,6 @@ func (d *decoder) Idle() {
 	d.report(err)
 }
 
-func (d *decoder) Incomplete() bool {
-	var f frame.Frame
-	return len(d.run) > 0 && d.damage == nil && errors.Is(f.Decode(d.run, frame.NormalCheck), frame.ErrTruncated)
-}
-
 func (d *decoder) report(err error) {
 	if d.damage != nil {
 		err = d.damage
