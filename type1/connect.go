@@ -32,7 +32,7 @@ type ConnectResponse struct {
 	User UserID
 	// From is the responding address, which has the role Basic. Zero is the one that was called.
 	From SAPID
-	// Merge is an existing publisher, or a peer with a crossing request, that
+	// Merge is an existing publisher, or any DLCEP with a crossing request, that
 	// takes the connection over (6.5.2.2.3). Only Data applies then, and the
 	// indicated DLCEP ends without another primitive.
 	Merge CEPID
@@ -114,9 +114,11 @@ func (e *Entity) ConnectResponse(now phl.Time, id CEPID, r *ConnectResponse) err
 	return nil
 }
 
-// merge hands an indicated connection to an existing DLCEP.
+// merge hands an indicated connection to an existing DLCEP. A publisher that is
+// not yet established takes only the request that crosses its own (Figure 22).
 func (c *cep) merge(into *cep, data []byte) error {
-	if into == nil || into.doom != 0 || into.state == incoming || into.terms.Class == Publisher && !into.established() {
+	crossing := into != nil && into.state == outgoing && into.called == c.remote
+	if into == nil || into.doom != 0 || into.state == incoming || into.terms.Class == Publisher && !into.established() && !crossing {
 		return IncompatibleState.errorf("there is no DLCEP to merge with")
 	}
 	terms, err := agree(&into.terms, &c.theirs)
@@ -125,7 +127,7 @@ func (c *cep) merge(into *cep, data []byte) error {
 		c.release()
 	case err != nil:
 		return QoSUnavailable.errorAs(common.ErrInvalid, "%v", err)
-	case into.terms.Class == Publisher:
+	case into.terms.Class == Publisher && !crossing:
 		f := into.offerFrame(frame.Accept, data)
 		f.Flags, f.Destination, f.Tag = frame.Ask, c.remote.Node, c.peer
 		c.part(&f)
