@@ -24,8 +24,8 @@ const (
 	// bound is the confirm delay of cases that let one run out.
 	bound = 700 * time.Millisecond
 
-	lineRate phl.Rate = 31_250
-	linkPort          = 41001
+	lineRate = phl.Rate(31_250)
+	linkPort = 41001
 )
 
 var (

@@ -137,7 +137,7 @@ var clauses = []coverage.Clause{
 	{Number: "6.5.2.2", Subject: "Addresses"},
 	{Number: "6.5.2.3", Subject: "Negotiation"},
 	{Number: "6.5.2.4", Subject: "User data of a connect"},
-	{Number: "6.5.3", Subject: "Establishment", Gap: "The collision of a publisher and a subscriber (Figure 22)."},
+	{Number: "6.5.3", Subject: "Establishment"},
 	{Number: "6.6.1", Subject: "Release"},
 	{Number: "6.6.2", Subject: "Its parameters"},
 	{Number: "6.6.3", Subject: "Releasing a DLC", Gap: "A user's and the provider's release at the same time on a multi-peer DLC."},

@@ -52,6 +52,9 @@ var publisherRules = []rule{
 		merged.send(1).fails()
 		merged.none(dl.ConnectionEstablished, dl.DisconnectIndication)
 	}},
+	{"publish/collision", "6.5.3 6.5.2.2", "Crossing requests of a publisher and a subscriber that both merge become one DLC" + onFigures, func(b *bench) {
+		b.collide(dl.QoS{Class: dl.Publisher}, dl.QoS{Class: dl.Subscriber})
+	}},
 	{"publish/invite", "6.5.2.2", "An existing publisher can call for another subscriber", func(b *bench) {
 		publisher, first, _ := b.audience(dl.Unordered)
 		listener := b.third.basic()
