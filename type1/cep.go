@@ -52,6 +52,8 @@ type cep struct {
 	// peer is the other end's tag. It is 0 until that is known, and at an established publisher.
 	peer          frame.Tag
 	terms, theirs frame.Terms
+	// subscribed says that a subscriber has been merged into this publisher.
+	subscribed bool
 	// note is the user's data for the frame that the present state repeats, and
 	// answerNote the other user's for the confirm.
 	note, answerNote []byte

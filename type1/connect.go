@@ -32,9 +32,9 @@ type ConnectResponse struct {
 	User UserID
 	// From is the responding address, which has the role Basic. Zero is the one that was called.
 	From SAPID
-	// Merge is an existing publisher, or any DLCEP with a crossing request, that
-	// takes the connection over (6.5.2.2.3). Only Data applies then, and the
-	// indicated DLCEP ends without another primitive.
+	// Merge is an existing publisher, or a DLCEP of any class with a crossing
+	// request, that takes the connection over (6.5.2.2.3). Only Data applies
+	// then, and the indicated DLCEP ends without another primitive.
 	Merge CEPID
 	// DLCEP is this end's own DLCEP-address. Zero is none.
 	DLCEP Selector
@@ -114,11 +114,9 @@ func (e *Entity) ConnectResponse(now phl.Time, id CEPID, r *ConnectResponse) err
 	return nil
 }
 
-// merge hands an indicated connection to an existing DLCEP. A publisher that is
-// not yet established takes only the request that crosses its own (Figure 22).
+// merge hands an indicated connection to an existing DLCEP.
 func (c *cep) merge(into *cep, data []byte) error {
-	crossing := into != nil && into.state == outgoing && into.called == c.remote
-	if into == nil || into.doom != 0 || into.state == incoming || into.terms.Class == Publisher && !into.established() && !crossing {
+	if into == nil || into.doom != 0 || into.state == incoming {
 		return IncompatibleState.errorf("there is no DLCEP to merge with")
 	}
 	terms, err := agree(&into.terms, &c.theirs)
@@ -127,16 +125,17 @@ func (c *cep) merge(into *cep, data []byte) error {
 		c.release()
 	case err != nil:
 		return QoSUnavailable.errorAs(common.ErrInvalid, "%v", err)
-	case into.terms.Class == Publisher && !crossing:
+	case into.terms.Class == Publisher:
 		f := into.offerFrame(frame.Accept, data)
 		f.Flags, f.Destination, f.Tag = frame.Ask, c.remote.Node, c.peer
+		into.subscribed = true
 		c.part(&f)
 	case into.state != outgoing || into.peer != 0:
 		return IncompatibleState.errorf("the DLCEP to merge with has another connection")
 	default:
 		into.terms, into.theirs, into.remote, into.peer = terms, c.theirs, c.remote, c.peer
 		into.note, into.epoch = append(into.note[:0], data...), c.epoch
-		into.in.window.Start(c.in.window.Base)
+		into.in.window = c.in.window // with what a publisher has sent meanwhile
 		into.acceptInstead()
 		c.release()
 	}
@@ -216,7 +215,7 @@ func (c *cep) offerEnded(j *job, end ending, code frame.Code) {
 	accepts, failed := j.frame.Kind == frame.Accept, end == unanswered || code != frame.OK
 	switch {
 	// A publisher goes ahead whatever has become of a subscriber (6.2.3.6).
-	case c.terms.Class == Publisher && (accepts || !failed || c.toDLCEP), accepts && !failed:
+	case c.terms.Class == Publisher && (accepts || !failed || c.toDLCEP || c.subscribed), accepts && !failed:
 		c.establish()
 	case accepts && end == unanswered:
 		c.retry()

@@ -306,3 +306,36 @@ func TestManagementResetsAndReleasesAsTheProvider(t *testing.T) {
 		b.expectCause(c.kind, type1.RemoteProvider, c.reason)
 	}
 }
+
+func TestAPublishersAndASubscribersCrossingRequestsMerge(t *testing.T) {
+	for first := range 2 {
+		for _, wait := range []time.Duration{0, time.Second} {
+			r := newRig(t)
+			d := r.stations(2)
+			var ends [2]type1.CEPID
+			for i, class := range []type1.Class{type1.Publisher, type1.Subscriber} {
+				ends[i] = d[i].call(type1.ConnectRequest{To: d[1-i].at(1), QoS: type1.QoS{Class: class}})
+			}
+			confirms := 0
+			for i := range d {
+				d[i].on = func(p *type1.Primitive) {
+					if id := p.CEP; p.Kind == type1.ConnectIndication {
+						r.net.After(wait*time.Duration(i^first), func() {
+							d[i].ok(d[i].ConnectResponse(d[i].now(), id, &type1.ConnectResponse{Merge: ends[i]}))
+							r.wake()
+						})
+					} else if assert.Equal(t, type1.ConnectConfirm, p.Kind) && assert.Equal(t, ends[i], id) {
+						confirms++
+					}
+				}
+			}
+			r.run(3 * time.Second)
+			require.Equal(t, 2, confirms)
+			d[0].on, d[1].on = nil, nil
+			d[0].send(ends[0], 7)
+			d[0].expect(type1.DataConfirm)
+			assert.Equal(t, []byte{7}, d[1].expect(type1.DataIndication).Data)
+			r.quiet()
+		}
+	}
+}

@@ -110,6 +110,7 @@ func TestPublishingResumesInPhaseWithinTheBoundAfterTheSchedulerDies(t *testing.
 	testenv.Sweep(t, 10, func(t *testing.T, seed uint64) {
 		r := newLineRig(t, seed, 0)
 		first, heir := r.add(type1.Config{Address: 20}), r.add(type1.Config{Address: 21})
+		next := r.add(type1.Config{Address: 22})
 		sensor := r.add(type1.Config{Address: 40, BasicDevice: true})
 		r.join()
 		grant := sensor.granted(every(period, local(sensor.publisher(5, 8))))
@@ -130,6 +131,7 @@ func TestPublishingResumesInPhaseWithinTheBoundAfterTheSchedulerDies(t *testing.
 
 		assert.Equal(t, 21, sensor.number("scheduler"))
 		assert.Equal(t, 1, heir.number("reservations"))
+		assert.Zero(t, next.number("takeovers"))
 		assert.LessOrEqual(t, silence, bound+10*time.Microsecond)
 		require.GreaterOrEqual(t, len(starts[40]), 9, "at most one run is lost")
 		for _, start := range starts[40] {

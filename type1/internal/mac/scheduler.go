@@ -30,10 +30,11 @@ type member struct {
 
 // scheduler is the state of the link scheduler.
 type scheduler struct {
-	active  bool
-	barred  phl.Time // from taking over, after resigning
-	members []member
-	turn    uint64
+	active    bool
+	announced bool     // it has sent its first frame
+	barred    phl.Time // from taking over, after resigning
+	members   []member
+	turn      uint64
 
 	lent    frame.Node // who has the medium
 	lentFor frame.Tag  // the reservation, or 0
@@ -91,6 +92,11 @@ func (m *MAC) schedule(now phl.Time) *frame.Frame {
 
 func (m *MAC) choose(now phl.Time) *frame.Frame {
 	s := &m.las
+	if !s.announced {
+		// Even at the cost of a run: in a silence, the next link master would take over too.
+		s.announced = true
+		return m.clock(now)
+	}
 	if now >= m.runAt() {
 		return m.run(now)
 	}

@@ -15,13 +15,11 @@ const everyAddress = 255
 func (m *MAC) upkeep(now, then phl.Time, gap time.Duration) *frame.Frame {
 	s := &m.las
 	searching := s.low > 1 || s.width < everyAddress
-	live := m.Live.Octets()
 	// The others must not take a scheduler that has nothing to do for a dead one.
 	quiet := now.Sub(m.heard) >= 3*m.Slot
 	switch {
-	case then >= s.clockAt && !searching && gap >= m.Cost(frame.Clock.Size(len(live)), 0):
-		s.clockAt, s.unshared = now.Add(clockInterval), max(s.unshared, 1)
-		m.own = frame.Frame{Kind: frame.Clock, Tag: m.term, Time: m.Time(now), Origin: m.Origin, Data: live}
+	case then >= s.clockAt && !searching && gap >= m.Cost(frame.Clock.Size(len(m.Live.Octets())), 0):
+		return m.clock(now)
 	case (then >= s.inviteAt || quiet) && gap >= m.invitation():
 		s.inviteAt, s.inviting, s.garbled = now.Add(m.inviteInterval()), m.Line, false
 		m.own = frame.Frame{Kind: frame.Invite, Low: frame.Node(s.low), High: frame.Node(min(s.low+s.width-1, everyAddress))}
@@ -31,6 +29,13 @@ func (m *MAC) upkeep(now, then phl.Time, gap time.Duration) *frame.Frame {
 	default:
 		return nil
 	}
+	return &m.own
+}
+
+// clock returns the frame that distributes DL-time and the live list.
+func (m *MAC) clock(now phl.Time) *frame.Frame {
+	m.las.clockAt, m.las.unshared = now.Add(clockInterval), max(m.las.unshared, 1)
+	m.own = frame.Frame{Kind: frame.Clock, Tag: m.term, Time: m.Time(now), Origin: m.Origin, Data: m.Live.Octets()}
 	return &m.own
 }
 
