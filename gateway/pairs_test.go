@@ -39,9 +39,14 @@ func (s *side) offer(service common.Service) common.Offer {
 }
 
 // eachPair runs f for every ordered pair of different types that have the services.
+// A short run pairs each type only with the next.
 func eachPair(t *testing.T, from, to common.Service, f func(t *testing.T, in, out *side)) {
-	for _, a := range contract.Own() {
-		for _, b := range contract.Own() {
+	networks := contract.Own()
+	for i, a := range networks {
+		for j, b := range networks {
+			if testing.Short() && j != (i+1)%len(networks) {
+				continue
+			}
 			if a.Type != b.Type && slices.Contains(a.Services, from) && slices.Contains(b.Services, to) {
 				bubble(t, fmt.Sprintf("%d to %d", a.Type, b.Type), func(t *testing.T) { f(t, newSide(t, "in", &a), newSide(t, "out", &b)) })
 			}

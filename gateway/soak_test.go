@@ -105,7 +105,7 @@ func soak(t *testing.T, policy gateway.Policy, seed uint64) {
 	receiving.Wait()
 
 	a, status := g.account(0, 0), g.Status()
-	t.Logf("%d acknowledged and %d uncertain; %+v; %d arrived; opened %d and %d times; heap %d kB at a tenth, at most %d kB later",
+	t.Logf("%d acknowledged and %d uncertain; %+v; %d arrived; opened %d and %d times; heap %d KiB at a tenth, at most %d KiB later",
 		acknowledged, uncertain, a, arrived, status.Endpoints[0].Opens, status.Endpoints[1].Opens, early>>10, highest>>10)
 	assert.GreaterOrEqual(t, a.Received, acknowledged, "every acknowledged message is in the account")
 	assert.LessOrEqual(t, a.Received, acknowledged+uncertain)

@@ -17,6 +17,9 @@ import (
 
 // eachTarget runs f for every type that has the service, with a route to it from a script.
 func eachTarget(t *testing.T, service common.Service, f func(t *testing.T, n *contract.Network, out *side, run func(gateway.Route) (*rig, *script))) {
+	if testing.Short() {
+		t.Skip("the pairs run every type")
+	}
 	for _, n := range contract.Own() {
 		if !slices.Contains(n.Services, service) {
 			continue

@@ -17,7 +17,7 @@ func TestCompareGivesOneJSONResultALine(t *testing.T) {
 	got := command(t, append(quickComparison, "--workload", "bulk", "--json")...)
 	require.Equal(t, exitSuccess, got.code, got.stderr)
 	assert.Regexp(t, `^{"type":4,"workload":"bulk",.*"own_encoding":false,.*"goodput":{"bits_per_second":.*}\n`+
-		`{"type":17,"workload":"bulk",.*"own_encoding":true,.*}\n$`, got.stdout)
+		`({"type":17,"workload":"bulk",.*"own_encoding":true,.*}\n){2}$`, got.stdout)
 	assert.NotContains(t, got.stdout, "recovery", "an absent figure is left out")
 }
 
