@@ -159,11 +159,8 @@ func (s *section) rows(p *plot.Plot, title string, show func(float64) string, ke
 	p.X.Padding = 0
 	p.Y.Min, p.Y.Max = -0.5, float64(len(names))-0.5
 	p.Title.Text = title
-	labels := 6
-	if s.Name == compare.Bulk { // its rows' names and its units are long
-		labels = 3
-	}
-	decades(&p.X, show, labels)
+	const room, mostLabels = 44, 6 // room is the characters that fit along the axis
+	decades(&p.X, show, min(room/(len(show(10*p.X.Max))+1), mostLabels))
 	return key
 }
 
