@@ -3,6 +3,7 @@ package common
 import (
 	"time"
 
+	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -134,6 +135,7 @@ func (NoUser) Event(Event) {}
 // goroutine or lock. After calling one of its methods, have the entity advanced:
 // [phl.Port.Do] does, and so does Wake on a simulated node.
 type Provider interface {
+	sealed.Interface
 	phl.Entity
 	// Attach sets the user. It is called once, before anything else.
 	Attach(User)

@@ -3,6 +3,8 @@ package common
 import (
 	"context"
 	"time"
+
+	"github.com/fieldbus/fieldbus/internal/sealed"
 )
 
 // Station is the interface that every type offers to programs. All methods are
@@ -13,8 +15,9 @@ import (
 // context's error, and whose MaybeSent tells whether the DLSDU may have left.
 //
 // Only this module's stations implement the interface, and it may gain methods.
-// To stand in for a station in a test, open a sim:// endpoint.
+// To stand in for a station in a test, open a sim:// endpoint, or embed the interface.
 type Station interface {
+	sealed.Interface
 	// Node returns the number at which others reach the station.
 	Node() Node
 	Capabilities() Capabilities
@@ -39,15 +42,8 @@ type Station interface {
 	// [ErrState] while the station is not synchronised.
 	NetworkTime() (time.Time, error)
 
-	Manager
-
-	// Close takes the station off its medium. Blocked calls return [ErrClosed].
-	Close() error
-}
-
-// Manager is DL-management (clause 9). Each type's page in docs/ lists its names.
-type Manager interface {
-	// Objects returns the names that Get takes.
+	// Objects returns the names that Get takes. It and the next five methods are
+	// DL-management (clause 9); each type's page in docs/ lists its names.
 	Objects() ([]string, error)
 	Get(name string) (Value, error)
 	Set(name string, v Value) error
@@ -56,10 +52,14 @@ type Manager interface {
 	// NextEvent waits for the oldest event not yet read. The latest 256 are
 	// kept; the counter events_dropped counts any others.
 	NextEvent(ctx context.Context) (Event, error)
+
+	// Close takes the station off its medium. Blocked calls return [ErrClosed].
+	Close() error
 }
 
 // Endpoint is a bound access point. All methods are safe for concurrent use.
 type Endpoint interface {
+	sealed.Interface
 	// Receive waits for the oldest indication. The caller owns its data.
 	Receive(ctx context.Context) (Indication, error)
 	// Respond answers an indication that has a ticket.

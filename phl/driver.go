@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"sync"
 	"time"
+
+	"github.com/fieldbus/fieldbus/internal/sealed"
 )
 
 // Device is a real medium. Receive is called from one goroutine and Send from
@@ -68,6 +70,7 @@ func Drive(first Device, more ...Device) (Port, error) {
 }
 
 type driver struct {
+	sealed.Mark
 	devices []Device
 	links   []Info
 	batches []gathered

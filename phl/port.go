@@ -3,6 +3,8 @@ package phl
 import (
 	"errors"
 	"time"
+
+	"github.com/fieldbus/fieldbus/internal/sealed"
 )
 
 // ErrClosed is returned by a port or device that has been closed.
@@ -30,6 +32,7 @@ type Entity interface {
 // Port is a place on one or more media where an entity runs. Its methods are
 // safe for concurrent use.
 type Port interface {
+	sealed.Interface
 	// Links describes the port's media. There is at least one.
 	Links() []Info
 	// Run starts the entity, which then runs until Close.

@@ -20,7 +20,7 @@ var steadyTransfers = map[string]steady{
 		bind := func(d *device, role type1.Role) type1.SAPID {
 			out := d.buffer(16)
 			d.put(out, pattern(1, 16)...)
-			return d.bind(type1.BindConfig{Role: role, Send: type1.Stores{TimeAvailable: out}, Receive: type1.Stores{TimeAvailable: d.buffer(16)}})
+			return d.bind(type1.SAPConfig{Role: role, Send: type1.Stores{TimeAvailable: out}, Receive: type1.Stores{TimeAvailable: d.buffer(16)}})
 		}
 		bind(b, type1.UnconstrainedResponder)
 		action := type1.Action{Class: type1.UnitdataExchange, SAP: bind(a, type1.Initiator), Remote: b.at(0)}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
@@ -30,7 +31,7 @@ func (e *Entity) Bind(now phl.Time, b common.Binding) (*common.DLSAP, error) {
 	if err = cmp.Or(err, e.checkCount(len(e.saps), "bound addresses")); err != nil {
 		return nil, err
 	}
-	s := &sap{BindConfig: BindConfig{Address: e.local(selector)}, e: e, shared: shared}
+	s := &sap{SAPConfig: SAPConfig{Address: e.local(selector)}, e: e, shared: shared}
 	if err := s.occupy(); err != nil {
 		return nil, err
 	}
@@ -48,7 +49,7 @@ func (s *sap) occupy() (err error) {
 		}
 		e.followers, s.following = append(e.followers, s), new(following)
 	case s.shared.EverySAP && e.every != nil:
-		return InvalidAddress.errorAs(common.ErrInUse, "there is a binding for every SAP already")
+		return status.ClassErrorf(InvalidAddress, common.ErrInUse, "there is a binding for every SAP already")
 	case s.shared.EverySAP:
 		e.every, e.groups = s, append(e.groups, s)
 	default:

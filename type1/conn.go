@@ -71,8 +71,8 @@ type Conn struct {
 	// Guarded as the entity is.
 	inbox
 	cep         *cep
-	own         *SAP // an address that is bound for this connection alone
-	calling     *SAP // where its call waits to be taken
+	own         *AccessPoint // an address that is bound for this connection alone
+	calling     *AccessPoint // where its call waits to be taken
 	established Primitive
 	ended       error
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
@@ -124,7 +125,7 @@ func (c *cep) merge(into *cep, data []byte) error {
 	case into.linked(c.remote.Node, c.peer): // the other end has merged them already
 		c.release()
 	case err != nil:
-		return QoSUnavailable.errorAs(common.ErrInvalid, "%v", err)
+		return status.ClassErrorf(QoSUnavailable, common.ErrInvalid, "%v", err)
 	case into.terms.Class == Publisher:
 		f := into.offerFrame(frame.Accept, data)
 		f.Flags, f.Destination, f.Tag = frame.Ask, c.remote.Node, c.peer

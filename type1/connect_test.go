@@ -45,9 +45,9 @@ func TestNegotiationLowersPriorityAndSizeAndRaisesTheRest(t *testing.T) {
 func TestTheProviderRejectsWithEachOfItsReasons(t *testing.T) {
 	r := newRig(t)
 	a, b := r.pair()
-	b.bind(type1.BindConfig{Address: b.at(2), Role: type1.Initiator})
+	b.bind(type1.SAPConfig{Address: b.at(2), Role: type1.Initiator})
 	busy := a.create(type1.Queue, 1, 8)
-	a.bind(type1.BindConfig{Address: a.at(2), Send: type1.Stores{Urgent: busy}})
+	a.bind(type1.SAPConfig{Address: a.at(2), Send: type1.Stores{Urgent: busy}})
 	for _, c := range []struct {
 		request type1.ConnectRequest
 		by      type1.Originator
@@ -106,7 +106,7 @@ func TestAUsersReasonAndDataReachTheOtherEnd(t *testing.T) {
 
 	near, _ := connect(a, b, type1.QoS{}, type1.QoS{})
 	a.send(near, 1)
-	a.UnbindAddress(a.now(), a.sap)
+	a.UnbindSAP(a.now(), a.sap)
 	a.expectStatus(type1.DataConfirm, type1.ResetOrDisconnection)
 	a.expectCause(type1.DisconnectIndication, type1.LocalProvider, type1.PermanentFailure)
 	b.expectCause(type1.DisconnectIndication, type1.RemoteUser, type1.Unbound)
@@ -153,8 +153,8 @@ func TestTheFirstOfAGroupToRespondWins(t *testing.T) {
 	r := newRig(t)
 	a, b, c := r.trio()
 	group := type1.Address{Node: 4, Group: true}
-	b.bind(type1.BindConfig{Address: group, Role: type1.Group})
-	c.bind(type1.BindConfig{Address: group, Role: type1.Group})
+	b.bind(type1.SAPConfig{Address: group, Role: type1.Group})
+	c.bind(type1.SAPConfig{Address: group, Role: type1.Group})
 	a.call(type1.ConnectRequest{To: group})
 	c.respond(type1.ConnectResponse{From: c.sap})
 	assert.Equal(t, c.at(1), a.expect(type1.ConnectConfirm).Remote)

@@ -44,9 +44,9 @@ func (s *Station) Connect(ctx context.Context, r ConnectRequest) (*Conn, error) 
 // crossing call into the request. The connection's methods do the waiting.
 func (s *Station) BeginConnect(r ConnectRequest) (*Conn, error) {
 	return station.Query(s.core, connectOp(&r), func(now phl.Time) (_ *Conn, err error) {
-		var own *SAP
+		var own *AccessPoint
 		if r.From == 0 {
-			if own, err = s.bind(BindConfig{Address: Address{Selector: s.freeSelector(r.DLCEP)}}); err != nil {
+			if own, err = s.bind(SAPConfig{Address: Address{Selector: s.freeSelector(r.DLCEP)}}); err != nil {
 				return nil, err
 			}
 			// Nobody listens there.

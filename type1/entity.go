@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/sealed"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
 	"github.com/fieldbus/fieldbus/type1/internal/history"
@@ -22,6 +24,7 @@ import (
 // exactly one confirm, never from within the call that made it. After a call,
 // have the entity advanced, as for any provider.
 type Entity struct {
+	mark
 	config  Config
 	mac     *mac.MAC
 	user    common.User
@@ -73,6 +76,9 @@ type occupant struct {
 	sap *sap
 	cep *cep
 }
+
+// mark is embedded under a name that is not exported.
+type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 
@@ -202,7 +208,7 @@ func (e *Entity) checkCount(count int, what string) error {
 // checkSelector refuses a selector that cannot be given out.
 func (e *Entity) checkSelector(s Selector) error {
 	if _, taken := e.selectors[s]; taken {
-		return InvalidAddress.errorAs(common.ErrInUse, "selector %d is in use", s)
+		return status.ClassErrorf(InvalidAddress, common.ErrInUse, "selector %d is in use", s)
 	}
 	return e.local(s).check()
 }

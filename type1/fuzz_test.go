@@ -134,9 +134,9 @@ func (p *player) step(d *device) {
 	case 6:
 		_ = d.ResetResponse(now, p.cep(d), p.data())
 	case 7:
-		_, _ = d.BindAddress(type1.BindConfig{Address: p.address(), Role: pick[type1.Role](&p.script, 5), Send: type1.Stores{Normal: type1.StoreID(p.pick(7))}})
+		_, _ = d.BindSAP(type1.SAPConfig{Address: p.address(), Role: pick[type1.Role](&p.script, 5), Send: type1.Stores{Normal: type1.StoreID(p.pick(7))}})
 	case 8:
-		d.UnbindAddress(now, type1.SAPID(p.pick(60)))
+		d.UnbindSAP(now, type1.SAPID(p.pick(60)))
 		_ = d.Delete(type1.StoreID(p.pick(60)))
 	case 9:
 		_ = d.Put(now, type1.StoreID(p.pick(7)), p.data(), true)

@@ -10,9 +10,9 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// SAP is a bound DL(SAP)-address of a [Station]. It sends and receives
+// AccessPoint is a bound DL(SAP)-address of a [Station]. It sends and receives
 // connectionless data, and dials and accepts connections, as its role allows.
-type SAP struct {
+type AccessPoint struct {
 	station *Station
 	id      SAPID
 	address Address
@@ -24,33 +24,33 @@ type SAP struct {
 }
 
 // Listen binds a selector with the role Basic, to accept connections there.
-func (s *Station) Listen(at Selector) (*SAP, error) {
-	return s.BindAddress(BindConfig{Address: Address{Selector: at}})
+func (s *Station) Listen(at Selector) (*AccessPoint, error) {
+	return s.BindSAP(SAPConfig{Address: Address{Selector: at}})
 }
 
-// BindAddress is DL-BIND.
-func (s *Station) BindAddress(c BindConfig) (*SAP, error) {
-	return station.Query(s.core, fmt.Sprintf("bind selector %d", c.Address.Selector), func(phl.Time) (*SAP, error) { return s.bind(c) })
+// BindSAP is DL-BIND.
+func (s *Station) BindSAP(c SAPConfig) (*AccessPoint, error) {
+	return station.Query(s.core, fmt.Sprintf("bind selector %d", c.Address.Selector), func(phl.Time) (*AccessPoint, error) { return s.bind(c) })
 }
 
-func (s *Station) bind(c BindConfig) (*SAP, error) {
-	id, err := s.entity.BindAddress(c)
+func (s *Station) bind(c SAPConfig) (*AccessPoint, error) {
+	id, err := s.entity.BindSAP(c)
 	if err != nil {
 		return nil, err
 	}
 	own := s.entity.saps[id]
-	a := &SAP{station: s, id: id, address: own.Address}
+	a := &AccessPoint{station: s, id: id, address: own.Address}
 	own.full, s.saps[id] = func() bool { return a.full() || len(a.calls) >= inboxDepth }, a
 	return a, nil
 }
 
 // ID returns the DL-identifier, for an [Action] or a [ConnectResponse].
-func (a *SAP) ID() SAPID { return a.id }
+func (a *AccessPoint) ID() SAPID { return a.id }
 
 // Address returns the address that is bound.
-func (a *SAP) Address() Address { return a.address }
+func (a *AccessPoint) Address() Address { return a.address }
 
-func (a *SAP) observe(p *Primitive) {
+func (a *AccessPoint) observe(p *Primitive) {
 	s := a.station
 	if p.Kind != ConnectIndication {
 		a.add(p, s.entity)
@@ -64,7 +64,7 @@ func (a *SAP) observe(p *Primitive) {
 
 // Unitdata is DL-UNITDATA. It returns when the data has left or, if the message
 // asks for that, when the remote entity has taken it.
-func (a *SAP) Unitdata(ctx context.Context, u Unitdata) error {
+func (a *AccessPoint) Unitdata(ctx context.Context, u Unitdata) error {
 	_, err := a.station.core.Call(ctx, func() string { return fmt.Sprintf("UNITDATA to %v", u.To) },
 		func(now phl.Time, id common.RequestID) error { return a.station.entity.Unitdata(now, id, a.id, &u) })
 	return err
@@ -72,7 +72,7 @@ func (a *SAP) Unitdata(ctx context.Context, u Unitdata) error {
 
 // Next waits for the oldest [UnitdataIndication] or [ExchangeIndication]. While
 // 64 DLSDUs are unread, the address refuses more.
-func (a *SAP) Next(ctx context.Context) (p Primitive, err error) {
+func (a *AccessPoint) Next(ctx context.Context) (p Primitive, err error) {
 	err = a.wait(ctx, "receive", func() (ok bool) {
 		p, ok = a.take()
 		return ok
@@ -80,7 +80,7 @@ func (a *SAP) Next(ctx context.Context) (p Primitive, err error) {
 	return p, err
 }
 
-func (a *SAP) wait(ctx context.Context, op string, try func() bool) error {
+func (a *AccessPoint) wait(ctx context.Context, op string, try func() bool) error {
 	return a.station.core.Wait(ctx, op, &a.changed, func(phl.Time) (bool, error) {
 		if a.closed {
 			return false, common.ErrClosed
@@ -90,7 +90,7 @@ func (a *SAP) wait(ctx context.Context, op string, try func() bool) error {
 }
 
 // NextCall waits for the oldest connect indication, which the user must accept, merge or reject.
-func (a *SAP) NextCall(ctx context.Context) (call *Call, err error) {
+func (a *AccessPoint) NextCall(ctx context.Context) (call *Call, err error) {
 	err = a.wait(ctx, "accept", func() bool {
 		if len(a.calls) > 0 {
 			call = a.calls[0]
@@ -104,7 +104,7 @@ func (a *SAP) NextCall(ctx context.Context) (call *Call, err error) {
 // Accept waits for a connection and agrees to it. The zero QoS takes what the
 // caller asks for. A call that comes to nothing is passed over, unless the cause
 // is that this end cannot have the QoS.
-func (a *SAP) Accept(ctx context.Context, qos QoS) (*Conn, error) {
+func (a *AccessPoint) Accept(ctx context.Context, qos QoS) (*Conn, error) {
 	for {
 		call, err := a.NextCall(ctx)
 		if err != nil {
@@ -121,7 +121,7 @@ func (a *SAP) Accept(ctx context.Context, qos QoS) (*Conn, error) {
 }
 
 // Close is DL-UNBIND. The address's connections end, and blocked calls fail.
-func (a *SAP) Close() error {
+func (a *AccessPoint) Close() error {
 	// The only failure is that the station is closed already.
 	_ = a.station.core.Do("unbind", func(now phl.Time) error {
 		a.unbind(now)
@@ -130,10 +130,10 @@ func (a *SAP) Close() error {
 	return nil
 }
 
-func (a *SAP) unbind(now phl.Time) {
+func (a *AccessPoint) unbind(now phl.Time) {
 	if !a.closed {
 		a.closed = true
-		a.station.entity.UnbindAddress(now, a.id)
+		a.station.entity.UnbindSAP(now, a.id)
 		delete(a.station.saps, a.id)
 		a.changed.Raise()
 	}

@@ -2,7 +2,6 @@ package type1_test
 
 import (
 	"encoding/binary"
-	"flag"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -16,8 +15,6 @@ import (
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type1"
 )
-
-var soak = flag.Bool("soak", false, "run a simulated day with faults")
 
 // ledger is what all the users of a storm know together.
 type ledger struct {
@@ -303,12 +300,9 @@ func TestDeliveryKeepsItsPromisesUnderLossDuplicationReorderingAndRestarts(t *te
 }
 
 func TestADayOfFaults(t *testing.T) {
-	if !*soak {
-		t.Skip("run with -soak")
-	}
 	testenv.Sweep(t, 2, func(t *testing.T, seed uint64) {
 		l := newStorm(t, seed, 31_250)
-		l.rage(24*time.Hour, 200*time.Millisecond)
+		l.rage(testenv.SoakTime(20*time.Second), 200*time.Millisecond)
 		t.Logf("%d requests, deliveries %v, %d reset indications, %d restarts", l.requests, l.deliveries, l.resets, l.restarts)
 	})
 }

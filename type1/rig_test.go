@@ -142,7 +142,7 @@ func (d *device) powerOn() {
 		d.seen[len(d.seen)-1].Data = slices.Clone(p.Data)
 	})
 	d.node.Start(d)
-	d.sap = d.bind(type1.BindConfig{Address: type1.Address{Selector: 1}})
+	d.sap = d.bind(type1.SAPConfig{Address: type1.Address{Selector: 1}})
 }
 
 func (d *device) Receive(now phl.Time, ev *phl.Event) phl.Time {
@@ -185,9 +185,9 @@ func (d *device) number(name string) int {
 	return int(n)
 }
 
-func (d *device) bind(c type1.BindConfig) type1.SAPID {
+func (d *device) bind(c type1.SAPConfig) type1.SAPID {
 	d.rig.Helper()
-	id, err := d.BindAddress(c)
+	id, err := d.BindSAP(c)
 	d.ok(err)
 	return id
 }

@@ -35,8 +35,8 @@ type Defaults struct {
 	ControlDelay, DataDelay, LocalDelay, RemoteDelay time.Duration
 }
 
-// BindConfig describes a DL(SAP)-address to bind.
-type BindConfig struct {
+// SAPConfig describes a DL(SAP)-address to bind.
+type SAPConfig struct {
 	User UserID
 	// Address is a group's for the role [Group]. Otherwise its Node is the station's or zero.
 	Address Address
@@ -51,7 +51,7 @@ type BindConfig struct {
 
 // sap is a bound address, of the type's own services or of the common ones.
 type sap struct {
-	BindConfig
+	SAPConfig
 	e              *Entity
 	id             SAPID
 	sinks, sources [frame.Urgent + 1]*store
@@ -63,15 +63,15 @@ type sap struct {
 	following *following
 }
 
-// BindAddress is DL-BIND (5.4.3).
-func (e *Entity) BindAddress(c BindConfig) (SAPID, error) {
+// BindSAP is DL-BIND (5.4.3).
+func (e *Entity) BindSAP(c SAPConfig) (SAPID, error) {
 	if !c.Address.Group && c.Address.Node == frame.All {
 		c.Address.Node = e.config.Address
 	}
 	if err := e.checkBinding(&c); err != nil {
 		return 0, err
 	}
-	s := &sap{BindConfig: c, e: e}
+	s := &sap{SAPConfig: c, e: e}
 	if err := s.attachStores(); err != nil {
 		s.detachStores()
 		return 0, err
@@ -86,7 +86,7 @@ func (e *Entity) BindAddress(c BindConfig) (SAPID, error) {
 	return s.id, nil
 }
 
-func (e *Entity) checkBinding(c *BindConfig) error {
+func (e *Entity) checkBinding(c *SAPConfig) error {
 	switch {
 	case c.Role > UnconstrainedResponder:
 		return RoleNotSupported.errorf("role is %d; allowed: 0 to %d", c.Role, UnconstrainedResponder)
@@ -172,9 +172,9 @@ func (s *sap) detachStores() {
 	}
 }
 
-// UnbindAddress is DL-UNBIND (5.4.4). It first disconnects the address's DLCEPs
+// UnbindSAP is DL-UNBIND (5.4.4). It first disconnects the address's DLCEPs
 // and ends its requests. An unknown identifier is ignored.
-func (e *Entity) UnbindAddress(now phl.Time, id SAPID) {
+func (e *Entity) UnbindSAP(now phl.Time, id SAPID) {
 	if s := e.saps[id]; s != nil && s.shared == nil {
 		e.at(now)
 		s.unbind()

@@ -19,7 +19,7 @@ func TestEachRoleTakesTheBindingsOfTable5AndARefusalChangesNothing(t *testing.T)
 		for queuing := range type1.Queue + 1 {
 			for _, sending := range []bool{false, true} {
 				store, innocent := d.create(queuing, 1, 8), d.create(type1.Queue, 1, 8)
-				c := type1.BindConfig{Role: role, Address: type1.Address{Selector: 2, Group: role == type1.Group}, Receive: type1.Stores{TimeAvailable: innocent}}
+				c := type1.SAPConfig{Role: role, Address: type1.Address{Selector: 2, Group: role == type1.Group}, Receive: type1.Stores{TimeAvailable: innocent}}
 				if role == type1.ConstrainedResponder {
 					c.Remote = d.at(9)
 				}
@@ -28,11 +28,11 @@ func TestEachRoleTakesTheBindingsOfTable5AndARefusalChangesNothing(t *testing.T)
 				if c.Receive.Urgent = store; sending {
 					c.Receive.Urgent, c.Send.Urgent, allowed = 0, store, role == type1.Basic && queue || exchanges && !queue
 				}
-				id, err := d.BindAddress(c)
+				id, err := d.BindSAP(c)
 				if allowed {
 					require.NoError(t, err, "%+v", c)
 					require.ErrorIs(t, d.Delete(store), type1.ResourceInUse)
-					d.UnbindAddress(0, id)
+					d.UnbindSAP(0, id)
 				} else {
 					require.ErrorIs(t, err, type1.InvalidBinding, "%+v", c)
 				}
@@ -46,7 +46,7 @@ func TestEachRoleTakesTheBindingsOfTable5AndARefusalChangesNothing(t *testing.T)
 func TestBindingHasAStatusForEachMistake(t *testing.T) {
 	d := newRig(t).add(type1.Config{Address: 1})
 	buffer := d.buffer(8)
-	for status, c := range map[type1.Status]type1.BindConfig{
+	for status, c := range map[type1.Status]type1.SAPConfig{
 		type1.InvalidAddress:       {Address: d.at(1)},
 		type1.RoleNotSupported:     {Role: 9},
 		type1.InvalidRemoteAddress: {Role: type1.ConstrainedResponder},
@@ -54,7 +54,7 @@ func TestBindingHasAStatusForEachMistake(t *testing.T) {
 		type1.ParameterConstraint:  {Defaults: type1.Defaults{ControlDelay: time.Second, DataDelay: time.Minute}},
 		type1.InvalidBinding:       {Role: type1.Initiator, Receive: type1.Stores{Normal: buffer, Urgent: buffer}},
 	} {
-		_, err := d.BindAddress(c)
+		_, err := d.BindSAP(c)
 		assert.ErrorIs(t, err, status)
 	}
 }
@@ -109,8 +109,8 @@ func TestRemoteConfirmationTellsWhatBecameOfTheData(t *testing.T) {
 	r := newRig(t)
 	a, b := r.pair()
 	queue := b.create(type1.Queue, 1, 256)
-	bound := b.bind(type1.BindConfig{Address: b.at(2), User: 5, Receive: type1.Stores{TimeAvailable: queue}})
-	b.bind(type1.BindConfig{Address: b.at(3), Role: type1.Initiator})
+	bound := b.bind(type1.SAPConfig{Address: b.at(2), User: 5, Receive: type1.Stores{TimeAvailable: queue}})
+	b.bind(type1.SAPConfig{Address: b.at(3), Role: type1.Initiator})
 	a.loseFirst(2, frame.Reply)
 	for _, c := range []struct {
 		to     type1.Address
@@ -136,7 +136,7 @@ func TestAGroupsMembersHearUnitdataAndAnswerAListenerQuery(t *testing.T) {
 	a.expectStatus(type1.ListenerQueryConfirm, type1.Timeout)
 	a.ok(a.ListenerQuery(a.now(), r.id(), group, 0))
 	r.quiet()
-	b.bind(type1.BindConfig{Address: group, Role: type1.Group})
+	b.bind(type1.SAPConfig{Address: group, Role: type1.Group})
 	a.expectStatus(type1.ListenerQueryConfirm, type1.Success)
 
 	assert.ErrorIs(t, a.unitdata(type1.Unitdata{To: group, RemoteConfirm: true, Data: []byte{1}}), type1.IncompatibleCalledRole)
@@ -149,7 +149,7 @@ func TestAGroupsMembersHearUnitdataAndAnswerAListenerQuery(t *testing.T) {
 func TestDeferredUnitdataWaitsForACompelItsDelayOrAnUnbind(t *testing.T) {
 	r := newRig(t)
 	a, b := r.pair()
-	a.sap = a.bind(type1.BindConfig{Address: a.at(2), Defaults: type1.Defaults{Policy: type1.Explicit}})
+	a.sap = a.bind(type1.SAPConfig{Address: a.at(2), Defaults: type1.Defaults{Policy: type1.Explicit}})
 	a.ok(a.unitdata(type1.Unitdata{To: b.at(1), Data: []byte{1}, ConfirmDelay: 10 * time.Second}))
 	a.ok(a.unitdata(type1.Unitdata{To: b.at(1), Data: []byte{2}}))
 	a.ok(a.unitdata(type1.Unitdata{To: b.at(1), Data: []byte{3}, Priority: type1.Normal}))
@@ -160,7 +160,7 @@ func TestDeferredUnitdataWaitsForACompelItsDelayOrAnUnbind(t *testing.T) {
 	assert.Equal(t, []byte{3}, b.expect(type1.UnitdataIndication).Data)
 	a.expectStatus(type1.UnitdataConfirm, type1.Success)
 	a.expectStatus(type1.UnitdataConfirm, type1.TimeoutBeforeSending)
-	a.UnbindAddress(a.now(), a.sap)
+	a.UnbindSAP(a.now(), a.sap)
 	a.expectStatus(type1.UnitdataConfirm, type1.TerminatedByUnbind)
 }
 
@@ -169,8 +169,8 @@ func TestAnExchangeTakesTheHighestBufferAtOrAboveItsPriority(t *testing.T) {
 	a, b := r.pair()
 	request, replies := a.create(type1.BufferNR, 0, 8), a.create(type1.Queue, 4, 8)
 	low, urgent, received := b.buffer(8), b.create(type1.BufferNR, 0, 8), b.buffer(8)
-	initiator := a.bind(type1.BindConfig{Address: a.at(2), Role: type1.Initiator, Send: type1.Stores{Normal: request}, Receive: type1.Stores{Urgent: replies}})
-	b.bind(type1.BindConfig{
+	initiator := a.bind(type1.SAPConfig{Address: a.at(2), Role: type1.Initiator, Send: type1.Stores{Normal: request}, Receive: type1.Stores{Urgent: replies}})
+	b.bind(type1.SAPConfig{
 		Address: b.at(2), Role: type1.ConstrainedResponder, Remote: a.at(2), IndicateNull: true,
 		Send: type1.Stores{TimeAvailable: low, Urgent: urgent}, Receive: type1.Stores{Normal: received},
 	})
@@ -194,7 +194,7 @@ func TestAnExchangeTakesTheHighestBufferAtOrAboveItsPriority(t *testing.T) {
 	a.expectStatus(type1.ExchangeIndication, type1.InitiatorLimitation)
 	b.expect(type1.ExchangeIndication)
 
-	action.SAP = a.bind(type1.BindConfig{Address: a.at(3), Role: type1.Initiator})
+	action.SAP = a.bind(type1.SAPConfig{Address: a.at(3), Role: type1.Initiator})
 	for to, status := range map[type1.Address]type1.Status{b.at(2): type1.DifferentInitiator, b.at(1): type1.IncompatibleCalledRole} {
 		action.Remote = to
 		a.compel(action)

@@ -255,10 +255,10 @@ func TestASequenceCarriesOutEveryClassOfActionInItsSlot(t *testing.T) {
 	long := b.buffer(600)
 	b.put(long, pattern(1, 600)...)
 	publisher := b.publish(6, type1.QoS{Send: type1.Flow{Store: long, MaxSize: 600}})
-	deferring := b.bind(type1.BindConfig{Address: b.at(2), Defaults: type1.Defaults{Policy: type1.Explicit}})
+	deferring := b.bind(type1.SAPConfig{Address: b.at(2), Defaults: type1.Defaults{Policy: type1.Explicit}})
 	b.ok(b.Unitdata(b.now(), r.id(), deferring, &type1.Unitdata{To: a.at(1), Data: []byte{1}}))
-	initiator := b.bind(type1.BindConfig{Address: b.at(3), Role: type1.Initiator, IndicateNull: true})
-	a.bind(type1.BindConfig{Address: a.at(3), Role: type1.UnconstrainedResponder})
+	initiator := b.bind(type1.SAPConfig{Address: b.at(3), Role: type1.Initiator, IndicateNull: true})
+	a.bind(type1.SAPConfig{Address: a.at(3), Role: type1.UnconstrainedResponder})
 	b.granted(type1.Sequence{Elements: []type1.Action{
 		{Class: type1.RemoteDLCEP, CEP: subscriber}, local(publisher),
 		{Class: type1.LocalAddress, SAP: deferring}, {Class: type1.UnitdataExchange, SAP: initiator, Remote: a.at(3)},

@@ -30,7 +30,7 @@ type Station struct {
 	entity *Entity
 
 	// Guarded as the entity is.
-	saps      map[SAPID]*SAP
+	saps      map[SAPID]*AccessPoint
 	conns     map[CEPID]*Conn
 	schedules map[ScheduleID]*Schedule
 }
@@ -42,7 +42,7 @@ func New(port phl.Port, config Config) (*Station, error) {
 	if err != nil {
 		return nil, errors.Join(err, port.Close())
 	}
-	s := &Station{entity: entity, saps: map[SAPID]*SAP{}, conns: map[CEPID]*Conn{}, schedules: map[ScheduleID]*Schedule{}}
+	s := &Station{entity: entity, saps: map[SAPID]*AccessPoint{}, conns: map[CEPID]*Conn{}, schedules: map[ScheduleID]*Schedule{}}
 	entity.observe, entity.forgotten, entity.unscheduled = s.observe, s.forgetConn, s.forgetSchedule
 	if s.core, err = station.Start(port, entity, config.Logger); err != nil {
 		return nil, err
@@ -98,7 +98,7 @@ func (s *Station) Compel(a Action) error {
 	return s.core.Do("compel", func(now phl.Time) error { return s.entity.Compel(now, &a, 0) })
 }
 
-// Create is DL-CREATE. The identifier serves to bind the buffer or queue, in a [BindConfig] or a [Flow].
+// Create is DL-CREATE. The identifier serves to bind the buffer or queue, in a [SAPConfig] or a [Flow].
 func (s *Station) Create(c StoreConfig) (StoreID, error) {
 	return station.Query(s.core, "create", func(phl.Time) (StoreID, error) { return s.entity.Create(c) })
 }

@@ -186,7 +186,7 @@ func TestAnIdleStreamIsReleasedAndMadeAgain(t *testing.T) {
 }
 
 // echo serves connections until the station closes.
-func echo(listener *type1.SAP, wg *sync.WaitGroup) {
+func echo(listener *type1.AccessPoint, wg *sync.WaitGroup) {
 	ctx := context.Background()
 	for conn, err := listener.Accept(ctx, type1.QoS{}); err == nil; conn, err = listener.Accept(ctx, type1.QoS{}) {
 		wg.Go(func() {

@@ -1,9 +1,8 @@
 package type1
 
 import (
-	"fmt"
-
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 )
 
 // Status is the result of a service. It is the common.Status of this type.
@@ -66,81 +65,63 @@ const (
 	Cancelled
 )
 
-var statuses = [...]struct {
-	name  string
-	class error
-}{
-	Success:                 {"success", nil},
-	InsufficientResources:   {"insufficient resources", common.ErrNoResources},
-	ParameterConstraint:     {"parameter violates management constraint", common.ErrInvalid},
-	NumberConstraint:        {"number of requests violates management constraint", common.ErrNoResources},
-	ResourceInUse:           {"resource in use", common.ErrInUse},
-	ManagementControlled:    {"management-controlled resource", common.ErrState},
-	InvalidAddress:          {"address invalid or unavailable", common.ErrInvalid},
-	RoleNotSupported:        {"role not supported", common.ErrInvalid},
-	InvalidRemoteAddress:    {"remote address invalid", common.ErrInvalid},
-	InvalidBinding:          {"invalid buffer or queue binding", common.ErrInvalid},
-	InconsistentWithRole:    {"parameter inconsistent with role", common.ErrInvalid},
-	InvalidSize:             {"invalid DLSDU size", common.ErrTooLong},
-	EmptyBuffer:             {"empty buffer", common.ErrEmpty},
-	EmptyQueue:              {"empty queue", common.ErrEmpty},
-	QueueFull:               {"queue full", common.ErrNoResources},
-	IncorrectAmount:         {"incorrect amount of data", common.ErrTooLong},
-	IncompatibleState:       {"incompatible state", common.ErrState},
-	ResetOrDisconnection:    {"reset or disconnection", common.ErrDisconnected},
-	Timeout:                 {"timeout", common.ErrTimeout},
-	Disconnection:           {"disconnection", common.ErrDisconnected},
-	NoUserData:              {"no data specified", common.ErrInvalid},
-	QoSUnavailable:          {"requested QoS unavailable", common.ErrTooLong},
-	InvalidCallingID:        {"calling identifier invalid", common.ErrNoSAP},
-	IncompatibleCallingRole: {"incompatible role for calling address", common.ErrNoSAP},
-	IncompatibleCalledRole:  {"incompatible role for called address", common.ErrNoSAP},
-	TerminatedByUnbind:      {"terminated by unbind", common.ErrClosed},
-	ResponderLimitation:     {"resource limitation in responder", common.ErrNoResources},
-	ResponderFault:          {"fault in responder", common.ErrRefused},
-	TimeoutBeforeSending:    {"timeout before transmission", common.ErrTimeout},
-	TimeoutAfterSending:     {"timeout after transmission", common.ErrTimeout},
-	InitiatorLimitation:     {"resource limitation in initiator", common.ErrNoResources},
-	DifferentInitiator:      {"responder paired with different initiator", common.ErrNoSAP},
-	InappropriateRequest:    {"inappropriate request", common.ErrState},
-	InvalidSequence:         {"invalid sequence definition", common.ErrInvalid},
-	CannotCommitStart:       {"cannot commit to start window", common.ErrNoResources},
-	CannotCommitPeriod:      {"cannot commit to periodicity", common.ErrNoResources},
-	SequenceNotDefined:      {"sequence not defined", common.ErrInvalid},
-	NotSubsettable:          {"sequence not subsettable", common.ErrState},
-	InvalidParameter:        {"invalid parameter", common.ErrInvalid},
-	UnknownAddress:          {"address unknown", common.ErrNoSAP},
-	NoAnswer:                {"no answer", common.ErrTimeout},
-	ReplyTooLong:            {"reply too long", common.ErrTooLong},
-	Cancelled:               {"cancelled", common.ErrState},
+var statuses = status.Table{
+	Success:                 status.Success("success", ""),
+	InsufficientResources:   status.Failure("insufficient resources", "", common.ErrNoResources),
+	ParameterConstraint:     status.Failure("parameter violates management constraint", "", common.ErrInvalid),
+	NumberConstraint:        status.Failure("number of requests violates management constraint", "", common.ErrNoResources),
+	ResourceInUse:           status.Failure("resource in use", "", common.ErrInUse),
+	ManagementControlled:    status.Failure("management-controlled resource", "", common.ErrState),
+	InvalidAddress:          status.Failure("address invalid or unavailable", "", common.ErrInvalid),
+	RoleNotSupported:        status.Failure("role not supported", "", common.ErrInvalid),
+	InvalidRemoteAddress:    status.Failure("remote address invalid", "", common.ErrInvalid),
+	InvalidBinding:          status.Failure("invalid buffer or queue binding", "", common.ErrInvalid),
+	InconsistentWithRole:    status.Failure("parameter inconsistent with role", "", common.ErrInvalid),
+	InvalidSize:             status.Failure("invalid DLSDU size", "", common.ErrTooLong),
+	EmptyBuffer:             status.Failure("empty buffer", "", common.ErrEmpty),
+	EmptyQueue:              status.Failure("empty queue", "", common.ErrEmpty),
+	QueueFull:               status.Failure("queue full", "", common.ErrNoResources),
+	IncorrectAmount:         status.Failure("incorrect amount of data", "", common.ErrTooLong),
+	IncompatibleState:       status.Failure("incompatible state", "", common.ErrState),
+	ResetOrDisconnection:    status.Failure("reset or disconnection", "", common.ErrDisconnected),
+	Timeout:                 status.Failure("timeout", "", common.ErrTimeout),
+	Disconnection:           status.Failure("disconnection", "", common.ErrDisconnected),
+	NoUserData:              status.Failure("no data specified", "", common.ErrInvalid),
+	QoSUnavailable:          status.Failure("requested QoS unavailable", "", common.ErrTooLong),
+	InvalidCallingID:        status.Failure("calling identifier invalid", "", common.ErrNoSAP),
+	IncompatibleCallingRole: status.Failure("incompatible role for calling address", "", common.ErrNoSAP),
+	IncompatibleCalledRole:  status.Failure("incompatible role for called address", "", common.ErrNoSAP),
+	TerminatedByUnbind:      status.Failure("terminated by unbind", "", common.ErrClosed),
+	ResponderLimitation:     status.Failure("resource limitation in responder", "", common.ErrNoResources),
+	ResponderFault:          status.Failure("fault in responder", "", common.ErrRefused),
+	TimeoutBeforeSending:    status.Failure("timeout before transmission", "", common.ErrTimeout),
+	TimeoutAfterSending:     status.Failure("timeout after transmission", "", common.ErrTimeout),
+	InitiatorLimitation:     status.Failure("resource limitation in initiator", "", common.ErrNoResources),
+	DifferentInitiator:      status.Failure("responder paired with different initiator", "", common.ErrNoSAP),
+	InappropriateRequest:    status.Failure("inappropriate request", "", common.ErrState),
+	InvalidSequence:         status.Failure("invalid sequence definition", "", common.ErrInvalid),
+	CannotCommitStart:       status.Failure("cannot commit to start window", "", common.ErrNoResources),
+	CannotCommitPeriod:      status.Failure("cannot commit to periodicity", "", common.ErrNoResources),
+	SequenceNotDefined:      status.Failure("sequence not defined", "", common.ErrInvalid),
+	NotSubsettable:          status.Failure("sequence not subsettable", "", common.ErrState),
+	InvalidParameter:        status.Failure("invalid parameter", "", common.ErrInvalid),
+	UnknownAddress:          status.Failure("address unknown", "", common.ErrNoSAP),
+	NoAnswer:                status.Failure("no answer", "", common.ErrTimeout),
+	ReplyTooLong:            status.Failure("reply too long", "", common.ErrTooLong),
+	Cancelled:               status.Failure("cancelled", "", common.ErrState),
 }
 
 // String gives the standard's name, shortened.
-func (s Status) String() string {
-	if int(s) >= len(statuses) {
-		return "reserved"
-	}
-	return statuses[s].name
-}
+func (s Status) String() string { return statuses.At(int(s)).Name }
 
 // Error gives the name, which explains itself.
-func (s Status) Error() string { return s.String() }
+func (s Status) Error() string { return statuses.At(int(s)).Text() }
 
 // Class returns the class of a failure, or nil for Success.
-func (s Status) Class() error {
-	if int(s) >= len(statuses) {
-		return common.ErrInvalid
-	}
-	return statuses[s].class
-}
+func (s Status) Class() error { return statuses.At(int(s)).Class }
 
 func (s Status) errorf(format string, args ...any) error {
 	return common.StatusErrorf(s, format, args...)
-}
-
-// errorAs is errorf for a cause that is not in the status's usual class.
-func (s Status) errorAs(class error, format string, args ...any) error {
-	return &common.Error{Class: class, Status: s, Reason: fmt.Sprintf(format, args...)}
 }
 
 // checkSize refuses data outside the limits, as too long or as invalid.
@@ -152,5 +133,5 @@ func (s Status) checkSize(data []byte, least, most int) error {
 	if len(data) < least {
 		class = common.ErrInvalid
 	}
-	return s.errorAs(class, "data has %d octets; allowed: %d to %d", len(data), least, most)
+	return status.ClassErrorf(s, class, "data has %d octets; allowed: %d to %d", len(data), least, most)
 }

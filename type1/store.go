@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -228,7 +229,7 @@ func (e *Entity) attach(id StoreID, d common.Direction, allowed ...Queuing) (*st
 		return nil, InvalidBinding.errorf("an address sends from queue %d, and received data would have no destination", id)
 	}
 	if err := s.Attach(d); err != nil {
-		return nil, InvalidBinding.errorAs(common.ErrInUse, "store %d is bound already: %v", id, err)
+		return nil, status.ClassErrorf(InvalidBinding, common.ErrInUse, "store %d is bound already: %v", id, err)
 	}
 	return s, nil
 }

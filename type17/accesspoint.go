@@ -58,6 +58,6 @@ func (p *AccessPoint) Receive(ctx context.Context) (Indication, error) {
 	return Indication{in, p.sapID, p.queueID}, nil
 }
 
-// Unbind is DL-UNBIND (5.8). Unconfirmed requests end with [Unbound], and the
+// Close is DL-UNBIND (5.8). Unconfirmed requests end with [Unbound], and the
 // queues are free to be bound again or deleted. Unbinding twice does nothing.
-func (p *AccessPoint) Unbind() error { return p.endpoint.Close() }
+func (p *AccessPoint) Close() error { return p.endpoint.Close() }

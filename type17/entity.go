@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17/frame"
 	"github.com/fieldbus/fieldbus/type17/internal/network"
@@ -18,6 +19,7 @@ import (
 // Have it advanced after reading from a full queue, as after any other call:
 // that is when ASS data that has waited for room comes in.
 type Entity struct {
+	mark
 	config   Config
 	services transfer.Config
 	links    []phl.Info
@@ -39,6 +41,9 @@ type Entity struct {
 	confirm      common.Confirm
 	indication   common.Indication
 }
+
+// mark is embedded under a name that is not exported.
+type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 

@@ -2,6 +2,7 @@ package type17
 
 import (
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/type17/frame"
 	"github.com/fieldbus/fieldbus/type17/internal/transfer"
 )
@@ -75,7 +76,7 @@ func (e *Entity) Delete(id QueueID) error {
 	q := e.queues.byID[id]
 	switch {
 	case q == nil:
-		return Unspecified.classErrorf(common.ErrInvalid, "there is no queue %d", id)
+		return status.ClassErrorf(Unspecified, common.ErrInvalid, "there is no queue %d", id)
 	case q.bound():
 		return ResourceInUse.errorf("queue %d is bound to an access point", id)
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17/frame"
 	"github.com/fieldbus/fieldbus/type17/internal/transfer"
@@ -78,7 +79,7 @@ func (e *Entity) Submit(now phl.Time, id common.RequestID, service Service, m *c
 		qos, maxSize, r.Quota = &a.qos, a.sending.QueueConfig.MaxSize, &a.sending.quota
 	}
 	if len(m.Data) > maxSize {
-		return BadParameter.classErrorf(common.ErrTooLong, "data has %d octets; allowed: 1 to %d", len(m.Data), maxSize)
+		return status.ClassErrorf(BadParameter, common.ErrTooLong, "data has %d octets; allowed: 1 to %d", len(m.Data), maxSize)
 	}
 	if err := e.apply(qos, m.ConfirmDelay, &r); err != nil {
 		return err

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17/frame"
 )
@@ -89,7 +90,7 @@ func (e *Entity) newAccess(now phl.Time, b common.Binding) (*access, error) {
 	case !ok:
 		return nil, BadAddress.errorf("the access point is %v; allowed: 0 to %d", b.SAP, frame.MaxSAP)
 	case b.EverySAP && e.saps.every != nil, !b.EverySAP && e.saps.bySAP[b.SAP] != nil:
-		return nil, BadAddress.classErrorf(common.ErrInUse, "the access point is bound already")
+		return nil, status.ClassErrorf(BadAddress, common.ErrInUse, "the access point is bound already")
 	case len(e.saps.bySAP) == maxSAPs:
 		return nil, InsufficientResources.errorf("%d access points are bound, and no more can be", maxSAPs)
 	}
@@ -114,7 +115,7 @@ func (e *Entity) BindSAP(now phl.Time, c SAPConfig) (*common.DLSAP, error) {
 	case a.sending == nil || a.receiving == nil || a.sending == a.receiving:
 		err = BadQueueBinding.errorf("the queues are %d and %d; allowed: two that have been created", c.Sending, c.Receiving)
 	case a.sending.bound() || a.receiving.bound():
-		err = BadQueueBinding.classErrorf(common.ErrInUse, "queue %d or %d is bound to another access point", c.Sending, c.Receiving)
+		err = status.ClassErrorf(BadQueueBinding, common.ErrInUse, "queue %d or %d is bound to another access point", c.Sending, c.Receiving)
 	case !c.Service.valid():
 		err = QoSUnavailable.errorf("the service is %d; allowed: UUS, AUS, ASS, MUS, MSS", c.Service)
 	case len(c.Groups) > 0 && !c.Service.multipoint():

@@ -1,7 +1,6 @@
 package type17_test
 
 import (
-	"flag"
 	"testing"
 	"time"
 
@@ -13,8 +12,6 @@ import (
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type17"
 )
-
-var soak = flag.Bool("soak", false, "run a simulated day")
 
 // plant is stations that send by every service under faults, with an account of
 // each DLSDU. A station's access point n is for the service n.
@@ -302,10 +299,7 @@ func TestSixtyFourStationsKeepToTable6(t *testing.T) {
 
 // In a day the 16-bit count of heartbeats wraps twice. Nothing else on the wire can.
 func TestADayOfFaults(t *testing.T) {
-	length := 4 * time.Minute
-	if *soak {
-		length = 24 * time.Hour
-	}
+	length := testenv.SoakTime(4 * time.Minute)
 	testenv.Sweep(t, 1, func(t *testing.T, seed uint64) {
 		p := newPlant(t, seed, 6)
 		p.setFaults(0.05, 0.02, 2*ms)

@@ -133,7 +133,7 @@ func TestAnUnboundAccessPointRefusesAndFreesItsQueues(t *testing.T) {
 		point, err := a.BindSAP(type17.SAPConfig{Service: type17.AUS, Sending: queues[0], Receiving: queues[1]})
 		require.NoError(t, err)
 		require.ErrorIs(t, a.Delete(queues[0]), type17.ResourceInUse)
-		time.AfterFunc(time.Second, func() { assert.NoError(t, point.Unbind()) })
+		time.AfterFunc(time.Second, func() { assert.NoError(t, point.Close()) })
 		absent := common.Address{Node: 9}
 		require.ErrorIs(t, point.Unitdata(t.Context(), absent, []byte{1}), type17.Unbound)
 		require.ErrorIs(t, point.Unitdata(t.Context(), absent, []byte{1}), type17.InvalidCaller)

@@ -1,9 +1,8 @@
 package type17
 
 import (
-	"fmt"
-
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/type17/internal/transfer"
 )
 
@@ -39,66 +38,41 @@ const (
 	BadQueueBinding
 )
 
-var statuses = [...]struct {
-	name, meaning string
-	class         error
-}{
-	Success:        {"success", "done", nil},
-	QueueFull:      {"sending-queue-full", "too many requests are waiting", common.ErrNoResources},
-	NoData:         {"no-data-specified", "a DLSDU needs at least one octet", common.ErrInvalid},
-	QoSUnavailable: {"qos-unavailable", "the quality of service cannot be had", common.ErrState},
-	InvalidCaller:  {"calling-dlsap-invalid", "the local access point is not bound", common.ErrNoSAP},
-	Unbound:        {"terminated-by-unbind", "the local access point has been unbound", common.ErrClosed},
-	ResponderLimit: {"resource-limitation-in-responder", "the remote station has no room for the data", common.ErrNoResources},
-	ResponderFault: {"fault-in-responder", "the remote SAP is not bound for this service", common.ErrNoSAP},
-	HighErrorRate:  {"high-bit-error-rate", "the network has too many errors", common.ErrDisconnected},
-	TimeoutBefore:  {"timeout-before-transmission", "the request could not be sent in time", common.ErrTimeout},
-	TimeoutAfter:   {"timeout-after-transmission", "no acknowledgement", common.ErrTimeout},
-	SequenceError:  {"sequence-number-incorrect", "the sequence is broken", common.ErrDisconnected},
-	Unspecified:    {"reason-unspecified", "not done", common.ErrState},
+var statuses = status.Table{
+	Success:        status.Success("success", "done"),
+	QueueFull:      status.Failure("sending-queue-full", "too many requests are waiting", common.ErrNoResources),
+	NoData:         status.Failure("no-data-specified", "a DLSDU needs at least one octet", common.ErrInvalid),
+	QoSUnavailable: status.Failure("qos-unavailable", "the quality of service cannot be had", common.ErrState),
+	InvalidCaller:  status.Failure("calling-dlsap-invalid", "the local access point is not bound", common.ErrNoSAP),
+	Unbound:        status.Failure("terminated-by-unbind", "the local access point has been unbound", common.ErrClosed),
+	ResponderLimit: status.Failure("resource-limitation-in-responder", "the remote station has no room for the data", common.ErrNoResources),
+	ResponderFault: status.Failure("fault-in-responder", "the remote SAP is not bound for this service", common.ErrNoSAP),
+	HighErrorRate:  status.Failure("high-bit-error-rate", "the network has too many errors", common.ErrDisconnected),
+	TimeoutBefore:  status.Failure("timeout-before-transmission", "the request could not be sent in time", common.ErrTimeout),
+	TimeoutAfter:   status.Failure("timeout-after-transmission", "no acknowledgement", common.ErrTimeout),
+	SequenceError:  status.Failure("sequence-number-incorrect", "the sequence is broken", common.ErrDisconnected),
+	Unspecified:    status.Failure("reason-unspecified", "not done", common.ErrState),
 
-	InsufficientResources: {"insufficient-resources", "no local resources", common.ErrNoResources},
-	BadParameter:          {"parameter-violates-constraint", "invalid parameter", common.ErrInvalid},
-	TooManyRequests:       {"number-of-requests-violates-constraint", "too many queues", common.ErrNoResources},
-	ResourceInUse:         {"resource-in-use", "the queue is bound", common.ErrInUse},
-	BadAddress:            {"dlsap-address-invalid-or-unavailable", "the access point cannot be bound", common.ErrInvalid},
-	BadQueueBinding:       {"invalid-queue-binding", "the queue cannot be bound", common.ErrInvalid},
+	InsufficientResources: status.Failure("insufficient-resources", "no local resources", common.ErrNoResources),
+	BadParameter:          status.Failure("parameter-violates-constraint", "invalid parameter", common.ErrInvalid),
+	TooManyRequests:       status.Failure("number-of-requests-violates-constraint", "too many queues", common.ErrNoResources),
+	ResourceInUse:         status.Failure("resource-in-use", "the queue is bound", common.ErrInUse),
+	BadAddress:            status.Failure("dlsap-address-invalid-or-unavailable", "the access point cannot be bound", common.ErrInvalid),
+	BadQueueBinding:       status.Failure("invalid-queue-binding", "the queue cannot be bound", common.ErrInvalid),
 }
-
-func (s Status) known() bool { return int(s) < len(statuses) }
 
 // String gives the standard's words, shortened and joined by hyphens.
-func (s Status) String() string {
-	if !s.known() {
-		return "reserved"
-	}
-	return statuses[s].name
-}
+func (s Status) String() string { return statuses.At(int(s)).Name }
 
 // Error explains the status.
-func (s Status) Error() string {
-	if !s.known() {
-		return "reserved status"
-	}
-	return statuses[s].meaning + " (" + s.String() + ")"
-}
+func (s Status) Error() string { return statuses.At(int(s)).Text() }
 
 // Class returns the class of a failure, or nil for Success.
-func (s Status) Class() error {
-	if !s.known() {
-		return common.ErrInvalid
-	}
-	return statuses[s].class
-}
+func (s Status) Class() error { return statuses.At(int(s)).Class }
 
 // errorf returns a refusal with the status, in its class.
 func (s Status) errorf(format string, args ...any) error {
 	return common.StatusErrorf(s, format, args...)
-}
-
-// classErrorf is errorf for a refusal that a narrower class describes.
-func (s Status) classErrorf(class error, format string, args ...any) error {
-	return &common.Error{Class: class, Status: s, Reason: fmt.Sprintf(format, args...)}
 }
 
 func invalid(format string, args ...any) error { return BadParameter.errorf(format, args...) }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -23,6 +24,7 @@ import (
 // The Data of a management confirm is a frame.Body, for frame.DecodeBody.
 // Management indications are events.
 type Entity struct {
+	mark
 	config  Config
 	params  frame.Parameters
 	profile *ofdm.Profile
@@ -59,6 +61,9 @@ type Entity struct {
 	confirm    common.Confirm
 	indication common.Indication
 }
+
+// mark is embedded under a name that is not exported.
+type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 

@@ -1,7 +1,6 @@
 package type28_test
 
 import (
-	"flag"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -17,8 +16,6 @@ import (
 	"github.com/fieldbus/fieldbus/type28"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
-
-var soak = flag.Duration("soak", 4*time.Second, "the simulated time of the soak, such as 24h")
 
 // paintedSymbols is a multiple of every period in randomOrder.
 const paintedSymbols = 24 * 64
@@ -265,16 +262,17 @@ func TestAcknowledgedServicesDeliverOnceOrReportFailure(t *testing.T) {
 	})
 }
 
-func TestASoakWithFaultsAcrossTheWrapOfFrameNumbers(t *testing.T) {
+func TestADayOfFaultsAcrossTheWrapOfFrameNumbers(t *testing.T) {
+	length := testenv.SoakTime(4 * time.Second)
 	r := newRig(t, 1)
-	r.net.Run(1<<32*framePeriod - *soak/2)
+	r.net.Run(1<<32*framePeriod - length/2)
 	r.bus.SetBlockErrorRate(ofdm.Both, 0.01)
 	l := newLedger(r.populate(4))
-	for end, i := r.net.Now().Add(*soak), 1; r.net.Now() < end; i++ {
+	for end, i := r.net.Now().Add(length), 1; r.net.Now() < end; i++ {
 		if l.step(r.net.Rand()); i%10_000 == 0 {
 			l.forget()
 		}
-		if *soak > time.Hour {
+		if length > time.Hour {
 			r.frames(10)
 		}
 	}

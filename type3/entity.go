@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3/frame"
 	"github.com/fieldbus/fieldbus/type3/internal/mac"
@@ -14,6 +15,7 @@ import (
 // FLC and DLM of Annex A over its medium access. It implements common.Provider.
 // Programs use a [Station]; simulations run many entities on one goroutine.
 type Entity struct {
+	mark
 	config        Config
 	link          phl.Info
 	inRingDesired bool
@@ -33,6 +35,9 @@ type Entity struct {
 	indication   common.Indication
 	scratch      [frame.MaxDataUnit]byte
 }
+
+// mark is embedded under a name that is not exported.
+type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 
@@ -80,8 +85,8 @@ func (e *Entity) Capabilities() *common.Capabilities { return &e.capabilities }
 // Management implements common.Provider.
 func (e *Entity) Management() *common.Management { return &e.management }
 
-// InRing reports whether the station is a member of the token ring.
-func (e *Entity) InRing() bool { return e.mac.InRing() }
+// Joined reports whether the station is a member of the token ring.
+func (e *Entity) Joined() bool { return e.mac.InRing() }
 
 // Receive implements phl.Entity.
 func (e *Entity) Receive(now phl.Time, ev *phl.Event) phl.Time {

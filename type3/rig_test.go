@@ -183,7 +183,7 @@ func (r *rig) ring(addresses ...type3.Address) []*member {
 
 func (r *rig) settle(masters ...*member) {
 	require.True(r, r.net.RunUntil(time.Minute, func() bool {
-		return !slices.ContainsFunc(masters, func(m *member) bool { return !m.InRing() })
+		return !slices.ContainsFunc(masters, func(m *member) bool { return !m.Joined() })
 	}), "the ring did not form")
 	r.wait(30 * r.bus.SlotTime)
 }

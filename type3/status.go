@@ -2,6 +2,7 @@ package type3
 
 import (
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/type3/frame"
 )
 
@@ -35,54 +36,34 @@ const (
 	Expired
 )
 
-var statuses = [...]struct {
-	name, meaning string
-	class         error
-}{
-	OK:      {"OK", "done", nil},
-	UE:      {"UE", "the remote user failed", common.ErrRefused},
-	RR:      {"RR", "the remote station has no room for the data", common.ErrNoResources},
-	RS:      {"RS", "the remote SAP is not activated for this service, caller or length", common.ErrNoSAP},
-	DL:      {"DL", "reply data of low priority", nil},
-	NR:      {"NR", "no reply data", nil},
-	DH:      {"DH", "reply data of high priority", nil},
-	RDL:     {"RDL", "the remote station replied but had no room for the data", common.ErrNoResources},
-	RDH:     {"RDH", "the remote station replied but had no room for the data", common.ErrNoResources},
-	NA:      {"NA", "no reply", common.ErrTimeout},
-	DS:      {"DS", "the station is not in the token ring", common.ErrDisconnected},
-	LS:      {"LS", "the local SAP is not activated for this service", common.ErrNoSAP},
-	LR:      {"LR", "no local resources", common.ErrNoResources},
-	IV:      {"IV", "invalid parameter", common.ErrInvalid},
-	NO:      {"NO", "not done", common.ErrState},
-	SV:      {"SV", "clock synchronisation sequence violated", common.ErrState},
-	Expired: {"EXPIRED", "the confirm delay ran out before the request was sent", common.ErrTimeout},
+var statuses = status.Table{
+	OK:      status.Success("OK", "done"),
+	UE:      status.Failure("UE", "the remote user failed", common.ErrRefused),
+	RR:      status.Failure("RR", "the remote station has no room for the data", common.ErrNoResources),
+	RS:      status.Failure("RS", "the remote SAP is not activated for this service, caller or length", common.ErrNoSAP),
+	DL:      status.Success("DL", "reply data of low priority"),
+	NR:      status.Success("NR", "no reply data"),
+	DH:      status.Success("DH", "reply data of high priority"),
+	RDL:     status.Failure("RDL", "the remote station replied but had no room for the data", common.ErrNoResources),
+	RDH:     status.Failure("RDH", "the remote station replied but had no room for the data", common.ErrNoResources),
+	NA:      status.Failure("NA", "no reply", common.ErrTimeout),
+	DS:      status.Failure("DS", "the station is not in the token ring", common.ErrDisconnected),
+	LS:      status.Failure("LS", "the local SAP is not activated for this service", common.ErrNoSAP),
+	LR:      status.Failure("LR", "no local resources", common.ErrNoResources),
+	IV:      status.Failure("IV", "invalid parameter", common.ErrInvalid),
+	NO:      status.Failure("NO", "not done", common.ErrState),
+	SV:      status.Failure("SV", "clock synchronisation sequence violated", common.ErrState),
+	Expired: status.Failure("EXPIRED", "the confirm delay ran out before the request was sent", common.ErrTimeout),
 }
-
-func (s Status) known() bool { return int(s) < len(statuses) && statuses[s].name != "" }
 
 // String gives the standard's name.
-func (s Status) String() string {
-	if !s.known() {
-		return "reserved"
-	}
-	return statuses[s].name
-}
+func (s Status) String() string { return statuses.At(int(s)).Name }
 
 // Error explains the status.
-func (s Status) Error() string {
-	if !s.known() {
-		return "reserved status"
-	}
-	return statuses[s].meaning + " (" + s.String() + ")"
-}
+func (s Status) Error() string { return statuses.At(int(s)).Text() }
 
 // Class returns the class of a failure, or nil for OK, DL, DH and NR.
-func (s Status) Class() error {
-	if !s.known() {
-		return common.ErrInvalid
-	}
-	return statuses[s].class
-}
+func (s Status) Class() error { return statuses.At(int(s)).Class }
 
 // withStatus gives a refusal from another package the status that Annex A has for it.
 func withStatus(s Status, err error) error {

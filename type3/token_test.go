@@ -91,7 +91,7 @@ func TestListeningMasterGoesOfflineOnAnAddressError(t *testing.T) {
 		assert.Equal(t, type3.DS, late.confirmed().Status)
 		assert.Equal(t, common.Text("Offline"), late.get("state"))
 		assert.Equal(t, 1, late.count(event))
-		assert.True(t, old[0].InRing() && old[1].InRing(), "the ring is not disturbed")
+		assert.True(t, old[0].Joined() && old[1].Joined(), "the ring is not disturbed")
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type4/frame"
 	"github.com/fieldbus/fieldbus/type4/internal/dle"
@@ -16,6 +17,7 @@ import (
 // with requests. It implements common.Provider. Programs use a [Station];
 // simulations run many entities on one goroutine.
 type Entity struct {
+	mark
 	links    []*link
 	user     common.User
 	listener func(*Indication)
@@ -32,6 +34,9 @@ type Entity struct {
 	response     Response // of the confirm in hand
 	indication   common.Indication
 }
+
+// mark is embedded under a name that is not exported.
+type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 
@@ -115,9 +120,9 @@ func (e *Entity) NetworkTime(phl.Time) (phl.Time, error) {
 	return 0, common.Errorf(errors.ErrUnsupported, "Type 4 has no network time")
 }
 
-// InSync reports whether the node has link-access synchronisation on every
+// Joined reports whether the node has link-access synchronisation on every
 // link (4.6). In full duplex it needs none, and in simple class it never has it.
-func (e *Entity) InSync() bool {
+func (e *Entity) Joined() bool {
 	for _, l := range e.links {
 		if !l.dle.InSync() {
 			return false

@@ -239,7 +239,7 @@ func TestIndicationsHaveTheRoutesOf444(t *testing.T) {
 	r := newRig(t)
 	a, b := r.add(first), r.add(second)
 	atA := a.listen()
-	b.Listen(func(in *type4.Indication) {
+	b.Observe(func(in *type4.Indication) {
 		assert.Equal(t, type4.Indication{Destination: route(7), Source: route(1, 9), Control: 0x8A, Info: 2, Data: three, Confirm: true}, *in)
 		u := in.Response(0x32, three[:1])
 		assert.NoError(t, b.Unitdata(r.net.Now(), &u))
@@ -258,7 +258,7 @@ func TestTheResponsePrimitiveAcknowledgesOnlyItsOwnRoute(t *testing.T) {
 	for from, idle := range map[frame.Address]phl.BitTimes{1: 11, 3: 30} {
 		r := newRig(t)
 		n := r.add("address=40")
-		n.Listen(func(*type4.Indication) { n.Acknowledge(r.net.Now(), 0, route(from)) })
+		n.Observe(func(*type4.Indication) { n.Acknowledge(r.net.Now(), 0, route(from)) })
 		r.inject(50, "28 81 BB C3 010203")
 		r.run(100)
 		assert.Equal(t, idle, r.wire[1].idle)

@@ -178,7 +178,7 @@ func (n *node) set(name string, v common.Value) error {
 // listen collects the node's DL-UNITDATA indications.
 func (n *node) listen() *[]type4.Indication {
 	var all []type4.Indication
-	n.Listen(func(in *type4.Indication) {
+	n.Observe(func(in *type4.Indication) {
 		all = append(all, *in)
 		all[len(all)-1].Data = append([]byte(nil), in.Data...)
 	})

@@ -1,7 +1,6 @@
 package type4_test
 
 import (
-	"flag"
 	"fmt"
 	"math/rand/v2"
 	"testing"
@@ -19,8 +18,6 @@ import (
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type4"
 )
-
-var soak = flag.Bool("soak", false, "run a simulated day with faults, in place of a minute")
 
 const (
 	fullMasters = 32
@@ -119,7 +116,7 @@ func TestMastersRegainSynchronisationAfterNoiseJoinsAndRestarts(t *testing.T) {
 		failed := run.Totals().Failed
 		net.Run(time.Second)
 		for _, m := range run.Stations[:fullMasters] {
-			require.True(t, m.Provider.(*type4.Entity).InSync(), m.Name)
+			require.True(t, m.Provider.(*type4.Entity).Joined(), m.Name)
 		}
 		sum := requireAccounted(t, run)
 		took := rate.BitTimes(max(time.Duration(unsettled)-turmoil, 0))
@@ -139,10 +136,7 @@ func TestARoutedNetworkSurvivesADayOfFaults(t *testing.T) {
 	spec.BitErrorRate = 2e-5
 	run, err := scenario.New(kit4.Type, spec, 1)
 	require.NoError(t, err)
-	length, net := time.Minute, run.Network
-	if *soak {
-		length = 24 * time.Hour
-	}
+	length, net := testenv.SoakTime(time.Minute), run.Network
 	// A DLPDU has no sequence number. An outage that ends while its retries last
 	// leaves the responder an idle line or a blank memory, and so hides that it is one.
 	const retries, onward = 15 * time.Millisecond, 100 * time.Millisecond

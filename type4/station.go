@@ -111,7 +111,7 @@ func (s *Station) Acknowledge(link phl.Link, destination frame.Route) error {
 	})
 }
 
-// Get implements common.Manager.
+// Get implements common.Station.
 func (s *Station) Get(name string) (common.Value, error) {
 	// The link access counters follow from the time, so the entity is given it first.
 	if err := s.core.Do("get", func(phl.Time) error { return nil }); err != nil {
@@ -135,7 +135,7 @@ type Listener struct {
 const listenerDepth = 1024
 
 // Listen makes the caller the DLS-user in place of the access points, as
-// [Entity.Listen] does, until the listener is closed. Up to 1,024 indications
+// [Entity.Observe] does, until the listener is closed. Up to 1,024 indications
 // wait to be received; further ones are dropped, and counted as overflows.
 func (s *Station) Listen() (*Listener, error) {
 	return station.Query(s.core, "listen", func(phl.Time) (*Listener, error) {
@@ -143,7 +143,7 @@ func (s *Station) Listen() (*Listener, error) {
 			return nil, common.Errorf(common.ErrInUse, "the station has a listener already")
 		}
 		l := &Listener{station: s}
-		s.entity.Listen(l.put)
+		s.entity.Observe(l.put)
 		return l, nil
 	})
 }
@@ -182,7 +182,7 @@ func (l *Listener) Close() error {
 	_ = l.station.core.Do("close listener", func(phl.Time) error {
 		if !l.closed {
 			l.closed, l.waiting = true, nil
-			l.station.entity.Listen(nil)
+			l.station.entity.Observe(nil)
 			l.changed.Raise()
 		}
 		return nil

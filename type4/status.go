@@ -2,6 +2,7 @@ package type4
 
 import (
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/type4/frame"
 	"github.com/fieldbus/fieldbus/type4/internal/dle"
 )
@@ -30,49 +31,29 @@ const (
 	Disconnected                   // the link went down, or the node was reset
 )
 
-var statuses = [...]struct {
-	name, meaning string
-	class         error
-}{
-	OK:           {"OK", "done", nil},
-	Refused:      {"REFUSED", "the remote user declined", common.ErrRefused},
-	NoSAP:        {"NO_SAP", "the remote access point is not bound for this service", common.ErrNoSAP},
-	Busy:         {"BUSY", "the responder or a gateway has no room", common.ErrNoResources},
-	Unreachable:  {"UNREACHABLE", "a gateway got no answer from the next node", common.ErrTimeout},
-	NoRoute:      {"NO_ROUTE", "a node on the way cannot pass the request on", common.ErrRefused},
-	NoAnswer:     {"NO_ANSWER", "no acknowledge or reply, after all retries", common.ErrTimeout},
-	KeptWaiting:  {"WAIT", "the node answered Wait until the retry time ran out", common.ErrTimeout},
-	NoResponse:   {"NO_RESPONSE", "no response came within the response time", common.ErrTimeout},
-	Expired:      {"EXPIRED", "the confirm delay ran out", common.ErrTimeout},
-	SendFailed:   {"SEND_FAILED", "the frame collided, or the medium did not take it", common.ErrDisconnected},
-	Disconnected: {"DISCONNECTED", "the link went down, or the node was reset", common.ErrDisconnected},
+var statuses = status.Table{
+	OK:           status.Success("OK", "done"),
+	Refused:      status.Failure("REFUSED", "the remote user declined", common.ErrRefused),
+	NoSAP:        status.Failure("NO_SAP", "the remote access point is not bound for this service", common.ErrNoSAP),
+	Busy:         status.Failure("BUSY", "the responder or a gateway has no room", common.ErrNoResources),
+	Unreachable:  status.Failure("UNREACHABLE", "a gateway got no answer from the next node", common.ErrTimeout),
+	NoRoute:      status.Failure("NO_ROUTE", "a node on the way cannot pass the request on", common.ErrRefused),
+	NoAnswer:     status.Failure("NO_ANSWER", "no acknowledge or reply, after all retries", common.ErrTimeout),
+	KeptWaiting:  status.Failure("WAIT", "the node answered Wait until the retry time ran out", common.ErrTimeout),
+	NoResponse:   status.Failure("NO_RESPONSE", "no response came within the response time", common.ErrTimeout),
+	Expired:      status.Failure("EXPIRED", "the confirm delay ran out", common.ErrTimeout),
+	SendFailed:   status.Failure("SEND_FAILED", "the frame collided, or the medium did not take it", common.ErrDisconnected),
+	Disconnected: status.Failure("DISCONNECTED", "the link went down, or the node was reset", common.ErrDisconnected),
 }
-
-func (s Status) known() bool { return int(s) < len(statuses) && statuses[s].name != "" }
 
 // String gives the name.
-func (s Status) String() string {
-	if !s.known() {
-		return "reserved"
-	}
-	return statuses[s].name
-}
+func (s Status) String() string { return statuses.At(int(s)).Name }
 
 // Error explains the status.
-func (s Status) Error() string {
-	if !s.known() {
-		return "reserved status"
-	}
-	return statuses[s].meaning + " (" + s.String() + ")"
-}
+func (s Status) Error() string { return statuses.At(int(s)).Text() }
 
 // Class returns the class of a failure, or nil for OK.
-func (s Status) Class() error {
-	if !s.known() {
-		return common.ErrInvalid
-	}
-	return statuses[s].class
-}
+func (s Status) Class() error { return statuses.At(int(s)).Class }
 
 var outcomes = [...]Status{
 	dle.Sent: OK, dle.Replied: OK, dle.Unanswered: NoAnswer, dle.KeptWaiting: KeptWaiting,
@@ -93,7 +74,7 @@ func (s Status) control(request frame.ControlStatus) frame.ControlStatus {
 
 // reported returns the failure that a response reports, or OK.
 func reported(control frame.ControlStatus, data []byte) Status {
-	if s := Status(control.Status()); len(data) == 0 && control&reportBits == reportBits && s.known() {
+	if s := Status(control.Status()); len(data) == 0 && control&reportBits == reportBits && statuses.Has(int(s)) {
 		return s
 	}
 	return OK

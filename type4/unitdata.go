@@ -50,11 +50,11 @@ func (in *Indication) Response(control frame.ControlStatus, data []byte) Unitdat
 	}
 }
 
-// Listen makes take the DLS-user, in place of the access points, until it is
+// Observe makes take the DLS-user, in place of the access points, until it is
 // called with nil. It gets every indication but those that a router passes on
 // and the responses to Submit and Request. An indication is valid only during
 // the call. take may call Unitdata and Acknowledge, and nothing else.
-func (e *Entity) Listen(take func(*Indication)) { e.listener = take }
+func (e *Entity) Observe(take func(*Indication)) { e.listener = take }
 
 // Unitdata is the request primitive. If the node is waiting to answer an
 // indication from u.Destination, this is the Immediate-reply; otherwise it is

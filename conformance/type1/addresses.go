@@ -11,12 +11,12 @@ import (
 func (b *bench) bindings(role dl.Role, send, receive []dl.Queuing) {
 	for _, queuing := range []dl.Queuing{dl.BufferR, dl.BufferNR, dl.Queue} {
 		stores := b.near.store(queuing).usual()
-		b.binding(dl.BindConfig{Role: role, Send: stores}, slices.Contains(send, queuing), fmt.Sprintf("sending policy %d", queuing))
-		b.binding(dl.BindConfig{Role: role, Receive: stores}, slices.Contains(receive, queuing), fmt.Sprintf("receiving policy %d", queuing))
+		b.binding(dl.SAPConfig{Role: role, Send: stores}, slices.Contains(send, queuing), fmt.Sprintf("sending policy %d", queuing))
+		b.binding(dl.SAPConfig{Role: role, Receive: stores}, slices.Contains(receive, queuing), fmt.Sprintf("receiving policy %d", queuing))
 	}
 }
 
-func (b *bench) binding(c dl.BindConfig, permitted bool, what string) {
+func (b *bench) binding(c dl.SAPConfig, permitted bool, what string) {
 	switch c.Role {
 	case dl.Group:
 		c.Address = group
@@ -35,8 +35,8 @@ func (b *bench) binding(c dl.BindConfig, permitted bool, what string) {
 // otherRoles binds an address in each role but BASIC.
 func (s *station) otherRoles() []*sap {
 	return []*sap{
-		s.member(), s.bind(dl.BindConfig{Role: dl.Initiator}), s.bind(dl.BindConfig{Role: dl.UnconstrainedResponder}),
-		s.bind(dl.BindConfig{Role: dl.ConstrainedResponder, Remote: s.bench.third.vacant()}),
+		s.member(), s.bind(dl.SAPConfig{Role: dl.Initiator}), s.bind(dl.SAPConfig{Role: dl.UnconstrainedResponder}),
+		s.bind(dl.SAPConfig{Role: dl.ConstrainedResponder, Remote: s.bench.third.vacant()}),
 	}
 }
 
@@ -80,7 +80,7 @@ var bindRules = []rule{
 	}},
 	{"bind/taken", "5.4.3 5.4.4", "A DLSAP-address is unavailable until it is unbound", func(b *bench) {
 		first := b.near.basic()
-		again := dl.BindConfig{Address: first.address}
+		again := dl.SAPConfig{Address: first.address}
 		b.near.cannotBind("an address that is bound", again, dl.InvalidAddress)
 		first.unbind()
 		second := b.near.bind(again)
@@ -88,24 +88,24 @@ var bindRules = []rule{
 		second.delivers(dl.UnitdataIndication, 1)
 	}},
 	{"bind/kind-of-address", "5.4.3", "A group address goes with the role GROUP, and with no other", func(b *bench) {
-		b.near.cannotBind("a group as BASIC", dl.BindConfig{Address: group}, dl.InvalidAddress, dl.InconsistentWithRole)
-		b.near.cannotBind("one station as GROUP", dl.BindConfig{Role: dl.Group}, dl.InvalidAddress, dl.InconsistentWithRole)
+		b.near.cannotBind("a group as BASIC", dl.SAPConfig{Address: group}, dl.InvalidAddress, dl.InconsistentWithRole)
+		b.near.cannotBind("one station as GROUP", dl.SAPConfig{Role: dl.Group}, dl.InvalidAddress, dl.InconsistentWithRole)
 	}},
 	{"bind/remote-address", "5.4.3", "A constrained responder needs the individual address of its initiator", func(b *bench) {
-		b.near.cannotBind("no initiator", dl.BindConfig{Role: dl.ConstrainedResponder}, dl.InvalidRemoteAddress, dl.InconsistentWithRole)
-		b.near.cannotBind("a group as initiator", dl.BindConfig{Role: dl.ConstrainedResponder, Remote: group}, dl.InvalidRemoteAddress)
+		b.near.cannotBind("no initiator", dl.SAPConfig{Role: dl.ConstrainedResponder}, dl.InvalidRemoteAddress, dl.InconsistentWithRole)
+		b.near.cannotBind("a group as initiator", dl.SAPConfig{Role: dl.ConstrainedResponder, Remote: group}, dl.InvalidRemoteAddress)
 	}},
 	{"bind/deleted-store", "5.4.3", "A bind that names a deleted store fails, and leaves nothing bound", func(b *bench) {
 		sound, gone, address := b.near.queue(1), b.near.queue(1), b.near.vacant()
 		b.NoError(gone.delete(), "DL-DELETE")
 		stores := dl.Stores{Urgent: sound.id, Normal: gone.id, TimeAvailable: sound.id}
-		b.near.cannotBind("a deleted queue", dl.BindConfig{Address: address, Receive: stores}, dl.InvalidBinding)
+		b.near.cannotBind("a deleted queue", dl.SAPConfig{Address: address, Receive: stores}, dl.InvalidBinding)
 		b.NoError(sound.delete(), "DL-DELETE of the other queue")
-		b.near.bind(dl.BindConfig{Address: address})
+		b.near.bind(dl.SAPConfig{Address: address})
 	}},
 	{"bind/by-priority", "5.4.3", "Each priority has its own receiving binding, and one without is delivered at once", func(b *bench) {
 		urgent, normal := b.far.queue(2), b.far.queue(2)
-		from, to := b.near.basic(), b.far.bind(dl.BindConfig{Receive: dl.Stores{Urgent: urgent.id, Normal: normal.id}})
+		from, to := b.near.basic(), b.far.bind(dl.SAPConfig{Receive: dl.Stores{Urgent: urgent.id, Normal: normal.id}})
 		for n, queue := range []*store{urgent, normal} {
 			from.unitdata(dl.Unitdata{To: to.address, Priority: priorityLimits[n].priority, Data: dlsdu(n)})
 			queue.announced(to.expect(dl.UnitdataIndication))
@@ -115,7 +115,7 @@ var bindRules = []rule{
 		to.delivers(dl.UnitdataIndication, 2)
 	}},
 	{"bind/defaults", "5.4.3 4.3", "An address's default QoS holds for its requests, unless they override it", func(b *bench) {
-		from, to := b.near.bind(dl.BindConfig{Defaults: dl.Defaults{Priority: dl.Urgent}}), b.far.basic()
+		from, to := b.near.bind(dl.SAPConfig{Defaults: dl.Defaults{Priority: dl.Urgent}}), b.far.basic()
 		from.send(to.address, 1)
 		equal(b, "the priority of unitdata", to.expect(dl.UnitdataIndication).Priority, dl.Urgent)
 		from.unitdata(dl.Unitdata{To: to.address, Priority: dl.Normal, Data: dlsdu(2)})

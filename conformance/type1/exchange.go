@@ -8,7 +8,7 @@ type party struct {
 	out, in *store
 }
 
-func (s *station) party(c dl.BindConfig, out, in dl.Queuing) party {
+func (s *station) party(c dl.SAPConfig, out, in dl.Queuing) party {
 	p := party{out: s.store(out), in: s.store(in)}
 	c.Send, c.Receive = p.out.usual(), p.in.usual()
 	p.sap = s.bind(c)
@@ -16,8 +16,8 @@ func (s *station) party(c dl.BindConfig, out, in dl.Queuing) party {
 }
 
 var (
-	initiating = dl.BindConfig{Role: dl.Initiator}
-	responding = dl.BindConfig{Role: dl.UnconstrainedResponder}
+	initiating = dl.SAPConfig{Role: dl.Initiator}
+	responding = dl.SAPConfig{Role: dl.UnconstrainedResponder}
 )
 
 // parties returns an initiator at near and a responder at far, with sending buffers of a policy.
@@ -42,7 +42,7 @@ func (a *sap) exchanged(status dl.Status) seen {
 
 // atEachPriority binds an address with a non-retentive sending buffer for each
 // priority, highest first, and one receiving queue for all.
-func (s *station) atEachPriority(c dl.BindConfig) (a *sap, out []*store, in *store) {
+func (s *station) atEachPriority(c dl.SAPConfig) (a *sap, out []*store, in *store) {
 	out, in = []*store{s.store(dl.BufferNR), s.store(dl.BufferNR), s.store(dl.BufferNR)}, s.store(dl.Queue)
 	c.Send = dl.Stores{Urgent: out[0].id, Normal: out[1].id, TimeAvailable: out[2].id}
 	c.Receive = dl.Stores{Urgent: in.id, Normal: in.id, TimeAvailable: in.id}
@@ -89,7 +89,7 @@ var exchangeRules = []rule{
 		}
 	}},
 	{"exchange/least-priority", "7.5.2 8.5.2", "Neither end sends a buffer below the transaction's priority", func(b *bench) {
-		initiator, questions, answered := b.near.atEachPriority(dl.BindConfig{Role: dl.Initiator, IndicateNull: true})
+		initiator, questions, answered := b.near.atEachPriority(dl.SAPConfig{Role: dl.Initiator, IndicateNull: true})
 		responder, answers, asked := b.far.atEachPriority(responding)
 		questions[2].put(1)
 		answers[2].put(2)
@@ -100,8 +100,8 @@ var exchangeRules = []rule{
 	}},
 	{"exchange/null", "5.4.3 7.5.2", "An exchange without data is indicated only at an end that asked for that", func(b *bench) {
 		for here := range 2 {
-			initiator := b.near.bind(dl.BindConfig{Role: dl.Initiator, IndicateNull: here == 1})
-			responder := b.far.bind(dl.BindConfig{Role: dl.UnconstrainedResponder, IndicateNull: here == 0})
+			initiator := b.near.bind(dl.SAPConfig{Role: dl.Initiator, IndicateNull: here == 1})
+			responder := b.far.bind(dl.SAPConfig{Role: dl.UnconstrainedResponder, IndicateNull: here == 0})
 			initiator.exchange(responder.address)
 			initiator.exactly(here, dl.ExchangeIndication)
 			responder.exactly(1-here, dl.ExchangeIndication)
@@ -133,7 +133,7 @@ var exchangeRules = []rule{
 	}},
 	{"exchange/constrained", "7.5.2 5.4.3", "A constrained responder serves its initiator; another gets an error, and causes no indication", func(b *bench) {
 		right, wrong := b.near.party(initiating, dl.BufferR, dl.BufferR), b.near.party(initiating, dl.BufferR, dl.BufferR)
-		responder := b.far.party(dl.BindConfig{Role: dl.ConstrainedResponder, Remote: right.address, IndicateNull: true}, dl.BufferR, dl.BufferR)
+		responder := b.far.party(dl.SAPConfig{Role: dl.ConstrainedResponder, Remote: right.address, IndicateNull: true}, dl.BufferR, dl.BufferR)
 		responder.out.put(1)
 		wrong.exchange(responder.address)
 		wrong.exchanged(dl.DifferentInitiator)
@@ -155,7 +155,7 @@ var exchangeRules = []rule{
 	{"exchange/responder-full", "7.2.2 7.5.2", "A responder that cannot store the data returns an error in place of its own", func(b *bench) {
 		initiator := b.near.party(initiating, dl.BufferR, dl.BufferNR)
 		answer := b.far.buffer()
-		responder := b.far.bind(dl.BindConfig{Role: dl.UnconstrainedResponder, Send: answer.usual(), Receive: b.far.queue(1).usual()})
+		responder := b.far.bind(dl.SAPConfig{Role: dl.UnconstrainedResponder, Send: answer.usual(), Receive: b.far.queue(1).usual()})
 		initiator.out.put(1)
 		answer.put(2)
 		for _, status := range []dl.Status{dl.Success, dl.ResponderLimitation} {
@@ -172,7 +172,7 @@ var exchangeRules = []rule{
 		initiator.exchanged(dl.InitiatorLimitation)
 	}},
 	{"exchange/timeout", "7.5.2 4.3.2", "An exchange without a reply times out within the address's confirm delay", func(b *bench) {
-		initiator := b.near.bind(dl.BindConfig{Role: dl.Initiator, Defaults: dl.Defaults{RemoteDelay: bound}})
+		initiator := b.near.bind(dl.SAPConfig{Role: dl.Initiator, Defaults: dl.Defaults{RemoteDelay: bound}})
 		responder, start := b.far.bind(responding), b.net.Now()
 		b.far.node.Stop()
 		initiator.exchange(responder.address)

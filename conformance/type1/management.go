@@ -77,7 +77,7 @@ var managementRules = []rule{
 		to := b.far.basic()
 		b.near.basic().send(to.address, 1)
 		equal(b, "the priority", to.expect(dl.UnitdataIndication).Priority, dl.Urgent)
-		b.near.bind(dl.BindConfig{Defaults: dl.Defaults{Priority: dl.Normal}}).send(to.address, 2)
+		b.near.bind(dl.SAPConfig{Defaults: dl.Defaults{Priority: dl.Normal}}).send(to.address, 2)
 		equal(b, "the priority at an address with a default", to.expect(dl.UnitdataIndication).Priority, dl.Normal)
 	}},
 	{"management/default-delay", "4.3.2", "Management's confirm delay bounds a request, unless that asks for UNLIMITED", func(b *bench) {
@@ -99,7 +99,7 @@ var managementRules = []rule{
 		b.near.set(countObject, 1)
 		buffer, address := b.near.buffer(), b.near.basic()
 		b.refused(b.near.attempt(Request{Service: Create, Create: dl.StoreConfig{MaxSize: 1}}), "a second DL-CREATE", dl.NumberConstraint)
-		b.near.cannotBind("a second address", dl.BindConfig{}, dl.NumberConstraint)
+		b.near.cannotBind("a second address", dl.SAPConfig{}, dl.NumberConstraint)
 		b.NoError(buffer.delete(), "DL-DELETE")
 		address.unbind()
 		b.near.buffer()

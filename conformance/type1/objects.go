@@ -87,31 +87,31 @@ func (s *station) vacant() dl.Address {
 }
 
 // tryBind binds an address, which is a vacant one unless it is given.
-func (s *station) tryBind(c dl.BindConfig) (*sap, error) {
+func (s *station) tryBind(c dl.SAPConfig) (*sap, error) {
 	c.User, c.Address = dl.UserID(s.bench.name()), cmp.Or(c.Address, s.vacant())
 	out, err := s.try(Request{Service: Bind, Bind: c})
 	return &sap{s.named(c.User), out.SAP, c.User, c.Address}, err
 }
 
-func (s *station) bind(c dl.BindConfig) *sap {
+func (s *station) bind(c dl.SAPConfig) *sap {
 	a, err := s.tryBind(c)
 	rig.Supported(s.bench.T, err, s.name+"'s "+string(Bind))
 	return a
 }
 
-func (s *station) cannotBind(what string, c dl.BindConfig, statuses ...dl.Status) {
+func (s *station) cannotBind(what string, c dl.SAPConfig, statuses ...dl.Status) {
 	_, err := s.tryBind(c)
 	s.bench.refused(err, "DL-BIND with "+what, statuses...)
 }
 
-func (s *station) basic() *sap { return s.bind(dl.BindConfig{}) }
+func (s *station) basic() *sap { return s.bind(dl.SAPConfig{}) }
 
 // member binds the group address.
-func (s *station) member() *sap { return s.bind(dl.BindConfig{Address: group, Role: dl.Group}) }
+func (s *station) member() *sap { return s.bind(dl.SAPConfig{Address: group, Role: dl.Group}) }
 
 // deferring binds an address whose unitdata waits to be compelled.
 func (s *station) deferring() *sap {
-	return s.bind(dl.BindConfig{Defaults: dl.Defaults{Policy: dl.Explicit}})
+	return s.bind(dl.SAPConfig{Defaults: dl.Defaults{Policy: dl.Explicit}})
 }
 
 func (a *sap) unbind() { a.at.do(Request{Service: Unbind, SAP: a.id}) }

@@ -37,9 +37,9 @@ func (p ownProvider) Request(now phl.Time, r Request) (out Output, err error) {
 	case Delete:
 		err = p.Delete(r.Store)
 	case Bind:
-		out.SAP, err = p.BindAddress(r.Bind)
+		out.SAP, err = p.BindSAP(r.Bind)
 	case Unbind:
-		p.UnbindAddress(now, r.SAP)
+		p.UnbindSAP(now, r.SAP)
 	case Put:
 		err = p.Put(now, r.Store, r.Data, r.Timely)
 	case Get:

@@ -77,7 +77,7 @@ type Request struct {
 	Schedule dl.ScheduleID
 
 	Create   dl.StoreConfig
-	Bind     dl.BindConfig
+	Bind     dl.SAPConfig
 	Connect  dl.ConnectRequest
 	Response dl.ConnectResponse
 	Unitdata dl.Unitdata

@@ -66,7 +66,7 @@ var storeRules = []rule{
 		from := b.near.basic()
 		for depth := 1; depth <= 4; depth++ {
 			queue := b.far.queue(depth)
-			to := b.far.bind(dl.BindConfig{Receive: queue.usual()})
+			to := b.far.bind(dl.SAPConfig{Receive: queue.usual()})
 			for n := range depth + 1 {
 				from.send(to.address, n).succeeds()
 			}
@@ -86,7 +86,7 @@ var storeRules = []rule{
 	}},
 	{"store/delete-bound", "5.4.2 5.4.4", "A store that is bound to an address can be deleted only after the unbind", func(b *bench) {
 		queue := b.near.queue(1)
-		address := b.near.bind(dl.BindConfig{Receive: queue.usual()})
+		address := b.near.bind(dl.SAPConfig{Receive: queue.usual()})
 		b.refused(queue.delete(), "DL-DELETE", dl.ResourceInUse)
 		address.unbind()
 		b.NoError(queue.delete(), "DL-DELETE after DL-UNBIND")
@@ -102,7 +102,7 @@ var storeRules = []rule{
 	{"store/one-writer", "5.4.1", "A buffer that a binding writes takes no second one, and no put", func(b *bench) {
 		for _, queuing := range []dl.Queuing{dl.BufferR, dl.BufferNR} {
 			buffer := b.near.store(queuing)
-			writer := dl.BindConfig{Role: dl.Initiator, Receive: buffer.usual()}
+			writer := dl.SAPConfig{Role: dl.Initiator, Receive: buffer.usual()}
 			b.near.bind(writer)
 			b.near.cannotBind("a second writer", writer, dl.InvalidBinding)
 			b.refused(buffer.tryPut(dlsdu(1)), "DL-PUT")
@@ -111,7 +111,7 @@ var storeRules = []rule{
 	{"store/one-reader", "5.4.1", "A queue or non-retentive buffer that a binding reads takes no second one, and no get", func(b *bench) {
 		buffer := b.near.store(dl.BufferNR)
 		buffer.put(1)
-		for _, reader := range []dl.BindConfig{{Send: b.near.queue(1).usual()}, {Role: dl.Initiator, Send: buffer.usual()}} {
+		for _, reader := range []dl.SAPConfig{{Send: b.near.queue(1).usual()}, {Role: dl.Initiator, Send: buffer.usual()}} {
 			b.near.bind(reader)
 			b.near.cannotBind("a second reader", reader, dl.InvalidBinding)
 		}
@@ -129,7 +129,7 @@ var storeRules = []rule{
 	}},
 	{"store/many-writers", "5.4.1 5.4.6", "A queue takes data from a DLCEP and an address, and a get tells which it was", func(b *bench) {
 		sender, receiver := b.intoQueue(dl.QoS{}, 2)
-		to := b.far.bind(dl.BindConfig{Receive: receiver.store.usual()})
+		to := b.far.bind(dl.SAPConfig{Receive: receiver.store.usual()})
 		sender.send(1)
 		receiver.expect(dl.DataIndication)
 		b.near.basic().send(to.address, 2)

@@ -38,7 +38,7 @@ var unitdataRules = []rule{
 	{"unitdata/group", "7.5.1 7.1", "Unitdata to a group reaches each member once, and no other group", func(b *bench) {
 		first, second, another := b.far.member(), b.third.member(), group
 		another.Selector++
-		outsider := b.far.bind(dl.BindConfig{Address: another, Role: dl.Group})
+		outsider := b.far.bind(dl.SAPConfig{Address: another, Role: dl.Group})
 		b.near.basic().send(group, 1).succeeds()
 		first.delivers(dl.UnitdataIndication, 1)
 		second.delivers(dl.UnitdataIndication, 1)
@@ -72,7 +72,7 @@ var unitdataRules = []rule{
 		to.none(dl.UnitdataIndication)
 	}},
 	{"unitdata/sending-queue", "7.5.1", "An address's queue of depth K allows K unconfirmed requests, and the next fails at once", func(b *bench) {
-		from, to := b.near.bind(dl.BindConfig{Send: b.near.queue(2).usual()}), b.far.basic()
+		from, to := b.near.bind(dl.SAPConfig{Send: b.near.queue(2).usual()}), b.far.basic()
 		first := from.send(to.address, 1)
 		from.send(to.address, 2)
 		from.send(to.address, 3).failsAtOnce(dl.QueueFull)
@@ -82,7 +82,7 @@ var unitdataRules = []rule{
 	}},
 	{"unitdata/receiving-queue", "7.5.1 5.4.6", "With a queue the indication has no data, and a get gives it with both addresses and the priority", func(b *bench) {
 		queue := b.far.queue(1)
-		from, to := b.near.basic(), b.far.bind(dl.BindConfig{Receive: dl.Stores{Normal: queue.id}})
+		from, to := b.near.basic(), b.far.bind(dl.SAPConfig{Receive: dl.Stores{Normal: queue.id}})
 		from.unitdata(dl.Unitdata{To: to.address, Priority: dl.Normal, Data: dlsdu(1)})
 		queue.announced(to.expect(dl.UnitdataIndication))
 		item := queue.gives(1)
@@ -92,7 +92,7 @@ var unitdataRules = []rule{
 	}},
 	{"unitdata/full-queue", "7.5.1", "At a full queue unitdata is discarded without an indication, and a confirmed sender learns why", func(b *bench) {
 		queue := b.far.queue(1)
-		from, to := b.near.basic(), b.far.bind(dl.BindConfig{Receive: queue.usual()})
+		from, to := b.near.basic(), b.far.bind(dl.SAPConfig{Receive: queue.usual()})
 		from.send(to.address, 1).succeeds()
 		from.send(to.address, 2).succeeds()
 		from.sendConfirmed(to.address, 3).fails(dl.ResponderLimitation)

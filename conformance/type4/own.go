@@ -20,7 +20,7 @@ func Own(links []phl.Info, setup Setup, user func(Indication)) (Station, error) 
 	if err != nil {
 		return nil, err
 	}
-	entity.Listen(func(in *type4.Indication) {
+	entity.Observe(func(in *type4.Indication) {
 		unit := Unit{fromOwn(in.Destination), fromOwn(in.Source), byte(in.Control), uint8(in.Info), in.Data}
 		user(Indication{Unit: unit, Confirm: in.Confirm, Failed: in.Status != type4.OK})
 	})

@@ -12,11 +12,13 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
 // Core runs a provider on a port, and is its user.
 type Core struct {
+	sealed.Mark
 	name     string
 	port     phl.Port
 	provider common.Provider

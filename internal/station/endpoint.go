@@ -6,11 +6,13 @@ import (
 	"sync"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
 // endpoint implements common.Endpoint.
 type endpoint struct {
+	sealed.Mark
 	core  *Core
 	dlsap *common.DLSAP
 	stop  context.CancelFunc // ends the handler's context

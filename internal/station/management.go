@@ -59,32 +59,32 @@ func (c *Core) logEvents() {
 	}
 }
 
-// NextEvent implements common.Manager.
+// NextEvent implements common.Station.
 func (c *Core) NextEvent(ctx context.Context) (common.Event, error) {
 	return c.nextEvent(ctx, &c.events.read)
 }
 
-// Objects implements common.Manager.
+// Objects implements common.Station.
 func (c *Core) Objects() ([]string, error) {
 	return Query(c, "objects", func(phl.Time) ([]string, error) { return c.provider.Management().Names(), nil })
 }
 
-// Get implements common.Manager.
+// Get implements common.Station.
 func (c *Core) Get(name string) (common.Value, error) {
 	return Query(c, "get", func(phl.Time) (common.Value, error) { return c.provider.Management().Get(name) })
 }
 
-// Set implements common.Manager.
+// Set implements common.Station.
 func (c *Core) Set(name string, v common.Value) error {
 	return c.Do("set", func(now phl.Time) error { return c.provider.Management().Set(now, name, v) })
 }
 
-// Act implements common.Manager.
+// Act implements common.Station.
 func (c *Core) Act(name string, qualifier common.Value) (common.Value, error) {
 	return Query(c, name, func(now phl.Time) (common.Value, error) { return c.provider.Management().Act(now, name, qualifier) })
 }
 
-// Counters implements common.Manager.
+// Counters implements common.Station.
 func (c *Core) Counters() (map[string]common.Counter, error) {
 	return Query(c, "counters", func(phl.Time) (map[string]common.Counter, error) {
 		return c.provider.Management().Counters(), nil

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 const (
@@ -20,14 +22,7 @@ const (
 )
 
 // Error says why octets are not a code block, or not what one should hold.
-type Error struct {
-	// Offset is that of the octet at fault.
-	Offset int
-	Cause  string
-}
-
-// Error gives the offset and the cause.
-func (e *Error) Error() string { return fmt.Sprintf("octet %d: %s", e.Offset, e.Cause) }
+type Error = phl.DecodeError
 
 // Append appends a code block:
 //
@@ -52,7 +47,7 @@ func Decode(data []byte) (Place, []byte, error) {
 		return Place{}, nil, err
 	}
 	if sent, computed := binary.BigEndian.Uint32(data[end:]), crc32.ChecksumIEEE(data[:end]); sent != computed {
-		return at, nil, &Error{end, fmt.Sprintf("CRC is %08X, computed %08X", sent, computed)}
+		return at, nil, &Error{Offset: end, Reason: fmt.Sprintf("CRC is %08X, computed %08X", sent, computed)}
 	}
 	return at, data[HeaderSize:end], nil
 }
@@ -77,23 +72,23 @@ func Measure(data []byte) (length int, sound bool) {
 // decodeHeader returns the place, and the offset of the CRC.
 func decodeHeader(data []byte) (Place, int, error) {
 	if len(data) < HeaderSize {
-		return Place{}, 0, &Error{len(data), fmt.Sprintf("the block ends within its header of %d octets", HeaderSize)}
+		return Place{}, 0, &Error{Offset: len(data), Reason: fmt.Sprintf("the block ends within its header of %d octets", HeaderSize)}
 	}
 	if data[0] != format {
-		return Place{}, 0, &Error{0, fmt.Sprintf("format is %02X; allowed: %02X", data[0], format)}
+		return Place{}, 0, &Error{Offset: 0, Reason: fmt.Sprintf("format is %02X; allowed: %02X", data[0], format)}
 	}
 	at := Place{
 		Bands: Bands(data[1]), Frame: FrameNumber(binary.BigEndian.Uint32(data[2:])),
 		Start: Symbols(data[6]), Count: Symbols(data[7]), Modes: Modes{Mode(data[8]), Mode(data[9])},
 	}
 	if err := at.Validate(); err != nil {
-		return Place{}, 0, &Error{1, err.Error()}
+		return Place{}, 0, &Error{Offset: 1, Reason: err.Error()}
 	}
 	switch length := int(binary.BigEndian.Uint16(data[10:])); {
 	case length > MaxPayload:
-		return Place{}, 0, &Error{10, fmt.Sprintf("length is %d; allowed: 0 to %d", length, MaxPayload)}
+		return Place{}, 0, &Error{Offset: 10, Reason: fmt.Sprintf("length is %d; allowed: 0 to %d", length, MaxPayload)}
 	case HeaderSize+length+crcSize > len(data):
-		return Place{}, 0, &Error{len(data), fmt.Sprintf("the block ends early; its length of %d needs %d octets", length, HeaderSize+length+crcSize)}
+		return Place{}, 0, &Error{Offset: len(data), Reason: fmt.Sprintf("the block ends early; its length of %d needs %d octets", length, HeaderSize+length+crcSize)}
 	default:
 		return at, HeaderSize + length, nil
 	}

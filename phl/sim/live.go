@@ -4,6 +4,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -104,6 +105,7 @@ func (l *Live) ring() {
 }
 
 type livePort struct {
+	sealed.Mark
 	live   *Live
 	node   *Node
 	closed bool

@@ -19,23 +19,12 @@ var (
 	ErrTooLong   = errors.New("too much data")
 )
 
-// Error says why octets are not a frame, or why a frame cannot be encoded.
-type Error struct {
-	// Cause is one of this package's errors.
-	Cause error
-	// Offset is that of the octet at fault, or of the first after the header if a field is.
-	Offset int
-	Detail string
-}
-
-// Error gives the offset and the cause.
-func (e *Error) Error() string { return fmt.Sprintf("octet %d: %v: %s", e.Offset, e.Cause, e.Detail) }
-
-// Unwrap returns the cause.
-func (e *Error) Unwrap() error { return e.Cause }
+// Error says why octets are not a frame, or why a frame cannot be encoded. If a
+// field is at fault, the offset is that of the first octet after the header.
+type Error = phl.DecodeError
 
 func failf(cause error, offset int, format string, args ...any) error {
-	return &Error{cause, offset, fmt.Sprintf(format, args...)}
+	return &Error{Offset: offset, Cause: cause, Reason: cause.Error() + ": " + fmt.Sprintf(format, args...)}
 }
 
 const (

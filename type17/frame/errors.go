@@ -3,6 +3,8 @@ package frame
 import (
 	"errors"
 	"fmt"
+
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // The causes of an [Error].
@@ -14,20 +16,7 @@ var (
 )
 
 // Error says why octets are not a frame.
-type Error struct {
-	// Offset is that of the offending octet from the frame's start, counted from 0.
-	Offset int
-	// Cause is one of the package's Err values.
-	Cause error
-	// Reason gives the cause with its numbers.
-	Reason string
-}
-
-// Error gives the offset and the reason.
-func (e *Error) Error() string { return fmt.Sprintf("octet %d: %s", e.Offset, e.Reason) }
-
-// Unwrap returns the cause.
-func (e *Error) Unwrap() error { return e.Cause }
+type Error = phl.DecodeError
 
 // flaw is an Error that has not been put into words, so that a flood of bad
 // datagrams allocates nothing. Its format takes got and want by index.

@@ -18,7 +18,7 @@ type coder struct {
 
 func (c *coder) fail(offset int, format string, args ...any) {
 	if c.err == nil {
-		c.err = &ofdm.Error{Offset: offset, Cause: fmt.Sprintf(format, args...)}
+		c.err = &ofdm.Error{Offset: offset, Reason: fmt.Sprintf(format, args...)}
 	}
 }
 

@@ -62,7 +62,7 @@ func (s *Stream) feedPieces(octets []byte) {
 // they are part of.
 func (s *Stream) Fault(octets []byte, fault phl.Fault) {
 	if s.cause == nil {
-		s.cause = &Error{len(s.undecided), ErrLine, fault.String()}
+		s.cause = &Error{Offset: len(s.undecided), Cause: ErrLine, Reason: fault.String()}
 	}
 	s.discard(s.undecided)
 	s.discard(octets)
@@ -130,7 +130,7 @@ func (s *Stream) skip(b []byte, n int, w flaw) int {
 	return n
 }
 
-var errStillLost = &Error{0, ErrStartDelimiter, "still no frame"}
+var errStillLost = &Error{Cause: ErrStartDelimiter, Reason: "still no frame"}
 
 func (s *Stream) discard(b []byte) {
 	for len(b) > 0 {

@@ -3,6 +3,8 @@ package frame
 import (
 	"errors"
 	"fmt"
+
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // The causes of an [Error].
@@ -14,18 +16,8 @@ var (
 )
 
 // Error says why octets are not a frame, or why a frame cannot be encoded.
-type Error struct {
-	Cause  error  // one of the package's Err values
-	Reason string // the cause with its numbers
-	Offset int    // of the offending octet, counted from 0
-}
+type Error = phl.DecodeError
 
 func errorAt(offset int, cause error, format string, args ...any) error {
-	return &Error{cause, fmt.Sprintf(format, args...), offset}
+	return &Error{Offset: offset, Cause: cause, Reason: fmt.Sprintf(format, args...)}
 }
-
-// Error gives the offset and the reason.
-func (e *Error) Error() string { return fmt.Sprintf("octet %d: %s", e.Offset, e.Reason) }
-
-// Unwrap returns the cause.
-func (e *Error) Unwrap() error { return e.Cause }
