@@ -7,12 +7,12 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// DatagramProfile is [DefaultProfile] with a frame of 16 ms, which a Linux
-// process can hold. On a datagram medium nothing collides, and a block that
-// leaves late still names the place that it was granted.
+// DatagramProfile is [DefaultProfile] with a frame of 32 ms, which a Linux
+// process can hold at little cost. On a datagram medium nothing collides, and a
+// block that leaves late still names the place that it was granted.
 func DatagramProfile() Profile {
 	p := DefaultProfile()
-	p.Symbol = 250 * time.Microsecond
+	p.Symbol = 500 * time.Microsecond
 	return p
 }
 
