@@ -14,6 +14,7 @@ import (
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/contract"
 	"github.com/fieldbus/fieldbus/conformance/type1"
+	"github.com/fieldbus/fieldbus/conformance/type17"
 	"github.com/fieldbus/fieldbus/conformance/type3"
 	"github.com/fieldbus/fieldbus/conformance/type4"
 	"github.com/fieldbus/fieldbus/internal/tomlfile"
@@ -22,9 +23,10 @@ import (
 
 // suites has a line for each type's own suite.
 var suites = map[int]typeSuite{
-	1: {own: func() []conformance.Suite { return type1.Suites("this library's stations", type1.Own) }},
-	3: {own: func() []conformance.Suite { return type3.Suites("this library's stations", type3.Own) }, remote: declared(type3.Target)},
-	4: {own: func() []conformance.Suite { return type4.Suites("this library's stations", type4.Own) }, remote: declared(type4.Target)},
+	1:  {own: func() []conformance.Suite { return type1.Suites("this library's stations", type1.Own) }},
+	3:  {own: func() []conformance.Suite { return type3.Suites("this library's stations", type3.Own) }, remote: declared(type3.Target)},
+	4:  {own: func() []conformance.Suite { return type4.Suites("this library's stations", type4.Own) }, remote: declared(type4.Target)},
+	17: {own: func() []conformance.Suite { return type17.Suites("this library's stations", type17.Own) }},
 }
 
 type typeSuite struct {

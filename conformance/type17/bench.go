@@ -1,0 +1,148 @@
+package type17
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+)
+
+const (
+	primary phl.Link = iota
+	secondary
+)
+
+const (
+	domain     = 1
+	udpPort    = 17017
+	macroCycle = 100 * time.Millisecond
+	// moment is enough for a datagram and its answer, and settling for anything that needs no time-out of a peer.
+	moment   = 2 * time.Millisecond
+	settling = 2 * time.Second
+	// outage is long enough for a provider to give a silent peer up.
+	outage = 20 * time.Second
+)
+
+// bench is the networks of one case, with the stations on them.
+type bench struct {
+	service.Bench
+	implementation Implementation
+	networks       []*sim.Switch
+	starts         uint8
+}
+
+func newBench(b service.Bench, implementation Implementation) *bench {
+	n := &bench{Bench: b, implementation: implementation}
+	n.addNetwork()
+	return n
+}
+
+// addNetwork adds the primary network and then the secondary, for the stations that start afterwards.
+func (b *bench) addNetwork() {
+	b.networks = append(b.networks, b.Net.Switch(sim.SwitchConfig{Delay: 50 * time.Microsecond}))
+}
+
+// is checks the status of a request, which what names.
+func (b *bench) is(what string, got Status, want ...Status) {
+	if got == Unsupported {
+		b.Skipf("%s: %s", what, got)
+	}
+	b.Check(slices.Contains(want, got), "%s gave %q; expected %q", what, got, want)
+}
+
+// fails checks that a request failed, where the standard does not say with which status.
+func (b *bench) fails(what string, got Status) {
+	b.Check(got != Success, "%s succeeded; expected a failure", what)
+}
+
+type call = service.Call[Status]
+
+// ends waits for a request's confirm, and checks its status.
+func (b *bench) ends(c *call, want ...Status) { b.is(c.What, c.Wait(), want...) }
+
+// station is an end node with its user.
+type station struct {
+	*service.Wire
+	b        *bench
+	provider Provider
+	setup    Setup
+	calls    service.Calls[Status]
+	events   []Event
+}
+
+// setupOf returns the usual setup, in which station 1 gives the time.
+func setupOf(number uint8) Setup {
+	return Setup{Domain: domain, Station: number, TimeMaster: number == 1, MacroCycle: macroCycle}
+}
+
+// station starts one with the usual setup.
+func (b *bench) station(number uint8) *station { return b.start(setupOf(number), nil) }
+
+// start switches an end node on, anew if node is not nil, and lets it find the
+// others. Its clock is ahead by a different part of the macro cycle for each
+// station number but 1.
+func (b *bench) start(setup Setup, node *sim.Node) *station {
+	b.starts++
+	setup.Seed = uint64(b.starts)
+	name := fmt.Sprintf("node %d.%d%s", setup.Domain, setup.Station, [...]string{"", "a", "b"}[setup.Side])
+	s := &station{b: b, setup: setup, calls: service.Calls[Status]{Bench: b.Bench, User: name}}
+	connect := func(groups func(phl.Link) []netip.AddrPort) []phl.Info {
+		if node == nil {
+			node = b.Net.Node(b.hosts(groups)...)
+			node.SetClock(time.Duration(setup.Station-1)*37*time.Millisecond, 0)
+		}
+		return node.Links()
+	}
+	var err error
+	s.provider, err = b.implementation(connect, setup, User{Confirm: s.calls.Confirm, Event: func(e Event) {
+		b.Notef(name, "event: %s", e)
+		s.events = append(s.events, e)
+	}})
+	rig.Supported(b.T, err, "making the provider")
+	if node == nil {
+		b.Failf("the provider did not connect")
+	}
+	s.Wire = b.Start(name, node, s.provider)
+	b.Net.Run(settling)
+	return s
+}
+
+func (b *bench) hosts(groups func(phl.Link) []netip.AddrPort) (media []sim.Medium) {
+	for i, network := range b.networks {
+		var heard []phl.Addr
+		for _, g := range groups(phl.Link(i)) {
+			heard = append(heard, phl.Addr{IP: g})
+		}
+		ip := netip.AddrFrom4([4]byte{10, byte(i), 0, b.starts})
+		media = append(media, network.Host(phl.Addr{IP: netip.AddrPortFrom(ip, udpPort)}, heard...))
+	}
+	return media
+}
+
+// restart returns a new provider in the station's place.
+func (s *station) restart() *station { return s.b.start(s.setup, s.Node) }
+
+// now returns the time for a request, after which the provider is advanced.
+func (s *station) now() phl.Time {
+	s.Node.Wake()
+	return s.Node.Now()
+}
+
+// notes records a local request, and returns its status.
+func (s *station) notes(status Status, format string, args ...any) Status {
+	s.b.Notef(s.calls.User, "%s: %s", fmt.Sprintf(format, args...), status)
+	return status
+}
+
+func (s *station) reports(e Event) {
+	s.b.Await(outage, fmt.Sprintf("event %q", e), func() bool { return slices.Contains(s.events, e) })
+}
+
+func (s *station) reportsNo(e Event) {
+	s.b.Check(!slices.Contains(s.events, e), "%s had the event %q; expected none", s.calls.User, e)
+}

@@ -1,0 +1,75 @@
+package type17
+
+import "github.com/fieldbus/fieldbus/conformance"
+
+func (s *station) set(o Object, value int64) Status {
+	return s.notes(s.provider.Set(s.now(), o, value), "set %s to %d", o, value)
+}
+
+func (s *station) sets(o Object, value int64) { s.b.is("set", s.set(o, value), Success) }
+
+func (s *station) get(o Object) int64 {
+	value, status := s.provider.Get(o)
+	s.b.is("get", s.notes(status, "get %s, which is %d", o, value), Success)
+	return value
+}
+
+func (s *station) act(a Action, station uint8) Status {
+	return s.notes(s.provider.Act(s.now(), a, station), "action %s", a)
+}
+
+var managementRules = []rule{
+	{"set/read-back", "7.5 7.6", "A parameter that has been set is read with its new value", func(b *bench) {
+		s := b.station(1)
+		for _, value := range []int64{40, 60_000} {
+			s.sets(DefaultConfirmDelay, value)
+			conformance.Equal(b.T, "the value", s.get(DefaultConfirmDelay), value)
+		}
+	}},
+	{"set/unknown", "7.5", "Setting an unknown object fails", func(b *bench) { b.is("set", b.station(1).set("no such object", 1), Unknown) }},
+	{"set/not-permitted", "7.5 6.4.3", "A value that is not permitted is refused, and changes nothing", func(b *bench) {
+		s := b.station(1)
+		s.sets(DefaultConfirmDelay, 40)
+		b.is("set", s.set(DefaultConfirmDelay, 60_001), NotPermitted)
+		conformance.Equal(b.T, "the value", s.get(DefaultConfirmDelay), 40)
+	}},
+	{"get/unknown", "7.6", "Reading an unknown object fails", func(b *bench) {
+		s := b.station(1)
+		_, status := s.provider.Get("no such object")
+		b.is("get", s.notes(status, "get an unknown object"), Unknown)
+	}},
+	{"get/statistic", "7.6 7.2", "A statistic follows what the entity has done", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		before := rx.get(Delivered)
+		tx.sends(rx, 1, 2, 3)
+		conformance.Equal(b.T, "the growth of the count", rx.get(Delivered)-before, 3)
+	}},
+	{"action/performed", "7.7 7.4", "An action that is confirmed has its effect", func(b *bench) {
+		active, standby := b.twins(AUS)
+		tx := b.station(1).open(AUS)
+		b.is("switch over", active.act(SwitchOver, 0), Success)
+		b.Net.Run(settling)
+		tx.sends(active, 1)
+		standby.gets(1)
+	}},
+	{"action/unknown", "7.7", "An unknown action fails", func(b *bench) { b.is("the action", b.station(1).act("no such action", 0), Unknown) }},
+	{"action/not-permitted", "7.7", "An action that the entity's state rules out is not permitted", func(b *bench) {
+		_, standby := b.twins(AUS)
+		b.is("switch over at the standby", standby.act(SwitchOver, 0), NotPermitted)
+	}},
+	{"action/incomplete", "7.7", "An action follows its qualifier, and says so if it did not complete", func(b *bench) {
+		tx, _ := b.pair(AUS)
+		b.is("locating a station that is there", tx.act(Locate, 2), Success)
+		b.is("locating one that is not", tx.act(Locate, 9), Incomplete)
+	}},
+	{"event/link", "7.8 7.2", "The loss of a link and its return are announced when they occur", func(b *bench) {
+		s := b.station(1)
+		s.reportsNo(LinkDown)
+		s.events = nil
+		b.networks[primary].SetLink(s.Node, false)
+		s.reports(LinkDown)
+		s.reportsNo(LinkUp)
+		b.networks[primary].SetLink(s.Node, true)
+		s.reports(LinkUp)
+	}},
+}

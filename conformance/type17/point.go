@@ -1,0 +1,176 @@
+package type17
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+)
+
+const (
+	usualSAP = 10
+	group    = 7
+	maxSize  = 1000
+	depth    = 64
+)
+
+var services = []Service{UUS, AUS, ASS, MUS, MSS}
+
+// point is a bound access point.
+type point struct {
+	*station
+	Binding
+	id SAPID
+}
+
+func (s *station) tryCreate(q Queue) (QueueID, Status) {
+	id, status := s.provider.Create(q)
+	return id, s.notes(status, "create %+v", q)
+}
+
+func (s *station) create(q Queue) QueueID {
+	id, status := s.tryCreate(q)
+	s.b.is("create", status, Success)
+	return id
+}
+
+func (s *station) queue(depth int) QueueID { return s.create(Queue{MaxSize: maxSize, Depth: depth}) }
+
+func (s *station) remove(q QueueID) Status {
+	return s.notes(s.provider.Delete(q), "delete queue %d", q)
+}
+
+// complete gives a binding the usual address, queues and group where it has none.
+func (s *station) complete(b Binding) Binding {
+	if b.SAP == 0 {
+		b.SAP = usualSAP
+	}
+	for _, q := range []*QueueID{&b.Sending, &b.Receiving} {
+		if *q == 0 {
+			*q = s.queue(depth)
+		}
+	}
+	if b.Group == 0 && (b.Service == MUS || b.Service == MSS) {
+		b.Group = group
+	}
+	return b
+}
+
+func (s *station) tryBind(b Binding) (*point, Status) {
+	b = s.complete(b)
+	id, status := s.provider.Bind(s.now(), b)
+	return &point{station: s, Binding: b, id: id}, s.notes(status, "bind SAP %d for %s, %+v", b.SAP, b.Service, b.QoS)
+}
+
+func (s *station) bind(b Binding) *point {
+	p, status := s.tryBind(b)
+	s.b.is("bind", status, Success)
+	return p
+}
+
+// open binds the usual access point.
+func (s *station) open(subtype Service) *point { return s.bind(Binding{Service: subtype}) }
+
+// pair starts stations 1 and 2, with an access point each.
+func (b *bench) pair(subtype Service) (tx, rx *point) { return b.pairWith(subtype, QoS{}) }
+
+// pairWith is pair with a QoS for the sender.
+func (b *bench) pairWith(subtype Service, qos QoS) (tx, rx *point) {
+	return b.station(1).bind(Binding{Service: subtype, QoS: qos}), b.station(2).open(subtype)
+}
+
+// narrowPair is pair with a receiving queue for one DLSDU.
+func (b *bench) narrowPair(subtype Service) (tx, rx *point) {
+	tx, receiver := b.station(1).open(subtype), b.station(2)
+	return tx, receiver.bind(Binding{Service: subtype, Receiving: receiver.queue(1)})
+}
+
+// eachService checks a rule between two stations, for each subtype at access points of its own.
+func (b *bench) eachService(check func(tx, rx *point)) {
+	sender, receiver := b.station(1), b.station(2)
+	for i, subtype := range services {
+		binding := Binding{SAP: usualSAP + uint16(i), Service: subtype}
+		check(sender.bind(binding), receiver.bind(binding))
+	}
+}
+
+func (p *point) unbind() {
+	p.b.is("unbind", p.notes(p.provider.Unbind(p.now(), p.id), "unbind SAP %d", p.SAP), Success)
+}
+
+// address returns where the access point is reached by its service.
+func (p *point) address() Address {
+	if p.Group != 0 {
+		return Address{Group: p.Group, SAP: p.SAP}
+	}
+	return Address{Domain: p.setup.Domain, Station: p.setup.Station, SAP: p.SAP}
+}
+
+func (p *point) request(to Address, data []byte) *call {
+	c := p.calls.New(fmt.Sprintf("%s of DLSDU %d (%d octets) to %+v", p.Service, service.Number(data), len(data), to))
+	p.provider.Unitdata(p.now(), c.ID, p.id, to, data)
+	return c
+}
+
+// send requests the transfer of a numbered DLSDU.
+func (p *point) send(to *point, number int) *call {
+	return p.request(to.address(), service.DLSDU(number))
+}
+
+// sends has DLSDUs confirmed with success one after another, each with the time to arrive.
+func (p *point) sends(to *point, numbers ...int) {
+	for _, n := range numbers {
+		p.b.ends(p.send(to, n), Success)
+		p.b.Net.Run(moment)
+	}
+}
+
+// take empties the receiving queue.
+func (p *point) take() (all []Indication) {
+	defer p.Node.Wake()
+	for range 2 * depth {
+		in, ok := p.provider.Take(p.id)
+		if !ok {
+			break
+		}
+		p.b.Notef(p.calls.User, "indication at SAP %d: DLSDU %d (%d octets) from %+v", p.SAP, service.Number(in.Data), len(in.Data), in.Calling)
+		all = append(all, in)
+	}
+	return all
+}
+
+// read empties the queue again and again, until all that is under way has had time to come.
+func (p *point) read() (all []Indication) {
+	const step = 50 * time.Millisecond
+	for range settling / step {
+		p.b.Net.Run(step)
+		all = append(all, p.take()...)
+	}
+	return all
+}
+
+func numbersOf(all []Indication) (numbers []int) {
+	for _, in := range all {
+		numbers = append(numbers, service.Number(in.Data))
+	}
+	return numbers
+}
+
+// holds checks what the queue has now, and empties it.
+func (p *point) holds(want ...int) { p.b.Numbers(p.calls.User+" holds", numbersOf(p.take()), want...) }
+
+// gets checks all that the access point is given from now on.
+func (p *point) gets(want ...int) { p.b.Numbers(p.calls.User+" got", numbersOf(p.read()), want...) }
+
+// only returns the one indication that is to come.
+func (p *point) only() Indication {
+	all := p.read()
+	p.b.Check(len(all) == 1, "%s had %d indications of %s; expected 1", p.calls.User, len(all), p.Service)
+	return all[0]
+}
+
+// transmitted checks how often a DLSDU has left.
+func (p *point) transmitted(number, want int) {
+	got := len(p.Sent(number))
+	p.b.Check(got == want, "DLSDU %d was transmitted %d times; expected %d", number, got, want)
+}
