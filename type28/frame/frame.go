@@ -84,6 +84,9 @@ type Beacon struct {
 // of the random access resource, cut into pieces that hold one request.
 func (b *Beacon) AccessSlots(number ofdm.FrameNumber, p *ofdm.Profile) iter.Seq[ofdm.Place] {
 	return func(yield func(ofdm.Place) bool) {
+		if b.Access.Count == 0 {
+			return
+		}
 		turns, span := b.AccessTurns, p.Span(ofdm.Upper, b.Access.Modes(), AccessSize)
 		for at := range b.Access.In(number, b.AccessPeriod) {
 			if turns == 0 {

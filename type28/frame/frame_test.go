@@ -161,6 +161,11 @@ func TestAnErrorNamesTheFieldAndItsOffset(t *testing.T) {
 	}
 }
 
+func TestABeaconWithoutRandomAccessHasNoSlotsWhateverItsOtherFields(t *testing.T) {
+	b, profile := frame.Beacon{Access: frame.Block{Bands: ofdm.Both, Mode: 99}, AccessTurns: 1}, ofdm.DefaultProfile()
+	assert.Empty(t, slices.Collect(b.AccessSlots(0, &profile)))
+}
+
 func TestDecodingAndEncodingAllocateNothing(t *testing.T) {
 	for _, p := range samples() {
 		var back frame.PDU
@@ -183,6 +188,10 @@ func FuzzDecode(f *testing.F) {
 		var p, again frame.PDU
 		if frame.Decode(data, &p) != nil {
 			return
+		}
+		profile := ofdm.DefaultProfile()
+		for at := range p.Beacon.AccessSlots(0, &profile) {
+			require.NoError(t, at.Validate())
 		}
 		encoded := p.Append(nil)
 		require.NoError(t, frame.Decode(encoded, &again))
