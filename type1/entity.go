@@ -24,7 +24,7 @@ import (
 // exactly one confirm, never from within the call that made it. After a call,
 // have the entity advanced, as for any provider.
 type Entity struct {
-	mark
+	sealed.Mark
 	config  Config
 	mac     *mac.MAC
 	user    common.User
@@ -76,9 +76,6 @@ type occupant struct {
 	sap *sap
 	cep *cep
 }
-
-// mark is embedded under a name that is not exported.
-type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 

@@ -19,7 +19,7 @@ import (
 // Have it advanced after reading from a full queue, as after any other call:
 // that is when ASS data that has waited for room comes in.
 type Entity struct {
-	mark
+	sealed.Mark
 	config   Config
 	services transfer.Config
 	links    []phl.Info
@@ -41,9 +41,6 @@ type Entity struct {
 	confirm      common.Confirm
 	indication   common.Indication
 }
-
-// mark is embedded under a name that is not exported.
-type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 

@@ -24,7 +24,7 @@ import (
 // The Data of a management confirm is a frame.Body, for frame.DecodeBody.
 // Management indications are events.
 type Entity struct {
-	mark
+	sealed.Mark
 	config  Config
 	params  frame.Parameters
 	profile *ofdm.Profile
@@ -61,9 +61,6 @@ type Entity struct {
 	confirm    common.Confirm
 	indication common.Indication
 }
-
-// mark is embedded under a name that is not exported.
-type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 

@@ -15,7 +15,7 @@ import (
 // FLC and DLM of Annex A over its medium access. It implements common.Provider.
 // Programs use a [Station]; simulations run many entities on one goroutine.
 type Entity struct {
-	mark
+	sealed.Mark
 	config        Config
 	link          phl.Info
 	inRingDesired bool
@@ -35,9 +35,6 @@ type Entity struct {
 	indication   common.Indication
 	scratch      [frame.MaxDataUnit]byte
 }
-
-// mark is embedded under a name that is not exported.
-type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 

@@ -17,7 +17,7 @@ import (
 // with requests. It implements common.Provider. Programs use a [Station];
 // simulations run many entities on one goroutine.
 type Entity struct {
-	mark
+	sealed.Mark
 	links    []*link
 	user     common.User
 	listener func(*Indication)
@@ -34,9 +34,6 @@ type Entity struct {
 	response     Response // of the confirm in hand
 	indication   common.Indication
 }
-
-// mark is embedded under a name that is not exported.
-type mark = sealed.Mark
 
 var _ common.Provider = (*Entity)(nil)
 

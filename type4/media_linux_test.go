@@ -138,25 +138,3 @@ func TestFullDuplexOnAPortThatDoesNotPaceOctets(t *testing.T) {
 	require.NoError(t, err)
 	assert.Zero(t, counters["stray_responses"])
 }
-
-func cpuTime(tb testing.TB) time.Duration {
-	var usage syscall.Rusage
-	require.NoError(tb, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-}
-
-// BenchmarkIdle reports the share of a core that a lone master uses, Sync SPDUs
-// included. They fit in the pseudo-terminal, so nothing has to read them.
-func BenchmarkIdle(b *testing.B) {
-	for _, profile := range []string{"usb", "uart", "strict"} {
-		b.Run(profile, func(b *testing.B) {
-			_, far := terminal(b)
-			open(b, "type4+serial://"+far.Name()+"?address=1&profile="+profile)
-			before := cpuTime(b)
-			for b.Loop() {
-				time.Sleep(time.Second)
-			}
-			b.ReportMetric(100*float64(cpuTime(b)-before)/float64(b.Elapsed()), "%core")
-		})
-	}
-}

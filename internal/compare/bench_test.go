@@ -1,0 +1,81 @@
+package compare
+
+import (
+	"fmt"
+	"net/url"
+	"runtime"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/catalog"
+	"github.com/fieldbus/fieldbus/internal/kit"
+	"github.com/fieldbus/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/internal/tomlfile"
+)
+
+// polling returns a settled network whose first station sends to each of the others.
+func polling(b *testing.B, t *kit.Type, stations int) *scenario.Run {
+	spec := &scenario.Spec{Type: t.Number}
+	for i := range stations {
+		query, err := url.ParseQuery(networks[t.Number](i, 1))
+		require.NoError(b, err)
+		station := scenario.Station{Name: tomlfile.Word{Text: fmt.Sprint(i)}, Parameters: scenario.Parameters{}}
+		for name := range query {
+			station.Parameters[name] = tomlfile.Word{Text: query.Get(name)}
+		}
+		if spec.Stations = append(spec.Stations, station); i > 0 {
+			spec.Traffic = append(spec.Traffic, scenario.Traffic{
+				From: spec.Stations[0].Name, To: station.Name, Service: scenario.Service{Service: common.SendAcked}, Size: 16,
+				Period: tomlfile.Duration{Duration: time.Duration(stations) * 50 * time.Millisecond},
+			})
+		}
+	}
+	r, err := scenario.New(t, spec, 1)
+	require.NoError(b, err)
+	r.Network.Run(time.Minute)
+	require.GreaterOrEqual(b, r.Totals().Delivered, stations)
+	return r
+}
+
+// BenchmarkStations gives the cost of a frame with 100 stations, beside that with 10.
+func BenchmarkStations(b *testing.B) {
+	for _, t := range catalog.Types() {
+		b.Run(fmt.Sprint("type", t.Number), func(b *testing.B) {
+			runs := [2]*scenario.Run{polling(b, t, 10), polling(b, t, 100)}
+			best := [2]float64{1e9, 1e9}
+			for b.Loop() {
+				for i, r := range runs {
+					start, frames := time.Now(), r.Frames
+					r.Network.Run(10 * time.Second)
+					best[i] = min(best[i], float64(time.Since(start))/float64(r.Frames-frames))
+				}
+			}
+			b.ReportMetric(best[0], "ns/frame-of-10")
+			b.ReportMetric(best[1]/best[0], "times-as-much-of-100")
+		})
+	}
+}
+
+// BenchmarkMemory gives the live heap after a minute on the bus, and after ten.
+func BenchmarkMemory(b *testing.B) {
+	live := func() float64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return float64(stats.HeapAlloc) / 1024
+	}
+	for _, t := range catalog.Types() {
+		b.Run(fmt.Sprint("type", t.Number), func(b *testing.B) {
+			for b.Loop() {
+				r := polling(b, t, 10)
+				b.ReportMetric(live(), "KiB-after-1")
+				r.Network.Run(9 * time.Minute)
+				b.ReportMetric(live(), "KiB-after-10")
+				runtime.KeepAlive(r)
+			}
+		})
+	}
+}
