@@ -15,6 +15,7 @@ import (
 	"github.com/fieldbus/fieldbus/conformance/contract"
 	"github.com/fieldbus/fieldbus/conformance/type1"
 	"github.com/fieldbus/fieldbus/conformance/type17"
+	"github.com/fieldbus/fieldbus/conformance/type28"
 	"github.com/fieldbus/fieldbus/conformance/type3"
 	"github.com/fieldbus/fieldbus/conformance/type4"
 	"github.com/fieldbus/fieldbus/internal/tomlfile"
@@ -27,6 +28,7 @@ var suites = map[int]typeSuite{
 	3:  {own: func() []conformance.Suite { return type3.Suites("this library's stations", type3.Own) }, remote: declared(type3.Target)},
 	4:  {own: func() []conformance.Suite { return type4.Suites("this library's stations", type4.Own) }, remote: declared(type4.Target)},
 	17: {own: func() []conformance.Suite { return type17.Suites("this library's stations", type17.Own) }},
+	28: {own: func() []conformance.Suite { return type28.Suites("this library's stations", type28.Own) }},
 }
 
 type typeSuite struct {

@@ -18,7 +18,7 @@ func lost(subtype Service, then func(tx, rx *point)) func(*bench) {
 
 func undetected(tx, rx *point) {
 	rx.gets(1, 3)
-	tx.transmitted(2, 1)
+	tx.Transmitted(2, 1)
 	rx.reportsNo(LossDetected)
 }
 

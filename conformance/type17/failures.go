@@ -84,7 +84,7 @@ var statusRules = []rule{
 		b.noise(tx.station, rx.station)
 		b.ends(tx.send(rx, 2), HighErrorRate)
 		rx.gets(1)
-		tx.transmitted(2, 0)
+		tx.Transmitted(2, 0)
 	}},
 	{"status/timeout-before", "6.7.5 6.4.3", "j) A request whose confirm delay ends before its transmission fails, and is never sent", func(b *bench) {
 		qos := shut

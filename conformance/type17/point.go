@@ -168,9 +168,3 @@ func (p *point) only() Indication {
 	p.b.Check(len(all) == 1, "%s had %d indications of %s; expected 1", p.calls.User, len(all), p.Service)
 	return all[0]
 }
-
-// transmitted checks how often a DLSDU has left.
-func (p *point) transmitted(number, want int) {
-	got := len(p.Sent(number))
-	p.b.Check(got == want, "DLSDU %d was transmitted %d times; expected %d", number, got, want)
-}

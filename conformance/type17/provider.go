@@ -55,11 +55,11 @@ type Setup struct {
 	Seed uint64
 }
 
-// QueueID and SAPID are the DL-identifiers of a queue and of a DLSAP-address.
-type (
-	QueueID uint64
-	SAPID   uint64
-)
+// QueueID is the DL-identifier of a queue.
+type QueueID uint64
+
+// SAPID is the DL-identifier of a DLSAP-address.
+type SAPID uint64
 
 // Queue is the input of DL-CREATE (Table 2).
 type Queue struct {

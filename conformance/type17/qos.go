@@ -61,7 +61,7 @@ var qosRules = []rule{
 		b.Between("the time to the confirm", c.Took(), 0, delay)
 		sent := len(tx.Sent(1))
 		b.Net.Run(settling)
-		tx.transmitted(1, sent)
+		tx.Transmitted(1, sent)
 	}},
 	{"delay/range", "6.4.3 5.7.2.11", "A confirm delay is from 1 ms to 60 s", func(b *bench) {
 		s := b.station(1)

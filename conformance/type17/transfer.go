@@ -30,7 +30,7 @@ func reachesItsGroup(subtype Service) func(*bench) {
 		rx.gets(1)
 		member.gets(1)
 		stranger.gets()
-		tx.transmitted(1, 1)
+		tx.Transmitted(1, 1)
 	}
 }
 
@@ -126,7 +126,7 @@ var transferRules = []rule{
 		rx.Lose(1, service.Always)
 		b.ends(tx.send(rx, 1), TimeoutAfter)
 		rx.gets()
-		tx.transmitted(1, 1+3)
+		tx.Transmitted(1, 1+3)
 	}},
 	{"aus/acknowledgement-lost", "6.3.4 6.4.1", "AUS survives the loss of its acknowledgement, with one indication", func(b *bench) {
 		tx, rx := b.pair(AUS)

@@ -19,8 +19,8 @@ type Wire struct {
 	Node *sim.Node
 	// Deaf drops every frame that arrives, and Mute every one that leaves.
 	Deaf, Mute bool
-	// Rewrite, if set, may change a copy of each frame that arrives.
-	Rewrite func(*phl.Frame)
+	// Garble inverts the last bit of every frame that leaves.
+	Garble bool
 	// Log has every transmission of a numbered DLSDU, in order.
 	Log []Sending
 
@@ -28,6 +28,8 @@ type Wire struct {
 	name  string
 	inner phl.Entity
 	traps []*Trap
+	// damaged is the DLSDU that never arrives intact, or nil.
+	damaged []byte
 }
 
 // Sending is one transmission of a DLSDU.
@@ -52,9 +54,10 @@ func (w *Wire) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	if w.Deaf || slices.ContainsFunc(w.traps, func(t *Trap) bool { return t.stops(ev) }) {
 		return now
 	}
-	if w.Rewrite != nil {
+	if i := bytes.Index(ev.Data, w.damaged); w.damaged != nil && i >= 0 {
+		w.bench.Notef("tester", "damages DLSDU %d on its way to %s", Number(w.damaged), w.name)
 		ev = clone(ev)
-		w.Rewrite(&ev.Frame)
+		ev.Data[i] ^= 1
 	}
 	return w.inner.Receive(now, ev)
 }
@@ -72,6 +75,12 @@ func (w *Wire) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 			w.Log = append(w.Log, s)
 			w.bench.Notef(w.name, "DLSDU %d leaves on link %d, in a frame of %d octets", n, f.Link, len(f.Data))
 		}
+		if w.Garble {
+			garbled := *f
+			garbled.Data = slices.Clone(f.Data)
+			garbled.Data[len(f.Data)-1] ^= 1
+			f = &garbled
+		}
 		if !w.Mute {
 			return f, deadline
 		}
@@ -87,6 +96,12 @@ func clone(ev *phl.Event) *phl.Event {
 // Sent returns the transmissions of one DLSDU.
 func (w *Wire) Sent(number int) []Sending {
 	return slices.DeleteFunc(slices.Clone(w.Log), func(s Sending) bool { return s.Number != number })
+}
+
+// Transmitted checks how often a DLSDU has left.
+func (w *Wire) Transmitted(number, want int) {
+	got := len(w.Sent(number))
+	w.bench.Check(got == want, "DLSDU %d was transmitted %d times; expected %d", number, got, want)
 }
 
 // First waits for the first transmission of a DLSDU.
@@ -130,14 +145,7 @@ func (w *Wire) Copy(number int) *Trap {
 }
 
 // Damage inverts a bit of the DLSDU in every frame that brings it.
-func (w *Wire) Damage(number int) {
-	w.Rewrite = func(f *phl.Frame) {
-		if i := bytes.Index(f.Data, DLSDU(number)); i >= 0 {
-			w.bench.Notef("tester", "damages DLSDU %d on its way to %s", number, w.name)
-			f.Data[i] ^= 1
-		}
-	}
-}
+func (w *Wire) Damage(number int) { w.damaged = DLSDU(number) }
 
 func (t *Trap) stops(ev *phl.Event) bool {
 	if t.left == 0 || !slices.Contains(numbers(ev.Data), t.number) {

@@ -1,0 +1,111 @@
+package type28
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+	"github.com/fieldbus/fieldbus/phl/sim"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+const (
+	manager frame.NodeID = 1
+	absent  frame.NodeID = 99
+	group   frame.NodeID = 253
+
+	// The periods of ofdm.DefaultProfile.
+	framePeriod  = 2 * time.Millisecond
+	symbolPeriod = framePeriod / time.Duration(ofdm.FrameSymbols)
+	// spacing is the cable's delay between nodes that start one after the other.
+	spacing = 150 * time.Nanosecond
+
+	// settling is enough for a transfer with a few retries, and joining for anything that the bus does by itself.
+	settling = 50 * framePeriod
+	joining  = 2 * time.Second
+	// wait is the T1 of every node.
+	wait = 5 * framePeriod
+)
+
+// bench is the bus of one case, with the nodes on it.
+type bench struct {
+	service.Bench
+	implementation Implementation
+	bus            *ofdm.Bus
+	starts         int
+}
+
+func newBench(b service.Bench, implementation Implementation) *bench {
+	return &bench{Bench: b, implementation: implementation, bus: ofdm.NewBus(b.Net, ofdm.DefaultProfile())}
+}
+
+// until runs the bus, frame by frame, until something that what names has happened.
+func (b *bench) until(what string, done func() bool) {
+	for range joining / framePeriod {
+		if done() {
+			break
+		}
+		b.Net.Run(framePeriod)
+	}
+	b.Check(done(), "no %s within %v", what, joining)
+}
+
+func macOf(n frame.NodeID) frame.MAC { return frame.MAC{0x02, 0, 0, 0, 0x28, byte(n)} }
+
+func setupOf(n frame.NodeID) Setup { return Setup{Node: n, MAC: macOf(n)} }
+
+// power switches a node on, further along the cable than the last. Its clock is
+// set apart from the management node's, which is the simulation's, and drifts.
+func (b *bench) power(setup Setup) *node {
+	position := time.Duration(b.starts) * spacing
+	place := b.Net.Node(b.bus.At(position))
+	if setup.Node != manager {
+		place.SetClock(time.Duration(b.starts+1)*1234567, sim.PPM(100-b.starts%2*200))
+	}
+	b.starts++
+	setup.Seed = uint64(b.starts)
+	name := fmt.Sprintf("node %d", setup.MAC[len(setup.MAC)-1])
+	n := &node{b: b, id: setup.Node, position: position, calls: service.Calls[Confirm]{Bench: b.Bench, User: name}}
+	var err error
+	n.provider, err = b.implementation(place.Links()[0], setup, User{Confirm: n.calls.Confirm, Indicate: n.indicate, Event: n.event})
+	rig.Supported(b.T, err, "making the provider")
+	n.Wire = b.Start(name, place, n.provider)
+	n.write(t1, microseconds(wait))
+	return n
+}
+
+// join switches a node on, and waits until it is on the network.
+func (b *bench) join(setup Setup) *node {
+	n := b.power(setup)
+	n.joins()
+	b.Net.Run(settling)
+	return n
+}
+
+// pair starts the management node and terminal node 2.
+func (b *bench) pair() (mn, tn *node) { return b.join(setupOf(manager)), b.join(setupOf(2)) }
+
+// trio starts the management node, and terminal nodes 2 and 3.
+func (b *bench) trio() (mn, tx, rx *node) {
+	mn, tx = b.pair()
+	return mn, tx, b.join(setupOf(3))
+}
+
+// peers is trio for a case that has no use for the management node.
+func (b *bench) peers() (tx, rx *node) {
+	_, tx, rx = b.trio()
+	return tx, rx
+}
+
+type call = service.Call[Confirm]
+
+// ends waits for a request's confirm, and checks its status.
+func (b *bench) ends(c *call, want Status) Confirm {
+	got := c.Wait()
+	b.Check(got.Status == want, "%s gave %v; expected %v", c.What, got.Status, want)
+	return got
+}
+
+func microseconds(d time.Duration) uint32 { return uint32(d.Microseconds()) }

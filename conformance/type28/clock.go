@@ -1,0 +1,97 @@
+package type28
+
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+const (
+	// tolerance is how far a delay or a clock may be off. It is less than the delay of a distant node.
+	tolerance = 500 * time.Nanosecond
+	// distance is how many places along the cable a distant node is.
+	distance = 20
+	// epoch is a whole hour, far from the start of a case.
+	epoch = phl.Time(400_000 * time.Hour)
+)
+
+// distant starts the management node, and a terminal node at the far end of the cable.
+func (b *bench) distant() (mn, tn *node) {
+	mn = b.join(Setup{Node: manager, MAC: macOf(manager), Precision: 42})
+	b.starts = distance
+	return mn, b.join(setupOf(2))
+}
+
+func (b *bench) measured(m frame.Measurement, of *node) {
+	b.Between("the current delay", m.Current, of.position-tolerance, of.position+tolerance)
+	b.Between("the average delay", m.Average, of.position-tolerance, of.position+tolerance)
+}
+
+// agrees checks the node's time against the management node's.
+func (n *node) agrees(mn *node) {
+	n.b.Between("the error of the clock", n.view().Time.Sub(mn.view().Time), -tolerance, tolerance)
+}
+
+var clockRules = []rule{
+	{"measure/by-manager", "4.4.2.1 4.4.2.3", "The management node measures the average and current delay to a terminal node", func(b *bench) {
+		mn, tn := b.distant()
+		b.measured(mn.does(Measure{tn.id, 1}, clockSuccess).Delay, tn)
+	}},
+	{"measure/by-terminal", "4.4.2.1", "A terminal node that applies is told its own delay from the management node", func(b *bench) {
+		_, far := b.distant()
+		b.starts = 2
+		near := b.join(setupOf(3))
+		for _, tn := range []*node{near, far} {
+			b.measured(tn.does(Measure{manager, 1}, clockSuccess).Delay, tn)
+		}
+	}},
+	{"measure/sequence", "4.4.2.3", "The indication of a measurement has its source and sequence number", func(b *bench) {
+		mn, tn := b.pair()
+		mn.does(Measure{tn.id, 0xFFFF}, clockSuccess)
+		tn.reports(Event{Measured, manager, 0xFFFF})
+	}},
+	{"measure/broadcast", "4.4.2.1 4.4.2.3", "A broadcast measurement is indicated at every terminal node", func(b *bench) {
+		mn, first, second := b.trio()
+		mn.does(Measure{frame.Broadcast, 7}, clockSuccess)
+		first.reports(Event{Measured, manager, 7})
+		second.reports(Event{Measured, manager, 7})
+	}},
+	{"synchronize/frame-start", "4.4.3.1 4.4.3.3", "A terminal node that asks is given the management node's time at the start of the current frame", func(b *bench) {
+		mn, tn := b.distant()
+		c := tn.ask(Synchronize{manager})
+		at := b.ends(c, clockSuccess).Time.Time.Sub(0)
+		b.Between("the time given", at, c.Asked-framePeriod, c.Ended)
+		conformance.Equal(b.T, "its distance from a frame's start", at%framePeriod, 0)
+		mn.reports(Event{Kind: Synchronized, Peer: tn.id})
+	}},
+	{"synchronize/precision", "4.4.3.3", "The precision is that of the management node's clock", func(b *bench) {
+		_, tn := b.distant()
+		conformance.Equal(b.T, "Precision", tn.does(Synchronize{manager}, clockSuccess).Time.Precision, 42)
+	}},
+	{"synchronize/delay", "4.4.3.1 4.4.1", "A terminal node allows for its delay when it sets its clock", func(b *bench) {
+		mn, tn := b.distant()
+		tn.does(Synchronize{manager}, clockSuccess)
+		tn.agrees(mn)
+	}},
+	{"synchronize/frequency", "4.4.1 4.4.3.1", "Clocks that drift by 100 ppm either way stay with the management node's", func(b *bench) {
+		mn, slow, fast := b.trio()
+		for range 5 {
+			b.Net.Run(settling + framePeriod/5)
+			slow.agrees(mn)
+			fast.agrees(mn)
+		}
+	}},
+	{"synchronize/broadcast", "4.4.3.1 4.4.3.3", "A time that the management node writes and sends reaches every terminal node", func(b *bench) {
+		mn, first, second := b.trio()
+		mn.does(SetTime{epoch}, clockSuccess)
+		mn.does(Synchronize{frame.Broadcast}, clockSuccess)
+		b.Net.Run(settling)
+		b.Between("the time since that which was written", mn.view().Time.Sub(epoch), settling, 2*settling)
+		for _, tn := range []*node{first, second} {
+			tn.reports(Event{Kind: Synchronized, Peer: manager})
+			tn.agrees(mn)
+		}
+	}},
+}

@@ -1,0 +1,193 @@
+package type28
+
+import (
+	"reflect"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+type change = func(*frame.Parameters)
+
+// config returns the request that gives the node its present parameters, changed.
+func (n *node) config(kind frame.ConfigKind, edit change) Config {
+	r := Config{To: n.id, Setting: frame.Setting{Kind: kind, Parameters: n.view().Parameters}}
+	edit(&r.Setting.Parameters)
+	return r
+}
+
+// configure is a local request that succeeds.
+func (n *node) configure(kind frame.ConfigKind, edit change) {
+	n.does(n.config(kind, edit), dlmsSuccess)
+}
+
+// rejects checks that each local request gives the status, and changes nothing.
+func (n *node) rejects(want Status, kind frame.ConfigKind, edits ...change) {
+	for _, edit := range edits {
+		before := n.view().Parameters
+		n.does(n.config(kind, edit), want)
+		n.b.Check(reflect.DeepEqual(n.view().Parameters, before), "a refused request changed the parameters to %+v", n.view().Parameters)
+	}
+}
+
+func withGroup(id frame.NodeID, members ...frame.NodeID) change {
+	return func(p *frame.Parameters) {
+		p.GroupCount, p.Groups = 16, []frame.Group{{ID: id, Members: frame.Nodes(members...)}}
+	}
+}
+
+// groups gives every node a mapping in which those are the group's members.
+func (n *node) groups(members ...frame.NodeID) {
+	r := n.config(mappingConfig, withGroup(group, members...))
+	r.To = frame.Broadcast
+	n.does(r, dlmsSuccess)
+}
+
+// marked is the Max_Retry_Cnt by which a case knows that its configuration has arrived.
+const marked = 19
+
+func mark(p *frame.Parameters) { p.Timeouts.Retries = marked }
+
+func (n *node) isMarked(want bool) {
+	conformance.Equal(n.b.T, "whether "+n.calls.User+" has the new Max_Retry_Cnt", n.read(retries) == marked, want)
+}
+
+var configRules = []rule{
+	{"config/local", "5.3.2.1 5.3.2.3 5.2.4", "A local basis configuration sets each time-out of Table 28 at its index", func(b *bench) {
+		_, tn := b.pair()
+		tn.configure(basisConfig, func(p *frame.Parameters) {
+			p.Timeouts = frame.Timeouts{
+				T1: 5000, T2: 6000, T3: 8000, Discovery: 70_000, Heartbeat: 200,
+				RequestRetries: 1, ResponseRetries: 2, Retries: 3, AccessRequests: 4, EstablishRequests: 5, UpdateRequests: 6,
+			}
+		})
+		for i, want := range []uint32{5000, 6000, 8000, 70_000, 200, 1, 2, 3, 4, 5, 6} {
+			conformance.Equal(b.T, "the value", tn.read(t1+Index(i)), want)
+		}
+	}},
+	{"config/remote", "5.3.2.1", "A remote configuration is indicated and applied at its destination alone", func(b *bench) {
+		mn, tn, other := b.trio()
+		mn.does(tn.config(basisConfig, mark), dlmsSuccess)
+		tn.isMarked(true)
+		tn.reports(Event{Configured, manager, int64(basisConfig)})
+		mn.isMarked(false)
+		other.isMarked(false)
+	}},
+	{"config/type-selects", "5.3.2.3", "CfgType selects the part that is applied", func(b *bench) {
+		_, tn := b.pair()
+		tn.configure(mappingConfig, func(p *frame.Parameters) {
+			mark(p)
+			p.GroupCount = 3
+		})
+		conformance.Equal(b.T, "mc_num", tn.read(mcNum), 3)
+		tn.isMarked(false)
+	}},
+	{"config/type-invalid", "5.3.2.3 5.3.1", "An invalid or reserved CfgType gives DLMS_ERR_PARA", func(b *bench) {
+		_, tn := b.pair()
+		for _, kind := range []frame.ConfigKind{0, basisConfig | addressConfig, 0x10} {
+			tn.rejects(dlmsErrPara, kind, mark)
+		}
+	}},
+	{"config/mac", "5.3.2.3", "With a MAC address, only the node that has it is configured", func(b *bench) {
+		mn, tn := b.pair()
+		r := tn.config(basisConfig, mark)
+		r.Setting.MAC = macOf(absent)
+		mn.does(r, dlmsNoEntity)
+		tn.isMarked(false)
+		r.Setting.MAC = macOf(tn.id)
+		mn.does(r, dlmsSuccess)
+		tn.isMarked(true)
+	}},
+	{"config/all", "5.3.2.3", "With a MAC address of zero, all nodes are configured", func(b *bench) {
+		mn, first, second := b.trio()
+		r := first.config(basisConfig, mark)
+		r.To = frame.Broadcast
+		mn.does(r, dlmsSuccess)
+		first.isMarked(true)
+		second.isMarked(true)
+	}},
+	{"config/version", "5.3.2.3 5.2.2", "A configuration of another protocol version is refused" + onCause, func(b *bench) {
+		_, tn := b.pair()
+		tn.rejects(dlmsNotSupport, basisConfig, func(p *frame.Parameters) { p.Version ^= 0x80 })
+	}},
+	{"config/basis-ranges", "5.3.2.3", "A role, transmit mode, working mode or access status outside Table 27 is refused", func(b *bench) {
+		_, tn := b.pair()
+		tn.rejects(dlmsErrPara, basisConfig,
+			func(p *frame.Parameters) { p.Role = 3 },
+			func(p *frame.Parameters) { p.TransmitMode = 0x40 },
+			func(p *frame.Parameters) { p.TransmitMode = 0x04 },
+			func(p *frame.Parameters) { p.Modes.Upper = 22 },
+			func(p *frame.Parameters) { p.Modes.Lower = 22 },
+			func(p *frame.Parameters) { p.State = offline + 1 })
+	}},
+	{"config/working-mode", "5.3.2.3", "Connectionless data takes the default working mode of each sideband", func(b *bench) {
+		mn, tn := b.pair()
+		modes := ofdm.Modes{Upper: 21, Lower: 9}
+		for _, n := range []*node{tn, mn} {
+			n.configure(basisConfig, func(p *frame.Parameters) { p.Modes = modes })
+		}
+		b.Net.Run(settling)
+		tn.does(data(frame.CLMDTA, manager, 1), dtsSuccess)
+		conformance.Equal(b.T, "the working modes", tn.place(1).Modes, modes)
+	}},
+	{"config/addresses", "5.3.2.3", "The table of MAC addresses gives out NodeIDs, counting from StartNodeID", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.configure(addressConfig, func(p *frame.Parameters) {
+			p.StartNode, p.NodeCount, p.MACs = 40, 3, []frame.MAC{macOf(7), macOf(8), macOf(9)}
+		})
+		conformance.Equal(b.T, "the NodeID of the third", b.join(Setup{MAC: macOf(9)}).id, 42)
+		conformance.Equal(b.T, "the NodeID of the first", b.join(Setup{MAC: macOf(7)}).id, 40)
+	}},
+	{"config/groups", "5.3.2.3 4.3.2.1", "Data for a group reaches the nodes in its bitmap, and no others", func(b *bench) {
+		mn, tx, rx := b.trio()
+		mn.groups(rx.id)
+		tx.does(data(frame.CLMDTNA, group, 1), dtsSuccess)
+		rx.gets(1)
+		mn.holds()
+	}},
+	{"config/group-range", "5.3.2.3", "Group identifiers are 238 to 253", func(b *bench) {
+		_, tn := b.pair()
+		tn.rejects(dlmsErrPara, mappingConfig, withGroup(237, tn.id), withGroup(254, tn.id))
+		tn.configure(mappingConfig, withGroup(238, tn.id))
+	}},
+	{"config/resource-ranges", "5.3.2.3", "The downlink has 2 half-band symbols by default, and a resource outside Table 31 is refused", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		conformance.Equal(b.T, "DownStream_Symbol_Num", mn.view().Parameters.Layout.Downlink, 2)
+		mn.rejects(dlmsErrPara, resourceConfig,
+			func(p *frame.Parameters) { p.Layout.Downlink = 1 },
+			func(p *frame.Parameters) { p.Layout.CycleFrames = 9 },
+			func(p *frame.Parameters) { p.Layout.AccessUses = 513 },
+			func(p *frame.Parameters) { p.Layout.Access.Bands = 4 },
+			func(p *frame.Parameters) { p.Layout.Access.Mode = 22 },
+			func(p *frame.Parameters) { p.Layout.AccessPeriod = 0 },
+			func(p *frame.Parameters) { p.Layout.AccessPeriod = 513 },
+			func(p *frame.Parameters) { p.Layout.Access.Start = 512 },
+			func(p *frame.Parameters) { p.Layout.Access.Count = 0 })
+	}},
+	{"config/random-access", "5.3.2.3 5.3.3.1", "A node asks for access in the symbols that are configured for it", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		access := frame.Block{Bands: ofdm.Lower, Mode: 13, Start: 50, Count: 2}
+		mn.configure(resourceConfig, func(p *frame.Parameters) { p.Layout.Access, p.Layout.AccessPeriod = access, ofdm.FrameSymbols })
+		b.Net.Run(settling)
+		tn := b.power(setupOf(2))
+		blocks := tn.watch()
+		tn.joins()
+		b.Check(len(*blocks) > 0 && lies((*blocks)[0], access, ofdm.FrameSymbols), "the node's first blocks were at %v", *blocks)
+	}},
+	{"config/random-access-ends", "5.3.2.3", "A random access resource with a count of uses is released after them" + onUses, func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.configure(resourceConfig, func(p *frame.Parameters) { p.Layout.AccessUses = 2 })
+		b.Net.Run(settling)
+		tn := b.power(setupOf(2))
+		b.Net.Run(4 * settling)
+		b.Check(!tn.joined(), "a node joined without a random access resource")
+		mn.configure(resourceConfig, func(p *frame.Parameters) { p.Layout.AccessUses = 0 })
+		tn.joins()
+	}},
+	{"config/resource-clash", "5.3.2.3 5.3.1", "Random access cannot be moved onto a channel's symbols", func(b *bench) {
+		mn, tn := b.pair()
+		tn.establish(channel(tn.id, manager, 10))
+		mn.rejects(dlmsClash, resourceConfig, func(p *frame.Parameters) { p.Layout.Access.Start = 10 })
+	}},
+}

@@ -1,0 +1,140 @@
+package type28
+
+import (
+	"math"
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// along returns the request for a numbered DLSDU on a channel.
+func along(s frame.Service, ch frame.Channel, number int) Data {
+	r := data(s, ch.To, number)
+	r.Channel = ch.ID
+	return r
+}
+
+// connected starts three nodes, with a channel between the terminal nodes.
+func (b *bench) connected() (tx, rx *node, ch frame.Channel) {
+	tx, rx = b.peers()
+	return tx, rx, tx.establish(channel(tx.id, rx.id, 10))
+}
+
+// multipoint starts three nodes, with a channel from node 2 to the group of the others.
+func (b *bench) multipoint() (mn, tx, rx *node, ch frame.Channel) {
+	mn, tx, rx = b.trio()
+	mn.groups(mn.id, rx.id)
+	return mn, tx, rx, tx.establish(channel(tx.id, group, 10))
+}
+
+// channelled is the rule that a service's indication has the parameters of its request, and takes the channel's symbols.
+func channelled(s frame.Service) func(*bench) {
+	return func(b *bench) {
+		tx, rx, ch := b.connected()
+		r := along(s, ch, 1)
+		tx.does(r, dtsSuccess)
+		rx.indicates(tx, r)
+		tx.used(1, ch)
+	}
+}
+
+// needsChannel is the rule that a service fails on a channel that has not been established.
+func needsChannel(s frame.Service) func(*bench) {
+	return func(b *bench) {
+		tx, rx, ch := b.connected()
+		ch.ID++
+		tx.does(along(s, ch, 1), dtsErrConnect)
+		rx.gets()
+	}
+}
+
+// fill requests DLSDUs on a channel, each as long as most of a block, and has them all arrive.
+func fill(tx, rx *node, ch frame.Channel, count int) {
+	for _, n := range service.Series(count) {
+		tx.ask(Data{Service: frame.CMDTNA, To: ch.To, Channel: ch.ID, Octets: service.Long(n, room(ch))})
+	}
+	rx.gets(service.Series(count)...)
+}
+
+// room returns a size of which a channel's first block holds one DLSDU with any likely headers, and not two.
+func room(ch frame.Channel) int {
+	profile, block := ofdm.DefaultProfile(), ch.Blocks[0]
+	return profile.Capacity(ofdm.Place{Count: block.Count, Bands: block.Bands, Modes: block.Modes()}) * 2 / 3
+}
+
+var connectionRules = []rule{
+	{"cmdta/parameters", "4.3.5.3 4.2.6", "CMDTA travels in its channel's symbols, and is indicated with the channel, source and data", channelled(frame.CMDTA)},
+	{"cmdta/needs-channel", "4.3.5.2 4.1", "CMDTA without an established channel gives DTS_ERR_CONNECT", needsChannel(frame.CMDTA)},
+	{"cmdta/recovers", "4.3.5.1", "A lost CMDTA DLSDU is retransmitted before the next" + onOrder, func(b *bench) {
+		tx, rx, ch := b.connected()
+		rx.Lose(1, 2)
+		tx.ask(along(frame.CMDTA, ch, 1))
+		tx.does(along(frame.CMDTA, ch, 2), dtsSuccess)
+		rx.gets(1, 2)
+	}},
+	{"cmdta/retries", "4.3.5.1 5.2.4", "CMDTA fails after Max_Retry_Cnt retransmissions", func(b *bench) {
+		tx, rx, ch := b.connected()
+		givesUp(tx, rx, along(frame.CMDTA, ch, 1), retries, 2)
+	}},
+	{"cmdta/response-lost", "4.2.6 4.3.5.2", "CMDTA is repeated when its response is lost" + onOnce, func(b *bench) {
+		tx, rx, ch := b.connected()
+		survivesLostAnswer(tx, rx, along(frame.CMDTA, ch, 1))
+	}},
+	{"cmdta/error-response", "4.3.5.1", "CMDTA is repeated when its response has an error status", func(b *bench) {
+		_, tx := b.pair()
+		rx := b.join(Setup{Node: 3, MAC: macOf(3), NoUser: true})
+		tx.write(retries, 2)
+		tx.does(along(frame.CMDTA, tx.establish(channel(tx.id, rx.id, 10)), 1), dtsNoEntity)
+		tx.Transmitted(1, 1+2)
+	}},
+	{"cmdta/multipoint", "4.2.6", "CMDTA to several nodes is confirmed only when each has it", func(b *bench) {
+		mn, tx, rx, ch := b.multipoint()
+		rx.Lose(1, 2)
+		tx.does(along(frame.CMDTA, ch, 1), dtsSuccess)
+		rx.holds(1)
+		mn.holds(1)
+	}},
+	{"cmdta/longest", "4.3.5.3", "A DLSDU of 65,535 octets crosses a channel in as many periods as it needs", func(b *bench) {
+		tx, rx, ch := b.connected()
+		r := Data{Service: frame.CMDTA, To: rx.id, Channel: ch.ID, Octets: service.Long(1, math.MaxUint16)}
+		tx.does(r, dtsSuccess)
+		rx.indicates(tx, r)
+	}},
+
+	{"cmdtna/parameters", "4.3.6.3 4.3.6.1", "CMDTNA travels in its channel's symbols, and is indicated with the channel, source and data", channelled(frame.CMDTNA)},
+	{"cmdtna/needs-channel", "4.3.6.3", "CMDTNA without an established channel gives DTS_ERR_CONNECT", needsChannel(frame.CMDTNA)},
+	{"cmdtna/local-confirm", "4.2.7 4.3.6.1", "CMDTNA is sent once, and confirmed whether or not it arrives", func(b *bench) {
+		tx, rx, ch := b.connected()
+		confirmsLocally(tx, rx, along(frame.CMDTNA, ch, 1))
+	}},
+	{"cmdtna/multipoint", "4.2.7", "One CMDTNA reaches each of a channel's several recipients", func(b *bench) {
+		mn, tx, rx, ch := b.multipoint()
+		tx.does(along(frame.CMDTNA, ch, 1), dtsSuccess)
+		rx.gets(1)
+		mn.holds(1)
+		tx.Transmitted(1, 1)
+	}},
+	{"cmdtna/direction", "5.3.5.3", "The receiving end of a channel cannot transmit on it", func(b *bench) {
+		tx, rx, ch := b.connected()
+		ch.To = tx.id
+		rx.does(along(frame.CMDTNA, ch, 1), dtsErrConnect)
+		tx.gets()
+	}},
+	{"cmdtna/fixed-bandwidth", "4.2.7", "A channel has its symbols in every period, while connectionless data fills the rest", func(b *bench) {
+		const count = 10
+		tx, rx, ch := b.connected()
+		for range 4 {
+			tx.ask(Data{Service: frame.CLMDTNA, To: manager, Octets: make([]byte, math.MaxUint16)})
+		}
+		blocks := tx.watch()
+		fill(tx, rx, ch, count)
+		own := slices.DeleteFunc(*blocks, func(at ofdm.Place) bool { return !lies(at, ch.Blocks[0], ch.Period) })
+		b.Check(len(own) > count/2, "%d blocks lay in the channel's symbols", len(own))
+		for i, at := range own {
+			conformance.Equal(b.T, "the frame of a block of the channel", at.Frame, own[0].Frame+ofdm.FrameNumber(i))
+		}
+	}},
+}

@@ -1,0 +1,148 @@
+package type28
+
+import (
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// unheard switches on a terminal node whose requests for access are lost, with a limit to them.
+func (b *bench) unheard(limit uint32) *node {
+	b.join(setupOf(manager))
+	tn := b.power(setupOf(2))
+	tn.write(accessRequests, limit)
+	tn.Garble = true
+	return tn
+}
+
+var discoveryRules = []rule{
+	{"discovery/access", "5.3.3.1", "When a node has gained access, all nodes learn of it", func(b *bench) {
+		mn, first, second := b.trio()
+		for _, n := range []*node{mn, first, second} {
+			n.knows(1, 2, 3)
+		}
+	}},
+	{"discovery/contention", "5.3.3.1", "Nodes that ask together all gain access, each with a NodeID of its own", func(b *bench) {
+		const count = 12
+		mn := b.join(setupOf(manager))
+		var all []*node
+		for i := range frame.NodeID(count) {
+			all = append(all, b.power(Setup{MAC: macOf(100 + i)}))
+		}
+		ids := []frame.NodeID{manager}
+		for _, tn := range all {
+			tn.joins()
+			ids = append(ids, tn.id)
+		}
+		conformance.Equal(b.T, "the number of distinct NodeIDs", frame.Nodes(ids...).Len(), 1+count)
+		mn.knows(ids...)
+	}},
+	{"discovery/access-limit", "5.3.3.1 5.2.4", "After Max_ReqIn_Cnt requests without a response, a node halts and reports the failure", func(b *bench) {
+		tn := b.unheard(3)
+		requests := tn.watch()
+		tn.reports(Event{Kind: AccessFailed, Value: int64(dlmsFailed)})
+		b.Net.Run(4 * settling)
+		conformance.Equal(b.T, "the number of requests", len(*requests), 3)
+	}},
+	{"discovery/access-unlimited", "5.2.4", "A Max_ReqIn_Cnt of zero sets no limit", func(b *bench) {
+		tn := b.unheard(0)
+		requests := tn.watch()
+		b.until("tenth request", func() bool { return len(*requests) >= 10 })
+		tn.counts(AccessFailed, 0)
+		tn.Garble = false
+		tn.joins()
+	}},
+	{"discovery/address-taken", "5.3.3.1 5.3.1", "A node that asks for a member's NodeID gets DLMS_CLASH_CONFIG" + onCause, func(b *bench) {
+		mn, tn := b.pair()
+		intruder := b.power(Setup{Node: tn.id, MAC: macOf(absent)})
+		intruder.does(Discover{Command: requestAccess}, dlmsClash)
+		mn.does(data(frame.CLMDTA, tn.id, 1), dtsSuccess)
+		tn.gets(1)
+		intruder.holds()
+	}},
+	{"discovery/bandwidth", "5.3.3.3 5.3.1", "A node whose APPBW cannot be allocated gets DLMS_NO_RESOURCE" + onCause, func(b *bench) {
+		b.join(setupOf(manager))
+		greedy := b.power(Setup{Node: 2, MAC: macOf(2), Needs: frame.Needs{ServiceType: 0x20, Bandwidth: 60_000, LoopTime: 64}})
+		greedy.does(Discover{Command: requestAccess}, dlmsNoResource)
+	}},
+	{"discovery/query", "5.3.3.1 5.3.3.3", "A status query is indicated, and brings the node's information of Table 34", func(b *bench) {
+		mn, needs := b.join(setupOf(manager)), frame.Needs{ServiceType: 0x21, Bandwidth: 100, LoopTime: 128}
+		tn := b.join(Setup{Node: 2, MAC: macOf(2), Needs: needs})
+		got := mn.does(Discover{tn.id, queryStatus}, dlmsSuccess).Node
+		conformance.Equal(b.T, "the information", got, frame.NodeInfo{Nodes: 2, State: running, MAC: macOf(2), Needs: needs})
+		tn.reports(Event{Kind: Queried, Peer: manager})
+	}},
+	{"discovery/query-group", "5.3.3.3", "A query to a group reaches its members alone", func(b *bench) {
+		mn, other, member := b.trio()
+		mn.groups(member.id)
+		mn.does(Discover{group, queryStatus}, dlmsSuccess)
+		member.reports(Event{Kind: Queried, Peer: manager})
+		other.counts(Queried, 0)
+	}},
+	{"discovery/timeout", "5.3.3.1 5.2.4", "A node that answers no query within Max_Discovery_Timeout is offline, and all are told", func(b *bench) {
+		const timeout = 3 * settling
+		mn, other, silent := b.trio()
+		mn.write(heartbeatTimeout, 0)
+		mn.write(discoveryTimeout, microseconds(timeout))
+		silent.Node.Stop()
+		c := mn.ask(Discover{silent.id, queryStatus})
+		status := c.Wait().Status
+		b.Check(status == dlmsFailed || status == dlmsNoEntity, "the query gave %v; expected %v or %v", status, dlmsFailed, dlmsNoEntity)
+		b.Between("the time to the confirm", c.Took(), timeout-framePeriod, timeout+wait)
+		other.knows(1, 2)
+	}},
+	{"discovery/leave", "5.3.3.1 5.3.3.2", "A node that leaves is offline, and all are told", func(b *bench) {
+		mn, other, tn := b.trio()
+		mn.write(heartbeatTimeout, 0)
+		tn.does(Discover{manager, requestLeave}, dlmsSuccess)
+		other.knows(1, 2)
+		b.Net.Run(2 * settling)
+		conformance.Equal(b.T, "acc_status", tn.read(accStatus), offline)
+	}},
+	{"discovery/leave-recycles", "5.3.3.1", "The resources of a node that leaves are recycled", func(b *bench) {
+		mn, other, tn := b.trio()
+		tn.establish(channel(tn.id, manager, 10))
+		tn.does(Discover{manager, requestLeave}, dlmsSuccess)
+		mn.has()
+		other.establish(channel(other.id, manager, 10))
+	}},
+	{"discovery/return", "5.3.3.3", "A node that has left gains access again on request", func(b *bench) {
+		mn, tn := b.pair()
+		tn.does(Discover{manager, requestLeave}, dlmsSuccess)
+		mn.knows(1)
+		tn.does(Discover{manager, requestAccess}, dlmsSuccess)
+		tn.does(data(frame.CLMDTA, manager, 1), dtsSuccess)
+		mn.holds(1)
+	}},
+	{"discovery/parameters", "5.3.3.3", "Command 6 sends the management node's configuration", func(b *bench) {
+		mn, tn := b.pair()
+		mn.write(retries, marked)
+		mn.does(Discover{frame.Broadcast, updateParameters}, dlmsSuccess)
+		b.Net.Run(settling)
+		tn.isMarked(true)
+	}},
+	{"discovery/mapping", "5.3.3.3", "Command 7 sends its mapping table", func(b *bench) {
+		mn, tn := b.pair()
+		mn.configure(mappingConfig, withGroup(group, tn.id))
+		mn.does(Discover{frame.Broadcast, updateMapping}, dlmsSuccess)
+		mn.does(data(frame.CLMDTNA, group, 1), dtsSuccess)
+		tn.gets(1)
+	}},
+	{"discovery/states", "5.3.3.3", "Command 8 sends the state of the active nodes", func(b *bench) {
+		mn, tn, _ := b.trio()
+		tn.events = nil
+		mn.does(Discover{frame.Broadcast, updateStates}, dlmsSuccess)
+		tn.reports(Event{Kind: StatesHeard, Value: 3})
+	}},
+	{"discovery/manager-only", "5.3.3.3 5.3.1", "A terminal node cannot send the updates of configuration and mapping", func(b *bench) {
+		tx, rx := b.peers()
+		tx.write(retries, marked)
+		tx.does(Discover{rx.id, updateParameters}, dlmsNotSupport)
+		tx.does(Discover{rx.id, updateMapping}, dlmsNotSupport)
+		b.Net.Run(settling)
+		rx.isMarked(false)
+	}},
+	{"discovery/reserved", "5.3.3.3", "A reserved discovery command gives DLMS_ERR_PARA", func(b *bench) {
+		mn, tn := b.pair()
+		mn.does(Discover{tn.id, updateStates + 1}, dlmsErrPara)
+	}},
+}

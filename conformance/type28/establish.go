@@ -1,0 +1,194 @@
+package type28
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// establish returns a channel that has been established as it was described.
+func (n *node) establish(want frame.Channel) frame.Channel {
+	got := n.does(Establish{want}, dlmsSuccess).Channel
+	if want.ID == 0 {
+		want.ID = got.ID
+	}
+	conformance.Equal(n.b.T, "the channel", got, want)
+	return got
+}
+
+// has waits until those are the node's channel resources.
+func (n *node) has(want ...frame.Channel) {
+	n.b.until(fmt.Sprintf("list of channels %+v at %s", want, n.calls.User), func() bool {
+		got := n.view().Channels
+		return len(got) == len(want) && !slices.ContainsFunc(want, func(ch frame.Channel) bool { return !slices.Contains(got, ch) })
+	})
+}
+
+// outlasts checks a limit to the requests of a node that the management node cannot hear: the
+// time to the failure is that of so many, each with its T1.
+func (n *node) outlasts(limit Index, r Request) {
+	const count, long = 3, 10 * framePeriod
+	n.write(t1, microseconds(long))
+	n.write(limit, count)
+	n.Mute = true
+	c := n.ask(r)
+	n.b.ends(c, dlmsFailed)
+	n.b.Between("the time to the failure", c.Took(), count*long, (count+1)*long-1)
+}
+
+// persists checks that a limit of zero lets a request go on until it is heard.
+func (n *node) persists(limit Index, r Request) {
+	n.write(limit, 0)
+	n.Mute = true
+	c := n.ask(r)
+	n.b.Net.Run(20 * wait)
+	n.Mute = false
+	n.b.ends(c, dlmsSuccess)
+}
+
+var establishRules = []rule{
+	{"establish/by-terminal", "5.3.5.1 5.3.5.3", "A channel that a terminal node asks for is known at both ends and at the management node", func(b *bench) {
+		mn, tx, rx := b.trio()
+		ch := channel(tx.id, rx.id, 10)
+		ch.ID, ch.ServiceType = 0xFFFF, 0x33
+		tx.establish(ch)
+		for _, n := range []*node{mn, tx, rx} {
+			n.has(ch)
+		}
+		rx.reports(Event{Kind: Established, Value: 0xFFFF})
+	}},
+	{"establish/by-manager", "5.3.5.3", "The management node can establish a channel", func(b *bench) {
+		mn, tn := b.pair()
+		mn.does(along(frame.CMDTA, mn.establish(channel(manager, tn.id, 10)), 1), dtsSuccess)
+		tn.holds(1)
+	}},
+	{"establish/receiving", "5.3.5.3", "A node can ask for a channel on which it receives", func(b *bench) {
+		tx, rx := b.peers()
+		tx.does(along(frame.CMDTA, rx.establish(channel(tx.id, rx.id, 10)), 1), dtsSuccess)
+		rx.holds(1)
+	}},
+	{"establish/several", "5.3.5.1", "A node can have several channels, each with its own symbols", func(b *bench) {
+		tx, rx, first := b.connected()
+		second := tx.establish(channel(tx.id, rx.id, 20))
+		for i, ch := range []frame.Channel{second, first} {
+			tx.does(along(frame.CMDTA, ch, i+1), dtsSuccess)
+			tx.used(i+1, ch)
+		}
+	}},
+	{"establish/period", "5.3.5.3", "A block recurs every Cycle_Symbol_Len symbols, within a frame or across several", func(b *bench) {
+		tx, rx := b.peers()
+		for i, period := range []ofdm.Symbols{16, 256} {
+			ch := channel(tx.id, rx.id, 10+2*ofdm.Symbols(i))
+			ch.Period = period
+			ch, tx.Log = tx.establish(ch), nil
+			fill(tx, rx, ch, 2)
+			tx.used(1, ch)
+			tx.used(2, ch)
+			first, second := tx.place(1), tx.place(2)
+			symbols := int(second.Frame-first.Frame)*int(ofdm.FrameSymbols) + int(second.Start) - int(first.Start)
+			b.Check(symbols <= int(period), "two DLSDUs left %d symbols apart; the period is %d", symbols, period)
+		}
+	}},
+	{"establish/sidebands", "5.3.5.3", "Two nodes share a symbol, each on its sideband and at its working mode", func(b *bench) {
+		mn, first, second := b.trio()
+		upper, lower := channel(first.id, manager, 10), channel(second.id, manager, 10)
+		upper.Blocks[0].Bands, upper.Blocks[0].Mode = 0b01, 21
+		lower.Blocks[0].Bands, lower.Blocks[0].Mode = 0b10, 5
+		upper, lower = first.establish(upper), second.establish(lower)
+		first.ask(along(frame.CMDTNA, upper, 1))
+		second.ask(along(frame.CMDTNA, lower, 1))
+		mn.gets(1, 1)
+		first.used(1, upper)
+		second.used(1, lower)
+	}},
+	{"establish/two-blocks", "5.3.5.3", "Both symbol resource blocks of a resource carry data", func(b *bench) {
+		tx, rx := b.peers()
+		ch := channel(tx.id, rx.id, 10)
+		ch.Blocks[1] = frame.Block{Bands: ofdm.Both, Mode: 15, Start: 40, Count: 2}
+		ch = tx.establish(ch)
+		fill(tx, rx, ch, 4)
+		for _, block := range ch.Blocks {
+			b.Check(slices.ContainsFunc(service.Series(4), func(n int) bool { return lies(tx.place(n), block, ch.Period) }), "%+v carried nothing", block)
+		}
+	}},
+	{"establish/uses", "5.3.5.3", "A resource with an RT_Attr of 2 is released after two uses" + onUses, func(b *bench) {
+		mn, tx, rx := b.trio()
+		ch := channel(tx.id, rx.id, 10)
+		ch.Uses = 2
+		ch = tx.establish(ch)
+		for _, n := range service.Series(2) {
+			tx.does(along(frame.CMDTNA, ch, n), dtsSuccess)
+			rx.gets(n)
+		}
+		mn.has()
+		tx.does(along(frame.CMDTNA, ch, 3), dtsErrConnect)
+	}},
+	{"establish/kept", "5.3.5.3", "A resource with an RT_Attr of zero outlasts 512 uses", func(b *bench) {
+		tx, rx, ch := b.connected()
+		for range 513 {
+			tx.does(along(frame.CMDTNA, ch, 1), dtsSuccess)
+		}
+		b.Net.Run(settling)
+		rx.has(ch)
+	}},
+	{"establish/ranges", "5.3.5.3", "A resource outside Table 41 is refused, and allocates nothing", func(b *bench) {
+		mn, tn := b.pair()
+		for _, spoil := range []func(*frame.Channel){
+			func(ch *frame.Channel) { ch.Sequence = 0 },
+			func(ch *frame.Channel) { ch.Uses = 513 },
+			func(ch *frame.Channel) { ch.Period = 0 },
+			func(ch *frame.Channel) { ch.Period = 513 },
+			func(ch *frame.Channel) { ch.Period, ch.Blocks[0].Count = 16, 17 },
+			func(ch *frame.Channel) { ch.Blocks[0].Bands = 0b100 },
+			func(ch *frame.Channel) { ch.Blocks[0].Mode = 22 },
+			func(ch *frame.Channel) { ch.Blocks[1] = frame.Block{Bands: ofdm.Both, Mode: 22, Start: 40, Count: 2} },
+		} {
+			ch := channel(tn.id, manager, 10)
+			spoil(&ch)
+			tn.does(Establish{ch}, dlmsErrPara)
+		}
+		mn.has()
+	}},
+	{"establish/one-period", "5.3.5.3", "All resources of a channel have one Cycle_Symbol_Len", func(b *bench) {
+		tx, rx, ch := b.connected()
+		more := channel(tx.id, rx.id, 20)
+		more.ID, more.Sequence, more.Period = ch.ID, 2, 2*ch.Period
+		status := tx.ask(Establish{more}).Wait().Status
+		b.Check(status == dlmsErrPara || status == dlmsClash, "a resource with another period gave %v", status)
+		rx.has(ch)
+	}},
+	{"establish/clash", "5.3.5.3 5.3.1", "Symbols that another channel has in any of its periods give DLMS_CLASH_CONFIG", func(b *bench) {
+		tx, rx, ch := b.connected()
+		other := channel(rx.id, tx.id, 3*ofdm.FrameSymbols+11)
+		other.Period = 512
+		rx.does(Establish{other}, dlmsClash)
+		tx.has(ch)
+	}},
+	{"establish/reserved-symbols", "5.3.2.3 5.3.5.3", "No channel gets the symbols of the downlink or of random access", func(b *bench) {
+		mn, tn := b.pair()
+		for _, start := range []ofdm.Symbols{0, mn.view().Parameters.Layout.Access.Start} {
+			ch := channel(tn.id, manager, start)
+			ch.Blocks[0].Count = 1
+			tn.does(Establish{ch}, dlmsClash)
+		}
+	}},
+	{"establish/identifier-taken", "5.3.5.3", "A Channel_ID names one channel in the network" + onCause, func(b *bench) {
+		tx, rx, ch := b.connected()
+		other := channel(rx.id, manager, 20)
+		other.ID = ch.ID
+		rx.does(Establish{other}, dlmsClash)
+		tx.has(ch)
+	}},
+	{"establish/requests", "5.3.5.1 5.2.4", "Establish fails after Max_Establish_Req_Retry_Cnt requests" + onCount, func(b *bench) {
+		_, tn := b.pair()
+		tn.outlasts(establishRequests, Establish{channel(tn.id, manager, 10)})
+	}},
+	{"establish/unlimited", "5.2.4 5.3.5.1", "A Max_Establish_Req_Retry_Cnt of zero sets no limit", func(b *bench) {
+		_, tn := b.pair()
+		tn.persists(establishRequests, Establish{channel(tn.id, manager, 10)})
+	}},
+}

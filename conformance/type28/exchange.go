@@ -1,0 +1,123 @@
+package type28
+
+import (
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// brings checks that a request is confirmed with a numbered DLSDU.
+func (b *bench) brings(c *call, number int) {
+	b.EqualOctets("the response", b.ends(c, dtsSuccess).Data, service.DLSDU(number))
+}
+
+// exchange requests with DLSDU 1, and has the responder answer with DLSDU 2.
+func exchange(s frame.Service, tx, rx *node) *call {
+	c := tx.ask(data(s, rx.id, 1))
+	rx.answer(rx.next(), 2)
+	return c
+}
+
+// answersOnce is the rule that the response comes with the confirm, and that nothing is repeated on a sound bus.
+func answersOnce(s frame.Service) func(*bench) {
+	return func(b *bench) {
+		tx, rx := b.peers()
+		b.brings(exchange(s, tx, rx), 2)
+		rx.gets()
+		tx.Transmitted(1, 1)
+		rx.Transmitted(2, 1)
+	}
+}
+
+// servesItself is the rule that the requester may be the local node.
+func servesItself(s frame.Service) func(*bench) {
+	return func(b *bench) {
+		_, tn := b.pair()
+		b.brings(exchange(s, tn, tn), 2)
+	}
+}
+
+var exchangeRules = []rule{
+	{"clmdtra/parameters", "4.3.3.3", "A CLMDTRA indication has the source, priority and data of its request", carries(frame.CLMDTRA)},
+	{"clmdtra/response", "4.3.3.1 4.2.4", "CLMDTRA is confirmed with the response, which is acknowledged and so not repeated", answersOnce(frame.CLMDTRA)},
+	{"clmdtra/local", "4.2.4", "CLMDTRA may come from the local node", servesItself(frame.CLMDTRA)},
+	{"clmdtra/req-id", "4.3.3.1 4.3.3.3", "Req_ID ties each response to its request, in whichever order they come", func(b *bench) {
+		tx, rx := b.peers()
+		first, second := tx.ask(data(frame.CLMDTRA, rx.id, 1)), tx.ask(data(frame.CLMDTRA, rx.id, 2))
+		earlier, later := rx.next(), rx.next()
+		b.Check(earlier.ID != later.ID, "two requests have Req_ID %d", later.ID)
+		rx.answer(later, 10+service.Number(later.Octets))
+		b.Net.Run(wait)
+		rx.answer(earlier, 10+service.Number(earlier.Octets))
+		b.brings(first, 11)
+		b.brings(second, 12)
+	}},
+	{"clmdtra/empty", "4.3.3.2", "An empty request and an empty response are handled as any other", func(b *bench) {
+		tx, rx := b.peers()
+		r := Data{Service: frame.CLMDTRA, To: rx.id}
+		c := tx.ask(r)
+		rx.respond(common.Response{Ticket: rx.indicates(tx, r).Ticket})
+		b.EqualOctets("the response", b.ends(c, dtsSuccess).Data, nil)
+	}},
+	{"clmdtra/request-lost", "4.3.3.1", "A lost CLMDTRA request is retransmitted", func(b *bench) {
+		tx, rx := b.peers()
+		rx.Lose(1, 2)
+		b.brings(exchange(frame.CLMDTRA, tx, rx), 2)
+	}},
+	{"clmdtra/request-retries", "4.3.3.1 5.2.4", "CLMDTRA fails after Max_Retry_Req_Cnt repeated requests", func(b *bench) {
+		tx, rx := b.peers()
+		givesUp(tx, rx, data(frame.CLMDTRA, rx.id, 1), requestRetries, 2)
+	}},
+	{"clmdtra/response-lost", "4.3.3.1 4.3.3.2", "A lost response is retransmitted with the same data" + onOnce, func(b *bench) {
+		tx, rx := b.peers()
+		tx.Lose(2, 2)
+		b.brings(exchange(frame.CLMDTRA, tx, rx), 2)
+		rx.gets()
+	}},
+	{"clmdtra/response-retries", "4.3.3.1 5.2.4", "A response that is not acknowledged is repeated Max_Retry_Rsp_Cnt times", func(b *bench) {
+		tx, rx := b.peers()
+		rx.write(responseRetries, 2)
+		c := exchange(frame.CLMDTRA, tx, rx)
+		tx.Mute = true
+		b.brings(c, 2)
+		b.Net.Run(settling)
+		rx.Transmitted(2, 1+2)
+	}},
+
+	{"clmdtrrna/parameters", "4.3.4.3", "A CLMDTRRNA indication has the source, priority and data of its request", carries(frame.CLMDTRRNA)},
+	{"clmdtrrna/response", "4.3.4.1 4.2.5", "CLMDTRRNA is confirmed with the response, which is sent once", answersOnce(frame.CLMDTRRNA)},
+	{"clmdtrrna/local", "4.2.5", "CLMDTRRNA may come from the local node", servesItself(frame.CLMDTRRNA)},
+	{"clmdtrrna/all-requesters", "4.3.4.1 4.2.5", "One response serves all the nodes that have asked", func(b *bench) {
+		mn, tx, rx := b.trio()
+		first, second := tx.ask(data(frame.CLMDTRRNA, rx.id, 1)), mn.ask(data(frame.CLMDTRRNA, rx.id, 1))
+		mn.First(1)
+		tx.First(1)
+		b.Net.Run(framePeriod)
+		rx.answer(rx.next(), 2)
+		b.brings(first, 2)
+		b.brings(second, 2)
+		rx.Transmitted(2, 1)
+	}},
+	{"clmdtrrna/not-asked", "4.3.4.2", "A node that has not asked discards the response", func(b *bench) {
+		mn, tx, rx := b.trio()
+		b.brings(exchange(frame.CLMDTRRNA, tx, rx), 2)
+		mn.gets()
+		c := mn.ask(data(frame.CLMDTRRNA, rx.id, 3))
+		rx.answer(rx.next(), 4)
+		b.brings(c, 4)
+	}},
+	{"clmdtrrna/response-lost", "4.3.4.1", "A lost CLMDTRRNA response is not sent again", func(b *bench) {
+		tx, rx := b.peers()
+		tx.Lose(2, 1)
+		b.ends(exchange(frame.CLMDTRRNA, tx, rx), dtsFailed)
+		rx.gets()
+		rx.Transmitted(2, 1)
+	}},
+	{"clmdtrrna/empty-request", "4.3.4.2", "An empty CLMDTRRNA request is indicated, and gets the user's default data", func(b *bench) {
+		tx, rx := b.peers()
+		r := Data{Service: frame.CLMDTRRNA, To: rx.id}
+		c := tx.ask(r)
+		rx.answer(rx.indicates(tx, r), 2)
+		b.brings(c, 2)
+	}},
+}

@@ -1,0 +1,113 @@
+package type28
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/fieldbus/fieldbus/conformance/conformtest"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// alters changes the requests of one type.
+func alters[R Request](edit func(*R)) func(Request) Request {
+	return func(r Request) Request {
+		if typed, ok := r.(R); ok {
+			edit(&typed)
+			return typed
+		}
+		return r
+	}
+}
+
+// serves provides one service in place of another.
+func serves(asked, given frame.Service) func(Request) Request {
+	return alters(func(r *Data) {
+		if r.Service == asked {
+			r.Service = given
+		}
+	})
+}
+
+// stores keeps another value for a parameter than that which is written.
+func stores(i Index, wrong func(uint32) uint32) func(Request) Request {
+	return alters(func(r *Write) {
+		if r.Index == i {
+			r.Value = wrong(r.Value)
+		}
+	})
+}
+
+func oneMore(n uint32) uint32 { return n + 1 }
+
+func says(right, wrong Status) func(*Confirm) {
+	return func(c *Confirm) {
+		if c.Status == right {
+			c.Status = wrong
+		}
+	}
+}
+
+func changes(edit func(*Indication)) func(Indication) []Indication {
+	return func(in Indication) []Indication {
+		edit(&in)
+		return []Indication{in}
+	}
+}
+
+var faults = []fault{
+	{name: "never awaits an acknowledgement", caughtBy: "clmdta/recovers", asks: serves(frame.CLMDTA, frame.CLMDTNA)},
+	{name: "repeats CLMDTNA", caughtBy: "clmdtna/local-confirm", asks: serves(frame.CLMDTNA, frame.CLMDTA)},
+	{name: "never repeats CLMDTRA", caughtBy: "clmdtra/response-lost", asks: serves(frame.CLMDTRA, frame.CLMDTRRNA)},
+	{name: "repeats the response of CLMDTRRNA", caughtBy: "clmdtrrna/response-lost", asks: serves(frame.CLMDTRRNA, frame.CLMDTRA)},
+	{name: "confirms CMDTA locally", caughtBy: "cmdta/multipoint", asks: serves(frame.CMDTA, frame.CMDTNA)},
+	{name: "sends CMDTNA outside its channel", caughtBy: "cmdtna/fixed-bandwidth", asks: alters(func(r *Data) { r.Service, r.Channel = frame.CLMDTNA, 0 })},
+	{name: "inverts priorities", caughtBy: "clmdta/priority", asks: alters(func(r *Data) { r.Priority = ^r.Priority })},
+	{name: "broadcasts everything", caughtBy: "clmdtna/unicast", asks: alters(func(r *Data) { r.To = frame.Broadcast })},
+	{name: "indicates twice", caughtBy: "clmdta/one-recipient", indicates: func(in Indication) []Indication { return []Indication{in, in} }},
+	{name: "has one Ack_ID", caughtBy: "clmdta/ack-id", indicates: changes(func(in *Indication) { in.ID = 1 })},
+	{name: "has lengths of 15 bits", caughtBy: "clmdta/lengths", indicates: changes(func(in *Indication) { in.Octets = in.Octets[:len(in.Octets)&0x7FFF] })},
+	{name: "leaves the channel out", caughtBy: "cmdta/parameters", indicates: changes(func(in *Indication) { in.Channel = 0 })},
+	{name: "retries once too often", caughtBy: "clmdta/retries", asks: stores(retries, oneMore)},
+	{name: "repeats a response once too often", caughtBy: "clmdtra/response-retries", asks: stores(responseRetries, oneMore)},
+	{name: "waits half of T1", caughtBy: "clmdta/t1", asks: stores(t1, func(n uint32) uint32 { return n / 2 })},
+	{name: "measures the round trip", caughtBy: "measure/by-manager", confirms: func(c *Confirm) { c.Delay.Current *= 2 }},
+	{name: "has sequence numbers of 8 bits", caughtBy: "measure/sequence", asks: alters(func(r *Measure) { r.Sequence &= 0xFF })},
+	{name: "leaves its delay out of the time", caughtBy: "synchronize/delay", views: func(v *View) {
+		if v.Node != manager {
+			v.Time = v.Time.Add(-distance * spacing)
+		}
+	}},
+	{name: "gives a time within the frame", caughtBy: "synchronize/frame-start", confirms: func(c *Confirm) { c.Time.Time = c.Time.Time.Add(time.Microsecond) }},
+	{name: "interrupts once too often", caughtBy: "interrupt/frame", asks: alters(func(r *Interrupt) { r.Count++ })},
+	{name: "takes hours for minutes", caughtBy: "interrupt/hour", asks: alters(func(r *Interrupt) { r.Unit = max(r.Unit, eachMinute) })},
+	{name: "clamps mc_num", caughtBy: "table/groups", asks: stores(mcNum, func(n uint32) uint32 { return min(n, 16) })},
+	{name: "ignores the MAC address", caughtBy: "config/mac", asks: alters(func(r *Config) { r.Setting.MAC = frame.MAC{} })},
+	{name: "numbers nodes from one too high", caughtBy: "config/addresses", asks: alters(func(r *Config) { r.Setting.StartNode++ })},
+	{name: "asks for access once too often", caughtBy: "discovery/access-limit", asks: stores(accessRequests, oneMore)},
+	{name: "keeps its needs to itself", caughtBy: "discovery/query", setup: func(s *Setup) { s.Needs = frame.Needs{} }},
+	{name: "waits twice the heartbeat time-out", caughtBy: "maintain/heartbeat-timeout", asks: stores(heartbeatTimeout, func(n uint32) uint32 { return 2 * n })},
+	{name: "hides alarms", caughtBy: "maintain/alarm", hides: Alarmed},
+	{name: "grants taken symbols", caughtBy: "establish/clash", confirms: says(dlmsClash, dlmsSuccess)},
+	{name: "asks for a channel once too often", caughtBy: "establish/requests", asks: stores(establishRequests, oneMore)},
+	{name: "releases whole channels", caughtBy: "release/designated", asks: alters(func(r *Release) { r.Sequence = 0 })},
+	{name: "has no lock", caughtBy: "update/lock-protects", asks: alters(func(r *Update) { r.Mode |= coverUnlocked })},
+	{name: "always covers", caughtBy: "update/parameters-locked", asks: alters(func(r *Update) { r.Mode &^= parametersLocked })},
+	{name: "cannot be unresponsive", caughtBy: "update/unresponsive", setup: func(s *Setup) { s.Unresponsive = false }},
+	{name: "has the wrong coding of success", caughtBy: "clmdta/peers", confirms: says(dtsSuccess, 0)},
+	{name: "hides CRC errors", caughtBy: "status/dts-crc", confirms: says(dtsErrCRC, dtsFailed)},
+}
+
+func TestEachFaultyProviderIsCaughtByItsCase(t *testing.T) {
+	for _, f := range faults {
+		t.Run(f.name, func(t *testing.T) { conformtest.Catches(t, Suites(f.name, f.implementation)[0], f.caughtBy) })
+	}
+}
+
+// Otherwise the wrapper, and not the fault, might be what is caught.
+func TestTheWrapperWithoutAFaultPassesAndSeesEveryStatus(t *testing.T) {
+	seen := map[Status]string{}
+	passesEveryCase(t, fault{confirms: func(c *Confirm) { seen[c.Status] = c.Status.String() }}.implementation)
+	assert.Equal(t, statusNames, seen)
+}

@@ -1,0 +1,54 @@
+package type28
+
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+	"github.com/fieldbus/fieldbus/phl/sim"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// channel returns the description of a channel with two whole symbols in each frame.
+func channel(from, to frame.NodeID, start ofdm.Symbols) frame.Channel {
+	return frame.Channel{From: from, To: to, Resource: frame.Resource{
+		Sequence: 1, Period: ofdm.FrameSymbols, Blocks: [2]frame.Block{{Bands: ofdm.Both, Mode: 13, Start: start, Count: 2}},
+	}}
+}
+
+// lies reports whether a place is within a symbol resource block, at its working mode.
+func lies(at ofdm.Place, block frame.Block, period ofdm.Symbols) bool {
+	symbol := int64(at.Frame)*int64(ofdm.FrameSymbols) + int64(at.Start)
+	into := (symbol + int64(period) - int64(block.Start%period)) % int64(period)
+	return into+int64(at.Count) <= int64(block.Count) && at.Bands&^block.Bands == 0 &&
+		(at.Bands&ofdm.Upper == 0 || at.Modes.Upper == block.Mode) && (at.Bands&ofdm.Lower == 0 || at.Modes.Lower == block.Mode)
+}
+
+// place returns where a DLSDU first left, and checks that it left at that symbol's time.
+func (n *node) place(number int) ofdm.Place {
+	sent := n.First(number)
+	at, _, err := ofdm.Decode(sent.Data)
+	n.b.NoError(err, "decoding the block")
+	n.b.Between("the block's distance from its symbol", sent.At%framePeriod-time.Duration(at.Start)*symbolPeriod, -symbolPeriod/8, symbolPeriod/8)
+	return at
+}
+
+// used checks that a DLSDU left in a channel's first block.
+func (n *node) used(number int, ch frame.Channel) {
+	at := n.place(number)
+	n.b.Check(lies(at, ch.Blocks[0], ch.Period), "DLSDU %d left at %v; expected %+v every %d symbols", number, at, ch.Blocks[0], ch.Period)
+}
+
+// watch returns the places of all the blocks that the node sends from now on.
+func (n *node) watch() *[]ofdm.Place {
+	var places []ofdm.Place
+	n.b.Net.Observe(func(t *sim.Transmission) {
+		if t.Sender != n.Node {
+			return
+		}
+		// A block with a wrong CRC has its place too.
+		if at, _, _ := ofdm.Decode(t.Data); at.Count > 0 {
+			places = append(places, at)
+		}
+	})
+	return &places
+}

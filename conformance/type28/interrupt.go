@@ -1,0 +1,106 @@
+package type28
+
+import "time"
+
+// ticks checks that the node has had so many interrupts, at successive whole periods of the network's time.
+func (n *node) ticks(period time.Duration, count int) {
+	n.counts(Interrupted, count)
+	offset, margin := n.view().Time.Sub(0)-n.b.Elapsed(), min(tolerance, period/4)
+	times := n.times(Interrupted)
+	first := (times[0] + offset).Round(period)
+	for i, at := range times {
+		n.b.Between("the error of an interrupt", at+offset-first-time.Duration(i)*period, -margin, margin)
+	}
+}
+
+// repeats is the rule that a continuous interrupt comes with each of a unit.
+func repeats(kind IntType, unit IntUnit, period time.Duration) func(*bench) {
+	return func(b *bench) {
+		const count = 3
+		_, tn := b.pair()
+		b.Net.Run(framePeriod/7 + 300*time.Nanosecond)
+		tn.does(Interrupt{kind, unit, count}, clockSuccess)
+		b.Net.Run((count + 2) * period)
+		tn.ticks(period, count)
+		tn.reports(Event{Kind: Interrupted, Value: int64(kind)})
+	}
+}
+
+// strikes is the rule that an interrupt passes over a whole smaller unit, and comes at its own.
+func strikes(unit IntUnit, period, smaller time.Duration) func(*bench) {
+	return func(b *bench) {
+		mn := b.join(setupOf(manager))
+		for i, at := range []time.Duration{smaller, period} {
+			mn.does(SetTime{epoch.Add(at - settling)}, clockSuccess)
+			b.Net.Run(wait)
+			mn.does(Interrupt{singleTime, unit, 1}, clockSuccess)
+			b.Net.Run(2 * settling)
+			mn.counts(Interrupted, i)
+			mn.does(Interrupt{noInterrupt, unit, 0}, clockSuccess)
+		}
+		mn.ticks(period, 1)
+	}
+}
+
+// once is the rule that a single interrupt comes at the next whole unit, and no other follows.
+func once(kind IntType, unit IntUnit, period time.Duration) func(*bench) {
+	return func(b *bench) {
+		_, tn := b.pair()
+		b.Net.Run(period / 3)
+		tn.does(Interrupt{kind, unit, 1}, clockSuccess)
+		b.Net.Run(period)
+		tn.ticks(period, 1)
+		b.Net.Run(settling)
+		tn.counts(Interrupted, 1)
+		tn.reports(Event{Kind: Interrupted, Value: int64(kind)})
+	}
+}
+
+var interruptRules = []rule{
+	{"interrupt/off-and-local", "4.4.4.1 4.4.1", "Interrupts are off by default, and one node's registration causes none at another", func(b *bench) {
+		mn, tn := b.pair()
+		mn.does(Interrupt{continuousSymbol, eachFrame, 5}, clockSuccess)
+		b.Net.Run(settling)
+		mn.counts(Interrupted, 5)
+		tn.counts(Interrupted, 0)
+	}},
+	{"interrupt/single-time", "4.4.4.3", "A single real-time interrupt comes once", once(singleTime, eachMillisecond, time.Millisecond)},
+	{"interrupt/single-symbol", "4.4.4.3", "A single symbol interrupt comes once", once(singleSymbol, eachSymbol, symbolPeriod)},
+	{"interrupt/hour", "4.4.4.3", "Unit 1 is the whole hour", strikes(eachHour, time.Hour, time.Minute)},
+	{"interrupt/minute", "4.4.4.3", "Unit 2 is the whole minute", strikes(eachMinute, time.Minute, time.Second)},
+	{"interrupt/second", "4.4.4.3", "Unit 3 is the whole second", repeats(continuousTime, eachSecond, time.Second)},
+	{"interrupt/millisecond", "4.4.4.3", "Unit 4 is the whole millisecond", repeats(continuousTime, eachMillisecond, time.Millisecond)},
+	{"interrupt/microsecond", "4.4.4.3", "Unit 5 is the whole microsecond", repeats(continuousTime, eachMicrosecond, time.Microsecond)},
+	{"interrupt/symbol", "4.4.4.3 4.4.4.1", "Unit 6 is the start of a symbol", repeats(continuousSymbol, eachSymbol, symbolPeriod)},
+	{"interrupt/frame", "4.4.4.3", "Unit 7 is the start of a frame", repeats(continuousSymbol, eachFrame, framePeriod)},
+	{"interrupt/cycle", "4.4.4.3 5.2.4", "Unit 8 is the start of the configuration cycle, T2", func(b *bench) {
+		const cycle = 3 * framePeriod
+		_, tn := b.pair()
+		tn.write(t2, microseconds(cycle))
+		tn.does(Interrupt{continuousSymbol, eachCycle, 4}, clockSuccess)
+		b.Net.Run(settling)
+		tn.ticks(cycle, 4)
+	}},
+	{"interrupt/count-zero", "4.4.4.3", "An IntCount of zero gives no continuous interrupt", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.does(Interrupt{continuousTime, eachMillisecond, 0}, clockSuccess)
+		b.Net.Run(settling)
+		mn.counts(Interrupted, 0)
+	}},
+	{"interrupt/none", "4.4.4.3", "Type 0 ends the interrupts that were registered", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.does(Interrupt{continuousSymbol, eachFrame, 255}, clockSuccess)
+		b.Await(settling, "second interrupt", func() bool { return len(mn.times(Interrupted)) == 2 })
+		mn.does(Interrupt{noInterrupt, eachFrame, 255}, clockSuccess)
+		b.Net.Run(settling)
+		mn.counts(Interrupted, 2)
+	}},
+	{"interrupt/invalid", "4.4.4.3 4.1", "A type or unit that is not listed gives DLCSS_ERR_PARA", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		for _, r := range []Interrupt{{continuousSymbol + 1, eachFrame, 1}, {singleTime, 0, 1}, {singleSymbol, eachCycle + 1, 1}} {
+			mn.does(r, clockErrPara)
+		}
+		b.Net.Run(settling)
+		mn.counts(Interrupted, 0)
+	}},
+}

@@ -1,0 +1,120 @@
+package type28
+
+import (
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// The codes of NodeAttr (Table 37).
+const (
+	managing frame.Role = 0x00
+	terminal frame.Role = 0x01
+)
+
+func (n *node) diagnose(to frame.NodeID, command Command) frame.Diagnosis {
+	return n.does(Maintain{To: to, Command: command}, dlmsSuccess).Diagnosis
+}
+
+// detectsNothing is the rule that a parameter of zero turns heartbeat detection off.
+func detectsNothing(i Index) func(*bench) {
+	return func(b *bench) {
+		mn, tn := b.pair()
+		mn.write(i, 0)
+		tn.Node.Stop()
+		b.Net.Run(joining)
+		mn.knows(1, 2)
+	}
+}
+
+var maintenanceRules = []rule{
+	{"maintain/local", "5.3.4.1 5.3.4.2", "A local status query gives the node's own state and role", func(b *bench) {
+		mn, tn := b.pair()
+		for role, n := range []*node{managing: mn, terminal: tn} {
+			d := n.diagnose(0, queryStatus)
+			conformance.Equal(b.T, "NodeAttr", d.Role, frame.Role(role))
+			conformance.Equal(b.T, "NodeState", d.State, running)
+		}
+	}},
+	{"maintain/remote", "5.3.4.1 5.3.4.2", "A remote status query is indicated, and gives that node's state and role", func(b *bench) {
+		mn, tn := b.pair()
+		tn.write(accStatus, paused)
+		d := mn.diagnose(tn.id, queryStatus)
+		conformance.Equal(b.T, "NodeAttr", d.Role, terminal)
+		conformance.Equal(b.T, "NodeState", d.State, paused)
+		tn.reports(Event{Diagnosed, manager, int64(queryStatus)})
+	}},
+	{"maintain/channels", "5.3.4.3", "ChannelCnt counts a node's channels, and not their resources", func(b *bench) {
+		mn, tn := b.pair()
+		more := channel(tn.id, manager, 20)
+		more.ID, more.Sequence = tn.establish(channel(tn.id, manager, 10)).ID, 2
+		tn.establish(more)
+		tn.establish(channel(tn.id, manager, 30))
+		conformance.Equal(b.T, "ChannelCnt", mn.diagnose(tn.id, queryStatus).Channels, 2)
+	}},
+	{"maintain/alarm", "5.3.4.1 5.3.4.3", "An abnormal heartbeat brings its error code to the management node's user", func(b *bench) {
+		mn, tn := b.pair()
+		tn.does(Maintain{manager, abnormalHeartbeat, 0xC0DE0001}, dlmsSuccess)
+		mn.reports(Event{Alarmed, tn.id, 0xC0DE0001})
+	}},
+	{"maintain/diagnosis", "5.3.4.3", "A fault diagnosis gives the number of alarms and the error code", func(b *bench) {
+		mn, tn := b.pair()
+		before := mn.diagnose(tn.id, faultDiagnosis).Warnings
+		tn.does(Maintain{manager, abnormalHeartbeat, 5}, dlmsSuccess)
+		tn.does(Maintain{manager, abnormalHeartbeat, 6}, dlmsSuccess)
+		d := mn.diagnose(tn.id, faultDiagnosis)
+		conformance.Equal(b.T, "the growth of WarnCnt", d.Warnings-before, 2)
+		conformance.Equal(b.T, "ErrCode", d.ErrorCode, 6)
+	}},
+	{"maintain/heartbeat-count", "5.3.4.3", "A heartbeat check gives a count that follows the symbols of the cycle", func(b *bench) {
+		const cycle, frames = 512, 3
+		mn := b.join(setupOf(manager))
+		mn.configure(resourceConfig, func(p *frame.Parameters) { p.Layout.CycleFrames = 8 })
+		b.Net.Run(framePeriod / 2)
+		began := b.Elapsed()
+		first := mn.diagnose(0, heartbeatCheck).Heartbeat
+		b.Net.Run(began + frames*framePeriod - b.Elapsed())
+		conformance.Equal(b.T, "HeartBeat", mn.diagnose(0, heartbeatCheck).Heartbeat, (first+frames*64)%cycle)
+	}},
+	{"maintain/heartbeat-cycle", "5.3.4.1 5.2.4", "An idle terminal node is heard at least every T3, and stays a member", func(b *bench) {
+		const beats, cycle = 20, 4 * framePeriod
+		mn, tn := b.pair()
+		for _, n := range []*node{mn, tn} {
+			n.write(t3, microseconds(cycle))
+		}
+		b.Net.Run(settling)
+		blocks := tn.watch()
+		b.Net.Run((beats + 1) * cycle)
+		b.Check(len(*blocks) >= beats, "the node sent %d blocks in %d heartbeat cycles", len(*blocks), beats+1)
+		mn.knows(1, 2)
+	}},
+	{"maintain/heartbeat-timeout", "5.3.4.1 5.2.4", "A node that is silent for Max_Heartbeat_Timeout frames goes offline, and loses its channels", func(b *bench) {
+		const frames = 60
+		mn, tn := b.pair()
+		mn.write(heartbeatTimeout, frames)
+		tn.establish(channel(tn.id, manager, 10))
+		tn.Node.Stop()
+		stopped := b.Elapsed()
+		mn.knows(1)
+		b.Between("the silence", b.Elapsed()-stopped, (frames-1)*framePeriod, frames*framePeriod*3/2)
+		mn.has()
+	}},
+	{"maintain/timeout-off", "5.2.4", "With a Max_Heartbeat_Timeout of zero, silence takes no node offline", detectsNothing(heartbeatTimeout)},
+	{"maintain/t3-off", "5.2.4", "With a T3 of zero, silence takes no node offline", detectsNothing(t3)},
+	{"maintain/announcement", "5.3.4.3", "An announcement gives every node the parameters of Table 38", func(b *bench) {
+		mn, first, second := b.trio()
+		mn.configure(basisConfig, func(p *frame.Parameters) { p.TransmitMode = 0x21 })
+		mn.write(mcNum, 5)
+		mn.does(Maintain{To: frame.Broadcast, Command: announce}, dlmsSuccess)
+		p := mn.view().Parameters
+		for _, tn := range []*node{first, second} {
+			tn.reports(Event{Kind: Announced, Peer: manager})
+			got := tn.view().Announcement
+			got.Nodes = 0 // Tables 27 and 38 leave open whether it counts addresses or members.
+			conformance.Equal(b.T, "the announcement", got, frame.Announcement{TransmitMode: 0x21, Modes: p.Modes, Groups: 5, Layout: p.Layout})
+		}
+	}},
+	{"maintain/reserved", "5.3.4.3", "A reserved maintenance command gives DLMS_ERR_PARA", func(b *bench) {
+		mn, tn := b.pair()
+		mn.does(Maintain{To: tn.id, Command: announce + 1}, dlmsErrPara)
+	}},
+}

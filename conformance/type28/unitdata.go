@@ -1,0 +1,192 @@
+package type28
+
+import (
+	"math"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// givesUp checks that DLSDU 1, which never arrives, is retransmitted as often as the parameter says, and then fails.
+func givesUp(tx, rx *node, r Data, parameter Index, count uint32) {
+	tx.write(parameter, count)
+	rx.Lose(1, service.Always)
+	tx.does(r, dtsFailed)
+	rx.gets()
+	tx.Transmitted(1, 1+int(count))
+}
+
+// survivesLostAnswer checks that DLSDU 1, whose answer is lost, is repeated, confirmed, and indicated once.
+func survivesLostAnswer(tx, rx *node, r Data) {
+	rx.Mute = true
+	c := tx.ask(r)
+	tx.b.until("retransmission", func() bool { return len(tx.Sent(1)) > 1 })
+	tx.b.Check(!c.Done, "the confirm came with no acknowledgement")
+	rx.Mute = false
+	tx.b.ends(c, dtsSuccess)
+	rx.gets(1)
+}
+
+// confirmsLocally checks that DLSDU 1, which is lost, is sent once and confirmed with success.
+func confirmsLocally(tx, rx *node, r Data) {
+	rx.Lose(1, service.Always)
+	tx.does(r, dtsSuccess)
+	rx.gets()
+	tx.Transmitted(1, 1)
+}
+
+// indicates checks the parameters of the next indication against its request.
+func (n *node) indicates(from *node, r Data) Indication {
+	in := n.next()
+	conformance.Equal(n.b.T, "the service", in.Service, r.Service)
+	conformance.Equal(n.b.T, "Src_NodeID", in.From, from.id)
+	conformance.Equal(n.b.T, "Dst_NodeID", in.To, r.To)
+	conformance.Equal(n.b.T, "Channel_ID", in.Channel, r.Channel)
+	if r.Channel == 0 {
+		conformance.Equal(n.b.T, "Priority", in.Priority, r.Priority)
+	}
+	n.b.EqualOctets("the data", in.Octets, r.Octets)
+	return in
+}
+
+// carries is the rule that a service's indication has the parameters of its request.
+func carries(s frame.Service) func(*bench) {
+	return func(b *bench) {
+		tx, rx := b.peers()
+		r := data(s, rx.id, 1)
+		r.Priority = 77
+		c := tx.ask(r)
+		if in := rx.indicates(tx, r); in.Ticket != 0 {
+			rx.answer(in, 2)
+		}
+		b.ends(c, dtsSuccess)
+	}
+}
+
+var unitdataRules = []rule{
+	{"clmdta/parameters", "4.3.1.3 4.2.2", "A CLMDTA indication has the addresses, priority and data of its request", carries(frame.CLMDTA)},
+	{"clmdta/peers", "4.3.1.2", "Management and terminal nodes are peers, and need no connection", func(b *bench) {
+		mn, tn := b.pair()
+		mn.does(data(frame.CLMDTA, tn.id, 1), dtsSuccess)
+		tn.does(data(frame.CLMDTA, mn.id, 2), dtsSuccess)
+		tn.gets(1)
+		mn.holds(2)
+	}},
+	{"clmdta/one-recipient", "4.2.2", "CLMDTA reaches its destination alone, and is not repeated once it is acknowledged", func(b *bench) {
+		mn, tx, rx := b.trio()
+		tx.does(data(frame.CLMDTA, rx.id, 1), dtsSuccess)
+		rx.gets(1)
+		mn.holds()
+		tx.holds()
+		tx.Transmitted(1, 1)
+	}},
+	{"clmdta/recovers", "4.3.1.1", "A lost CLMDTA is retransmitted, and confirmed only after its indication", func(b *bench) {
+		tx, rx := b.peers()
+		rx.Lose(1, 2)
+		tx.does(data(frame.CLMDTA, rx.id, 1), dtsSuccess)
+		rx.holds(1)
+	}},
+	{"clmdta/retries", "4.3.1.1 5.2.4", "CLMDTA fails after Max_Retry_Cnt retransmissions", func(b *bench) {
+		tx, rx := b.peers()
+		givesUp(tx, rx, data(frame.CLMDTA, rx.id, 1), retries, 3)
+	}},
+	{"clmdta/no-retry", "5.2.4 4.3.1.1", "A Max_Retry_Cnt of zero means no retry", func(b *bench) {
+		tx, rx := b.peers()
+		givesUp(tx, rx, data(frame.CLMDTA, rx.id, 1), retries, 0)
+	}},
+	{"clmdta/t1", "4.3.1.1 5.2.4", "The retransmission comes after T1", func(b *bench) {
+		const long = 20 * framePeriod
+		tx, rx := b.peers()
+		tx.write(t1, microseconds(long))
+		rx.Lose(1, 1)
+		tx.does(data(frame.CLMDTA, rx.id, 1), dtsSuccess)
+		tx.Transmitted(1, 2)
+		sent := tx.Sent(1)
+		b.Between("the time between the transmissions", sent[1].At-sent[0].At, long, 2*long)
+	}},
+	{"clmdta/t1-off", "5.2.4", "A T1 of zero means that no time-out is checked", func(b *bench) {
+		tx, rx := b.peers()
+		tx.write(t1, 0)
+		rx.Lose(1, 1)
+		c := tx.ask(data(frame.CLMDTA, rx.id, 1))
+		b.Net.Run(4 * settling)
+		b.Check(!c.Done, "the request was confirmed")
+		tx.Transmitted(1, 1)
+	}},
+	{"clmdta/acknowledgement-lost", "4.3.1.1", "CLMDTA is repeated when its acknowledgement is lost" + onOnce, func(b *bench) {
+		tx, rx := b.peers()
+		survivesLostAnswer(tx, rx, data(frame.CLMDTA, rx.id, 1))
+	}},
+	{"clmdta/ack-id", "4.3.1.3", "Ack_ID differs each time, and equal data is delivered each time", func(b *bench) {
+		tx, rx := b.peers()
+		seen := map[frame.MessageID]bool{}
+		for range 5 {
+			tx.does(data(frame.CLMDTA, rx.id, 1), dtsSuccess)
+			id := rx.next().ID
+			b.Check(!seen[id], "Ack_ID %d came twice", id)
+			seen[id] = true
+		}
+	}},
+	{"clmdta/lengths", "4.3.1.3", "A DLSDU has 0 to 65,535 octets", func(b *bench) {
+		tx, rx := b.peers()
+		for _, size := range []int{0, 1, math.MaxUint16} {
+			r := Data{Service: frame.CLMDTA, To: rx.id, Octets: service.Long(1, size)}
+			tx.does(r, dtsSuccess)
+			rx.indicates(tx, r)
+		}
+	}},
+	{"clmdta/noise", "4.2.2", "A long DLSDU arrives whole through damaged blocks", func(b *bench) {
+		tx, rx := b.peers()
+		b.bus.SetBlockErrorRate(ofdm.Both, 0.03)
+		r := Data{Service: frame.CLMDTA, To: rx.id, Octets: service.Long(1, 30_000)}
+		tx.does(r, dtsSuccess)
+		rx.indicates(tx, r)
+		rx.gets()
+	}},
+	{"clmdta/priority", "4.3.1.3 4.3.2.3", "Of DLSDUs that wait together, that with the smaller priority value goes first", func(b *bench) {
+		tx, rx := b.peers()
+		for _, priority := range []frame.Priority{128, 255, 0, 127} {
+			r := data(frame.CLMDTA, rx.id, 1000+int(priority))
+			r.Priority = priority
+			tx.ask(r)
+		}
+		rx.gets(1000, 1127, 1128, 1255)
+	}},
+
+	{"clmdtna/parameters", "4.3.2.3 4.2.3", "A CLMDTNA indication has the addresses, priority and data of its request", carries(frame.CLMDTNA)},
+	{"clmdtna/local-confirm", "4.3.2.1 4.3.2.2 4.2.3", "CLMDTNA is sent once, and confirmed whether or not it arrives", func(b *bench) {
+		tx, rx := b.peers()
+		confirmsLocally(tx, rx, data(frame.CLMDTNA, rx.id, 1))
+	}},
+	{"clmdtna/unicast", "4.3.2.1", "CLMDTNA to one node reaches no other", func(b *bench) {
+		mn, tx, rx := b.trio()
+		tx.does(data(frame.CLMDTNA, rx.id, 1), dtsSuccess)
+		rx.gets(1)
+		mn.holds()
+	}},
+	{"clmdtna/broadcast", "4.2.3", "One CLMDTNA to all reaches every remote node", func(b *bench) {
+		mn, tx, rx := b.trio()
+		tx.does(data(frame.CLMDTNA, frame.Broadcast, 1), dtsSuccess)
+		rx.gets(1)
+		mn.holds(1)
+		tx.Transmitted(1, 1)
+	}},
+	{"clmdtna/damaged", "4.2.3", "A DLPDU that is not received correctly is not delivered", func(b *bench) {
+		tx, rx := b.peers()
+		rx.Damage(1)
+		tx.does(data(frame.CLMDTNA, rx.id, 1), dtsSuccess)
+		tx.First(1)
+		tx.does(data(frame.CLMDTNA, rx.id, 2), dtsSuccess)
+		rx.gets(2)
+	}},
+	{"clmdtna/incomplete", "4.2.3", "A long DLSDU that has lost a part is not delivered", func(b *bench) {
+		tx, rx := b.peers()
+		rx.Lose(1, 1)
+		for _, n := range service.Series(2) {
+			tx.does(Data{Service: frame.CLMDTNA, To: rx.id, Octets: service.Long(n, 5000)}, dtsSuccess)
+		}
+		rx.gets(2)
+	}},
+}
