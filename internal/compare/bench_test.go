@@ -29,7 +29,7 @@ func polling(b *testing.B, t *kit.Type, stations int) *scenario.Run {
 		if spec.Stations = append(spec.Stations, station); i > 0 {
 			spec.Traffic = append(spec.Traffic, scenario.Traffic{
 				From: spec.Stations[0].Name, To: station.Name, Service: scenario.Service{Service: common.SendAcked}, Size: 16,
-				Period: tomlfile.Duration{Duration: time.Duration(stations) * 50 * time.Millisecond},
+				Period: tomlfile.Duration{Duration: time.Second},
 			})
 		}
 	}
@@ -45,16 +45,17 @@ func BenchmarkStations(b *testing.B) {
 	for _, t := range catalog.Types() {
 		b.Run(fmt.Sprint("type", t.Number), func(b *testing.B) {
 			runs := [2]*scenario.Run{polling(b, t, 10), polling(b, t, 100)}
-			best := [2]float64{1e9, 1e9}
+			var spent, frames [2]float64
 			for b.Loop() {
 				for i, r := range runs {
-					start, frames := time.Now(), r.Frames
+					start, before := time.Now(), r.Frames
 					r.Network.Run(10 * time.Second)
-					best[i] = min(best[i], float64(time.Since(start))/float64(r.Frames-frames))
+					spent[i] += float64(time.Since(start))
+					frames[i] += float64(r.Frames - before)
 				}
 			}
-			b.ReportMetric(best[0], "ns/frame-of-10")
-			b.ReportMetric(best[1]/best[0], "times-as-much-of-100")
+			b.ReportMetric(spent[0]/frames[0], "ns/frame-of-10")
+			b.ReportMetric(spent[1]/frames[1]/(spent[0]/frames[0]), "times-as-much-of-100")
 		})
 	}
 }

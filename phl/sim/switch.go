@@ -109,8 +109,10 @@ func (s *Switch) move(nodes []*Node, section int) {
 // datagram is a frame that waits to leave its host, a copy that is to arrive at
 // another, or a refusal that is to be reported.
 type datagram struct {
-	from, to   *host
-	peer       phl.Addr // the destination
+	from       *host
+	to         []*host
+	latest     *datagram // of its copies; hosts that get it at one instant share a copy
+	peer       phl.Addr  // the destination
 	data       []byte
 	start, end phl.Time
 
@@ -125,7 +127,7 @@ func (s *Switch) newDatagram(from *host, peer phl.Addr, data []byte) *datagram {
 		d = &datagram{}
 		d.leave, d.arrive, d.fail = func() { s.forward(d) }, func() { s.deliver(d) }, func() { s.refuse(d) }
 	}
-	d.from, d.peer, d.data = from, peer, append(d.data[:0], data...)
+	d.from, d.peer, d.data, d.to, d.latest = from, peer, append(d.data[:0], data...), d.to[:0], nil
 	return d
 }
 
@@ -169,15 +171,20 @@ func (s *Switch) dispatch(d *datagram, to *host) {
 		end = start.Add(length)
 		to.receiving = end
 	}
-	c := s.newDatagram(d.from, d.peer, d.data)
-	c.to, c.start, c.end = to, start.Add(delay), end.Add(delay)
-	s.net.At(c.end, c.arrive)
+	if d.latest == nil || d.latest.end != end.Add(delay) {
+		c := s.newDatagram(d.from, d.peer, d.data)
+		c.start, c.end, d.latest = start.Add(delay), end.Add(delay), c
+		s.net.At(c.end, c.arrive)
+	}
+	d.latest.to = append(d.latest.to, to)
 }
 
 func (s *Switch) deliver(d *datagram) {
-	if d.to.Sense(); !d.to.down {
-		s.event = phl.Event{Frame: phl.Frame{Data: d.data, Peer: d.from.address}, Start: d.start, End: d.end}
-		d.to.drop.Deliver(&s.event)
+	for _, to := range d.to {
+		if to.Sense(); !to.down {
+			s.event = phl.Event{Frame: phl.Frame{Data: d.data, Peer: d.from.address}, Start: d.start, End: d.end}
+			to.drop.Deliver(&s.event)
+		}
 	}
 	s.spare = append(s.spare, d)
 }
