@@ -295,3 +295,12 @@ func TestAnUpdateThatWouldLeaveNoGrantForItsAcknowledgementIsRefused(t *testing.
 	b.expect(type28.DLMSNoResource, update(symbols(1, 1, ofdm.Both, 11, 53, 64)))
 	b.expect(type28.DLMSSuccess, update(symbols(1, 1, ofdm.Both, 9, 53, 64)))
 }
+
+func TestAnOrderDoesNotWaitForEverBehindOneThatADeadEndCannotAnswer(t *testing.T) {
+	r := network(t, 3, timeouts(func(t *frame.Timeouts) { t.Heartbeat = 0 }))
+	a, b, c := r.three()
+	b.expect(type28.DLMSSuccess, establish(octets(1, 3, 10, 64)))
+	c.place.Stop()
+	a.expect(type28.DLMSSuccess, release(1, 0))
+	assert.Contains(t, b.expect(type28.DLMSFailed, establish(octets(1, 1, 10, 64))).Reason, "earlier order")
+}

@@ -104,7 +104,7 @@ func play(t *testing.T, s script) {
 	for _, n := range r.nodes {
 		if waits := n.Parameters().Timeouts; waits.T1 > 0 && waits.Discovery.Duration() < patience { // or it was told to wait
 			r.net.RunUntil(time.Minute, func() bool { return len(n.confirms) == int(n.lastID) })
-			require.Len(t, n.confirms, int(n.lastID), "a request has no confirm")
+			require.EqualValues(t, n.lastID, len(n.confirms), "a request has no confirm")
 		}
 	}
 }

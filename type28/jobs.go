@@ -14,6 +14,8 @@ const (
 	// releaseWait is how long an order that does not fit waits for the symbols
 	// that are being released.
 	releaseWait clock.Tick = 64
+	// turnWait is how long an Establish or Update waits for its channel's earlier jobs.
+	turnWait clock.Tick = 1024
 )
 
 // job is the management node's work on one order. Symbols are taken before the
@@ -27,7 +29,7 @@ type job struct {
 	owed      bool // a reply
 	started   bool
 	undoing   bool
-	patience  clock.Tick
+	accepted  clock.Tick
 	untold    int // ends
 	outcome   outcome
 }
@@ -38,7 +40,7 @@ func (e *Entity) acceptOrder(from frame.NodeID, h *frame.Header, o *frame.Order)
 		return DLMSNoResource
 	}
 	e.manager.jobs = append(e.manager.jobs, &job{
-		service: h.Service, order: *o, requester: from, request: *h, owed: h.Service.Replied(), patience: e.tick + releaseWait,
+		service: h.Service, order: *o, requester: from, request: *h, owed: h.Service.Replied(), accepted: e.tick,
 	})
 	e.runJobs()
 	return DLMSSuccess
@@ -67,8 +69,13 @@ func (e *Entity) runJobs() {
 	m := e.manager
 	for i := 0; i < len(m.jobs); {
 		j := m.jobs[i]
-		if !j.started && (j.order.ID == 0 || !m.blocked(i)) {
+		switch {
+		case j.started:
+		case j.order.ID == 0 || !m.blocked(i):
 			e.startJob(j)
+		case j.owed && e.tick-j.accepted > turnWait:
+			j.started = true
+			e.answerJob(j, failure(DLMSFailed, "an end of channel %d has yet to answer an earlier order", j.order.ID))
 		}
 		if j.started && j.untold == 0 {
 			m.jobs = slices.Delete(m.jobs, i, i+1)
@@ -92,7 +99,7 @@ func (e *Entity) startJob(j *job) {
 	ch, err := e.allocate(j)
 	o := managementOutcome(err)
 	releasing := func(o *job) bool { return o.service == frame.Release && o.started }
-	if (o.status == DLMSClashConfig || o.status == DLMSNoResource) && e.tick < j.patience && slices.ContainsFunc(e.manager.jobs, releasing) {
+	if (o.status == DLMSClashConfig || o.status == DLMSNoResource) && e.tick-j.accepted < releaseWait && slices.ContainsFunc(e.manager.jobs, releasing) {
 		return
 	}
 	if j.started = true; err != nil {

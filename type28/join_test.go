@@ -150,7 +150,9 @@ func TestWithoutHeartbeatsOnlyAQueryFindsADeadNode(t *testing.T) { // 5.3.3.1, T
 func TestAPausedNodeStaysAMemberAndTakesNoData(t *testing.T) {
 	r := network(t, 3)
 	a, b, c := r.three()
+	queued := b.start(send(frame.CLMDTA, 3, nil))
 	require.NoError(t, b.Write(b.now(), type28.IndexAccessStatus, uint32(frame.Paused)))
+	assert.False(t, b.ends(type28.DTSErrConnect, queued).MaybeSent)
 	b.expect(type28.DTSErrConnect, send(frame.CLMDTNA, 3, nil))
 	c.expect(type28.DTSErrConnect, send(frame.CLMDTA, 2, nil))
 	r.frames(300)

@@ -1,6 +1,7 @@
 package type28
 
 import (
+	"math"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -56,6 +57,11 @@ func (e *Entity) addressed(from frame.NodeID, h *frame.Header) bool {
 
 func (e *Entity) takeSegment(from frame.NodeID, s *frame.Segment) {
 	f := familyOf(s.Service)
+	// No member misses so many beacons. Such a frame number would make its lane's later messages stale.
+	if (e.network.frame + math.MaxUint8 + 1).Before(s.Born) {
+		e.counters.malformed++
+		return
+	}
 	if !e.network.since.Before(s.Born) {
 		e.acknowledge(from, s, frame.Code(f.offline), 0)
 		return

@@ -77,6 +77,8 @@ func (e *Entity) runTimers() {
 	for _, m := range e.outbox.messages {
 		switch {
 		case m.local || m.phase == done:
+		case m.phase == queued && m.Service.CarriesData() && e.params.State == frame.Paused:
+			e.finish(m, failure(DTSErrConnect, "the node is paused"))
 		case m.phase == queued:
 			e.awaitPeer(m)
 		case e.tick >= m.end:
