@@ -7,6 +7,8 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"testing"
@@ -66,6 +68,15 @@ func readAll(file []byte, selection capture.Selection) (records []capture.Record
 
 func TestEveryFieldOfARecordSurvivesTheFile(t *testing.T) {
 	got, err := readAll(write(t, capture.Options{}, samples...), capture.Selection{})
+	require.NoError(t, err)
+	assert.Equal(t, samples, got)
+}
+
+// Later releases must read this file as it is.
+func TestAStoredCaptureOfVersion1KeepsItsMeaning(t *testing.T) {
+	file, err := os.ReadFile(filepath.Join("testdata", "version1.pcapng"))
+	require.NoError(t, err)
+	got, err := readAll(file, capture.Selection{})
 	require.NoError(t, err)
 	assert.Equal(t, samples, got)
 }
