@@ -22,7 +22,7 @@ func storedDevice[D any](t *testing.T, name string) (device D) {
 
 func TestEveryKeyOfADeviceFileKeepsItsMeaning(t *testing.T) {
 	assert.Equal(t, type3.Device{
-		Services: []type3.Service{type3.SDA, type3.SRD, type3.MSRD, type3.Ident}, Data: conformance.Octets{1, 2}, Echo: true,
+		Services: []type3.Service{"sda", "srd", "msrd", "ident"}, Data: conformance.Octets{1, 2}, Echo: true,
 		SAP: new(uint8(10)), SourceSAP: new(uint8(11)), InactiveSAP: new(uint8(33)), Tester: new(type3.Address(3)),
 	}, storedDevice[type3.Device](t, "device3.toml"))
 	assert.Equal(t, type4.Device{
