@@ -20,9 +20,9 @@ func ExampleTimeliness() {
 	rule := common.Timeliness{Class: common.Residence, Window: time.Second}
 	for _, age := range []time.Duration{999 * time.Millisecond, time.Second} {
 		sample, _ := buffer.Get()
-		fmt.Println(sample.Data, age, rule.Holds(phl.Never, sample.Written, phl.Time(age)))
+		fmt.Println(sample.Data[0], age, rule.Holds(phl.Never, sample.Written, phl.Time(age)))
 	}
 	// Output:
-	// [42] 999ms true
-	// [42] 1s false
+	// 42 999ms true
+	// 42 1s false
 }

@@ -14,7 +14,7 @@ import (
 
 func TestEveryKeyOfVersion1KeepsItsMeaning(t *testing.T) {
 	word := func(text string) tomlfile.Word { return tomlfile.Word{Text: text} }
-	us := func(n time.Duration) tomlfile.Duration { return tomlfile.Duration{Duration: n * time.Microsecond} }
+	us := func(n int) tomlfile.Duration { return tomlfile.Duration{Duration: time.Duration(n) * time.Microsecond} }
 	got, err := scenario.Load(filepath.Join("testdata", "version1.toml"))
 	require.NoError(t, err)
 	require.Equal(t, &scenario.Spec{
