@@ -82,3 +82,22 @@ func Example() {
 	fmt.Printf("%d bits: % X %v\n", len(symbols), octets, err)
 	// Output: 48 bits: 34 AF 21 <nil>
 }
+
+// Whatever decodes must be there in the symbols, between its delimiters.
+func FuzzDecode(f *testing.F) {
+	var sound []byte
+	for _, s := range manchester.Append(nil, 8, []byte{0x12, 0xFF}) {
+		sound = append(sound, byte(s))
+	}
+	f.Add(sound)
+	f.Fuzz(func(t *testing.T, levels []byte) {
+		symbols := make([]manchester.Symbol, len(levels))
+		for i, level := range levels {
+			symbols[i] = manchester.Symbol(level % 4)
+		}
+		if data, err := manchester.Decode(nil, symbols); err == nil {
+			frame := manchester.Append(nil, 0, data)
+			require.Contains(t, fmt.Sprint(symbols), strings.Trim(fmt.Sprint(frame), "[]"))
+		}
+	})
+}

@@ -49,3 +49,20 @@ func TestEscapedFramesSurviveAnyChunking(t *testing.T) {
 		require.Equal(t, want, got)
 	})
 }
+
+func FuzzCoding(f *testing.F) {
+	f.Add([]byte{0xFF, 0, 0xFF, 1, 0xFF, 0xFF, 0}, uint8(2), true)
+	f.Fuzz(func(t *testing.T, octets []byte, cut uint8, marked bool) {
+		at := min(int(cut), len(octets))
+		for c := plain; c <= inBand; c++ {
+			whole, pieces := decoder{coding: c}, decoder{coding: c}
+			require.Equal(t, whole.append(nil, octets), pieces.append(pieces.append(nil, octets[:at]), octets[at:]))
+		}
+		d := decoder{coding: inBand}
+		characters := d.append(nil, appendEscaped(nil, octets, marked))
+		require.Len(t, characters, len(octets))
+		for i, c := range characters {
+			require.Equal(t, character{octet: octets[i], marked: marked && i == 0}, c)
+		}
+	})
+}

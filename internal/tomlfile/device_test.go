@@ -1,4 +1,4 @@
-package main
+package tomlfile_test
 
 import (
 	"path/filepath"
@@ -28,4 +28,15 @@ func TestEveryKeyOfADeviceFileKeepsItsMeaning(t *testing.T) {
 	assert.Equal(t, type4.Device{
 		Control: new(byte(2)), Data: conformance.Octets{0, 0x10, 4}, Echo: true, Selector: new(type4.Address(64)), Tester: new(type4.Address(3)),
 	}, storedDevice[type4.Device](t, "device4.toml"))
+}
+
+func FuzzDeviceFile(f *testing.F) {
+	f.Add("services = [\"srd\"]\nsap = 10\ncontrol = 2\ndata = \"01 02\"\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		for _, err := range []error{tomlfile.Decode("file", []byte(text), &type3.Device{}), tomlfile.Decode("file", []byte(text), &type4.Device{})} {
+			if err != nil {
+				require.ErrorContains(t, err, "file:")
+			}
+		}
+	})
 }
