@@ -28,10 +28,16 @@ func (p *port) offer(octets []byte) int {
 	}
 	p.offered, p.taken = octets, 0
 	_ = p.raw.Control(p.bound) // if the port is closed, nothing is taken
-	return max(p.taken, 0)
+	return p.taken
 }
 
-func (p *port) writeOffered(fd uintptr) { p.taken, _ = unix.Write(int(fd), p.offered) }
+// writeOffered never blocks, so it bypasses the scheduler, whose monitor thread it would wake.
+func (p *port) writeOffered(fd uintptr) {
+	n, _, errno := unix.RawSyscall(unix.SYS_WRITE, fd, uintptr(unsafe.Pointer(unsafe.SliceData(p.offered))), uintptr(len(p.offered)))
+	if errno == 0 {
+		p.taken = int(n)
+	}
+}
 
 func openPort(path string, c *Config) (wire, error) {
 	p, err := claimPort(path)

@@ -81,7 +81,7 @@ func (m *MAC) accessTime() phl.Time {
 	if m.config.Bus.Profile != timing.Strict && unhurried && m.alone() && m.nothingToSend() {
 		// Passing the token to itself at full speed would only keep a core busy,
 		// and be in the way of the next request.
-		return at.Add(m.spans.slot / 4)
+		return at.Add(m.spans.slot / 2)
 	}
 	return at
 }
