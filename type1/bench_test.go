@@ -1,13 +1,11 @@
 package type1_test
 
 import (
-	"fmt"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type1"
 )
 
@@ -78,22 +76,6 @@ func BenchmarkExchange(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
 				once()
-			}
-		})
-	}
-}
-
-// BenchmarkFrame is the cost of one frame to a whole link of idle stations.
-func BenchmarkFrame(b *testing.B) {
-	for _, stations := range []int{10, 100} {
-		b.Run(fmt.Sprint(stations, "stations"), func(b *testing.B) {
-			r := newRig(b)
-			r.stations(stations)
-			sent := false
-			r.net.Observe(func(*sim.Transmission) { sent = true })
-			for b.Loop() {
-				sent = false
-				r.net.RunUntil(time.Second, func() bool { return sent })
 			}
 		})
 	}

@@ -170,14 +170,3 @@ func BenchmarkRoundTrip(b *testing.B) {
 	b.ReportMetric(t.ratio, "times-bare")
 	b.ReportMetric(t.cpuRatio, "times-bare-by-CPU")
 }
-
-// BenchmarkIdle gives the share of a core that each of two stations uses with no data to send.
-func BenchmarkIdle(b *testing.B) {
-	station, m, _ := benchPair(b)
-	require.NoError(b, station.AUS(context.Background(), m))
-	used := cpuTime()
-	for b.Loop() {
-		time.Sleep(time.Second)
-	}
-	b.ReportMetric(100*float64(cpuTime()-used)/float64(b.Elapsed())/2, "%-of-a-core")
-}

@@ -1,13 +1,11 @@
 package type28_test
 
 import (
-	"fmt"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type28"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
@@ -72,27 +70,5 @@ func BenchmarkExchange(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		once()
-	}
-}
-
-// BenchmarkNodes gives the cost of one block, which every node hears, in a network where all send.
-func BenchmarkNodes(b *testing.B) {
-	for _, count := range []int{20, 200} {
-		b.Run(fmt.Sprint(count), func(b *testing.B) {
-			r := uncheckedRig(b, 1).populate(count)
-			blocks, user, request := 0, &frugal{tb: b}, type28.Request{To: 1, Data: make([]byte, 32)}
-			r.net.Observe(func(*sim.Transmission) { blocks++ })
-			for _, n := range r.nodes {
-				n.Attach(user)
-			}
-			for b.Loop() {
-				for _, n := range r.nodes[1:] {
-					assert.NoError(b, n.Submit(n.now(), 1, frame.CLMDTNA, &request))
-					n.place.Wake()
-				}
-				r.frames(count / 10)
-			}
-			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(blocks), "ns/block")
-		})
 	}
 }
