@@ -206,3 +206,19 @@ func TestStrayFramesDoNotStopAMaster(t *testing.T) {
 		assert.Equal(t, type3.NR, masters[0].call(type3.SRD, type3.Request{To: 8}).Status, stray)
 	}
 }
+
+// A lone master pauses with the token outside the strict profile.
+func TestATrickleOfRequestsDoesNotKeepANewcomerOut(t *testing.T) {
+	bus := timing.Defaults(500_000, timing.USB)
+	bus.HighestAddress, bus.GapFactor = 9, 1
+	r := newRig(t, bus)
+	r.slave(8, type3.SAPConfig{Indicate: type3.IndicateNone})
+	busy, newcomer := r.ring(2)[0], r.master(1)
+	// One GAP-update time, and two searches of nine addresses at two slot times each.
+	limit := r.net.Now().Add(bus.Rate.Duration(bus.GapUpdate() + 2*9*2*bus.SlotTime))
+	for !newcomer.Joined() {
+		require.Less(t, r.net.Now(), limit)
+		busy.call(type3.SRD, type3.Request{To: 8})
+		r.wait(bus.SlotTime / 8)
+	}
+}

@@ -77,11 +77,11 @@ func (m *MAC) holdingTimeLeft() bool {
 // accessTime returns when the token holder may send its next frame.
 func (m *MAC) accessTime() phl.Time {
 	at := m.line.end.Add(m.token.idle + m.token.backOff)
-	unhurried := m.token.fresh || m.config.Isochronous.Cycle == 0
-	if m.config.Bus.Profile != timing.Strict && unhurried && m.alone() && m.nothingToSend() {
+	if m.config.Bus.Profile != timing.Strict && m.alone() && m.nothingToSend() {
 		// Passing the token to itself at full speed would only keep a core busy,
-		// and be in the way of the next request.
-		return at.Add(m.spans.slot / 2)
+		// and be in the way of the next request. The pause counts from the token's
+		// receipt, so that a trickle of requests cannot hold up the GAP search.
+		return max(at, m.token.received.Add(m.spans.slot/2))
 	}
 	return at
 }
