@@ -96,8 +96,7 @@ func FuzzDecode(f *testing.F) {
 			symbols[i] = manchester.Symbol(level % 4)
 		}
 		if data, err := manchester.Decode(nil, symbols); err == nil {
-			frame := manchester.Append(nil, 0, data)
-			require.Contains(t, fmt.Sprint(symbols), strings.Trim(fmt.Sprint(frame), "[]"))
+			require.Contains(t, string(symbols), string(manchester.Append(nil, 0, data)))
 		}
 	})
 }
