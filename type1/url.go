@@ -27,11 +27,7 @@ const (
 // Stations on UDP meet if they have the same port, on one network. The context
 // bounds only the opening.
 func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error) {
-	config, err := ParseURL(url)
-	if err != nil {
-		return nil, err
-	}
-	port, err := OpenPort(ctx, url)
+	config, port, err := endpoint.Open(ctx, 1, url, parseURL)
 	if err != nil {
 		return nil, err
 	}
@@ -41,22 +37,15 @@ func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error
 // OpenPort opens only the medium that a URL names, for [New] or for a listener.
 // The URL needs no address.
 func OpenPort(ctx context.Context, url string) (phl.Port, error) {
-	p, err := parseURL(endpoint.WithDefault(url, "address", "1"))
-	if err != nil {
-		return nil, err
-	}
-	port, err := p.open(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("type1: %w", err)
-	}
-	return port, nil
+	_, port, err := endpoint.Open(ctx, 1, endpoint.WithDefault(url, "address", "1"), parseURL)
+	return port, err
 }
 
 // ParseURL checks an endpoint URL without opening it, and returns the
 // configuration that it describes.
 func ParseURL(url string) (Config, error) {
-	p, err := parseURL(url)
-	return p.config, err
+	config, _, err := parseURL(url)
+	return config, err
 }
 
 // place is what a URL says.
@@ -66,10 +55,10 @@ type place struct {
 	open   endpoint.Opener
 }
 
-func parseURL(url string) (place, error) {
+func parseURL(url string) (Config, endpoint.Opener, error) {
 	u, err := endpoint.ParseType(url, 1, "udp", "sim")
 	if err != nil {
-		return place{}, fmt.Errorf("type1: %w", err)
+		return Config{}, nil, fmt.Errorf("type1: %w", err)
 	}
 	p := place{config: readStation(u)}
 	if u.Medium == "udp" {
@@ -82,9 +71,9 @@ func parseURL(url string) (place, error) {
 		err = complete.validate(&p.link, &timing)
 	}
 	if err != nil {
-		return place{}, fmt.Errorf("type1: %w", err)
+		return Config{}, nil, fmt.Errorf("type1: %w", err)
 	}
-	return p, nil
+	return p.config, p.open, nil
 }
 
 func readStation(u *endpoint.URL) Config {

@@ -25,7 +25,7 @@ var peerParameters = [...]string{Primary: "peers", Secondary: "secondary_peers"}
 // Stations find each other by multicast if they use one port number. The
 // context bounds only the opening.
 func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error) {
-	config, port, err := openURL(ctx, url)
+	config, port, err := endpoint.Open(ctx, 17, url, parseURL)
 	if err != nil {
 		return nil, err
 	}
@@ -35,20 +35,8 @@ func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error
 // OpenPort opens only the networks that a URL names, for [New] or for a
 // listener. The URL needs no address.
 func OpenPort(ctx context.Context, url string) (phl.Port, error) {
-	_, port, err := openURL(ctx, endpoint.WithDefault(url, "address", strconv.Itoa(frame.MaxStation)))
+	_, port, err := endpoint.Open(ctx, 17, endpoint.WithDefault(url, "address", strconv.Itoa(frame.MaxStation)), parseURL)
 	return port, err
-}
-
-func openURL(ctx context.Context, url string) (Config, phl.Port, error) {
-	config, open, err := parseURL(url)
-	if err != nil {
-		return Config{}, nil, err
-	}
-	port, err := open(ctx)
-	if err != nil {
-		return Config{}, nil, fmt.Errorf("type17: %w", err)
-	}
-	return config, port, nil
 }
 
 // ParseURL checks an endpoint URL without opening it, and returns the

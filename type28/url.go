@@ -27,11 +27,7 @@ import (
 // Address 1 is the management node unless role says otherwise. The context
 // bounds only the opening.
 func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error) {
-	config, err := ParseURL(url)
-	if err != nil {
-		return nil, err
-	}
-	port, err := OpenPort(ctx, url)
+	config, port, err := endpoint.Open(ctx, 28, url, parseURL)
 	if err != nil {
 		return nil, err
 	}
@@ -41,15 +37,8 @@ func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error
 // OpenPort opens only the medium that a URL names, for [New] or for a listener.
 // The URL needs no address.
 func OpenPort(ctx context.Context, url string) (phl.Port, error) {
-	_, open, err := parseURL(endpoint.WithDefault(url, "address", "1"))
-	if err != nil {
-		return nil, err
-	}
-	port, err := open(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("type28: %w", err)
-	}
-	return port, nil
+	_, port, err := endpoint.Open(ctx, 28, endpoint.WithDefault(url, "address", "1"), parseURL)
+	return port, err
 }
 
 // ParseURL checks an endpoint URL without opening it, and returns the

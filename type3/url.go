@@ -24,11 +24,7 @@ const simRate phl.Rate = 1_500_000
 // Endpoints of one program that name the same port share it. The context bounds
 // only the opening.
 func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error) {
-	config, err := ParseURL(url)
-	if err != nil {
-		return nil, err
-	}
-	port, err := OpenPort(ctx, url)
+	config, port, err := endpoint.Open(ctx, 3, url, parseURL)
 	if err != nil {
 		return nil, err
 	}
@@ -38,15 +34,8 @@ func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error
 // OpenPort opens only the medium that a URL names, for [New] or for a listener.
 // The URL needs no address.
 func OpenPort(ctx context.Context, url string) (phl.Port, error) {
-	_, open, err := parseURL(endpoint.WithDefault(url, "address", "0"))
-	if err != nil {
-		return nil, err
-	}
-	port, err := open(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("type3: %w", err)
-	}
-	return port, nil
+	_, port, err := endpoint.Open(ctx, 3, endpoint.WithDefault(url, "address", "0"), parseURL)
+	return port, err
 }
 
 // ParseURL checks an endpoint URL without opening it, and returns the
