@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 // rule is a case before it is bound to an implementation.
@@ -27,11 +28,7 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 	for _, r := range slices.Concat(storeRules, bindRules, connectRules, negotiationRules, releaseRules, dataRules, deliveryRules,
 		bufferRules, timelinessRules, resetRules, publisherRules, queryRules, unitdataRules, exchangeRules, timeRules, compelRules,
 		scheduleRules, managementRules) {
-		clauses := strings.Fields(r.clauses)
-		s.Cases = append(s.Cases, conformance.Case{
-			ID: r.id, Clause: clauses[0], Also: clauses[1:], Title: r.title,
-			Run: func(t *conformance.T) { r.run(newBench(t, implementation)) },
-		})
+		s.Cases = append(s.Cases, rig.Case(r.id, strings.Fields(r.clauses), r.title, func(t *conformance.T) { r.run(newBench(t, implementation)) }))
 	}
 	return []conformance.Suite{s}
 }

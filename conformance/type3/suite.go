@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 // rule is a case before it is bound to a device and a transmission.
@@ -43,11 +44,7 @@ func bind(mode transmission, target string, newBench func(*conformance.T) *bench
 		s.Name, prefix = "Type 3, synchronous", "sync/"
 	}
 	for _, r := range rules(mode) {
-		clauses := mode.clauses(r.clauses)
-		s.Cases = append(s.Cases, conformance.Case{
-			ID: prefix + r.id, Clause: clauses[0], Also: clauses[1:], Title: r.title,
-			Run: func(t *conformance.T) { r.run(newBench(t)) },
-		})
+		s.Cases = append(s.Cases, rig.Case(prefix+r.id, mode.clauses(r.clauses), r.title, func(t *conformance.T) { r.run(newBench(t)) }))
 	}
 	return s
 }

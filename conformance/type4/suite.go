@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 // rule is a case before it is bound to a device and a medium.
@@ -60,11 +61,7 @@ func bind(m medium, target string, newBench func(*conformance.T) *bench) conform
 		s.Name, prefix = "Type 4, IP"+onDatagram, "ip/"
 	}
 	for _, r := range m.rules() {
-		clauses := strings.Fields(r.clauses)
-		s.Cases = append(s.Cases, conformance.Case{
-			ID: prefix + r.id, Clause: clauses[0], Also: clauses[1:], Title: r.title,
-			Run: func(t *conformance.T) { r.run(newBench(t)) },
-		})
+		s.Cases = append(s.Cases, rig.Case(prefix+r.id, strings.Fields(r.clauses), r.title, func(t *conformance.T) { r.run(newBench(t)) }))
 	}
 	return s
 }

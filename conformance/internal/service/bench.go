@@ -10,17 +10,17 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl/sim"
 )
 
 // Case makes a case. Its clauses are separated by spaces, and the first states the rule.
 func Case(id, clauses, title string, run func(Bench)) conformance.Case {
-	numbers := strings.Fields(clauses)
-	return conformance.Case{ID: id, Clause: numbers[0], Also: numbers[1:], Title: title, Run: func(t *conformance.T) {
+	return rig.Case(id, strings.Fields(clauses), title, func(t *conformance.T) {
 		b := Bench{T: t, Net: sim.New(1)}
 		t.SetClock(b.Elapsed)
 		run(b)
-	}}
+	})
 }
 
 // Bench is a case that runs in virtual time.
