@@ -2,7 +2,6 @@ package fieldbus_test
 
 import (
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -10,16 +9,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus"
+	"github.com/fieldbus/fieldbus/internal/testenv"
 )
 
 // BenchmarkIdle gives the share of a core that a station uses, alone on a real
 // medium. What it sends fits in the pseudo-terminal, so nothing has to read it.
 func BenchmarkIdle(b *testing.B) {
-	used := func() time.Duration {
-		var usage syscall.Rusage
-		require.NoError(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-	}
 	for _, station := range []struct{ name, url string }{
 		{"type1", "type1+udp://127.0.61.1:46101?address=1"},
 		{"type3-master", "type3+serial://PTY?rate=19200&address=1"},
@@ -38,11 +33,11 @@ func BenchmarkIdle(b *testing.B) {
 			require.NoError(b, err)
 			defer s.Close()
 			time.Sleep(2 * time.Second) // it has started its network by then
-			before := used()
+			before := testenv.CPUTime()
 			for b.Loop() {
 				time.Sleep(time.Second)
 			}
-			b.ReportMetric(100*float64(used()-before)/float64(b.Elapsed()), "%-of-a-core")
+			b.ReportMetric(100*float64(testenv.CPUTime()-before)/float64(b.Elapsed()), "%-of-a-core")
 		})
 	}
 }

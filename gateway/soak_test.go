@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"flag"
 	"math/rand/v2"
-	"runtime"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -21,13 +20,6 @@ import (
 )
 
 var soakMessages = flag.Int("messages", 5000, "send so many messages under each policy in TestSoak")
-
-func liveHeap() int64 {
-	var m runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&m)
-	return int64(m.HeapAlloc)
-}
 
 // TestSoak sends from Type 17 at 100 Mbit/s to Type 3 at 500 kbit/s. Both
 // networks lose frames, and the gateway's stations are closed under it.
@@ -91,7 +83,7 @@ func soak(t *testing.T, policy gateway.Policy, seed uint64) {
 		if acknowledged%(total/10) != 0 || acknowledged == total {
 			continue
 		}
-		if heap := liveHeap(); early == 0 {
+		if heap := testenv.LiveHeap(); early == 0 {
 			early = heap
 		} else {
 			highest = max(highest, heap)

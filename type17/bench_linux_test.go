@@ -4,13 +4,13 @@ import (
 	"context"
 	"net"
 	"slices"
-	"syscall"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/testenv"
 	"github.com/fieldbus/fieldbus/type17"
 )
 
@@ -23,12 +23,6 @@ const (
 	credits    = 4
 )
 
-func cpuTime() time.Duration {
-	var usage syscall.Rusage
-	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // cannot fail with these arguments
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-}
-
 // timing is the medians, over all rounds, of what a round took.
 type timing struct{ own, bare, ratio, cpuRatio float64 }
 
@@ -39,9 +33,9 @@ func besideBare(b *testing.B, own, bare func()) timing {
 	for b.Loop() {
 		var wall, cpu [2]float64
 		for i, round := range []func(){own, bare} {
-			began, used := time.Now(), cpuTime()
+			began, used := time.Now(), testenv.CPUTime()
 			round()
-			wall[i], cpu[i] = time.Since(began).Seconds(), (cpuTime() - used).Seconds()
+			wall[i], cpu[i] = time.Since(began).Seconds(), (testenv.CPUTime() - used).Seconds()
 		}
 		for i, sample := range [...]float64{wall[0], wall[1], wall[0] / wall[1], cpu[0] / cpu[1]} {
 			samples[i] = append(samples[i], sample)

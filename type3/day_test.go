@@ -2,7 +2,6 @@ package type3_test
 
 import (
 	"path/filepath"
-	"runtime"
 	"testing"
 	"time"
 
@@ -13,13 +12,6 @@ import (
 	"github.com/fieldbus/fieldbus/internal/scenario"
 	"github.com/fieldbus/fieldbus/internal/testenv"
 )
-
-func heapInUse() int64 {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&stats)
-	return int64(stats.HeapAlloc)
-}
 
 // Each minute has a restart or a cut, after which every flow must deliver again.
 func TestADayOfFaultsLeavesTheBusWorking(t *testing.T) {
@@ -35,7 +27,7 @@ func TestADayOfFaultsLeavesTheBusWorking(t *testing.T) {
 		}
 		net, random := run.Network, run.Network.Rand()
 		net.Run(10 * time.Second)
-		heap, before := heapInUse(), make([]int, len(run.Flows))
+		heap, before := testenv.LiveHeap(), make([]int, len(run.Flows))
 		for minute := range int(testenv.SoakTime(2*time.Minute) / time.Minute) {
 			victim := run.Stations[random.IntN(len(run.Stations))]
 			begin, end := victim.PowerOff, victim.PowerOn
@@ -53,7 +45,7 @@ func TestADayOfFaultsLeavesTheBusWorking(t *testing.T) {
 				require.Greater(t, f.Delivered, before[i], "traffic %d in minute %d", i+1, minute)
 			}
 		}
-		require.Less(t, heapInUse()-heap, int64(1<<20))
+		require.Less(t, testenv.LiveHeap()-heap, int64(1<<20))
 		run.StopTraffic()
 		net.Run(time.Second)
 		sum := run.Totals()

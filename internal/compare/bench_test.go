@@ -2,7 +2,6 @@ package compare
 
 import (
 	"fmt"
-	"net/url"
 	"runtime"
 	"testing"
 	"time"
@@ -13,25 +12,17 @@ import (
 	"github.com/fieldbus/fieldbus/internal/catalog"
 	"github.com/fieldbus/fieldbus/internal/kit"
 	"github.com/fieldbus/fieldbus/internal/scenario"
-	"github.com/fieldbus/fieldbus/internal/tomlfile"
+	"github.com/fieldbus/fieldbus/internal/testenv"
 )
 
 // polling returns a settled network whose first station sends to each of the others.
 func polling(b *testing.B, t *kit.Type, stations int) *scenario.Run {
-	spec := &scenario.Spec{Type: t.Number}
-	for i := range stations {
-		query, err := url.ParseQuery(networks[t.Number](i, 1))
-		require.NoError(b, err)
-		station := scenario.Station{Name: tomlfile.Word{Text: fmt.Sprint(i)}, Parameters: scenario.Parameters{}}
-		for name := range query {
-			station.Parameters[name] = tomlfile.Word{Text: query.Get(name)}
-		}
-		if spec.Stations = append(spec.Stations, station); i > 0 {
-			spec.Traffic = append(spec.Traffic, scenario.Traffic{
-				From: spec.Stations[0].Name, To: station.Name, Service: scenario.Service{Service: common.SendAcked}, Size: 16,
-				Period: tomlfile.Duration{Duration: time.Second},
-			})
-		}
+	spec, err := specOf(t.Number, stations, 1)
+	require.NoError(b, err)
+	for i := 1; i < stations; i++ {
+		flow := traffic(0, i, common.SendAcked, 16)
+		flow.Period.Duration = time.Second
+		spec.Traffic = append(spec.Traffic, flow)
 	}
 	r, err := scenario.New(t, spec, 1)
 	require.NoError(b, err)
@@ -62,12 +53,7 @@ func BenchmarkStations(b *testing.B) {
 
 // BenchmarkMemory gives the live heap after a minute on the bus, and after ten.
 func BenchmarkMemory(b *testing.B) {
-	live := func() float64 {
-		var stats runtime.MemStats
-		runtime.GC()
-		runtime.ReadMemStats(&stats)
-		return float64(stats.HeapAlloc) / 1024
-	}
+	live := func() float64 { return float64(testenv.LiveHeap()) / 1024 }
 	for _, t := range catalog.Types() {
 		b.Run(fmt.Sprint("type", t.Number), func(b *testing.B) {
 			for b.Loop() {

@@ -36,22 +36,11 @@ type trial struct {
 
 // newTrial switches on so many stations, of which the first are active.
 func (j *job) newTrial(stations, active int) (*trial, error) {
-	parameters, ok := networks[j.kit.Number]
-	if !ok {
-		return nil, errors.New("the comparison has no network of this type")
+	spec, err := specOf(j.kit.Number, stations, active)
+	if err != nil {
+		return nil, err
 	}
-	spec := &scenario.Spec{Type: j.kit.Number, StoreAndForward: true}
-	for i := range stations {
-		values, err := url.ParseQuery(parameters(i, active))
-		if err != nil {
-			return nil, err
-		}
-		s := scenario.Station{Name: name(i), Parameters: scenario.Parameters{}}
-		for key := range values {
-			s.Parameters[key] = tomlfile.Word{Text: values.Get(key)}
-		}
-		spec.Stations = append(spec.Stations, s)
-	}
+	spec.StoreAndForward = true
 	run, err := scenario.New(j.kit, spec, j.seed)
 	if err != nil {
 		return nil, err
@@ -63,6 +52,27 @@ func (j *job) newTrial(stations, active int) (*trial, error) {
 		}
 	})
 	return t, nil
+}
+
+// specOf describes a network of a type, without traffic.
+func specOf(number, stations, active int) (*scenario.Spec, error) {
+	parameters, ok := networks[number]
+	if !ok {
+		return nil, errors.New("the comparison has no network of this type")
+	}
+	spec := &scenario.Spec{Type: number}
+	for i := range stations {
+		values, err := url.ParseQuery(parameters(i, active))
+		if err != nil {
+			return nil, err
+		}
+		s := scenario.Station{Name: name(i), Parameters: scenario.Parameters{}}
+		for key := range values {
+			s.Parameters[key] = tomlfile.Word{Text: values.Get(key)}
+		}
+		spec.Stations = append(spec.Stations, s)
+	}
+	return spec, nil
 }
 
 func name(station int) tomlfile.Word { return tomlfile.Word{Text: strconv.Itoa(station)} }

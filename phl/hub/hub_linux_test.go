@@ -120,15 +120,10 @@ func TestAnIdleHubSleeps(t *testing.T) {
 	pass(t, "x", a, b)
 	require.NoError(t, b.Close())
 	awaitVacated(t, h, 1)
-	used := func() time.Duration {
-		var usage unix.Rusage
-		require.NoError(t, unix.Getrusage(unix.RUSAGE_SELF, &usage))
-		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-	}
 	runtime.GC()
-	before := used()
+	before := testenv.CPUTime()
 	time.Sleep(300 * time.Millisecond)
-	require.Less(t, used()-before, 30*time.Millisecond)
+	require.Less(t, testenv.CPUTime()-before, 30*time.Millisecond)
 }
 
 func TestPacedOctetsAreNeverEarly(t *testing.T) {
