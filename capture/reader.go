@@ -8,7 +8,6 @@ import (
 	"io"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -41,14 +40,13 @@ type Reader struct {
 	// Select chooses among the packets of a network capture. Set it before reading.
 	Select Selection
 
-	pcap       *pcapgo.Reader
-	pcapng     *pcapgo.NgReader
-	blocks     *blockGuard
-	packets    int
-	skipped    int
-	resolution time.Duration
-	record     Record
-	fragments  fragments
+	pcap      *pcapgo.Reader
+	pcapng    *pcapgo.NgReader
+	blocks    *blockGuard
+	packets   int
+	skipped   int
+	record    Record
+	fragments fragments
 }
 
 // NewReader reads the file's header.
@@ -80,9 +78,6 @@ func (c *Reader) Packets() int { return c.packets }
 
 // Skipped returns how many of them were other protocols', or not selected.
 func (c *Reader) Skipped() int { return c.skipped }
-
-// Resolution returns that of the latest record's time.
-func (c *Reader) Resolution() time.Duration { return c.resolution }
 
 // Next returns the next record, which is valid until the next call. The error is
 // io.EOF at the end. Any error is final.
@@ -137,7 +132,6 @@ func (c *Reader) readPacket() (data []byte, info gopacket.CaptureInfo, link laye
 		if data, info, err = c.pcap.ZeroCopyReadPacketData(); errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 			err = io.ErrUnexpectedEOF
 		}
-		c.resolution = c.pcap.Resolution().ToDuration()
 		return data, info, c.pcap.LinkType(), err
 	}
 	c.blocks.release()
@@ -152,6 +146,5 @@ func (c *Reader) readPacket() (data []byte, info gopacket.CaptureInfo, link laye
 		}
 	}
 	described, err := c.pcapng.Interface(info.InterfaceIndex)
-	c.resolution = max(described.Resolution().ToDuration(), 1)
 	return data, info, described.LinkType, err
 }

@@ -15,10 +15,9 @@ type clock struct {
 	since  phl.Time
 	offset time.Duration
 	gain   float64
-	skewed bool // one of those two is not zero
 }
 
-func (c *clock) ideal() bool { return !c.skewed }
+func (c *clock) ideal() bool { return c.gain == 0 && c.offset == 0 }
 
 func (c *clock) local(t phl.Time) phl.Time {
 	if c.ideal() {

@@ -122,7 +122,7 @@ func (n *Node) Now() phl.Time { return n.clock.local(n.net.now) }
 // from now on gain so many parts per million. Call it before Start. The
 // length of the node's frames is not affected.
 func (n *Node) SetClock(offset time.Duration, drift PPM) {
-	n.clock = clock{since: n.net.now, offset: offset, gain: float64(drift) / 1e6, skewed: offset != 0 || drift != 0}
+	n.clock = clock{since: n.net.now, offset: offset, gain: float64(drift) / 1e6}
 }
 
 func (n *Node) sense() {
