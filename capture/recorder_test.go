@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -134,4 +136,26 @@ func TestAFrameReachesTheFileWithoutClose(t *testing.T) {
 	r.Layer(phl.Listener{}, []phl.Info{{}}).Receive(1, received(1, request...))
 	assert.Equal(t, request, <-got)
 	require.NoError(t, r.Close())
+}
+
+func TestCreateReplacesAFileOnlyIfItsOptionsAreSound(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "bus.pcapng")
+	old := write(t, capture.Options{}, samples...)
+	require.NoError(t, os.WriteFile(path, old, 0o600))
+	_, err := capture.Create(path, capture.Options{Type: 4, ProfibusDL: true})
+	require.Error(t, err)
+	file, err := os.ReadFile(path)
+	require.NoError(t, err)
+	assert.Equal(t, old, file)
+
+	recorder, err := capture.Create(path, capture.Options{Type: 3})
+	require.NoError(t, err)
+	recorder.Layer(phl.Listener{}, []phl.Info{{}}).Receive(1, &phl.Event{Frame: phl.Frame{Data: token}, Start: 1, End: 1})
+	require.NoError(t, recorder.Close())
+	file, err = os.ReadFile(path)
+	require.NoError(t, err)
+	got, err := readAll(file, capture.Selection{})
+	require.NoError(t, err)
+	require.Len(t, got, 1)
+	assert.Equal(t, token, got[0].Data)
 }

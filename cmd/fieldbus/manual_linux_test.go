@@ -34,10 +34,12 @@ var (
 	outputFile  = regexp.MustCompile(`\.(svg|html|pcapng|xml)$`)
 	// A block that names hardware, or the reader's own file, cannot be run here.
 	readersOwn = regexp.MustCompile(`/dev/|/tmp/|ethernet://|tcp://|plant\.toml`)
+	// shortened narrows the long commands, which have full tests of their own.
+	shortened = map[string][]string{"compare": {"--type", "4", "--samples", "20"}, "conform": {"--run", "^fcb/"}}
 )
 
 // Every command is parsed and its URLs are checked. Those that need nothing are
-// run too, but for the long ones, which have tests of their own.
+// run too.
 func TestEveryCommandInTheManualWorks(t *testing.T) {
 	for _, s := range manual.Snippets(t, "", "sh") {
 		t.Run(s.Page, func(t *testing.T) {
@@ -55,8 +57,8 @@ func TestEveryCommandInTheManualWorks(t *testing.T) {
 					require.NoError(t, cmd.ParseFlags(rest), line)
 					require.NoError(t, cmd.ValidateArgs(cmd.Flags().Args()), line)
 					require.NoError(t, cmd.ValidateRequiredFlags(), line)
-					if runnable && args[0] != "compare" && args[0] != "conform" {
-						runQuoted(t, relocated(t, args, port), stdin)
+					if runnable {
+						runQuoted(t, append(relocated(t, args, port), shortened[args[0]]...), stdin)
 					}
 				}
 			}
@@ -79,12 +81,14 @@ func invocation(words []string) (args []string, stdin string) {
 	return words[at+1:], stdin
 }
 
-// relocated gives a command the module's examples, a directory to write to, and a free port.
+// relocated gives a command the module's examples, a copy of a page, a directory to write to, and a free port.
 func relocated(t *testing.T, args []string, port int) []string {
 	for i, arg := range args {
 		switch {
 		case strings.HasPrefix(arg, "examples/"):
 			args[i] = filepath.Join(testenv.Root(t), arg)
+		case strings.HasPrefix(arg, "docs/"):
+			args[i] = saved(t, "page.md", manual.Files(t, ".md")[arg])
 		case outputFile.MatchString(arg):
 			args[i] = filepath.Join(t.TempDir(), arg)
 		default:
