@@ -36,40 +36,119 @@ linters:
       benchmark: {begin: false}
       tb: {begin: false}
     depguard:
+      # The floors of docs/architecture.md, from the bottom. Tests may reach upwards.
       rules:
-        foundation-knows-no-type:
-          files: ["**/common/**", "**/phl/**", "**/gateway/**", "**/internal/station/**", "!$test"]
-          deny:
-            - {pkg: github.com/fieldbus/fieldbus/type, desc: "common, phl and gateway know no type"}
+        media:
+          list-mode: lax
+          files: ["${base-path}/phl/**", "!$test"]
+          allow:
+            - github.com/fieldbus/fieldbus/phl
+            - github.com/fieldbus/fieldbus/internal/sealed
+          deny: [{pkg: github.com/fieldbus/fieldbus, desc: "phl is the lowest floor"}]
+        service-model:
+          list-mode: lax
+          files: ["${base-path}/common/**", "!$test"]
+          allow:
+            - github.com/fieldbus/fieldbus/phl$
+            - github.com/fieldbus/fieldbus/common
+            - github.com/fieldbus/fieldbus/internal/sealed
+          deny: [{pkg: github.com/fieldbus/fieldbus, desc: "common knows only phl"}]
+        beneath-the-types:
+          list-mode: lax
+          files: ["${base-path}/internal/**", "!$test"]
+          allow:
+            - github.com/fieldbus/fieldbus/phl
+            - github.com/fieldbus/fieldbus/common
+            - github.com/fieldbus/fieldbus/internal
+          deny: [{pkg: github.com/fieldbus/fieldbus, desc: "internal lies beneath the types"}]
+        types:
+          list-mode: lax
+          files: ["${base-path}/type*/**", "!$test"]
+          allow:
+            - github.com/fieldbus/fieldbus/phl
+            - github.com/fieldbus/fieldbus/common
+            - github.com/fieldbus/fieldbus/internal
+            - github.com/fieldbus/fieldbus/type
+          deny: [{pkg: github.com/fieldbus/fieldbus, desc: "a type knows only what lies beneath it"}]
+        dp:
+          list-mode: lax
+          files: ["${base-path}/type3/dp/**", "!$test"]
+          allow:
+            - github.com/fieldbus/fieldbus/phl
+            - github.com/fieldbus/fieldbus/common
+            - github.com/fieldbus/fieldbus/internal
+            - github.com/fieldbus/fieldbus/type3$
+            - github.com/fieldbus/fieldbus/type3/dp
+            - github.com/fieldbus/fieldbus/type3/frame
+            - github.com/fieldbus/fieldbus/type3/timing
+          deny: [{pkg: github.com/fieldbus/fieldbus, desc: "DP stands on the public API of type3"}]
+        root:
+          list-mode: lax
+          files: ["${base-path}/*.go", "!$test"]
+          allow:
+            - github.com/fieldbus/fieldbus/phl
+            - github.com/fieldbus/fieldbus/common
+            - github.com/fieldbus/fieldbus/internal
+            - github.com/fieldbus/fieldbus/type
+          deny: [{pkg: github.com/fieldbus/fieldbus, desc: "package fieldbus knows only the types"}]
+        capture:
+          list-mode: lax
+          files: ["${base-path}/capture/**", "!$test"]
+          allow:
+            - github.com/fieldbus/fieldbus/phl
+            - github.com/fieldbus/fieldbus/common
+            - github.com/fieldbus/fieldbus/internal
+            - github.com/fieldbus/fieldbus/type
+            - github.com/fieldbus/fieldbus/capture
+          deny: [{pkg: github.com/fieldbus/fieldbus, desc: "capture lies beneath gateway and conformance"}]
+        gateway:
+          list-mode: lax
+          files: ["${base-path}/gateway/**", "!${base-path}/gateway/dp/**", "!$test"]
+          allow:
+            - github.com/fieldbus/fieldbus/phl
+            - github.com/fieldbus/fieldbus/common
+            - github.com/fieldbus/fieldbus/internal
+            - github.com/fieldbus/fieldbus/gateway
+          deny: [{pkg: github.com/fieldbus/fieldbus, desc: "gateway knows no type"}]
+        conformance:
+          list-mode: lax
+          files: ["${base-path}/conformance/**", "!$test"]
+          allow:
+            - github.com/fieldbus/fieldbus$
+            - github.com/fieldbus/fieldbus/phl
+            - github.com/fieldbus/fieldbus/common
+            - github.com/fieldbus/fieldbus/internal
+            - github.com/fieldbus/fieldbus/type
+            - github.com/fieldbus/fieldbus/capture
+            - github.com/fieldbus/fieldbus/conformance
+          deny: [{pkg: github.com/fieldbus/fieldbus, desc: "conformance lies beneath the command"}]
         type1-knows-no-other:
           list-mode: lax
           files: ["**/type1/**"]
           allow: [github.com/fieldbus/fieldbus/type1$, github.com/fieldbus/fieldbus/type1/]
-          deny: &other-types
-            - {pkg: github.com/fieldbus/fieldbus/type, desc: no type knows another}
+          deny: &other-types [{pkg: github.com/fieldbus/fieldbus/type, desc: no type knows another}]
         type3-knows-no-other:
           list-mode: lax
           files: ["**/type3/**"]
-          allow: [github.com/fieldbus/fieldbus/type3]
+          allow: [github.com/fieldbus/fieldbus/type3$, github.com/fieldbus/fieldbus/type3/]
           deny: *other-types
         type4-knows-no-other:
           list-mode: lax
           files: ["**/type4/**"]
-          allow: [github.com/fieldbus/fieldbus/type4]
+          allow: [github.com/fieldbus/fieldbus/type4$, github.com/fieldbus/fieldbus/type4/]
           deny: *other-types
         type17-knows-no-other:
           list-mode: lax
           files: ["**/type17/**"]
-          allow: [github.com/fieldbus/fieldbus/type17]
+          allow: [github.com/fieldbus/fieldbus/type17$, github.com/fieldbus/fieldbus/type17/]
           deny: *other-types
         type28-knows-no-other:
           list-mode: lax
           files: ["**/type28/**"]
-          allow: [github.com/fieldbus/fieldbus/type28]
+          allow: [github.com/fieldbus/fieldbus/type28$, github.com/fieldbus/fieldbus/type28/]
           deny: *other-types
         library-without-the-commands-dependencies:
-          files: ["**/common/**", "**/phl/**", "**/type*/**", "**/capture/**", "**/gateway/**", "**/conformance/**",
-                  "**/internal/station/**", "**/internal/endpoint/**"]
+          files: ["$all", "!${base-path}/cmd/**"]
           deny:
             - {pkg: github.com/spf13, desc: for the command only}
             - {pkg: github.com/pelletier, desc: for the command only}

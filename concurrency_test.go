@@ -19,7 +19,7 @@ import (
 	"github.com/fieldbus/fieldbus"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/contract"
-	"github.com/fieldbus/fieldbus/internal/testenv"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/phl"
 )
 

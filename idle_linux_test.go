@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus"
-	"github.com/fieldbus/fieldbus/internal/testenv"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
 
 // BenchmarkIdle gives the share of a core that a station uses, alone on a real

@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/fieldbus/fieldbus/internal/phltest"
+	"github.com/fieldbus/fieldbus/internal/testsupport/phltest"
 	"github.com/fieldbus/fieldbus/phl"
 )
 

@@ -16,8 +16,8 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/internal/testenv"
-	"github.com/fieldbus/fieldbus/internal/testnet"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testnet"
 	"github.com/fieldbus/fieldbus/type17"
 )
 

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/internal/testnet"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testnet"
 	"github.com/fieldbus/fieldbus/type28"
 )
 

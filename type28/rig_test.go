@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/internal/kit"
-	kit28 "github.com/fieldbus/fieldbus/internal/kit/type28"
+	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/conformance/type28/checker"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/phl/sim"
@@ -38,13 +38,13 @@ type rig struct {
 
 func newRig(tb testing.TB, seed uint64) *rig {
 	r := uncheckedRig(tb, seed)
-	checker, err := kit28.Type.NewChecker("", func(f kit.Finding) { tb.Errorf("%v: %s: %s", time.Duration(r.net.Now()), f.Clause, f.Message) })
+	rules, err := checker.New("", func(f passive.Finding) { tb.Errorf("%v: %s: %s", time.Duration(r.net.Now()), f.Clause, f.Message) })
 	require.NoError(tb, err)
-	decoder := kit28.Type.NewDecoder(phl.OFDM, func(record *kit.Record) {
+	decoder := checker.NewDecoder(phl.OFDM, func(record *passive.Record) {
 		if record.Err != nil {
 			tb.Errorf("a node sent % X: %v", record.Raw, record.Err)
 		}
-		checker.Check(record)
+		rules.Check(record)
 	})
 	r.net.Observe(func(t *sim.Transmission) { decoder.Feed(&phl.Event{Frame: t.Frame}) })
 	return r

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/fieldbus/fieldbus/internal/testenv"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/phl"
 )
 

@@ -9,10 +9,10 @@ import (
 
 	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/capture/layer"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
-	"github.com/fieldbus/fieldbus/internal/kit"
-	"github.com/fieldbus/fieldbus/internal/scenario"
-	"github.com/fieldbus/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -104,7 +104,7 @@ func (r *recording) start() {
 }
 
 // listen records what an analyser hears of a simulated network, until stop is called.
-func (r *recording) listen(t *kit.Type, run *scenario.Run) (stop func()) {
+func (r *recording) listen(t *linktype.Type, run *scenario.Run) (stop func()) {
 	framer := &capture.Framer{Found: func(record *capture.Record) {
 		record.Type = t.Number
 		r.write(record)

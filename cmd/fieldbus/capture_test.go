@@ -13,11 +13,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fieldbus/fieldbus/internal/catalog"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 )
 
 func TestEachTypesSimulationGivesACaptureForDecodeCheckAndMonitor(t *testing.T) {
-	for _, kind := range catalog.Types() {
+	for _, kind := range typetable.Types() {
 		path, number := filepath.Join(t.TempDir(), "demo.pcapng"), fmt.Sprint(kind.Number)
 		ran := command(t, "sim", saved(t, "demo.toml", kind.Demo), "--capture", path, "--json")
 		require.Equal(t, exitSuccess, ran.code, ran.stderr)

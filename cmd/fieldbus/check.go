@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/conformance/passive"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
-	"github.com/fieldbus/fieldbus/internal/kit"
-	"github.com/fieldbus/fieldbus/internal/trace"
 )
 
 type checkOptions struct {
@@ -67,7 +67,7 @@ func (o *checkOptions) readBus() error {
 	if !strings.Contains(o.bus, "://") {
 		o.bus = fmt.Sprintf("type%d+sim://bus?%s", o.Type.Number, strings.TrimPrefix(o.bus, "?"))
 	}
-	if _, err := o.Type.NewChecker(o.bus, func(kit.Finding) {}); err != nil {
+	if _, err := o.Type.NewChecker(o.bus, func(passive.Finding) {}); err != nil {
 		return err
 	}
 	u, err := endpoint.Parse(o.bus)
@@ -92,7 +92,7 @@ func (r findingResult) String() string {
 func (a *app) check(ctx context.Context, path string, o *checkOptions) error {
 	var failed error
 	findings, timed, exact := 0, false, false
-	checker := trace.Checker{Bus: o.bus, Found: func(e *trace.Entry, f kit.Finding) {
+	checker := trace.Checker{Bus: o.bus, Found: func(e *trace.Entry, f passive.Finding) {
 		findings++
 		failed = cmp.Or(failed, printResult(a, findingResult{e.Number, e.Line, f.Clause, f.Message, e.Place()}))
 	}}

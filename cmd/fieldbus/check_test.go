@@ -6,8 +6,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/fieldbus/fieldbus/internal/catalog"
-	"github.com/fieldbus/fieldbus/internal/testenv"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
 
 func TestCheckFindsNothingWrongInADevicesConversation(t *testing.T) {
@@ -40,7 +40,7 @@ func TestTimesAreJudgedOnlyIfTheyAreDeclaredToBeThoseOnTheWire(t *testing.T) {
 }
 
 func TestOctetsThatAreNoFrameAreOneFindingOfEveryType(t *testing.T) {
-	for _, kind := range catalog.Types() {
+	for _, kind := range typetable.Types() {
 		got := commandWithInput(t, "00 00 00\n", "check", "--type", fmt.Sprint(kind.Number), "-")
 		assert.Equal(t, exitNegative, got.code, kind.Number)
 		assert.Regexp(t, `^frame 1 \(line 1\): .*octet \d.*\n$`, got.stdout, kind.Number)

@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fieldbus/fieldbus/internal/compare"
-	"github.com/fieldbus/fieldbus/internal/compare/report"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/compare"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/compare/report"
 )
 
 type compareOptions struct {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/tomlfile"
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/contract"
 	"github.com/fieldbus/fieldbus/conformance/type1"
@@ -18,7 +19,6 @@ import (
 	"github.com/fieldbus/fieldbus/conformance/type28"
 	"github.com/fieldbus/fieldbus/conformance/type3"
 	"github.com/fieldbus/fieldbus/conformance/type4"
-	"github.com/fieldbus/fieldbus/internal/tomlfile"
 	"github.com/fieldbus/fieldbus/phl"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fieldbus/fieldbus/capture/hexlog"
-	"github.com/fieldbus/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
 )
 
 func decodeCommand(a *app) *cobra.Command {

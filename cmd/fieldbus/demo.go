@@ -7,11 +7,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/demochain"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/internal/catalog"
-	"github.com/fieldbus/fieldbus/internal/kit"
-	"github.com/fieldbus/fieldbus/internal/relay"
-	"github.com/fieldbus/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/conformance/passive"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -22,13 +23,13 @@ func demoCommand(a *app) *cobra.Command {
 		Short: "Run simulated networks and show their traffic; needs nothing installed",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			types := catalog.Types()
+			types := typetable.Types()
 			if cmd.Flags().Changed("type") {
-				t, err := catalog.Find(number)
+				t, err := typetable.Find(number)
 				if err != nil {
 					return err
 				}
-				types = []*kit.Type{t}
+				types = []*linktype.Type{t}
 			}
 			for _, t := range types {
 				if err := a.demonstrate(cmd.Context(), t); err != nil {
@@ -56,7 +57,7 @@ func (r demoResult) String() string {
 	return fmt.Sprintf("\n%d frames, %d requests, %d DLSDUs delivered.\n", r.Frames, r.Requested, r.Delivered)
 }
 
-func (a *app) demonstrate(ctx context.Context, t *kit.Type) error {
+func (a *app) demonstrate(ctx context.Context, t *linktype.Type) error {
 	spec, err := scenario.Parse("demo", []byte(t.Demo))
 	if err != nil {
 		return err
@@ -71,7 +72,7 @@ func (a *app) demonstrate(ctx context.Context, t *kit.Type) error {
 			encoding = "the project's own frames"
 		}
 		fmt.Fprintf(a.stdout, "Type %d (%s), simulated, with %s\n%s\n\n", t.Number, t.Name, encoding, spec.Title)
-		r.OnRecord = func(record *kit.Record) { fmt.Fprintln(a.stdout, describeRecord(record)) }
+		r.OnRecord = func(record *passive.Record) { fmt.Fprintln(a.stdout, describeRecord(record)) }
 		r.OnEvent = func(m *scenario.Member, ev common.Event) {
 			fmt.Fprintf(a.stdout, "%s    station %s reports %v\n", busTime(r.Network.Now()), m.Name, ev)
 		}
@@ -101,7 +102,7 @@ func (a *app) relay(ctx context.Context) error {
 	if !a.json {
 		fmt.Fprint(a.stdout, "One value through all the types, with a gateway between each and the next\n\n")
 	}
-	hops, err := relay.Run(ctx, relay.Networks(), []byte("21.5 degrees"))
+	hops, err := demochain.Run(ctx, demochain.Networks(), []byte("21.5 degrees"))
 	if ctx.Err() != nil {
 		return nil //nolint:nilerr // Ctrl-C ends the demo cleanly
 	}
@@ -116,7 +117,7 @@ func busTime(t phl.Time) string {
 	return fmt.Sprintf("%10.3f ms", float64(t)/float64(time.Millisecond))
 }
 
-func describeRecord(r *kit.Record) string {
+func describeRecord(r *passive.Record) string {
 	if r.Err != nil {
 		return fmt.Sprintf("%s  damaged: %v", busTime(r.Start), r.Err)
 	}

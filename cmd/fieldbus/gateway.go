@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/gatewayfile"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/gatewayweb"
 	"github.com/fieldbus/fieldbus/gateway"
-	"github.com/fieldbus/fieldbus/internal/gatewayfile"
-	"github.com/fieldbus/fieldbus/internal/gatewayweb"
 )
 
 type gatewayOptions struct {

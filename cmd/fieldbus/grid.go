@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	link28 "github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype/type28"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype/type28/grid"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scenario"
 	"github.com/fieldbus/fieldbus/common"
-	kit28 "github.com/fieldbus/fieldbus/internal/kit/type28"
-	"github.com/fieldbus/fieldbus/internal/kit/type28/grid"
-	"github.com/fieldbus/fieldbus/internal/scenario"
 	"github.com/fieldbus/fieldbus/type28"
 )
 
@@ -71,10 +71,10 @@ func (a *app) runToGrid(ctx context.Context, path string, o *gridOptions) (*grid
 	if err != nil {
 		return nil, err
 	}
-	if spec.Type != kit28.Type.Number {
-		return nil, fmt.Errorf("%s: type is %d; only Type %d has a grid", path, spec.Type, kit28.Type.Number)
+	if spec.Type != link28.Type.Number {
+		return nil, fmt.Errorf("%s: type is %d; only Type %d has a grid", path, spec.Type, link28.Type.Number)
 	}
-	r, err := scenario.New(kit28.Type, spec, o.seed)
+	r, err := scenario.New(link28.Type, spec, o.seed)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

@@ -13,8 +13,8 @@ import (
 
 	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/capture/hexlog"
-	"github.com/fieldbus/fieldbus/internal/catalog"
-	"github.com/fieldbus/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -55,7 +55,7 @@ func choose[T ~uint8](flag, value string, names ...string) (T, error) {
 // prepare checks the flags.
 func (in *input) prepare() (err error) {
 	if in.number != 0 {
-		if in.Type, err = catalog.Find(in.number); err != nil {
+		if in.Type, err = typetable.Find(in.number); err != nil {
 			return err
 		}
 	}

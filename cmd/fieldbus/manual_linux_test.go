@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus"
-	"github.com/fieldbus/fieldbus/internal/manual"
-	"github.com/fieldbus/fieldbus/internal/testenv"
+	"github.com/fieldbus/fieldbus/internal/testsupport/manual"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
 
 func TestEveryFileInTheManualIsAccepted(t *testing.T) {

@@ -13,10 +13,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fieldbus/fieldbus/internal/catalog"
-	"github.com/fieldbus/fieldbus/internal/monitor"
-	"github.com/fieldbus/fieldbus/internal/monitor/screen"
-	"github.com/fieldbus/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/monitor"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/monitor/screen"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 )
 
 // watch is one run of the monitor.
@@ -181,7 +181,7 @@ func (a *app) feed(ctx context.Context, w *watch, remarks io.Writer, show func(*
 	if !w.live() {
 		return a.replay(ctx, w, remarks, found)
 	}
-	t, err := catalog.OfURL(w.source)
+	t, err := typetable.OfURL(w.source)
 	if err != nil {
 		return err
 	}

@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scan"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/internal/catalog"
-	"github.com/fieldbus/fieldbus/internal/scan"
 )
 
 func scanCommand(a *app) *cobra.Command {
@@ -28,7 +28,7 @@ func scanCommand(a *app) *cobra.Command {
 		Args:    oneArgument("endpoint URL"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			var err error
-			if s.Type, err = catalog.OfURL(args[0]); err != nil {
+			if s.Type, err = typetable.OfURL(args[0]); err != nil {
 				return err
 			}
 			survey, given := &s.Type.Survey, cmd.Flags().Changed

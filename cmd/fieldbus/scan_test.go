@@ -10,15 +10,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scan"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/internal/catalog"
-	"github.com/fieldbus/fieldbus/internal/scan"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/frame"
 )
 
 func TestScanFindsTheStationsOfEveryTypeAndNoOthers(t *testing.T) {
-	for _, kind := range catalog.Types() {
+	for _, kind := range typetable.Types() {
 		synctest.Test(t, func(t *testing.T) {
 			url := fmt.Sprintf("type%d+sim://scanned?address=", kind.Number)
 			for _, address := range []string{"1", "2", "20"} {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/internal/catalog"
-	"github.com/fieldbus/fieldbus/internal/kit"
 )
 
 type sendOptions struct {
@@ -58,13 +58,13 @@ func sendCommand(a *app) *cobra.Command {
 	return cmd
 }
 
-func serviceNames(t *kit.Type) string {
+func serviceNames(t *linktype.Type) string {
 	return strings.Join(slices.Sorted(maps.Keys(t.Services)), ", ")
 }
 
 func serviceList() string {
 	var list strings.Builder
-	for _, t := range catalog.Types() {
+	for _, t := range typetable.Types() {
 		fmt.Fprintf(&list, "  Type %-3d%s\n", t.Number, serviceNames(t))
 	}
 	return list.String()
@@ -99,7 +99,7 @@ func (r sendResult) String() string {
 }
 
 func (a *app) send(ctx context.Context, url string, o *sendOptions, m common.Message) error {
-	t, err := catalog.OfURL(url)
+	t, err := typetable.OfURL(url)
 	if err != nil {
 		return err
 	}

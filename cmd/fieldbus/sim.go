@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fieldbus/fieldbus/internal/catalog"
-	"github.com/fieldbus/fieldbus/internal/kit"
-	"github.com/fieldbus/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
+	"github.com/fieldbus/fieldbus/conformance/passive"
 )
 
 type simOptions struct {
@@ -78,7 +78,7 @@ func (a *app) simulate(ctx context.Context, path string, o *simOptions) error {
 	if err != nil {
 		return err
 	}
-	t, err := catalog.Find(spec.Type)
+	t, err := typetable.Find(spec.Type)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -86,13 +86,13 @@ func (a *app) simulate(ctx context.Context, path string, o *simOptions) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	r.OnFinding = func(f kit.Finding) {
+	r.OnFinding = func(f passive.Finding) {
 		if r.Violations <= findingsShown {
 			fmt.Fprintf(a.stderr, "%s  violation of %s: %s\n", busTime(r.Network.Now()), f.Clause, f.Message)
 		}
 	}
 	if o.trace {
-		r.OnRecord = func(record *kit.Record) { fmt.Fprintln(a.stderr, describeRecord(record)) }
+		r.OnRecord = func(record *passive.Record) { fmt.Fprintln(a.stderr, describeRecord(record)) }
 	}
 	duration := cmp.Or(o.duration, spec.Duration.Duration, 10*time.Second)
 	if err := o.drawing.follow(t, r, cmp.Or(spec.Title, filepath.Base(path)), duration); err != nil {

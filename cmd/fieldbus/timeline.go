@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fieldbus/fieldbus/internal/kit"
-	"github.com/fieldbus/fieldbus/internal/scenario"
-	"github.com/fieldbus/fieldbus/internal/timeline"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scenario"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/timeline"
 )
 
 // drawing is sim's --timeline flag.
@@ -49,7 +49,7 @@ func (d *drawing) during(cmd *cobra.Command, source string, run func() error) er
 }
 
 // follow starts on a run of that length, if a timeline is wanted.
-func (d *drawing) follow(t *kit.Type, run *scenario.Run, title string, duration time.Duration) error {
+func (d *drawing) follow(t *linktype.Type, run *scenario.Run, title string, duration time.Duration) error {
 	if d.path == "" {
 		return nil
 	}

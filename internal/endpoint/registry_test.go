@@ -9,7 +9,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
-	"github.com/fieldbus/fieldbus/internal/phltest"
+	"github.com/fieldbus/fieldbus/internal/testsupport/phltest"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 )

@@ -15,8 +15,8 @@ import (
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
 
-	"github.com/fieldbus/fieldbus/internal/linkstate"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/internal/linkstate"
 )
 
 // headerSize covers the destination, the source and the EtherType.

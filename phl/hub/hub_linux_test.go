@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/fieldbus/fieldbus/internal/phltest"
-	"github.com/fieldbus/fieldbus/internal/testenv"
+	"github.com/fieldbus/fieldbus/internal/testsupport/phltest"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
 
 func open(t *testing.T, config Config) *Hub {

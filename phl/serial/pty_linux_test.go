@@ -12,7 +12,7 @@ import (
 	"github.com/creack/pty"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fieldbus/fieldbus/internal/phltest"
+	"github.com/fieldbus/fieldbus/internal/testsupport/phltest"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/hub"
 	"github.com/fieldbus/fieldbus/phl/serial"

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fieldbus/fieldbus/internal/phltest"
+	"github.com/fieldbus/fieldbus/internal/testsupport/phltest"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 )

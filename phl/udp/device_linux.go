@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/fieldbus/fieldbus/internal/linkstate"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/internal/linkstate"
 )
 
 type device struct {

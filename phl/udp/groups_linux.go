@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/fieldbus/fieldbus/internal/linkstate"
+	"github.com/fieldbus/fieldbus/phl/internal/linkstate"
 )
 
 // groupWatch is an epoll instance over the groups' sockets. It interrupts the

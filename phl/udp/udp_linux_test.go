@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/fieldbus/fieldbus/internal/phltest"
-	"github.com/fieldbus/fieldbus/internal/testnet"
+	"github.com/fieldbus/fieldbus/internal/testsupport/phltest"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testnet"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/udp"
 )

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/fieldbus/fieldbus/internal/testenv"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/type4/frame"
 )
 

@@ -1,0 +1,71 @@
+// Package linktype is what the commands need to know of a type, beyond its Station.
+// Each type has a subpackage that fills in a [Type]; package typetable lists them.
+package linktype
+
+import (
+	"context"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+)
+
+// Type is one data-link type.
+type Type struct {
+	Number int
+	// Name is the fieldbus that the type is known by.
+	Name string
+	// OwnEncoding says that the frames are the project's, not the standard's.
+	OwnEncoding bool
+	// Services are those that the send command takes, by lower-case name.
+	Services map[string]Service
+
+	// NewDecoder returns a decoder for a medium's framing. For a log, which
+	// does not say, the framing is Usual.
+	NewDecoder func(framing phl.Framing, found func(*passive.Record)) passive.Decoder
+	Usual      phl.Framing
+	// Measure finds frames in logs. It returns the length of the frame at the
+	// start of the octets, which are never empty, and whether it is sound. The
+	// length is zero if no frame starts so, and exceeds theirs if more are
+	// needed to tell. Without it, each line of a log is one frame.
+	Measure func(framing phl.Framing, octets []byte) (length int, sound bool)
+	// NewChecker returns a checker for a network whose stations have the
+	// parameters in an endpoint URL, or for an unknown one if that is empty.
+	NewChecker func(url string, report func(passive.Finding)) (passive.Checker, error)
+	// Listen opens the medium that an endpoint URL names, without a station.
+	Listen func(ctx context.Context, url string) (phl.Port, error)
+	// Rates are those that a monitor tries on a serial port whose URL names none.
+	Rates []phl.Rate
+	// Survey is how scan finds the type's stations.
+	Survey Survey
+
+	// NewBench adds the type's media to a simulated network.
+	NewBench func(net *sim.Network, plan *BenchPlan) (Bench, error)
+	// Demo is a network file that shows the type at work in a few dozen frames.
+	Demo string
+}
+
+// Service is one way to send a request.
+type Service struct {
+	// Common is the service to request, unless Native is set.
+	Common common.Service
+	Native NativeService
+}
+
+// NativeService requests a service that only one type has, of that type's Station.
+type NativeService func(ctx context.Context, station common.Station, m common.Message) (common.Result, error)
+
+// Request sends one request. An address is taken for a group's if the service
+// or the number says so.
+func (s Service) Request(ctx context.Context, station common.Station, m common.Message) (common.Result, error) {
+	if s.Native != nil {
+		return s.Native(ctx, station, m)
+	}
+	r := common.Request{Service: s.Common, Message: m}
+	everyone := station.Capabilities().Everyone
+	if s.Common == common.Multicast || s.Common == common.Send && (m.To.Group || everyone.Group && m.To.Node == everyone.Node) {
+		r.Service, r.To.Group = common.Multicast, true
+	}
+	return station.Request(ctx, r)
+}

@@ -1,0 +1,117 @@
+// Package type1 is Type 1 as the commands see it.
+package type1
+
+import (
+	"context"
+	_ "embed" // for the demo
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/type1/checker"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+	"github.com/fieldbus/fieldbus/type1"
+)
+
+// queryDelay is how long the send command's listener query waits, joining included.
+const queryDelay = 3 * time.Second
+
+//go:embed demo.toml
+var demo string
+
+// Type describes Type 1.
+var Type = &linktype.Type{
+	Number:      1,
+	Name:        "FOUNDATION H1",
+	OwnEncoding: true,
+	Services: map[string]linktype.Service{
+		"unitdata":           {Common: common.Send},
+		"unitdata-confirmed": {Common: common.SendAcked},
+		"unitdata-exchange":  {Common: common.Exchange},
+		"compel":             {Common: common.Publish},
+		"data":               {Common: common.Stream},
+		"listener-query":     {Native: queryListener},
+	},
+	NewDecoder: checker.NewDecoder,
+	Usual:      phl.Manchester,
+	Measure:    measure,
+	NewChecker: checker.New,
+	Listen:     type1.OpenPort,
+	Survey:     linktype.Survey{First: 1, Last: 255, Ask: askLiveList},
+	NewBench:   newBench,
+	Demo:       demo,
+}
+
+func queryListener(ctx context.Context, station common.Station, m common.Message) (common.Result, error) {
+	own, ok := station.(*type1.Station)
+	if !ok || len(m.Data) > 0 {
+		return common.Result{}, common.Errorf(common.ErrInvalid, "a listener query takes a Type 1 station, and no data")
+	}
+	to, err := type1.AddressOf(m.To)
+	if err == nil {
+		err = own.ListenerQuery(ctx, to, queryDelay)
+	}
+	if err != nil {
+		return common.Result{}, err
+	}
+	return common.Result{Status: type1.Success}, nil
+}
+
+// askLiveList looks an address up in the scheduler's live list, once the station has that.
+func askLiveList(ctx context.Context, station common.Station, at common.Node) (*linktype.Presence, error) {
+	if err := awaitLiveList(ctx, station); err != nil {
+		return nil, err
+	}
+	live, liveErr := station.Get("live_list")
+	scheduler, schedulerErr := station.Get("scheduler")
+	list, _ := live.(common.List)
+	switch err := errors.Join(liveErr, schedulerErr); {
+	case err != nil || !slices.Contains(list, int64(at)):
+		return nil, err
+	case scheduler == common.Number(at):
+		return &linktype.Presence{Role: "link scheduler"}, nil
+	}
+	return &linktype.Presence{Role: "device"}, nil
+}
+
+// awaitLiveList waits until the station has joined. A scheduler also waits until
+// it has sent enough frames for its first invitations to have been answered.
+func awaitLiveList(ctx context.Context, station common.Station) error {
+	const pause, firstFrames = 20 * time.Millisecond, 8
+	for {
+		joined, err := station.Get("joined")
+		if err != nil {
+			return err
+		}
+		counters, err := station.Counters()
+		if err != nil || joined == common.Flag(true) && (counters["takeovers"] == 0 || counters["frames_sent"] >= firstFrames) {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(pause):
+		}
+	}
+}
+
+func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error) {
+	configs := make([]type1.Config, len(plan.Stations))
+	for i, station := range plan.Stations {
+		var err error
+		if configs[i], err = type1.ParseURL(station.URL); err == nil && len(station.Links) > 0 {
+			err = common.Errorf(common.ErrInvalid, "Type 1 has one line, so links cannot be named")
+		}
+		if err != nil {
+			return nil, fmt.Errorf("station %s: %w", station.Name, err)
+		}
+	}
+	line := sim.LineConfig{Framing: phl.Manchester, Rate: configs[0].Rate, Delay: plan.Delay}
+	return linktype.NewLineBench(net, line, len(configs), func(i int, link phl.Info) (common.Provider, error) {
+		return type1.NewEntity(link, configs[i])
+	}), nil
+}

@@ -1,0 +1,95 @@
+// Package type3 is Type 3 as the commands see it.
+package type3
+
+import (
+	"context"
+	_ "embed" // for the demo
+	"fmt"
+
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/type3/checker"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+	"github.com/fieldbus/fieldbus/type3"
+	"github.com/fieldbus/fieldbus/type3/frame"
+)
+
+//go:embed demo.toml
+var demo string
+
+// Type describes Type 3.
+var Type = &linktype.Type{
+	Number: 3,
+	Name:   "PROFIBUS",
+	Services: map[string]linktype.Service{
+		"sdn":    {Common: common.Send},
+		"sda":    {Common: common.SendAcked},
+		"srd":    {Common: common.Exchange},
+		"msrd":   {Common: common.Publish},
+		"status": {Native: inquiry(askStatus)},
+		"ident":  {Native: inquiry(askIdent)},
+	},
+	NewDecoder: checker.NewDecoder,
+	Usual:      phl.EvenParity,
+	Measure:    measure,
+	NewChecker: checker.New,
+	Listen:     type3.OpenPort,
+	Rates:      []phl.Rate{9_600, 19_200, 45_450, 93_750, 187_500, 500_000, 1_500_000, 3_000_000, 6_000_000, 12_000_000},
+	Survey:     linktype.Survey{Last: common.Node(frame.MaxStation), Ask: askWhoIsThere},
+	NewBench:   newBench,
+	Demo:       demo,
+}
+
+// inquiry returns a service that takes only a station's address.
+func inquiry(ask func(context.Context, *type3.Station, type3.Address) (common.Result, error)) linktype.NativeService {
+	return func(ctx context.Context, station common.Station, m common.Message) (common.Result, error) {
+		own, ok := station.(*type3.Station)
+		if !ok || m.To != (common.Address{Node: m.To.Node}) || m.To.Node > common.Node(frame.MaxStation) || len(m.Data) > 0 {
+			return common.Result{}, common.Errorf(common.ErrInvalid, "this request takes a station from 0 to %d, and no SAP or data", frame.MaxStation)
+		}
+		return ask(ctx, own, type3.Address(m.To.Node))
+	}
+}
+
+func askStatus(ctx context.Context, s *type3.Station, to type3.Address) (common.Result, error) {
+	stationType, err := s.RequestStatus(ctx, to)
+	if err != nil {
+		return common.Result{}, err
+	}
+	return common.Result{Status: type3.OK, Data: []byte{byte(stationType)}}, nil
+}
+
+func askIdent(ctx context.Context, s *type3.Station, to type3.Address) (common.Result, error) {
+	id, err := s.Ident(ctx, to)
+	switch {
+	case err != nil:
+		return common.Result{}, err
+	case id == frame.Ident{}:
+		return common.Result{Status: type3.NR}, nil
+	}
+	// Not Ident.Append: another station's texts need not keep to our limits.
+	data := []byte{byte(len(id.Vendor)), byte(len(id.Controller)), byte(len(id.HardwareRelease)), byte(len(id.SoftwareRelease))}
+	return common.Result{Status: type3.DL, Data: append(data, id.Vendor+id.Controller+id.HardwareRelease+id.SoftwareRelease...)}, nil
+}
+
+func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error) {
+	configs := make([]type3.Config, len(plan.Stations))
+	for i, station := range plan.Stations {
+		var err error
+		if configs[i], err = type3.ParseURL(station.URL); err == nil && len(station.Links) > 0 {
+			err = common.Errorf(common.ErrInvalid, "Type 3 has one line, so links cannot be named")
+		}
+		if err != nil {
+			return nil, fmt.Errorf("station %s: %w", station.Name, err)
+		}
+	}
+	bus := &configs[0].Bus
+	line := sim.LineConfig{Rate: bus.Rate, Delay: plan.Delay, Preamble: bus.Preamble}
+	if bus.Synchronous {
+		line.Framing = phl.Manchester
+	}
+	return linktype.NewLineBench(net, line, len(configs), func(i int, link phl.Info) (common.Provider, error) {
+		return type3.NewEntity(link, configs[i])
+	}), nil
+}

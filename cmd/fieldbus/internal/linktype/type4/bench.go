@@ -1,0 +1,153 @@
+package type4
+
+import (
+	"fmt"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/conformance/type4/checker"
+	"github.com/fieldbus/fieldbus/internal/endpoint"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+	"github.com/fieldbus/fieldbus/type4"
+)
+
+// bench is any number of lines and IP networks, with routers between them.
+type bench struct {
+	media   endpoint.SimMedia
+	nodes   []*sim.Node
+	configs []type4.Config
+	watched []phl.Info
+	// lowest is, for each line, the configuration of its node with the lowest address.
+	lowest map[sim.Medium]*type4.Config
+}
+
+func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error) {
+	b := &bench{media: endpoint.SimMedia{Network: net}, lowest: map[sim.Medium]*type4.Config{}}
+	for _, station := range plan.Stations {
+		if err := b.add(&station, plan); err != nil {
+			return nil, fmt.Errorf("station %s: %w", station.Name, err)
+		}
+	}
+	return b, nil
+}
+
+func (b *bench) add(station *linktype.StationPlan, plan *linktype.BenchPlan) error {
+	joined, err := stationURL(station)
+	if err != nil {
+		return err
+	}
+	config, err := type4.ParseURL(joined)
+	if err != nil {
+		return err
+	}
+	links, _ := type4.Links(joined) // ParseURL has passed it
+	media := make([]sim.Medium, len(links))
+	for i, c := range append([]type4.Config{config}, config.Links...) {
+		line := sim.LineConfig{Framing: phl.AddressBit, Rate: c.Rate, FullDuplex: c.FullDuplex, Delay: plan.Delay}
+		if media[i], err = b.media.Medium(&links[i], line); err != nil {
+			return err
+		}
+		if known := b.lowest[media[i]]; known == nil || c.Address < known.Address {
+			b.lowest[media[i]] = &c
+		}
+	}
+	b.nodes, b.configs = append(b.nodes, b.media.Network.Node(media...)), append(b.configs, config)
+	return nil
+}
+
+// lineParameters are those that a link on IP does not inherit from its station.
+var lineParameters = []string{
+	"rate", "masters", "retries", "retry_time", "ack_confirmed", "ack_unconfirmed", "frame_check", "full_duplex", "profile", "stretch",
+}
+
+// stationURL returns the endpoint of a station with links such as "field" or
+// "field?address=3", whose parameters replace the station's.
+func stationURL(station *linktype.StationPlan) (string, error) {
+	if len(station.Links) == 0 {
+		return station.URL, nil
+	}
+	base, shared, _ := strings.Cut(station.URL, "?")
+	var parts []string
+	for _, link := range station.Links {
+		name, query, _ := strings.Cut(link, "?")
+		own, err := url.ParseQuery(query)
+		if err != nil {
+			return "", common.Errorf(common.ErrInvalid, "link %q: %v", link, err)
+		}
+		values, _ := url.ParseQuery(shared) // it was encoded from values
+		if slices.Contains([]string{"on", "true", "1"}, strings.ToLower(own.Get("ip"))) {
+			maps.DeleteFunc(values, func(key string, _ []string) bool { return slices.Contains(lineParameters, key) })
+		}
+		maps.Copy(values, own)
+		values.Set("line", name)
+		parts = append(parts, base+"?"+values.Encode())
+	}
+	return strings.Join(parts, "|"), nil
+}
+
+func (b *bench) Node(station int) *sim.Node { return b.nodes[station] }
+
+func (b *bench) NewProvider(station int) (common.Provider, error) {
+	return type4.NewEntity(b.nodes[station].Links(), b.configs[station])
+}
+
+// Watch numbers the lines as links, in the order in which they were first
+// named. Datagrams are shown as they are sent, on the link after those.
+func (b *bench) Watch(see func(*phl.Event)) {
+	var lines []sim.Medium
+	for _, line := range b.media.Lines {
+		lines = append(lines, line)
+	}
+	analyser := b.media.Network.Node(lines...)
+	analyser.Start(phl.Listener{}, phl.Tap(see))
+	b.watched = append(slices.Clone(analyser.Links()), phl.Info{Framing: phl.Datagram, Exact: true})
+	if len(b.media.Switches) == 0 {
+		return
+	}
+	var ev phl.Event
+	b.media.Network.Observe(func(t *sim.Transmission) {
+		if t.Peer.IP.IsValid() {
+			ev = phl.Event{Kind: phl.Sent, Frame: t.Frame, Start: t.Start, End: t.End}
+			ev.Link = phl.Link(len(lines))
+			see(&ev)
+		}
+	})
+}
+
+func (b *bench) Watched() []phl.Info { return b.watched }
+
+func (b *bench) NewChecker(report func(passive.Finding)) passive.Checker {
+	var configs []*type4.Config
+	for _, line := range b.media.Lines {
+		configs = append(configs, b.lowest[line])
+	}
+	return checker.ForLinks(configs, report)
+}
+
+// faulty is what lines and switches have in common.
+type faulty interface {
+	SetBitErrorRate(p float64)
+	Cut(nodes ...*sim.Node)
+	Mend(nodes ...*sim.Node)
+}
+
+func (b *bench) each(f func(faulty)) {
+	for _, line := range b.media.Lines {
+		f(line)
+	}
+	for _, network := range b.media.Switches {
+		f(network)
+	}
+}
+
+func (b *bench) SetBitErrorRate(p float64) { b.each(func(m faulty) { m.SetBitErrorRate(p) }) }
+
+func (b *bench) Cut(nodes ...*sim.Node) { b.each(func(m faulty) { m.Cut(nodes...) }) }
+
+func (b *bench) Mend(nodes ...*sim.Node) { b.each(func(m faulty) { m.Mend(nodes...) }) }

@@ -1,0 +1,122 @@
+// Package checker decodes Type 1 traffic as a listener hears it, and finds
+// violations of the protocol in it. It never transmits.
+package checker
+
+import (
+	"fmt"
+	"hash/maphash"
+
+	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/internal/endpoint"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1"
+	"github.com/fieldbus/fieldbus/type1/frame"
+)
+
+// checker holds frames to the procedures in docs/type1-encoding.md, whose
+// sections its findings name. It concludes nothing from a frame that is missing.
+type checker struct {
+	report   func(passive.Finding)
+	seed     maphash.Seed
+	requests [1 << 8]mark // each station's latest with a serial number
+	segments [1 << 8]mark // and its latest segment
+
+	timed    bool // the times are to be judged
+	inviting bool // the latest frame was an invitation on a line
+
+	// The medium is lent to holder until end, if that is not zero.
+	holder frame.Node
+	end    phl.Time
+}
+
+// mark is what matters of an earlier frame.
+type mark struct {
+	kind   frame.Kind
+	to     frame.Node
+	number uint32
+	tag    frame.Tag
+	epoch  uint8
+	room   int
+	floor  frame.Priority
+	digest uint64
+}
+
+// New returns a checker for a network whose stations have the parameters in an
+// endpoint URL, or for an unknown network if the URL is empty.
+func New(url string, report func(passive.Finding)) (passive.Checker, error) {
+	if url != "" {
+		if _, err := type1.ParseURL(endpoint.WithDefault(url, "address", "1")); err != nil {
+			return nil, err
+		}
+	}
+	return &checker{report: report, seed: maphash.MakeSeed(), timed: url != ""}, nil
+}
+
+func (c *checker) finding(section int, format string, args ...any) {
+	c.report(passive.Finding{Clause: fmt.Sprint("encoding ", section), Message: fmt.Sprintf(format, args...)})
+}
+
+// The sections of the specification.
+const (
+	framing     = 1
+	access      = 4
+	transfers   = 6
+	connections = 7
+)
+
+func (c *checker) Check(r *passive.Record) {
+	f, ok := r.Frame.(*decoded)
+	if !ok {
+		// Stations that answer one invitation are meant to collide.
+		if c.end = 0; !c.inviting {
+			c.finding(framing, "not a frame: %v", r.Err)
+		}
+		return
+	}
+	if c.inviting = f.Kind == frame.Invite && r.End > r.Start; c.timed {
+		c.checkAccess(r, f)
+	}
+	switch {
+	case f.numbered():
+		now := mark{kind: f.Kind, to: f.Destination, number: f.Serial, room: int(f.Room), floor: f.Floor, digest: maphash.Bytes(c.seed, r.Raw)}
+		if before := c.requests[f.Source]; before.kind != 0 && before.number == now.number && before != now {
+			c.finding(transfers, "station %d uses serial number %d for two different frames", f.Source, f.Serial)
+		}
+		c.requests[f.Source] = now
+	case f.Kind == frame.Reply:
+		c.checkReply(f)
+	case f.Kind == frame.Data && len(f.Data) > 0:
+		now := mark{kind: f.Kind, to: f.Destination, number: f.Seq, tag: f.Tag, epoch: f.Epoch, digest: maphash.Bytes(c.seed, f.Data)}
+		before := c.segments[f.Source]
+		differs := before.digest != now.digest
+		if before.digest = now.digest; differs && before == now {
+			c.finding(connections, "station %d repeats segment %d with other data", f.Source, f.Seq)
+		}
+		c.segments[f.Source] = now
+	}
+}
+
+func (c *checker) checkReply(f *decoded) {
+	switch request := &c.requests[f.Destination]; {
+	case request.kind == 0 || request.number != f.Serial:
+	case request.to != f.Source:
+		c.finding(transfers, "station %d answers in place of station %d", f.Source, request.to)
+	case len(f.Data) > request.room:
+		c.finding(transfers, "the reply has %d octets; the %v allows %d", len(f.Data), request.kind, request.room)
+	case len(f.Data) > 0 && f.Priority < request.floor:
+		c.finding(transfers, "the reply's priority is %v; the %v asks for %v or above", f.Priority, request.kind, request.floor)
+	}
+}
+
+// checkAccess needs the times of a line, where a frame has a duration.
+func (c *checker) checkAccess(r *passive.Record, f *decoded) {
+	switch {
+	case f.Kind.FromScheduler() || f.Kind == frame.Return:
+		if c.end = 0; f.Kind <= frame.Run && r.End > r.Start && f.Source != f.Destination {
+			// The token's own duration allows for gaps, propagation and drift.
+			c.holder, c.end = f.Destination, r.End.Add(f.Span+r.End.Sub(r.Start))
+		}
+	case c.end != 0 && f.Source == c.holder && r.Start < c.end && r.End > c.end:
+		c.finding(access, "station %d sends %v beyond the time that the medium was lent for", f.Source, r.End.Sub(c.end))
+	}
+}

@@ -1,0 +1,95 @@
+package checker
+
+import (
+	"errors"
+	"strconv"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1/frame"
+)
+
+// decoder takes each event for one frame, as both of the type's media deliver them.
+type decoder struct {
+	found   func(*passive.Record)
+	record  passive.Record
+	decoded decoded
+	serials [1 << 8]uint32 // each station's latest
+}
+
+// NewDecoder returns a decoder that passes found each frame, and each run of
+// octets that is none.
+func NewDecoder(_ phl.Framing, found func(*passive.Record)) passive.Decoder {
+	return &decoder{found: found}
+}
+
+func (d *decoder) Feed(ev *phl.Event) {
+	f := &d.decoded
+	d.record = passive.Record{Raw: ev.Data, Start: ev.Start, End: ev.End}
+	if ev.Fault != phl.NoFault {
+		d.record.Err = errors.New(ev.Fault.String())
+	} else if d.record.Err = f.Decode(ev.Data); d.record.Err == nil {
+		d.record.Frame = f
+		if f.retry = false; f.numbered() {
+			f.retry, d.serials[f.Source] = d.serials[f.Source] == f.Serial, f.Serial
+		}
+	}
+	d.found(&d.record)
+}
+
+func (d *decoder) Idle() {}
+
+// decoded implements passive.Frame.
+type decoded struct {
+	frame.Frame
+	retry bool
+}
+
+// answers reports whether the frame is of a kind that is sent in reply.
+func (f *decoded) answers() bool {
+	return f.Kind == frame.Reply || f.Kind == frame.Grant || f.Kind == frame.Receipt || f.Kind == frame.Join
+}
+
+// numbered reports whether the frame has a serial number of its sender's own.
+func (f *decoded) numbered() bool {
+	return f.Kind >= frame.Reserve && f.Kind <= frame.Compel && !f.answers() && (f.Kind != frame.Exchange || !f.Has(frame.Again))
+}
+
+func (f *decoded) AppendJSON(dst []byte) []byte {
+	dst = passive.AppendNumber(passive.AppendWord(dst, "kind", f.Kind.String()), "source", f.Source)
+	if f.Has(frame.Group) {
+		dst = passive.AppendNumber(dst, "group", f.Destination)
+	} else {
+		dst = passive.AppendNumber(dst, "destination", f.Destination)
+	}
+	dst = passive.AppendNumber(passive.AppendWord(dst, "priority", f.Priority.String()), "flags", f.Flags)
+	for field := range f.Fields() {
+		switch field.Name {
+		case "time", "start", "earliest", "latest": // beyond what a JSON number holds exactly
+			dst = passive.AppendWord(dst, field.Name, strconv.FormatInt(field.Value, 10))
+		default:
+			dst = passive.AppendNumber(dst, field.Name, field.Value)
+		}
+	}
+	return dst
+}
+
+func (f *decoded) Facts() passive.Facts {
+	facts := passive.Facts{
+		Kind: f.Kind.String(), Purpose: passive.Request, Retry: f.retry, WantsReply: f.Has(frame.Ask), Data: f.Data,
+		From: common.Node(f.Source), To: common.Node(f.Destination), HasFrom: true, HasTo: !f.Broadcast(),
+	}
+	switch {
+	case f.Kind <= frame.Return:
+		facts.Purpose, facts.OutOfTurn = passive.Token, f.Kind != frame.Token
+	case f.Kind <= frame.Release:
+		facts.Purpose, facts.Data = passive.Upkeep, nil
+	case f.answers():
+		facts.Purpose = passive.Reply
+	}
+	if f.Kind.FromScheduler() {
+		facts.Role = "link scheduler"
+	}
+	return facts
+}

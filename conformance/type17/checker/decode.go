@@ -1,0 +1,108 @@
+package checker
+
+import (
+	"errors"
+	"strconv"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type17"
+	"github.com/fieldbus/fieldbus/type17/frame"
+)
+
+// decoder takes each datagram for one frame.
+type decoder struct {
+	found   func(*passive.Record)
+	record  passive.Record
+	decoded decoded
+}
+
+// NewDecoder returns a decoder that passes found each frame, and each run of
+// octets that is none.
+func NewDecoder(_ phl.Framing, found func(*passive.Record)) passive.Decoder {
+	return &decoder{found: found}
+}
+
+func (d *decoder) Feed(ev *phl.Event) {
+	d.record = passive.Record{Raw: ev.Data, Start: ev.Start, End: ev.End}
+	if ev.Fault != phl.NoFault {
+		d.record.Err = errors.New(ev.Fault.String())
+	} else if d.record.Err = d.decoded.Decode(ev.Data); d.record.Err == nil {
+		d.record.Frame = &d.decoded
+	}
+	d.found(&d.record)
+}
+
+func (d *decoder) Idle() {}
+
+// decoded implements passive.Frame.
+type decoded struct{ frame.Frame }
+
+func (f *decoded) toGroup() bool { return f.Flags&frame.Group != 0 }
+
+func (f *decoded) AppendJSON(dst []byte) []byte {
+	dst = passive.AppendNumber(passive.AppendWord(dst, "kind", f.Kind.String()), "from", f.From)
+	if f.Side != frame.Single {
+		dst = passive.AppendWord(dst, "side", f.Side.String())
+	}
+	if f.toGroup() {
+		dst = passive.AppendNumber(dst, "group", f.To)
+	} else {
+		dst = passive.AppendNumber(dst, "to", f.To)
+	}
+	dst = passive.AppendNumber(passive.AppendNumber(dst, "network", f.Network), "flags", f.Flags)
+	dst = passive.AppendWord(dst, "priority", common.Priority(f.Priority).String())
+	dst = passive.AppendWord(dst, "incarnation", strconv.FormatUint(uint64(f.Source), 16))
+	dst = passive.AppendNumber(dst, "number", int64(f.Number))
+	if f.Level != frame.NoCode {
+		dst = passive.AppendNumber(dst, "auth", 8*f.Level.Size())
+	}
+	return f.appendBody(dst)
+}
+
+func (f *decoded) appendBody(dst []byte) []byte {
+	if n, ok := f.DSAP.Number(); ok {
+		dst = passive.AppendNumber(dst, "dsap", n)
+	}
+	if n, ok := f.SSAP.Number(); ok {
+		dst = passive.AppendNumber(dst, "ssap", n)
+	}
+	switch f.Kind {
+	case frame.UUS, frame.MUS:
+		return dst
+	case frame.Hello:
+		return passive.AppendNumber(dst, "state", f.Greeting.State)
+	case frame.AUSAck, frame.ASSAck:
+		dst = passive.AppendWord(dst, "result", f.Result.String())
+	}
+	return passive.AppendNumber(passive.AppendNumber(dst, "channel", f.Channel), "sequence", int64(f.Sequence))
+}
+
+func (f *decoded) Facts() passive.Facts {
+	facts := passive.Facts{
+		Kind: f.Kind.String(), Purpose: passive.Upkeep, Retry: f.Flags&frame.Retry != 0, Data: f.Data,
+		From: common.Node(f.From), To: common.Node(f.To), HasFrom: true, HasTo: !f.toGroup(),
+	}
+	switch {
+	case f.Kind == frame.Hello:
+		facts.Role = f.role()
+	case !f.Kind.IsData():
+		facts.Purpose = passive.Reply
+	case len(f.Data) > 0:
+		facts.Purpose = passive.Request
+	}
+	return facts
+}
+
+func (f *decoded) role() string {
+	switch role := type17.TimeRole(f.Greeting.Stratum); {
+	case role == type17.TimeMaster:
+		return "time master"
+	case role == type17.DomainMaster:
+		return "domain master"
+	case f.Side != frame.Single:
+		return "redundant station"
+	}
+	return "station"
+}

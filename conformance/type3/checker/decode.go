@@ -1,0 +1,163 @@
+package checker
+
+import (
+	"bytes"
+	"errors"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type3/frame"
+)
+
+type decoder struct {
+	found       func(*passive.Record)
+	synchronous bool
+	stream      frame.Stream
+	record      passive.Record
+	decoded     decoded
+	lastRequest []byte // since which nothing else has been heard but its reply
+
+	// The first octet that is not in a record yet, and the latest octet.
+	start, end phl.Time
+}
+
+// NewDecoder returns a decoder that passes found each frame, and each run of
+// octets that is none.
+func NewDecoder(framing phl.Framing, found func(*passive.Record)) passive.Decoder {
+	d := &decoder{found: found, synchronous: framing == phl.Manchester}
+	d.stream.Found = func(item *frame.Item) {
+		if item.Err != nil {
+			d.report(item.Raw, nil, item.Err)
+		} else {
+			d.report(item.Raw, &item.Frame, nil)
+		}
+	}
+	return d
+}
+
+func (d *decoder) Feed(ev *phl.Event) {
+	if !d.stream.Pending() {
+		d.start = ev.Start
+	}
+	d.end = ev.End
+	switch {
+	case !d.synchronous && ev.Fault == phl.NoFault:
+		d.stream.Feed(ev.Data)
+	case !d.synchronous:
+		d.stream.Fault(ev.Data, ev.Fault)
+	case ev.Fault != phl.NoFault:
+		d.report(ev.Data, nil, errors.New(ev.Fault.String()))
+	default:
+		var f frame.Frame
+		d.report(ev.Data, &f, f.DecodeSync(ev.Data))
+	}
+}
+
+func (d *decoder) Idle() { d.stream.Idle() }
+
+func (d *decoder) report(raw []byte, f *frame.Frame, err error) {
+	d.record = passive.Record{Raw: raw, Err: err, Start: d.start, End: d.end}
+	d.start = d.end
+	if err == nil {
+		d.follow(raw, f)
+		d.record.Frame = &d.decoded
+	}
+	d.found(&d.record)
+}
+
+// follow notes what only the frames before tell of this one.
+func (d *decoder) follow(raw []byte, f *frame.Frame) {
+	previous := d.decoded.Frame
+	d.decoded = decoded{Frame: *f}
+	switch {
+	case f.Kind == frame.SC && previous.IsRequest():
+		d.decoded.SA, d.decoded.DA, d.decoded.implied = previous.DA, previous.SA, true
+	case f.IsRequest():
+		d.decoded.retry = f.FC.Count().Valid() && bytes.Equal(raw, d.lastRequest)
+		d.lastRequest = append(d.lastRequest[:0], raw...)
+	case f.Kind == frame.SD4:
+		d.lastRequest = d.lastRequest[:0]
+	}
+}
+
+// decoded implements passive.Frame.
+type decoded struct {
+	frame.Frame
+	implied bool // an SC has the addresses of the request before it, swapped
+	retry   bool
+}
+
+// dpServices names the access points that PROFIBUS DP gives a fixed use.
+var dpServices = [frame.GlobalSAP + 1]string{
+	49: "Resource_Manager", 50: "Alarm", 51: "MS1 read/write", 54: "Master-Master", 55: "Set_Slave_Add", 56: "Rd_Inp",
+	57: "Rd_Outp", 58: "Global_Control", 59: "Get_Cfg", 60: "Slave_Diag", 61: "Set_Prm", 62: "Chk_Cfg",
+}
+
+// dpService returns the DP name of the responder's access point, if it has one.
+func (f *decoded) dpService() string {
+	sap := f.SSAP
+	if f.IsRequest() {
+		sap = f.DSAP
+	}
+	n, _ := sap.Number()
+	return dpServices[n]
+}
+
+func (f *decoded) String() string {
+	if name := f.dpService(); name != "" {
+		return f.Frame.String() + " (DP " + name + ")"
+	}
+	return f.Frame.String()
+}
+
+func (f *decoded) AppendJSON(dst []byte) []byte {
+	dst = passive.AppendWord(dst, "kind", f.Kind.String())
+	if f.Kind == frame.SC {
+		return dst
+	}
+	dst = passive.AppendNumber(passive.AppendNumber(dst, "da", f.DA), "sa", f.SA)
+	if f.Kind == frame.SD4 {
+		return dst
+	}
+	dst = passive.AppendNumber(dst, "fc", f.FC)
+	if n, ok := f.DSAP.Number(); ok {
+		dst = passive.AppendNumber(dst, "dsap", n)
+	}
+	if n, ok := f.SSAP.Number(); ok {
+		dst = passive.AppendNumber(dst, "ssap", n)
+	}
+	if n, ok := f.DSegment.Number(); ok {
+		dst = passive.AppendNumber(dst, "dsegment", n)
+	}
+	if n, ok := f.SSegment.Number(); ok {
+		dst = passive.AppendNumber(dst, "ssegment", n)
+	}
+	if name := f.dpService(); name != "" {
+		dst = passive.AppendWord(dst, "dp", name)
+	}
+	return dst
+}
+
+func (f *decoded) Facts() passive.Facts {
+	addressed := f.Kind != frame.SC || f.implied
+	facts := passive.Facts{
+		Kind: f.Kind.String(), Purpose: passive.Reply, Retry: f.retry, Data: f.Data,
+		From: common.Node(f.SA), To: common.Node(f.DA), HasFrom: addressed, HasTo: addressed,
+	}
+	facts.WantsReply = f.IsRequest() && f.FC.Function().Answered() && f.DA != frame.Broadcast && f.DA != f.SA
+	switch function := f.FC.Function(); {
+	case f.Kind == frame.SC:
+	case f.Kind == frame.SD4:
+		facts.Purpose, facts.Role = passive.Token, "master"
+	case !f.FC.IsRequest() && f.FC.StationType() == frame.Slave:
+		facts.Role = "slave"
+	case !f.FC.IsRequest():
+		facts.Role = "master"
+	case function == frame.RequestStatus || function == frame.TimeEvent || function == frame.ClockValue:
+		facts.Purpose, facts.Role = passive.Upkeep, "master"
+	default:
+		facts.Purpose, facts.Role = passive.Request, "master"
+	}
+	return facts
+}
