@@ -8,6 +8,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/sealed"
+	"github.com/fieldbus/fieldbus/internal/ticket"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -44,7 +45,7 @@ type Entity struct {
 	uplink     uplink
 	reassembly *reassembly.Table
 	saps       saps
-	tickets    tickets
+	tickets    ticket.Table[question]
 	ends       []*end
 	streams    streams
 	interrupt  interrupt

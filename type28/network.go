@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/ticket"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -193,7 +194,7 @@ func (e *Entity) lose(reason string) {
 	e.network.following, e.network.members, e.manager = false, frame.NodeSet{}, nil
 	e.params.State, e.uplink, e.health.measured = frame.Initializing, uplink{}, false
 	e.abandon(reason)
-	e.tickets.open = nil
+	e.tickets.CloseFunc(func(*ticket.Ticket[question]) bool { return true })
 	e.dropEnds(func(*end) bool { return true })
 	e.streams = streams{}
 	e.stopInterrupts()

@@ -115,7 +115,7 @@ func (e *Entity) deliver(from frame.NodeID, h *frame.Header, data []byte) Status
 		e.replied(from, h, data)
 	case h.Service == frame.Publication:
 		e.published(from, h, data)
-	case h.Service.Replied() && e.outbox.answers+len(e.tickets.open) >= e.config.QueueDepth:
+	case h.Service.Replied() && e.outbox.answers+e.tickets.Len() >= e.config.QueueDepth:
 		e.counters.overflows++
 		return familyOf(h.Service).noRoom
 	case h.Service.CarriesData():

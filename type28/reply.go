@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/ticket"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
@@ -18,68 +19,59 @@ const (
 	maxReason = 200
 )
 
-// ticket is a request that awaits the local user's response.
-type ticket struct {
-	number  common.Ticket
-	from    frame.NodeID
-	request frame.Header
-	dlsap   *common.DLSAP
-	expiry  phl.Time
-}
-
-type tickets struct {
-	open []ticket
-	last common.Ticket
+// question is a request that awaits the local user's response.
+type question struct {
+	frame.Header
+	from  frame.NodeID
+	dlsap *common.DLSAP
 }
 
 func (e *Entity) openTicket(from frame.NodeID, h *frame.Header, d *common.DLSAP) common.Ticket {
-	t := &e.tickets
-	t.last++
-	t.open = append(t.open, ticket{t.last, from, *h, d, e.now.Add(responseWait)})
-	e.wakeAt(e.now.Add(responseWait))
-	return t.last
-}
-
-// closeTickets removes the tickets that match, after answering each.
-func (e *Entity) closeTickets(match func(*ticket) bool, answer func(*ticket)) {
-	t := &e.tickets
-	for i := 0; i < len(t.open); {
-		if !match(&t.open[i]) {
-			i++
-			continue
-		}
-		answer(&t.open[i])
-		t.open = slices.Delete(t.open, i, i+1)
-	}
+	t := e.tickets.Issue(e.now.Add(responseWait), question{*h, from, d})
+	e.wakeAt(t.Expiry)
+	return t.Number
 }
 
 func (e *Entity) expireTickets() {
-	e.closeTickets(func(t *ticket) bool { return e.now >= t.expiry }, func(t *ticket) { e.answerFromBuffer(t.from, &t.request, t.dlsap, DTSFailed) })
-	if len(e.tickets.open) > 0 {
-		e.wakeAt(e.tickets.open[0].expiry)
-	}
+	e.tickets.CloseFunc(func(t *ticket.Ticket[question]) bool {
+		if q := &t.Request; e.now >= t.Expiry {
+			e.answerFromBuffer(q.from, &q.Header, q.dlsap, DTSFailed)
+		}
+		return e.now >= t.Expiry
+	})
+	e.wakeAt(e.tickets.Deadline())
+}
+
+// refuseTickets fails the requests that an access point has yet to answer.
+func (e *Entity) refuseTickets(d *common.DLSAP) {
+	e.tickets.CloseFunc(func(t *ticket.Ticket[question]) bool {
+		if q := &t.Request; q.dlsap == d {
+			e.answer(q.from, &q.Header, DTSNoEntity, q.Priority, nil)
+		}
+		return t.Request.dlsap == d
+	})
 }
 
 // Respond implements common.Provider. It is the response primitive of CLMDTRA
 // and CLMDTRRNA, and is due within two seconds. A refusal gives DTS_ERR_DATA.
 func (e *Entity) Respond(now phl.Time, r *common.Response) error {
 	e.setTime(now)
-	i := slices.IndexFunc(e.tickets.open, func(t ticket) bool { return t.number == r.Ticket })
+	t := e.tickets.Get(now, r.Ticket)
 	switch {
-	case i < 0:
+	case t == nil:
 		return refuse(DTSFailed, "no request awaits this response")
 	case len(r.Data) > common.MaxDLSDU && !r.Refuse:
 		return tooLong(r.Data)
 	case r.Priority > common.Urgent:
 		return refuse(DTSErrPara, "priority is %d; allowed: 0 to %d", r.Priority, common.Urgent)
 	}
-	t := &e.tickets.open[i]
-	if priority := min(t.request.Priority, PriorityOf(r.Priority)); r.Refuse {
-		e.answer(t.from, &t.request, DTSErrData, priority, nil)
+	q := &t.Request
+	if priority := min(q.Priority, PriorityOf(r.Priority)); r.Refuse {
+		e.answer(q.from, &q.Header, DTSErrData, priority, nil)
 	} else {
-		e.answer(t.from, &t.request, DTSSuccess, priority, r.Data)
+		e.answer(q.from, &q.Header, DTSSuccess, priority, r.Data)
 	}
-	e.tickets.open = slices.Delete(e.tickets.open, i, i+1)
+	e.tickets.Close(t)
 	return nil
 }
 
@@ -150,7 +142,7 @@ func (e *Entity) remind(from frame.NodeID, id frame.MessageID) bool {
 			return coming
 		}
 	}
-	return slices.ContainsFunc(e.tickets.open, func(t ticket) bool { return t.from == from && t.request.ID == id }) ||
+	return e.tickets.Find(func(t *ticket.Ticket[question]) bool { return t.Request.from == from && t.Request.ID == id }) != nil ||
 		e.manager != nil && slices.ContainsFunc(e.manager.jobs, func(j *job) bool { return j.owed && j.requester == from && j.request.ID == id })
 }
 

@@ -83,7 +83,7 @@ func (e *Entity) Unbind(now phl.Time, d *common.DLSAP) {
 		s.every = nil
 	}
 	s.subscribers = slices.DeleteFunc(s.subscribers, func(o *common.DLSAP) bool { return o == d })
-	e.closeTickets(func(t *ticket) bool { return t.dlsap == d }, func(t *ticket) { e.answer(t.from, &t.request, DTSNoEntity, t.request.Priority, nil) })
+	e.refuseTickets(d)
 }
 
 // Details are the parameters of a data indication that common.Indication lacks.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/sealed"
+	"github.com/fieldbus/fieldbus/internal/ticket"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type4/frame"
 	"github.com/fieldbus/fieldbus/type4/internal/dle"
@@ -23,9 +24,9 @@ type Entity struct {
 	listener func(*Indication)
 	now      phl.Time
 
-	saps       map[common.SAP]*common.DLSAP
-	everySAP   *common.DLSAP
-	lastTicket common.Ticket
+	saps     map[common.SAP]*common.DLSAP
+	everySAP *common.DLSAP
+	tickets  ticket.Table[exchange]
 
 	capabilities common.Capabilities
 	management   common.Management
@@ -48,7 +49,6 @@ type link struct {
 	calls      []call
 	callExpiry phl.Time // no call is due earlier
 	lastTag    Address  // from 1 to tagCount; 0 before the first
-	tickets    []ticket
 	indication Indication
 }
 
@@ -182,7 +182,7 @@ func (l *link) Event(name common.EventName, detail common.Value) {
 
 // abandon gives up the responses that are awaited, and those that are owed.
 func (l *link) abandon() {
-	l.tickets = l.tickets[:0]
+	l.closeTickets(func(*exchangeTicket) bool { return true })
 	for len(l.calls) > 0 {
 		l.fail(l.takeCall(0), Disconnected)
 	}

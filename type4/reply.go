@@ -6,34 +6,25 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/ticket"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type4/frame"
 	"github.com/fieldbus/fieldbus/type4/internal/dle"
 )
 
-// octets is a DLSDU that is kept.
-type octets struct {
-	size int
-	data [frame.MaxData]byte
-}
-
-func (o *octets) set(data []byte) { o.size = copy(o.data[:], data) }
-
-func (o *octets) bytes() []byte { return o.data[:o.size] }
-
-// ticket is an exchange that waits for its user or, in simple class, for the
-// requester to ask again.
-type ticket struct {
-	id      common.Ticket
-	request dle.Indication // without data
-	asked   octets
-	sap     *common.DLSAP
-	until   phl.Time
+// exchange is a request that waits for its user or, in simple class, for the
+// requester to ask again. Its ticket's data is the request's, then the response's.
+type exchange struct {
+	dle.Indication // without data
+	link           *link
+	sap            *common.DLSAP
+	size           int // of the request's data
 
 	held   bool // the response is here
 	status Status
-	reply  octets
 }
+
+type exchangeTicket = ticket.Ticket[exchange]
 
 // respond answers a confirmed request: at once if the DLE is still waiting, and
 // otherwise through the queue (4.4.1).
@@ -58,20 +49,28 @@ func (l *link) respondNow(request *dle.Indication, status Status, data []byte) {
 
 func (l *link) roomForTicket() bool {
 	l.expireTickets()
-	return len(l.tickets) < l.depth
+	open := 0
+	for _, t := range l.entity.tickets.All() {
+		if t.Request.link == l {
+			open++
+		}
+	}
+	return open < l.depth
+}
+
+// closeTickets closes the link's tickets that match.
+func (l *link) closeTickets(match func(*exchangeTicket) bool) {
+	l.entity.tickets.CloseFunc(func(t *exchangeTicket) bool { return t.Request.link == l && match(t) })
 }
 
 func (l *link) expireTickets() {
-	l.tickets = slices.DeleteFunc(l.tickets, func(t ticket) bool { return l.entity.now >= t.until })
+	l.closeTickets(func(t *exchangeTicket) bool { return l.entity.now >= t.Expiry })
 }
 
 func (l *link) issueTicket(got *dle.Indication, d *common.DLSAP) common.Ticket {
-	l.entity.lastTicket++
-	t := ticket{id: l.entity.lastTicket, request: *got, sap: d, until: l.ticketExpiry()}
-	t.request.Data = nil
-	t.asked.set(got.Data)
-	l.tickets = append(l.tickets, t)
-	return t.id
+	t := l.entity.tickets.Issue(l.ticketExpiry(), exchange{Indication: *got, link: l, sap: d, size: len(got.Data)})
+	t.Request.Data, t.Data = nil, append(t.Data, got.Data...)
+	return t.Number
 }
 
 // answerTime returns how long a requester with this node's settings would wait.
@@ -93,22 +92,23 @@ func (l *link) resume(got *dle.Indication) bool {
 	l.expireTickets()
 	if l.dle.Variables().Normal {
 		// The requester has given up any other, and would take its response for this one's.
-		l.tickets = slices.DeleteFunc(l.tickets, func(t ticket) bool { return t.request.Source == got.Source })
+		l.closeTickets(func(t *exchangeTicket) bool { return t.Request.Source == got.Source })
 		l.dle.Withdraw(ownResponse, got.Source)
 		return false
 	}
-	for i := range l.tickets {
-		t := &l.tickets[i]
-		if r := &t.request; r.Source != got.Source || r.Control != got.Control || r.Info != got.Info || !bytes.Equal(t.asked.bytes(), got.Data) {
-			continue
-		}
-		if t.request.Serial, t.until = got.Serial, l.ticketExpiry(); t.held {
-			l.respondNow(got, t.status, t.reply.bytes())
-			l.tickets = slices.Delete(l.tickets, i, i+1)
-		}
-		return true
+	t := l.entity.tickets.Find(func(t *exchangeTicket) bool {
+		x := &t.Request
+		return x.link == l && x.Source == got.Source && x.Control == got.Control && x.Info == got.Info && bytes.Equal(t.Data[:x.size], got.Data)
+	})
+	if t == nil {
+		return false
 	}
-	return false
+	x := &t.Request
+	if x.Serial, t.Expiry = got.Serial, l.ticketExpiry(); x.held {
+		l.respondNow(got, x.status, t.Data[x.size:])
+		l.entity.tickets.Close(t)
+	}
+	return true
 }
 
 // Respond implements common.Provider. A response that is too late to be an
@@ -122,31 +122,25 @@ func (e *Entity) Respond(now phl.Time, r *common.Response) error {
 	if len(data) > frame.MaxData {
 		return common.Errorf(common.ErrTooLong, "the reply has %d octets; allowed: up to %d", len(data), frame.MaxData)
 	}
-	for _, l := range e.links {
-		for i := range l.tickets {
-			if t := &l.tickets[i]; t.id == r.Ticket && !t.held && now < t.until {
-				return l.settleTicket(i, status, data)
-			}
-		}
+	if t := e.tickets.Get(now, r.Ticket); t != nil && !t.Request.held {
+		return t.Request.link.settleTicket(t, status, data)
 	}
 	return common.Errorf(common.ErrTimeout, "the requester is no longer waiting for this reply")
 }
 
-func (l *link) settleTicket(i int, status Status, data []byte) error {
-	t := &l.tickets[i]
-	if serial, _ := l.dle.Waiting(); serial != t.request.Serial && !l.dle.Variables().Normal {
-		t.held, t.status = true, status
-		t.reply.set(data)
+func (l *link) settleTicket(t *exchangeTicket, status Status, data []byte) error {
+	x := &t.Request
+	if serial, _ := l.dle.Waiting(); serial != x.Serial && !l.dle.Variables().Normal {
+		x.held, x.status, t.Data = true, status, append(t.Data, data...)
 		return nil
 	}
-	err := l.respond(&t.request, status, data)
-	l.tickets = slices.Delete(l.tickets, i, i+1)
-	return err
+	defer l.entity.tickets.Close(t)
+	return l.respond(&x.Indication, status, data)
 }
 
 func (l *link) refuseTickets(d *common.DLSAP) {
-	for i := len(l.tickets) - 1; i >= 0; i-- {
-		if t := &l.tickets[i]; t.sap == d && !t.held && l.entity.now < t.until && l.settleTicket(i, Refused, nil) != nil {
+	for _, t := range slices.Backward(slices.Clone(l.entity.tickets.All())) {
+		if x := &t.Request; x.link == l && x.sap == d && !x.held && l.entity.now < t.Expiry && l.settleTicket(t, Refused, nil) != nil {
 			l.entity.counters.undelivered++
 		}
 	}
