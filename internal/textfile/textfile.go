@@ -4,7 +4,9 @@ package textfile
 import (
 	"bufio"
 	"io"
+	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
@@ -37,3 +39,16 @@ func NewReader(r io.Reader) io.Reader {
 }
 
 func ascii(c byte) bool { return c >= ' ' && c <= '~' || c == '\t' || c == '\r' || c == '\n' }
+
+// Legacy returns text as it is if it is UTF-8, and otherwise reads it as
+// Windows-1252, which includes Latin-1.
+func Legacy(text string) string {
+	if utf8.ValidString(text) {
+		return text
+	}
+	runes := make([]rune, len(text))
+	for i := range len(text) {
+		runes[i] = charmap.Windows1252.DecodeByte(text[i])
+	}
+	return string(runes)
+}
