@@ -59,6 +59,7 @@ func rootCommand(a *app) *cobra.Command {
 		dissectorCommand(a),
 		gatewayCommand(a),
 		gridCommand(a),
+		gsdCommand(a),
 		hubCommand(a),
 		monitorCommand(a),
 		portsCommand(a),

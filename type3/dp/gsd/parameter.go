@@ -134,7 +134,10 @@ func (p *parser) define(keyword string, t *tokens) {
 	default:
 		return
 	}
-	d.initial = t.number(math.MinInt32, math.MaxUint32)
+	before := t.rest
+	if d.initial = t.number(math.MinInt32, math.MaxUint32); strings.HasPrefix(t.rest, "-") {
+		t.rest = before // a range without a default, as in "Bit(0) 0-1"
+	}
 	if d.allowed = t.spans(); d.allowed == nil && keyword[0] == 's' {
 		d.allowed = spans{{-1 << (d.bits - 1), 1<<(d.bits-1) - 1}}
 	} else if d.allowed == nil {

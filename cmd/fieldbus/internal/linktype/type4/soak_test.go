@@ -20,10 +20,11 @@ import (
 	"github.com/fieldbus/fieldbus/type4"
 )
 
+const rate phl.Rate = 76_800
+
 const (
-	rate        phl.Rate = 76_800
-	fullMasters          = 32
-	fullNodes            = 125
+	fullMasters = 32
+	fullNodes   = 125
 	// syncBound is the time within which all masters agree again, once faults have ceased.
 	syncBound phl.BitTimes = 2000
 )
