@@ -53,7 +53,8 @@ const (
 	// it is read before acting.
 	Activity
 	// SendFailed says that the station's own frame did not reach the medium
-	// intact. Fault tells how.
+	// intact. Fault tells how. Data is that frame, or its beginning, if the
+	// report may come after a later one has been sent.
 	SendFailed
 	// LinkDown says that the medium is gone: unplugged, or without carrier.
 	LinkDown

@@ -91,12 +91,24 @@ type Info struct {
 	// events are idle line. Drivers deliver octets late and in chunks; only a
 	// simulated medium is exact.
 	Exact bool
+	// Pacing says, where times are not exact, whether a frame takes its time.
+	Pacing Pacing
 	// Tuner is nil unless the station can change its rate. Rate does not follow it.
 	Tuner Tuner
 }
 
+// Pacing is what is known of the time that a medium takes over a frame.
+type Pacing uint8
+
+// The kinds of pacing.
+const (
+	MaybePaced Pacing = iota // not known: TCP may lead to a line or to a program
+	Paced                    // a UART: nothing read before a frame can have left is an answer to it
+	Unpaced                  // a pseudo-terminal: an answer may come at once
+)
+
 // Tuner changes the rate at which one station sends and receives. Call it from
-// within [Port.Do]. A rate that is refused changes nothing.
+// within [Port.Do] or the entity. A rate that is refused changes nothing.
 type Tuner interface {
 	SetRate(Rate) error
 }

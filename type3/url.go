@@ -90,6 +90,8 @@ func readBus(u *endpoint.URL) timing.Parameters {
 	rate, profile, synchronous := simRate, timing.Strict, false
 	if u.Medium != "sim" {
 		u.Require("rate", fmt.Sprintf("%d to %d bit/s", timing.MinRate, timing.MaxRate))
+	}
+	if u.Medium != "sim" || u.Has("adapter") {
 		profile = timing.USB
 	}
 	endpoint.Number(u, "rate", timing.MinRate, timing.MaxRate, &rate)

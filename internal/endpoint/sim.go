@@ -1,8 +1,11 @@
 package endpoint
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"strings"
+	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
@@ -13,6 +16,10 @@ import (
 // meet on one network, and must agree on settings. The first of them has build
 // add its media of type M; each has connect choose its own links.
 func Sim[M any](u *URL, settings string, build func(*sim.Network) M, connect func(M) []sim.Medium) Opener {
+	return simulate(u, settings, build, func(media M) ([]sim.Medium, error) { return connect(media), nil })
+}
+
+func simulate[M any](u *URL, settings string, build func(*sim.Network) M, connect func(M) ([]sim.Medium, error)) Opener {
 	type network struct {
 		live  *sim.Live
 		media M
@@ -22,20 +29,102 @@ func Sim[M any](u *URL, settings string, build func(*sim.Network) M, connect fun
 		n.live.Do(func(net *sim.Network) { n.media = build(net) })
 		return n, nil
 	}
-	attach := func(n network) (phl.Port, error) { //nolint:unparam // the shape that Join takes
-		port, _ := n.live.Port(connect(n.media)...)
+	attach := func(n network) (phl.Port, error) {
+		media, err := connect(n.media)
+		if err != nil {
+			return nil, err
+		}
+		port, _ := n.live.Port(media...)
 		return port, nil
 	}
-	return func(context.Context) (phl.Port, error) {
-		return Join(fmt.Sprintf("type%d+sim://%s", u.Type, u.Where), settings, create, attach)
-	}
+	return func(context.Context) (phl.Port, error) { return Join(simKey(u), settings, create, attach) }
 }
 
-// SimLine is [Sim] for a network that is one line.
+func simKey(u *URL) string { return fmt.Sprintf("type%d+sim://%s", u.Type, u.Where) }
+
+// SimLine is [Sim] for a network that is one line. A station that finds the
+// rate by itself starts at that of config, and need not agree with the others.
 func SimLine(u *URL, config sim.LineConfig) Opener {
-	return Sim(u, fmt.Sprintf("%v at %v", config.Framing, config.Rate),
-		func(n *sim.Network) *sim.Line { return n.Line(config) },
-		func(l *sim.Line) []sim.Medium { return []sim.Medium{l} })
+	type line struct {
+		*sim.Line
+		rate phl.Rate // zero until a station names one
+	}
+	adapter := ReadAdapter(u, config)
+	return simulate(u, config.Framing.String(),
+		func(n *sim.Network) *line { return &line{Line: n.Line(config)} },
+		func(l *line) ([]sim.Medium, error) {
+			switch {
+			case u.AutoRate():
+			case l.rate != 0 && l.rate != config.Rate:
+				return nil, common.Errorf(common.ErrInvalid, "%s is already open in this program with %v at %v, not %[2]v at %[4]v",
+					simKey(u), config.Framing, l.rate, config.Rate)
+			default:
+				l.rate = config.Rate
+			}
+			return []sim.Medium{AtRate(Through(l.Line, adapter), config.Rate)}, nil
+		})
+}
+
+// AutoRate reports whether the URL has rate=auto.
+func (u *URL) AutoRate() bool { return strings.EqualFold(u.values.Get("rate"), "auto") }
+
+// AtRate returns a line on which a station starts at a rate of its own, if the
+// line can carry several.
+func AtRate(line sim.Medium, rate phl.Rate) sim.Medium { return tunedLine{line, rate} }
+
+type tunedLine struct {
+	sim.Medium
+	rate phl.Rate
+}
+
+func (l tunedLine) Connect(d *sim.Drop) (sim.Transceiver, phl.Info) {
+	t, info := l.Medium.Connect(d)
+	if info.Tuner != nil && info.Tuner.SetRate(l.rate) == nil {
+		info.Rate = l.rate
+	}
+	return t, info
+}
+
+// Through returns a line as it is reached through an adapter, which may be nil.
+func Through(line *sim.Line, adapter *sim.Adapter) sim.Medium {
+	if adapter == nil {
+		return line
+	}
+	return line.Through(*adapter)
+}
+
+// ReadAdapter reads the adapter that a sim:// endpoint reaches its line
+// through, and refuses one that a real port would refuse. Nil is none.
+func ReadAdapter(u *URL, line sim.LineConfig) *sim.Adapter {
+	if !line.Framing.Characters() {
+		return nil
+	}
+	name, given := u.Text("adapter")
+	a, err := sim.NamedAdapter(name)
+	var strayPercent int
+	Number(u, "adapter_stray", 0, 100, &strayPercent)
+	a.Stray = float64(strayPercent) / 100
+	u.Duration("adapter_stall", 0, time.Second, &a.Stall)
+	u.Flag("adapter_echo", &a.Echo)
+	if !given {
+		if u.Has("adapter_stray") || u.Has("adapter_stall") || u.Has("adapter_echo") {
+			u.Failf("parameters adapter_echo, adapter_stall and adapter_stray need adapter")
+		}
+		return nil
+	}
+	if err = cmp.Or(err, a.CheckRate(line.Rate)); err != nil {
+		u.Failf("%v", err)
+	}
+	if line.Framing == phl.AddressBit {
+		var inBand bool
+		if u.Flag("in_band", &inBand); inBand {
+			a.Parity = sim.ByCharacter
+		}
+		if a.Parity != sim.ByCharacter {
+			u.Failf("adapter %s cannot tell which character has the address bit; use 16550, pl011 or omap, or in_band=on between stations of this library", a.Name)
+		}
+	}
+	return &a
 }
 
 // SimMedia is the lines and IP switches of one simulated network, by name. Each

@@ -31,6 +31,7 @@ type Line struct {
 	config  LineConfig
 	info    phl.Info
 	taps    []*lineTap
+	ways    []*way    // the adapters that some of those belong to
 	signals []*signal // under way, oldest first
 	spare   []*signal
 	noise   noise
@@ -89,12 +90,17 @@ func (l *Line) glitch() {
 
 // Connect implements [Medium].
 func (l *Line) Connect(d *Drop) (Transceiver, phl.Info) {
+	t := l.addTap(d)
+	return t, t.info
+}
+
+func (l *Line) addTap(d *Drop) *lineTap {
 	t := &lineTap{line: l, drop: d, heard: l.net.now, info: l.info}
-	if l.config.Framing == phl.AddressBit {
+	if l.config.Framing.Characters() {
 		t.info.Tuner = t
 	}
 	l.taps = append(l.taps, t)
-	return t, t.info
+	return t
 }
 
 // SetRate implements phl.Tuner. What is sent at another rate arrives as framing errors.
@@ -114,6 +120,7 @@ type lineTap struct {
 	heard   phl.Time // all that arrived up to here has been delivered or missed
 	off     phl.Time // when the station was last found switched off
 	sending phl.Time // the end of its latest frame
+	echo    bool     // it hears itself
 	info    phl.Info
 }
 
@@ -132,7 +139,9 @@ func (t *lineTap) Transmit(f *phl.Frame) phl.Time {
 	t.sending = s.end
 	l.noise.strike(s, &l.config, l.info.Bits(len(s.data)))
 	if !l.config.FullDuplex {
-		t.heard = s.end
+		if !t.echo {
+			t.heard = s.end
+		}
 		for _, other := range l.signals {
 			if other.sender.section == t.section && other.end > s.start && other.start < s.end {
 				other.collide(s.start)
@@ -142,6 +151,9 @@ func (t *lineTap) Transmit(f *phl.Frame) phl.Time {
 	}
 	l.signals = append(l.signals, s)
 	l.net.At(s.end.Add(l.config.Delay), s.arrive)
+	for _, w := range l.ways {
+		w.arm()
+	}
 	return s.end
 }
 
@@ -171,6 +183,11 @@ func (l *Line) complete(s *signal) {
 			s.sender.drop.Deliver(&l.event)
 		}
 	}
+	for _, w := range l.ways {
+		if w.tap.section == s.sender.section {
+			w.turnRound()
+		}
+	}
 	at := slices.Index(l.signals, s)
 	l.signals, l.spare = slices.Delete(l.signals, at, at+1), append(l.spare, s)
 }
@@ -192,4 +209,6 @@ func (l *Line) deliverIntact(s *signal) {
 	}
 }
 
-func (t *lineTap) hears(s *signal) bool { return t != s.sender && t.section == s.sender.section }
+func (t *lineTap) hears(s *signal) bool {
+	return (t != s.sender || t.echo) && t.section == s.sender.section
+}

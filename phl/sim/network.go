@@ -10,6 +10,7 @@
 //
 // A [Line] has bit errors and cuts, a [Switch] loss and links that fail, and a
 // [Node] drift and restarts. [phl.Faults] works on them as on any medium.
+// [Line.Through] puts an [Adapter] between a station and a line, as on a real port.
 package sim
 
 import (

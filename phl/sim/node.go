@@ -31,6 +31,8 @@ type Drop struct {
 	node        *Node
 	link        phl.Link
 	transceiver Transceiver
+	adapted     bool // its frames reach the medium later, through an adapter
+	adapter     *way // takes the events, if this is the line's side of one
 }
 
 // Node returns the station.
@@ -44,7 +46,9 @@ func (d *Drop) Deliver(ev *phl.Event) {
 		return
 	}
 	ev.Link = d.link
-	if !n.clock.ideal() {
+	if d.adapter != nil {
+		d.adapter.hear(ev)
+	} else if !n.clock.ideal() {
 		n.receiveInOwnTime(ev)
 	} else if deadline := n.entity.Receive(n.net.now, ev); !n.woken && n.entity != nil {
 		n.net.wakes[n.index] = deadline
@@ -67,6 +71,7 @@ type Node struct {
 	clock  clock
 	entity phl.Entity
 	woken  bool // and not advanced since
+	stalls *stalls
 }
 
 // Node adds a device, switched off, whose links are the given media in order.
@@ -132,6 +137,10 @@ func (n *Node) sense() {
 }
 
 func (n *Node) wake() {
+	if at := n.stalls.over(n.net.now); at > n.net.now {
+		n.net.wakes[n.index] = at
+		return
+	}
 	n.sense()
 	now := n.Now()
 	for n.entity != nil {
@@ -142,7 +151,10 @@ func (n *Node) wake() {
 			n.sleep(max(deadline, now+1))
 			return
 		}
-		n.net.observe(n, f, n.drops[f.Link].transceiver.Transmit(f))
+		d := n.drops[f.Link]
+		if end := d.transceiver.Transmit(f); !d.adapted {
+			n.net.observe(n, f, end)
+		}
 	}
 }
 

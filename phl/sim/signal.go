@@ -32,6 +32,11 @@ func (s *signal) characters(n int) time.Duration {
 	return s.rate.Duration(phl.CharacterBits * phl.BitTimes(n))
 }
 
+// completed returns how many characters have ended so long after the start.
+func (s *signal) completed(after time.Duration) int {
+	return min(len(s.data), int(s.rate.BitTimes(max(after, 0))/phl.CharacterBits))
+}
+
 func (s *signal) ruin(at phl.Time) {
 	if at < s.end {
 		s.ruined = min(s.ruined, max(at, s.start))
@@ -93,9 +98,7 @@ func (t *lineTap) senseFrame(s *signal, start phl.Time) {
 // last looked, with each faulty or marked one at the head of an event.
 func (t *lineTap) senseCharacters(s *signal, start phl.Time) {
 	l := t.line
-	completed := func(at phl.Time) int {
-		return min(len(s.data), int(s.rate.BitTimes(max(at.Sub(start), 0))/phl.CharacterBits))
-	}
+	completed := func(at phl.Time) int { return s.completed(at.Sub(start)) }
 	intact := len(s.data)
 	if s.ruined != phl.Never {
 		intact = completed(s.ruined.Add(l.config.Delay))

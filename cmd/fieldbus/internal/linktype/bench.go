@@ -67,10 +67,13 @@ type LineBench struct {
 func NewLineBench(net *sim.Network, line sim.LineConfig, stations int, provider func(int, phl.Info) (common.Provider, error)) *LineBench {
 	b := &LineBench{Line: net.Line(line), net: net, provider: provider}
 	for range stations {
-		b.nodes = append(b.nodes, net.Node(b.Line))
+		b.Add(b.Line)
 	}
 	return b
 }
+
+// Add connects one more station, which reaches the line by way of a medium.
+func (b *LineBench) Add(way sim.Medium) { b.nodes = append(b.nodes, b.net.Node(way)) }
 
 // Node implements [Bench].
 func (b *LineBench) Node(station int) *sim.Node { return b.nodes[station] }

@@ -9,6 +9,7 @@ import (
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/type3/checker"
+	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type3"
@@ -89,7 +90,12 @@ func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error
 	if bus.Synchronous {
 		line.Framing = phl.Manchester
 	}
-	return linktype.NewLineBench(net, line, len(configs), func(i int, link phl.Info) (common.Provider, error) {
+	bench := linktype.NewLineBench(net, line, 0, func(i int, link phl.Info) (common.Provider, error) {
 		return type3.NewEntity(link, configs[i])
-	}), nil
+	})
+	for _, station := range plan.Stations {
+		u, _ := endpoint.Parse(station.URL) // ParseURL has passed it
+		bench.Add(endpoint.Through(bench.Line, endpoint.ReadAdapter(u, line)))
+	}
+	return bench, nil
 }
