@@ -54,7 +54,8 @@ type Config struct {
 	InBand bool
 
 	// Echo says that the adapter receives what it sends. The echo is removed,
-	// and one that differs or stays away is reported as phl.SendFailed.
+	// and each frame whose echo differs or stays away is reported, with its
+	// octets, as phl.SendFailed.
 	Echo bool
 	// EchoTimeout is how long after a frame's end its echo may arrive. Zero
 	// selects 100 ms.

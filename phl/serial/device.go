@@ -72,7 +72,6 @@ func start(ctx context.Context, name string, config Config, connect func(context
 	if err != nil {
 		return nil, fmt.Errorf("serial: %s: %w", name, err)
 	}
-	config.EchoTimeout = cmp.Or(config.EchoTimeout, defaultEchoTimeout)
 	d := &device{
 		config: config, connect: connect, wire: w,
 		info: phl.Info{Name: name, Framing: config.Framing, Rate: config.Rate},
@@ -81,6 +80,7 @@ func start(ctx context.Context, name string, config Config, connect func(context
 	if _, ok := w.(tunableWire); ok {
 		d.info.Tuner = d
 	}
+	d.echo = echo{timeout: cmp.Or(config.EchoTimeout, defaultEchoTimeout), failed: d.in.echoFailed}
 	d.in.attach(w)
 	d.life, d.end = context.WithCancel(context.Background())
 	go d.write()

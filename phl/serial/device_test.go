@@ -101,7 +101,7 @@ func TestAnEchoThatDiffersIsOneCollision(t *testing.T) {
 	onBench(t, Config{Echo: true}, plain, func(_ *testing.T, b *bench) {
 		b.send(1, 2, 3, 4)
 		b.arrive(1, 7)
-		b.expect(phl.SendFailed, phl.Collision)
+		b.expect(phl.SendFailed, phl.Collision, 1, 2, 3, 4)
 		b.expect(phl.Received, phl.Collision, 7)
 		b.arrive(3)
 		b.expect(phl.Received, phl.Collision, 3)
@@ -117,7 +117,7 @@ func TestAMissingEchoIsReportedAfterTheFrameAndTheTimeout(t *testing.T) {
 		sent := phl.Now()
 		b.send(1, 2, 3)
 		b.arrive(1)
-		require.Equal(t, 33*time.Millisecond+echoGrace, b.expect(phl.SendFailed, phl.NoEcho).End.Sub(sent))
+		require.Equal(t, 33*time.Millisecond+echoGrace, b.expect(phl.SendFailed, phl.NoEcho, 1, 2, 3).End.Sub(sent))
 		b.expectSilence()
 		b.arrive(2)
 		b.expect(phl.Received, phl.NoFault, 2)
@@ -201,4 +201,54 @@ func TestImpossibleSettingsAreRefusedByName(t *testing.T) {
 		_, err := Open("unused", config)
 		require.ErrorContains(t, err, want)
 	}
+}
+
+func TestAnEchoIsMissedThoughMoreFramesFollow(t *testing.T) {
+	onBench(t, Config{Echo: true, EchoTimeout: 30 * time.Millisecond}, plain, func(t *testing.T, b *bench) {
+		sent := phl.Now()
+		for i := range byte(10) {
+			b.send(i, 2, 3)
+			time.Sleep(10 * time.Millisecond)
+		}
+		require.Equal(t, 33*time.Millisecond+echoGrace, b.expect(phl.SendFailed, phl.NoEcho, 0, 2, 3).End.Sub(sent))
+		for i := byte(1); i < 10; i++ {
+			b.expect(phl.SendFailed, phl.NoEcho, i, 2, 3)
+		}
+		b.expectSilence()
+	})
+}
+
+func TestEachFrameHasAVerdictOfItsOwn(t *testing.T) {
+	onBench(t, Config{Echo: true}, plain, func(_ *testing.T, b *bench) {
+		b.send(1, 2)
+		b.send(3, 4)
+		b.send(5, 6)
+		b.arrive(1, 9, 3, 4, 5, 9)
+		b.expect(phl.SendFailed, phl.Collision, 1, 2)
+		b.expect(phl.SendFailed, phl.Collision, 5, 6)
+		b.expect(phl.Received, phl.Collision, 9, 9)
+		b.expectSilence()
+	})
+}
+
+func TestAStrayOctetAtTurnRoundIsNoCollision(t *testing.T) {
+	onBench(t, Config{Echo: true}, plain, func(_ *testing.T, b *bench) {
+		b.send(1, 2)
+		b.send(3, 4)
+		b.arrive(1, 2, 0xFF, 3, 4, 9)
+		b.expect(phl.Received, phl.NoFault, 0xFF, 9)
+		b.expectSilence()
+	})
+}
+
+func TestAnEchoCutShortDoesNotSpoilTheNext(t *testing.T) {
+	onBench(t, Config{Echo: true}, plain, func(_ *testing.T, b *bench) {
+		b.send(1, 2, 3, 4)
+		b.send(5, 6)
+		b.arrive(1, 9, 5, 6, 7)
+		b.expect(phl.SendFailed, phl.Collision, 1, 2, 3, 4)
+		b.expect(phl.Received, phl.Collision, 9)
+		b.expect(phl.Received, phl.NoFault, 7)
+		b.expectSilence()
+	})
 }

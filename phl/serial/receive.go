@@ -44,6 +44,12 @@ func (r *receiver) notify(kind phl.EventKind, fault phl.Fault, err error) {
 	r.notices = append(r.notices, phl.Event{Kind: kind, Fault: fault, Err: err, Start: now, End: now})
 }
 
+// echoFailed reports a frame that did not come back whole.
+func (r *receiver) echoFailed(fault phl.Fault, frame []byte) {
+	r.notify(phl.SendFailed, fault, nil)
+	r.notices[len(r.notices)-1].Data = slices.Clone(frame)
+}
+
 // next stores the next event in ev, if there is one.
 func (r *receiver) next(ev *phl.Event) bool {
 	if len(r.notices) > 0 {
@@ -100,27 +106,14 @@ func (d *device) read() {
 func (d *device) stripEcho() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	var collided bool
-	if d.in.unread, collided = d.echo.strip(d.in.unread); collided {
-		d.in.notify(phl.SendFailed, phl.Collision, nil)
-	}
+	d.in.unread = d.echo.strip(d.in.unread)
 }
 
 // missEcho serves the read deadline that Send set.
 func (d *device) missEcho() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	deadline, now := d.echo.lineFree.Add(d.config.EchoTimeout), time.Now()
-	switch {
-	case len(d.echo.expected) == 0:
-		deadline = time.Time{}
-	case now.Before(deadline): // another frame has been sent since
-	case !d.echo.overdue:
-		d.echo.overdue, deadline = true, now.Add(echoGrace)
-	case d.echo.abandon():
-		d.in.notify(phl.SendFailed, phl.NoEcho, nil)
-	}
-	_ = d.in.wire.SetReadDeadline(deadline) // a broken wire shows in Read
+	_ = d.in.wire.SetReadDeadline(d.echo.expire(time.Now())) // a broken wire shows in Read
 }
 
 func (d *device) lose(readErr error) {

@@ -74,8 +74,9 @@ func (d *device) Send(f *phl.Frame) error {
 		return nil
 	}
 	if d.config.Echo {
-		left := d.echo.expect(f.Data, d.info.Duration(len(f.Data)))
-		_ = d.wire.SetReadDeadline(left.Add(d.config.EchoTimeout)) // a broken wire shows in Read
+		if d.echo.expect(f.Data, d.info.Duration(len(f.Data))); len(d.echo.frames) == 1 {
+			_ = d.wire.SetReadDeadline(d.echo.due()) // a broken wire shows in Read
+		}
 	}
 	d.queue.push(f, d.wire.coding())
 	if w, ok := d.wire.(eagerWire); ok && !d.writing {
@@ -126,7 +127,7 @@ func (d *device) drop(w wire, writeErr error) {
 		}
 		d.wire, d.writeErr = nil, writeErr
 		d.queue.clear()
-		d.echo.abandon()
+		d.echo.forget()
 	}
 	d.mu.Unlock()
 	if current {
