@@ -30,11 +30,11 @@ import (
 )
 
 var types = map[int]linkType{
-	1:  describe(type1.Open, type1.ParseURL),
-	3:  describe(type3.Open, type3.ParseURL),
-	4:  describe(type4.Open, type4.ParseURL),
-	17: describe(type17.Open, type17.ParseURL),
-	28: describe(type28.Open, type28.ParseURL),
+	1:  describe(type1.Open, type1.ParseURL, type1.Preview),
+	3:  describe(type3.Open, type3.ParseURL, type3.Preview),
+	4:  describe(type4.Open, type4.ParseURL, type4.Preview),
+	17: describe(type17.Open, type17.ParseURL, type17.Preview),
+	28: describe(type28.Open, type28.ParseURL, type28.Preview),
 }
 
 // Open opens a station on the endpoint typeN+MEDIUM://WHERE?address=A&..., under
@@ -57,13 +57,17 @@ func CheckURL(url string) error {
 	return t.check(url)
 }
 
+type previewer func(url string) (common.Preview, error)
+
 type linkType struct {
-	open  func(context.Context, string, []phl.Layer) (common.Station, error)
-	check func(string) error
+	open    func(context.Context, string, []phl.Layer) (common.Station, error)
+	check   func(string) error
+	preview previewer
 }
 
-func describe[S common.Station, C any](open func(context.Context, string, ...phl.Layer) (S, error), parse func(string) (C, error)) linkType {
+func describe[S common.Station, C any](open func(context.Context, string, ...phl.Layer) (S, error), parse func(string) (C, error), preview previewer) linkType {
 	return linkType{
+		preview: preview,
 		open: func(ctx context.Context, url string, layers []phl.Layer) (common.Station, error) {
 			station, err := open(ctx, url, layers...)
 			if err != nil {

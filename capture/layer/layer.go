@@ -9,32 +9,18 @@ package layer
 import (
 	"encoding/binary"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 
 	"github.com/google/gopacket"
 
 	"github.com/fieldbus/fieldbus/capture"
-	"github.com/fieldbus/fieldbus/phl"
-	frame4 "github.com/fieldbus/fieldbus/type4/frame"
 )
 
-// The layer types. Their numbers begin with the standard's.
-var (
-	LayerType1  = register(6115801, "Type1", func() link { return &Type1{} })
-	LayerType3  = register(6115803, "Type3", func() link { return &Type3{} })
-	LayerType4  = register(6115804, "Type4", func() link { return &Type4{} })
-	LayerType17 = register(6115817, "Type17", func() link { return &Type17{} })
-	LayerType28 = register(6115828, "Type28", func() link { return &Type28{} })
-)
-
-// These start the decoding of the other forms. The layers that they give are of
-// [LayerType3] and [LayerType4].
-var (
-	LayerType3Synchronous = register(6115853, "Type3Synchronous", func() link { return &Type3{Synchronous: true} })
-	LayerType4Reduced     = register(6115854, "Type4Reduced", func() link { return &Type4{Check: frame4.ReducedCheck} })
-	LayerType4IP          = register(6115864, "Type4IP", func() link { return &Type4{Check: frame4.NoCheck} })
-)
+// firstLayers has, for each type, what starts the decoding of a record. Each
+// type's file adds its own. The number of a layer type begins with the standard's.
+var firstLayers = map[int]func(*capture.Record) gopacket.LayerType{}
 
 // EndpointStation is the type of the endpoints of each layer's LinkFlow.
 var EndpointStation = gopacket.RegisterEndpointType(61158, gopacket.EndpointTypeMetadata{
@@ -134,26 +120,10 @@ func Damaged(r *capture.Record) bool {
 }
 
 func firstLayer(r *capture.Record) gopacket.Decoder {
-	switch {
-	case r.Type == 1:
-		return LayerType1
-	case r.Type == 3 && r.Framing == phl.Manchester:
-		return LayerType3Synchronous
-	case r.Type == 3:
-		return LayerType3
-	case r.Type == 4 && r.Framing == phl.Datagram:
-		return LayerType4IP
-	case r.Type == 4:
-		if length, err := frame4.Measure(r.Data, frame4.ReducedCheck); err == nil && length == len(r.Data) {
-			return LayerType4Reduced
-		}
-		return LayerType4
-	case r.Type == 17:
-		return LayerType17
-	case r.Type == 28:
-		return LayerType28
+	if first, ok := firstLayers[r.Type]; ok {
+		return first(r)
 	}
 	return gopacket.DecodeFunc(func([]byte, gopacket.PacketBuilder) error {
-		return fmt.Errorf("layer: the record's type is %d; allowed: 1, 3, 4, 17, 28", r.Type)
+		return fmt.Errorf("layer: the record's type is %d; allowed: %d", r.Type, slices.Sorted(maps.Keys(firstLayers)))
 	})
 }

@@ -5,8 +5,16 @@ import (
 
 	"github.com/google/gopacket"
 
+	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
+
+// LayerType1 is the layer type of [Type1].
+var LayerType1 = register(6115801, "Type1", func() link { return &Type1{} })
+
+func init() {
+	firstLayers[1] = func(*capture.Record) gopacket.LayerType { return LayerType1 }
+}
 
 // Type1 is a frame in the project's own encoding of Type 1.
 type Type1 struct {

@@ -6,8 +6,16 @@ import (
 
 	"github.com/google/gopacket"
 
+	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/type17/frame"
 )
+
+// LayerType17 is the layer type of [Type17].
+var LayerType17 = register(6115817, "Type17", func() link { return &Type17{} })
+
+func init() {
+	firstLayers[17] = func(*capture.Record) gopacket.LayerType { return LayerType17 }
+}
 
 // Type17 is a frame in the project's own encoding of Type 17.
 type Type17 struct {

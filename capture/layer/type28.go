@@ -6,9 +6,17 @@ import (
 
 	"github.com/google/gopacket"
 
+	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
+
+// LayerType28 is the layer type of [Type28].
+var LayerType28 = register(6115828, "Type28", func() link { return &Type28{} })
+
+func init() {
+	firstLayers[28] = func(*capture.Record) gopacket.LayerType { return LayerType28 }
+}
 
 // Type28 is a code block in the project's own encoding of Type 28. It can hold parts
 // of several DLSDUs, so it has no payload: the user data is in Traffic.Segments.

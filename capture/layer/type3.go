@@ -6,8 +6,25 @@ import (
 
 	"github.com/google/gopacket"
 
+	"github.com/fieldbus/fieldbus/capture"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3/frame"
 )
+
+// LayerType3 is the layer type of [Type3].
+var LayerType3 = register(6115803, "Type3", func() link { return &Type3{} })
+
+// LayerType3Synchronous starts the decoding of synchronous transmission. The layer that it gives is of [LayerType3].
+var LayerType3Synchronous = register(6115853, "Type3Synchronous", func() link { return &Type3{Synchronous: true} })
+
+func init() {
+	firstLayers[3] = func(r *capture.Record) gopacket.LayerType {
+		if r.Framing == phl.Manchester {
+			return LayerType3Synchronous
+		}
+		return LayerType3
+	}
+}
 
 // Type3 is a PROFIBUS frame. A short acknowledgement has no addresses: both are zero.
 type Type3 struct {

@@ -5,8 +5,31 @@ import (
 
 	"github.com/google/gopacket"
 
+	"github.com/fieldbus/fieldbus/capture"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type4/frame"
 )
+
+// LayerType4 is the layer type of [Type4].
+var LayerType4 = register(6115804, "Type4", func() link { return &Type4{} })
+
+// These start the decoding of the other forms. The layers that they give are of [LayerType4].
+var (
+	LayerType4Reduced = register(6115854, "Type4Reduced", func() link { return &Type4{Check: frame.ReducedCheck} })
+	LayerType4IP      = register(6115864, "Type4IP", func() link { return &Type4{Check: frame.NoCheck} })
+)
+
+func init() {
+	firstLayers[4] = func(r *capture.Record) gopacket.LayerType {
+		if r.Framing == phl.Datagram {
+			return LayerType4IP
+		}
+		if length, err := frame.Measure(r.Data, frame.ReducedCheck); err == nil && length == len(r.Data) {
+			return LayerType4Reduced
+		}
+		return LayerType4
+	}
+}
 
 // Type4 is a P-NET frame.
 type Type4 struct {

@@ -5,6 +5,7 @@ package wireshark
 
 import (
 	"embed"
+	"io/fs"
 	"strings"
 )
 
@@ -14,9 +15,10 @@ var sources embed.FS
 // Script returns the dissectors as one Lua file.
 func Script() string {
 	var script strings.Builder
-	for _, name := range []string{"core", "record", "type1", "type3", "type4", "type17", "type28"} {
-		text, _ := sources.ReadFile(name + ".lua") // they are embedded
-		if name == "core" {
+	types, _ := fs.Glob(sources, "type*.lua") // the pattern is sound
+	for _, name := range append([]string{"core.lua", "record.lua"}, types...) {
+		text, _ := sources.ReadFile(name) // they are embedded
+		if name == "core.lua" {
 			script.Write(text)
 		} else { // a block keeps each part's locals to itself
 			script.WriteString("\ndo\n" + string(text) + "end\n")

@@ -7,54 +7,13 @@ import (
 	"io"
 	"os"
 	"regexp"
-	"slices"
 
 	"github.com/spf13/cobra"
 
-	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/tomlfile"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/contract"
-	"github.com/fieldbus/fieldbus/conformance/type1"
-	"github.com/fieldbus/fieldbus/conformance/type17"
-	"github.com/fieldbus/fieldbus/conformance/type28"
-	"github.com/fieldbus/fieldbus/conformance/type3"
-	"github.com/fieldbus/fieldbus/conformance/type4"
-	"github.com/fieldbus/fieldbus/phl"
 )
-
-// suites has a line for each type's own suite.
-var suites = map[int]typeSuite{
-	1:  {own: func() []conformance.Suite { return type1.Suites("this library's stations", type1.Own) }},
-	3:  {own: func() []conformance.Suite { return type3.Suites("this library's stations", type3.Own) }, remote: declared(type3.Target)},
-	4:  {own: func() []conformance.Suite { return type4.Suites("this library's stations", type4.Own) }, remote: declared(type4.Target)},
-	17: {own: func() []conformance.Suite { return type17.Suites("this library's stations", type17.Own) }},
-	28: {own: func() []conformance.Suite { return type28.Suites("this library's stations", type28.Own) }},
-}
-
-type typeSuite struct {
-	// own tests this module's stations in virtual time.
-	own func() []conformance.Suite
-	// remote, if not nil, tests the device at a URL, as a file declares it.
-	remote func(ctx context.Context, url, file string, layers []phl.Layer) (conformance.Suite, io.Closer, error)
-}
-
-// declared adapts a suite whose device is described by a D. Without a file, that is the zero D.
-func declared[D any](open func(context.Context, string, D, ...phl.Layer) (conformance.Suite, io.Closer, error),
-) func(context.Context, string, string, []phl.Layer) (conformance.Suite, io.Closer, error) {
-	return func(ctx context.Context, url, file string, layers []phl.Layer) (conformance.Suite, io.Closer, error) {
-		var device D
-		if file != "" {
-			text, err := tomlfile.Read(file)
-			if err == nil {
-				err = tomlfile.Decode(file, text, &device)
-			}
-			if err != nil {
-				return conformance.Suite{}, nil, err
-			}
-		}
-		return open(ctx, url, device, layers...)
-	}
-}
 
 type conformOptions struct {
 	number                           int
@@ -93,22 +52,29 @@ func (a *app) conform(ctx context.Context, o *conformOptions) error {
 	if err != nil {
 		return fmt.Errorf("--run: %w", err)
 	}
-	all, err := ownSuites(o.number)
-	switch remote := suites[o.number].remote; {
-	case err != nil:
-		return err
+	t, err := typetable.Find(o.number)
+	if err != nil {
+		return fmt.Errorf("--%w", err)
+	}
+	all := t.Suites("this library's stations")
+	for _, n := range contract.Own() {
+		if n.Type == t.Number {
+			all = append(all, contract.Suite(n))
+		}
+	}
+	switch {
 	case o.target == "" && o.device != "":
 		return errors.New("--device describes a target, and needs --target")
 	case o.target == "" && a.capture.wanted():
 		return errors.New("--capture records a target's line, and needs --target")
-	case o.target != "" && remote == nil:
+	case o.target != "" && t.Target == nil:
 		return fmt.Errorf("the suite of Type %d takes no --target: it tests services, not frames", o.number)
 	case o.target != "":
 		layers, err := a.capture.layers(o.target)
 		if err != nil {
 			return err
 		}
-		suite, port, err := remote(ctx, o.target, o.device, layers)
+		suite, port, err := t.Target(ctx, o.target, o.device, layers)
 		if err != nil {
 			return err
 		}
@@ -125,23 +91,6 @@ func (a *app) conform(ctx context.Context, o *conformOptions) error {
 		return fmt.Errorf("--run %q matches no case's id or clause", o.run)
 	}
 	return a.runSuites(ctx, chosen, o)
-}
-
-func ownSuites(number int) ([]conformance.Suite, error) {
-	var all []conformance.Suite
-	if s, ok := suites[number]; ok {
-		all = s.own()
-	}
-	var allowed []int
-	for _, n := range contract.Own() {
-		if allowed = append(allowed, n.Type); n.Type == number {
-			all = append(all, contract.Suite(n))
-		}
-	}
-	if len(all) == 0 {
-		return nil, fmt.Errorf("--type is %d; allowed: %d", number, slices.Sorted(slices.Values(allowed)))
-	}
-	return all, nil
 }
 
 func (a *app) runSuites(ctx context.Context, chosen []conformance.Suite, o *conformOptions) error {

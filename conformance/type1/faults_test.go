@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/fieldbus/fieldbus/conformance/conformtest"
+	"github.com/fieldbus/fieldbus/conformance/internal/coverage"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
@@ -145,4 +146,6 @@ func TestEachFaultyProviderIsCaughtByItsCase(t *testing.T) {
 }
 
 // Otherwise the wrapper, and not the fault, might be what is caught.
-func TestTheWrapperWithoutAFaultPasses(t *testing.T) { passesEveryCase(t, fault{}.implementation) }
+func TestTheWrapperWithoutAFaultPasses(t *testing.T) {
+	coverage.AllPass(t, Suites("wrapped", fault{}.implementation))
+}

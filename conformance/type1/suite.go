@@ -2,19 +2,13 @@ package type1
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 // rule is a case before it is bound to an implementation.
-type rule struct {
-	id string
-	// clauses are separated by spaces. The first states the rule.
-	clauses, title string
-	run            func(*bench)
-}
+type rule = rig.Rule[*bench]
 
 // The endings of the titles of rules that rest on more than the text.
 const (
@@ -24,11 +18,9 @@ const (
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
-	s := conformance.Suite{Name: "Type 1", Target: name}
-	for _, r := range slices.Concat(storeRules, bindRules, connectRules, negotiationRules, releaseRules, dataRules, deliveryRules,
+	rules := slices.Concat(storeRules, bindRules, connectRules, negotiationRules, releaseRules, dataRules, deliveryRules,
 		bufferRules, timelinessRules, resetRules, publisherRules, queryRules, unitdataRules, exchangeRules, timeRules, compelRules,
-		scheduleRules, managementRules) {
-		s.Cases = append(s.Cases, rig.Case(r.id, strings.Fields(r.clauses), r.title, func(t *conformance.T) { r.run(newBench(t, implementation)) }))
-	}
-	return []conformance.Suite{s}
+		scheduleRules, managementRules)
+	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
+	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}
 }

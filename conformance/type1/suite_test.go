@@ -6,16 +6,13 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/fieldbus/fieldbus/conformance"
-	"github.com/fieldbus/fieldbus/conformance/conformtest"
+	"github.com/fieldbus/fieldbus/conformance/internal/coverage"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
-func passesEveryCase(t *testing.T, implementation Implementation) {
-	section := conformtest.Run(t, Suites("type1", implementation)[0])
-	assert.Equal(t, conformance.Counts{Pass: len(section.Results)}, section.Counts())
+func TestOwnStationsPassEveryCaseAndThePageIsCurrent(t *testing.T) {
+	coverage.Check(t, Suites("own", Own))
 }
-
-func TestOwnProvidersPassEveryCase(t *testing.T) { passesEveryCase(t, Own) }
 
 // Otherwise the cases of delivery would pass untried.
 func TestTheStormLosesOrderedDataAndLetsClassicalDataThrough(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/fieldbus/fieldbus/conformance/conformtest"
+	"github.com/fieldbus/fieldbus/conformance/internal/coverage"
 )
 
 // serves provides one subtype in place of another.
@@ -85,4 +86,6 @@ func TestEachFaultyProviderIsCaughtByItsCase(t *testing.T) {
 }
 
 // Otherwise the wrapper, and not the fault, might be what is caught.
-func TestTheWrapperWithoutAFaultPasses(t *testing.T) { passesEveryCase(t, fault{}.implementation) }
+func TestTheWrapperWithoutAFaultPasses(t *testing.T) {
+	coverage.AllPass(t, Suites("wrapped", fault{}.implementation))
+}

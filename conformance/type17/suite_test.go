@@ -3,15 +3,9 @@ package type17
 import (
 	"testing"
 
-	"github.com/stretchr/testify/assert"
-
-	"github.com/fieldbus/fieldbus/conformance"
-	"github.com/fieldbus/fieldbus/conformance/conformtest"
+	"github.com/fieldbus/fieldbus/conformance/internal/coverage"
 )
 
-func passesEveryCase(t *testing.T, implementation Implementation) {
-	section := conformtest.Run(t, Suites("type17", implementation)[0])
-	assert.Equal(t, conformance.Counts{Pass: len(section.Results)}, section.Counts())
+func TestOwnStationsPassEveryCaseAndThePageIsCurrent(t *testing.T) {
+	coverage.Check(t, Suites("own", Own))
 }
-
-func TestOwnStationsPassEveryCase(t *testing.T) { passesEveryCase(t, Own) }

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/fieldbus/fieldbus/conformance/conformtest"
+	"github.com/fieldbus/fieldbus/conformance/internal/coverage"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
@@ -108,6 +109,6 @@ func TestEachFaultyProviderIsCaughtByItsCase(t *testing.T) {
 // Otherwise the wrapper, and not the fault, might be what is caught.
 func TestTheWrapperWithoutAFaultPassesAndSeesEveryStatus(t *testing.T) {
 	seen := map[Status]string{}
-	passesEveryCase(t, fault{confirms: func(c *Confirm) { seen[c.Status] = c.Status.String() }}.implementation)
+	coverage.AllPass(t, Suites("wrapped", fault{confirms: func(c *Confirm) { seen[c.Status] = c.Status.String() }}.implementation))
 	assert.Equal(t, statusNames, seen)
 }

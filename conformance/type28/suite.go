@@ -4,16 +4,12 @@ import (
 	"slices"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
 )
 
 // rule is a case before it is bound to an implementation.
-type rule struct {
-	id string
-	// clauses are separated by spaces. The first states the rule.
-	clauses, title string
-	run            func(*bench)
-}
+type rule = rig.Rule[*bench]
 
 // The endings of the titles of rules that rest on more than the text. docs/type28.md gives the reasons.
 const (
@@ -28,10 +24,8 @@ const (
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
-	s := conformance.Suite{Name: "Type 28", Target: name}
-	for _, r := range slices.Concat(unitdataRules, exchangeRules, connectionRules, clockRules, interruptRules, tableRules, configRules,
-		discoveryRules, maintenanceRules, establishRules, releaseRules, updateRules, statusRules) {
-		s.Cases = append(s.Cases, service.Case(r.id, r.clauses, r.title, func(b service.Bench) { r.run(newBench(b, implementation)) }))
-	}
-	return []conformance.Suite{s}
+	rules := slices.Concat(unitdataRules, exchangeRules, connectionRules, clockRules, interruptRules, tableRules, configRules,
+		discoveryRules, maintenanceRules, establishRules, releaseRules, updateRules, statusRules)
+	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(service.NewBench(t), implementation) })
+	return []conformance.Suite{{Name: "Type 28", Target: name, Cases: cases}}
 }

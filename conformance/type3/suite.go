@@ -10,12 +10,7 @@ import (
 )
 
 // rule is a case before it is bound to a device and a transmission.
-type rule struct {
-	id string
-	// clauses are separated by spaces. The first states the rule.
-	clauses, title string
-	run            func(*bench)
-}
+type rule = rig.Rule[*bench]
 
 // rules returns the rules of one transmission.
 func rules(t transmission) []rule {
@@ -23,8 +18,12 @@ func rules(t transmission) []rule {
 	if t == synchronous {
 		own = synchronousRules
 	}
-	return slices.Concat(formatRules, addressRules, serviceRules, damageRules, own, frameCountRules, initiatorRules, retryRules,
+	all := slices.Concat(formatRules, addressRules, serviceRules, damageRules, own, frameCountRules, initiatorRules, retryRules,
 		listenRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, managementRules, counterRules)
+	for i := range all {
+		all[i].Clauses = strings.Join(t.clauses(all[i].Clauses), " ")
+	}
+	return all
 }
 
 // Suites returns the cases for asynchronous and for synchronous transmission,
@@ -43,9 +42,7 @@ func bind(mode transmission, target string, newBench func(*conformance.T) *bench
 	if mode == synchronous {
 		s.Name, prefix = "Type 3, synchronous", "sync/"
 	}
-	for _, r := range rules(mode) {
-		s.Cases = append(s.Cases, rig.Case(prefix+r.id, mode.clauses(r.clauses), r.title, func(t *conformance.T) { r.run(newBench(t)) }))
-	}
+	s.Cases = rig.Cases(prefix, rules(mode), newBench)
 	return s
 }
 

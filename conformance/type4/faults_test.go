@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/conformtest"
+	"github.com/fieldbus/fieldbus/conformance/internal/coverage"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -180,4 +181,6 @@ func TestEachFaultyStationIsCaughtByItsCase(t *testing.T) {
 }
 
 // Otherwise the wrapper, and not the fault, might be what is caught.
-func TestTheWrapperWithoutAFaultPasses(t *testing.T) { passesEveryCase(t, fault{}.implementation) }
+func TestTheWrapperWithoutAFaultPasses(t *testing.T) {
+	coverage.AllPass(t, Suites("wrapped", fault{}.implementation))
+}

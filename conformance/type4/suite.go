@@ -2,19 +2,13 @@ package type4
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 // rule is a case before it is bound to a device and a medium.
-type rule struct {
-	id string
-	// clauses are separated by spaces. The first states the rule.
-	clauses, title string
-	run            func(*bench)
-}
+type rule = rig.Rule[*bench]
 
 // The endings of the titles of rules that rest on more than the text. docs/type4.md gives the reasons.
 const (
@@ -60,8 +54,6 @@ func bind(m medium, target string, newBench func(*conformance.T) *bench) conform
 	if m == ipNetwork {
 		s.Name, prefix = "Type 4, IP"+onDatagram, "ip/"
 	}
-	for _, r := range m.rules() {
-		s.Cases = append(s.Cases, rig.Case(prefix+r.id, strings.Fields(r.clauses), r.title, func(t *conformance.T) { r.run(newBench(t)) }))
-	}
+	s.Cases = rig.Cases(prefix, m.rules(), newBench)
 	return s
 }

@@ -6,18 +6,13 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/fieldbus/fieldbus/conformance"
-	"github.com/fieldbus/fieldbus/conformance/conformtest"
+	"github.com/fieldbus/fieldbus/conformance/internal/coverage"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-func passesEveryCase(t *testing.T, implementation Implementation) {
-	for _, s := range Suites("type4", implementation) {
-		section := conformtest.Run(t, s)
-		assert.Equal(t, conformance.Counts{Pass: len(section.Results)}, section.Counts())
-	}
+func TestOwnStationsPassEveryCaseAndThePageIsCurrent(t *testing.T) {
+	coverage.Check(t, Suites("own", Own))
 }
-
-func TestOwnStationsPassEveryCase(t *testing.T) { passesEveryCase(t, Own) }
 
 // The cases allow the 7 bit periods of 4.1.2.8. With no reaction time, a frame starts 2 after the token's step.
 func TestOwnStationsReproduceTheLinkAccessExamplesToTheBit(t *testing.T) {

@@ -6,27 +6,23 @@ package service
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
-	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl/sim"
 )
-
-// Case makes a case. Its clauses are separated by spaces, and the first states the rule.
-func Case(id, clauses, title string, run func(Bench)) conformance.Case {
-	return rig.Case(id, strings.Fields(clauses), title, func(t *conformance.T) {
-		b := Bench{T: t, Net: sim.New(1)}
-		t.SetClock(b.Elapsed)
-		run(b)
-	})
-}
 
 // Bench is a case that runs in virtual time.
 type Bench struct {
 	*conformance.T
 	Net *sim.Network
+}
+
+// NewBench starts a case's simulation.
+func NewBench(t *conformance.T) Bench {
+	b := Bench{T: t, Net: sim.New(1)}
+	t.SetClock(b.Elapsed)
+	return b
 }
 
 // Elapsed returns the time since the start of the case.

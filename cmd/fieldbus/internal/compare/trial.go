@@ -1,6 +1,7 @@
 package compare
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scenario"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/tomlfile"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
@@ -45,7 +47,7 @@ func (j *job) newTrial(stations, active int) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{job: j, Run: run, rate: rateOf(&run.Stations[0].Node.Links()[0])}
+	t := &trial{job: j, Run: run, rate: cmp.Or(j.linkType.Rate, run.Stations[0].Node.Links()[0].Rate)}
 	run.Network.Observe(func(sent *sim.Transmission) {
 		if t.meter != nil {
 			t.meter.sent += sent.Sender.Links()[sent.Link].Bits(len(sent.Data))
@@ -56,13 +58,13 @@ func (j *job) newTrial(stations, active int) (*trial, error) {
 
 // specOf describes a network of a type, without traffic.
 func specOf(number, stations, active int) (*scenario.Spec, error) {
-	parameters, ok := networks[number]
-	if !ok {
-		return nil, errors.New("the comparison has no network of this type")
+	t, err := typetable.Find(number)
+	if err != nil {
+		return nil, err
 	}
 	spec := &scenario.Spec{Type: number}
 	for i := range stations {
-		values, err := url.ParseQuery(parameters(i, active))
+		values, err := url.ParseQuery(t.Compared(i, active))
 		if err != nil {
 			return nil, err
 		}

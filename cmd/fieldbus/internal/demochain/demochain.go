@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/gateway"
 )
@@ -26,14 +27,12 @@ type Hop struct {
 type Network [2]string
 
 // Networks returns one of each type, small so that it forms quickly.
-func Networks() []Network {
-	return []Network{
-		{"type1+sim://relay?address=20", "type1+sim://relay?address=32&role=basic"},
-		{"type3+sim://relay?address=1&hsa=1&rate=93750", "type3+sim://relay?address=8&role=slave&rate=93750"},
-		{"type4+sim://relay?address=1&masters=1", "type4+sim://relay?address=40&masters=1"},
-		{"type17+sim://relay?address=1", "type17+sim://relay?address=2"},
-		{"type28+sim://relay?address=1", "type28+sim://relay?address=2"},
+func Networks() (networks []Network) {
+	for _, t := range typetable.Types() {
+		on := fmt.Sprintf("type%d+sim://relay?", t.Number)
+		networks = append(networks, Network{on + t.Pair[0], on + t.Pair[1]})
 	}
+	return networks
 }
 
 // patience bounds a relay, which takes about a second.

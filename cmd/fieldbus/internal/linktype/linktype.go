@@ -4,8 +4,11 @@ package linktype
 
 import (
 	"context"
+	"io"
 
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/tomlfile"
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/passive"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
@@ -44,6 +47,40 @@ type Type struct {
 	NewBench func(net *sim.Network, plan *BenchPlan) (Bench, error)
 	// Demo is a network file that shows the type at work in a few dozen frames.
 	Demo string
+	// Pair has the URL parameters of a sender and a receiver that form a simulated network quickly.
+	Pair [2]string
+	// Compared gives the URL parameters of station i, from 0, in the comparison. They
+	// are the defaults, except for what an engineer must set for so many stations. The
+	// first stations are active: they make requests, and the others only answer.
+	// Station 0 coordinates the network, and station 1 stands by where that takes a setting.
+	Compared func(i, active int) string
+	// Rate stands in for that of a medium that has none.
+	Rate phl.Rate
+
+	// Suites test this module's stations in virtual time, under a name for reports.
+	Suites func(name string) []conformance.Suite
+	// Target is nil if the suite cannot test a device.
+	Target Target
+}
+
+// Target returns the suite for the device at a URL, as a file declares it.
+type Target func(ctx context.Context, url, file string, layers []phl.Layer) (conformance.Suite, io.Closer, error)
+
+// Declared adapts a suite whose device is described by a D. Without a file, that is the zero D.
+func Declared[D any](open func(context.Context, string, D, ...phl.Layer) (conformance.Suite, io.Closer, error)) Target {
+	return func(ctx context.Context, url, file string, layers []phl.Layer) (conformance.Suite, io.Closer, error) {
+		var device D
+		if file != "" {
+			text, err := tomlfile.Read(file)
+			if err == nil {
+				err = tomlfile.Decode(file, text, &device)
+			}
+			if err != nil {
+				return conformance.Suite{}, nil, err
+			}
+		}
+		return open(ctx, url, device, layers...)
+	}
 }
 
 // Service is one way to send a request.

@@ -16,6 +16,8 @@ import (
 	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/compare"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 )
 
 const (
@@ -28,12 +30,17 @@ const (
 var typeface = font.Font{Typeface: "Liberation", Variant: "Sans", Size: 10}
 
 // marks tells the types apart by shape and by a colour that the colour-blind can tell too.
-var marks = map[int]draw.GlyphStyle{
-	1:  {Color: color.RGBA{0x00, 0x72, 0xB2, 0xFF}, Radius: markRadius, Shape: draw.CircleGlyph{}},
-	3:  {Color: color.RGBA{0xD5, 0x5E, 0x00, 0xFF}, Radius: markRadius, Shape: draw.BoxGlyph{}},
-	4:  {Color: color.RGBA{0x00, 0x9E, 0x73, 0xFF}, Radius: markRadius, Shape: draw.PyramidGlyph{}},
-	17: {Color: color.RGBA{0xCC, 0x79, 0xA7, 0xFF}, Radius: markRadius, Shape: draw.RingGlyph{}},
-	28: {Color: color.RGBA{0x33, 0x33, 0x33, 0xFF}, Radius: markRadius, Shape: draw.CrossGlyph{}},
+var marks = []draw.GlyphStyle{
+	{Color: color.RGBA{0x00, 0x72, 0xB2, 0xFF}, Radius: markRadius, Shape: draw.CircleGlyph{}},
+	{Color: color.RGBA{0xD5, 0x5E, 0x00, 0xFF}, Radius: markRadius, Shape: draw.BoxGlyph{}},
+	{Color: color.RGBA{0x00, 0x9E, 0x73, 0xFF}, Radius: markRadius, Shape: draw.PyramidGlyph{}},
+	{Color: color.RGBA{0xCC, 0x79, 0xA7, 0xFF}, Radius: markRadius, Shape: draw.RingGlyph{}},
+	{Color: color.RGBA{0x33, 0x33, 0x33, 0xFF}, Radius: markRadius, Shape: draw.CrossGlyph{}},
+}
+
+func markOf(number int) draw.GlyphStyle {
+	place := slices.IndexFunc(typetable.Types(), func(t *linktype.Type) bool { return t.Number == number })
+	return marks[max(place, 0)%len(marks)]
 }
 
 // keyEntry explains one mark.
@@ -150,7 +157,7 @@ func (s *section) rows(p *plot.Plot, title string, show func(float64) string, ke
 		if names = append(names, typeLabel(&r)); s.Name == compare.Bulk {
 			names[len(names)-1] += " " + r.Service
 		}
-		drawn = addSeries(p, points, marks[r.Type].Color, func(i int) draw.GlyphStyle { return key[i].mark }) || drawn
+		drawn = addSeries(p, points, markOf(r.Type).Color, func(i int) draw.GlyphStyle { return key[i].mark }) || drawn
 	}
 	if !drawn {
 		return nil
@@ -176,7 +183,7 @@ func (s *section) curves(p *plot.Plot, title string, showX, showY func(float64) 
 				points, ticks[xy.X] = append(points, xy), true
 			}
 		}
-		if mark := marks[first.Type]; addSeries(p, points, mark.Color, func(int) draw.GlyphStyle { return mark }) {
+		if mark := markOf(first.Type); addSeries(p, points, mark.Color, func(int) draw.GlyphStyle { return mark }) {
 			key = append(key, keyEntry{mark, typeLabel(first) + " at " + first.Rate.String()})
 		}
 	}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	suite "github.com/fieldbus/fieldbus/conformance/type1"
 	"github.com/fieldbus/fieldbus/conformance/type1/checker"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
@@ -44,6 +46,16 @@ var Type = &linktype.Type{
 	Survey:     linktype.Survey{First: 1, Last: 255, Ask: askLiveList},
 	NewBench:   newBench,
 	Demo:       demo,
+	Pair:       [2]string{"address=20", "address=32&role=basic"},
+	Compared:   compared,
+	Suites:     func(name string) []conformance.Suite { return suite.Suites(name, suite.Own) },
+}
+
+func compared(i, active int) string {
+	if i >= active {
+		return fmt.Sprintf("address=%d&role=basic", i+1)
+	}
+	return fmt.Sprintf("address=%d", i+1)
 }
 
 func queryListener(ctx context.Context, station common.Station, m common.Message) (common.Result, error) {

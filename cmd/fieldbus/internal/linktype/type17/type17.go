@@ -4,9 +4,12 @@ package type17
 import (
 	"context"
 	_ "embed" // for the demo
+	"fmt"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	suite "github.com/fieldbus/fieldbus/conformance/type17"
 	"github.com/fieldbus/fieldbus/conformance/type17/checker"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17"
@@ -35,6 +38,16 @@ var Type = &linktype.Type{
 	Survey:     survey,
 	NewBench:   newBench,
 	Demo:       demo,
+	Pair:       [2]string{"address=1", "address=2"},
+	Compared:   compared,
+	Suites:     func(name string) []conformance.Suite { return suite.Suites(name, suite.Own) },
+}
+
+func compared(i, _ int) string {
+	if i <= 1 {
+		return fmt.Sprintf("address=%d&time=master", i+1)
+	}
+	return fmt.Sprintf("address=%d", i+1)
 }
 
 func native(send func(context.Context, *type17.Station, common.Message) error) linktype.NativeService {

@@ -11,6 +11,8 @@ import (
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	suite "github.com/fieldbus/fieldbus/conformance/type28"
 	"github.com/fieldbus/fieldbus/conformance/type28/checker"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
@@ -42,6 +44,27 @@ var Type = &linktype.Type{
 	Survey:     linktype.Survey{First: 1, Last: common.Node(frame.MaxNode), Ask: askWhoIsThere},
 	NewBench:   newBench,
 	Demo:       demo,
+	Pair:       [2]string{"address=1", "address=2"},
+	Compared:   compared,
+	Rate:       cableRate(),
+	Suites:     func(name string) []conformance.Suite { return suite.Suites(name, suite.Own) },
+}
+
+// workingMode is the default one.
+const workingMode = 13
+
+// cableRate is what all the symbols of a cable could carry.
+func cableRate() phl.Rate {
+	const sidebands = 2
+	profile := ofdm.DefaultProfile()
+	return phl.Rate(sidebands*8*profile.Octets[workingMode]) * phl.Rate(time.Second) / phl.Rate(profile.Symbol)
+}
+
+func compared(i, _ int) string {
+	if i == 1 {
+		return fmt.Sprintf("address=%d&mode=%d&role=any", i+1, workingMode)
+	}
+	return fmt.Sprintf("address=%d&mode=%d", i+1, workingMode)
 }
 
 const (

@@ -8,6 +8,8 @@ import (
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	suite "github.com/fieldbus/fieldbus/conformance/type3"
 	"github.com/fieldbus/fieldbus/conformance/type3/checker"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
@@ -40,6 +42,17 @@ var Type = &linktype.Type{
 	Survey:     linktype.Survey{Last: common.Node(frame.MaxStation), Ask: askWhoIsThere},
 	NewBench:   newBench,
 	Demo:       demo,
+	Pair:       [2]string{"address=1&hsa=1&rate=93750", "address=8&role=slave&rate=93750"},
+	Compared:   compared,
+	Suites:     func(name string) []conformance.Suite { return suite.Suites(name, suite.Own) },
+	Target:     linktype.Declared(suite.Target),
+}
+
+func compared(i, active int) string {
+	if i >= active {
+		return fmt.Sprintf("address=%d&role=slave", i+1)
+	}
+	return fmt.Sprintf("address=%d&hsa=%d", i+1, active)
 }
 
 // inquiry returns a service that takes only a station's address.

@@ -3,9 +3,12 @@ package type4
 
 import (
 	_ "embed" // for the demo
+	"fmt"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance"
+	suite "github.com/fieldbus/fieldbus/conformance/type4"
 	"github.com/fieldbus/fieldbus/conformance/type4/checker"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type4"
@@ -30,4 +33,10 @@ var Type = &linktype.Type{
 	Survey:     survey,
 	NewBench:   newBench,
 	Demo:       demo,
+	Pair:       [2]string{"address=1&masters=1", "address=40&masters=1"},
+	Compared:   compared,
+	Suites:     func(name string) []conformance.Suite { return suite.Suites(name, suite.Own) },
+	Target:     linktype.Declared(suite.Target),
 }
+
+func compared(i, active int) string { return fmt.Sprintf("address=%d&masters=%d", i+1, active) }
