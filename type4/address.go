@@ -22,6 +22,28 @@ const (
 	thisRouter = 0
 )
 
+// sourceWith returns the source route of an access point with a tag, from 1 to tagCount.
+func sourceWith(sap, tag Address) frame.Route {
+	if sap == defaultSAP {
+		return frame.RouteOf(firstTag + tag - 1)
+	}
+	return frame.RouteOf(sap, firstSAPTag+tag-1)
+}
+
+func endsInTag(r frame.Route) bool {
+	return r.Len() > 1 && r.Last() >= firstTag && r.Last() < frame.Broadcast
+}
+
+func withoutLast(r frame.Route) frame.Route { return frame.RouteOf(r.Elements()[:r.Len()-1]...) }
+
+// unconfirmed returns a source route that asks for no response, and names the same sender.
+func unconfirmed(source frame.Route) frame.Route {
+	if endsInTag(source) && source.Last() >= firstSAPTag {
+		source = withoutLast(source)
+	}
+	return source.Append(frame.NoConfirm)
+}
+
 func sapElement(sap common.SAP) (Address, error) {
 	n, numbered := sap.Number()
 	switch {

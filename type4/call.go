@@ -2,7 +2,6 @@ package type4
 
 import (
 	"slices"
-	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
@@ -43,29 +42,9 @@ func (l *link) confusable(r *dle.Request) bool {
 	return false
 }
 
-// taggedSource returns a source route with the next tag that is free, or if none
-// is, one that Ready will hold back.
-func (l *link) taggedSource(to frame.Route, sap Address) frame.Route {
-	if l.lastTag == 0 && !l.dle.Link().Exact {
-		// A process that has just ended may have left responses under way, so not every one starts alike.
-		l.lastTag = Address(l.entity.now / phl.Time(time.Millisecond) % tagCount)
-	}
-	r := dle.Request{Destination: to}
-	for range tagCount + 1 {
-		l.lastTag = l.lastTag%tagCount + 1
-		if r.Source = frame.RouteOf(firstTag + l.lastTag - 1); sap != defaultSAP {
-			r.Source = frame.RouteOf(sap, firstSAPTag+l.lastTag-1)
-		}
-		if simple(&r) || !l.confusable(&r) {
-			break
-		}
-	}
-	return r.Source
-}
-
 // Ready implements dle.Host.
 func (l *link) Ready(job *dle.Job) bool {
-	return !awaitsResponse(&job.Header) || len(l.calls) < l.depth && !l.confusable(&job.Header.Request)
+	return !l.resting(job) && (!awaitsResponse(&job.Header) || len(l.calls) < l.depth && !l.confusable(&job.Header.Request))
 }
 
 // Done implements dle.Host.
@@ -80,6 +59,7 @@ func (l *link) Done(job *dle.Job, outcome dle.Outcome, reply *frame.Frame) {
 	case outcome == dle.Replied:
 		l.answer(&c, OK, Response{reply.Control, reply.Info, reply.Data})
 	case status != OK:
+		l.restUnanswered(job)
 		l.fail(c, status)
 	case awaitsResponse(h):
 		c.until = l.entity.now.Add(l.responseTime)
@@ -97,8 +77,10 @@ func (l *link) answer(c *call, status Status, r Response) {
 	case c.Owner <= commonRequest:
 		l.entity.conclude(c, status, r)
 		return
-	case status != OK:
+	case status != OK && c.Owner == routed:
 		r.Control = Unreachable.control(c.Control)
+	case status != OK:
+		r.Control = status.control(c.Control)
 	}
 	// 4.4.4.2 and 4.4.4.3.
 	in := Indication{
@@ -122,13 +104,20 @@ func (l *link) takeResponse(in *Indication) bool {
 			return true
 		}
 	}
+	l.endRest(in)
 	return false
+}
+
+// isUntagged reports whether a DLPDU is a later response to a Simple route. That
+// comes from a neighbour, and so has passed no gateway.
+func isUntagged(in *Indication) bool {
+	return in.Destination == frame.RouteOf(dle.Untagged) && in.Source.Len() <= 3
 }
 
 // answeredBy reports whether a DLPDU has the call's routes, swapped (4.5).
 func (c *call) answeredBy(in *Indication) bool {
 	if simple(&c.Request) {
-		if in.Destination != frame.RouteOf(dle.Untagged) {
+		if !isUntagged(in) {
 			return false
 		}
 	} else if in.Destination != c.Source || in.Source.Len() != c.Destination.Len()+1 {
@@ -148,15 +137,22 @@ func (l *link) takeCall(i int) call {
 	return c
 }
 
+// giveUp ends a call without its response.
+func (l *link) giveUp(i int, status Status) {
+	c := l.takeCall(i)
+	l.restTag(&c)
+	l.fail(c, status)
+}
+
 func (l *link) expireCalls(now phl.Time) {
 	if now < l.callExpiry {
 		return
 	}
-	l.callExpiry = phl.Never
+	l.callExpiry = l.expireRests(now)
 	for i := 0; i < len(l.calls); {
 		c := &l.calls[i]
 		if now >= c.until {
-			l.fail(l.takeCall(i), NoResponse)
+			l.giveUp(i, NoResponse)
 			continue
 		}
 		if now >= c.deadline {

@@ -36,7 +36,8 @@ const NoRetries = -1
 const (
 	minRate, maxRate           phl.Rate     = 300, 10_000_000
 	minRetryTime, maxRetryTime              = 10 * time.Millisecond, 30 * time.Second
-	maxResponseTime                         = 10 * time.Minute
+	maxResponseTime                         = dle.MaxResponseTime
+	defaultRetryTime                        = 2 * time.Second
 	maxRetries                              = 10
 	maxStretch                 phl.BitTimes = 100_000
 	maxLinks                                = 32
@@ -107,7 +108,7 @@ func (c *Config) settle(link *phl.Info) (settings, error) {
 	onIP := link.Framing == phl.Datagram
 	s := settings{responseTime: cmp.Or(c.ResponseTime, 5*time.Second), depth: cmp.Or(c.QueueDepth, 256), Variables: dle.Variables{
 		Address: c.Address, Masters: cmp.Or(c.Masters, frame.MaxMaster), Retries: cmp.Or(c.Retries, 3),
-		RetryTime: cmp.Or(c.RetryTime, 2*time.Second), AckConfirmed: !c.NoAckConfirmed, AckUnconfirmed: !c.NoAckUnconfirmed,
+		RetryTime: cmp.Or(c.RetryTime, defaultRetryTime), AckConfirmed: !c.NoAckConfirmed, AckUnconfirmed: !c.NoAckUnconfirmed,
 		Check: c.Check, FullDuplex: c.FullDuplex || onIP, Stretch: cmp.Or(c.Stretch, 1),
 	}}
 	s.Normal = c.Class == Normal || c.Class == ByAddress && (s.FullDuplex || s.Address <= s.Masters)

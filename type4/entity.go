@@ -47,8 +47,9 @@ type link struct {
 	depth        int
 
 	calls      []call
-	callExpiry phl.Time // no call is due earlier
-	lastTag    Address  // from 1 to tagCount; 0 before the first
+	rests      map[likeness]phl.Time // when each ends
+	callExpiry phl.Time              // no call or rest is due earlier
+	lastTag    Address               // from 1 to tagCount; 0 before the first
 	indication Indication
 }
 
@@ -70,7 +71,7 @@ func NewEntity(links []phl.Info, config Config) (*Entity, error) {
 	}
 	e := &Entity{user: common.NoUser{}, saps: map[common.SAP]*common.DLSAP{}}
 	for i, s := range all {
-		l := &link{entity: e, number: phl.Link(i), responseTime: s.responseTime, depth: s.depth, callExpiry: phl.Never}
+		l := &link{entity: e, number: phl.Link(i), responseTime: s.responseTime, depth: s.depth, rests: map[likeness]phl.Time{}, callExpiry: phl.Never}
 		l.dle = dle.New(s.Variables, links[i], s.depth, l)
 		e.links = append(e.links, l)
 	}
@@ -184,6 +185,6 @@ func (l *link) Event(name common.EventName, detail common.Value) {
 func (l *link) abandon() {
 	l.closeTickets(func(*exchangeTicket) bool { return true })
 	for len(l.calls) > 0 {
-		l.fail(l.takeCall(0), Disconnected)
+		l.giveUp(0, Disconnected)
 	}
 }

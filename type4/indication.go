@@ -25,6 +25,9 @@ func (l *link) Indicate(got *dle.Indication) {
 	case onward:
 		e.counters.notRouted++
 		status = NoRoute
+	case in.Source.EndsUnconfirmed() && in.Destination.At(0) == dle.Untagged && !isUntagged(&in):
+		got.Destination = frame.RouteOf(defaultSAP) // a gateway's DLE has filled in for an access point
+		status = l.deliver(got)
 	case in.Source.EndsUnconfirmed() && in.Destination.At(0) > defaultSAP:
 		e.counters.strayResponses++
 	default:

@@ -83,17 +83,19 @@ func (l *link) answerTime() time.Duration {
 
 func (l *link) ticketExpiry() phl.Time { return l.entity.now.Add(l.answerTime()) }
 
-// resume deals with what is left of earlier requests by the same Simple route,
-// and reports whether this is one of them again, after Wait.
+// resume deals with what is left of earlier requests by the same Simple route
+// or tag, and reports whether this is one of them again, after Wait.
 func (l *link) resume(got *dle.Indication) bool {
-	if !got.Confirm || got.Source.Len() > 1 {
+	if !got.Confirm || got.Source.Len() > 1 && !endsInTag(got.Source) {
 		return false
 	}
 	l.expireTickets()
 	if l.dle.Variables().Normal {
 		// The requester has given up any other, and would take its response for this one's.
-		l.closeTickets(func(t *exchangeTicket) bool { return t.Request.Source == got.Source })
-		l.dle.Withdraw(ownResponse, got.Source)
+		l.closeTickets(func(t *exchangeTicket) bool {
+			return t.Request.Source == got.Source && t.Request.Destination == got.Destination
+		})
+		l.dle.Withdraw(ownResponse, got.Source, got.Destination.Append(frame.NoConfirm))
 		return false
 	}
 	t := l.entity.tickets.Find(func(t *exchangeTicket) bool {

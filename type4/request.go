@@ -130,9 +130,10 @@ func (l *link) submit(id common.RequestID, owner dle.Owner, service Service, r *
 	switch broadcast := r.To.Contains(frame.Broadcast); {
 	case broadcast && service == Confirmed:
 		return invalid("the route %v holds the broadcast address %d, which is never confirmed", r.To, frame.Broadcast)
-	case broadcast || service == Confirmed:
+	case service == Confirmed || r.To.Last() == frame.Broadcast || r.To.At(r.To.Len()-2) == frame.Broadcast:
 		q.Source = l.taggedSource(r.To, sap)
 	default:
+		q.Unasked = true
 		if q.Source = frame.RouteOf(sap, frame.NoConfirm); r.To.Len() == 1 && !l.onIP() {
 			q.Destination = r.To.Append(defaultSAP)
 		}

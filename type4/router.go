@@ -21,8 +21,17 @@ func (e *Entity) forward(in *Indication) Status {
 		Destination: in.Destination.Drop(1), Source: in.Source.Prepend(portOf(in.Link)),
 		Control: in.Control, Info: in.Info, Priority: dle.TransitPriority, Owner: routed,
 	}
-	if last := in.Destination.Last(); in.Source.EndsUnconfirmed() && last > defaultSAP && last < frame.Broadcast {
+	switch last := in.Destination.Last(); {
+	case in.Confirm:
+		e.links[in.Link].supersede(in, out, &r)
+	case r.Destination.Contains(frame.Broadcast):
+	case !in.Source.EndsUnconfirmed():
+		r.Source = unconfirmed(r.Source) // only the broadcast address said so, and that is used up
+	case last > defaultSAP && last < frame.Broadcast:
 		r.Response, r.Priority = true, responsePriority
+	}
+	if !in.Confirm && simple(&r) && r.Destination.Last() != frame.Broadcast && !out.onIP() {
+		r.Destination = r.Destination.Append(defaultSAP) // a Simple route would ask for a response
 	}
 	// After the response time nobody is waiting for it any more.
 	err := out.dle.Queue(e.now, 0, e.now.Add(out.responseTime), &r, in.Data)
@@ -35,4 +44,20 @@ func (e *Entity) forward(in *Indication) Status {
 		return Busy
 	}
 	return NoRoute
+}
+
+// supersede drops what a gateway has of an earlier request with the same routes
+// and tag. Its requester has given it up or restarted, and would take its
+// response for this one's.
+func (l *link) supersede(in *Indication, out *link, onward *dle.Request) {
+	if !endsInTag(in.Source) {
+		return
+	}
+	l.dle.Withdraw(routed, in.Source, in.Destination.Append(frame.NoConfirm))
+	out.dle.Withdraw(routed, onward.Destination, onward.Source)
+	for i := range out.calls {
+		if c := &out.calls[i]; c.Owner == routed && c.Destination == onward.Destination && c.Source == onward.Source {
+			c.concluded = true
+		}
+	}
 }

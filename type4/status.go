@@ -64,18 +64,29 @@ var outcomes = [...]Status{
 // response that reports a failure, which has no data.
 const reportBits frame.ControlStatus = 0x88
 
-// control returns the Control-status of the response to a request.
+// localCodes are the Status subfields of the failures that the DLE detects (4.4.4.3).
+var localCodes = map[Status]frame.Code{NoAnswer: frame.Code(Unreachable), KeptWaiting: frame.Wait, SendFailed: frame.Code(Refused), Disconnected: frame.RCL}
+
+// control returns the Control-status of the response to a request, or of its error indication.
 func (s Status) control(request frame.ControlStatus) frame.ControlStatus {
 	if s == OK {
 		return request.WithStatus(0)
 	}
-	return request.WithStatus(frame.Code(s)) | reportBits
+	code := frame.Code(s)
+	if s >= NoAnswer {
+		code = localCodes[s]
+	}
+	return request.WithStatus(code) | reportBits
 }
 
 // reported returns the failure that a response reports, or OK.
 func reported(control frame.ControlStatus, data []byte) Status {
-	if s := Status(control.Status()); len(data) == 0 && control&reportBits == reportBits && statuses.Has(int(s)) {
-		return s
+	switch code := control.Status(); {
+	case len(data) > 0 || control&reportBits != reportBits:
+		return OK
+	case code == frame.Wait || code == frame.RCL:
+		return Unreachable // a user that routes has passed its error indication on
+	default:
+		return Status(code)
 	}
-	return OK
 }

@@ -38,7 +38,7 @@ type Indication struct {
 	// Confirm says that the sender wants a response.
 	Confirm bool
 	// Status is OK, or why a request failed (4.4.4.3). Control then is that of
-	// the failure report that a gateway would send.
+	// a failure report, with a code for the reason.
 	Status Status
 }
 

@@ -4,6 +4,7 @@
 package dle
 
 import (
+	"maps"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -105,6 +106,8 @@ func (d *DLE) Variables() *Variables { return &d.vars }
 func (d *DLE) Configure(now phl.Time, vars Variables) {
 	old := d.vars
 	d.vars = vars
+	// A new entry of the IPNetTable overrules what requests have told of that net.
+	maps.DeleteFunc(d.peers, func(k peerKey, _ peer) bool { return vars.IP.Table[k[0]] != old.IP.Table[k[0]] })
 	switch {
 	case vars.Address != old.Address || vars.Normal != old.Normal:
 		d.Reset(now)

@@ -121,7 +121,7 @@ func (d *DLE) takeReply(now phl.Time, f *frame.Frame) {
 func (d *DLE) takeWait(now phl.Time) {
 	d.Counters.Waits++
 	job := d.transfer.job
-	if now >= job.Header.retryUntil {
+	if job.Header.Waited = true; now >= job.Header.retryUntil {
 		d.finish(KeptWaiting, nil)
 		return
 	}

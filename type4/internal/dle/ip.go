@@ -3,6 +3,7 @@ package dle
 import (
 	"encoding/binary"
 	"net/netip"
+	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
@@ -56,22 +57,26 @@ func (ip *IP) place(route frame.Route) (netip.AddrPort, bool) {
 // peerKey is an IPNetID and a node address, so there are at most 2^14 of them.
 type peerKey [2]frame.Address
 
+// MaxResponseTime is the longest that any requester waits for a response.
+const MaxResponseTime = 10 * time.Minute
+
 // peer is where a node is, and the IPNetID by which it knows this one.
 type peer struct {
 	at     netip.AddrPort
 	ownNet frame.Address
+	asked  phl.Time // its latest Confirmed DLPDU
 }
 
 // locate finds the node that a route starts with. What may be a response goes
 // where that node's latest request came from, which needs no table.
-func (d *DLE) locate(to frame.Route, mayBeResponse bool) (peer, error) {
+func (d *DLE) locate(now phl.Time, to frame.Route, mayBeResponse bool) (peer, error) {
 	ip, node := &d.vars.IP, to.At(1)
 	net, listed := ip.Table[to.At(0)]
 	known, heard := d.peers[peerKey{to.At(0), node}]
 	switch {
 	case to.Len() < 2:
 		return peer{}, common.Errorf(common.ErrInvalid, "the destination route has 1 element; on IP it starts with a net and a node, such as %d.%d", ip.Net, to.At(0))
-	case heard && (mayBeResponse || !listed):
+	case heard && (!listed || mayBeResponse && now.Sub(known.asked) < MaxResponseTime):
 		return known, nil
 	case !listed:
 		return peer{}, common.Errorf(common.ErrInvalid, "IP net %d is not in the IPNetTable; on IP a route starts with a net, such as this node's own, %d", to.At(0), ip.Net)
@@ -82,7 +87,7 @@ func (d *DLE) locate(to frame.Route, mayBeResponse bool) (peer, error) {
 	if !ok {
 		return peer{}, common.Errorf(common.ErrInvalid, "subnet %v has no host %d", net.Subnet, node)
 	}
-	return peer{at, ip.Net}, nil
+	return peer{at: at, ownNet: ip.Net}, nil
 }
 
 // receiveDatagram takes one DLPDU with an IP route and no frame check.
@@ -100,7 +105,7 @@ func (d *DLE) receiveDatagram(now phl.Time, ev *phl.Event) {
 		d.Counters.Malformed++
 	case !elsewhere && d.addressed(f.Receiver()):
 		if f.Kind() == frame.Confirmed {
-			d.peers[peerKey{f.Source.At(0), f.Sender()}] = peer{ev.Peer.IP, net}
+			d.peers[peerKey{f.Source.At(0), f.Sender()}] = peer{ev.Peer.IP, net, now}
 		}
 		d.takeRequest(f)
 	case ip.Forward:

@@ -36,6 +36,8 @@ type Request struct {
 	Owner               Owner
 	// Response admits the DLPDU to the part of the queue that requests cannot fill.
 	Response bool
+	// Unasked says that an Unconfirmed DLPDU is sure to be no response.
+	Unasked bool
 }
 
 // Header is what the queue keeps with a DLPDU.
@@ -45,6 +47,8 @@ type Header struct {
 	// Attempts counts the transmissions, of which the last ended at Sent.
 	Attempts int
 	Sent     phl.Time
+	// Waited says that the responder has answered Wait.
+	Waited bool
 
 	dlpdu      frame.Frame // without data
 	peer       phl.Addr
@@ -67,7 +71,7 @@ func (d *DLE) Queue(now phl.Time, id common.RequestID, deadline phl.Time, r *Req
 		return common.Errorf(common.ErrState, "address and masters are %d and %d; a node cannot send before both are set", v.Address, v.Masters)
 	}
 	h := Header{Request: *r, retryUntil: now.Add(cmp.Or(r.RetryTime, d.vars.RetryTime))}
-	if err := d.form(&h, data); err != nil {
+	if err := d.form(now, &h, data); err != nil {
 		return err
 	}
 	room := d.depth
@@ -84,14 +88,14 @@ func (d *DLE) Queue(now phl.Time, id common.RequestID, deadline phl.Time, r *Req
 }
 
 // form is 4.4.1.2.
-func (d *DLE) form(h *Header, data []byte) error {
+func (d *DLE) form(now phl.Time, h *Header, data []byte) error {
 	f := frame.Frame{Control: h.Control, Info: h.Info, Data: data}
 	to, from := h.Destination, h.Source.Prepend(d.vars.Address)
 	if to.Len() == 0 {
 		return common.Errorf(common.ErrInvalid, "the destination route is empty; allowed: 1 to %d elements", frame.MaxElements-from.Len())
 	}
 	if d.link.Framing == phl.Datagram {
-		via, err := d.locate(to, from.EndsUnconfirmed())
+		via, err := d.locate(now, to, from.EndsUnconfirmed() && !h.Unasked)
 		if err != nil {
 			return err
 		}
@@ -153,10 +157,10 @@ func (d *DLE) Cancel(id common.RequestID) bool {
 	return false
 }
 
-// Withdraw removes one owner's queued responses to a route.
-func (d *DLE) Withdraw(owner Owner, to frame.Route) {
+// Withdraw removes one owner's queued DLPDUs with those routes.
+func (d *DLE) Withdraw(owner Owner, to, from frame.Route) {
 	for i := d.queue.Len() - 1; i >= 0; i-- {
-		if h := &d.queue.At(i).Header; h.Response && h.Owner == owner && h.Destination == to {
+		if h := &d.queue.At(i).Header; h.Owner == owner && h.Destination == to && h.Source == from {
 			d.queue.Release(d.queue.Take(i))
 		}
 	}
