@@ -110,7 +110,8 @@ type Config struct {
 	Takeover time.Duration
 
 	// Seed, with the time of the start, decides the incarnation that tells this
-	// run from all others. Zero has [New] draw one, as it must outside simulations.
+	// run from all others. Zero has one drawn, except by [NewEntity] for a
+	// simulated node without keys. A station with keys must never use a seed twice.
 	Seed uint64
 	// Logger gets the station's events. Nil is silent.
 	Logger *slog.Logger

@@ -3,6 +3,7 @@ package type17
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/sealed"
@@ -27,7 +28,7 @@ type Entity struct {
 	sender   *transfer.Sender
 	receiver *transfer.Receiver
 	user     common.User
-	settled  func() // is told when no ASS DLSDU is unacknowledged any more
+	settled  func() // is told when no DLSDU of an ASS sequence is unacknowledged any more
 	now      phl.Time
 
 	queues queueList
@@ -50,6 +51,10 @@ func NewEntity(links []phl.Info, config Config) (*Entity, error) {
 	config = config.complete()
 	if err := errors.Join(config.validate(len(links)), config.checkLinks(links)); err != nil {
 		return nil, fmt.Errorf("type17: %w", err)
+	}
+	// A clock may start at the same value each time, so only a seed tells the runs apart.
+	if config.Seed == 0 && (len(config.Keys) > 0 || !links[0].Exact) {
+		config.Seed = rand.Uint64()
 	}
 	e := &Entity{config: config, services: config.transfer(), links: links, user: common.NoUser{}, settled: func() {}}
 	e.net = network.New(config.network(), links, host{e}.Event)
@@ -159,6 +164,7 @@ func (e *Entity) deadline() phl.Time {
 func (e *Entity) leave(now phl.Time) {
 	e.setTime(now)
 	e.receiver.Settle(now)
+	e.sender.Leave(now)
 	e.net.Yield()
 }
 

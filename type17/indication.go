@@ -40,9 +40,11 @@ func (h host) Admit(f *frame.Frame) (frame.Result, phl.Time) {
 	return result, a.since
 }
 
-func (h host) Full(f *frame.Frame) bool {
-	a, result := h.admit(f)
-	return result == frame.Taken && a.Full()
+func (h host) Room(f *frame.Frame) int {
+	if a, result := h.admit(f); result == frame.Taken {
+		return a.Inbox.Free()
+	}
+	return 1 // for a refusal
 }
 
 func (h host) Deliver(f *frame.Frame, afterLoss bool) frame.Result {

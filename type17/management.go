@@ -43,7 +43,8 @@ const (
 	// SequenceBroken: ASS DLSDUs that were confirmed have been given up. Detail
 	// lists their destination and their number.
 	SequenceBroken = transfer.SequenceBroken
-	// SequenceGap: MSS DLSDUs have been lost. Detail lists their source and their number.
+	// SequenceGap: MSS DLSDUs have been lost, or ASS DLSDUs may have been. Detail
+	// lists their source and their number, which is 0 if it cannot be told.
 	SequenceGap = transfer.SequenceGap
 )
 
@@ -70,7 +71,8 @@ func (e *Entity) declareManagement() {
 // reset starts a new incarnation. Queues and access points stay.
 func (e *Entity) reset() error {
 	e.sender.FailAll(e.now, transfer.Outcome{Status: transfer.Unspecified, Reason: "the station has been reset"})
-	e.receiver = transfer.NewReceiver(&e.counters, e.net, host{e})
+	e.sender.Leave(e.now)
+	e.receiver.Reset()
 	e.net.Restart()
 	return nil
 }

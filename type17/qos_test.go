@@ -259,3 +259,43 @@ func TestBadDatagramsAreCountedAndLeaveNothing(t *testing.T) {
 		require.Zero(t, testing.AllocsPerRun(10, func() { b.Entity.Receive(r.net.Now(), &ev) }))
 	}
 }
+
+func TestAStationThatFallsSilentIsNoBitError(t *testing.T) {
+	for name, silence := range map[string]func(r *rig, c *member){
+		"switched off":   func(_ *rig, c *member) { c.node.Stop() },
+		"one cable cut":  func(r *rig, c *member) { r.networks[type17.Primary].Cut(c.node) },
+		"cut and mended": func(r *rig, c *member) { c.outage(func() { r.net.Run(1500 * ms) }) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			a, _ := r.pair(type17.Config{QoS: type17.QoS{MaxResidualErrorRate: 1e-12}})
+			c := r.add(type17.Config{Address: 3})
+			r.net.Run(2 * time.Second)
+			require.Equal(t, type17.Success, a.try(type17.ASS, 3, 0))
+			a.send(type17.AUS, 3, 0)
+			a.send(type17.ASS, 3, 1)
+			silence(r, c)
+			for n := range 100 {
+				require.Equal(t, type17.Success, a.try(type17.AUS, 2, n))
+				r.net.Run(100 * ms)
+			}
+		})
+	}
+}
+
+func TestAnEntityWithoutASeedTakesNoRecordingOfItsFormerRun(t *testing.T) {
+	config := type17.Config{Keys: []type17.Key{testKey(t, 1)}}
+	recorded := newRig(t)
+	a, _ := recorded.pair(config)
+	require.Equal(t, type17.Success, a.try(type17.AUS, 2, 7))
+	r := newRig(t) // its clock starts at the same value
+	config.Address = 2
+	b := r.add(config)
+	for _, f := range recorded.frames {
+		if f.From == 1 {
+			r.net.Run(max(f.start.Add(50*time.Microsecond).Sub(r.net.Now()), 0))
+			b.inject(f)
+		}
+	}
+	require.Empty(t, b.got)
+}

@@ -92,10 +92,7 @@ func (e *Entity) Submit(now phl.Time, id common.RequestID, service Service, m *c
 
 // checkRequest refuses what is wrong at any access point, and fills in r's.
 func (e *Entity) checkRequest(service Service, m *common.Message, r *transfer.Request) error {
-	var dsapFits, ssapFits bool
-	r.DSAP, dsapFits = encodeSAP(m.To.SAP)
-	r.SSAP, ssapFits = encodeSAP(m.From)
-	switch to := m.To; {
+	switch {
 	case !service.valid():
 		return invalid("the service is %d; allowed: UUS, AUS, ASS, MUS, MSS", service)
 	case len(m.Data) == 0:
@@ -104,8 +101,17 @@ func (e *Entity) checkRequest(service Service, m *common.Message, r *transfer.Re
 		return invalid("priority is %d; allowed: 0 to %d", m.Priority, common.Urgent)
 	case m.ConfirmDelay < 0 || m.ConfirmDelay > common.MaxConfirmDelay:
 		return invalid("confirm delay is %v; allowed: 0 to %v", m.ConfirmDelay, common.MaxConfirmDelay)
+	}
+	return e.checkAddresses(service, m.From, m.To, r)
+}
+
+func (e *Entity) checkAddresses(service Service, from common.SAP, to common.Address, r *transfer.Request) error {
+	var dsapFits, ssapFits bool
+	r.DSAP, dsapFits = encodeSAP(to.SAP)
+	r.SSAP, ssapFits = encodeSAP(from)
+	switch {
 	case !dsapFits || !ssapFits:
-		return invalid("the access points are %v and %v; allowed: 0 to %d", m.From, to.SAP, frame.MaxSAP)
+		return invalid("the access points are %v and %v; allowed: 0 to %d", from, to.SAP, frame.MaxSAP)
 	case to.Via != "":
 		return invalid("Type 17 leaves routes to IP, so an address cannot name one")
 	case service.multipoint() && (!to.Group || to.Node == 0 || to.Node > Everyone || r.To == frame.DomainMasters):

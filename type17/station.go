@@ -11,6 +11,8 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/station"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type17/frame"
+	"github.com/fieldbus/fieldbus/type17/internal/transfer"
 )
 
 // Station is a node on one or two networks. It has the standard's services under
@@ -64,7 +66,8 @@ func (s *Station) AUS(ctx context.Context, m common.Message) error { return s.re
 // ASS sends the next DLSDU of the sequence between two access points, and
 // returns when it has first left; that waits while the window is full. It is
 // repeated until it is delivered. If it has to be given up, the sequence's next
-// request fails with [SequenceError], and so does [Station.Flush].
+// request fails with [SequenceError], and so does [Station.Flush]. The
+// receiver's next indication then has that status too.
 func (s *Station) ASS(ctx context.Context, m common.Message) error { return s.request(ctx, ASS, &m) }
 
 // MUS sends a DLSDU to a group once, and returns when it has left.
@@ -92,7 +95,8 @@ func (s *Station) Batch(ctx context.Context, service Service, messages []common.
 }
 
 // Flush waits until no ASS DLSDU that has been confirmed is unacknowledged. It
-// fails with [SequenceError] if any has been given up since the last Flush.
+// fails with [SequenceError] if any has been given up since the last Flush, in
+// whichever sequence.
 func (s *Station) Flush(ctx context.Context) error {
 	sender := s.entity.sender
 	return s.core.Wait(ctx, "flush", &s.settled, func(phl.Time) (bool, error) {
@@ -105,6 +109,23 @@ func (s *Station) Flush(ctx context.Context) error {
 		}
 		sender.Tell()
 		return true, undelivered()
+	})
+}
+
+// FlushStream is Flush for the one sequence from a local access point to an
+// address. It fails with [SequenceError] if that sequence's next request would
+// have, and the request then does not.
+func (s *Station) FlushStream(ctx context.Context, from common.SAP, to common.Address) error {
+	return s.core.Wait(ctx, "flush", &s.settled, func(phl.Time) (bool, error) {
+		r := transfer.Request{Service: frame.ASS, To: frame.Address(to.Node)}
+		if err := s.entity.checkAddresses(ASS, from, to, &r); err != nil {
+			return true, err
+		}
+		outstanding, o := s.entity.sender.Outstanding(&r)
+		if o.Status != transfer.Success {
+			return true, undelivered()
+		}
+		return !outstanding, nil
 	})
 }
 

@@ -72,17 +72,49 @@ func TestCloseSeesConfirmedASSDataThrough(t *testing.T) {
 	})
 }
 
-func TestFlushAndCloseReportLostASSData(t *testing.T) {
+func TestEachCallThatFollowsLostASSDataReportsIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx := t.Context()
+		a, b := simulated(t)
+		healthy := common.Message{To: common.Address{Node: 2, SAP: type17.SAP(1)}, Data: []byte{1}}
+		bind(t, b, common.Binding{SAP: healthy.To.SAP})
+		inbox := bind(t, b, common.Binding{})
+		lose := func() {
+			require.NoError(t, a.ASS(ctx, numbered(2, 1)))
+			require.NoError(t, a.FlushStream(ctx, common.SAP{}, common.Address{Node: 2}))
+			require.NoError(t, inbox.Close())
+			require.NoError(t, a.ASS(ctx, numbered(2, 2)))
+			time.Sleep(time.Second)
+			inbox = bind(t, b, common.Binding{})
+		}
+		for _, own := range []func() error{
+			func() error { return a.ASS(ctx, numbered(2, 3)) },
+			func() error { return a.FlushStream(ctx, common.SAP{}, common.Address{Node: 2}) },
+		} {
+			lose()
+			require.NoError(t, a.ASS(ctx, healthy))
+			require.NoError(t, a.FlushStream(ctx, common.SAP{}, healthy.To))
+			require.ErrorIs(t, a.Flush(ctx), type17.SequenceError)
+			require.NoError(t, a.Flush(ctx))
+			require.ErrorIs(t, own(), type17.SequenceError, "another user's Flush hides nothing")
+		}
+		lose()
+		require.ErrorIs(t, a.FlushStream(ctx, common.SAP{}, common.Address{}), common.ErrInvalid)
+		require.ErrorIs(t, a.Close(), type17.SequenceError)
+	})
+}
+
+func TestASenderThatHasClosedLeavesNoHole(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a, b := simulated(t)
 		inbox := bind(t, b, common.Binding{})
-		for _, report := range []func() error{func() error { return a.Flush(t.Context()) }, a.Close} {
-			require.NoError(t, a.ASS(t.Context(), numbered(2, 1)))
-			require.NoError(t, a.Flush(t.Context()))
-			require.NoError(t, inbox.Close())
-			require.NoError(t, a.ASS(t.Context(), numbered(2, 2)))
-			require.ErrorIs(t, report(), type17.SequenceError)
-			inbox = bind(t, b, common.Binding{})
+		for n := range 3 {
+			require.NoError(t, a.ASS(t.Context(), numbered(2, n)))
+			require.NoError(t, a.Close())
+			in, err := inbox.Receive(t.Context())
+			require.NoError(t, err)
+			require.Equal(t, type17.Success, in.Status)
+			a = open(t, "type17+sim://"+t.Name()+"?address=1")
 		}
 	})
 }

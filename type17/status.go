@@ -23,7 +23,7 @@ const (
 	HighErrorRate  = Status(transfer.HighErrorRate)  // the residual error rate is above the QoS
 	TimeoutBefore  = Status(transfer.TimeoutBefore)  // nothing was sent
 	TimeoutAfter   = Status(transfer.TimeoutAfter)   // the DLSDU may have arrived
-	SequenceError  = Status(transfer.SequenceError)  // in an MSS indication: DLSDUs before this one were lost
+	SequenceError  = Status(transfer.SequenceError)  // in an ASS or MSS indication: DLSDUs before this one may be lost
 	Unspecified    = Status(transfer.Unspecified)    // the node is a standby, or was reset
 )
 

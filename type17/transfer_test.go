@@ -45,11 +45,11 @@ func TestDuplicatesAreDeliveredOnlyByUUSAndMUS(t *testing.T) {
 	})
 }
 
-func TestOnlyASSRestoresTheOrder(t *testing.T) {
+func TestOnlyASSWaitsLongForWhatIsLate(t *testing.T) {
 	late := []int{0, 2, 3, 1}
 	table6(t, func(r *rig, b *member) {
 		b.dropOnce(1)
-		r.net.After(2*ms, func() {
+		r.net.After(8*ms, func() {
 			b.inject(r.data()[slices.IndexFunc(r.data(), func(s sent) bool { return numberOf(s.Data) == 1 })])
 		})
 	}, map[type17.Service][]int{type17.UUS: late, type17.AUS: late, type17.ASS: upTo(4), type17.MUS: late, type17.MSS: {0, 2, 3}})
@@ -150,7 +150,8 @@ func TestEveryStatusOfATransferOccurs(t *testing.T) {
 		},
 		type17.HighErrorRate: func(r *rig, a, b *member, _ *common.Message) {
 			b.dropOnce(0)
-			a.await(a.send(type17.AUS, 2, 0))
+			a.send(type17.AUS, 2, 0)
+			r.net.Run(20 * ms)
 			require.NoError(r, a.set("max_residual_error_rate", common.Text("1e-15")))
 		},
 		type17.TimeoutBefore: func(_ *rig, _, _ *member, m *common.Message) { m.To.Node = 9 },

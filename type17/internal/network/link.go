@@ -57,9 +57,6 @@ func (n *Node) setLink(l phl.Link, up bool) {
 	n.wakeAt(n.now)
 }
 
-// CountError records a datagram that was lost or damaged on a link.
-func (n *Node) CountError(l phl.Link) { n.links[l].errors++ }
-
 // countBits records a datagram whose loss would have been noticed. Others would
 // only make a link look better than it is.
 func (n *Node) countBits(l phl.Link, datagram []byte) {

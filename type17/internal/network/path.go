@@ -32,6 +32,9 @@ type path struct {
 	answered phl.Time // the latest proof
 	doubted  phl.Time // the first of those missed
 	outdone  bool     // the other path had answered since then, when the latest probe left
+
+	lost   int32    // answers since the latest proof
+	lostAt phl.Time // the first of them
 }
 
 func (p *Peer) reachable() bool { return p.paths[0].up || p.paths[1].up }
@@ -97,12 +100,29 @@ func (n *Node) hasten(p *Peer, l phl.Link, after time.Duration) {
 	}
 }
 
+// CountMiss records an answer that did not come. It counts against the link only
+// if the path soon works again: a peer that is off or cut says nothing of the link.
+func (n *Node) CountMiss(p *Peer, l phl.Link) {
+	if p == nil {
+		return
+	}
+	path := &p.paths[l]
+	if path.lost == 0 {
+		path.lostAt = n.now
+	}
+	path.lost = min(path.lost+1, frame.MaxWindow)
+}
+
 // prove takes evidence that a path works both ways.
 func (n *Node) prove(p *Peer, l phl.Link) {
 	path := &p.paths[l]
 	if !n.usable(p, l) {
 		return
 	}
+	if path.lost > 0 && path.up && n.now.Sub(path.lostAt) <= (verdictCount+1)*max(n.quick(p), n.config.RetryTime) {
+		n.links[l].errors += float64(path.lost)
+	}
+	path.lost = 0
 	path.missed, path.passed, path.answered = 0, min(path.passed+1, verdictCount), n.now
 	if !path.up && (path.passed == verdictCount || !path.proved || !p.reachable()) {
 		n.setPath(p, l, true)
@@ -164,7 +184,7 @@ func (n *Node) test(p *Peer, l phl.Link) {
 // doubt takes a probe that had no answer. The path is at fault, and not the
 // peer slow, if the peer answered on the other network before that probe left.
 func (n *Node) doubt(p *Peer, l phl.Link) {
-	n.CountError(l)
+	n.CountMiss(p, l)
 	switch path, other := &p.paths[l], &p.paths[1-l]; {
 	case !other.up:
 	case other.answered < path.doubted && other.missed == 0:
@@ -187,7 +207,7 @@ func (n *Node) followCarrier(p *Peer, l phl.Link, up bool) {
 func (n *Node) setPath(p *Peer, l phl.Link, up bool) {
 	path := &p.paths[l]
 	first := !path.proved
-	path.up, path.proved, path.passed, n.changed = up, true, 0, true
+	path.up, path.proved, path.passed, path.beat, n.changed = up, true, 0, 0, true
 	n.wakeAt(n.now)
 	switch detail := func() common.List { return common.List{int64(p.Address), int64(l)} }; {
 	case first:

@@ -42,7 +42,7 @@ func (n *Node) genuine(ev *phl.Event, f *frame.Frame) bool {
 		return false
 	default:
 		c.Damaged++
-		n.CountError(ev.Link)
+		n.links[ev.Link].errors++
 		n.countBits(ev.Link, ev.Data)
 		return false
 	}

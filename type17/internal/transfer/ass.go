@@ -13,12 +13,15 @@ import (
 type stream struct {
 	open   bool // the receiver has agreed to it
 	broken bool // DLSDUs were abandoned, and no request has been failed for it yet
+	untold bool // nor has a Flush
 	cause  string
+	// missing counts the DLSDUs abandoned since the last that is known to have been delivered.
+	missing uint64
 	// unanswered counts the time-outs since the receiver was last heard.
 	unanswered int
 	heard      phl.Time
 	began      phl.Time // MSS
-	terms      Terms    // MSS: of the latest DLSDU
+	terms      Terms    // of the latest DLSDU
 }
 
 // breach is the outcome of a request that follows abandoned DLSDUs.
@@ -39,7 +42,7 @@ func (s *Sender) prepareASS(c *channel, r *request, f *frame.Frame) {
 		c.asks, c.heard = 0, s.now
 		s.expectAnswer(c)
 	}
-	c.flight = append(c.flight, r)
+	c.flight, c.terms = append(c.flight, r), r.Header.Terms
 	s.unacknowledged++
 	if c.next()%uint64(max(s.config.Window/4, 1)) == 0 {
 		f.Flags |= frame.Ask
@@ -82,10 +85,12 @@ func (s *Sender) reviewASS(c *channel) {
 	}
 	on := s.net.RetryLink(c.peer, timeouts)
 	if s.resendAll(c, on); c.resends > before {
-		s.net.CountError(c.link)
+		s.net.CountMiss(c.peer, c.link)
 	} else {
 		f := s.header(c, &oldest.Header.Terms, c.next())
-		f.Flags = frame.Ask
+		if f.Flags = frame.Ask; !c.open {
+			f.Sequence = min(c.missing, frame.MaxWindow)
+		}
 		s.net.Send(f, c.peer, on)
 	}
 	c.asks++
@@ -100,25 +105,21 @@ func (s *Sender) acknowledgedASS(c *channel, delivered int, f *frame.Frame) {
 			c.peer.Measure(s.now.Sub(h.sent))
 		}
 		s.release(c, delivered)
-		c.asks = 0
+		c.asks, c.missing = 0, 0
 		s.expectAnswer(c)
 	}
 	switch f.Result {
 	case frame.Taken:
 		c.open = true
 		s.noteHeld(c, &f.Held)
-	case frame.Full:
-		if !c.open && c.asks > s.config.Retries {
-			s.failWaiting(c, refusals[frame.Full])
-			s.renew(c)
-		}
+	case frame.Full: // a former sequence still waits for room
 	default:
 		if len(c.flight) == 0 {
 			s.failWaiting(c, refusals[f.Result])
 		}
 		s.sever(c, refusals[f.Result])
 	}
-	s.notifySettled()
+	s.notifySettled(c)
 }
 
 func (s *Sender) release(c *channel, count int) {
@@ -130,8 +131,8 @@ func (s *Sender) release(c *channel, count int) {
 	s.unacknowledged -= count
 }
 
-func (s *Sender) notifySettled() {
-	if s.unacknowledged == 0 {
+func (s *Sender) notifySettled(c *channel) {
+	if len(c.flight) == 0 {
 		s.host.Settled()
 	}
 }
@@ -150,11 +151,39 @@ func (s *Sender) noteHeld(c *channel, held *frame.Held) {
 			h.held, overtaken, latest = true, true, max(latest, h.sent)
 			s.setResend(c, r, false)
 		case overtaken && !h.held && !h.resend && h.sent <= latest && s.now.Sub(h.sent) > c.peer.RoundTrip()*5/4:
-			s.net.CountError(h.link)
+			s.net.CountMiss(c.peer, h.link)
 			h.link = c.link
 			s.setResend(c, r, true)
 		}
 	}
+}
+
+// failBehind ends the requests that wait behind one that is about to fail, and
+// would not fail by themselves. Otherwise the sequence would go on past a hole.
+func (s *Sender) failBehind(c *channel, failing func(*request) bool) {
+	for i, behind := 0, false; i < c.waiting.Len(); {
+		r := c.waiting.At(i)
+		if own := failing(r); own || !behind {
+			i, behind = i+1, behind || own
+			continue
+		}
+		r.Header.Quota.Waiting--
+		s.finish(c, c.waiting.Take(i), Outcome{Status: SequenceError, Reason: "not sent, since an earlier request of the sequence has timed out"})
+	}
+}
+
+// Outstanding reports whether a sequence has unacknowledged DLSDUs. If it has
+// none, it fails as the sequence's next request would, and in its place.
+func (s *Sender) Outstanding(r *Request) (bool, Outcome) {
+	switch c := s.find(s.keyOf(r)); {
+	case c == nil:
+	case len(c.flight) > 0:
+		return true, Outcome{}
+	case c.broken:
+		c.broken, c.untold = false, false
+		return false, c.breach()
+	}
+	return false, Outcome{}
 }
 
 // abandon gives up confirmed DLSDUs, and makes sure that the user learns of it:
@@ -168,8 +197,9 @@ func (s *Sender) abandon(c *channel, cause Outcome) {
 	s.abandoned += uint64(lost)
 	s.counters.Abandoned += common.Counter(lost)
 	s.host.Event(SequenceBroken, common.List{int64(c.to), int64(lost)})
-	c.broken = c.waiting.Len() == 0
+	c.broken, c.missing = c.waiting.Len() == 0, c.missing+uint64(lost)
+	c.untold = c.broken
 	c.cause = cmp.Or(cause.Reason, "the request was terminated")
 	s.failWaiting(c, c.breach())
-	s.notifySettled()
+	s.notifySettled(c)
 }

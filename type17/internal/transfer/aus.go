@@ -6,7 +6,6 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17/frame"
 	"github.com/fieldbus/fieldbus/type17/internal/network"
-	"github.com/fieldbus/fieldbus/type17/internal/window"
 )
 
 // maxLife ends a DLSDU's repeats while its receiver is still sure to remember it.
@@ -45,7 +44,7 @@ func (s *Sender) reviewAUS(c *channel) {
 			h.link = c.link
 			s.setResend(c, r, true)
 		case overdue:
-			s.net.CountError(h.link)
+			s.net.CountMiss(c.peer, h.link)
 			h.link = s.net.RetryLink(c.peer, h.attempts)
 			s.setResend(c, r, true)
 		}
@@ -89,7 +88,7 @@ func (s *Sender) Acknowledged(now phl.Time, p *network.Peer, f *frame.Frame) {
 
 func (s *Sender) acknowledgedAUS(c *channel, i int, result frame.Result) {
 	h := &c.flight[i].Header
-	if h.attempts == 1 {
+	if h.attempts == 1 && !h.held {
 		c.peer.Measure(s.now.Sub(h.sent))
 	}
 	if result == frame.Full {
@@ -101,44 +100,4 @@ func (s *Sender) acknowledgedAUS(c *channel, i int, result frame.Result) {
 	o.MaybeSent = o.MaybeSent || result > frame.NoRoom && h.attempts > 1
 	s.settle(c, i, o)
 	c.trim()
-}
-
-// datagrams is what a receiver knows of an AUS channel.
-type datagrams struct{ taken, refused window.Window }
-
-// receiveAUS delivers a DLSDU unless it has been before, and answers.
-func (r *Receiver) receiveAUS(p *network.Peer, f *frame.Frame) {
-	in, result := r.inbound(f)
-	if in != nil {
-		result = r.judgeAUS(in, f)
-	}
-	r.out = frame.Frame{
-		Kind: frame.AUSAck, Priority: f.Priority, Level: f.Level,
-		DSAP: f.DSAP, SSAP: f.SSAP, Channel: f.Channel, Sequence: f.Sequence, Result: result,
-	}
-	r.net.Send(&r.out, p, phl.Link(f.Network))
-}
-
-func (r *Receiver) judgeAUS(in *inbound, f *frame.Frame) frame.Result {
-	if in.datagrams == nil {
-		in.datagrams = new(datagrams)
-	}
-	switch taken, refused := in.taken.Check(f.Sequence), in.refused.Check(f.Sequence); {
-	case taken == window.Seen:
-		r.counters.Duplicates++
-		return frame.Taken
-	case refused == window.Seen:
-		return frame.NoRoom
-	case taken == window.TooOld || refused == window.TooOld:
-		return frame.BadSequence
-	}
-	result := r.deliver(f, false)
-	switch {
-	case result == frame.Taken:
-		in.taken.Mark(f.Sequence)
-	case result == frame.Full && f.Flags&frame.Last != 0:
-		in.refused.Mark(f.Sequence)
-		return frame.NoRoom
-	}
-	return result
 }

@@ -2,15 +2,20 @@ package transfer
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17/frame"
 )
 
-// tailPolls is how often a sequence that pauses tells its end, so that the loss
-// of its last DLSDUs is seen too.
-const tailPolls = 3
+// A sequence that pauses tells its end, so that the loss of its last DLSDUs is
+// seen too: tailPolls times at once, and then every pollPeriod.
+const (
+	tailPolls  = 3
+	pollPeriod = 5 * time.Second
+)
 
 func (s *Sender) prepareMSS(c *channel, r *request, f *frame.Frame) {
 	if c.base == 0 {
@@ -26,23 +31,31 @@ func (s *Sender) age(c *channel) uint32 {
 }
 
 func (s *Sender) pauseMSS(c *channel) {
-	c.askAt = s.now.Add(s.net.Patience(nil, c.asks+3))
+	pause := pollPeriod
+	if c.asks < tailPolls {
+		pause = min(pause, s.net.Patience(nil, c.asks+3))
+	}
+	c.askAt = s.now.Add(pause)
 	s.wakeAt(c.askAt)
 }
 
-func (s *Sender) reviewMSS(c *channel) {
-	if c.base == 0 || c.asks >= tailPolls || !s.reached(c.askAt) {
-		return
-	}
+func (s *Sender) pollMSS(c *channel) {
 	f := s.header(c, &c.terms, c.base)
 	f.AgeMillis = s.age(c)
 	s.net.Multicast(f)
-	c.asks++
+}
+
+func (s *Sender) reviewMSS(c *channel) {
+	if c.base == 0 || !s.reached(c.askAt) {
+		return
+	}
+	s.pollMSS(c)
+	c.asks = min(c.asks+1, tailPolls)
 	s.pauseMSS(c)
 }
 
-// receiveMSS delivers at once and reports gaps. A DLSDU that comes after a later
-// one has been counted as lost, and is discarded.
+// receiveMSS delivers in order and reports gaps. A DLSDU that comes after it has
+// been counted as lost is discarded.
 func (r *Receiver) receiveMSS(f *frame.Frame) {
 	result, bound := r.host.Admit(f)
 	if result != frame.Taken && result != frame.TooLong {
@@ -53,30 +66,91 @@ func (r *Receiver) receiveMSS(f *frame.Frame) {
 		return
 	}
 	if !in.joined {
-		// What was sent before the access point was bound is not missed.
-		if in.joined = true; r.now.Sub(bound) < time.Duration(f.AgeMillis)*time.Millisecond {
-			in.next = f.Sequence
-		}
+		r.join(in, f, bound)
 	}
-	if f.Sequence < in.next {
+	switch near := f.Sequence-in.next < frame.MaxWindow; {
+	case f.Sequence < in.next, near && len(f.Data) > 0 && in.at(f.Sequence) != nil:
 		r.counters.Duplicates += common.Counter(min(len(f.Data), 1))
-		return
-	}
-	r.reportGap(in, f, f.Sequence-in.next)
-	if in.next = f.Sequence; len(f.Data) == 0 {
-		return
-	}
-	if in.next++; r.deliver(f, in.gap) == frame.Taken {
-		in.gap = false
-	} else {
-		r.reportGap(in, f, 1)
+	case len(f.Data) == 0:
+		r.giveUp(in, f.Sequence)
+	case f.Sequence == in.next || !near || !r.awaitTwin(in, f):
+		r.giveUp(in, f.Sequence)
+		r.passMSS(in, f)
+		r.giveUp(in, in.next)
 	}
 }
 
-func (r *Receiver) reportGap(in *inbound, f *frame.Frame, lost uint64) {
-	if lost > 0 {
-		in.gap = true
-		r.counters.Lost += common.Counter(lost)
-		r.host.Event(SequenceGap, common.List{int64(f.From), int64(lost)})
+// join finds the place in a sequence that is heard for the first time, or again
+// after it was forgotten. What was sent before the binding is not missed.
+func (r *Receiver) join(in *inbound, f *frame.Frame, bound phl.Time) {
+	in.joined = true
+	began := r.now.Add(-time.Duration(f.AgeMillis) * time.Millisecond)
+	if began >= max(bound, r.forgot) || f.Sequence == 0 {
+		return
 	}
+	// A sender is never silent for so long, so some of its frames did not arrive.
+	if in.next = f.Sequence; r.now.Sub(bound) > 2*pollPeriod {
+		r.reportGap(in, uncounted)
+	}
+}
+
+// awaitTwin holds a DLSDU that has overtaken others, which the other network may
+// still bring. No more are held than the queue could take at once.
+func (r *Receiver) awaitTwin(in *inbound, f *frame.Frame) bool {
+	until := r.now.Add(r.net.Patience(nil, 0))
+	if !r.net.LinkUp(0) || !r.net.LinkUp(1) || f.Sequence-in.next >= uint64(r.host.Room(f)) || !r.hold(in, f, until) {
+		return false
+	}
+	if r.due = min(r.due, until); !slices.Contains(r.overtaken, in) {
+		r.overtaken = append(r.overtaken, in)
+	}
+	return true
+}
+
+func (r *Receiver) passMSS(in *inbound, f *frame.Frame) {
+	if in.next++; r.deliver(f, in.gap) == frame.Taken {
+		in.gap = false
+	} else {
+		r.lose(in, 1)
+	}
+}
+
+// giveUp counts what is missing before a sequence as lost, and delivers all that can then go.
+func (r *Receiver) giveUp(in *inbound, before uint64) {
+	for in.stored > 0 {
+		first := in.next
+		for in.at(first) == nil {
+			first++
+		}
+		if first > max(before, in.next) {
+			break
+		}
+		r.lose(in, first-in.next)
+		in.next = first
+		r.passMSS(in, &in.at(first).Frame)
+		r.drop(in, first)
+	}
+	if in.next < before {
+		r.lose(in, before-in.next)
+		in.next = before
+	}
+}
+
+// giveUpBy ends the waits of a channel that are over by t.
+func (r *Receiver) giveUpBy(in *inbound, t phl.Time) {
+	for n, end := in.next, in.next+frame.MaxWindow; n < end && in.stored > 0; n = max(n+1, in.next) {
+		if h := in.at(n); h != nil && h.until <= t {
+			r.giveUp(in, n)
+		} else if h != nil {
+			r.due = min(r.due, h.until)
+		}
+	}
+}
+
+// stopWaiting gives up what neither network has brought in time.
+func (r *Receiver) stopWaiting() {
+	r.overtaken = slices.DeleteFunc(r.overtaken, func(in *inbound) bool {
+		r.giveUpBy(in, r.now)
+		return in.stored == 0
+	})
 }

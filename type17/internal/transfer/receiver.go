@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -12,6 +13,8 @@ import (
 const (
 	maxInbound  = 16384
 	sweepPeriod = 10 * time.Second
+	// placeMemory is how long the place in an unfinished sequence is kept, while there is room.
+	placeMemory = time.Hour
 )
 
 // inboundKey names a channel at its receiver. An MSS sender need not have been
@@ -24,12 +27,23 @@ type inboundKey struct {
 // inbound is what a receiver knows of a channel.
 type inbound struct {
 	key    inboundKey
+	from   frame.Address
 	source frame.Incarnation
 	id     uint32
 	heard  phl.Time
-	next   uint64 // ASS, MSS
+	// Acknowledgements go to the peer by the link that it last used.
+	peer *network.Peer
+	link phl.Link
+	// The channel is among those that wait for room, in the order of their turns.
+	blocked bool
+	turn    uint64
 
-	joined, gap bool // MSS
+	// Of ASS and MSS.
+	next uint64
+	gap  bool // the next indication tells of a loss
+	store
+	joined bool // MSS
+
 	*datagrams
 	*sequence
 }
@@ -45,14 +59,28 @@ type Receiver struct {
 	channels       map[inboundKey]*inbound
 	recent         *inbound // the latest that was looked up
 	owing, blocked []*inbound
-	spare          []*frame.Frame
+	overtaken      []*inbound // the MSS channels that wait for the other network
+	turn           uint64     // the latest that has been served
+	forgot         phl.Time   // when a place in an MSS sequence was last forgotten
+	spare          []*held
 	held           int
 	out            frame.Frame
 }
 
 // NewReceiver returns a receiver.
 func NewReceiver(counters *Counters, net *network.Node, host Host) *Receiver {
-	return &Receiver{counters: counters, net: net, host: host, channels: map[inboundKey]*inbound{}, due: phl.Never}
+	return &Receiver{counters: counters, net: net, host: host, channels: map[inboundKey]*inbound{}, due: phl.Never, forgot: math.MinInt64}
+}
+
+// Reset drops what is held for senders that will give it up, and what is owed
+// to them. The places in their sequences stay, so that losses are still seen.
+func (r *Receiver) Reset() {
+	for _, in := range r.channels {
+		if !in.joined {
+			r.discard(in)
+		}
+	}
+	r.owing = nil
 }
 
 // Channels returns the number of channels that it keeps track of.
@@ -60,13 +88,6 @@ func (r *Receiver) Channels() int { return len(r.channels) }
 
 // Deadline returns when Advance must be called.
 func (r *Receiver) Deadline() phl.Time { return r.due }
-
-// HasRoom reports whether the user has made room for a DLSDU that waits.
-func (r *Receiver) HasRoom() bool {
-	return len(r.blocked) > 0 && slices.ContainsFunc(r.blocked, func(in *inbound) bool {
-		return !in.holds(in.next) || !r.host.Full(in.store[in.next%frame.MaxWindow])
-	})
-}
 
 // Advance delivers what has waited for room, and sends the acknowledgements that are due.
 func (r *Receiver) Advance(now phl.Time) {
@@ -76,12 +97,25 @@ func (r *Receiver) Advance(now phl.Time) {
 	if now >= r.due {
 		r.due = phl.Never
 		r.acknowledge()
+		r.stopWaiting()
 	}
 	if now >= r.sweepAt {
 		r.sweepAt = now.Add(sweepPeriod)
-		for _, in := range r.channels {
-			if now.Sub(in.heard) > network.Memory && (in.sequence == nil || !in.blocked) {
-				r.remove(in)
+		r.sweep()
+	}
+}
+
+// sweep forgets the channels that have long been silent.
+func (r *Receiver) sweep() {
+	crowded := len(r.channels) > maxInbound/2
+	for _, in := range r.channels {
+		switch silent := r.now.Sub(in.heard); {
+		case silent <= network.Memory, in.blocked && in.sequence != nil:
+		case silent <= placeMemory && !crowded && (in.joined || in.sequence != nil && !in.ended):
+			r.discard(in)
+		default:
+			if r.remove(in); in.joined {
+				r.forgot = r.now
 			}
 		}
 	}
@@ -89,7 +123,10 @@ func (r *Receiver) Advance(now phl.Time) {
 
 // Receive takes a data frame that the network has let through.
 func (r *Receiver) Receive(now phl.Time, p *network.Peer, f *frame.Frame) {
-	switch r.now = now; f.Kind {
+	if r.now = now; len(r.blocked) > 0 {
+		r.unblock() // those that wait go first
+	}
+	switch f.Kind {
 	case frame.AUS:
 		r.receiveAUS(p, f)
 	case frame.ASS:
@@ -143,19 +180,35 @@ func (r *Receiver) inbound(f *frame.Frame) (*inbound, frame.Result) {
 	case result != frame.Taken && result != frame.TooLong:
 	case in == nil && len(r.channels) == maxInbound:
 		result = frame.Full
-	case in != nil && in.sequence != nil && in.holds(in.next):
+	case in != nil && in.sequence != nil && in.head() != nil:
 		// What the former sequence has stored for a full queue goes first.
 		result = frame.Full
 	default:
-		if in != nil {
-			r.remove(in)
-		}
-		in = &inbound{key: k, source: f.Source, id: f.Channel, heard: r.now}
-		r.channels[k] = in
-		return in, frame.Taken
+		return r.start(k, f), frame.Taken
 	}
 	r.count(f, result)
 	return nil, result
+}
+
+// start makes a frame's channel, in place of any former one.
+func (r *Receiver) start(k inboundKey, f *frame.Frame) *inbound {
+	in := &inbound{key: k, from: f.From, source: f.Source, id: f.Channel, heard: r.now}
+	switch f.Kind {
+	case frame.AUS:
+		in.datagrams = new(datagrams)
+	case frame.ASS:
+		in.sequence = &sequence{ack: acknowledgement(f)}
+		r.succeed(in, f)
+	}
+	if former := r.channels[k]; former != nil {
+		if former.joined {
+			r.giveUpBy(former, phl.Never)
+			in.gap = former.gap
+		}
+		r.remove(former)
+	}
+	r.channels[k] = in
+	return in
 }
 
 func (r *Receiver) remove(in *inbound) {

@@ -1,5 +1,7 @@
 package transfer
 
+import "github.com/fieldbus/fieldbus/type17/frame"
+
 // route follows a change of the destination's node or network.
 func (s *Sender) route(c *channel) {
 	was := c.routed
@@ -27,7 +29,11 @@ func (s *Sender) route(c *channel) {
 
 // search looks for a destination, and ends the requests that have waited too long for it.
 func (s *Sender) search(c *channel) {
-	for c.waiting.Len() > 0 && s.reached(max(c.unrouted, c.waiting.At(0).Header.queued).Add(s.config.PeerTimeout)) {
+	overdue := func(r *request) bool { return s.reached(max(c.unrouted, r.Header.queued).Add(s.config.PeerTimeout)) }
+	if c.service == frame.ASS && c.waiting.Len() > 0 && overdue(c.waiting.At(0)) {
+		s.failBehind(c, overdue)
+	}
+	for c.waiting.Len() > 0 && overdue(c.waiting.At(0)) {
 		reason := "the station does not answer: check its address, port and key"
 		if !s.net.LinkUp(0) && !s.net.LinkUp(1) {
 			reason = "the link is down"

@@ -13,8 +13,8 @@ import (
 
 const (
 	maxChannels = 4096
-	// idleTime is how long an unused channel is kept, and brokenTime one whose
-	// user has yet to be told of a loss.
+	// idleTime is how long an unused channel is kept. One that has a loss to tell
+	// of stays until its place is needed, and at least for brokenTime.
 	idleTime   = 10 * time.Second
 	brokenTime = time.Hour
 )
@@ -116,15 +116,16 @@ func (s *Sender) Unacknowledged() int { return s.unacknowledged }
 // Abandoned returns the number of ASS DLSDUs that have ever been given up.
 func (s *Sender) Abandoned() uint64 { return s.abandoned }
 
-// Untold reports whether DLSDUs have been given up and no request has failed for it.
+// Untold reports whether DLSDUs have been given up and no call has failed for it.
 func (s *Sender) Untold() bool {
-	return slices.ContainsFunc(s.channels, func(c *channel) bool { return c.broken })
+	return slices.ContainsFunc(s.channels, func(c *channel) bool { return c.untold })
 }
 
-// Tell notes that the user knows of all that has been given up.
+// Tell notes that the user knows of all that has been given up. Each broken
+// sequence still fails its next request, since it may have another user.
 func (s *Sender) Tell() {
 	for _, c := range s.channels {
-		c.broken = false
+		c.untold = false
 	}
 }
 
@@ -139,8 +140,10 @@ func (s *Sender) Submit(now phl.Time, id common.RequestID, r *Request) Outcome {
 	case c == nil:
 		return Outcome{Status: QueueFull, Reason: "too many destinations have data waiting"}
 	case c.broken:
-		c.broken = false
+		c.broken, c.untold = false, false
 		return c.breach()
+	case c.missing > 0 && c.idle():
+		s.renew(c) // the receiver may have forgotten what it was told
 	}
 	if (!c.routed || !c.open) && c.waiting.Len() == 0 {
 		c.unrouted, c.askAt, c.asks, c.unanswered = now, now, 0, 0
@@ -162,14 +165,18 @@ func (s *Sender) find(k key) *channel {
 	return s.recent
 }
 
-func (s *Sender) channel(r *Request) *channel {
+func (s *Sender) keyOf(r *Request) key {
 	s.out.SSAP, s.out.DSAP, s.out.Priority = r.SSAP, r.DSAP, uint8(r.Priority)
-	k := keyOf(r.To, r.Service, &s.out)
+	return keyOf(r.To, r.Service, &s.out)
+}
+
+func (s *Sender) channel(r *Request) *channel {
+	k := s.keyOf(r)
 	if c := s.find(k); c != nil {
 		return c
 	}
 	if len(s.channels) == maxChannels {
-		if s.sweep(0); len(s.channels) == maxChannels {
+		if s.sweep(true); len(s.channels) == maxChannels {
 			return nil
 		}
 	}
@@ -183,19 +190,26 @@ func (s *Sender) channel(r *Request) *channel {
 func (s *Sender) renew(c *channel) {
 	s.lastID++
 	c.id, c.flight, c.base, c.resends, c.asks, c.askAt = s.lastID, c.flight[:0], 0, 0, 0, s.now
-	c.stream = stream{open: c.service != frame.ASS, broken: c.broken, cause: c.cause}
+	c.stream = stream{open: c.service != frame.ASS, broken: c.broken, untold: c.untold, cause: c.cause, missing: c.missing}
 }
 
-// sweep drops the channels that have been idle for so long.
-func (s *Sender) sweep(age time.Duration) {
+// sweep drops the channels that have been idle for long enough. An MSS channel is
+// kept, since receivers can count their losses only while its sequence goes on.
+func (s *Sender) sweep(crowded bool) {
 	s.channels = slices.DeleteFunc(s.channels, func(c *channel) bool {
-		limit := age
-		if c.broken {
+		var limit time.Duration
+		switch {
+		case !c.idle(), !crowded && (c.missing > 0 || c.service == frame.MSS):
+			return false
+		case c.missing > 0:
 			limit = brokenTime
+		case !crowded:
+			limit = idleTime
 		}
-		if !c.idle() || !s.reached(c.used.Add(limit)) {
+		if !s.reached(c.used.Add(limit)) {
 			return false
 		}
+		s.end(c)
 		delete(s.byKey, c.key)
 		s.recent = nil
 		return true
@@ -234,10 +248,13 @@ func (s *Sender) Advance(now phl.Time) {
 	for _, c := range s.channels {
 		s.review(c)
 	}
-	s.sweep(idleTime)
+	s.sweep(false)
 }
 
 func (s *Sender) review(c *channel) {
+	if c.service == frame.ASS && s.now >= c.waiting.Deadline() {
+		s.failBehind(c, func(r *request) bool { return r.Deadline <= s.now })
+	}
 	for r := c.waiting.Expired(s.now); r != nil; r = c.waiting.Expired(s.now) {
 		r.Header.Quota.Waiting--
 		s.finish(c, r, Outcome{Status: TimeoutBefore, Reason: "the confirm delay ran out before transmission"})
@@ -312,6 +329,29 @@ func (s *Sender) Unbind(now phl.Time, ssap frame.SAP) {
 			if s.failWaiting(c, Outcome{Status: Unbound}); c.service == frame.AUS {
 				s.sever(c, Outcome{Status: Unbound})
 			}
+		}
+	}
+}
+
+// end tells the receivers where a sequence ends. Of ASS that means that it is
+// whole, so they suspect no hole when another incarnation follows.
+func (s *Sender) end(c *channel) {
+	switch {
+	case c.base == 0 || !c.routed:
+	case c.service == frame.ASS:
+		s.net.Send(s.header(c, &c.terms, c.base), c.peer, c.link)
+	case c.service == frame.MSS:
+		s.pollMSS(c)
+	}
+}
+
+// Leave ends the sequences of a sender that is about to stop or restart.
+func (s *Sender) Leave(now phl.Time) {
+	s.now = now
+	for _, c := range s.channels {
+		if len(c.flight) == 0 {
+			s.end(c)
+			s.renew(c)
 		}
 	}
 }

@@ -58,11 +58,11 @@ type Host interface {
 	Confirm(id common.RequestID, o Outcome, attempts int, sent phl.Time)
 	// Admit returns Taken if an access point is bound for the frame, and since when.
 	Admit(f *frame.Frame) (frame.Result, phl.Time)
-	// Full reports whether Deliver would return Full.
-	Full(f *frame.Frame) bool
+	// Room returns how often Deliver can be called before it returns Full.
+	Room(f *frame.Frame) int
 	// Deliver admits a DLSDU and queues it, or returns Full.
 	Deliver(f *frame.Frame, afterLoss bool) frame.Result
-	// Settled says that no ASS DLSDU is unacknowledged any more.
+	// Settled says that no DLSDU of an ASS sequence is unacknowledged any more.
 	Settled()
 	Event(name common.EventName, detail common.Value)
 }
