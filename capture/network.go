@@ -2,7 +2,6 @@ package capture
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -23,36 +22,29 @@ type Selection struct {
 	EtherType ethernet.EtherType
 }
 
-// readNetwork takes the payload out of a packet that tcpdump captured.
-func (c *Reader) readNetwork(data []byte, link layers.LinkType, cut bool) (ours bool, err error) {
-	var first gopacket.Decoder = link
+// networkLayer returns what begins the packets of a link type that tcpdump writes, or nil.
+func networkLayer(link layers.LinkType) gopacket.Decoder {
 	switch link {
 	case layers.LinkTypeEthernet, layers.LinkTypeLinuxSLL, layers.LinkTypeLinuxSLL2, layers.LinkTypeNull, layers.LinkTypeLoop, layers.LinkTypeRaw:
+		return link
 	case layers.LinkTypeIPv4:
-		first = layers.LayerTypeIPv4
-	default:
-		return false, fmt.Errorf("its link type is %d; allowed: 252, 257, Ethernet, raw IP, loopback and Linux's \"any\"", uint16(link))
+		return layers.LayerTypeIPv4
 	}
-	r := &c.record
-	r.Framing = phl.Datagram
+	return nil
+}
+
+// readNetwork takes the payload out of a packet. Its results are as readUDP's.
+func (c *Reader) readNetwork(data []byte, first gopacket.Decoder) (ours, waiting bool) {
+	c.record.Framing = phl.Datagram
 	for _, layer := range gopacket.NewPacket(data, first, gopacket.NoCopy).Layers() {
 		if ip, ok := layer.(*layers.IPv4); ok {
-			var waiting bool
-			if ours, waiting = c.readUDP(ip); waiting {
-				return false, nil
-			}
-			break
+			return c.readUDP(ip)
 		}
-		if ours = c.readEthernet(layer); ours {
-			break
+		if c.readEthernet(layer) {
+			return true, false
 		}
 	}
-	if !ours {
-		c.skipped++
-	} else if cut {
-		r.Fault, r.Damaged = phl.Overrun, true
-	}
-	return ours, nil
+	return false, false
 }
 
 func (c *Reader) readEthernet(layer gopacket.Layer) bool {

@@ -2,15 +2,12 @@ package capture
 
 import (
 	"bufio"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"slices"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -41,12 +38,14 @@ type Reader struct {
 	Select Selection
 
 	pcap      *pcapgo.Reader
-	pcapng    *pcapgo.NgReader
-	blocks    *blockGuard
+	pcapng    *pcapngReader
 	packets   int
 	skipped   int
 	record    Record
 	fragments fragments
+	// foreign is the error at the end of a file in which no link type was known.
+	foreign error
+	known   bool
 }
 
 // NewReader reads the file's header.
@@ -58,8 +57,8 @@ func NewReader(r io.Reader) (*Reader, error) {
 	c := &Reader{}
 	var err error
 	if head, _ := in.Peek(len(pcapngMagic)); string(head) == pcapngMagic {
-		c.blocks = &blockGuard{in: in}
-		c.pcapng, err = pcapgo.NewNgReader(c.blocks, pcapgo.NgReaderOptions{WantMixedLinkType: true})
+		c.pcapng = &pcapngReader{in: in}
+		_, _, err = c.pcapng.readBlock()
 	} else if c.pcap, err = pcapgo.NewReader(in); err == nil {
 		c.pcap.SetSnaplen(maxPacket) // the file's own may be anything
 	}
@@ -87,6 +86,8 @@ func (c *Reader) Next() (*Record, error) {
 		switch {
 		case errors.Is(err, io.ErrUnexpectedEOF):
 			return nil, fmt.Errorf("%w within record %d", ErrCut, c.packets+1)
+		case errors.Is(err, io.EOF) && !c.known && c.foreign != nil:
+			return nil, c.foreign
 		case errors.Is(err, io.EOF):
 			return nil, io.EOF
 		case err != nil:
@@ -99,52 +100,54 @@ func (c *Reader) Next() (*Record, error) {
 }
 
 func (c *Reader) next() (ours bool, err error) {
-	c.record = Record{}
-	data, info, link, err := c.readPacket()
-	if err != nil {
+	p, err := c.readPacket()
+	if err != nil || p.none {
 		return false, err
 	}
 	r := &c.record
-	if !info.Timestamp.IsZero() {
-		r.Start = phl.Time(info.Timestamp.UnixNano())
+	*r = Record{
+		Start: p.time, End: p.time, Port: uint8(min(p.port, math.MaxUint8)),
+		Direction: Direction(p.flags & directionBits), Damaged: p.flags&linkErrorFlags != 0,
 	}
-	r.End, r.Port = r.Start, uint8(min(info.InterfaceIndex, math.MaxUint8))
-	switch link {
-	case exportedPDU:
-		if data, ours, err = exported(data); ours {
-			err = decodeHeader(data, r)
+	if p.flags&symbolErrorFlag != 0 {
+		r.Fault = phl.CodeViolation
+	}
+	snapped := int(min(max(int64(p.length)-int64(len(p.data)), 0), maxBlock))
+	waiting := false
+	switch first := networkLayer(p.link); {
+	case p.link == exportedPDU:
+		if p.data, ours, err = exported(p.data); ours {
+			err = decodeHeader(p.data, r)
 		}
-	case profibusDL:
-		r.Type, r.Framing, r.Data, ours = 3, phl.EvenParity, data, true
+	case p.link == profibusDL:
+		r.Type, r.Framing, r.Data, ours = 3, phl.EvenParity, p.data, true
 		err = r.validate()
+	case first != nil:
+		if ours, waiting = c.readNetwork(p.data, first); ours && snapped > 0 {
+			r.Fault, r.Damaged = phl.Overrun, true
+		}
 	default:
-		return c.readNetwork(data, link, info.CaptureLength < info.Length)
+		if c.skipped++; c.foreign == nil {
+			c.foreign = fmt.Errorf(`capture: record %d: its link type is %d; allowed: 252, 257, Ethernet, raw IP, loopback and Linux's "any"`, c.packets+1, uint16(p.link))
+		}
+		return false, nil
 	}
-	if !ours {
+	if err != nil && snapped > 0 {
+		err = fmt.Errorf("%w: the capture's snap length left out its last %d octets", err, snapped)
+	}
+	if r.Snapped, c.known = snapped, true; !ours && !waiting {
 		c.skipped++
 	}
 	return ours, err
 }
 
-// readPacket also stores what the packet's options say in the record.
-func (c *Reader) readPacket() (data []byte, info gopacket.CaptureInfo, link layers.LinkType, err error) {
-	if c.pcap != nil {
-		if data, info, err = c.pcap.ZeroCopyReadPacketData(); errors.Is(err, io.EOF) && info.CaptureLength > 0 {
-			err = io.ErrUnexpectedEOF
-		}
-		return data, info, c.pcap.LinkType(), err
+func (c *Reader) readPacket() (packet, error) {
+	if c.pcapng != nil {
+		return c.pcapng.next()
 	}
-	c.blocks.release()
-	data, info, options, err := c.pcapng.ZeroCopyReadPacketDataWithOptions()
-	if err != nil {
-		return nil, info, 0, cmp.Or(c.blocks.err, err)
+	data, info, err := c.pcap.ZeroCopyReadPacketData()
+	if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
+		err = io.ErrUnexpectedEOF
 	}
-	if flags := options.Flags; flags != nil {
-		c.record.Direction, c.record.Damaged = Direction(flags.Direction), flags.LinkLayerErr != 0
-		if flags.LinkLayerErr&pcapgo.NgEpbFlagLinkLayerDependentErrorSymbol != 0 {
-			c.record.Fault = phl.CodeViolation
-		}
-	}
-	described, err := c.pcapng.Interface(info.InterfaceIndex)
-	return data, info, described.LinkType, err
+	return packet{data: data, length: uint32(info.Length), link: c.pcap.LinkType(), time: phl.Time(info.Timestamp.UnixNano())}, err
 }

@@ -61,4 +61,7 @@ type Record struct {
 	Continued bool
 	// AfterLoss says that the capture lacks something just before this record.
 	AfterLoss bool
+	// Snapped counts the last octets of the packet that the capturing program left
+	// out for its snap length. Only a [Reader] sets it.
+	Snapped int
 }

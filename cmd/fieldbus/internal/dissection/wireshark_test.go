@@ -56,9 +56,14 @@ func (e *element) collect(into fields) {
 // tshark returns the fields of each packet in a capture.
 func tshark(t *testing.T, file []byte, arguments ...string) (packets []fields) {
 	dir := t.TempDir()
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "capture"), file, 0o600))
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "fieldbus.lua"), []byte(wireshark.Script()), 0o600))
-	cmd := exec.CommandContext(t.Context(), testenv.Tool(t, "tshark"), append(arguments, "-n", "-r", "capture", "-T", "pdml")...)
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "capture"), file, 0o644))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "fieldbus.lua"), []byte(wireshark.Script()), 0o644))
+	line := slices.Concat([]string{testenv.Tool(t, "tshark")}, arguments, []string{"-n", "-r", "capture", "-T", "pdml"})
+	if os.Geteuid() == 0 { // newer versions load no script for root
+		require.NoError(t, os.Chmod(filepath.Dir(dir), 0o755))
+		line = append([]string{testenv.Tool(t, "setpriv"), "--reuid=65534", "--regid=65534", "--clear-groups"}, line...)
+	}
+	cmd := exec.CommandContext(t.Context(), line[0], line[1:]...)
 	var complaints bytes.Buffer
 	cmd.Dir, cmd.Env, cmd.Stderr = dir, append(os.Environ(), "HOME="+dir), &complaints // without the user's plugins
 	text, err := cmd.Output()

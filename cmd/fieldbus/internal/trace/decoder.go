@@ -4,6 +4,7 @@ package trace
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
@@ -85,6 +86,9 @@ func (d *Decoder) choose(s source) {
 }
 
 func (d *Decoder) report(r *passive.Record) {
+	if n := d.entry.Origin.Snapped; n > 0 && r.Err != nil {
+		r.Err = fmt.Errorf("the capture's snap length left out the last %d octets; capture again with a greater one", n)
+	}
 	d.entry.Record = r
 	d.entry.Number++
 	d.Found(&d.entry)
