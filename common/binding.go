@@ -100,6 +100,9 @@ type DLSAP struct {
 	Inbox *Queue
 	// Buffer holds the reply, the data to publish, or a subscriber's copy.
 	Buffer *Buffer
+	// Synchronised, if not nil, is where the provider notes the time of the latest
+	// synchronising event, by which two classes of timeliness judge (4.3.5).
+	Synchronised *phl.Time
 	// Unbound is set by a provider that has closed the access point by itself, in a reset.
 	Unbound bool
 }
@@ -161,6 +164,15 @@ func (d *DLSAP) Deliver(u User, in *Indication) error {
 // Read returns the buffer's content, judged by the binding's timeliness.
 func (d *DLSAP) Read(now phl.Time) (Sample, bool) {
 	s, ok := d.Buffer.Get()
-	s.Timely = s.Timely && d.Timeliness.Holds(phl.Never, s.Written, now)
+	s.Timely = s.Timely && d.Holds(s.Written, now)
 	return s, ok
+}
+
+// Holds reports whether data that was written then meets the binding's timeliness now.
+func (d *DLSAP) Holds(written, now phl.Time) bool {
+	event := phl.Never
+	if d.Synchronised != nil {
+		event = *d.Synchronised
+	}
+	return d.Timeliness.Holds(event, written, now)
 }

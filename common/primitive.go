@@ -86,6 +86,9 @@ type Indication struct {
 	Status Status
 	// Reference is that of the buffered reply that went back, if one did.
 	Reference Reference
+	// Identifier is the provider's name for the place of arrival, where one queue
+	// serves several (5.4.6.2.3).
+	Identifier uint32
 	// Tag holds further parameters of the type's own indication. Its package reads them.
 	Tag uint64
 }

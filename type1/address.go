@@ -5,6 +5,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
 )
 
 // Node is the address of a station, 1 to 255, or the number of a group.
@@ -49,12 +50,11 @@ func (a Address) check() error {
 	return nil
 }
 
-// aim addresses a frame. Only one station can be asked for a reply.
-func (a Address) aim(f *frame.Frame, ask bool) {
-	f.Destination, f.To = a.Node, a.Selector
-	f.Set(frame.Group, a.Group)
-	f.Set(frame.Ask, ask && !a.Group)
-}
+func (a Address) aim(f *frame.Frame, ask bool) { link.Address(a).Aim(f, ask) }
+
+func callingAddress(f *frame.Frame) Address { return Address(link.Calling(f)) }
+
+func calledAddress(f *frame.Frame) Address { return Address(link.Called(f)) }
 
 func (a Address) common() common.Address {
 	c := common.Address{Node: common.Node(a.Node), Group: a.Group}
@@ -64,9 +64,28 @@ func (a Address) common() common.Address {
 	return c
 }
 
-func callingAddress(f *frame.Frame) Address { return Address{Node: f.Source, Selector: f.From} }
+func selectorOf(sap common.SAP) (Selector, error) {
+	n, numbered := sap.Number()
+	if numbered && (n == 0 || Selector(n) > MaxSelector) {
+		return 0, InvalidAddress.errorf("the SAP is %d; allowed: 1 to %d, or the default one", n, MaxSelector)
+	}
+	return Selector(n), nil
+}
 
-func calledAddress(f *frame.Frame) Address { return Address{f.Destination, f.To, f.Has(frame.Group)} }
+// AddressOf returns a common address as this type's, or an error if it is none.
+func AddressOf(a common.Address) (Address, error) {
+	selector, err := selectorOf(a.SAP)
+	own := Address{Node(a.Node), selector, a.Group}
+	switch {
+	case err != nil:
+		return own, err
+	case a.Via != "":
+		return own, InvalidAddress.errorf("Type 1 has no routes")
+	case common.Node(own.Node) != a.Node:
+		return own, InvalidAddress.errorf("the address is %v; allowed: up to 255", a)
+	}
+	return own, own.check()
+}
 
 // The DL-identifiers, which the provider gives out (3.5.2). Zero is none.
 type (

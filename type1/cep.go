@@ -1,288 +1,221 @@
 package type1
 
 import (
-	"time"
+	"cmp"
+	"slices"
 
-	"github.com/fieldbus/fieldbus/internal/pending"
+	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
+	"github.com/fieldbus/fieldbus/type1/internal/window"
 )
 
-// state is that of a DLCEP (Figure 15).
-type state uint8
-
-const (
-	idle            state = iota // 1
-	outgoing                     // 2: outgoing connection pending
-	incoming                     // 3: incoming connection pending
-	completing                   // 4: connection completion pending
-	ready                        // 5: data transfer ready
-	ownReset                     // 6: local DLS-user initiated reset pending
-	otherReset                   // 7: other reset pending
-	resetCompleting              // 8: reset completion pending
-	// parting is idle to the user, while a last frame is on its way.
-	parting
-)
-
-var stateNames = [...]string{
-	"idle", "connecting", "awaiting the user's response", "completing the connection", "ready",
-	"being reset", "awaiting the user's reset response", "completing a reset", "idle",
-}
-
-const (
-	residualInterval = time.Second
-	// residualSilence is how long a receiver goes without residual activity before it asks.
-	residualSilence = 4 * residualInterval
-)
-
-// cep is a DLCEP: one end of a connection.
+// cep is a DLCEP with what its user has bound to it.
 type cep struct {
-	e     *Entity
-	id    CEPID
-	tag   frame.Tag
-	user  UserID
-	state state
-	sap   *sap     // nil at the sender of a stream
-	own   Selector // the DLCEP-address, or NoSelector
-
-	// called is the address in the connect request, at both ends.
-	called  Address
-	toDLCEP bool
-	remote  Address
-	// peer is the other end's tag. It is 0 until that is known, and at an established publisher.
-	peer          frame.Tag
-	terms, theirs frame.Terms
-	// subscribed says that a subscriber has been merged into this publisher.
-	subscribed bool
-	// note is the user's data for the frame that the present state repeats, and
-	// answerNote the other user's for the confirm.
-	note, answerNote []byte
-
-	job *job // the control frame under way
-	// taken says that the other end has had that frame.
-	taken    bool
-	deadline phl.Time // of the connect or reset
-	proceeds phl.Time // when the state's next step is due
-	heard    phl.Time
-	// doom is a release by the provider that a user's call has brought about.
-	doom       Reason
-	doomDetail string
-
-	epoch uint8
-	reset resetting
-	out   sender
-	in    receiver
+	*connection.End
+	object
+	id           CEPID
+	sap          *sap // nil at the sender of a stream
+	source, sink *store
+	// in has the implicit queue. It and out judge the buffers, as criteria has asked.
+	in       *common.DLSAP
+	out      common.DLSAP
+	criteria [common.Reader + 1]Timeliness
 	// transferred is when a buffer was last sent or received here.
 	transferred phl.Time
-
-	// stream is set for a connection of the common stream service.
-	stream bool
-	// full, if not nil, reports that the user can take no data now.
-	full func() bool
-	// answersResets has the provider respond to a reset indication for the user.
-	answersResets bool
+	// resetting says that the user awaits the confirm of resetID.
+	resetting bool
+	resetID   common.RequestID
 }
 
-func (e *Entity) newCEP(s *sap, st state) *cep {
+func (e *Entity) newCEP(s *sap, state connection.State) *cep {
 	id := e.newID()
-	c := &cep{
-		e: e, id: CEPID(id), tag: e.tagOf(id), state: st, sap: s, own: frame.NoSelector,
-		deadline: phl.Never, proceeds: phl.Never, transferred: phl.Never, heard: e.now,
-	}
-	c.out.requests = pending.NewList[dataHeader](maxDepth)
-	e.ceps, e.cepByID[c.id] = append(e.ceps, c), c
+	c := &cep{object: object{e: e}, id: CEPID(id), sap: s, in: e.implicitQueue(), transferred: phl.Never}
+	c.End = e.ends.Add(e.tagOf(id), state, c)
 	return c
 }
 
-func (c *cep) live() bool { return c.state != idle && c.state != parting }
-
-func (c *cep) established() bool { return c.state >= ready && c.live() }
+// ceps yields the DLCEPs that are live.
+func (e *Entity) ceps(yield func(*cep) bool) {
+	for _, c := range e.ends.Ends {
+		if c.Live() && !yield(c.User.(*cep)) {
+			return
+		}
+	}
+}
 
 // cep returns a DLCEP that a user may name, or nil.
 func (e *Entity) cep(id CEPID) *cep {
-	if c := e.cepByID[id]; c != nil && c.live() && !c.stream {
-		return c
+	if c := e.ends.Tagged(e.tagOf(uint32(id))); c != nil && c.Live() && !c.Stream {
+		return c.User.(*cep)
 	}
 	return nil
 }
 
 // cepIn returns a DLCEP if it is in the state that a primitive needs.
-func (e *Entity) cepIn(now phl.Time, id CEPID, need state) (*cep, error) {
+func (e *Entity) cepIn(now phl.Time, id CEPID, need connection.State) (*cep, error) {
 	e.at(now)
 	switch c := e.cep(id); {
 	case c == nil:
 		return nil, IncompatibleState.errorf("there is no DLCEP %d", id)
-	case c.doom != 0:
+	case c.Doom != 0:
 		return nil, IncompatibleState.errorf("the DLCEP is being released")
-	case c.state != need:
-		return nil, IncompatibleState.errorf("the DLCEP is %s, not %s", stateNames[c.state], stateNames[need])
+	case c.State != need:
+		return nil, IncompatibleState.errorf("the DLCEP is %s, not %s", c.State, need)
 	default:
 		return c, nil
 	}
 }
 
 func (e *Entity) readyPublisher(now phl.Time, id CEPID) (*cep, error) {
-	c, err := e.cepIn(now, id, ready)
-	if err == nil && c.terms.Class != Publisher {
-		return nil, IncompatibleState.errorf("the DLCEP is a %v, not a publisher", c.terms.Class)
+	c, err := e.cepIn(now, id, connection.Ready)
+	if err == nil && c.Terms.Class != Publisher {
+		return nil, IncompatibleState.errorf("the DLCEP is a %v, not a publisher", c.Terms.Class)
 	}
 	return c, err
 }
 
-// tagged returns the DLCEP that has the tag, also a parting one, or nil.
-func (e *Entity) tagged(tag frame.Tag) *cep { return e.cepByID[CEPID(tag-e.tagBase)] }
-
-// linked reports whether the other end is that station's DLCEP with that tag.
-func (c *cep) linked(node Node, tag frame.Tag) bool {
-	return c.state != idle && c.peer == tag && tag != 0 && c.remote.Node == node
-}
-
-// follows is linked for a subscriber, or for one whose user has yet to respond.
-func (c *cep) follows(node Node, tag frame.Tag) bool {
-	return c.theirs.Class == Publisher && c.linked(node, tag) && c.live()
-}
-
 func (c *cep) primitive(kind Kind) *Primitive {
 	p := c.e.primitive(kind)
-	p.CEP, p.User = c.id, c.user
+	p.CEP = c.id
 	return p
 }
 
-// control returns a frame to the other end, or from a publisher to all.
-func (c *cep) control(kind frame.Kind) frame.Frame {
-	if c.terms.Class == Publisher && c.peer == 0 {
-		return frame.Frame{Kind: kind, Peer: c.tag}
+// The methods below implement connection.User.
+
+func (c *cep) Connected(requested bool, data []byte) {
+	p := c.primitive(ConnectionEstablished)
+	if p.Remote, p.QoS = Address(c.Remote), c.qos(); c.Theirs.Class != 0 {
+		p.Offer = describe(&c.Theirs)
 	}
-	return frame.Frame{Kind: kind, Flags: frame.Ask, Destination: c.remote.Node, Tag: c.peer, Peer: c.tag}
+	if requested {
+		p.Kind, p.Data = ConnectConfirm, data
+	}
+	c.issue(p)
 }
 
-// post sends a control frame in place of any that is under way.
-func (c *cep) post(f *frame.Frame) {
-	c.e.drop(c.job)
-	c.job = c.e.push(controlList, f, phl.Never)
-	c.job.cep = c
+// issue gives the user an indication, unless that is the stream service.
+func (c *cep) issue(p *Primitive) {
+	if !c.Stream {
+		c.object.issue(p)
+	}
 }
 
-func (c *cep) proceedAfter(d time.Duration) { c.proceeds = c.e.arm(c.e.now.Add(d)) }
-
-// begin enters a state that must end within the control delay.
-func (c *cep) begin(s state) {
-	c.state, c.taken, c.heard, c.deadline = s, false, c.e.now, c.e.arm(c.e.deadline(c.terms.ControlDelay))
+func (c *cep) Released(by connection.Originator, reason Reason, detail string, data []byte) {
+	c.withdraw()
+	p := c.primitive(DisconnectIndication)
+	p.Originator, p.Reason, p.Detail, p.Data, p.Unanswered = Originator(by), reason, detail, data, c.State == connection.Incoming
+	c.issue(p)
 }
 
-// becomeReady enters state 5.
-func (c *cep) becomeReady() {
-	c.e.drop(c.job)
-	c.state, c.deadline, c.heard = ready, phl.Never, c.e.now
-	c.out.fruitless, c.out.reportAt, c.in.complaints = 0, c.e.now.Add(residualInterval), 0
-	c.proceedAfter(0)
+// withdraw fails the queries, the invitations and the reset that are outstanding (6.7.3.3).
+func (c *cep) withdraw() {
+	if c.e.link.FinishAll(link.Withdrawn, func(j *link.Job) bool { return j.Owner == c }); c.resetting {
+		c.resetting = false
+		c.e.confirm(ResetConfirm, c, verdict(c.resetID, Disconnection, false))
+	}
 }
 
-func (c *cep) runTimers() {
-	e := c.e
+func (c *cep) Unbind() {
+	if c.source != nil {
+		c.source.readers = slices.DeleteFunc(c.source.readers, func(reader *cep) bool { return reader == c })
+	}
+	c.source.detach(common.Reader)
+	c.sink.detach(common.Writer)
+	delete(c.e.selectors, c.Own)
+	// A synchronizer that has gone has no event (6.3.2.10.1.3).
+	c.source, c.sink, c.transferred = nil, nil, phl.Never
+}
+
+func (c *cep) ResetBegun(by connection.Originator, reason Reason, data []byte) {
+	p := c.primitive(ResetIndication)
+	p.Originator, p.Reason, p.Data = Originator(by), reason, data
+	c.issue(p)
+}
+
+func (c *cep) ResetDone(requested bool, data []byte) {
+	p := c.primitive(ResetCompleted)
+	if c.resetting = false; requested {
+		p.Kind, p.Request, p.Data = ResetConfirm, c.resetID, data
+	}
+	c.issue(p)
+}
+
+func (c *cep) Confirm(id common.RequestID, end link.Ending, begun bool) {
+	kind, status := DataConfirm, Success
 	switch {
-	case c.state == idle:
-		return
-	case c.doom != 0:
-		c.abort(c.doom, c.doomDetail)
-	case !e.due(c.deadline):
-	case c.state == parting:
-		c.forget()
-	case c.state == outgoing || c.state == completing:
-		c.abort(ConnectTimedOut, "")
+	case end == link.Expired:
+		status = Timeout
+	case end == link.Withdrawn && c.Stream && c.State == connection.Outgoing:
+		status = cmp.Or(streamRejections[c.Cause], ResetOrDisconnection)
+	case end == link.Withdrawn:
+		status = ResetOrDisconnection
+	}
+	if c.Stream {
+		kind = commonConfirm
+	}
+	c.e.confirm(kind, c, verdict(id, status, begun))
+}
+
+func (c *cep) Full() bool {
+	if c.sink != nil {
+		return c.sink.Full()
+	}
+	return c.in.Full()
+}
+
+// Deliver has had the size and the room checked, so nothing in it fails.
+func (c *cep) Deliver(dlsdu window.Segment, inference connection.Inference) {
+	e, p := c.e, c.primitive(DataIndication)
+	switch in := e.arrival(common.Stream, Address(c.Remote), Address(c.Called), dlsdu.Priority, dlsdu.Data); {
+	case c.Stream:
+		_ = c.in.Deliver(e.user, in)
+	case c.Terms.Receive.Buffered:
+		sample := common.Sample{Data: dlsdu.Data, Timely: dlsdu.Flags&frame.Timely != 0, Produced: dlsdu.Produced}
+		_ = c.sink.write(in.Received, sample, c.in, dlsdu.Flags&frame.Stamped != 0)
+		p.Kind, p.Inference, c.transferred = BufferReceived, Inference(inference), in.Received
+		c.sink.name(p)
 	default:
-		c.abort(TimedOut, "the reset did not complete")
+		c.keep(p, in, c.sink, c.in)
 	}
-	if c.live() {
-		c.expireData()
-	}
-	if c.live() && e.due(c.proceeds) {
-		c.proceeds = phl.Never
-		c.proceed()
-	}
+	c.issue(p)
 }
 
-// proceed takes the step that the state calls for.
-func (c *cep) proceed() {
-	switch c.state {
-	case outgoing, completing:
-		c.proceedToConnect()
-	case ready:
-		c.deliver()
-		c.supervise()
-	case ownReset, otherReset, resetCompleting:
-		c.proceedToReset()
-	default:
+// Content judges the buffer by its writer's criterion and by the sender's (4.3.5).
+func (c *cep) Content() (s common.Sample, stamped bool, writes uint64) {
+	l, source := c.e.link, c.source
+	s, _ = source.Read(l.Now)
+	if s.Timely = s.Timely && c.out.Holds(s.Written, l.Now); source.put && !source.stamped {
+		s.Produced = l.Time(s.Written)
 	}
+	return s, source.stamped || source.put && l.Synchronized, source.Buffer.Writes()
 }
 
-// supervise watches an established connection for silence.
-func (c *cep) supervise() {
-	switch {
-	case c.state != ready:
-	case c.stream:
-		c.superviseStream()
-	case !c.terms.Receive.Residual:
-	case c.e.now.Sub(c.heard) >= residualSilence:
-		c.suspect()
-	default:
-		c.proceeds = c.e.arm(c.heard.Add(residualSilence))
-	}
+func (c *cep) ContentSent() {
+	p := c.primitive(BufferSent)
+	c.source.name(p)
+	c.transferred = p.Time
+	c.issue(p)
 }
 
-// suspect asks whether the other end still exists.
-func (c *cep) suspect() {
-	if c.job == nil {
-		f := c.control(frame.Probe)
-		c.post(&f)
+func (c *cep) Relayed() (data []byte, ok bool) {
+	if c.source == nil || c.source.Queuing != Queue || c.source.Inbox.Len() == 0 {
+		return nil, false
 	}
+	return c.source.Inbox.Get().Data, true
 }
 
-func (e *Entity) takeProbe(f *frame.Frame) frame.Code {
-	for _, c := range e.ceps {
-		publishes := c.tag == f.Tag && c.terms.Class == Publisher && c.state != idle
-		if publishes || c.linked(f.Source, f.Peer) && (f.Tag == 0 || f.Tag == c.tag) {
-			return frame.OK
-		}
+// Ended ends a round of a publisher's query or invitation.
+func (c *cep) Ended(j *link.Job, end link.Ending, reply *frame.Frame) (kept bool) {
+	if j.Frame.Kind == frame.Query {
+		return c.e.queryEnded(SubscriberQueryConfirm, c, j, end, reply)
 	}
-	return frame.Unknown
-}
-
-// jobEnded takes the end of one of the DLCEP's control frames.
-func (c *cep) jobEnded(j *job, end ending, reply *frame.Frame) {
-	if j != c.job {
-		c.e.confirm(j.request, c, invitationOutcome(j, end, reply))
-		return
+	o := outcome(j, end, reply)
+	if end == link.Withdrawn {
+		o.Status = Disconnection
 	}
-	code := frame.OK
-	if c.job = nil; end == answered {
-		code, c.heard = reply.Code, c.e.now
-	}
-	switch {
-	case c.state == parting:
-		c.forget()
-	case j.frame.Kind == frame.Connect || j.frame.Kind == frame.Accept:
-		c.offerEnded(j, end, code)
-	case code != frame.OK:
-		c.vanish()
-	case end == unanswered:
-		c.retry()
-	case j.frame.Kind == frame.Reset:
-		c.taken = true
-		c.awaitReset()
-	default:
-		c.proceedAfter(askInterval)
-	}
-}
-
-// retry has the state's frame sent again, unless the other end has been silent for too long.
-func (c *cep) retry() {
-	switch {
-	case c.e.now.Sub(c.heard) < patience || c.deadline != phl.Never:
-		c.proceedAfter(roundPause)
-	case c.state == ready:
-		c.abort(TimedOut, "the other end has fallen silent")
-	default:
-		c.abort(TransientFailure, "the other end does not answer")
-	}
+	c.e.confirm(InviteConfirm, c, o)
+	return false
 }

@@ -1,14 +1,12 @@
 package type1
 
 import (
-	"time"
-
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
+	"github.com/fieldbus/fieldbus/type1/internal/schedule"
 )
-
-// maxCompels bounds the transmissions that one buffer can be owed.
-const maxCompels = 256
 
 // ActionClass is what a compel brings about (8.5.2.2.1).
 type ActionClass uint8
@@ -33,41 +31,32 @@ type Action struct {
 	Priority Priority
 }
 
-// step is an action with the link time that it may take: so many transfers of one cost.
-type step struct {
-	Action
-	cost      time.Duration
-	transfers int
-}
-
-func (s *step) duration() time.Duration { return time.Duration(s.transfers) * s.cost }
-
 // plan checks an action against the objects as they are, and works out its time.
-func (e *Entity) plan(a *Action) (step, error) {
+func (e *Entity) plan(a *Action) (schedule.Step, error) {
 	switch {
 	case a.Class > UnitdataExchange || a.Priority > Urgent:
-		return step{}, InappropriateRequest.errorf("the action's class is %d and its priority %d; allowed: 0 to %d, and 0 to %d", a.Class, a.Priority, UnitdataExchange, Urgent)
+		return schedule.Step{}, InappropriateRequest.errorf("the action's class is %d and its priority %d; allowed: 0 to %d, and 0 to %d", a.Class, a.Priority, UnitdataExchange, Urgent)
 	case a.Class <= RemoteDLCEP:
 		return e.planAtDLCEP(a)
 	}
 	s, floor := e.own(a.SAP), a.Priority.wire()
 	switch {
 	case s == nil:
-		return step{}, InappropriateRequest.errorf("no bound address has the identifier %d", a.SAP)
+		return schedule.Step{}, InappropriateRequest.errorf("no bound address has the identifier %d", a.SAP)
 	case a.Class == LocalAddress && (s.Role != Basic || s.defaults().Policy != Explicit):
-		return step{}, InappropriateRequest.errorf("the address has no deferred unitdata: its role must be Basic, and its policy Explicit")
+		return schedule.Step{}, InappropriateRequest.errorf("the address has no deferred unitdata: its role must be Basic, and its policy Explicit")
 	case a.Class == LocalAddress:
 		size := 0
 		for p := floor; p <= frame.Urgent; p++ {
 			size = max(size, min(p.Limit(), s.sources[p].sizeOr(frame.MaxData)))
 		}
-		return step{*a, e.mac.Cost(frame.Unitdata.Size(size), frame.Reply.Size(0)), 1}, nil
+		return schedule.Step{Cost: e.link.Cost(frame.Unitdata.Size(size), frame.Reply.Size(0)), Transfers: 1}, nil
 	case s.Role != Initiator:
-		return step{}, InappropriateRequest.errorf("only the role Initiator starts an exchange")
+		return schedule.Step{}, InappropriateRequest.errorf("only the role Initiator starts an exchange")
 	case !a.Remote.individual():
-		return step{}, InappropriateRequest.errorf("the responder is %v; allowed: one station's address", a.Remote)
+		return schedule.Step{}, InappropriateRequest.errorf("the responder is %v; allowed: one station's address", a.Remote)
 	}
-	return step{*a, e.mac.Cost(frame.Exchange.Size(largest(&s.sources, floor)), frame.Reply.Size(largest(&s.sinks, floor))), 1}, nil
+	return schedule.Step{Cost: e.link.Cost(frame.Exchange.Size(largest(&s.sources, floor)), frame.Reply.Size(largest(&s.sinks, floor))), Transfers: 1}, nil
 }
 
 func (s *store) sizeOr(size int) int {
@@ -77,31 +66,28 @@ func (s *store) sizeOr(size int) int {
 	return s.MaxSize
 }
 
-func (e *Entity) planAtDLCEP(a *Action) (step, error) {
+func (e *Entity) planAtDLCEP(a *Action) (schedule.Step, error) {
 	c := e.cep(a.CEP)
 	switch {
-	case c == nil || !c.established():
-		return step{}, InappropriateRequest.errorf("there is no established DLCEP %d", a.CEP)
-	case a.Class == RemoteDLCEP && (c.terms.Class == Publisher || c.terms.Receive.Delivery == NoData):
-		return step{}, InappropriateRequest.errorf("DLCEP %d has no peer or publisher that sends to it", a.CEP)
+	case c == nil || !c.Established():
+		return schedule.Step{}, InappropriateRequest.errorf("there is no established DLCEP %d", a.CEP)
+	case a.Class == RemoteDLCEP && (c.Terms.Class == Publisher || c.Terms.Receive.Delivery == NoData):
+		return schedule.Step{}, InappropriateRequest.errorf("DLCEP %d has no peer or publisher that sends to it", a.CEP)
 	case a.Class == RemoteDLCEP:
-		return step{*a, e.mac.Cost(frame.Compel.Size(0), frame.Data.Size(c.room())+frame.StampSize), 1}, nil
-	case c.terms.Send.Delivery == NoData || !c.out.explicit:
-		return step{}, InappropriateRequest.errorf("DLCEP %d defers nothing: it must send, with the policy Explicit", a.CEP)
+		return schedule.Step{Cost: e.link.Cost(frame.Compel.Size(0), frame.Data.Size(c.Room())+frame.StampSize), Transfers: 1}, nil
+	case c.Terms.Send.Delivery == NoData || !c.Explicit:
+		return schedule.Step{}, InappropriateRequest.errorf("DLCEP %d defers nothing: it must send, with the policy Explicit", a.CEP)
 	}
-	size, limit, reply := int(c.terms.Send.MaxSize), c.terms.Priority.Limit(), 0
+	size, limit, reply := int(c.Terms.Send.MaxSize), c.Terms.Priority.Limit(), 0
 	octets := frame.Data.Size(min(size, limit))
-	if c.terms.Stamped {
+	if c.Terms.Stamped {
 		octets += frame.StampSize
 	}
-	if c.acknowledged() {
+	if c.Acknowledged() {
 		reply = frame.Receipt.Size(0)
 	}
-	return step{*a, e.mac.Cost(octets, reply), (size + limit - 1) / limit}, nil
+	return schedule.Step{Cost: e.link.Cost(octets, reply), Transfers: (size + limit - 1) / limit}, nil
 }
-
-// room is the most data in one frame that the DLCEP receives.
-func (c *cep) room() int { return min(int(c.terms.Receive.MaxSize), c.terms.Priority.Limit()) }
 
 // Compel is DL-COMPEL-SERVICE (8.5.2). Success is a commitment, not a delivery.
 // With a schedule's identifier, the action waits for that sequence's next run,
@@ -113,7 +99,8 @@ func (e *Entity) Compel(now phl.Time, a *Action, in ScheduleID) error {
 	case err != nil:
 		return err
 	case in != 0:
-		return e.appendTo(in, &s)
+		s.Action = &element{e, *a}
+		return e.appendTo(in, s)
 	case a.Class == LocalAddress:
 		if e.own(a.SAP).releaseUnitdata(a.Priority.wire()) == nil {
 			return InappropriateRequest.errorf("no unitdata of that priority or above is deferred")
@@ -126,24 +113,24 @@ func (e *Entity) Compel(now phl.Time, a *Action, in ScheduleID) error {
 		return err
 	}
 	switch c := e.cep(a.CEP); {
-	case c.state != ready || c.doom != 0:
-		return InappropriateRequest.errorf("the DLCEP is %s", stateNames[c.state])
+	case c.State != connection.Ready || c.Doom != 0:
+		return InappropriateRequest.errorf("the DLCEP is %s", c.State)
 	case a.Class == RemoteDLCEP:
-		if err = e.checkRoom(c.terms.Priority); err == nil {
-			c.pushCompel(false)
+		if err = e.checkRoom(c.Terms.Priority); err == nil {
+			c.PushCompel(false)
 		}
-	case !c.releaseData():
-		return InappropriateRequest.errorf("no DLSDU is deferred, or %d transmissions are owed already", maxCompels)
+	case !c.ReleaseData():
+		return InappropriateRequest.errorf("no DLSDU is deferred, or %d transmissions are owed already", connection.MaxCompels)
 	}
 	return err
 }
 
 // releaseUnitdata ends the deferral of the most urgent request down to floor, and returns it.
-func (s *sap) releaseUnitdata(floor frame.Priority) *job {
+func (s *sap) releaseUnitdata(floor frame.Priority) *link.Job {
 	for p := frame.Urgent; p >= floor && p <= frame.Urgent; p-- {
-		for _, j := range s.e.jobs[p] {
-			if j.sap == s && j.deferred {
-				j.deferred = false
+		for j := range s.e.link.Jobs(int(p)) {
+			if j.Owner == s && j.Deferred {
+				j.Deferred = false
 				return j
 			}
 		}
@@ -151,59 +138,25 @@ func (s *sap) releaseUnitdata(floor frame.Priority) *job {
 	return nil
 }
 
-// releaseData has the buffer sent once more, or ends the deferral of the oldest DLSDU.
-func (c *cep) releaseData() bool {
-	s := &c.out
-	switch {
-	case !s.explicit || c.terms.Send.Delivery == NoData || s.compelled == maxCompels:
-		return false
-	case c.terms.Send.Buffered:
-		s.compelled++
-		return true
-	}
-	for i := s.inFlight; i < s.requests.Len(); i++ {
-		if h := &s.requests.At(i).Header; !h.released {
-			h.released = true
-			return true
-		}
-	}
-	return c.relay()
+// element is an action in a sequence.
+type element struct {
+	e *Entity
+	Action
 }
 
-// pushCompel queues the frame that has the other end send. In a sequence, it sends at once.
-func (c *cep) pushCompel(scheduled bool) *job {
-	f := frame.Frame{
-		Kind: frame.Compel, Flags: frame.Ask, Priority: c.terms.Priority, Destination: c.remote.Node,
-		From: frame.NoSelector, To: frame.NoSelector, Tag: c.peer,
+// Take implements schedule.Action. An object that has gone has no frame.
+func (a *element) Take(begun bool) (sends, more bool) {
+	var j *link.Job
+	switch c, at := a.e.cep(a.CEP), a.e.own(a.SAP); {
+	case a.Class <= RemoteDLCEP && (c == nil || c.State != connection.Ready || c.Doom != 0), a.Class > RemoteDLCEP && at == nil:
+	case a.Class == LocalDLCEP:
+		return c.SendReleased(begun)
+	case a.Class == RemoteDLCEP:
+		j = c.PushCompel(true)
+	case a.Class == LocalAddress:
+		j = at.releaseUnitdata(a.Priority.wire())
+	default:
+		j = at.pushExchange(&a.Action, true)
 	}
-	if scheduled {
-		f.Flags, f.Floor, f.Room = f.Flags|frame.Scheduled, f.Priority, uint16(c.room())
-	}
-	j := c.e.push(int(f.Priority), &f, c.e.deadline(c.terms.DataDelay))
-	j.cep = c
-	return j
-}
-
-// takeCompel has a DLCEP send at the request of its peer or of a subscriber.
-func (e *Entity) takeCompel(f *frame.Frame) *frame.Frame {
-	c := e.tagged(f.Tag)
-	if c == nil || c.terms.Class != Publisher && (c.terms.Class != Peer || c.peer == 0 || c.remote.Node != f.Source) {
-		return e.answer(f, frame.Unknown)
-	}
-	return c.takeCompel(f)
-}
-
-// takeCompel releases a DLSDU, and makes its first segment the reply if there is
-// room. For the common service, whose confirm has the data, that must be all of it.
-func (c *cep) takeCompel(f *frame.Frame) *frame.Frame {
-	e := c.e
-	if c.state == ready && c.doom == 0 && c.releaseData() && f.Room > 0 && c.hasSegment() {
-		c.build(segment, &e.reply)
-		if whole := e.reply.Part == 0 && e.reply.Has(frame.Last); len(e.reply.Data) <= int(f.Room) && (whole || f.Tag != 0) {
-			e.reply.Flags &^= frame.Ask
-			c.commit(segment, &e.reply)
-			return &e.reply
-		}
-	}
-	return e.answer(f, frame.OK)
+	return j != nil && a.e.link.Send(j), false
 }

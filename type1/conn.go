@@ -9,6 +9,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
 )
 
 // Interruption is a release or a reset that the user did not ask for, as an
@@ -78,18 +79,12 @@ type Conn struct {
 }
 
 func (s *Station) newConn(id CEPID) *Conn {
-	c := &Conn{station: s, id: id, cep: s.entity.cepByID[id]}
-	c.cep.full, c.cep.answersResets, s.conns[id] = c.full, true, c
+	c := &Conn{station: s, id: id, cep: s.entity.cep(id)}
+	c.implicit, c.cep.AnswersResets, c.cep.face = c.cep.in.Inbox, true, c
 	return c
 }
 
-// forgetConn drops a connection whose DLCEP has gone.
-func (s *Station) forgetConn(id CEPID) {
-	c := s.conns[id]
-	if c == nil {
-		return
-	}
-	delete(s.conns, id)
+func (c *Conn) forget() {
 	if c.ended == nil {
 		c.ended = common.ErrClosed
 	}
@@ -97,18 +92,19 @@ func (s *Station) forgetConn(id CEPID) {
 		c.calling.calls = slices.DeleteFunc(c.calling.calls, func(call *Call) bool { return call.conn == c })
 	}
 	if c.own != nil {
-		c.own.unbind(s.entity.now)
+		c.station.entity.UnbindSAP(c.station.entity.link.Now, c.own.id)
 	}
 	c.changed.Raise()
 }
 
-func (c *Conn) observe(p *Primitive) {
+func (c *Conn) indicate(p *Primitive) {
 	switch p.Kind {
 	case ConnectConfirm, ConnectionEstablished:
 		c.established = *p
 		c.established.Data = slices.Clone(p.Data)
 	case DisconnectIndication:
 		c.ended = interruption(p)
+	case ResetConfirm:
 	default:
 		c.add(p, c.station.entity)
 	}
@@ -153,7 +149,7 @@ func (c *Conn) request(ctx context.Context, op string, submit func(now phl.Time,
 
 // busy reports whether the connection will become ready without the user's doing.
 func (c *Conn) busy() bool {
-	return c.ended == nil && c.cep.live() && c.cep.state != ready && c.cep.state != otherReset
+	return c.ended == nil && c.cep.Live() && c.cep.State != connection.Ready && c.cep.State != connection.OtherReset
 }
 
 // Send is DL-DATA: it sends one DLSDU, and returns with its confirm. Between
@@ -192,7 +188,7 @@ func (c *Conn) Receive(ctx context.Context) (Item, error) {
 
 func (c *Conn) queued(id StoreID) bool {
 	s := c.station.entity.stores[id]
-	return s != nil && len(s.origins) > 0 && s.origins[0].CEP == c.id
+	return s != nil && s.Queuing == Queue && s.Inbox.Len() > 0 && queuedItem(s.Inbox.Peek()).CEP == c.id
 }
 
 func (c *Conn) read(now phl.Time, id StoreID, item *Item) bool {
@@ -225,7 +221,7 @@ func (c *Conn) Reset(ctx context.Context, reason Reason, data []byte) ([]byte, e
 // [Conn.AnswerReset]. Otherwise the connection responds at once, without data.
 func (c *Conn) HoldResets() error {
 	return c.station.core.Do("hold resets", func(phl.Time) error {
-		c.cep.answersResets = false
+		c.cep.AnswersResets = false
 		return nil
 	})
 }
@@ -268,11 +264,11 @@ func (c *Conn) Disconnect(ctx context.Context, reason Reason, data []byte) error
 	if err := core.Do("disconnect", func(now phl.Time) error { return c.disconnect(now, reason, data) }); err != nil {
 		return err
 	}
-	return core.Wait(ctx, "disconnect", &c.changed, func(phl.Time) (bool, error) { return c.cep.state == idle, nil })
+	return core.Wait(ctx, "disconnect", &c.changed, func(phl.Time) (bool, error) { return c.cep.State == connection.Idle, nil })
 }
 
 func (c *Conn) disconnect(now phl.Time, reason Reason, data []byte) error {
-	if c.cep.live() {
+	if c.cep.Live() {
 		if err := c.station.entity.Disconnect(now, c.id, reason, data); err != nil {
 			return err
 		}

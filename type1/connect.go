@@ -8,6 +8,8 @@ import (
 	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
 )
 
 // ConnectRequest is the parameters of a DL-CONNECT request (6.5.2).
@@ -51,44 +53,43 @@ func checkNote(data []byte) error { return IncorrectAmount.checkSize(data, 0, fr
 // [DisconnectIndication] follows, also if this provider itself rejects the request.
 func (e *Entity) Connect(now phl.Time, r *ConnectRequest) (CEPID, error) {
 	e.at(now)
-	if err := cmp.Or(r.QoS.check(), checkNote(r.Data), e.checkCount(len(e.cepByID), "DLCEPs")); err != nil {
+	if err := cmp.Or(r.QoS.check(), checkNote(r.Data), e.checkCount(e.ends.Len(), "DLCEPs")); err != nil {
 		return 0, err
 	}
-	c := e.newCEP(e.own(r.From), outgoing)
-	c.user, c.called, c.remote, c.toDLCEP, c.note = r.User, r.To, r.To, r.ToDLCEP, append(c.note, r.Data...)
+	c := e.newCEP(e.own(r.From), connection.Outgoing)
+	c.user, c.Called, c.Remote, c.ToDLCEP = r.User, link.Address(r.To), link.Address(r.To), r.ToDLCEP
 	unknown := r.To == Address{}
 	switch {
 	case c.sap == nil || c.sap.Role != Basic:
-		c.condemn(InvalidCalling, "the calling address is not bound with the role Basic")
+		c.Condemn(InvalidCalling, "the calling address is not bound with the role Basic")
 	case unknown && (r.DLCEP == 0 || r.QoS.Class == Subscriber):
-		c.condemn(AddressUnknown, "only a peer or publisher with a DLCEP-address may leave the called address unknown")
+		c.Condemn(AddressUnknown, "only a peer or publisher with a DLCEP-address may leave the called address unknown")
 	case !unknown && !r.To.valid() || r.ToDLCEP && r.To.Group:
-		c.condemn(AddressUnknown, "the called address is invalid")
+		c.Condemn(AddressUnknown, "the called address is invalid")
 	case c.take(r.DLCEP, r.QoS, nil):
-		c.begin(outgoing)
-		c.proceedAfter(0)
+		c.Start(r.Data)
 	}
 	return c.id, nil
 }
 
 // take gives the DLCEP its address and terms, or has it rejected.
 func (c *cep) take(address Selector, q QoS, indicated *frame.Terms) bool {
-	if address != 0 {
+	if c.From = c.sap.Address.Selector; address != 0 {
 		if err := c.e.checkSelector(address); err != nil {
-			c.condemn(InvalidCalling, err.Error())
+			c.Condemn(InvalidCalling, err.Error())
 			return false
 		}
-		c.own, c.e.selectors[address] = address, occupant{cep: c}
+		c.Own, c.e.selectors[address] = address, occupant{cep: c}
 	}
 	err := c.offer(q, indicated)
 	if err == nil && indicated != nil {
-		c.terms, err = agree(&c.terms, indicated)
+		c.Terms, err = connection.Agree(&c.Terms, indicated)
 	}
 	switch {
 	case errors.Is(err, common.ErrInUse):
-		c.condemn(NoQoSTransient, err.Error())
+		c.Condemn(NoQoSTransient, err.Error())
 	case err != nil:
-		c.condemn(NoQoSPermanent, err.Error())
+		c.Condemn(NoQoSPermanent, err.Error())
 	}
 	return err == nil
 }
@@ -96,7 +97,7 @@ func (c *cep) take(address Selector, q QoS, indicated *frame.Terms) bool {
 // ConnectResponse is the DL-CONNECT response. Unless it merges, a
 // [ConnectionEstablished] or a [DisconnectIndication] follows.
 func (e *Entity) ConnectResponse(now phl.Time, id CEPID, r *ConnectResponse) error {
-	c, err := e.cepIn(now, id, incoming)
+	c, err := e.cepIn(now, id, connection.Incoming)
 	if err = cmp.Or(err, r.QoS.check(), checkNote(r.Data)); err != nil {
 		return err
 	}
@@ -107,47 +108,25 @@ func (e *Entity) ConnectResponse(now phl.Time, id CEPID, r *ConnectResponse) err
 	if s == nil || s.Role != Basic {
 		return InvalidCallingID.errorf("the responding address is not bound with the role Basic")
 	}
-	c.sap, c.user, c.state, c.note = s, r.User, completing, append(c.note, r.Data...)
-	if c.take(r.DLCEP, r.QoS, &c.theirs) {
-		c.begin(completing)
-		c.proceedAfter(0)
+	c.sap, c.user, c.State = s, r.User, connection.Completing
+	if c.take(r.DLCEP, r.QoS, &c.Theirs) {
+		c.Start(r.Data)
 	}
 	return nil
 }
 
 // merge hands an indicated connection to an existing DLCEP.
 func (c *cep) merge(into *cep, data []byte) error {
-	if into == nil || into.doom != 0 || into.state == incoming {
+	if into == nil || into.Doom != 0 || into.State == connection.Incoming {
 		return IncompatibleState.errorf("there is no DLCEP to merge with")
 	}
-	terms, err := agree(&into.terms, &c.theirs)
-	switch {
-	case into.linked(c.remote.Node, c.peer): // the other end has merged them already
-		c.release()
+	switch err := c.Merge(into.End, data); {
+	case errors.Is(err, connection.ErrConnected):
+		return IncompatibleState.errorf("%v", err)
 	case err != nil:
 		return status.ClassErrorf(QoSUnavailable, common.ErrInvalid, "%v", err)
-	case into.terms.Class == Publisher:
-		f := into.offerFrame(frame.Accept, data)
-		f.Flags, f.Destination, f.Tag = frame.Ask, c.remote.Node, c.peer
-		into.subscribed = true
-		c.part(&f)
-	case into.state != outgoing || into.peer != 0:
-		return IncompatibleState.errorf("the DLCEP to merge with has another connection")
-	default:
-		into.terms, into.theirs, into.remote, into.peer = terms, c.theirs, c.remote, c.peer
-		into.note, into.epoch = append(into.note[:0], data...), c.epoch
-		into.in.window = c.in.window // with what a publisher has sent meanwhile
-		into.acceptInstead()
-		c.release()
 	}
 	return nil
-}
-
-// acceptInstead has a DLCEP with a request of its own answer the other end's.
-func (c *cep) acceptInstead() {
-	c.e.drop(c.job)
-	c.taken, c.heard = false, c.e.now
-	c.proceedAfter(0)
 }
 
 // Invite is the DL-CONNECT request of an existing publisher, for more
@@ -158,100 +137,156 @@ func (e *Entity) Invite(now phl.Time, id common.RequestID, at CEPID, to Address,
 	if err = cmp.Or(err, to.check(), checkNote(data), e.checkRoom(frame.TimeAvailable)); err != nil {
 		return err
 	}
-	f := c.offerFrame(frame.Connect, data)
+	f := c.OfferFrame(frame.Connect, data)
 	to.aim(&f, true)
-	j := e.push(int(f.Priority), &f, e.deadline(c.terms.ControlDelay))
-	j.request, j.cep = request{InviteConfirm, id}, c
+	e.submit(id, &f, e.link.After(c.Terms.ControlDelay), c)
 	return nil
 }
 
-func invitationOutcome(j *job, end ending, reply *frame.Frame) outcome {
-	if end == withdrawn {
-		return outcome{status: Disconnection, attempts: j.attempts}
+func (e *Entity) takeConnect(f *frame.Frame) frame.Code {
+	switch c := e.selectors[f.To].cep; {
+	case f.Peer == 0:
+		return frame.Refused
+	case c != nil && !f.Broadcast():
+		return c.TakeConnect(f)
 	}
-	return j.outcome(end, reply)
+	return e.eachCalled(f, (*sap).takeConnect)
 }
 
-// offerFrame returns a Connect or an Accept, without its destination.
-func (c *cep) offerFrame(kind frame.Kind, data []byte) frame.Frame {
-	f := frame.Frame{Kind: kind, From: c.out.from, Peer: c.tag, Terms: c.terms, Data: data}
-	if c.sap != nil {
-		f.From = c.sap.Address.Selector
-	}
-	return f
-}
-
-func (c *cep) proceedToConnect() {
-	var f frame.Frame
+// takeConnect indicates a connection at a DLSAP-address or a group address.
+func (s *sap) takeConnect(f *frame.Frame) frame.Code {
+	e := s.e
 	switch {
-	case c.job != nil:
-		return
-	case c.peer != 0 && c.terms.Class == Subscriber:
-		c.establish()
-		return
-	case c.peer != 0:
-		f = c.offerFrame(frame.Accept, c.note)
-		f.Flags, f.Destination, f.Tag = frame.Ask, c.remote.Node, c.peer
-	case c.called == Address{} && c.terms.Class == Publisher:
-		f = c.offerFrame(frame.Accept, c.note) // to the subscribers that are waiting
-		f.From = c.own
-	case c.called == Address{}:
-		return
-	case c.taken && !c.toDLCEP:
-		f = c.control(frame.Probe)
-	default:
-		f = c.offerFrame(frame.Connect, c.note)
-		f.Set(frame.Stream, c.stream)
-		c.called.aim(&f, true)
+	case s.shared && (!f.Has(frame.Stream) || f.Broadcast()), s.Role > Group:
+		return frame.WrongRole
+	case s.findCEP(func(c *cep) bool { return c.Linked(f.Source, f.Peer) && c.Called == link.Called(f) }) != nil:
+		return frame.OK
+	case s.shared:
+		return s.acceptStream(f)
+	case e.ends.Len() >= e.config.MaxObjects || s.isFull():
+		return frame.NoResources
 	}
-	c.post(&f)
+	c := e.newCEP(s, connection.Incoming)
+	c.Called = link.Called(f)
+	c.Learn(f)
+	p := s.primitive(ConnectIndication, callingAddress(f))
+	p.CEP, p.Offer, p.Data = c.id, describe(&c.Theirs), f.Data
+	if p.Offer.Receive.MaxSize = min(p.Offer.Receive.MaxSize, e.defaults.maxSize); c.Theirs.Class != Publisher {
+		p.Offer.Send.MaxSize = min(p.Offer.Send.MaxSize, e.defaults.maxSize)
+	}
+	s.issue(p)
+	return frame.OK
 }
 
-var rejections = map[frame.Code]Reason{
-	frame.Unknown: AddressUnknown, frame.NoResources: NoQoSTransient, frame.NoQoS: NoQoSPermanent,
+// findCEP returns the address's first DLCEP that matches, also a parting one, or nil.
+func (s *sap) findCEP(matches func(*cep) bool) *cep {
+	for _, end := range s.e.ends.Ends {
+		if c := end.User.(*cep); c.sap == s && matches(c) {
+			return c
+		}
+	}
+	return nil
 }
 
-// offerEnded takes the end of the DLCEP's Connect or Accept.
-func (c *cep) offerEnded(j *job, end ending, code frame.Code) {
-	accepts, failed := j.frame.Kind == frame.Accept, end == unanswered || code != frame.OK
+// Disconnect is the DL-DISCONNECT request (6.6): it releases a DLCEP in any
+// state, which also rejects an indication or abandons a request. The reason is
+// one of a user's, and the data up to 128 octets. Requests that are still
+// unconfirmed fail before the call returns.
+func (e *Entity) Disconnect(now phl.Time, id CEPID, reason Reason, data []byte) error {
+	e.at(now)
+	c := e.cep(id)
 	switch {
-	// A publisher goes ahead whatever has become of a subscriber (6.2.3.6).
-	case c.terms.Class == Publisher && (accepts || !failed || c.toDLCEP || c.subscribed), accepts && !failed:
-		c.establish()
-	case accepts && end == unanswered:
-		c.retry()
-	case accepts && code == frame.Unknown:
-		c.vanish()
-	case end == sent: // to a group, which cannot say that it has heard
-	case !failed, c.toDLCEP && (end == unanswered || code == frame.Unknown):
-		c.taken = !failed
-		c.proceedAfter(askInterval)
-	case end == unanswered:
-		c.abort(UnreachableTransient, "the station does not answer")
-	default:
-		c.indicateEnd(RemoteProvider, cmp.Or(rejections[code], UnreachablePermanent), "", nil)
-		c.release()
+	case c == nil:
+		return IncompatibleState.errorf("there is no DLCEP %d", id)
+	case !reason.ByUser() || !reason.Disconnects():
+		return invalid("%q is no reason for a user to disconnect", reason)
 	}
+	if err := checkNote(data); err != nil {
+		return err
+	}
+	c.EndRequests(Unspecified)
+	c.withdraw()
+	c.Close(reason, data)
+	return nil
 }
 
-// establish ends the establishment well.
-func (c *cep) establish() {
-	kind := ConnectionEstablished
-	if c.state == outgoing {
-		kind = ConnectConfirm
+// Reset is the DL-RESET request (6.7.3), with one of a user's reasons and up to
+// a frame's worth of data. Data requests that are still unconfirmed fail before
+// the call returns. A subscriber's reset concerns only itself.
+func (e *Entity) Reset(now phl.Time, id common.RequestID, at CEPID, reason Reason, data []byte) error {
+	c, err := e.cepIn(now, at, connection.Ready)
+	if err != nil {
+		return err
 	}
-	if c.terms.Class == Publisher {
-		c.peer, c.remote = 0, Address{}
+	if !reason.ByUser() || !reason.Resets() {
+		return invalid("%q is no reason for a user to reset", reason)
 	}
-	if c.becomeReady(); c.stream {
-		return
+	if err := IncorrectAmount.checkSize(data, 0, c.Terms.Priority.Limit()); err != nil {
+		return err
 	}
-	p := c.primitive(kind)
-	if p.Remote, p.QoS = c.remote, c.qos(); c.theirs.Class != 0 {
-		p.Offer = describe(&c.theirs)
+	c.Reset(reason, data)
+	c.resetting, c.resetID = true, id
+	return nil
+}
+
+// ResetResponse is the DL-RESET response. A [ResetCompleted] follows. The data
+// reaches a peer whose user asked for the reset.
+func (e *Entity) ResetResponse(now phl.Time, at CEPID, data []byte) error {
+	c, err := e.cepIn(now, at, connection.OtherReset)
+	if err == nil {
+		err = IncorrectAmount.checkSize(data, 0, c.Terms.Priority.Limit())
 	}
-	if kind == ConnectConfirm {
-		p.Data = c.answerNote
+	if err == nil {
+		c.RespondToReset(data)
 	}
-	c.e.observe(p)
+	return err
+}
+
+// Data is the DL-DATA request (6.7.1). Between peers with Classical or Disordered
+// delivery, the confirm says that the remote entity has delivered the data;
+// otherwise that it was sent. At a DLCEP that sends a buffer, the request
+// fails, and the provider releases the connection.
+func (e *Entity) Data(now phl.Time, id common.RequestID, at CEPID, data []byte) error {
+	c, err := e.cepIn(now, at, connection.Ready)
+	switch {
+	case err != nil:
+		return err
+	case c.Terms.Send.Buffered:
+		c.Condemn(PermanentFailure, "a data request was made at a DLCEP that sends a buffer")
+		return IncompatibleState.errorf("the DLCEP sends a buffer, so the request ends the connection (6.7.1.2.4.1)")
+	case c.Terms.Send.Delivery == NoData:
+		return IncompatibleState.errorf("the DLCEP's delivery as a sender is NoData")
+	}
+	if err := IncorrectAmount.checkSize(data, 1, int(c.Terms.Send.MaxSize)); err != nil {
+		return err
+	}
+	return c.enqueue(id, e.link.After(c.Terms.DataDelay), c.Terms.Priority, data)
+}
+
+func (c *cep) enqueue(id common.RequestID, deadline phl.Time, p frame.Priority, data []byte) error {
+	err := checkDepth(c.Waiting(), c.e.config.QueueDepth)
+	if c.source != nil {
+		err = checkDepth(c.Waiting()+c.source.Inbox.Len(), c.source.StoreConfig.Depth)
+	}
+	if err == nil {
+		c.Send(id, deadline, p, data)
+	}
+	return err
+}
+
+func checkDepth(unconfirmed, depth int) error {
+	if unconfirmed >= depth {
+		return QueueFull.errorf("%d requests are unconfirmed, which is the queue's depth", unconfirmed)
+	}
+	return nil
+}
+
+// NextSequenceNumber is DL-GET-NEXT-SEQUENCE-NUMBER (Table 12): the number of the
+// next new segment that the DLCEP sends. It counts from 0 after each reset.
+func (e *Entity) NextSequenceNumber(now phl.Time, at CEPID) (uint32, error) {
+	c, err := e.cepIn(now, at, connection.Ready)
+	if err != nil {
+		return 0, err
+	}
+	return c.NextSeq(), nil
 }

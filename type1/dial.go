@@ -50,12 +50,12 @@ func (s *Station) BeginConnect(r ConnectRequest) (*Conn, error) {
 				return nil, err
 			}
 			// Nobody listens there.
-			r.From, s.entity.saps[own.id].full = own.id, func() bool { return true }
+			r.From, s.entity.saps[own.id].busy = own.id, func() bool { return true }
 		}
 		id, err := s.entity.Connect(now, &r)
 		if err != nil {
 			if own != nil {
-				own.unbind(now)
+				s.entity.UnbindSAP(now, own.id)
 			}
 			return nil, err
 		}

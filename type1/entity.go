@@ -3,15 +3,16 @@ package type1
 import (
 	"fmt"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/internal/status"
+	"github.com/fieldbus/fieldbus/internal/ticket"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
-	"github.com/fieldbus/fieldbus/type1/internal/history"
-	"github.com/fieldbus/fieldbus/type1/internal/mac"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
+	"github.com/fieldbus/fieldbus/type1/internal/schedule"
 )
 
 // Entity is a station as a state machine, with no goroutine, clock or lock. It
@@ -26,49 +27,63 @@ import (
 type Entity struct {
 	sealed.Mark
 	config  Config
-	mac     *mac.MAC
 	user    common.User
 	observe func(*Primitive)
-	// forgotten is told when a released DLCEP has nothing more to send.
-	forgotten func(CEPID)
-	// unscheduled is told when a sequence has ended.
-	unscheduled func(ScheduleID)
+
+	link      *link.Link
+	ends      *connection.Table
+	sequences *schedule.Table
 
 	started bool
-	now     phl.Time
-	wake    phl.Time // no timer is due before it
-	clock   clock
+	latest  phl.Time // the DL-time that a user was last told
 	lastID  uint32
-	// Tags and serial numbers start anew at each power on, far from the old ones.
+	// Tags start anew at each power on, far from the old ones.
 	tagBase frame.Tag
-	serial  uint32
 
-	stores     map[StoreID]*store
-	saps       map[SAPID]*sap
-	selectors  map[Selector]occupant
-	groups     []*sap // those that hear groups
-	every      *sap   // the common binding for every access point
-	followers  []*sap // the common subscribers
-	tickets    []*ticket
-	lastTicket common.Ticket
-	ceps       []*cep // oldest first; the idle ones until the next sweep
-	cepByID    map[CEPID]*cep
-	stalled    bool // a DLCEP holds data for a full queue
-	sequences  []*sequence
-	later      []Primitive // confirms of requests that were done at once
-
-	outbox
-	sources [1 << 8]*history.Source
+	stores    map[StoreID]*store
+	saps      map[SAPID]*sap
+	selectors map[Selector]occupant
+	groups    []*sap // those that hear groups
+	every     *sap   // the common binding for every access point
+	followers []*sap // the common subscribers
+	tickets   ticket.Table[question]
+	later     []Primitive // confirms of requests that were done at once
 
 	defaults     settings
 	capabilities common.Capabilities
 	management   common.Management
-	counters     counters
 
 	up         Primitive
 	confirmed  common.Confirm
 	indication common.Indication
-	reply      frame.Frame
+}
+
+// object is what an address, a DLCEP and a sequence have in common.
+type object struct {
+	e    *Entity
+	user UserID
+	// face is what a Station has made of it, or nil.
+	face interface {
+		indicate(*Primitive)
+		forget()
+	}
+}
+
+// issue gives the user a primitive about the object.
+func (o *object) issue(p *Primitive) {
+	if p.User = o.user; o.face == nil || p.Kind >= DataConfirm {
+		o.e.observe(p)
+	}
+	if o.face != nil {
+		o.face.indicate(p)
+	}
+}
+
+// Forget says that the object is gone.
+func (o *object) Forget() {
+	if o.face != nil {
+		o.face.forget()
+	}
 }
 
 // occupant is what has a selector: an access point, a DLCEP, or else a sequence.
@@ -81,19 +96,18 @@ var _ common.Provider = (*Entity)(nil)
 
 // NewEntity returns an entity for a medium: a line of Manchester frames, or
 // datagrams over IP. It goes on line when it is first given the time.
-func NewEntity(link phl.Info, config Config) (*Entity, error) {
-	config, timing := config.complete(&link)
-	if err := config.validate(&link, &timing); err != nil {
+func NewEntity(medium phl.Info, config Config) (*Entity, error) {
+	config, timing := config.complete(&medium)
+	if err := config.validate(&medium, &timing); err != nil {
 		return nil, fmt.Errorf("type1: %w", err)
 	}
-	config.Retries = max(0, config.Retries)
 	e := &Entity{
-		config: config, user: common.NoUser{}, observe: func(*Primitive) {}, wake: phl.Never,
-		forgotten: func(CEPID) {}, unscheduled: func(ScheduleID) {},
-		stores: map[StoreID]*store{}, saps: map[SAPID]*sap{}, selectors: map[Selector]occupant{}, cepByID: map[CEPID]*cep{},
+		config: config, user: common.NoUser{}, observe: func(*Primitive) {},
+		stores: map[StoreID]*store{}, saps: map[SAPID]*sap{}, selectors: map[Selector]occupant{},
 		defaults: usualSettings(), capabilities: capabilities(),
 	}
-	e.mac = mac.New(config.mac(&link, timing), host{e})
+	e.link = link.New(config.mac(&medium, timing), max(0, config.Retries), host{e})
+	e.ends, e.sequences = connection.NewTable(e.link), schedule.NewTable(e.link)
 	e.declareManagement()
 	return e, nil
 }
@@ -116,67 +130,47 @@ func (e *Entity) Capabilities() *common.Capabilities { return &e.capabilities }
 func (e *Entity) Management() *common.Management { return &e.management }
 
 // Joined reports whether the station is on the live list and has DL-time.
-func (e *Entity) Joined() bool { return e.mac.Joined && e.mac.Synchronized }
+func (e *Entity) Joined() bool { return e.link.Joined && e.link.Synchronized }
 
 // Receive implements phl.Entity.
 func (e *Entity) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	e.runTimers(now)
-	e.mac.Receive(now, ev)
-	return min(e.mac.Deadline(), e.wake)
+	e.link.Receive(now, ev)
+	return min(e.link.Deadline(), e.link.Wake)
 }
 
 // Advance implements phl.Entity.
 func (e *Entity) Advance(now phl.Time) (*phl.Frame, phl.Time) {
-	if e.at(now); e.stalled {
-		e.resumeDelivery()
-	}
+	e.at(now)
+	e.ends.ResumeDelivery()
 	for {
 		e.runTimers(now)
-		if f := e.mac.Advance(now); f != nil || now < e.wake {
-			return f, min(e.mac.Deadline(), e.wake)
+		if f := e.link.Advance(now); f != nil || now < e.link.Wake {
+			return f, min(e.link.Deadline(), e.link.Wake)
 		}
 	}
 }
 
 // at sets the time of whatever the entity does next.
 func (e *Entity) at(now phl.Time) {
-	if e.now = now; !e.started {
-		e.start()
+	if e.link.Now = now; !e.started {
+		random := rand.NewPCG(uint64(now), uint64(e.config.Address))
+		e.started, e.tagBase = true, frame.Tag(random.Uint64())
+		e.link.Start(uint32(random.Uint64()))
 	}
 }
 
-func (e *Entity) start() {
-	random := rand.NewPCG(uint64(e.now), uint64(e.config.Address))
-	e.started, e.tagBase, e.serial = true, frame.Tag(random.Uint64()), uint32(random.Uint64())
-	e.mac.Start(e.now)
-}
-
-// arm has the timers looked at no later than t, and returns t.
-func (e *Entity) arm(t phl.Time) phl.Time {
-	e.wake = min(e.wake, t)
-	return t
-}
-
-// due reports whether t has come, and otherwise has the timers looked at then.
-func (e *Entity) due(t phl.Time) bool { return e.now >= t || e.now >= e.arm(t) }
-
 func (e *Entity) runTimers(now phl.Time) {
-	for e.at(now); now >= e.wake; {
-		e.wake = phl.Never
+	for e.at(now); now >= e.link.Wake; {
+		e.link.Wake = phl.Never
 		for i := range e.later {
 			e.later[i].Time = now
 			e.observe(&e.later[i])
 		}
 		e.later = e.later[:0]
-		e.expireJobs()
-		for _, c := range e.ceps {
-			c.runTimers()
-		}
-		for _, q := range e.sequences {
-			q.runTimers()
-		}
-		e.ceps = slices.DeleteFunc(e.ceps, func(c *cep) bool { return c.state == idle })
-		e.sequences = slices.DeleteFunc(e.sequences, func(q *sequence) bool { return q.over })
+		e.link.Expire()
+		e.ends.RunTimers()
+		e.sequences.RunTimers()
 	}
 }
 
@@ -186,7 +180,7 @@ func (e *Entity) newID() uint32 {
 		e.lastID++
 		id := e.lastID
 		if id != 0 && e.tagOf(id) != 0 && e.stores[StoreID(id)] == nil && e.saps[SAPID(id)] == nil &&
-			e.cepByID[CEPID(id)] == nil && e.sequence(ScheduleID(id)) == nil {
+			e.ends.Tagged(e.tagOf(id)) == nil && e.sequences.Find(e.tagOf(id)) == nil {
 			return id
 		}
 	}
@@ -212,15 +206,47 @@ func (e *Entity) checkSelector(s Selector) error {
 
 func (e *Entity) local(s Selector) Address { return Address{Node: e.config.Address, Selector: s} }
 
-// host is the entity as its medium access sees it.
+// host is the entity as its link sees it.
 type host struct{ *Entity }
 
+func (h host) BeginSlot(id frame.Tag) bool          { return h.sequences.BeginSlot(id) }
+func (h host) NextInSlot() bool                     { return h.sequences.NextInSlot() }
+func (h host) NextRepetition(p frame.Priority) bool { return h.sequences.NextRepetition(p) }
+func (h host) NextData(p frame.Priority) bool       { return h.ends.NextData(p) }
+
 func (h host) Event(name common.EventName, detail common.Value) {
-	h.user.Event(common.Event{Name: name, Time: h.now, Detail: detail})
+	h.user.Event(common.Event{Name: name, Time: h.link.Now, Detail: detail})
 	switch name {
 	case NewScheduler:
-		h.renewSchedule()
+		h.sequences.Renew()
 	case SchedulerLost:
-		h.loseSchedule()
+		h.sequences.Lose()
 	}
+}
+
+// Take gives a frame to the service that it belongs to.
+func (h host) Take(f *frame.Frame) *frame.Frame {
+	code := frame.OK
+	switch {
+	case f.Kind == frame.Unitdata:
+		code = h.eachCalled(f, (*sap).takeUnitdata)
+	case f.Kind == frame.Exchange:
+		return h.takeExchange(f)
+	case f.Kind == frame.Compel && f.Tag == 0:
+		return h.takePublish(f)
+	case f.Kind == frame.Query:
+		code = h.takeQuery(f)
+	case f.Kind == frame.Present:
+		h.takePresent(f)
+	case f.Kind == frame.Reserve:
+		return h.sequences.TakeReserve(f)
+	case f.Kind == frame.Release:
+		h.sequences.TakeRelease(f)
+	case f.Kind == frame.Connect:
+		code = h.takeConnect(f)
+	default:
+		h.takePublication(f)
+		return h.ends.Take(f)
+	}
+	return h.link.Answer(f, code)
 }

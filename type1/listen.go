@@ -40,7 +40,7 @@ func (s *Station) bind(c SAPConfig) (*AccessPoint, error) {
 	}
 	own := s.entity.saps[id]
 	a := &AccessPoint{station: s, id: id, address: own.Address}
-	own.full, s.saps[id] = func() bool { return a.full() || len(a.calls) >= inboxDepth }, a
+	a.implicit, own.busy, own.face = own.dlsap.Inbox, func() bool { return len(a.calls) >= inboxDepth }, a
 	return a, nil
 }
 
@@ -50,7 +50,7 @@ func (a *AccessPoint) ID() SAPID { return a.id }
 // Address returns the address that is bound.
 func (a *AccessPoint) Address() Address { return a.address }
 
-func (a *AccessPoint) observe(p *Primitive) {
+func (a *AccessPoint) indicate(p *Primitive) {
 	s := a.station
 	if p.Kind != ConnectIndication {
 		a.add(p, s.entity)
@@ -124,19 +124,15 @@ func (a *AccessPoint) Accept(ctx context.Context, qos QoS) (*Conn, error) {
 func (a *AccessPoint) Close() error {
 	// The only failure is that the station is closed already.
 	_ = a.station.core.Do("unbind", func(now phl.Time) error {
-		a.unbind(now)
+		a.station.entity.UnbindSAP(now, a.id)
 		return nil
 	})
 	return nil
 }
 
-func (a *AccessPoint) unbind(now phl.Time) {
-	if !a.closed {
-		a.closed = true
-		a.station.entity.UnbindSAP(now, a.id)
-		delete(a.station.saps, a.id)
-		a.changed.Raise()
-	}
+func (a *AccessPoint) forget() {
+	a.closed = true
+	a.changed.Raise()
 }
 
 // Call is a connect indication that awaits the user's response.
@@ -160,7 +156,7 @@ func (c *Call) Accept(ctx context.Context, r ConnectResponse) (*Conn, error) {
 		if err := s.entity.ConnectResponse(now, conn.id, &r); err != nil || r.Merge == 0 {
 			return err
 		}
-		conn = s.conns[r.Merge]
+		conn = s.entity.cep(r.Merge).face.(*Conn)
 		return nil
 	})
 	if err == nil && r.Merge == 0 {

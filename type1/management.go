@@ -5,6 +5,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
 	"github.com/fieldbus/fieldbus/type1/internal/mac"
 )
 
@@ -37,19 +38,17 @@ func usualSettings() settings {
 	return settings{Defaults: Defaults{TimeAvailable, Ordinary, Implicit, Unlimited, Unlimited, Unlimited, Unlimited}, maxSize: MaxDLSDU}
 }
 
-type counters struct{ repeated, unanswered, duplicates, discarded, resets, disconnects common.Counter }
-
 func (e *Entity) declareManagement() {
 	e.declareState()
 	e.declareSettings()
 	e.declareActions()
-	c, access := &e.counters, &e.mac.Counters
+	c, access := &e.link.Counts, &e.link.Counters
 	for name, counter := range map[string]*common.Counter{
 		"frames_sent": &access.Sent, "frames_received": &access.Received, "frames_malformed": &access.Malformed,
 		"send_failures": &access.SendFailures, "frames_unencodable": &access.Unencodable, "tokens": &access.Tokens, "tokens_lost": &access.TokensLost,
 		"takeovers": &access.Takeovers, "runs": &access.Runs, "runs_missed": &access.RunsMissed,
-		"repeated": &c.repeated, "unanswered": &c.unanswered, "duplicates": &c.duplicates, "discarded": &c.discarded,
-		"resets": &c.resets, "disconnects": &c.disconnects,
+		"repeated": &c.Repeated, "unanswered": &c.Unanswered, "duplicates": &c.Duplicates, "discarded": &c.Discarded,
+		"resets": &c.Resets, "disconnects": &c.Disconnects,
 	} {
 		e.management.DeclareCounter(name, counter)
 	}
@@ -59,19 +58,19 @@ func (e *Entity) declareState() {
 	m := &e.management
 	for name, get := range map[string]func() int64{
 		"address":      func() int64 { return int64(e.config.Address) },
-		"scheduler":    func() int64 { return int64(e.mac.Scheduler) },
-		"reservations": func() int64 { return int64(e.mac.Table.Len()) },
-		"connections":  func() int64 { return int64(len(e.cepByID)) },
+		"scheduler":    func() int64 { return int64(e.link.Scheduler) },
+		"reservations": func() int64 { return int64(e.link.Table.Len()) },
+		"connections":  func() int64 { return int64(e.ends.Len()) },
 		"slot_time_us": e.config.SlotTime.Microseconds,
 		"free_time_us": e.config.FreeTime.Microseconds,
 	} {
 		common.Declare(m, name, func() common.Number { return common.Number(get()) }, nil)
 	}
 	common.Declare(m, "joined", func() common.Flag { return common.Flag(e.Joined()) }, nil)
-	common.Declare(m, "link_master", func() common.Flag { return common.Flag(e.mac.LinkMaster) }, nil)
+	common.Declare(m, "link_master", func() common.Flag { return common.Flag(e.link.LinkMaster) }, nil)
 	common.Declare(m, "live_list", func() common.List {
 		list := common.List{}
-		for _, n := range e.mac.Live.Nodes() {
+		for _, n := range e.link.Live.Nodes() {
 			list = append(list, int64(n))
 		}
 		return list
@@ -95,7 +94,7 @@ func (e *Entity) declareSettings() {
 	declareNumber(m, "default_authentication", Ordinary, Maximal, &d.Authentication)
 	declareNumber(m, "max_dlsdu", 1, MaxDLSDU, &d.maxSize)
 	declareNumber(m, "max_objects", 1, maxObjects, &e.config.MaxObjects)
-	declareNumber(m, "retries", 0, maxRetries, &e.config.Retries)
+	declareNumber(m, "retries", 0, maxRetries, &e.link.Retries)
 	common.Declare(m, "default_residual", func() common.Flag { return common.Flag(d.residual) }, func(_ phl.Time, on common.Flag) error {
 		d.residual = bool(on)
 		return nil
@@ -119,14 +118,14 @@ func (e *Entity) declareSettings() {
 func (e *Entity) declareActions() {
 	m := &e.management
 	m.DeclareAction("resign", func(now phl.Time, _ common.Value) (common.Value, error) {
-		if !e.mac.Scheduling() {
+		if !e.link.Scheduling() {
 			return nil, IncompatibleState.errorf("the station is not the link scheduler")
 		}
-		e.mac.Resign(now)
+		e.link.Resign(now)
 		return nil, nil
 	})
-	e.declareForConnections("reset_connections", func(c *cep) bool { return c.state == ready }, func(c *cep) { c.failReset(Inconsistency) })
-	e.declareForConnections("release_connections", (*cep).live, func(c *cep) { c.abort(ProviderUnspecified, "management released the connection") })
+	e.declareForConnections("reset_connections", func(c *cep) bool { return c.State == connection.Ready }, func(c *cep) { c.FailReset(Inconsistency) })
+	e.declareForConnections("release_connections", (*cep).Live, func(c *cep) { c.Abort(ProviderUnspecified, "management released the connection") })
 	m.DeclareAction("create_buffer", func(_ phl.Time, qualifier common.Value) (common.Value, error) {
 		size, _ := qualifier.(common.Number)
 		id, err := e.Create(StoreConfig{MaxSize: int(min(max(size, 0), MaxDLSDU+1))})
@@ -150,8 +149,8 @@ func (e *Entity) declareForConnections(name string, applies func(*cep) bool, act
 	e.management.DeclareAction(name, func(now phl.Time, _ common.Value) (common.Value, error) {
 		e.at(now)
 		var count common.Number
-		for _, c := range e.ceps {
-			if applies(c) && c.doom == 0 {
+		for c := range e.ceps {
+			if applies(c) && c.Doom == 0 {
 				act(c)
 				count++
 			}

@@ -8,12 +8,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/type1/frame"
-)
-
-var (
-	counterpart = [...]Class{Peer: Peer, Publisher: Subscriber, Subscriber: Publisher}
-	// upgraded is the one change that negotiation may make to a direction's features (6.3.2.2).
-	upgraded = [...]Delivery{Unordered: Ordered, Ordered: Ordered, Disordered: Classical, Classical: Classical, NoData: NoData}
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
 )
 
 // offer sets the DLCEP's terms from its user's QoS, and binds its stores. The
@@ -24,21 +19,21 @@ func (c *cep) offer(q QoS, indicated *frame.Terms) error {
 		q.match(indicated, &d)
 	}
 	q.fill(&d)
-	c.terms = frame.Terms{Class: q.Class, Priority: q.Priority.wire(), Authentication: q.Authentication, Stamped: q.TimeOfProduction}
-	t := &c.terms
+	c.Terms = frame.Terms{Class: q.Class, Priority: q.Priority.wire(), Authentication: q.Authentication, Stamped: q.TimeOfProduction}
+	t := &c.Terms
 	t.ControlDelay, t.DataDelay = wireDelay(q.ControlDelay), wireDelay(q.DataDelay)
 	if t.ControlDelay > 0 && (t.DataDelay == 0 || t.DataDelay > t.ControlDelay) {
 		t.DataDelay = t.ControlDelay
 	}
 	var err error
-	if c.out.source, err = c.offerFlow(&t.Send, &q.Send, common.Reader, &c.out.criterion); err != nil {
+	if c.source, err = c.offerFlow(&t.Send, &q.Send, common.Reader, &c.out); err != nil {
 		return err
 	}
-	if c.in.sink, err = c.offerFlow(&t.Receive, &q.Receive, common.Writer, &c.in.criterion); err != nil {
+	if c.sink, err = c.offerFlow(&t.Receive, &q.Receive, common.Writer, c.in); err != nil {
 		return err
 	}
-	if c.out.explicit = q.Policy == Explicit || t.Send.Buffered; c.out.source != nil {
-		c.out.source.readers = append(c.out.source.readers, c)
+	if c.Explicit = q.Policy == Explicit || t.Send.Buffered; c.source != nil {
+		c.source.readers = append(c.source.readers, c)
 	}
 	if t.Stamped && t.Send.Timeliness == NoTimeliness {
 		return errors.New("the time of production needs a sender's timeliness class")
@@ -48,7 +43,7 @@ func (c *cep) offer(q QoS, indicated *frame.Terms) error {
 
 // match takes what a response leaves open from the indication.
 func (q *QoS) match(t *frame.Terms, d *Defaults) {
-	q.Class = cmp.Or(q.Class, counterpart[t.Class])
+	q.Class = cmp.Or(q.Class, connection.Counterpart[t.Class])
 	q.Priority = min(cmp.Or(q.Priority, Urgent), fromWire(t.Priority))
 	q.Authentication = max(cmp.Or(q.Authentication, d.Authentication), t.Authentication)
 	q.Send.match(&t.Receive)
@@ -56,7 +51,7 @@ func (q *QoS) match(t *frame.Terms, d *Defaults) {
 }
 
 func (f *Flow) match(theirs *frame.Flow) {
-	if f.Delivery == 0 || upgraded[f.Delivery] == theirs.Delivery {
+	if f.Delivery == 0 || connection.Upgraded[f.Delivery] == theirs.Delivery {
 		f.Delivery = theirs.Delivery
 	}
 	f.MaxSize, f.Residual = cmp.Or(f.MaxSize, int(theirs.MaxSize)), f.Residual || theirs.Residual
@@ -81,11 +76,16 @@ func wireDelay(d time.Duration) time.Duration {
 
 // upstream reports whether this end's direction runs from subscriber to publisher.
 func (c *cep) upstream(d common.Direction) bool {
-	return c.terms.Class == Subscriber && d == common.Reader || c.terms.Class == Publisher && d == common.Writer
+	return c.Terms.Class == Subscriber && d == common.Reader || c.Terms.Class == Publisher && d == common.Writer
 }
 
-func (c *cep) offerFlow(to *frame.Flow, f *Flow, d common.Direction, judge *criterion) (*store, error) {
-	e, limit := c.e, c.terms.Priority.Limit()
+var commonClasses = [...]common.TimelinessClass{
+	NoTimeliness: common.NoTimeliness, Residence: common.Residence, Update: common.Update,
+	Synchronized: common.Synchronized, Transparent: common.Transparent,
+}
+
+func (c *cep) offerFlow(to *frame.Flow, f *Flow, d common.Direction, judge *common.DLSAP) (*store, error) {
+	e, limit := c.e, c.Terms.Priority.Limit()
 	s, err := e.attach(f.Store, d, BufferR, Queue)
 	if err != nil {
 		return nil, err
@@ -94,105 +94,52 @@ func (c *cep) offerFlow(to *frame.Flow, f *Flow, d common.Direction, judge *crit
 	switch {
 	case c.upstream(d):
 		size = min(size, limit)
-	case c.terms.Class != Subscriber: // whose priority is the publisher's to choose
+	case c.Terms.Class != Subscriber: // whose priority is the publisher's to choose
 		size = min(size, frame.MaxSegments*limit)
 	}
 	if s != nil {
 		size = min(size, s.MaxSize)
 	}
-	*to = frame.Flow{Delivery: cmp.Or(f.Delivery, Unordered), Buffered: s != nil && s.buffer != nil, Timeliness: f.Timeliness.Class, MaxSize: uint16(size)}
+	*to = frame.Flow{Delivery: cmp.Or(f.Delivery, Unordered), Buffered: s != nil && s.Buffer != nil, Timeliness: f.Timeliness.Class, MaxSize: uint16(size)}
 	switch {
 	case to.Delivery == NoData:
 		to.MaxSize = 0
 	case !c.upstream(d):
-		to.Residual = f.Residual || e.defaults.residual || c.terms.Authentication == Maximal
+		to.Residual = f.Residual || e.defaults.residual || c.Terms.Authentication == Maximal
 		// Segments need sequence numbers, and so do datagrams, which overtake each other (Table 10).
-		if d == common.Reader && to.Delivery == Unordered && (size > limit || !e.mac.Line) {
+		if d == common.Reader && to.Delivery == Unordered && (size > limit || !e.link.Line) {
 			to.Delivery = Ordered
 		}
 	case to.Delivery != Unordered:
 		return s, errors.New("from subscriber to publisher, delivery is Unordered or NoData")
 	}
-	*judge = criterion{f.Timeliness, e.cep(f.Timeliness.Synchronizer)}
+	c.criteria[d], judge.Timeliness = f.Timeliness, common.Timeliness{Class: commonClasses[f.Timeliness.Class], Window: f.Timeliness.Window}
+	if synchronizer := e.cep(f.Timeliness.Synchronizer); synchronizer != nil {
+		judge.Synchronised = &synchronizer.transferred
+	}
 	switch {
 	case to.Buffered && to.Delivery.Reliable():
 		return s, fmt.Errorf("%v delivery cannot use a buffer", to.Delivery)
 	case !to.Buffered && to.Timeliness != NoTimeliness:
 		return s, errors.New("a timeliness class needs a buffer")
-	case (to.Timeliness == Update || to.Timeliness == Synchronized) && judge.synchronizer == nil:
+	case (to.Timeliness == Update || to.Timeliness == Synchronized) && judge.Synchronised == nil:
 		return s, fmt.Errorf("there is no DLCEP %d to synchronize with", f.Timeliness.Synchronizer)
 	}
 	return s, nil
 }
 
-// agree returns the terms that hold at one end, given both offers (6.5.2.3).
-// The two ends of a connection come to the same result.
-func agree(own, theirs *frame.Terms) (frame.Terms, error) {
-	t := *own
-	switch {
-	case theirs.Class != counterpart[own.Class]:
-		return t, fmt.Errorf("a %v cannot be connected to a %v", own.Class, theirs.Class)
-	case own.Class == Publisher:
-		_, err := agree(theirs, own)
-		return t, err
-	case own.Class == Subscriber:
-		t.Priority, t.Authentication = theirs.Priority, theirs.Authentication
-		err := subscribe(&t.Receive, &theirs.Send)
-		if err == nil && t.Send.Delivery != NoData {
-			err = agreeFlow(&t.Send, &theirs.Receive, true)
-		}
-		return t, err
-	}
-	t.Priority, t.Authentication = min(t.Priority, theirs.Priority), max(t.Authentication, theirs.Authentication)
-	err := cmp.Or(agreeFlow(&t.Send, &theirs.Receive, true), agreeFlow(&t.Receive, &theirs.Send, false))
-	return t, err
-}
-
-var errQueueToBuffer = errors.New("a queue cannot send to a buffer")
-
-func agreeFlow(own, theirs *frame.Flow, sends bool) error {
-	sender, receiver := own, theirs
-	if !sends {
-		sender, receiver = theirs, own
-	}
-	switch {
-	case upgraded[own.Delivery] != upgraded[theirs.Delivery]:
-		return fmt.Errorf("one end's delivery is %v, and the other's %v", own.Delivery, theirs.Delivery)
-	case own.Delivery != NoData && !sender.Buffered && receiver.Buffered:
-		return errQueueToBuffer
-	case own.Delivery != theirs.Delivery:
-		own.Delivery = upgraded[own.Delivery]
-	}
-	own.MaxSize, own.Residual = min(own.MaxSize, theirs.MaxSize), own.Residual || theirs.Residual
-	return nil
-}
-
-// subscribe takes a publisher's flow as it is, if the subscriber's allows (6.3.2.8).
-func subscribe(own, publisher *frame.Flow) error {
-	switch {
-	case own.Delivery != publisher.Delivery && upgraded[own.Delivery] != publisher.Delivery:
-		return fmt.Errorf("the subscriber asks for %v delivery, and the publisher's is %v", own.Delivery, publisher.Delivery)
-	case own.MaxSize < publisher.MaxSize:
-		return fmt.Errorf("the subscriber takes %d octets, and the publisher sends up to %d", own.MaxSize, publisher.MaxSize)
-	case own.Delivery != NoData && own.Buffered && !publisher.Buffered:
-		return errQueueToBuffer
-	}
-	own.Delivery, own.MaxSize, own.Residual = publisher.Delivery, publisher.MaxSize, publisher.Residual
-	return nil
-}
-
 // qos returns what holds at this end.
 func (c *cep) qos() QoS {
-	q := describe(&c.terms)
-	q.Policy, q.Send.Timeliness, q.Receive.Timeliness = Implicit, c.out.criterion.Timeliness, c.in.criterion.Timeliness
-	if c.out.explicit {
+	q := describe(&c.Terms)
+	q.Policy, q.Send.Timeliness, q.Receive.Timeliness = Implicit, c.criteria[common.Reader], c.criteria[common.Writer]
+	if c.Explicit {
 		q.Policy = Explicit
 	}
-	if c.out.source != nil {
-		q.Send.Store = c.out.source.id
+	if c.source != nil {
+		q.Send.Store = c.source.id
 	}
-	if c.in.sink != nil {
-		q.Receive.Store = c.in.sink.id
+	if c.sink != nil {
+		q.Receive.Store = c.sink.id
 	}
 	return q
 }

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
@@ -31,9 +30,11 @@ func (p Priority) wire() frame.Priority { return frame.Priority(max(p, TimeAvail
 
 func fromWire(p frame.Priority) Priority { return Priority(p + 1) }
 
-func (p Priority) common() common.Priority {
-	return [...]common.Priority{Normal: common.Normal, Urgent: common.Urgent}[p]
-}
+// Each common priority is served at one of the three.
+var (
+	wirePriorities   = [...]frame.Priority{common.Normal: frame.Normal, common.High: frame.Normal, common.Urgent: frame.Urgent}
+	commonPriorities = [...]common.Priority{frame.Normal: common.Normal, frame.Urgent: common.Urgent}
+)
 
 // Class is the class of a DLCEP (6.3.2.1).
 type Class = frame.Class
@@ -161,14 +162,6 @@ func checkDelays(long, short time.Duration) error {
 	return nil
 }
 
-// deadline returns when a confirm delay that starts now runs out.
-func (e *Entity) deadline(delay time.Duration) phl.Time {
-	if delay <= 0 {
-		return phl.Never
-	}
-	return e.now.Add(delay)
-}
-
 // defaults returns the address's defaults over management's (4.3).
 func (s *sap) defaults() Defaults {
 	own, m := &s.Defaults, &s.e.defaults
@@ -209,24 +202,4 @@ func describe(t *frame.Terms) QoS {
 		Class: t.Class, Priority: fromWire(t.Priority), Authentication: t.Authentication, TimeOfProduction: t.Stamped,
 		ControlDelay: cmp.Or(t.ControlDelay, Unlimited), DataDelay: cmp.Or(t.DataDelay, Unlimited), Send: flow(t.Send), Receive: flow(t.Receive),
 	}
-}
-
-// criterion is a Timeliness at work.
-type criterion struct {
-	Timeliness
-	synchronizer *cep
-}
-
-var commonClasses = [...]common.TimelinessClass{
-	NoTimeliness: common.NoTimeliness, Residence: common.Residence, Update: common.Update,
-	Synchronized: common.Synchronized, Transparent: common.Transparent,
-}
-
-// holds judges a buffer's content. A synchronizer that has gone has no event (6.3.2.10.1.3).
-func (c *criterion) holds(written, read phl.Time) bool {
-	event := phl.Never
-	if c.synchronizer != nil && c.synchronizer.live() {
-		event = c.synchronizer.transferred
-	}
-	return common.Timeliness{Class: commonClasses[c.Class], Window: c.Window}.Holds(event, written, read)
 }

@@ -8,10 +8,9 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
 )
-
-// askInterval is the time between two inquiries about something that is not there yet.
-const askInterval = time.Second
 
 // ListenerQuery is the DL-LISTENER-QUERY request (7.5.3). It succeeds when some
 // station has bound the address, and otherwise asks again until the delay runs
@@ -23,7 +22,7 @@ func (e *Entity) ListenerQuery(now phl.Time, id common.RequestID, to Address, de
 	}
 	f := frame.Frame{Kind: frame.Query, Tag: e.tagOf(e.newID())}
 	to.aim(&f, true)
-	e.push(int(f.Priority), &f, e.deadline(cmp.Or(delay, e.defaults.RemoteDelay))).request = request{ListenerQueryConfirm, id}
+	e.submit(id, &f, e.link.After(cmp.Or(delay, e.defaults.RemoteDelay)), host{e})
 	return nil
 }
 
@@ -33,28 +32,27 @@ func (e *Entity) ListenerQuery(now phl.Time, id common.RequestID, to Address, de
 func (e *Entity) SubscriberQuery(now phl.Time, id common.RequestID, at CEPID) error {
 	c, err := e.readyPublisher(now, at)
 	if err == nil {
-		err = e.checkRoom(c.terms.Priority)
+		err = e.checkRoom(c.Terms.Priority)
 	}
 	if err != nil {
 		return err
 	}
-	f := frame.Frame{Kind: frame.Query, Priority: c.terms.Priority, To: frame.NoSelector, Tag: e.tagOf(e.newID()), Peer: c.tag}
-	j := e.push(int(f.Priority), &f, e.deadline(c.terms.ControlDelay))
-	j.request, j.cep = request{SubscriberQueryConfirm, id}, c
+	f := frame.Frame{Kind: frame.Query, Priority: c.Terms.Priority, To: frame.NoSelector, Tag: e.tagOf(e.newID()), Peer: c.Tag}
+	e.submit(id, &f, e.link.After(c.Terms.ControlDelay), c)
 	return nil
 }
 
-func (e *Entity) queryEnded(j *job, end ending, reply *frame.Frame) (kept bool) {
-	var o outcome
+func (e *Entity) queryEnded(kind Kind, c *cep, j *link.Job, end link.Ending, reply *frame.Frame) (kept bool) {
+	status := Success
 	switch {
-	case end == expired:
-		o.status = Timeout
-	case end == withdrawn:
-		o.status = Disconnection
-	case end != answered || reply.Code != frame.OK:
-		return e.again(j, min(askInterval, time.Duration(j.attempts)*roundPause))
+	case end == link.Expired:
+		status = Timeout
+	case end == link.Withdrawn:
+		status = Disconnection
+	case end != link.Answered || reply.Code != frame.OK:
+		return e.link.Again(j, min(link.AskInterval, time.Duration(j.Attempts)*link.RoundPause))
 	}
-	e.confirm(j.request, j.cep, o)
+	e.confirm(kind, c, verdict(j.ID, status, false))
 	return false
 }
 
@@ -62,17 +60,17 @@ func (e *Entity) takeQuery(f *frame.Frame) frame.Code {
 	code := frame.Unknown
 	if f.Peer == 0 {
 		code = e.eachCalled(f, func(*sap, *frame.Frame) frame.Code { return frame.OK })
-	} else if slices.ContainsFunc(e.ceps, func(c *cep) bool { return c.follows(f.Source, f.Peer) && c.established() }) {
+	} else if slices.ContainsFunc(e.ends.Ends, func(c *connection.End) bool { return c.Follows(f.Source, f.Peer) && c.Established() }) {
 		code = frame.OK
 	}
-	if code == frame.OK && f.Broadcast() && e.findJob(func(j *job) bool { return j.frame.Kind == frame.Present && j.frame.Tag == f.Tag }) == nil {
-		e.pushCourtesy(&frame.Frame{Kind: frame.Present, Flags: frame.Ask, Priority: f.Priority, Destination: f.Source, Tag: f.Tag})
+	if code == frame.OK && f.Broadcast() && e.link.Find(func(j *link.Job) bool { return j.Frame.Kind == frame.Present && j.Frame.Tag == f.Tag }) == nil {
+		e.link.PushCourtesy(&frame.Frame{Kind: frame.Present, Flags: frame.Ask, Priority: f.Priority, Destination: f.Source, Tag: f.Tag}, nil)
 	}
 	return code
 }
 
 func (e *Entity) takePresent(f *frame.Frame) {
-	if j := e.findJob(func(j *job) bool { return j.frame.Kind == frame.Query && j.frame.Tag == f.Tag }); j != nil {
-		e.finish(j, answered, e.answer(f, frame.OK))
+	if j := e.link.Find(func(j *link.Job) bool { return j.Frame.Kind == frame.Query && j.Frame.Tag == f.Tag }); j != nil {
+		e.link.Finish(j, link.Answered, e.link.Answer(f, frame.OK))
 	}
 }

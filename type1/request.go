@@ -2,14 +2,15 @@ package type1
 
 import (
 	"cmp"
+	"fmt"
+	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
 )
-
-// wirePriorities serves each common priority at one of the three.
-var wirePriorities = [...]frame.Priority{common.Normal: frame.Normal, common.High: frame.Normal, common.Urgent: frame.Urgent}
 
 func capabilities() common.Capabilities {
 	var single, segmented [common.Urgent + 1]int
@@ -32,29 +33,6 @@ func capabilities() common.Capabilities {
 	}
 }
 
-func selectorOf(sap common.SAP) (Selector, error) {
-	n, numbered := sap.Number()
-	if numbered && (n == 0 || Selector(n) > MaxSelector) {
-		return 0, InvalidAddress.errorf("the SAP is %d; allowed: 1 to %d, or the default one", n, MaxSelector)
-	}
-	return Selector(n), nil
-}
-
-// AddressOf returns a common address as this type's, or an error if it is none.
-func AddressOf(a common.Address) (Address, error) {
-	selector, err := selectorOf(a.SAP)
-	own := Address{Node(a.Node), selector, a.Group}
-	switch {
-	case err != nil:
-		return own, err
-	case a.Via != "":
-		return own, InvalidAddress.errorf("Type 1 has no routes")
-	case common.Node(own.Node) != a.Node:
-		return own, InvalidAddress.errorf("the address is %v; allowed: up to 255", a)
-	}
-	return own, own.check()
-}
-
 // Request implements common.Provider.
 func (e *Entity) Request(now phl.Time, id common.RequestID, r *common.Request) error {
 	e.at(now)
@@ -70,7 +48,7 @@ func (e *Entity) Request(now phl.Time, id common.RequestID, r *common.Request) e
 	f := frame.Frame{Kind: frame.Unitdata, Priority: wirePriorities[r.Priority], From: from, Data: r.Data}
 	switch r.Service {
 	case common.Stream:
-		return e.stream(id, from, to, r)
+		return e.stream(id, from, to, &f, r.Deadline(now))
 	case common.Exchange:
 		f.Kind, f.Floor, f.Room = frame.Exchange, f.Priority, uint16(f.Priority.Limit())
 	case common.Publish:
@@ -81,28 +59,105 @@ func (e *Entity) Request(now phl.Time, id common.RequestID, r *common.Request) e
 		return err
 	}
 	to.aim(&f, r.Service != common.Send)
-	e.push(int(f.Priority), &f, r.Deadline(now)).request = request{commonConfirm, id}
+	e.submit(id, &f, r.Deadline(now), host{e})
 	return nil
+}
+
+// checkRoom refuses a request for which the implicit queue has no room.
+func (e *Entity) checkRoom(p frame.Priority) error {
+	if n := e.link.Waiting(int(p)); n >= e.config.QueueDepth {
+		return QueueFull.errorf("%d %v requests are waiting", n, p)
+	}
+	return nil
+}
+
+// submit queues the frame of a request that has a confirm.
+func (e *Entity) submit(id common.RequestID, f *frame.Frame, deadline phl.Time, owner link.Owner) *link.Job {
+	j := e.link.Push(int(f.Priority), f, deadline, owner)
+	j.ID, j.Requested = id, true
+	return j
 }
 
 // Cancel implements common.Provider. It also withdraws a request of the type's
 // own services for unitdata, data or an invitation, and any query.
 func (e *Entity) Cancel(now phl.Time, id common.RequestID) (withdrawn bool) {
 	e.at(now)
-	if j := e.findJob(func(j *job) bool { return j.request.kind != 0 && j.request.id == id }); j != nil {
-		if withdrawn = j.attempts == 0 || j.frame.Kind == frame.Query; withdrawn {
-			e.drop(j)
+	if j := e.link.Find(func(j *link.Job) bool { return j.Requested && j.ID == id }); j != nil {
+		if withdrawn = j.Attempts == 0 || j.Frame.Kind == frame.Query; withdrawn {
+			e.link.Drop(j)
 		}
 		return withdrawn
 	}
-	for _, c := range e.ceps {
-		requests := c.out.requests
-		for i := range requests.Len() {
-			if r := requests.At(i); r.ID == id && r.Header.kind != 0 && !r.Header.begun {
-				requests.Release(requests.Take(i))
-				return true
-			}
-		}
+	return slices.ContainsFunc(e.ends.Ends, func(c *connection.End) bool { return c.Cancel(id) })
+}
+
+func (host) Prepare(*link.Job) {}
+
+// Ended ends a round of a request that no address or DLCEP has made.
+func (h host) Ended(j *link.Job, end link.Ending, reply *frame.Frame) (kept bool) {
+	switch {
+	case j.Frame.Kind == frame.Query:
+		return h.queryEnded(ListenerQueryConfirm, nil, j, end, reply)
+	case h.awaitAnswer(j, end, reply):
+		return true
 	}
+	h.confirm(commonConfirm, nil, outcome(j, end, reply))
 	return false
+}
+
+var replyStatuses = map[frame.Code]Status{
+	frame.OK: Success, frame.Unknown: UnknownAddress, frame.NoResources: ResponderLimitation, frame.WrongRole: IncompatibleCalledRole,
+	frame.WrongInitiator: DifferentInitiator, frame.NoRoom: ReplyTooLong, frame.Late: TimeoutAfterSending,
+}
+
+// outcome is the confirm of a connectionless transfer.
+func outcome(j *link.Job, end link.Ending, reply *frame.Frame) common.Confirm {
+	o := verdict(j.ID, Success, false)
+	switch o.Attempts = j.Attempts; {
+	case end == link.Sent:
+	case end == link.Answered:
+		status, known := replyStatuses[reply.Code]
+		if !known {
+			status = ResponderFault
+		}
+		o.Status, o.Data, o.Priority = status, reply.Data, commonPriorities[reply.Priority]
+		o.Stale = len(o.Data) > 0 && reply.Kind == frame.Data && !reply.Has(frame.Timely)
+		o.MaybeSent = status != Success && (!known || j.Frame.Has(frame.Again))
+		return o
+	case end == link.Withdrawn:
+		o.Status = TerminatedByUnbind
+	case j.Attempts == 0:
+		o.Status = TimeoutBeforeSending
+	case j.Deadline == phl.Never:
+		o.Status, o.Reason = NoAnswer, fmt.Sprintf("no reply to %d attempts", j.Attempts)
+	default:
+		o.Status = TimeoutAfterSending
+	}
+	o.MaybeSent = end != link.Sent && j.Attempts > 0
+	return o
+}
+
+// verdict is the confirm of a request, of which some has left if begun is set.
+func verdict(id common.RequestID, status Status, begun bool) common.Confirm {
+	o := common.Confirm{ID: id, Result: common.Result{Status: status}}
+	if begun {
+		o.Attempts, o.MaybeSent = 1, status != Success
+	}
+	return o
+}
+
+// confirm ends a request, which was made at the DLCEP if that is not nil. The
+// type's own services show the confirm as a primitive.
+func (e *Entity) confirm(kind Kind, c *cep, o common.Confirm) {
+	if kind == commonConfirm {
+		e.confirmed = o
+		e.user.Confirm(&e.confirmed)
+		return
+	}
+	p := e.primitive(kind)
+	if c != nil {
+		p.CEP, p.User = c.id, c.user
+	}
+	p.Request, p.Status, p.Detail, p.MaybeSent, p.Data = o.ID, o.Status.(Status), o.Reason, o.MaybeSent, o.Data
+	e.observe(p)
 }

@@ -1,12 +1,16 @@
 package type1
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
 )
 
 // Role is the DL(SAP)-role of 5.4.3.2.3.
@@ -49,18 +53,19 @@ type SAPConfig struct {
 	Defaults      Defaults
 }
 
-// sap is a bound address, of the type's own services or of the common ones.
+// sap is a bound address. That of the type's own services has its DLSAP's inbox
+// as the implicit queue, and may have stores besides.
 type sap struct {
 	SAPConfig
-	e              *Entity
-	id             SAPID
+	object
+	id    SAPID
+	dlsap *common.DLSAP
+	// shared says that the common services bound it, and follower is set for their subscribers.
+	shared         bool
+	follower       *connection.Follower
 	sinks, sources [frame.Urgent + 1]*store
-	// full, if not nil, reports that the user can take no indication now.
-	full func() bool
-	// shared is set for a common binding.
-	shared *common.DLSAP
-	// following is set for a common subscriber.
-	following *following
+	// busy, if not nil, reports that the user can take nothing now.
+	busy func() bool
 }
 
 // BindSAP is DL-BIND (5.4.3).
@@ -71,7 +76,7 @@ func (e *Entity) BindSAP(c SAPConfig) (SAPID, error) {
 	if err := e.checkBinding(&c); err != nil {
 		return 0, err
 	}
-	s := &sap{SAPConfig: c, e: e}
+	s := &sap{SAPConfig: c, object: object{e: e, user: c.User}, dlsap: e.implicitQueue()}
 	if err := s.attachStores(); err != nil {
 		s.detachStores()
 		return 0, err
@@ -81,9 +86,19 @@ func (e *Entity) BindSAP(c SAPConfig) (SAPID, error) {
 	} else {
 		e.selectors[c.Address.Selector] = occupant{sap: s}
 	}
-	s.id = SAPID(e.newID())
-	e.saps[s.id] = s
-	return s.id, nil
+	return s.enlist(), nil
+}
+
+// implicitQueue returns the DLSAP of an address or DLCEP of the type's own services.
+func (e *Entity) implicitQueue() *common.DLSAP {
+	d, _ := common.NewDLSAP(common.Binding{}, &e.capabilities, MaxDLSDU) // the zero binding is never refused
+	return d
+}
+
+func (s *sap) enlist() SAPID {
+	s.id = SAPID(s.e.newID())
+	s.e.saps[s.id] = s
+	return s.id
 }
 
 func (e *Entity) checkBinding(c *SAPConfig) error {
@@ -156,7 +171,7 @@ func (s *sap) attachStores() (err error) {
 		if s.sources[p], err = s.e.attach(id, common.Reader, sources...); err != nil {
 			return err
 		}
-		if q := s.sources[p]; q != nil && q.queue != nil {
+		if q := s.sources[p]; q != nil && q.Inbox != nil {
 			if q.ofAddress = true; q.Attached(common.Writer) {
 				return InvalidBinding.errorf("queue %d takes received data, which would have no destination", id)
 			}
@@ -172,24 +187,84 @@ func (s *sap) detachStores() {
 	}
 }
 
+// Bind implements common.Provider. The access point takes unitdata and streams
+// and, by its role, exchanges. A subscriber takes no selector.
+func (e *Entity) Bind(now phl.Time, b common.Binding) (*common.DLSAP, error) {
+	e.at(now)
+	dlsap, err := common.NewDLSAP(b, &e.capabilities, MaxDLSDU)
+	if err != nil {
+		return nil, err
+	}
+	if b.Role != common.Subscriber { // the others send theirs in one frame
+		if dlsap.Buffer, err = common.NewBuffer(common.Retentive, frame.MaxData); err != nil {
+			return nil, err
+		}
+	}
+	selector, err := selectorOf(b.SAP)
+	for _, group := range b.Groups {
+		if _, groupErr := AddressOf(common.Address{Node: group, Group: true}); err == nil {
+			err = groupErr
+		}
+	}
+	if err = cmp.Or(err, e.checkCount(len(e.saps), "bound addresses")); err != nil {
+		return nil, err
+	}
+	s := &sap{SAPConfig: SAPConfig{Address: e.local(selector)}, object: object{e: e}, dlsap: dlsap, shared: true}
+	if err := s.occupy(); err != nil {
+		return nil, err
+	}
+	s.enlist()
+	return dlsap, nil
+}
+
+// occupy gives a common binding its place among those that frames are for.
+func (s *sap) occupy() (err error) {
+	switch e := s.e; {
+	case s.dlsap.Role == common.Subscriber:
+		if s.Remote, err = AddressOf(s.dlsap.Remote); err != nil || s.Remote.Group {
+			return InvalidRemoteAddress.errorf("the publisher is %v; allowed: station 1 to 255, with SAP 1 to %d or the default one", s.dlsap.Remote, MaxSelector)
+		}
+		e.followers, s.follower = append(e.followers, s), new(connection.Follower)
+	case s.dlsap.EverySAP && e.every != nil:
+		return status.ClassErrorf(InvalidAddress, common.ErrInUse, "there is a binding for every SAP already")
+	case s.dlsap.EverySAP:
+		e.every, e.groups = s, append(e.groups, s)
+	default:
+		if err = e.checkSelector(s.Address.Selector); err == nil {
+			e.selectors[s.Address.Selector], e.groups = occupant{sap: s}, append(e.groups, s)
+		}
+	}
+	return err
+}
+
 // UnbindSAP is DL-UNBIND (5.4.4). It first disconnects the address's DLCEPs
 // and ends its requests. An unknown identifier is ignored.
 func (e *Entity) UnbindSAP(now phl.Time, id SAPID) {
-	if s := e.saps[id]; s != nil && s.shared == nil {
+	if s := e.own(id); s != nil {
 		e.at(now)
 		s.unbind()
 	}
 }
 
-func (s *sap) unbind() {
-	e := s.e
-	for _, c := range e.ceps {
-		if c.sap == s && c.live() {
-			c.indicateEnd(LocalProvider, PermanentFailure, "the local address was unbound", nil)
-			c.close(Unbound, nil)
+// Unbind implements common.Provider.
+func (e *Entity) Unbind(now phl.Time, d *common.DLSAP) {
+	e.at(now)
+	for _, s := range e.saps {
+		if s.dlsap == d {
+			s.unbind()
+			return
 		}
 	}
-	e.finishAll(withdrawn, func(j *job) bool { return j.sap == s })
+}
+
+func (s *sap) unbind() {
+	e := s.e
+	for c := range e.ceps {
+		if c.sap == s && c.Live() {
+			c.Evict()
+		}
+	}
+	e.link.FinishAll(link.Withdrawn, func(j *link.Job) bool { return j.Owner == s })
 	s.detachStores()
 	delete(e.saps, s.id)
 	if e.selectors[s.Address.Selector].sap == s {
@@ -200,49 +275,83 @@ func (s *sap) unbind() {
 	}
 	same := func(other *sap) bool { return other == s }
 	e.groups, e.followers = slices.DeleteFunc(e.groups, same), slices.DeleteFunc(e.followers, same)
+	s.Forget()
 }
 
 // own returns an address that the type's own services bound, or nil.
 func (e *Entity) own(id SAPID) *sap {
-	if s := e.saps[id]; s != nil && s.shared == nil {
+	if s := e.saps[id]; s != nil && !s.shared {
 		return s
 	}
 	return nil
 }
 
+// eachCalled offers a frame to every access point that it is addressed to. It
+// returns the last one's answer.
+func (e *Entity) eachCalled(f *frame.Frame, take func(*sap, *frame.Frame) frame.Code) frame.Code {
+	code := frame.Unknown
+	if !f.Has(frame.Group) {
+		if s := e.called(f); s != nil {
+			code = take(s, f)
+		}
+		return code
+	}
+	for _, s := range e.groups {
+		if s.hears(f) {
+			code = take(s, f)
+		}
+	}
+	return code
+}
+
+// called returns the access point that a frame to this station alone is for, or nil.
+func (e *Entity) called(f *frame.Frame) *sap {
+	o, taken := e.selectors[f.To]
+	switch {
+	case f.Broadcast() || f.To == frame.NoSelector:
+		return nil
+	case taken:
+		return o.sap
+	}
+	return e.every
+}
+
 // hears reports whether a frame to a group is for this access point.
 func (s *sap) hears(f *frame.Frame) bool {
-	if s.shared == nil {
+	if !s.shared {
 		return s.Address == calledAddress(f)
 	}
 	bound, taken := s.e.selectors[f.To]
-	return f.Source != s.e.config.Address && (bound.sap == s || !taken && s.shared.EverySAP) &&
-		(f.Destination == frame.All || slices.Contains(s.shared.Groups, common.Node(f.Destination)))
+	return f.Source != s.e.config.Address && (bound.sap == s || !taken && s.dlsap.EverySAP) &&
+		(f.Destination == frame.All || slices.Contains(s.dlsap.Groups, common.Node(f.Destination)))
 }
 
-func (s *sap) isFull() bool { return s.full != nil && s.full() }
+func (s *sap) isFull() bool { return s.dlsap.Full() || s.busy != nil && s.busy() }
 
 // primitive starts an indication at the address.
 func (s *sap) primitive(kind Kind, remote Address) *Primitive {
 	p := s.e.primitive(kind)
-	p.SAP, p.User, p.Local, p.Remote = s.id, s.User, s.Address, remote
+	p.SAP, p.Local, p.Remote = s.id, s.Address, remote
 	return p
 }
 
-// keep puts a frame's data into the store for its priority, and returns that.
-// It returns nil if there is none, or no room.
-func (s *sap) keep(remote Address, f *frame.Frame) *store {
-	sink := s.sinks[f.Priority]
-	switch {
-	case sink == nil:
-	case sink.queue != nil:
-		if sink.enqueue(Item{SAP: s.id, User: s.User, Remote: remote, Priority: fromWire(f.Priority)}, f.Data) {
-			return sink
-		}
-	case sink.buffer.Put(s.e.now, common.Sample{Data: f.Data}) == nil:
-		sink.written, sink.stamped, sink.sinkOf = byExchange, false, nil
-		return sink
+// deliver queues a frame's data at a common binding.
+func (s *sap) deliver(service common.Service, f *frame.Frame, number common.Ticket) frame.Code {
+	in := s.e.arrival(service, callingAddress(f), calledAddress(f), f.Priority, f.Data)
+	if in.Ticket = number; s.dlsap.Deliver(s.e.user, in) != nil {
+		s.e.link.Counts.Discarded++
+		return frame.NoResources
 	}
-	s.e.counters.discarded++
-	return nil
+	return frame.OK
+}
+
+// keep is deliver for the type's own services, whose indication is p. It reports whether there was room.
+func (s *sap) keep(p *Primitive, f *frame.Frame) bool {
+	e, sink := s.e, s.sinks[f.Priority]
+	if sink == nil && (p.Kind == ExchangeIndication || s.isFull()) {
+		e.link.Counts.Discarded++
+	} else if s.object.keep(p, e.arrival(common.Send, p.Remote, p.Local, f.Priority, f.Data), sink, s.dlsap) {
+		p.Priority = fromWire(f.Priority)
+	}
+	return p.Priority != 0
 }

@@ -32,7 +32,7 @@ func (s *Station) Schedule(ctx context.Context, sequence Sequence) (*Schedule, e
 	q := &Schedule{station: s}
 	err := s.call(ctx, "schedule", func(now phl.Time, id common.RequestID) (err error) {
 		if q.id, err = s.entity.Schedule(now, id, &sequence); err == nil {
-			s.schedules[q.id] = q
+			s.entity.sequence(q.id).face = q
 		}
 		return err
 	})
@@ -44,7 +44,7 @@ func (s *Station) Schedule(ctx context.Context, sequence Sequence) (*Schedule, e
 	return q, nil
 }
 
-func (q *Schedule) observe(p *Primitive) {
+func (q *Schedule) indicate(p *Primitive) {
 	switch p.Kind {
 	case ScheduleConfirm:
 		q.Start, q.Jitter = p.Start, p.Jitter
@@ -54,12 +54,9 @@ func (q *Schedule) observe(p *Primitive) {
 	}
 }
 
-func (s *Station) forgetSchedule(id ScheduleID) {
-	if q := s.schedules[id]; q != nil {
-		delete(s.schedules, id)
-		q.over = true
-		q.changed.Raise()
-	}
+func (q *Schedule) forget() {
+	q.over = true
+	q.changed.Raise()
 }
 
 // Append has the next run carry out an action once, in the sequence's spare time.

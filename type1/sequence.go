@@ -2,12 +2,13 @@ package type1
 
 import (
 	"cmp"
-	"slices"
+	"fmt"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/schedule"
 )
 
 const (
@@ -56,26 +57,20 @@ type Sequence struct {
 // Subset has bit i set if element i of a sequence is left out.
 type Subset uint64
 
+// sequence is a sequence with what its user has asked for.
 type sequence struct {
-	Sequence
-	e     *Entity
+	schedule.Sequence
+	object
 	id    ScheduleID
-	steps []step
-	// slot is the reservation: as it is asked for, and once granted, as it stands.
-	slot          frame.Reservation
-	granted, over bool
-	request       request
-	job           *job     // the Reserve under way
-	watch         phl.Time // when to worry if the slot has not come
-
-	excluded Subset
-	appended []step
-	run
+	asked Sequence
+	// open is the kind of the confirm that request awaits, or 0.
+	open    Kind
+	request common.RequestID
 }
 
 func (e *Entity) sequence(id ScheduleID) *sequence {
-	if i := slices.IndexFunc(e.sequences, func(q *sequence) bool { return q.id == id && !q.over }); i >= 0 {
-		return e.sequences[i]
+	if q := e.sequences.Find(e.tagOf(uint32(id))); q != nil {
+		return q.User.(*sequence)
 	}
 	return nil
 }
@@ -85,12 +80,11 @@ func (e *Entity) sequence(id ScheduleID) *sequence {
 // a refusal, and after the run of a one-time sequence, the identifier is void.
 func (e *Entity) Schedule(now phl.Time, id common.RequestID, s *Sequence) (ScheduleID, error) {
 	e.at(now)
-	q := &sequence{Sequence: *s, e: e, request: request{ScheduleConfirm, id}, watch: phl.Never}
-	q.Elements = nil
-	if err := q.define(s.Elements); err != nil {
+	q := &sequence{object: object{e: e, user: s.User}, asked: *s, open: ScheduleConfirm, request: id}
+	if err := q.define(s); err != nil {
 		return 0, err
 	}
-	if err := cmp.Or(q.checkCycle(), q.checkWindow(), e.checkCount(len(e.sequences), "sequences")); err != nil {
+	if err := cmp.Or(e.checkCycle(s, q.Slot.Length), e.checkWindow(s), e.checkCount(e.sequences.Len(), "sequences")); err != nil {
 		return 0, err
 	}
 	if s.DLSEP != 0 {
@@ -100,78 +94,76 @@ func (e *Entity) Schedule(now phl.Time, id common.RequestID, s *Sequence) (Sched
 		e.selectors[s.DLSEP] = occupant{}
 	}
 	q.id = ScheduleID(e.newID())
-	q.slot.ID, e.sequences = e.tagOf(uint32(q.id)), append(e.sequences, q)
-	if s.Type == Repetitive {
-		q.watch = e.arm(now)
-	} else {
-		q.reserve()
-	}
+	q.User, q.Slot.ID, q.asked.Elements = q, e.tagOf(uint32(q.id)), nil
+	q.Repetitive, q.Start, q.Earliest, q.LatestEnd = s.Type == Repetitive, s.Start, s.Earliest, s.LatestEnd
+	e.sequences.Add(&q.Sequence)
 	return q.id, nil
 }
 
 // define plans the elements, and works out the slot that they need.
-func (q *sequence) define(elements []Action) error {
+func (q *sequence) define(s *Sequence) error {
 	switch {
-	case q.Type > Repetitive || q.Priority > Urgent:
-		return InvalidSequence.errorf("the type is %d and the priority %d; allowed: 0 to %d, and 0 to %d", q.Type, q.Priority, Repetitive, Urgent)
-	case q.Spare < 0 || q.Spare > maxLength:
-		return InvalidSequence.errorf("the spare time is %v; allowed: 0 to %v", q.Spare, maxLength)
-	case len(elements) > MaxElements || len(elements) == 0 && q.Spare == 0:
-		return InvalidSequence.errorf("there are %d elements; allowed: 1 to %d, or none with spare time", len(elements), MaxElements)
+	case s.Type > Repetitive || s.Priority > Urgent:
+		return InvalidSequence.errorf("the type is %d and the priority %d; allowed: 0 to %d, and 0 to %d", s.Type, s.Priority, Repetitive, Urgent)
+	case s.Spare < 0 || s.Spare > maxLength:
+		return InvalidSequence.errorf("the spare time is %v; allowed: 0 to %v", s.Spare, maxLength)
+	case len(s.Elements) > MaxElements || len(s.Elements) == 0 && s.Spare == 0:
+		return InvalidSequence.errorf("there are %d elements; allowed: 1 to %d, or none with spare time", len(s.Elements), MaxElements)
 	}
-	m := q.e.mac
-	length := m.Overhead() + q.Spare
-	for i := range elements {
-		s, err := q.e.plan(&elements[i])
+	m := q.e.link
+	length := m.Overhead() + s.Spare
+	for i, a := range s.Elements {
+		step, err := q.e.plan(&a)
 		if err != nil {
 			return InvalidSequence.errorf("element %d: %v", i, err)
 		}
-		q.steps, length = append(q.steps, s), length+s.duration()
+		step.Action = &element{q.e, a}
+		q.Steps, length = append(q.Steps, step), length+step.Duration()
 	}
 	if length > maxLength {
 		return ParameterConstraint.errorf("one run takes %v; allowed: up to %v", length, maxLength)
 	}
-	q.slot = frame.Reservation{
-		Owner: m.Address, Priority: q.Priority.wire(), Period: q.Period,
-		Length: length.Truncate(time.Microsecond) + time.Microsecond, Jitter: min(max(q.Jitter, m.Jitter()), frame.MaxSpan),
+	q.Slot = frame.Reservation{
+		Owner: m.Address, Priority: s.Priority.wire(), Period: s.Period,
+		Length: length.Truncate(time.Microsecond) + time.Microsecond, Jitter: min(max(s.Jitter, m.Jitter()), frame.MaxSpan),
 	}
 	return nil
 }
 
-func (q *sequence) checkCycle() error {
-	switch least := q.e.mac.Jitter(); {
-	case q.Type != Periodic && (q.Period != 0 || q.Jitter != 0):
+func (e *Entity) checkCycle(s *Sequence, length time.Duration) error {
+	switch least := e.link.Jitter(); {
+	case s.Type != Periodic && (s.Period != 0 || s.Jitter != 0):
 		return InvalidSequence.errorf("only a periodic sequence has a period and a jitter")
-	case q.Type != Periodic:
-	case q.Period <= 0 || q.Period >= horizon:
-		return ParameterConstraint.errorf("the period is %v; allowed: above 0 and below %v", q.Period, horizon)
-	case q.Jitter < 0 || q.Jitter >= q.Period:
-		return ParameterConstraint.errorf("the jitter is %v; allowed: 0 or more, and below the period", q.Jitter)
-	case q.Period < q.slot.Length:
-		return CannotCommitPeriod.errorf("one run takes %v, which is more than the period", q.slot.Length)
-	case q.Jitter != 0 && q.Jitter < least, q.Period <= least:
+	case s.Type != Periodic:
+	case s.Period <= 0 || s.Period >= horizon:
+		return ParameterConstraint.errorf("the period is %v; allowed: above 0 and below %v", s.Period, horizon)
+	case s.Jitter < 0 || s.Jitter >= s.Period:
+		return ParameterConstraint.errorf("the jitter is %v; allowed: 0 or more, and below the period", s.Jitter)
+	case s.Period < length:
+		return CannotCommitPeriod.errorf("one run takes %v, which is more than the period", length)
+	case s.Jitter != 0 && s.Jitter < least, s.Period <= least:
 		return CannotCommitPeriod.errorf("the least jitter that this link can promise is %v", least)
 	}
 	return nil
 }
 
-func (q *sequence) checkWindow() error {
-	if q.Start == 0 && q.Earliest == 0 && q.LatestEnd == 0 {
+func (e *Entity) checkWindow(s *Sequence) error {
+	if s.Start == 0 && s.Earliest == 0 && s.LatestEnd == 0 {
 		return nil
 	}
-	now, _, err := q.e.Time(q.e.now)
+	now, _, err := e.Time(e.link.Now)
 	switch {
-	case q.Type == Repetitive:
+	case s.Type == Repetitive:
 		return InvalidSequence.errorf("a repetitive sequence has no starting conditions")
 	case err != nil:
 		return err
 	}
-	for _, t := range [...]phl.Time{q.Start, q.Earliest, q.LatestEnd} {
+	for _, t := range [...]phl.Time{s.Start, s.Earliest, s.LatestEnd} {
 		if t != 0 && (t < now || t > now.Add(horizon)) {
 			return CannotCommitStart.errorf("a time in the starting conditions is not within the next %v", horizon)
 		}
 	}
-	if q.Start != 0 && q.Earliest > q.Start || q.LatestEnd != 0 && q.LatestEnd < max(q.Start, q.Earliest) {
+	if s.Start != 0 && s.Earliest > s.Start || s.LatestEnd != 0 && s.LatestEnd < max(s.Start, s.Earliest) {
 		return InvalidSequence.errorf("the earliest start, the desired start and the latest end are not in that order")
 	}
 	return nil
@@ -185,14 +177,12 @@ func (e *Entity) CancelSchedule(now phl.Time, id common.RequestID, which Schedul
 	if q == nil {
 		return SequenceNotDefined.errorf("there is no sequence %d", which)
 	}
-	held := q.granted && q.Type != Repetitive || q.job != nil && q.job.attempts > 0
 	q.confirm(Cancelled, "")
-	q.end()
-	if q.request = (request{CancelConfirm, id}); !held {
-		q.confirmLater(q.request)
-		return nil
+	if q.Cancel() {
+		q.open, q.request = CancelConfirm, id
+	} else {
+		q.confirmLater(CancelConfirm, id)
 	}
-	e.push(controlList, &frame.Frame{Kind: frame.Release, Flags: frame.Ask, Slot: q.slot}, now.Add(patience)).sequence = q
 	return nil
 }
 
@@ -201,75 +191,90 @@ func (e *Entity) CancelSchedule(now phl.Time, id common.RequestID, which Schedul
 func (e *Entity) Subset(now phl.Time, id common.RequestID, which ScheduleID, excluded Subset) error {
 	e.at(now)
 	switch q := e.sequence(which); {
-	case q == nil || !q.granted:
+	case q == nil || !q.Granted:
 		return SequenceNotDefined.errorf("there is no scheduled sequence %d", which)
-	case !q.Subsettable:
+	case !q.asked.Subsettable:
 		return NotSubsettable.errorf("sequence %d was not defined as subsettable", which)
 	default:
-		q.excluded = excluded
-		q.confirmLater(request{SubsetConfirm, id})
+		q.Excluded = uint64(excluded)
+		q.confirmLater(SubsetConfirm, id)
 		return nil
 	}
 }
 
 // appendTo has a sequence take a step once, in its spare time (8.5.2.2.2).
-func (e *Entity) appendTo(id ScheduleID, s *step) error {
+func (e *Entity) appendTo(id ScheduleID, s schedule.Step) error {
 	q := e.sequence(id)
-	if q == nil || !q.granted {
+	if q == nil || !q.Granted {
 		return InappropriateRequest.errorf("there is no scheduled sequence %d", id)
 	}
-	left := q.Spare
-	for i := range q.appended {
-		left -= q.appended[i].duration()
+	left := q.asked.Spare
+	for i := range q.Appended {
+		left -= q.Appended[i].Duration()
 	}
-	if s.duration() > left || len(q.appended) == MaxElements {
-		return InappropriateRequest.errorf("the action takes %v, and %d others leave %v of the sequence's spare time", s.duration(), len(q.appended), left)
+	if s.Duration() > left || len(q.Appended) == MaxElements {
+		return InappropriateRequest.errorf("the action takes %v, and %d others leave %v of the sequence's spare time", s.Duration(), len(q.Appended), left)
 	}
-	q.appended = append(q.appended, *s)
+	q.Appended = append(q.Appended, s)
 	return nil
 }
 
 func (q *sequence) primitive(kind Kind) *Primitive {
 	p := q.e.primitive(kind)
-	p.Schedule, p.User = q.id, q.User
+	p.Schedule, p.User = q.id, q.user
 	return p
 }
 
 // confirm ends the sequence's own request, if that is still open.
 func (q *sequence) confirm(status Status, detail string) {
-	r := q.request
-	if q.request = (request{}); r.kind == 0 {
-		return
+	p := q.primitive(q.open)
+	if p.Request, p.Status, p.Detail = q.request, status, detail; q.open == ScheduleConfirm && status == Success && !q.Repetitive {
+		p.Start, p.Jitter = q.Slot.Start.Add(q.e.link.Lead()), q.Slot.Jitter
 	}
-	p := q.primitive(r.kind)
-	if p.Request, p.Status, p.Detail = r.id, status, detail; r.kind == ScheduleConfirm && status == Success && q.Type != Repetitive {
-		p.Start, p.Jitter = q.slot.Start.Add(q.e.mac.Lead()), q.slot.Jitter
+	if q.open = 0; p.Kind != 0 {
+		q.issue(p)
 	}
-	q.e.observe(p)
 }
 
-func (q *sequence) confirmLater(r request) {
-	p := q.primitive(r.kind)
-	p.Request = r.id
+func (q *sequence) confirmLater(kind Kind, id common.RequestID) {
+	p := q.primitive(kind)
+	p.Request = id
 	q.e.later = append(q.e.later, *p)
-	q.e.arm(q.e.now)
+	q.e.link.Arm(q.e.link.Now)
 }
 
-// end gives up the sequence and its address.
-func (q *sequence) end() {
-	e := q.e
-	e.drop(q.job)
-	if q.over = true; q.DLSEP != 0 {
-		delete(e.selectors, q.DLSEP)
+// The methods below implement schedule.User.
+
+func (q *sequence) Decided(code frame.Code) {
+	switch slot := &q.Slot; code {
+	case frame.OK:
+		q.confirm(Success, "")
+	case frame.Late:
+		q.confirm(CannotCommitStart, "no link scheduler answered before the latest end")
+	case frame.NoWindow:
+		q.confirm(CannotCommitStart, fmt.Sprintf("no slot of %v is free within the starting conditions", slot.Length))
+	case frame.NoPeriod:
+		q.confirm(CannotCommitPeriod, fmt.Sprintf("a slot of %v every %v collides with another sequence's wherever it starts", slot.Length, slot.Period))
+	case frame.NoFreeTime:
+		q.confirm(CannotCommitPeriod, fmt.Sprintf("a slot of %v every %v would leave no gap of the scheduler's free_time for unscheduled frames", slot.Length, slot.Period))
+	default:
+		q.confirm(InsufficientResources, "the link's schedule is full")
 	}
-	e.arm(e.now)
-	e.unscheduled(q.id)
 }
 
-// cancel is a cancellation by the provider.
-func (q *sequence) cancel(why Cancellation) {
+func (q *sequence) Cancelled(preempted bool) {
 	p := q.primitive(CancelIndication)
-	p.Cancellation = why
-	q.e.observe(p)
-	q.end()
+	if p.Cancellation = LossOfSchedule; preempted {
+		p.Cancellation = Preemption
+	}
+	q.issue(p)
 }
+
+func (q *sequence) Over() {
+	if q.asked.DLSEP != 0 {
+		delete(q.e.selectors, q.asked.DLSEP)
+	}
+	q.Forget()
+}
+
+func (q *sequence) Released() { q.confirm(Success, "") }

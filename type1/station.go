@@ -28,11 +28,6 @@ type Station struct {
 	common.Station
 	core   *station.Core
 	entity *Entity
-
-	// Guarded as the entity is.
-	saps      map[SAPID]*AccessPoint
-	conns     map[CEPID]*Conn
-	schedules map[ScheduleID]*Schedule
 }
 
 // New starts a station on a port. The station owns the port: Close closes it,
@@ -42,8 +37,8 @@ func New(port phl.Port, config Config) (*Station, error) {
 	if err != nil {
 		return nil, errors.Join(err, port.Close())
 	}
-	s := &Station{entity: entity, saps: map[SAPID]*AccessPoint{}, conns: map[CEPID]*Conn{}, schedules: map[ScheduleID]*Schedule{}}
-	entity.observe, entity.forgotten, entity.unscheduled = s.observe, s.forgetConn, s.forgetSchedule
+	s := &Station{entity: entity}
+	entity.observe = s.confirm
 	if s.core, err = station.Start(port, entity, config.Logger); err != nil {
 		return nil, err
 	}
@@ -51,22 +46,9 @@ func New(port phl.Port, config Config) (*Station, error) {
 	return s, nil
 }
 
-// observe passes a primitive to whoever waits for it.
-func (s *Station) observe(p *Primitive) {
-	if q := s.schedules[p.Schedule]; q != nil {
-		q.observe(p)
-	}
-	switch {
-	case p.Kind >= DataConfirm:
-		if c := s.conns[p.CEP]; c != nil && p.Kind == ResetConfirm {
-			c.changed.Raise()
-		}
-		s.entity.user.Confirm(&common.Confirm{ID: p.Request, Result: common.Result{Status: p.Status, Data: p.Data}, Reason: p.Detail, MaybeSent: p.MaybeSent})
-	case p.SAP != 0:
-		s.saps[p.SAP].observe(p)
-	case p.CEP != 0:
-		s.conns[p.CEP].observe(p)
-	}
+// confirm passes a confirm to the call that waits for it.
+func (s *Station) confirm(p *Primitive) {
+	s.entity.user.Confirm(&common.Confirm{ID: p.Request, Result: common.Result{Status: p.Status, Data: p.Data}, Reason: p.Detail, MaybeSent: p.MaybeSent})
 }
 
 // call makes a request that has a confirm, and waits for that.
@@ -124,10 +106,12 @@ func (s *Station) get(now phl.Time, id StoreID) (Item, error) {
 	return item, err
 }
 
-// inbox holds the indications that a user has yet to read.
+// inbox orders the indications that a user has yet to read. Their DLSDUs wait in
+// a store, or else in the implicit queue.
 type inbox struct {
-	waiting []Primitive
-	changed station.Signal
+	implicit *common.Queue
+	waiting  []Primitive
+	changed  station.Signal
 }
 
 // add keeps a copy of an indication. Data is held back or refused before the
@@ -136,7 +120,7 @@ func (b *inbox) add(p *Primitive, e *Entity) {
 	for i := 0; len(b.waiting) >= maxIndications && i < len(b.waiting); i++ {
 		if b.isNotice(i) {
 			if b.waiting[i].Kind == ExchangeIndication {
-				e.counters.discarded++
+				e.link.Counts.Discarded++
 			}
 			b.waiting = slices.Delete(b.waiting, i, i+1)
 		}
@@ -158,21 +142,13 @@ func (p *Primitive) carriesDLSDU() bool {
 	return p.Store == 0 && (p.Kind == DataIndication || p.Kind == UnitdataIndication)
 }
 
-// full reports whether so many DLSDUs wait that no more are taken.
-func (b *inbox) full() bool {
-	count := 0
-	for i := range b.waiting {
-		if b.waiting[i].carriesDLSDU() {
-			count++
-		}
-	}
-	return count >= inboxDepth
-}
-
 func (b *inbox) take() (p Primitive, ok bool) {
 	if ok = len(b.waiting) > 0; ok {
 		p = b.waiting[0]
 		b.waiting = slices.Delete(b.waiting, 0, 1)
+	}
+	if p.carriesDLSDU() {
+		p.Data = slices.Clone(b.implicit.Get().Data)
 	}
 	return p, ok
 }

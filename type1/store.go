@@ -49,31 +49,23 @@ type Item struct {
 	HasProduced bool
 }
 
-// writer is who wrote a buffer's content.
-type writer uint8
-
-const (
-	byPut writer = iota
-	byExchange
-	byDLCEP
+// The judges of a buffer's content that no DLCEP wrote (5.4.6.2.6.1).
+var (
+	alwaysTimely = common.DLSAP{}
+	neverTimely  = common.DLSAP{Binding: common.Binding{Timeliness: common.Timeliness{Class: common.NoTimeliness}}}
 )
 
+// store is a DLSAP's queue or buffer on its own. A buffer has the timeliness of whoever wrote it.
 type store struct {
 	StoreConfig
-	id      StoreID
-	managed bool
+	common.DLSAP
 	*common.Attachments
-	buffer *common.Buffer
-	queue  *common.Queue
-
-	origins     []Item // of the queue's DLSDUs, without their data
-	unconfirmed int    // connectionless requests that count against the depth
-	ofAddress   bool   // it is the sending queue of an address
-
-	written writer
-	stamped bool   // the content's Produced is a DL-time
-	sinkOf  *cep   // the DLCEP that wrote the content
-	readers []*cep // the DLCEPs that send from it
+	id        StoreID
+	managed   bool
+	ofAddress bool   // it is the sending queue of an address
+	put       bool   // the user wrote the content
+	stamped   bool   // the content's Produced is a DL-time
+	readers   []*cep // the DLCEPs that send from it
 }
 
 // Create is DL-CREATE (5.4.1).
@@ -93,7 +85,7 @@ func (e *Entity) Create(c StoreConfig) (StoreID, error) {
 	}
 	total := c.Depth * c.MaxSize
 	for _, s := range e.stores {
-		total += s.Depth * s.MaxSize
+		total += s.StoreConfig.Depth * s.MaxSize
 	}
 	if total > maxStorage {
 		return 0, InsufficientResources.errorf("the stores would hold %d octets; allowed: up to %d", total, maxStorage)
@@ -101,17 +93,17 @@ func (e *Entity) Create(c StoreConfig) (StoreID, error) {
 	s := &store{StoreConfig: c}
 	var err error
 	if c.Queuing == Queue {
-		s.queue, err = common.NewQueue(c.Depth, c.MaxSize)
+		s.Inbox, err = common.NewQueue(c.Depth, c.MaxSize)
 	} else {
-		s.buffer, err = common.NewBuffer(common.Retention(c.Queuing), c.MaxSize)
+		s.Buffer, err = common.NewBuffer(common.Retention(c.Queuing), c.MaxSize)
 	}
 	switch {
 	case err != nil:
 		return 0, err
 	case c.Queuing == Queue:
-		s.Attachments = &s.queue.Attachments
+		s.Attachments = &s.Inbox.Attachments
 	default:
-		s.Attachments = &s.buffer.Attachments
+		s.Attachments, s.DiscardIndications = &s.Buffer.Attachments, true
 	}
 	s.id = StoreID(e.newID())
 	e.stores[s.id] = s
@@ -150,22 +142,30 @@ func (e *Entity) Put(now phl.Time, id StoreID, data []byte, timely bool) error {
 	switch {
 	case err != nil:
 		return err
-	case s.buffer == nil:
+	case s.Buffer == nil:
 		return InappropriateRequest.errorf("store %d is a queue, which takes no put", id)
 	case s.Attached(common.Writer):
 		return ResourceInUse.errorf("a binding writes buffer %d", id)
 	}
 	least, most := 0, s.MaxSize
 	for _, c := range s.readers {
-		if least = 1; c.terms.Send.Delivery != NoData {
-			most = min(most, int(c.terms.Send.MaxSize))
+		if least = 1; c.Terms.Send.Delivery != NoData {
+			most = min(most, int(c.Terms.Send.MaxSize))
 		}
 	}
 	if err := InvalidSize.checkSize(data, least, most); err != nil {
 		return err
 	}
-	s.written, s.stamped, s.sinkOf = byPut, e.mac.Synchronized, nil
-	return s.buffer.Put(now, common.Sample{Data: data, Timely: timely, Produced: e.mac.Time(now)})
+	return s.write(now, common.Sample{Data: data, Timely: timely, Produced: e.link.Time(now)}, &alwaysTimely, e.link.Synchronized)
+}
+
+// write overwrites a buffer, whose content is judged from then on as the writer's is.
+func (s *store) write(now phl.Time, sample common.Sample, writer *common.DLSAP, stamped bool) error {
+	err := s.Buffer.Put(now, sample)
+	if err == nil {
+		s.Timeliness, s.Synchronised, s.put, s.stamped = writer.Timeliness, writer.Synchronised, writer == &alwaysTimely, stamped
+	}
+	return err
 }
 
 // Get is DL-GET (5.4.6). The item's data is valid until the entity's next call.
@@ -176,40 +176,29 @@ func (e *Entity) Get(now phl.Time, id StoreID) (Item, error) {
 		return Item{}, err
 	case s.Queuing != BufferR && s.Attached(common.Reader):
 		return Item{}, ResourceInUse.errorf("a binding reads store %d", id)
-	case s.queue != nil && s.queue.Len() == 0:
+	case s.Inbox != nil && s.Inbox.Len() == 0:
 		return Item{}, EmptyQueue
-	case s.queue != nil:
-		return s.dequeue(), nil
+	case s.Inbox != nil:
+		return queuedItem(s.Inbox.Get()), nil
 	}
-	sample, ok := s.buffer.Get()
+	sample, ok := s.Buffer.Get()
 	if !ok {
 		return Item{}, EmptyBuffer
 	}
-	item := Item{Data: sample.Data, LocalTimely: s.locallyTimely(now, &sample), RemoteTimely: sample.Timely}
-	if s.written == byDLCEP && s.stamped && sample.Timely {
+	item := Item{Data: sample.Data, LocalTimely: s.Holds(sample.Written, now), RemoteTimely: sample.Timely}
+	if !s.put && s.stamped && sample.Timely {
 		item.Produced, item.HasProduced = sample.Produced, true
 	}
 	return item, nil
 }
 
-// locallyTimely judges a buffer's content as it is read (5.4.6.2.6.1).
-func (s *store) locallyTimely(now phl.Time, sample *common.Sample) bool {
-	return s.written == byPut || s.written == byDLCEP && s.sinkOf.in.criterion.holds(sample.Written, now)
-}
-
-// enqueue appends a DLSDU, and reports whether there was room.
-func (s *store) enqueue(origin Item, data []byte) bool {
-	if s.queue.Put(&common.Indication{Data: data}) != nil {
-		return false
+// queuedItem shows an indication that [Entity.keep] queued.
+func queuedItem(in *common.Indication) Item {
+	if in.Service == common.Stream {
+		return Item{Data: in.Data, CEP: CEPID(in.Identifier), User: UserID(in.Tag)}
 	}
-	s.origins = append(s.origins, origin)
-	return true
-}
-
-func (s *store) dequeue() Item {
-	item := s.origins[0]
-	item.Data, s.origins = s.queue.Get().Data, slices.Delete(s.origins, 0, 1)
-	return item
+	remote, _ := AddressOf(in.From) // it was made from one
+	return Item{Data: in.Data, SAP: SAPID(in.Identifier), User: UserID(in.Tag), Remote: remote, Priority: fromWire(wirePriorities[in.Priority])}
 }
 
 func (s *store) name(p *Primitive) { p.Store, p.StoreUser = s.id, s.User }

@@ -1,18 +1,18 @@
 package type1
 
 import (
-	"slices"
-
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/connection"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
 )
 
-// A stream's sender releases its connection when it has been idle for a while.
-// The receiver waits longer, in case the sender has gone without a word.
-const (
-	senderIdle   = patience
-	receiverIdle = 6 * patience
-)
+// streamRejections are the statuses of the requests on a stream that could not be set up.
+var streamRejections = map[Reason]Status{
+	AddressUnknown: UnknownAddress, UnreachableTransient: NoAnswer, TransientFailure: NoAnswer,
+	UnreachablePermanent: IncompatibleCalledRole, NoQoSPermanent: IncompatibleCalledRole, NoQoSTransient: ResponderLimitation,
+}
 
 // streamTerms are those of a connection for the common stream service: one way, Classical.
 func streamTerms(sends bool) frame.Terms {
@@ -23,71 +23,38 @@ func streamTerms(sends bool) frame.Terms {
 	return frame.Terms{Class: Peer, Authentication: Ordinary, Send: none, Receive: data}
 }
 
-// stream queues a DLSDU on the connection between two access points, which it makes if need be.
-func (e *Entity) stream(id common.RequestID, from Selector, to Address, r *common.Request) error {
-	var c *cep
-	if i := slices.IndexFunc(e.ceps, func(c *cep) bool { return c.stream && c.sap == nil && c.live() && c.called == to && c.out.from == from }); i >= 0 {
-		c = e.ceps[i]
-	} else {
-		if err := e.checkCount(len(e.cepByID), "DLCEPs"); err != nil {
-			return err
+// stream queues a frame's DLSDU on the connection between two access points, which it makes if need be.
+func (e *Entity) stream(id common.RequestID, from Selector, to Address, f *frame.Frame, deadline phl.Time) error {
+	for c := range e.ceps {
+		if c.Stream && c.sap == nil && Address(c.Called) == to && c.From == from {
+			return c.enqueue(id, deadline, f.Priority, f.Data)
 		}
-		c = e.newCEP(nil, outgoing)
-		c.stream, c.out.from, c.called, c.remote, c.terms = true, from, to, to, streamTerms(true)
-		c.proceedAfter(0)
 	}
-	return c.enqueue(id, r.Deadline(e.now), dataHeader{kind: commonConfirm, priority: wirePriorities[r.Priority], released: true}, r.Data)
+	if err := e.checkCount(e.ends.Len(), "DLCEPs"); err != nil {
+		return err
+	}
+	c := e.newCEP(nil, connection.Outgoing)
+	c.Stream, c.From, c.Called, c.Remote, c.Terms = true, from, link.Address(to), link.Address(to), streamTerms(true)
+	c.Start(nil)
+	return c.enqueue(id, deadline, f.Priority, f.Data)
 }
 
 // acceptStream takes a stream at a common binding, in place of any from the same sender.
 func (s *sap) acceptStream(f *frame.Frame) frame.Code {
 	e, own := s.e, streamTerms(false)
-	terms, err := agree(&own, &f.Terms)
+	terms, err := connection.Agree(&own, &f.Terms)
 	if err != nil {
 		return frame.NoQoS
 	}
-	for _, c := range e.ceps {
-		if c.stream && c.sap == s && c.live() && c.remote == callingAddress(f) && c.called == calledAddress(f) {
-			c.release()
-		}
+	if c := s.findCEP(func(c *cep) bool { return c.Live() && c.Remote == link.Calling(f) && c.Called == link.Called(f) }); c != nil {
+		c.Release()
 	}
-	if len(e.cepByID) >= e.config.MaxObjects {
+	if e.ends.Len() >= e.config.MaxObjects {
 		return frame.NoResources
 	}
-	c := e.newCEP(s, completing)
-	c.stream, c.called, c.terms = true, calledAddress(f), terms
-	c.learn(f)
-	c.proceedAfter(0)
+	c := e.newCEP(s, connection.Completing)
+	c.Stream, c.From, c.Called, c.Terms, c.in = true, s.Address.Selector, link.Called(f), terms, s.dlsap
+	c.Learn(f)
+	c.Start(nil)
 	return frame.OK
-}
-
-func (c *cep) superviseStream() {
-	limit := senderIdle
-	if c.sap != nil {
-		limit = receiverIdle
-	}
-	switch left := limit - c.e.now.Sub(c.heard); {
-	case c.out.requests.Len() > 0:
-		c.proceedAfter(limit)
-	case left > 0:
-		c.proceedAfter(left)
-	default:
-		c.close(NormalEnd, nil)
-	}
-}
-
-// streamRejection is the status of the requests on a stream that could not be set up.
-func streamRejection(reason Reason) Status {
-	switch reason {
-	case AddressUnknown:
-		return UnknownAddress
-	case UnreachableTransient, TransientFailure:
-		return NoAnswer
-	case UnreachablePermanent, NoQoSPermanent:
-		return IncompatibleCalledRole
-	case NoQoSTransient:
-		return ResponderLimitation
-	default:
-		return ResetOrDisconnection
-	}
 }

@@ -23,6 +23,9 @@ const (
 	lineInviteInterval = 250 * time.Millisecond
 )
 
+// TimeJump is the least change of DL-time that counts as a new time base.
+const TimeJump = time.Second
+
 // Timing is the times of a link. All its stations must have the same.
 type Timing struct {
 	link phl.Info

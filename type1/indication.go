@@ -179,50 +179,36 @@ type Primitive struct {
 	Data []byte
 }
 
-// request is what a confirm needs to know of its request. The zero value has none.
-type request struct {
-	kind Kind
-	id   common.RequestID
-}
-
-// outcome is how a request ended.
-type outcome struct {
-	status   Status
-	attempts int
-	detail   string
-	// refused says that the data was not delivered, though it was sent.
-	refused bool
-	// reply is the frame whose data goes to the user, if there is one.
-	reply *frame.Frame
-}
-
 // primitive starts the next primitive, which the caller fills in and issues.
 func (e *Entity) primitive(kind Kind) *Primitive {
-	e.up = Primitive{Kind: kind, Time: e.now}
+	e.up = Primitive{Kind: kind, Time: e.link.Now}
 	return &e.up
 }
 
-// confirm ends a request, which was made at the DLCEP if that is not nil.
-func (e *Entity) confirm(r request, c *cep, o outcome) {
-	maybeSent := o.status != Success && o.attempts > 0 && !o.refused
-	var data []byte
-	var priority Priority
-	if o.reply != nil {
-		data, priority = o.reply.Data, fromWire(o.reply.Priority)
-	}
-	switch r.kind {
-	case 0:
-	case commonConfirm:
-		result := common.Result{Status: o.status, Data: data, Priority: priority.common(), Attempts: o.attempts}
-		result.Stale = len(data) > 0 && o.reply.Kind == frame.Data && !o.reply.Has(frame.Timely)
-		e.confirmed = common.Confirm{ID: r.id, Result: result, Reason: o.detail, MaybeSent: maybeSent}
-		e.user.Confirm(&e.confirmed)
-	default:
-		p := e.primitive(r.kind)
-		if c != nil {
-			p.CEP, p.User = c.id, c.user
+// arrival starts the next indication of a DLSDU, which the caller has delivered.
+func (e *Entity) arrival(service common.Service, from, to Address, p frame.Priority, data []byte) *common.Indication {
+	e.indication = common.Indication{Service: service, From: from.common(), To: to.common(), Priority: commonPriorities[p], Data: data, Received: e.link.Now}
+	return &e.indication
+}
+
+// keep delivers a DLSDU to a store or, with none, to an implicit queue, which only
+// a Station leaves it in. It notes in the primitive where it is, and reports whether there was room.
+func (o *object) keep(p *Primitive, in *common.Indication, sink *store, implicit *common.DLSAP) bool {
+	var err error
+	switch in.Identifier, in.Tag = uint32(p.SAP)|uint32(p.CEP), uint64(o.user); {
+	case sink == nil:
+		if err = implicit.Deliver(common.NoUser{}, in); err == nil && o.face == nil {
+			p.Data = implicit.Inbox.Get().Data
 		}
-		p.Request, p.Status, p.Detail, p.MaybeSent, p.Data = r.id, o.status, o.detail, maybeSent, data
-		e.observe(p)
+	case sink.Queuing == Queue:
+		err = sink.Deliver(common.NoUser{}, in)
+	default:
+		err = sink.write(in.Received, common.Sample{Data: in.Data}, &neverTimely, false)
 	}
+	if err != nil {
+		o.e.link.Counts.Discarded++
+	} else if sink != nil {
+		sink.name(p)
+	}
+	return err == nil
 }

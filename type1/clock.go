@@ -5,6 +5,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/mac"
 )
 
 // TimeSource is where DL-time comes from (8.5.1.2.1).
@@ -28,39 +29,29 @@ type TimeQuality struct {
 	Links int
 }
 
-const (
-	// driftRatio is the time in which two clocks within 100 ppm part by one unit.
-	driftRatio = 5000
-	// timeJump is the least change of DL-time that counts as a new time base.
-	timeJump = time.Second
-)
-
-// clock is what the entity remembers of DL-time.
-type clock struct {
-	latest phl.Time      // that a user was told
-	offset time.Duration // when the present scheduler took office
-}
+// driftRatio is the time in which two clocks within 100 ppm part by one unit.
+const driftRatio = 5000
 
 // Time is DL-TIME (8.5.1): the link's time at the local instant now. It fails
 // with [IncompatibleState] until the station has heard a scheduler. It goes back
 // only if the link takes a new time base.
 func (e *Entity) Time(now phl.Time) (phl.Time, TimeQuality, error) {
-	m := e.mac
+	m := e.link
 	if !m.Synchronized {
 		return 0, TimeQuality{}, IncompatibleState.errorf("the station has not had the time from a link scheduler")
 	}
-	if t := m.Time(now); t > e.clock.latest || e.clock.latest.Sub(t) >= timeJump {
-		e.clock.latest = t
+	if t := m.Time(now); t > e.latest || e.latest.Sub(t) >= mac.TimeJump {
+		e.latest = t
 	}
 	if m.Scheduling() {
-		return e.clock.latest, TimeQuality{m.Origin, time.Microsecond, 0}, nil
+		return e.latest, TimeQuality{m.Origin, time.Microsecond, 0}, nil
 	}
 	quality := TimeQuality{Source: m.Origin, Links: 1}
 	// Nothing bounds a datagram's delay, so only a line has a class.
 	for class := time.Second; m.Line && class >= time.Millisecond && class > now.Sub(m.ClockSet)/driftRatio+m.Gap; class /= 10 {
 		quality.Granularity = class
 	}
-	return e.clock.latest, quality, nil
+	return e.latest, quality, nil
 }
 
 // NetworkTime implements common.Provider.

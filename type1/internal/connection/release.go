@@ -1,0 +1,107 @@
+package connection
+
+import (
+	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
+)
+
+// Condemn has the provider release the DLCEP once the user's call has returned.
+func (c *End) Condemn(reason frame.Reason, detail string) {
+	c.Doom, c.doomDetail = reason, detail
+	c.link.Arm(c.link.Now)
+}
+
+// Abort is a release by this provider, of which both users are told.
+func (c *End) Abort(reason frame.Reason, detail string) {
+	c.indicateEnd(LocalProvider, reason, detail, nil)
+	c.Close(reason, nil)
+}
+
+// vanish releases a DLCEP whose other end is gone, nobody knows why.
+func (c *End) vanish() {
+	c.indicateEnd(UnknownOriginator, frame.Unspecified, "the other end no longer exists", nil)
+	c.Release()
+}
+
+// EndRequests fails all data requests and compels, as 6.7.1.3 asks before a release.
+func (c *End) EndRequests(reason frame.Reason) {
+	c.Cause = reason
+	c.flush()
+	c.link.FinishAll(link.Withdrawn, func(j *link.Job) bool { return j.Owner == c && j.Frame.Kind == frame.Compel })
+}
+
+func (c *End) indicateEnd(by Originator, reason frame.Reason, detail string, data []byte) {
+	c.link.Counts.Disconnects++
+	c.EndRequests(reason)
+	c.User.Released(by, reason, detail, data)
+}
+
+// Evict releases a DLCEP whose address is being unbound (5.4.4).
+func (c *End) Evict() {
+	c.indicateEnd(LocalProvider, frame.PermanentFailure, "the local address was unbound", nil)
+	c.Close(frame.Unbound, nil)
+}
+
+// Close releases the DLCEP, and tells the other end if that has to know.
+func (c *End) Close(reason frame.Reason, data []byte) {
+	f := c.control(frame.Disconnect)
+	f.Reason, f.Data = reason, data
+	unheardOf := c.State == Outgoing && c.peer == 0 && !c.Called.Group && !c.taken && (c.job == nil || c.job.Attempts == 0)
+	// A publisher never learns of a subscriber's going (6.1).
+	if unheardOf || c.Theirs.Class == frame.Publisher || c.State == Outgoing && c.Terms.Class == 0 {
+		c.Release()
+		return
+	}
+	if c.Remote.Group {
+		f.Flags, f.Destination = 0, frame.All
+	}
+	c.part(&f)
+}
+
+// part releases the DLCEP, but keeps its tag alive until a last frame has gone.
+func (c *End) part(last *frame.Frame) {
+	c.unbind()
+	c.State, c.deadline = Parting, c.link.Arm(c.link.Now.Add(link.Patience))
+	c.post(last)
+}
+
+// Release ends the DLCEP without a word.
+func (c *End) Release() {
+	c.unbind()
+	c.forget()
+}
+
+func (c *End) unbind() {
+	c.User.Unbind()
+	c.Own, c.Doom = frame.NoSelector, 0
+}
+
+func (c *End) forget() {
+	c.dropJob()
+	if c.State = Idle; c.link.Polled == c.Tag {
+		c.link.Polled = 0
+	}
+	delete(c.table.tagged, c.Tag)
+	c.link.Arm(c.link.Now)
+	c.User.Forget()
+}
+
+func originator(reason frame.Reason) Originator {
+	if reason.ByUser() {
+		return RemoteUser
+	}
+	return RemoteProvider
+}
+
+func (t *Table) takeDisconnect(f *frame.Frame) {
+	for _, c := range t.Ends {
+		named := f.Tag == c.Tag && !f.Broadcast()
+		// One member's rejection does not end a call to a group.
+		rejected := named && c.State == Outgoing && c.peer == 0 && !c.Remote.Group && c.Remote.Node == f.Source
+		ended := c.Linked(f.Source, f.Peer) && (named || f.Tag == 0)
+		if (rejected || ended) && c.Live() && c.Terms.Class != frame.Publisher && f.Reason.Disconnects() {
+			c.indicateEnd(originator(f.Reason), f.Reason, "", f.Data)
+			c.Release()
+		}
+	}
+}

@@ -1,0 +1,121 @@
+// Package link is a station's traffic on one link, above medium access. It picks
+// what to send while the medium is lent, repeats what goes unanswered, and has a
+// frame that arrives twice carried out once. It knows frames, and no service.
+package link
+
+import (
+	"math"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/pending"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/history"
+	"github.com/fieldbus/fieldbus/type1/internal/mac"
+)
+
+// Services is the rest of the station. Its three Next methods put a frame in
+// [Link.Out] if they have one that [Link.Fits], and take it for sent.
+type Services interface {
+	// BeginSlot says that the medium is lent for a slot, and reports whether that is known.
+	BeginSlot(id frame.Tag) bool
+	NextInSlot() bool
+	NextRepetition(p frame.Priority) bool
+	NextData(p frame.Priority) bool
+	// Take is given each frame for the station, but no repetition of a transfer. It returns any reply.
+	Take(f *frame.Frame) *frame.Frame
+	Event(name common.EventName, detail common.Value)
+}
+
+// Counts are the statistics of the traffic.
+type Counts struct{ Repeated, Unanswered, Duplicates, Discarded, Resets, Disconnects common.Counter }
+
+// Link is one station on one link.
+type Link struct {
+	*mac.MAC
+	Retries int
+	Counts  Counts
+	// Now is the time of whatever the station does, and no timer is due before Wake.
+	Now, Wake phl.Time
+	// Reserved says that the medium is lent for a slot. Token counts the other loans.
+	Reserved bool
+	Token    uint64
+	// Polled is the tag of the DLCEP whose receipt is due, or 0.
+	Polled     frame.Tag
+	Out, Reply frame.Frame
+
+	services Services
+	serial   uint32
+	sources  [1 << 8]*history.Source
+	jobs     [ControlList + 1]*pending.List[Job]
+	asked    *Job // whose reply is due
+	// retrying goes before all other jobs, because a destination keeps only its latest reply.
+	retrying  *Job
+	dataFirst bool // jobs and connections take turns
+
+	// The search for the next frame.
+	room, need time.Duration
+	priority   frame.Priority
+	blocked    bool
+	outData    [frame.MaxData]byte
+}
+
+// New returns a station that listens once it is started.
+func New(config mac.Config, retries int, services Services) *Link {
+	l := &Link{Retries: retries, Wake: phl.Never, services: services}
+	l.MAC = mac.New(config, host{l})
+	for i := range l.jobs {
+		l.jobs[i] = pending.NewList[Job](math.MaxInt)
+	}
+	return l
+}
+
+// Start begins listening. Transfers are numbered from serial on.
+func (l *Link) Start(serial uint32) {
+	l.serial = serial
+	l.MAC.Start(l.Now)
+}
+
+// Arm has the timers looked at no later than t, and returns t.
+func (l *Link) Arm(t phl.Time) phl.Time {
+	l.Wake = min(l.Wake, t)
+	return t
+}
+
+// Due reports whether t has come, and otherwise has the timers looked at then.
+func (l *Link) Due(t phl.Time) bool { return l.Now >= t || l.Now >= l.Arm(t) }
+
+// After returns when a confirm delay that starts now runs out.
+func (l *Link) After(delay time.Duration) phl.Time {
+	if delay <= 0 {
+		return phl.Never
+	}
+	return l.Now.Add(delay)
+}
+
+// NextSerial numbers a transfer.
+func (l *Link) NextSerial() uint32 {
+	l.serial++
+	return l.serial
+}
+
+// Address is an access point or a DLCEP of a station, or a group's.
+type Address struct {
+	Node     frame.Node
+	Selector frame.Selector
+	Group    bool
+}
+
+// Aim addresses a frame. Only one station can be asked for a reply.
+func (a Address) Aim(f *frame.Frame, ask bool) {
+	f.Destination, f.To = a.Node, a.Selector
+	f.Set(frame.Group, a.Group)
+	f.Set(frame.Ask, ask && !a.Group)
+}
+
+// Calling returns the address that a frame comes from.
+func Calling(f *frame.Frame) Address { return Address{Node: f.Source, Selector: f.From} }
+
+// Called returns the address that a frame is for.
+func Called(f *frame.Frame) Address { return Address{f.Destination, f.To, f.Has(frame.Group)} }

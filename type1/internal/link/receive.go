@@ -1,0 +1,77 @@
+package link
+
+import (
+	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/history"
+)
+
+func (h host) Take(f *frame.Frame) *frame.Frame {
+	switch {
+	case f.Kind == frame.Reply || f.Kind == frame.Grant:
+		h.takeReply(f)
+		return nil
+	case f.Kind == frame.Data && h.asked != nil && compelledBy(&h.asked.Frame, f):
+		h.Finish(h.asked, Answered, f)
+	case f.Kind < frame.Data && (f.Kind != frame.Exchange || !f.Has(frame.Again)):
+		return h.takeOnce(f)
+	}
+	return h.services.Take(f)
+}
+
+// compelledBy reports whether a Data frame is the reply to a request.
+func compelledBy(request, f *frame.Frame) bool {
+	return request.Kind == frame.Compel && request.Destination == f.Source && request.Room > 0 &&
+		(request.Tag != 0 && f.Tag != 0 || request.Tag == 0 && f.From == request.To && f.Part == 0 && f.Has(frame.Last))
+}
+
+func (l *Link) takeReply(f *frame.Frame) {
+	j := l.asked
+	if j == nil || j.Frame.Serial != f.Serial {
+		// A datagram may come after the wait for it has ended.
+		j = l.retrying
+	}
+	if j != nil && j.Frame.Serial == f.Serial && j.Frame.Destination == f.Source && f.Destination == l.Address &&
+		(f.Kind == frame.Grant) == (j.Frame.Kind == frame.Reserve) {
+		l.Finish(j, Answered, f)
+	}
+}
+
+// History returns what is remembered of a station's serial numbers.
+func (l *Link) History(n frame.Node) *history.Source {
+	if l.sources[n] == nil {
+		l.sources[n] = new(history.Source)
+	}
+	return l.sources[n]
+}
+
+// takeOnce carries out a frame with a serial number, or repeats the answer to it.
+func (l *Link) takeOnce(f *frame.Frame) *frame.Frame {
+	source := l.History(f.Source)
+	whole := f.Kind == frame.Exchange || f.Kind == frame.Compel || f.Kind == frame.Reserve
+	if verdict := source.See(l.Now, f.Serial); verdict != history.Fresh {
+		l.Counts.Duplicates++
+		switch {
+		case whole:
+			return source.Reply(f.Serial)
+		case verdict == history.Repeated:
+			return l.Answer(f, source.Code(f.Serial))
+		}
+		return nil
+	}
+	if whole && !f.Has(frame.Ask) {
+		return nil
+	}
+	reply := l.services.Take(f)
+	if !whole {
+		source.KeepCode(f.Serial, reply.Code)
+	} else if !f.Has(frame.Scheduled) {
+		source.KeepReply(f.Serial, reply)
+	}
+	return reply
+}
+
+// Answer returns a reply to f without data. It is valid until the next.
+func (l *Link) Answer(f *frame.Frame, code frame.Code) *frame.Frame {
+	l.Reply = frame.Frame{Kind: frame.Reply, Destination: f.Source, Serial: f.Serial, Code: code}
+	return &l.Reply
+}
