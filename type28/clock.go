@@ -1,35 +1,20 @@
 package type28
 
 import (
-	"time"
-
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type28/frame"
+	"github.com/fieldbus/fieldbus/type28/internal/outbox"
+	"github.com/fieldbus/fieldbus/type28/internal/result"
 )
 
 // NetworkTime implements common.Provider. It is the management node's clock, which
 // a terminal node has once it has joined and been told its delay.
 func (e *Entity) NetworkTime(now phl.Time) (phl.Time, error) {
-	if !e.health.measured {
+	if !e.node.Clock.Measured {
 		return 0, refuse(DLCSSNoClock, "the node is not synchronised")
 	}
-	return e.clock.Network(now), nil
-}
-
-// setClock takes the start of a frame.
-func (e *Entity) setClock(heard phl.Time, t frame.TimeInfo, span time.Duration) {
-	expected := e.clock.Network(heard).Add(-e.clock.Delay)
-	e.clock.Set(heard, t.Time, span)
-	if e.health.precision = t.Precision; t.Time.Sub(expected).Abs() > e.profile.Frame() {
-		e.aimInterrupt(e.clock.Network(e.now))
-	}
-}
-
-func (e *Entity) setDelay(d time.Duration) {
-	if d <= e.profile.Frame() {
-		e.clock.Delay, e.health.measured = d, true
-	}
+	return e.node.Clock.Network(now), nil
 }
 
 // SetTime sets network time, from the next frame on. Only the management node may.
@@ -40,10 +25,10 @@ func (e *Entity) SetTime(now, t phl.Time) error {
 		return refuse(DLCSSErrTime, "the time is %d ns; allowed: 0 to %d", t, frame.MaxTime)
 	case !e.Joined():
 		return refuse(DLCSSNoClock, "the node is not on a network")
-	case e.manager == nil:
-		return refuse(DLCSSClashSync, "node %d is the source of time", e.network.manager)
+	case !e.Managing():
+		return refuse(DLCSSClashSync, "node %d is the source of time", e.node.ManagerID)
 	}
-	e.manager.offset = t.Sub(now)
+	e.mac.SetTime(t)
 	return nil
 }
 
@@ -58,8 +43,8 @@ func (e *Entity) Measure(now phl.Time, id common.RequestID, to frame.NodeID, seq
 	if err := e.addressClock(now, &h); err != nil {
 		return err
 	}
-	e.uplink.heartbeat = e.Joined() && e.manager == nil
-	e.post(id, h, nil)
+	e.mac.Beat()
+	e.outbox.Post(id, h, nil).Then = e.measured
 	return nil
 }
 
@@ -71,7 +56,7 @@ func (e *Entity) Synchronize(now phl.Time, id common.RequestID, to frame.NodeID)
 	if err := e.addressClock(now, &h); err != nil {
 		return err
 	}
-	e.postBody(id, h, e.timeInfo())
+	e.outbox.PostBody(id, h, e.timeInfo())
 	return nil
 }
 
@@ -81,48 +66,39 @@ func (e *Entity) addressClock(now phl.Time, h *frame.Header) error {
 		return err
 	}
 	switch {
-	case h.To != frame.NoNode && h.To == e.address, h.To == frame.NoNode && e.mayManage():
+	case h.To != frame.NoNode && h.To == e.node.Address, h.To == frame.NoNode && e.mayManage():
 		return refuse(DLCSSErrPara, "the destination is this node; allowed: another")
 	case h.To == frame.NoNode:
-		h.To = toManager
-	case !e.mayManage() && (h.To.IsGroup() || e.Joined() && h.To != e.network.manager):
+		h.To = outbox.ToManager
+	case !e.mayManage() && (h.To.IsGroup() || e.Joined() && h.To != e.node.ManagerID):
 		return refuse(DLCSSNotSupport, "a terminal node measures and synchronises only with the management node")
 	}
 	return nil
 }
 
 func (e *Entity) timeInfo() *frame.TimeInfo {
-	return &frame.TimeInfo{Time: e.clock.Sent(), Precision: e.health.precision}
-}
-
-func (e *Entity) synchronizeAsked(from frame.NodeID, h *frame.Header) {
-	t := e.timeInfo()
-	e.answerManagement(from, h, outcome{status: DLCSSSuccess}, t)
-	e.event(EventSynchronized, common.List{int64(from), int64(t.Time), int64(t.Precision)})
+	return &frame.TimeInfo{Time: e.node.Clock.Sent(), Precision: e.node.Clock.Precision}
 }
 
 // measureAsked answers a measurement. The heartbeat that measures travels in the
 // terminal node's block, ahead of its request or its reply.
-func (e *Entity) measureAsked(from frame.NodeID, h *frame.Header) Status {
-	var result frame.Body
-	if e.manager == nil {
-		e.uplink.heartbeat = true
-	} else {
-		result = &e.manager.roster.Member(from).Delay
+func (e *Entity) measureAsked(q outbox.Question) {
+	var delay frame.Body
+	if e.mac.Beat(); e.Managing() {
+		delay = &e.node.Roster.Member(q.From).Delay
 	}
-	e.answerManagement(from, h, outcome{status: DLCSSSuccess}, result)
-	e.event(EventMeasured, common.List{int64(from), int64(uint16(h.Ref))})
-	return DLCSSSuccess
+	e.outbox.AnswerBody(q, result.Outcome{Status: result.Clock.Success}, delay)
+	e.node.Event(EventMeasured, common.List{int64(q.From), int64(uint16(q.Ref))})
 }
 
 // measured completes a measurement that has been answered.
-func (e *Entity) measured(m *message) {
-	var result frame.Measurement
+func (e *Entity) measured(m *outbox.Message) {
+	var delay frame.Measurement
 	switch {
-	case m.To.IsGroup() || !e.Joined():
-	case e.manager != nil:
-		m.reply = frame.AppendBody(m.reply[:0], &e.manager.roster.Member(m.To).Delay)
-	case frame.DecodeBody(m.reply, &result) == nil:
-		e.setDelay(result.Average)
+	case !m.Outcome.Succeeded() || m.To.IsGroup() || !e.Joined():
+	case e.Managing():
+		m.Reply = frame.AppendBody(m.Reply[:0], &e.node.Roster.Member(m.To).Delay)
+	case frame.DecodeBody(m.Reply, &delay) == nil:
+		e.mac.SetDelay(delay.Average)
 	}
 }

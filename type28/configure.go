@@ -7,7 +7,7 @@ import (
 )
 
 // Parameters returns a copy of the node's parameters. State is the present one.
-func (e *Entity) Parameters() frame.Parameters { return cloneParameters(&e.params) }
+func (e *Entity) Parameters() frame.Parameters { return cloneParameters(&e.node.Params) }
 
 // Configure is DLME-Config (5.3.2). It sets the part of s that s.Kind selects,
 // and is confirmed with the node's frame.Parameters as they then stand.
@@ -23,16 +23,16 @@ func (e *Entity) Configure(now phl.Time, id common.RequestID, to frame.NodeID, s
 		return refuse(DLMSNotSupport, "only the management node may configure a group")
 	}
 	// Only the chosen part travels, so the rest of s cannot be wrong.
-	p, err := merge(*DefaultParameters(frame.TerminalNode, *e.profile), s.Kind, &s.Parameters)
+	p, err := merge(*DefaultParameters(frame.TerminalNode, *e.node.Profile), s.Kind, &s.Parameters)
 	if err == nil {
-		err = validateRanges(&p, e.profile)
+		err = validateRanges(&p, e.node.Profile)
 	}
 	own := frame.Setting{Kind: s.Kind, MAC: s.MAC, Parameters: p}
-	if err == nil && (to == frame.Broadcast || e.params.GroupMembers(to).Has(e.address)) {
-		err = e.configured(e.address, &frame.Header{To: to}, &own)
+	if err == nil && (to == frame.Broadcast || e.node.Params.GroupMembers(to).Has(e.node.Address)) {
+		err = e.configured(e.node.Address, &frame.Header{To: to}, &own)
 	}
 	if err == nil {
-		e.postBody(id, frame.Header{Service: frame.Config, To: to}, &own)
+		e.outbox.PostBody(id, frame.Header{Service: frame.Config, To: to}, &own)
 	}
 	return err
 }
@@ -42,52 +42,47 @@ func (e *Entity) configured(from frame.NodeID, h *frame.Header, s *frame.Setting
 	group, other := h.To.IsGroup(), s.MAC != frame.MAC{} && s.MAC != e.config.MAC
 	p := s.Parameters
 	switch {
-	case group && from != e.address && from != e.network.manager:
+	case group && from != e.node.Address && from != e.node.ManagerID:
 		return refuse(DLMSNotSupport, "only the management node may configure a group")
 	case group && other:
 		return nil
 	case other:
-		return refuse(DLMSNoEntity, "the MAC address of node %d is %v, not %v", e.address, e.config.MAC, s.MAC)
+		return refuse(DLMSNoEntity, "the MAC address of node %d is %v, not %v", e.node.Address, e.config.MAC, s.MAC)
 	case group || h.Ref == frame.KeepRole:
-		p.Role, p.State = e.params.Role, e.params.State
+		p.Role, p.State = e.node.Params.Role, e.node.Params.State
 	}
 	if err := e.apply(s.Kind, &p); err != nil {
 		return err
 	}
-	e.event(EventConfigured, common.List{int64(from), int64(s.Kind)})
+	e.node.Event(EventConfigured, common.List{int64(from), int64(s.Kind)})
 	return nil
 }
 
 // apply puts one kind of parameters into force, or changes nothing.
 func (e *Entity) apply(kind frame.ConfigKind, o *frame.Parameters) error {
-	p, err := merge(e.params, kind, o)
+	p, err := merge(e.node.Params, kind, o)
 	if err == nil {
 		err = e.config.validateParameters(&p)
 	}
 	switch {
 	case err != nil:
 		return err
-	case e.manager != nil:
-		if err := e.manager.configure(&p, kind, e.profile); err != nil {
-			return managementOutcome(err).err()
+	case e.Managing():
+		if err := e.mac.Manager.Configure(&p, kind); err != nil {
+			return explain(err)
 		}
 	case e.Joined() && p.Role == frame.ManagementNode:
-		return refuse(DLMSClashConfig, "node %d manages the network", e.network.manager)
-	case e.Joined() && !p.Permits(e.address, e.config.MAC):
-		return refuse(DLMSClashConfig, "%v is on the network as node %d", e.config.MAC, e.address)
+		return refuse(DLMSClashConfig, "node %d manages the network", e.node.ManagerID)
+	case e.Joined() && !p.Permits(e.node.Address, e.config.MAC):
+		return refuse(DLMSClashConfig, "%v is on the network as node %d", e.config.MAC, e.node.Address)
 	}
-	before, wanted := e.params, p.State
+	before, wanted := e.node.Params, p.State
 	p.State = before.State
-	if e.params = p; wanted != before.State {
-		e.setState(wanted)
+	if e.node.Params = p; wanted != before.State {
+		e.mac.SetState(wanted)
 	}
-	switch {
-	case p.Role == before.Role || wanted == frame.Offline:
-	case e.manager != nil && p.Role == frame.TerminalNode:
-		e.leave(0, true)
-	case !e.Joined():
-		e.network.following = false
-		e.listen(listenFrames)
+	if p.Role != before.Role && wanted != frame.Offline {
+		e.mac.RoleChanged()
 	}
 	return nil
 }

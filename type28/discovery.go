@@ -38,25 +38,18 @@ func (e *Entity) Discover(now phl.Time, id common.RequestID, to frame.NodeID, co
 			return err
 		}
 		if command == RequestLeave {
-			e.leave(id, false)
-		} else {
-			e.requestJoining(id)
+			e.mac.Leave(id, false)
+			return nil
 		}
+		if e.node.Params.State == frame.Offline {
+			e.mac.SetState(frame.Running)
+		}
+		e.outbox.PostJoin(id)
 		return nil
 	case QueryStatus, UpdateConfiguration, UpdateMapping, UpdateNodeStates:
 		return e.direct(now, id, to, command)
 	}
 	return refuse(DLMSErrPara, "the command is %#02x; allowed: 0x00, 0x02, 0x05 to 0x08", uint8(command))
-}
-
-func (e *Entity) requestJoining(id common.RequestID) {
-	if e.params.State == frame.Offline {
-		e.setState(frame.Running)
-	}
-	m := e.post(id, frame.Header{Service: frame.Query, To: toManager}, nil)
-	if m.phase = unjoined; e.Joined() {
-		e.finish(m, outcome{status: DLMSSuccess})
-	}
 }
 
 // direct carries out the commands of the management node.
@@ -68,7 +61,7 @@ func (e *Entity) direct(now phl.Time, id common.RequestID, to frame.NodeID, comm
 	case UpdateNodeStates:
 		h.Service = frame.NodeStates
 	}
-	if !e.mayManage() && (command != QueryStatus || to != frame.NoNode && to != e.address) {
+	if !e.mayManage() && (command != QueryStatus || to != frame.NoNode && to != e.node.Address) {
 		return refuse(DLMSNotSupport, "only the management node may give the command %#02x", uint8(command))
 	}
 	if err := e.check(now, h.Service, to); err != nil {
@@ -77,28 +70,34 @@ func (e *Entity) direct(now phl.Time, id common.RequestID, to frame.NodeID, comm
 	switch command {
 	case UpdateConfiguration:
 		h.Ref = frame.KeepRole
-		e.postBody(id, h, &frame.Setting{Kind: frame.BasisConfig, Parameters: e.params})
+		e.outbox.PostBody(id, h, &frame.Setting{Kind: frame.BasisConfig, Parameters: e.node.Params})
 	case UpdateMapping:
-		e.postBody(id, h, &frame.Setting{Kind: frame.MappingConfig, Parameters: e.params})
+		e.outbox.PostBody(id, h, &frame.Setting{Kind: frame.MappingConfig, Parameters: e.node.Params})
 	case UpdateNodeStates:
-		e.postBody(id, h, &e.network.members)
+		e.outbox.PostBody(id, h, &e.node.Members)
 	default:
-		e.post(id, h, nil)
+		e.outbox.Post(id, h, nil)
 	}
 	return nil
 }
 
-// queryTimedOut takes the nodes that have not answered for offline (5.3.3.1).
-func (e *Entity) queryTimedOut(m *message) {
-	silent := m.awaiting
-	e.finish(m, failure(DLMSNoEntity, "no answer from %v within Max_Discovery_Timeout", silent))
-	for n := range silent.All() {
-		if e.manager != nil {
-			e.expel(n)
-		}
-	}
+// Member is what the management node knows of a node.
+type Member struct {
+	Node  frame.NodeID
+	MAC   frame.MAC
+	State frame.State
+	Needs frame.Needs
+	// Delay is zero until it has been measured.
+	Delay frame.Measurement
 }
 
-func (e *Entity) nodeInfo() *frame.NodeInfo {
-	return &frame.NodeInfo{Nodes: uint16(e.network.members.Len()), State: e.params.State, MAC: e.config.MAC, Needs: e.config.Needs}
+// Roster returns the management node's record of the terminal nodes, with those
+// that have gone offline. On any other node it is empty.
+func (e *Entity) Roster() (members []Member) {
+	for n := frame.NodeID(1); e.Managing() && n <= frame.MaxNode; n++ {
+		if m := e.node.Roster.Member(n); n != e.node.Address && m.MAC != (frame.MAC{}) {
+			members = append(members, Member{n, m.MAC, m.State, m.Needs, m.Delay})
+		}
+	}
+	return members
 }

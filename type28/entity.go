@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
-	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/sealed"
@@ -12,8 +11,10 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
-	"github.com/fieldbus/fieldbus/type28/internal/clock"
-	"github.com/fieldbus/fieldbus/type28/internal/reassembly"
+	"github.com/fieldbus/fieldbus/type28/internal/channel"
+	"github.com/fieldbus/fieldbus/type28/internal/mac"
+	"github.com/fieldbus/fieldbus/type28/internal/node"
+	"github.com/fieldbus/fieldbus/type28/internal/outbox"
 )
 
 // Entity is a node as a state machine, with no goroutine, clock or lock: the
@@ -27,40 +28,19 @@ import (
 type Entity struct {
 	sealed.Mark
 	config  Config
-	params  frame.Parameters
-	profile *ofdm.Profile
-	exact   bool // symbols are places on a cable, not names in datagrams
-	user    common.User
-	now     phl.Time
-	tick    clock.Tick
-	random  *rand.Rand // nil until the entity is first given the time
+	node    node.State
+	mac     *mac.MAC
+	outbox  *outbox.Outbox
+	saps    saps
+	tickets ticket.Table[question]
 
-	address frame.NodeID
-	network network
-	joining joining
-	manager *manager // nil unless the node manages the network
-	clock   clock.Clock
-
-	outbox     outbox
-	uplink     uplink
-	reassembly *reassembly.Table
-	saps       saps
-	tickets    ticket.Table[question]
-	ends       []*end
-	streams    streams
-	interrupt  interrupt
-	health     health
-	deadline   phl.Time
+	interrupt    interrupt
+	announcement *frame.Announcement // the latest heard
+	deadline     phl.Time
 
 	capabilities common.Capabilities
 	management   common.Management
-	counters     counters
-
-	in, out    frame.PDU
-	payload    []byte
-	block      phl.Frame
-	confirm    common.Confirm
-	indication common.Indication
+	indication   common.Indication
 }
 
 var _ common.Provider = (*Entity)(nil)
@@ -72,15 +52,20 @@ func NewEntity(link phl.Info, config Config) (*Entity, error) {
 	if err := config.validate(&link); err != nil {
 		return nil, fmt.Errorf("type28: %w", err)
 	}
-	e := &Entity{
-		config: config, params: *config.Parameters, exact: link.Framing == phl.OFDM, user: common.NoUser{}, address: config.Address,
-		reassembly: reassembly.New(config.ReassemblyLimit), capabilities: capabilities(), block: phl.Frame{Peer: ofdm.Everyone(&link)},
+	e := &Entity{config: config, capabilities: capabilities()}
+	e.node = node.State{
+		Params: *config.Parameters, Profile: &e.config.Profile, Exact: link.Framing == phl.OFDM, User: common.NoUser{},
+		Status: func(c frame.Code) common.Status { return boxed[c] },
 	}
-	e.profile, e.params.Version = &e.config.Profile, Version
-	e.outbox.expiry, e.network.silence = phl.Never, phl.Never
-	if e.joining.paused = e.params.State == frame.Paused; e.params.State != frame.Offline {
-		e.params.State = frame.Initializing
+	own := mac.Config{
+		Address: config.Address, MAC: config.MAC, Needs: config.Needs, Precision: config.Precision,
+		ReassemblyLimit: config.ReassemblyLimit, JoinWait: config.JoinWait, Everyone: ofdm.Everyone(&link),
 	}
+	for _, s := range config.Streams {
+		own.Streams = append(own.Streams, channel.Stream(s))
+	}
+	e.mac = mac.New(&e.node, own, host{e})
+	e.outbox, e.node.Params.Version = e.mac.Outbox, Version
 	e.declareManagement()
 	return e, nil
 }
@@ -104,10 +89,10 @@ func capabilities() common.Capabilities {
 }
 
 // Attach implements common.Provider.
-func (e *Entity) Attach(u common.User) { e.user = u }
+func (e *Entity) Attach(u common.User) { e.node.User = u }
 
 // Node implements common.Provider. It is zero until a node without an address is given one.
-func (e *Entity) Node() common.Node { return common.Node(e.address) }
+func (e *Entity) Node() common.Node { return common.Node(e.node.Address) }
 
 // Capabilities implements common.Provider.
 func (e *Entity) Capabilities() *common.Capabilities { return &e.capabilities }
@@ -116,20 +101,27 @@ func (e *Entity) Capabilities() *common.Capabilities { return &e.capabilities }
 func (e *Entity) Management() *common.Management { return &e.management }
 
 // Joined reports whether the node is on a network, running or paused.
-func (e *Entity) Joined() bool {
-	return e.params.State == frame.Running || e.params.State == frame.Paused
-}
+func (e *Entity) Joined() bool { return e.node.Joined() }
+
+// Members returns the nodes on the network, or none if this one is not.
+func (e *Entity) Members() frame.NodeSet { return e.node.Members }
+
+// Managing reports whether the node is the management node of a network.
+func (e *Entity) Managing() bool { return e.mac.Manager != nil }
+
+// mayManage reports whether the node manages the network or is about to.
+func (e *Entity) mayManage() bool { return e.Managing() || e.node.Params.Role == frame.ManagementNode }
 
 // setTime takes the time. The first time seeds the entity, so that one which
 // restarts does not repeat its identifiers.
 func (e *Entity) setTime(now phl.Time) {
-	if e.now = now; e.random != nil {
+	if e.node.Now = now; e.node.Random != nil {
 		return
 	}
-	mac := binary.BigEndian.Uint64(append([]byte{0, 0}, e.config.MAC[:]...))
-	e.random = rand.New(rand.NewPCG(e.config.Seed^mac<<16, uint64(now)))
-	e.outbox.lastID = frame.MessageID(e.random.Uint32())
-	e.startJoining()
+	own := binary.BigEndian.Uint64(append([]byte{0, 0}, e.config.MAC[:]...))
+	e.node.Random = rand.New(rand.NewPCG(e.config.Seed^own<<16, uint64(now)))
+	e.outbox.LastID = frame.MessageID(e.node.Random.Uint32())
+	e.mac.Start()
 }
 
 // Receive implements phl.Entity.
@@ -137,35 +129,28 @@ func (e *Entity) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	e.setTime(now)
 	switch ev.Kind {
 	case phl.Received:
-		if !e.hear(ev) {
+		if !e.mac.Hear(ev) {
 			return e.deadline
 		}
 	case phl.SendFailed:
-		e.sendFailed(ev)
+		e.mac.SendFailed(ev)
 	case phl.LinkDown:
-		e.event(common.LinkDown, nil)
+		e.node.Event(common.LinkDown, nil)
 	case phl.LinkUp:
-		e.event(common.LinkUp, nil)
+		e.node.Event(common.LinkUp, nil)
 	}
-	e.settle()
+	e.outbox.Settle()
 	return e.plan()
 }
 
 // Advance implements phl.Entity.
 func (e *Entity) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 	e.setTime(now)
-	if now >= e.outbox.expiry {
-		e.expire()
-	}
-	if now >= e.network.silence {
-		e.silenced()
-	}
+	e.mac.Expire()
+	e.expireTickets()
 	e.raiseInterrupts()
-	e.settle()
-	if e.manager != nil && now >= e.manager.nextFrame {
-		return e.sendBeacon(), now
-	}
-	if f := e.useSlots(); f != nil {
+	e.outbox.Settle()
+	if f := e.mac.Transmit(); f != nil {
 		return f, now
 	}
 	return nil, e.plan()
@@ -173,30 +158,16 @@ func (e *Entity) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 
 // plan returns the next deadline.
 func (e *Entity) plan() phl.Time {
-	e.deadline = min(e.nextSlot(), e.outbox.expiry, e.network.silence, e.nextInterrupt())
-	if e.manager != nil {
-		e.deadline = min(e.deadline, e.manager.nextFrame)
-	}
+	e.deadline = min(e.mac.Plan(), e.tickets.Deadline(), e.nextInterrupt())
 	return e.deadline
 }
 
-// transmit encodes the outgoing PDU as a block.
-func (e *Entity) transmit(at ofdm.Place, kind frame.Kind) *phl.Frame {
-	e.out.Kind, e.out.Source, e.out.Epoch = kind, e.address, e.network.epoch
-	e.payload = e.out.Append(e.payload[:0])
-	e.block.Data = ofdm.Append(e.block.Data[:0], at, e.payload)
-	e.counters.blocksSent++
-	return &e.block
-}
+// host is the entity as its MAC sees it.
+type host struct{ *Entity }
 
-func (e *Entity) event(name common.EventName, detail common.Value) {
-	e.user.Event(common.Event{Name: name, Time: e.now, Detail: detail})
-}
+func (e host) ClockStepped() { e.aimInterrupt(e.node.Clock.Network(e.node.Now)) }
 
-// ticks returns the number of frames that cover a time.
-func (e *Entity) ticks(t frame.Microseconds) clock.Tick {
-	return clock.Tick((t.Duration() + e.profile.Frame() - 1) / e.profile.Frame())
+func (e host) Lost() {
+	e.tickets.CloseFunc(func(*ticket.Ticket[question]) bool { return true })
+	e.stopInterrupts()
 }
-
-// frames returns the time that so many frames take.
-func (e *Entity) frames(n int) time.Duration { return time.Duration(n) * e.profile.Frame() }

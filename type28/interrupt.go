@@ -67,7 +67,7 @@ func (e *Entity) Interrupt(now phl.Time, kind InterruptType, unit InterruptUnit,
 		count = 1
 	}
 	e.interrupt = interrupt{kind: kind, unit: unit, left: count}
-	e.aimInterrupt(e.clock.Network(now))
+	e.aimInterrupt(e.node.Clock.Network(now))
 	return nil
 }
 
@@ -75,12 +75,12 @@ func (e *Entity) Interrupt(now phl.Time, kind InterruptType, unit InterruptUnit,
 func (e *Entity) interruptGrid() (step time.Duration, origin phl.Time) {
 	switch unit := e.interrupt.unit; unit {
 	case SymbolStart:
-		return e.profile.Symbol, e.clock.Sent()
+		return e.node.Profile.Symbol, e.node.Clock.Sent()
 	case FrameStart:
-		return e.profile.Frame(), e.clock.Sent()
+		return e.node.Profile.Frame(), e.node.Clock.Sent()
 	case CycleStart:
-		cycle := cmp.Or(int(e.ticks(e.params.Timeouts.T2)), int(e.params.Layout.Cycle()/ofdm.FrameSymbols))
-		return e.frames(cycle), e.clock.Sent().Add(-e.frames(int(e.network.frame % ofdm.FrameNumber(cycle))))
+		cycle := cmp.Or(int(e.node.Ticks(e.node.Params.Timeouts.T2)), int(e.node.Params.Layout.Cycle()/ofdm.FrameSymbols))
+		return e.node.Frames(cycle), e.node.Clock.Sent().Add(-e.node.Frames(int(e.node.Frame % ofdm.FrameNumber(cycle))))
 	default:
 		return timeUnits[unit], 0
 	}
@@ -98,12 +98,12 @@ func (e *Entity) nextInterrupt() phl.Time {
 	if e.interrupt.left == 0 {
 		return phl.Never
 	}
-	return e.clock.Local(e.interrupt.at)
+	return e.node.Clock.Local(e.interrupt.at)
 }
 
 func (e *Entity) raiseInterrupts() {
-	for i := &e.interrupt; e.now >= e.nextInterrupt(); {
-		e.event(EventInterrupt, common.List{int64(i.kind), int64(DLCSSSuccess), int64(i.at)})
+	for i := &e.interrupt; e.node.Now >= e.nextInterrupt(); {
+		e.node.Event(EventInterrupt, common.List{int64(i.kind), int64(DLCSSSuccess), int64(i.at)})
 		i.left--
 		// A late beacon shifts the grid, and must not bring the same instant twice.
 		step, _ := e.interruptGrid()
@@ -115,6 +115,6 @@ func (e *Entity) raiseInterrupts() {
 func (e *Entity) stopInterrupts() {
 	if i := &e.interrupt; i.left > 0 {
 		i.left = 0
-		e.event(EventInterrupt, common.List{int64(i.kind), int64(DLCSSNoClock), int64(i.at)})
+		e.node.Event(EventInterrupt, common.List{int64(i.kind), int64(DLCSSNoClock), int64(i.at)})
 	}
 }

@@ -2,13 +2,15 @@ package type28
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
+	"github.com/fieldbus/fieldbus/type28/internal/channel"
+	"github.com/fieldbus/fieldbus/type28/internal/outbox"
+	"github.com/fieldbus/fieldbus/type28/internal/result"
 )
 
 // MaintenanceCommand is a command of 5.3.4.3 that a user can give. The others,
@@ -31,19 +33,6 @@ const (
 	Announce MaintenanceCommand = 0x06
 )
 
-// health is what maintenance and the clock services report.
-type health struct {
-	warnings, errorCode uint32
-	announcement        frame.Announcement
-	announced           bool
-	measured            bool // the node has its delay
-	precision           uint8
-}
-
-func (h *health) warn(code uint32) {
-	h.warnings, h.errorCode = min(h.warnings, math.MaxUint32-1)+1, code
-}
-
 // Maintain is DLME-Maintain (5.3.4). To is zero for this node. The error code is
 // that of an AbnormalHeartbeat.
 func (e *Entity) Maintain(now phl.Time, id common.RequestID, to frame.NodeID, command MaintenanceCommand, errorCode uint32) error {
@@ -64,39 +53,53 @@ func (e *Entity) Maintain(now phl.Time, id common.RequestID, to frame.NodeID, co
 	}
 	switch h.Service {
 	case frame.Alarm:
-		e.health.warn(errorCode)
-		h.To = cmp.Or(to, toManager)
-		e.postBody(id, h, e.diagnosis(FaultDiagnosis))
+		e.node.Warn(errorCode)
+		h.To = cmp.Or(to, outbox.ToManager)
+		e.outbox.PostBody(id, h, e.diagnosis(FaultDiagnosis))
 	case frame.Announce:
-		p := &e.params
+		p := &e.node.Params
 		h.To = cmp.Or(to, frame.Broadcast)
-		e.postBody(id, h, &frame.Announcement{
-			TransmitMode: p.TransmitMode, Modes: p.Modes, Nodes: uint8(e.network.members.Len()), Groups: p.GroupCount, Layout: p.Layout,
+		e.outbox.PostBody(id, h, &frame.Announcement{
+			TransmitMode: p.TransmitMode, Modes: p.Modes, Nodes: uint8(e.node.Members.Len()), Groups: p.GroupCount, Layout: p.Layout,
 		})
 	default:
-		e.post(id, h, nil)
+		e.outbox.Post(id, h, nil)
 	}
 	return nil
 }
 
 // Announcement returns the latest that the node has heard, if there has been one.
 func (e *Entity) Announcement() (frame.Announcement, bool) {
-	return e.health.announcement, e.health.announced
+	return *cmp.Or(e.announcement, &frame.Announcement{}), e.announcement != nil
+}
+
+func (e *Entity) diagnosisAsked(q outbox.Question) frame.Code {
+	command := MaintenanceCommand(q.Ref)
+	switch q.Ref {
+	case uint32(StatusQuery), uint32(FaultDiagnosis):
+	case uint32(HeartbeatCheck):
+		e.mac.Beat()
+	default:
+		return result.Management.Invalid
+	}
+	e.outbox.AnswerBody(q, result.Of(nil), e.diagnosis(command))
+	e.node.Event(EventDiagnosed, common.List{int64(q.From), int64(command)})
+	return result.Management.Success
 }
 
 func (e *Entity) diagnosis(command MaintenanceCommand) *frame.Diagnosis {
-	d := &frame.Diagnosis{State: e.params.State, Role: frame.TerminalNode}
+	d := &frame.Diagnosis{State: e.node.Params.State, Role: frame.TerminalNode}
 	if e.mayManage() {
 		d.Role = frame.ManagementNode
 	}
-	d.Heartbeat = ofdm.Symbols(uint64(e.network.frame) * uint64(ofdm.FrameSymbols) % uint64(e.params.Layout.Cycle()))
-	for i, c := range e.ends {
-		if !slices.ContainsFunc(e.ends[:i], func(o *end) bool { return o.ID == c.ID }) {
+	d.Heartbeat = ofdm.Symbols(uint64(e.node.Frame) * uint64(ofdm.FrameSymbols) % uint64(e.node.Params.Layout.Cycle()))
+	for i, c := range e.mac.Ends.All {
+		if !slices.ContainsFunc(e.mac.Ends.All[:i], func(o *channel.End) bool { return o.ID == c.ID }) {
 			d.Channels++
 		}
 	}
 	if command != StatusQuery {
-		d.Warnings, d.ErrorCode = e.health.warnings, e.health.errorCode
+		d.Warnings, d.ErrorCode = e.node.Warnings, e.node.ErrorCode
 	}
 	return d
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
-	"github.com/fieldbus/fieldbus/type28/internal/clock"
+	"github.com/fieldbus/fieldbus/type28/internal/outbox"
 	"github.com/fieldbus/fieldbus/type28/internal/schedule"
 )
 
@@ -18,8 +18,6 @@ const Version uint32 = 1<<8 | frame.Version
 
 const (
 	defaultMode ofdm.Mode = 13
-	// usualWait is the default T1 and T3, where that fits their range.
-	usualWait clock.Tick = 16
 
 	maxTimer        frame.Microseconds = math.MaxUint16
 	maxGroups                          = uint8(frame.LastGroup - frame.FirstGroup + 1)
@@ -32,7 +30,7 @@ const (
 // others. The times suit the profile's frame period.
 func DefaultParameters(role frame.Role, profile ofdm.Profile) *frame.Parameters {
 	period := max(frame.Microseconds(profile.Frame()/time.Microsecond), 1)
-	wait := period * min(frame.Microseconds(usualWait), maxTimer/period)
+	wait := period * min(frame.Microseconds(outbox.UsualWait), maxTimer/period)
 	// A long frame is a sign of a process, which must not wait for many of them.
 	heartbeat := uint8(min(max(time.Second/period.Duration(), 32), 128))
 	p := &frame.Parameters{
@@ -97,7 +95,7 @@ func validateRanges(p *frame.Parameters, profile *ofdm.Profile) error {
 	if err := cmp.Or(validateBasis(p, profile), validateAddresses(p), validateMapping(p), validateLayout(&p.Layout, profile)); err != nil {
 		return err
 	}
-	return managementOutcome(schedule.NewTable(profile).Configure(&p.Layout, p.Modes)).err()
+	return explain(schedule.NewTable(profile).Configure(&p.Layout, p.Modes))
 }
 
 func validateBasis(p *frame.Parameters, profile *ofdm.Profile) error {
@@ -169,19 +167,8 @@ func validateLayout(l *frame.Layout, profile *ofdm.Profile) error {
 	if least := profile.Span(ofdm.Upper, l.Access.Modes(), frame.AccessSize); l.Access.Count < least {
 		return refuse(DLMSErrPara, "random access has %d symbols; a request needs %d in working mode %d", l.Access.Count, least, l.Access.Mode)
 	}
-	if _, ok := beaconPlace(l, profile); !ok {
+	if _, ok := schedule.BeaconPlace(l, profile); !ok {
 		return refuse(DLMSErrPara, "a downlink of %d half-band symbols holds the beacon's %d octets in no working mode", l.Downlink, frame.MaxBeaconSize)
 	}
 	return nil
-}
-
-// beaconPlace returns the downlink, in the lowest working mode that holds any beacon.
-func beaconPlace(l *frame.Layout, profile *ofdm.Profile) (ofdm.Place, bool) {
-	at := ofdm.Place{Bands: ofdm.Both, Count: l.Beacon().Count}
-	for mode := range ofdm.MaxMode + 1 {
-		if at.Modes = (ofdm.Modes{Upper: mode, Lower: mode}); profile.Capacity(at) >= frame.MaxBeaconSize {
-			return at, true
-		}
-	}
-	return at, false
 }

@@ -5,8 +5,11 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type28/frame"
+	"github.com/fieldbus/fieldbus/type28/internal/outbox"
+	"github.com/fieldbus/fieldbus/type28/internal/result"
 )
 
 // Request is the request primitive of the six data services (4.3).
@@ -26,16 +29,9 @@ type Request struct {
 	Data []byte
 }
 
-// priorityBand is how many of the type's priorities each common one stands for.
-const priorityBand = 64
-
 // PriorityOf returns the priority at which a common one is sent: 0, 64, 128 or 192.
 func PriorityOf(p common.Priority) frame.Priority {
-	return frame.Priority(common.Urgent-min(p, common.Urgent)) * priorityBand
-}
-
-func commonPriority(p frame.Priority) common.Priority {
-	return common.Urgent - common.Priority(p/priorityBand)
+	return frame.Priority(common.Urgent-min(p, common.Urgent)) * outbox.PriorityBand
 }
 
 func ownSAP(s common.SAP) (frame.SAP, error) {
@@ -90,8 +86,8 @@ func (e *Entity) Request(now phl.Time, id common.RequestID, r *common.Request) e
 	own := Request{To: to, DSAP: r.To.SAP, SSAP: r.From, Priority: PriorityOf(r.Priority), ConfirmDelay: r.ConfirmDelay, Data: r.Data}
 	m, err := e.submit(now, id, ownServices[r.Service], &own)
 	if err == nil && r.Service == common.Stream {
-		m.stream, m.rank = true, dataRank // order comes before priority
-		e.tendStreams()
+		m.MakeStream()
+		e.mac.Ends.TendStreams()
 	}
 	return err
 }
@@ -107,8 +103,8 @@ func (e *Entity) Submit(now phl.Time, id common.RequestID, service frame.Service
 	case !service.OnChannel() && r.Channel != 0:
 		return refuse(DTSErrPara, "%v takes no channel", service)
 	case service.OnChannel():
-		end := e.findEnd(r.Channel, 0)
-		if end == nil || end.From != e.address {
+		end := e.mac.Ends.Find(r.Channel, 0)
+		if end == nil || end.From != e.node.Address {
 			return refuse(DTSErrConnect, "the node has no channel %d to send on", r.Channel)
 		}
 		if own.To = end.To; r.To != frame.NoNode && r.To != end.To {
@@ -119,7 +115,7 @@ func (e *Entity) Submit(now phl.Time, id common.RequestID, service frame.Service
 	return err
 }
 
-func (e *Entity) submit(now phl.Time, id common.RequestID, service frame.Service, r *Request) (*message, error) {
+func (e *Entity) submit(now phl.Time, id common.RequestID, service frame.Service, r *Request) (*outbox.Message, error) {
 	dsap, badDSAP := ownSAP(r.DSAP)
 	ssap, badSSAP := ownSAP(r.SSAP)
 	switch {
@@ -133,27 +129,44 @@ func (e *Entity) submit(now phl.Time, id common.RequestID, service frame.Service
 		return nil, refuse(DTSErrPara, "confirm delay is %v; allowed: 0 (unlimited) to %v", r.ConfirmDelay, common.MaxConfirmDelay)
 	case r.To == frame.NoNode, r.To.IsGroup() && service != frame.CLMDTNA && !service.OnChannel():
 		return nil, refuse(DTSErrPara, "the destination is %d; allowed for %v: a node from 1 to %d", r.To, service, frame.MaxNode)
-	case e.params.State == frame.Paused:
+	case e.node.Paused():
 		return nil, refuse(DTSErrConnect, "the node is paused")
 	}
 	if err := e.check(now, service, r.To); err != nil {
 		return nil, err
 	}
-	m := e.post(id, frame.Header{Service: service, To: r.To, Priority: r.Priority, DSAP: dsap, SSAP: ssap, Ref: uint32(r.Channel)}, r.Data)
+	m := e.outbox.Post(id, frame.Header{Service: service, To: r.To, Priority: r.Priority, DSAP: dsap, SSAP: ssap, Ref: uint32(r.Channel)}, r.Data)
 	if r.ConfirmDelay > 0 {
-		m.expiry = now.Add(r.ConfirmDelay)
-		e.wakeAt(m.expiry)
+		e.outbox.SetDeadline(m, now.Add(r.ConfirmDelay))
 	}
 	return m, nil
 }
 
 // check refuses a request to a group that is not valid, or that the node cannot take.
 func (e *Entity) check(now phl.Time, service frame.Service, to frame.NodeID) error {
-	switch {
-	case to.IsGroup() && !e.params.HasGroup(to):
-		return refuse(familyOf(service).invalid, "the group is %d; allowed: the %d down from %d, and %d", to, e.params.GroupCount, frame.LastGroup, frame.Broadcast)
-	case (to == frame.NoNode || to == e.address) && standsAlone(service):
-		return e.room(now, service)
+	switch f, local := result.FamilyOf(service), to == frame.NoNode || to == e.node.Address; {
+	case to.IsGroup() && !e.node.Params.HasGroup(to):
+		return refuse(Status(f.Invalid), "the group is %d; allowed: the %d down from %d, and %d", to, e.node.Params.GroupCount, frame.LastGroup, frame.Broadcast)
+	case e.node.Params.State == frame.Offline && (!local || !outbox.StandsAlone(service)):
+		return explain(f.Disconnected("the node is offline"))
 	}
-	return e.ready(now, service)
+	return e.room(now, service)
+}
+
+func (e *Entity) room(now phl.Time, service frame.Service) error {
+	if e.setTime(now); e.outbox.Requests >= e.config.QueueDepth {
+		return explain(result.FamilyOf(service).Full("%d requests are waiting already", e.outbox.Requests))
+	}
+	return nil
+}
+
+func tooLong(data []byte) error {
+	return status.ClassErrorf(DTSErrPara, common.ErrTooLong, "data has %d octets; allowed: up to %d", len(data), common.MaxDLSDU)
+}
+
+// Cancel implements common.Provider, for the requests of every service. Leaving
+// and Release take effect here before they are sent, so they are not withdrawn.
+func (e *Entity) Cancel(now phl.Time, id common.RequestID) bool {
+	e.setTime(now)
+	return e.outbox.Cancel(id)
 }

@@ -21,12 +21,6 @@ type saps struct {
 
 func (s *saps) find(sap frame.SAP) *common.DLSAP { return cmp.Or(s.bound[sap], s.every) }
 
-// joined reports whether the binding of an access point names a group.
-func (s *saps) joined(sap frame.SAP, group frame.NodeID) bool {
-	d := s.find(sap)
-	return d != nil && slices.Contains(d.Groups, common.Node(group))
-}
-
 // Bind implements common.Provider. A Publisher or an Answerer serves CLMDTRRNA;
 // they and a Responder serve CLMDTRA; any of them, or a Basic one, the rest.
 func (e *Entity) Bind(_ phl.Time, b common.Binding) (*common.DLSAP, error) {
@@ -86,80 +80,14 @@ func (e *Entity) Unbind(now phl.Time, d *common.DLSAP) {
 	e.refuseTickets(d)
 }
 
-// Details are the parameters of a data indication that common.Indication lacks.
-type Details struct {
-	Service  frame.Service
-	Priority frame.Priority
-	// Channel is zero in connectionless mode.
-	Channel frame.ChannelID
-	// ID is the sender's Ack_ID or Req_ID.
-	ID frame.MessageID
-}
-
-// DetailsOf returns the details of an indication from a node of this type.
-func DetailsOf(in *common.Indication) Details {
-	return Details{frame.Service(in.Tag >> 56), frame.Priority(in.Tag >> 48), frame.ChannelID(in.Tag >> 32), frame.MessageID(in.Tag)}
-}
-
-func tag(h *frame.Header) uint64 {
-	tag := uint64(h.Service)<<56 | uint64(h.Priority)<<48 | uint64(h.ID)
-	if h.Service.OnChannel() {
-		tag |= uint64(frame.ChannelID(h.Ref)) << 32
+func (e host) Wants(from frame.NodeID, h *frame.Header) bool {
+	if h.Service == frame.Publication {
+		return slices.ContainsFunc(e.saps.subscribers, func(d *common.DLSAP) bool { return subscribes(d, from, h.SSAP) })
 	}
-	return tag
-}
-
-var commonServices = [...]common.Service{
-	frame.CLMDTA: common.SendAcked, frame.CLMDTNA: common.Send, frame.CLMDTRA: common.Exchange,
-	frame.CLMDTRRNA: common.Publish, frame.CMDTA: common.Stream, frame.CMDTNA: common.Send,
-}
-
-// indicate hands a DLSDU to its user, and returns the status to acknowledge it with.
-func (e *Entity) indicate(from frame.NodeID, h *frame.Header, data []byte) Status {
 	d := e.saps.find(h.DSAP)
-	if status := e.acceptance(from, h, d); status != DTSSuccess {
-		if h.Service == frame.CLMDTRRNA {
-			e.answer(from, h, status, h.Priority, nil)
-			return DTSSuccess
-		}
-		return status
-	}
-	in := &e.indication
-	*in = common.Indication{
-		Service: commonServices[h.Service], From: address(from, h.SSAP), To: address(h.To, h.DSAP),
-		Priority: commonPriority(h.Priority), Data: data, Received: e.now, Tag: tag(h),
-	}
-	if in.Service == common.Send && in.To.Group {
-		in.Service = common.Multicast
-	}
-	switch {
-	case !h.Service.Replied():
-	case d.Role == common.Answerer:
-		in.Ticket = e.openTicket(from, h, d)
-	default:
-		in.Reference = e.answerFromBuffer(from, h, d, DTSSuccess)
-	}
-	if d.Deliver(e.user, in) != nil {
-		e.counters.overflows++
-	} else {
-		e.counters.delivered++
-	}
-	return DTSSuccess
+	return h.Service.CarriesData() && d != nil && slices.Contains(d.Groups, common.Node(h.To))
 }
 
-// acceptance returns why an access point cannot take a DLSDU, or success. A
-// publisher publishes even if its user has no room to hear of it.
-func (e *Entity) acceptance(from frame.NodeID, h *frame.Header, d *common.DLSAP) Status {
-	switch {
-	case e.params.State == frame.Paused, h.Service.OnChannel() && !e.receivesOn(from, h):
-		return DTSErrConnect
-	case h.To.IsGroup() && (h.Service == frame.CLMDTA || h.Service.Replied()):
-		return DTSErrPara
-	case d == nil, h.Service.Replied() && d.Role == common.Basic, h.Service == frame.CLMDTRRNA && d.Role == common.Responder:
-		return DTSNoEntity
-	case d.Full() && (h.Service != frame.CLMDTRRNA || d.Role != common.Publisher):
-		e.counters.overflows++
-		return DTSFailed
-	}
-	return DTSSuccess
+func subscribes(d *common.DLSAP, from frame.NodeID, sap frame.SAP) bool {
+	return d.Remote.Node == common.Node(from) && d.Remote.SAP == address(from, sap).SAP
 }

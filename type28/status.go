@@ -1,13 +1,14 @@
 package type28
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/status"
 	"github.com/fieldbus/fieldbus/type28/frame"
-	"github.com/fieldbus/fieldbus/type28/internal/roster"
-	"github.com/fieldbus/fieldbus/type28/internal/schedule"
+	"github.com/fieldbus/fieldbus/type28/internal/result"
 )
 
 // Status is the result of a service, with the standard's value and name. It is
@@ -54,46 +55,43 @@ const (
 	DLCSSErrUnknown Status = 0x40F
 )
 
-var statuses = map[Status]struct {
-	name, meaning string
-	class         error
-}{
-	DTSSuccess:    {"DTS_SUCCESS", "done", nil},
-	DTSFailed:     {"DTS_FAILED", "the transfer failed", common.ErrTimeout},
-	DTSErrConnect: {"DTS_ERR_CONNECT", "there is no network or no channel", common.ErrDisconnected},
-	DTSErrPara:    {"DTS_ERR_PARA", "invalid parameter", common.ErrInvalid},
-	DTSErrData:    {"DTS_ERR_DATA", "the remote user refused the data", common.ErrRefused},
-	DTSErrCRC:     {"DTS_ERR_CRC", "the answers were damaged", common.ErrTimeout},
-	DTSNoEntity:   {"DTS_DLDE_NO_EXIST", "there is no such node or access point", common.ErrDisconnected},
-	DTSErrUnknown: {"DTS_ERR_UNKNOW", "the remote node gave an unknown status", common.ErrRefused},
+var statuses = map[Status]status.Entry{
+	DTSSuccess:    status.Success("DTS_SUCCESS", "done"),
+	DTSFailed:     status.Failure("DTS_FAILED", "the transfer failed", common.ErrTimeout),
+	DTSErrConnect: status.Failure("DTS_ERR_CONNECT", "there is no network or no channel", common.ErrDisconnected),
+	DTSErrPara:    status.Failure("DTS_ERR_PARA", "invalid parameter", common.ErrInvalid),
+	DTSErrData:    status.Failure("DTS_ERR_DATA", "the remote user refused the data", common.ErrRefused),
+	DTSErrCRC:     status.Failure("DTS_ERR_CRC", "the answers were damaged", common.ErrTimeout),
+	DTSNoEntity:   status.Failure("DTS_DLDE_NO_EXIST", "there is no such node or access point", common.ErrDisconnected),
+	DTSErrUnknown: status.Failure("DTS_ERR_UNKNOW", "the remote node gave an unknown status", common.ErrRefused),
 
-	DLMSSuccess:     {"DLMS_SUCCESS", "done", nil},
-	DLMSFailed:      {"DLMS_FAILED", "the request failed", common.ErrTimeout},
-	DLMSErrPara:     {"DLMS_ERR_PARA", "invalid parameter", common.ErrInvalid},
-	DLMSErrData:     {"DLMS_ERR_DATA", "malformed data", common.ErrRefused},
-	DLMSErrCRC:      {"DLMS_ERR_CRC", "the answers were damaged", common.ErrTimeout},
-	DLMSNoEntity:    {"DLMS_DLME_NO_EXIST", "there is no such node", common.ErrDisconnected},
-	DLMSNoResource:  {"DLMS_NO_RESOURCE", "there is no room", common.ErrNoResources},
-	DLMSClashConfig: {"DLMS_CLASH_CONFIG", "the configuration clashes", common.ErrInUse},
-	DLMSNotSupport:  {"DLMS_NOT_SUPPORT", "not supported", errors.ErrUnsupported},
-	DLMSErrUnknown:  {"DLMS_ERR_UNKNOWN", "the remote node gave an unknown status", common.ErrRefused},
+	DLMSSuccess:     status.Success("DLMS_SUCCESS", "done"),
+	DLMSFailed:      status.Failure("DLMS_FAILED", "the request failed", common.ErrTimeout),
+	DLMSErrPara:     status.Failure("DLMS_ERR_PARA", "invalid parameter", common.ErrInvalid),
+	DLMSErrData:     status.Failure("DLMS_ERR_DATA", "malformed data", common.ErrRefused),
+	DLMSErrCRC:      status.Failure("DLMS_ERR_CRC", "the answers were damaged", common.ErrTimeout),
+	DLMSNoEntity:    status.Failure("DLMS_DLME_NO_EXIST", "there is no such node", common.ErrDisconnected),
+	DLMSNoResource:  status.Failure("DLMS_NO_RESOURCE", "there is no room", common.ErrNoResources),
+	DLMSClashConfig: status.Failure("DLMS_CLASH_CONFIG", "the configuration clashes", common.ErrInUse),
+	DLMSNotSupport:  status.Failure("DLMS_NOT_SUPPORT", "not supported", errors.ErrUnsupported),
+	DLMSErrUnknown:  status.Failure("DLMS_ERR_UNKNOWN", "the remote node gave an unknown status", common.ErrRefused),
 
-	DLCSSSuccess:    {"DLCSS_SUCCESS", "done", nil},
-	DLCSSFailed:     {"DLCSS_FAILED", "the request failed", common.ErrTimeout},
-	DLCSSErrPara:    {"DLCSS_ERR_PARA", "invalid parameter", common.ErrInvalid},
-	DLCSSErrTime:    {"DLCSS_ERR_TIME", "the time is out of range", common.ErrInvalid},
-	DLCSSErrCRC:     {"DLCSS_ERR_CRC", "the answers were damaged", common.ErrTimeout},
-	DLCSSNoClock:    {"DLCSS_NO_CLOCK", "there is no clock to synchronise with", common.ErrState},
-	DLCSSNoResource: {"DLCSS_NO_RESOURCE", "there is no room", common.ErrNoResources},
-	DLCSSClashSync:  {"DLCS_CLASH_SYNC", "another node is the source of time", common.ErrInUse},
-	DLCSSNotSupport: {"DLCSS_NOT_SUPPORT", "not supported", errors.ErrUnsupported},
-	DLCSSErrUnknown: {"DLCSS_ERR_UNKNOWN", "the remote node gave an unknown status", common.ErrRefused},
+	DLCSSSuccess:    status.Success("DLCSS_SUCCESS", "done"),
+	DLCSSFailed:     status.Failure("DLCSS_FAILED", "the request failed", common.ErrTimeout),
+	DLCSSErrPara:    status.Failure("DLCSS_ERR_PARA", "invalid parameter", common.ErrInvalid),
+	DLCSSErrTime:    status.Failure("DLCSS_ERR_TIME", "the time is out of range", common.ErrInvalid),
+	DLCSSErrCRC:     status.Failure("DLCSS_ERR_CRC", "the answers were damaged", common.ErrTimeout),
+	DLCSSNoClock:    status.Failure("DLCSS_NO_CLOCK", "there is no clock to synchronise with", common.ErrState),
+	DLCSSNoResource: status.Failure("DLCSS_NO_RESOURCE", "there is no room", common.ErrNoResources),
+	DLCSSClashSync:  status.Failure("DLCS_CLASH_SYNC", "another node is the source of time", common.ErrInUse),
+	DLCSSNotSupport: status.Failure("DLCSS_NOT_SUPPORT", "not supported", errors.ErrUnsupported),
+	DLCSSErrUnknown: status.Failure("DLCSS_ERR_UNKNOWN", "the remote node gave an unknown status", common.ErrRefused),
 }
 
 // String gives the name as the standard spells it.
 func (s Status) String() string {
 	if known, ok := statuses[s]; ok {
-		return known.name
+		return known.Name
 	}
 	return fmt.Sprintf("reserved %#x", uint32(s))
 }
@@ -101,7 +99,7 @@ func (s Status) String() string {
 // Error explains the status.
 func (s Status) Error() string {
 	if known, ok := statuses[s]; ok {
-		return known.meaning + " (" + known.name + ")"
+		return known.Text()
 	}
 	return s.String()
 }
@@ -109,93 +107,39 @@ func (s Status) Error() string {
 // Class returns the usual class of a failure, or nil for a success. Where a
 // status has several causes, the error or confirm has the exact class.
 func (s Status) Class() error {
-	if s.succeeded() {
-		return nil
-	}
 	if known, ok := statuses[s]; ok {
-		return known.class
+		return known.Class
 	}
 	return common.ErrInvalid
 }
 
-func (s Status) succeeded() bool { return s == DTSSuccess || s == DLMSSuccess || s == DLCSSSuccess }
-
-// family holds one table's statuses for the ends that any message can come to.
-type family struct{ success, failed, damaged, absent, offline, noRoom, invalid, unknown Status }
-
-var (
-	dataFamily       = family{DTSSuccess, DTSFailed, DTSErrCRC, DTSNoEntity, DTSErrConnect, DTSFailed, DTSErrPara, DTSErrUnknown}
-	managementFamily = family{DLMSSuccess, DLMSFailed, DLMSErrCRC, DLMSNoEntity, DLMSFailed, DLMSNoResource, DLMSErrPara, DLMSErrUnknown}
-	clockFamily      = family{DLCSSSuccess, DLCSSFailed, DLCSSErrCRC, DLCSSNoClock, DLCSSNoClock, DLCSSNoResource, DLCSSErrPara, DLCSSErrUnknown}
-)
-
-func familyOf(s frame.Service) *family {
-	switch {
-	case s <= frame.Publication:
-		return &dataFamily
-	case s == frame.Measure || s == frame.Synchronize:
-		return &clockFamily
+// boxed holds each status as an interface, so that a confirm allocates nothing.
+var boxed = func() map[frame.Code]common.Status {
+	all := map[frame.Code]common.Status{}
+	for s := range statuses {
+		all[frame.Code(s)] = s
 	}
-	return &managementFamily
+	return all
+}()
+
+func refuse(s Status, format string, args ...any) error {
+	return common.StatusErrorf(s, format, args...)
 }
 
-// read returns the status that a remote node means by a code.
-func (f *family) read(code frame.Code) Status {
-	const table = 0xFF00
-	s := Status(code)
-	if _, known := statuses[s]; !known || s&table != f.success {
-		return f.unknown
-	}
-	return s
-}
-
-// disconnected is the end of a request whose node is not on the network.
-func (f *family) disconnected(reason string) outcome {
-	if f == &clockFamily {
-		return outcome{status: f.offline, reason: reason}
-	}
-	return outcome{f.offline, common.ErrDisconnected, reason}
-}
-
-// outcome is how a request ends. The class is nil if it is the status's own.
-type outcome struct {
-	status Status
-	class  error
-	reason string
-}
-
-func failure(s Status, format string, args ...any) outcome {
-	return outcome{status: s, reason: fmt.Sprintf(format, args...)}
-}
-
-// err returns the outcome as a refusal, or nil for a success.
-func (o outcome) err() error {
-	if o.status.succeeded() {
+// explain gives a machine's error the form that users see.
+func explain(err error) error {
+	if err == nil {
 		return nil
 	}
-	if o.class == nil {
-		o.class = o.status.Class()
-	}
-	return &common.Error{Class: o.class, Status: o.status, Reason: o.reason}
+	o := result.Of(err)
+	return &common.Error{Class: cmp.Or(o.Class, Status(o.Status).Class()), Status: Status(o.Status), Reason: o.Reason}
 }
 
-func refuse(s Status, format string, args ...any) error { return failure(s, format, args...).err() }
-
-// managementOutcome gives any error of a management service its status.
-func managementOutcome(err error) outcome {
-	status, own := errors.AsType[Status](err)
-	refusal, explained := errors.AsType[*common.Error](err)
-	switch {
-	case err == nil:
-		return outcome{status: DLMSSuccess}
-	case own && explained:
-		return outcome{status, refusal.Class, refusal.Reason}
-	case errors.Is(err, schedule.ErrClash), errors.Is(err, roster.ErrTaken):
-		status = DLMSClashConfig
-	case errors.Is(err, schedule.ErrFull), errors.Is(err, roster.ErrFull):
-		status = DLMSNoResource
-	default:
-		status = DLMSErrPara
+// outcomeOf is the reverse of explain.
+func outcomeOf(err error) result.Outcome {
+	if refusal, ok := errors.AsType[*common.Error](err); ok {
+		own, _ := refusal.Status.(Status)
+		return result.Outcome{Status: frame.Code(own), Reason: refusal.Reason}
 	}
-	return outcome{status: status, reason: err.Error()}
+	return result.Of(err)
 }

@@ -102,7 +102,7 @@ func (e *Entity) Read(index Index) (uint32, error) {
 	if err != nil {
 		return 0, err
 	}
-	return o.get(&e.params), nil
+	return o.get(&e.node.Params), nil
 }
 
 // Write sets a parameter of Tables 22 and 23. A refusal changes nothing.
@@ -117,7 +117,7 @@ func (e *Entity) Write(now phl.Time, index Index, value uint32) error {
 	case value < o.least || value > o.most:
 		return refuse(DLMSErrPara, "%s is %d; allowed: %d to %d", o.name, value, o.least, o.most)
 	}
-	p := e.params
+	p := e.node.Params
 	o.set(&p, value)
 	return e.apply(o.kind, &p)
 }

@@ -1,8 +1,9 @@
-// Package pending holds the requests that an entity has accepted and not yet
-// begun to send.
+// Package pending holds the requests that an entity has accepted and has yet to
+// send.
 package pending
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -50,6 +51,28 @@ func (l *List[H]) Push(id common.RequestID, deadline phl.Time, header H, data []
 
 // At returns the request at position i, the oldest being 0.
 func (l *List[H]) At(i int) *Request[H] { return l.waiting[i] }
+
+// Headers yields the headers of the requests, oldest first. The loop may push
+// requests, which it does not see, but may not remove any.
+func (l *List[H]) Headers() iter.Seq[*H] {
+	return func(yield func(*H) bool) {
+		for _, r := range l.waiting {
+			if !yield(&r.Header) {
+				return
+			}
+		}
+	}
+}
+
+// Find returns the oldest header that matches, or nil.
+func (l *List[H]) Find(match func(*H) bool) *H {
+	for h := range l.Headers() {
+		if match(h) {
+			return h
+		}
+	}
+	return nil
+}
 
 // Take removes the request at position i. The caller releases it when done.
 func (l *List[H]) Take(i int) *Request[H] {

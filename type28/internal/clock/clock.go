@@ -19,8 +19,11 @@ const maxGain = 0.025
 
 // Clock maps local time to network time. The zero value has heard no beacon.
 type Clock struct {
-	// Delay is the beacons' time of travel.
-	Delay time.Duration
+	// Delay is the beacons' time of travel, and Measured says that the node has been told it.
+	Delay    time.Duration
+	Measured bool
+	// Precision is the accuracy in ns that the beacons claim.
+	Precision uint8
 
 	heard, sent phl.Time // of the latest beacon: local and network time
 	gain        float64  // of network time on local time

@@ -4,21 +4,21 @@ package roster
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/type28/frame"
 	"github.com/fieldbus/fieldbus/type28/internal/clock"
+	"github.com/fieldbus/fieldbus/type28/internal/result"
 	"github.com/fieldbus/fieldbus/type28/internal/schedule"
 )
 
 // The reasons for which a node gets no address.
 var (
 	ErrOutside = errors.New("the address is not among those given out")
-	ErrTaken   = errors.New("the address is another node's")
-	ErrFull    = errors.New("no address is free")
+	ErrTaken   = result.Failure(result.Management.Clash, "the address is another node's")
+	ErrFull    = result.Failure(result.Management.NoRoom, "no address is free")
 )
 
 const (
@@ -113,7 +113,7 @@ func (r *Roster) Choose(a *frame.Access, p *frame.Parameters) (frame.NodeID, err
 func (r *Roster) Check(p *frame.Parameters) error {
 	for n := range r.Members.All() {
 		if mac := r.nodes[n].MAC; n != r.self && !p.Offers(n) || !p.Permits(n, mac) {
-			return fmt.Errorf("%v is on the network as node %d", mac, n)
+			return result.Failure(result.Management.Clash, "%v is on the network as node %d", mac, n)
 		}
 	}
 	return nil

@@ -9,13 +9,14 @@ import (
 
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
+	"github.com/fieldbus/fieldbus/type28/internal/result"
 )
 
 // The ways in which an allocation fails.
 var (
 	ErrInvalid = errors.New("invalid resource")
-	ErrClash   = errors.New("clash")
-	ErrFull    = errors.New("the grid is full")
+	ErrClash   = result.Failure(result.Management.Clash, "clash")
+	ErrFull    = result.Failure(result.Management.NoRoom, "the grid is full")
 )
 
 const (
@@ -38,6 +39,17 @@ type Claims []Claim
 // Fixed returns the claims of the downlink and of random access.
 func Fixed(l *frame.Layout) Claims {
 	return Claims{{l.Beacon(), ofdm.FrameSymbols}, {l.Access, l.AccessPeriod}}
+}
+
+// BeaconPlace returns the downlink, in the lowest working mode that holds any beacon.
+func BeaconPlace(l *frame.Layout, profile *ofdm.Profile) (ofdm.Place, bool) {
+	at := ofdm.Place{Bands: ofdm.Both, Count: l.Beacon().Count}
+	for mode := range ofdm.MaxMode + 1 {
+		if at.Modes = (ofdm.Modes{Upper: mode, Lower: mode}); profile.Capacity(at) >= frame.MaxBeaconSize {
+			return at, true
+		}
+	}
+	return at, false
 }
 
 // With returns the claims and those of a resource.

@@ -217,3 +217,16 @@ func Check(o *frame.Order, p *ofdm.Profile, cycle ofdm.Symbols) error {
 	}
 	return nil
 }
+
+// CheckUpdate is Check for an update.
+func CheckUpdate(o *frame.Order, p *ofdm.Profile) error {
+	switch {
+	case o.Mode > frame.ParametersUnlocked:
+		return fmt.Errorf("the update mode is %d; allowed: 0 to %d", o.Mode, frame.ParametersUnlocked)
+	case o.Mode.Covers():
+		return Check(o, p, frame.MaxCycle)
+	case o.Sequence == 0 || o.Uses > frame.MaxUses:
+		return fmt.Errorf("the sequence number and the uses are %d and %d; allowed: 1 to 255, and 0 to %d", o.Sequence, o.Uses, frame.MaxUses)
+	}
+	return nil
+}

@@ -1,0 +1,102 @@
+package outbox
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type28/frame"
+	"github.com/fieldbus/fieldbus/type28/internal/result"
+)
+
+// userLanes leaves lanes for answers and management, so that two nodes whose
+// requests await each other's replies cannot lock up.
+const userLanes = 128
+
+// answered reports whether the message gets an acknowledgement or a reply.
+func (m *Message) answered() bool { return m.Service.Acked() || m.Service.Replied() }
+
+// sendable reports whether a message has a segment that may go.
+func (o *Outbox) sendable(m *Message) bool {
+	switch {
+	case m.phase != queued || m.local:
+		return m.phase == sending
+	case o.lanesHeld == len(o.lanes) || o.lacksPeer(m):
+		return false
+	case !m.Service.CarriesData():
+		return true
+	case o.Paused() || o.lanesHeld >= userLanes && m.Service.Acked():
+		return false
+	}
+	// On a new network, those who should hear a DLSDU may be about to join.
+	return m.Service != frame.CLMDTNA || o.Tick >= o.Settled || o.Members.Has(m.To)
+}
+
+// Pick returns the best message for a block that ends at that time, on a channel
+// or, if that is zero, in a grant. In a grant it may interrupt another. On a
+// channel none begins before the one before is acknowledged, or can arrive before it.
+func (o *Outbox) Pick(channel frame.ChannelID, end phl.Time) (best *Message) {
+	for m := range o.messages() {
+		switch ordered := channel != 0; {
+		case !m.onChannel(channel):
+		case ordered && m.phase == sending:
+			return m
+		case ordered && (m.phase == waiting || m.phase == leaving && m.sent > end):
+			return nil
+		case (best == nil || m.rank < best.rank) && o.sendable(m):
+			best = m
+		}
+	}
+	return best
+}
+
+// Fill appends the segments that fit into such a block, and returns the room that is left.
+func (o *Outbox) Fill(t *frame.Traffic, channel frame.ChannelID, end phl.Time, room int) int {
+	for room >= frame.SegmentSize {
+		m := o.Pick(channel, end)
+		if m == nil || room == frame.SegmentSize && m.offset < int(m.Total) {
+			break
+		}
+		if m.phase == queued {
+			o.begin(m)
+		}
+		size := min(int(m.Total)-m.offset, room-frame.SegmentSize)
+		t.Segments = append(t.Segments, frame.Segment{Header: m.Header, Offset: uint16(m.offset), Data: m.request.Data[m.offset:][:size]})
+		if room, m.offset = room-frame.SegmentSize-size, m.offset+size; m.offset == int(m.Total) {
+			o.transmitted(m, end)
+		}
+	}
+	return room
+}
+
+// begin gives a message its lane, its age and its recipients.
+func (o *Outbox) begin(m *Message) {
+	m.Lane = uint8(slices.Index(o.lanes[:], false))
+	o.lanes[m.Lane] = true
+	o.lanesHeld++
+	if m.phase, m.started, m.Born = sending, true, o.Frame; m.answered() {
+		m.awaiting = o.Recipients(m.To)
+		m.awaiting.Remove(o.Address)
+	}
+	switch timeout := o.Params.Timeouts.Discovery; {
+	case m.Service == frame.Query && timeout > 0:
+		m.end, m.Limit = o.Tick+o.Ticks(timeout)+1, Unlimited
+	case m.Service == frame.CMDTA && m.awaiting == frame.NodeSet{}:
+		o.fail(m, result.Data.Absent, "the mapping table puts no other node of the network into group %d", m.To)
+	}
+}
+
+// transmitted follows a message's last segment, whose block ends at that time.
+func (o *Outbox) transmitted(m *Message, end phl.Time) {
+	m.attempts++
+	m.sent, m.damaged = end, false
+	switch {
+	case m.phase == done:
+	case m.awaiting == frame.NodeSet{}:
+		m.phase, o.Deadline = leaving, min(o.Deadline, end)
+	case m.Early && m.request.ID != 0:
+		o.SetDeadline(m, end)
+		fallthrough
+	default:
+		o.await(m)
+	}
+}
