@@ -28,6 +28,8 @@ type Entity struct {
 	deferred deferredReply
 	clock    clock
 
+	applications applications
+
 	capabilities common.Capabilities
 	management   common.Management
 	counters     counters
@@ -89,7 +91,7 @@ func (e *Entity) Joined() bool { return e.mac.InRing() }
 func (e *Entity) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	e.now = now
 	deadline := e.mac.Receive(now, ev)
-	return min(deadline, e.clock.deadline)
+	return min(deadline, e.clock.deadline, e.applications.deadline())
 }
 
 // Advance implements phl.Entity.
@@ -99,9 +101,10 @@ func (e *Entity) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 		if now >= e.clock.deadline {
 			e.clock.advance(now)
 		}
+		e.applications.advance(now)
 		f, deadline := e.mac.Advance(now)
-		if f != nil || now < e.clock.deadline {
-			return f, min(deadline, e.clock.deadline)
+		if above := min(e.clock.deadline, e.applications.deadline()); f != nil || now < above {
+			return f, min(deadline, above)
 		}
 	}
 }

@@ -47,6 +47,10 @@ func (e *Entity) acceptSDN(f *frame.Frame, end phl.Time) {
 	if f.DA == Broadcast {
 		service = common.Multicast
 	}
+	if l := *e.applications.point(f.DSAP); l != nil {
+		l.application.Serve(e.now, e.describe(service, f, high, end))
+		return
+	}
 	points := []*accessPoint{e.saps.find(f.DSAP)}
 	if f.DSAP == SAP(frame.GlobalSAP) && points[0] == nil {
 		points = e.saps.numbered[:]
@@ -91,9 +95,11 @@ func (h host) Answer(f *frame.Frame, end phl.Time, reply *mac.Reply) bool {
 	case frame.MSRD:
 		service = MSRD
 	}
-	p := h.saps.find(f.DSAP)
+	p, l := h.saps.find(f.DSAP), *h.applications.point(f.DSAP)
 	switch {
-	case f.DSAP == SAP(frame.GlobalSAP) || !p.admits(service, f, function.High()):
+	case l != nil && service == SRD:
+		*reply = l.answer(f, end)
+	case l != nil || f.DSAP == SAP(frame.GlobalSAP) || !p.admits(service, f, function.High()):
 		h.counters.refused++
 		reply.Result = frame.RS
 	case service != SDA:

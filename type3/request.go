@@ -196,7 +196,7 @@ func (h host) Confirm(o *mac.Outcome) {
 	if o.Function == frame.TimeEvent || o.Function == frame.ClockValue {
 		status = h.clock.confirmed(o, status)
 	}
-	if c.Status = status; o.ID != timeMasterID {
+	if c.Status = status; o.ID != timeMasterID && !h.applications.confirm(h.now, c) {
 		h.user.Confirm(c)
 	}
 }

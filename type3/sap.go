@@ -181,7 +181,7 @@ func (e *Entity) activate(p *accessPoint, b common.Binding) (*common.DLSAP, erro
 	if c.EverySAP {
 		slot = &e.saps.every
 	}
-	if *slot != nil {
+	if *slot != nil || !c.EverySAP && *e.applications.point(c.SAP) != nil {
 		return nil, withStatus(NO, common.Errorf(common.ErrInUse, "the SAP is activated already"))
 	}
 	d, err := common.NewDLSAP(b, &e.capabilities, frame.MaxDataUnit)

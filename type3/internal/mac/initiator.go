@@ -115,6 +115,23 @@ func (m *MAC) Submit(now phl.Time, id common.RequestID, deadline phl.Time, h *He
 // Cancel withdraws a request that is still waiting.
 func (m *MAC) Cancel(id common.RequestID) bool { return m.high.Cancel(id) || m.low.Cancel(id) }
 
+// Amend replaces the data of a request that is still waiting, if the new data fits.
+func (m *MAC) Amend(id common.RequestID, data []byte) bool {
+	for _, queue := range [...]*pending.List[Header]{m.high, m.low} {
+		for i := range queue.Len() {
+			if r := queue.At(i); r.ID == id {
+				f := m.Frame(&r.Header, data)
+				if f.Validate() != nil {
+					return false
+				}
+				r.Data = append(r.Data[:0], data...)
+				return true
+			}
+		}
+	}
+	return false
+}
+
 func (m *MAC) acceptsRequests() bool {
 	return m.InRing() || m.config.AwaitRing && (m.state == ListenToken || m.state == ActiveIdle)
 }
