@@ -28,17 +28,21 @@ func SoakTime(quick time.Duration) time.Duration {
 	return quick
 }
 
-// Sweep runs f as a subtest for each of the first quick seeds, or for those
-// that -seeds or -seed choose. A failure says how to replay it.
-func Sweep(t *testing.T, quick int, f func(t *testing.T, seed uint64)) {
-	t.Helper()
-	first, count := uint64(1), uint64(quick)
+// Seeds returns the first quick seeds, or those that -seeds or -seed choose.
+func Seeds(quick int) (first, count uint64) {
 	switch {
 	case *seed >= 0:
-		first, count = uint64(*seed), 1
+		return uint64(*seed), 1
 	case *seeds > 0:
-		count = uint64(*seeds)
+		return 1, uint64(*seeds)
 	}
+	return 1, uint64(quick)
+}
+
+// Sweep runs f as a subtest for each of the [Seeds]. A failure says how to replay it.
+func Sweep(t *testing.T, quick int, f func(t *testing.T, seed uint64)) {
+	t.Helper()
+	first, count := Seeds(quick)
 	for s := first; s < first+count; s++ {
 		if !t.Run(fmt.Sprint("seed", s), func(t *testing.T) { f(t, s) }) {
 			t.Logf("replay with -run '^%s$' -seed %d", t.Name(), s)
