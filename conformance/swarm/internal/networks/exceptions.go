@@ -1,0 +1,36 @@
+package networks
+
+import (
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/oracle"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/story"
+)
+
+type (
+	kinds  = []oracle.Kind
+	during = []story.FaultKind
+)
+
+// The breaches that the standards allow. docs/swarm.md has the same table.
+var (
+	exceptions1 = []oracle.Exception{
+		strictPriority("4.3.1"),
+		{Name: "retry after a restart", Clause: "4.1 c", Kinds: kinds{oracle.Duplicated}, During: during{story.Restart}, Services: []string{"send-acked", "exchange", "publish"}},
+	}
+	exceptions3 = []oracle.Exception{
+		strictPriority("5.3.2.7"),
+		{Name: "retry taken for new", Clause: "6.4.2", Kinds: kinds{oracle.Duplicated}, During: during{story.Restart}},
+		{Name: "two tokens meet", Clause: "8.2.5", Kinds: kinds{oracle.UpsetByOthers}, During: during{story.HotPlug}, Services: []string{"out_of_ring"}},
+	}
+	exceptions4 = []oracle.Exception{
+		strictPriority("4.4.1"),
+		{Name: "no sequence numbers", Clause: "4.3.1.3", Kinds: kinds{oracle.Duplicated}, During: during{story.Restart, story.Partition, story.Duplication}},
+		{Name: "damage passes the frame check", Clause: "4.2.2", Kinds: kinds{oracle.Corrupted}, During: during{story.Noise}},
+		{Name: "two tokens meet", Clause: "4.6", Kinds: kinds{oracle.UpsetByOthers}, During: during{story.HotPlug}},
+	}
+	exceptions17 = []oracle.Exception{strictPriority("6.4.2")}
+	exceptions28 = []oracle.Exception{strictPriority("4.3.1")}
+)
+
+func strictPriority(clause string) oracle.Exception {
+	return oracle.Exception{Name: "higher priority first", Clause: clause, Kinds: kinds{oracle.Outranked}}
+}

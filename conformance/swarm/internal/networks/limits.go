@@ -1,0 +1,40 @@
+package networks
+
+import "github.com/fieldbus/fieldbus/conformance/swarm/internal/oracle"
+
+// The bounds. docs/swarm.md has the same table, and explains the terms.
+var (
+	limits1 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
+		oracle.Urgent:   formula("round"),
+		oracle.Turn:     formula("16 * round"),
+		oracle.Join:     formula("2*s + 8*round"),
+		oracle.Recovery: formula("15*s + join"),
+		oracle.Release:  formula("30*s + 8*round"),
+	}}
+	limits3 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
+		oracle.Urgent:   formula("ttr + (masters + 1)*cycle"),
+		oracle.Turn:     formula("(masters + 1) * urgent"),
+		oracle.Join:     formula("(gap_factor + hsa + 4) * turn"),
+		oracle.Recovery: formula("2 * (timeout + (gap_factor + hsa + masters + 3)*urgent)"),
+	}}
+	limits4 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
+		oracle.Urgent:   formula("round"),
+		oracle.Turn:     formula("links * round"),
+		oracle.Join:     formula("2000*bit + 2*round"),
+		oracle.Recovery: formula("join + links*response_time + 10*s"),
+	}}
+	limits17 = Limits{Share: 8, Bounds: [oracle.Bounds]Formula{
+		oracle.Urgent:   formula("2*ms + 8*datagram"),
+		oracle.Turn:     formula("urgent + stations*datagram"),
+		oracle.Resume:   formula("40 * retry_time"),
+		oracle.Join:     formula("heartbeat"),
+		oracle.Recovery: formula("(1 + dead)*peer_timeout + 2*heartbeat + 25*retries*retry_time + takeover + decay"),
+	}}
+	limits28 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
+		oracle.Urgent:   formula("(4 + stations/4) * frame"),
+		oracle.Turn:     formula("(4 + stations) * frame"),
+		oracle.Join:     formula("(64 + stations) * frame"),
+		oracle.Recovery: formula("512*frame + join"),
+		oracle.Release:  formula("1024 * frame"),
+	}}
+)

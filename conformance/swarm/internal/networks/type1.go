@@ -1,0 +1,137 @@
+package networks
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/stage"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/story"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+	"github.com/fieldbus/fieldbus/type1"
+)
+
+const (
+	port1 = 41001
+	// longestTransfer is the cost of the longest exchange on a line.
+	longestTransfer phl.BitTimes = 4782
+)
+
+var group1 = netip.AddrFrom4([4]byte{239, 255, 61, 1})
+
+// network1 is link masters and basic devices on one link: a line, or UDP.
+type network1 struct {
+	stage.Network
+	shared type1.Config
+	// rate is zero on UDP.
+	rate    phl.Rate
+	token   time.Duration
+	configs []type1.Config
+	// period is that of every scheduled buffer.
+	period time.Duration
+	// residual says that publishers offer residual activity. Subscribers always ask for it.
+	residual bool
+}
+
+// The type's own services, which follow the common ones in the plan.
+var deliveries = map[string]type1.Delivery{
+	"classical": type1.Classical, "disordered": type1.Disordered, "ordered": type1.Ordered, "unordered": type1.Unordered,
+}
+
+func drawType1(d story.Dice) (*stage.Network, func(*story.Story) terms) {
+	n := &network1{residual: d.OneIn(2)}
+	n.Links, n.AnswerTime = 1, 5*time.Second
+	n.shared = type1.Config{Retries: 1 + d.IntN(3), QueueDepth: story.Pick(d, 4, 32, 32), MaxObjects: 256}
+	if d.OneIn(5) {
+		n.drawUDP(d)
+	} else {
+		n.drawLine(d)
+	}
+	n.About += fmt.Sprintf(", retries %d, queue %d; buffers are scheduled every %v, residual activity %v", n.shared.Retries, n.shared.QueueDepth, n.period, n.residual)
+	stations := d.Crowd(32)
+	for i, address := range addresses(d, stations, 1, story.Pick(d, 40, 40, 40, 255)) {
+		c, about := n.shared, "link master"
+		if c.Address = type1.Node(address); i > 0 && d.OneIn(3) {
+			c.BasicDevice, about = true, "basic device"
+		}
+		n.configs = append(n.configs, c)
+		n.Members = append(n.Members, story.Member{About: fmt.Sprint(about, " ", address), Essential: i == 0, Device: i, Ports: story.Ports})
+	}
+	n.Services = services1()
+	n.Build, n.Dropped, n.Upsets = n.build, []string{"discarded"}, []common.EventName{type1.Dropped}
+	return &n.Network, n.terms
+}
+
+func (n *network1) drawLine(d story.Dice) {
+	n.rate, n.Faults = story.Pick[phl.Rate](d, 9600, 31_250, 31_250, 31_250), lineFaults
+	n.token, n.Beat = n.rate.Duration(longestTransfer), n.rate.Duration(600)
+	n.Longest, n.shared.FreeTime = 1500*n.Beat, n.token
+	if d.OneIn(4) {
+		n.shared.FreeTime = d.Time(n.token*3/10, n.token)
+	}
+	n.period = n.shared.FreeTime + d.Time(n.Beat, 8*n.token)
+	n.About = fmt.Sprintf("a line of %v, free_time %v", n.rate, n.shared.FreeTime)
+}
+
+func (n *network1) drawUDP(d story.Dice) {
+	n.token, n.Beat, n.Faults = 6800*time.Microsecond, 2*time.Millisecond, datagramFaults
+	n.Longest, n.shared.FreeTime, n.shared.SlotTime = 15*time.Second, n.token, 40*time.Millisecond
+	n.period = d.Time(100*time.Millisecond, time.Second)
+	n.About = "UDP"
+}
+
+func services1() []story.Service {
+	frame := [...]int{256, 128, 128, 64}
+	long := [...]int{1024, 512, 512, 256}
+	connection := func(name string, traits story.Traits, size [4]int) story.Service {
+		return story.Service{Name: name, Traits: traits, MaxSize: size, PerTurn: frame, Setup: 1}
+	}
+	stream := usual(common.Stream, story.Acked|story.Stream, long, 3)
+	stream.PerTurn = frame
+	return []story.Service{
+		usual(common.Send, 0, frame, 0),
+		usual(common.SendAcked, story.Acked|story.Once, frame, 0),
+		usual(common.Exchange, story.Acked|story.Replied|story.Once, frame, 1),
+		usual(common.Multicast, story.Group, frame, 0),
+		usual(common.Publish, story.Acked|story.Replied|story.Once, frame, 1),
+		stream,
+		connection("classical", story.Acked|story.Stream, long),
+		connection("disordered", story.Acked|story.Once|story.Reliable, long),
+		connection("ordered", story.Once|story.Ordered, long),
+		connection("unordered", 0, frame),
+		{Name: "scheduled buffer", Traits: story.Latest, MaxSize: common.SameSize(32)},
+	}
+}
+
+func (n *network1) terms(s *story.Story) terms {
+	round := term(n.token) * float64(present(s)+1)
+	if n.rate == 0 {
+		round += 3 * term(n.shared.SlotTime)
+	}
+	// Periodic sequences may leave only the free time of each period.
+	if slices.ContainsFunc(s.Flows, func(f story.Flow) bool { return n.Services[f.Service].Has(story.Latest) }) {
+		round *= term(n.period) / term(n.shared.FreeTime)
+	}
+	return terms{"round": round}
+}
+
+func (n *network1) build(net *sim.Network) stage.Rig {
+	rig := stage.Rig{Start: n.start}
+	if n.rate == 0 {
+		s := net.Switch(sim.SwitchConfig{Delay: 50 * time.Microsecond})
+		for _, c := range n.configs {
+			rig.Nodes = append(rig.Nodes, net.Node(s.Host(host(0, int(c.Address), port1), phl.Addr{IP: netip.AddrPortFrom(group1, port1)})))
+		}
+		rig.Links = []stage.Link{s}
+		return rig
+	}
+	line := net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: n.rate, Delay: time.Microsecond})
+	for range n.configs {
+		rig.Nodes = append(rig.Nodes, net.Node(line))
+	}
+	rig.Links = []stage.Link{line}
+	return rig
+}

@@ -1,0 +1,221 @@
+package networks
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/stage"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/story"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type1"
+)
+
+// The selectors of a user's calls, and of the first flow's publisher.
+const (
+	callSelector    type1.Selector = 20
+	publishSelector type1.Selector = 100
+)
+
+// device1 is a station whose user keeps a DLCEP for each flow of the type's own
+// services, and makes a new one when that is released. A DLCEP's user
+// identifier is its flow's index.
+type device1 struct {
+	*type1.Entity
+	network *network1
+	user    *stage.User
+	sap     type1.SAPID
+	ends    []end1
+	own     common.RequestID
+}
+
+// end1 is a user's end of a flow, unless that has been called.
+type end1 struct {
+	cep    type1.CEPID
+	open   bool
+	buffer type1.StoreID
+	// sequence sends the buffer, unless it has been refused.
+	sequence type1.ScheduleID
+	refused  bool
+}
+
+func (n *network1) start(u *stage.User) (stage.Device, error) {
+	e, err := type1.NewEntity(u.Links()[0], n.configs[u.Station])
+	if err != nil {
+		return nil, err
+	}
+	d := &device1{Entity: e, network: n, user: u, ends: make([]end1, len(u.Flows())), own: stage.OwnID}
+	e.Observe(d.observe)
+	for flow, f := range u.Flows() {
+		if !n.Services[f.Service].Has(story.Latest) || f.From != u.Station && f.To != u.Station {
+			continue
+		}
+		if d.ends[flow].buffer, err = e.Create(type1.StoreConfig{MaxSize: f.Size}); err != nil {
+			return nil, err
+		}
+		if f.To == u.Station {
+			d.subscribeAfter(0, flow)
+		}
+	}
+	d.sap, err = e.BindSAP(type1.SAPConfig{Address: type1.Address{Selector: callSelector}})
+	return d, err
+}
+
+func (d *device1) Address(f *story.Flow) (common.Address, bool) {
+	if d.network.Services[f.Service].Has(story.Group) {
+		return d.Capabilities().Everyone, true
+	}
+	return common.Address{Node: common.Node(d.network.configs[f.To].Address)}, true
+}
+
+func (d *device1) Make(now phl.Time, id common.RequestID, flow int, m *common.Message) error {
+	end := &d.ends[flow]
+	switch {
+	case end.cep == 0:
+		d.connect(now, flow)
+		return stage.ErrNotReady
+	case !end.open:
+		return stage.ErrNotReady
+	case end.buffer == 0:
+		return d.Data(now, id, end.cep, m.Data)
+	}
+	if err := d.Put(now, end.buffer, m.Data, true); err != nil {
+		return err
+	}
+	d.publish(now, flow)
+	d.user.After(0, func(phl.Time) { d.user.Confirm(&common.Confirm{ID: id, Result: common.Result{Status: type1.Success}}) })
+	return nil
+}
+
+func priority1(p common.Priority) type1.Priority {
+	return [...]type1.Priority{type1.TimeAvailable, type1.Normal, type1.Normal, type1.Urgent}[p]
+}
+
+// connect asks for the user's end of a flow: a peer, a publisher or a subscriber.
+func (d *device1) connect(now phl.Time, flow int) {
+	f, end := &d.user.Flows()[flow], &d.ends[flow]
+	r := type1.ConnectRequest{User: type1.UserID(flow), From: d.sap, QoS: type1.QoS{Priority: priority1(f.Priority), DataDelay: f.ConfirmDelay}}
+	switch publisher := publishSelector + type1.Selector(flow); {
+	case end.buffer == 0:
+		r.To, r.Data = type1.Address{Node: d.network.configs[f.To].Address, Selector: callSelector}, []byte{byte(flow)}
+		r.QoS.Send = type1.Flow{Delivery: deliveries[d.network.Services[f.Service].Name], MaxSize: f.Size}
+	case f.From == d.user.Station:
+		r.DLCEP, r.QoS.Class, r.QoS.Send = publisher, type1.Publisher, type1.Flow{Store: end.buffer, Residual: d.network.residual}
+	default:
+		r.To, r.ToDLCEP = type1.Address{Node: d.network.configs[f.From].Address, Selector: publisher}, true
+		r.QoS.Class, r.QoS.Receive = type1.Subscriber, type1.Flow{Store: end.buffer, Residual: true}
+	}
+	var err error
+	if end.cep, err = d.Connect(now, &r); err != nil {
+		panic(err)
+	}
+}
+
+func (d *device1) subscribeAfter(pause time.Duration, flow int) {
+	d.user.After(pause, func(now phl.Time) {
+		if !d.user.Leaving() {
+			d.connect(now, flow)
+		}
+	})
+}
+
+// publish has a flow's buffer sent: by a periodic sequence or, if the link has no room for one, at once.
+func (d *device1) publish(now phl.Time, flow int) {
+	end := &d.ends[flow]
+	send := type1.Action{Class: type1.LocalDLCEP, CEP: end.cep}
+	var err error
+	switch {
+	case end.refused:
+		err = d.Compel(now, &send, 0)
+	case end.sequence == 0:
+		end.sequence, err = d.Schedule(now, d.ownID(), &type1.Sequence{
+			User: type1.UserID(flow), Type: type1.Periodic, Period: d.network.period, Elements: []type1.Action{send},
+		})
+	}
+	if err != nil {
+		d.user.Note("cannot publish flow %d: %v", flow, err)
+	}
+}
+
+func (d *device1) ownID() common.RequestID {
+	d.own++
+	return d.own
+}
+
+func (d *device1) observe(p *type1.Primitive) {
+	u, flow, cep := d.user, int(p.User), p.CEP
+	switch p.Kind {
+	case type1.DataIndication:
+		u.Take(p.Data)
+		return
+	case type1.DataConfirm:
+		u.Confirm(&common.Confirm{ID: p.Request, Result: common.Result{Status: p.Status}, MaybeSent: p.MaybeSent, Reason: p.Detail})
+		return
+	case type1.BufferReceived:
+		d.readBuffer(p.Store)
+		return
+	case type1.BufferSent:
+		return
+	case type1.ConnectIndication:
+		response := type1.ConnectResponse{User: type1.UserID(p.Data[0])}
+		u.After(0, func(now phl.Time) { u.Note("accepts: %v", d.ConnectResponse(now, cep, &response)) })
+	case type1.ConnectionEstablished:
+		u.Notice(flow)
+	case type1.ConnectConfirm:
+		d.ends[flow].open = true
+	case type1.ResetIndication:
+		u.Notice(flow)
+		u.After(0, func(now phl.Time) { u.Note("answers a reset: %v", d.ResetResponse(now, cep, nil)) })
+	case type1.DisconnectIndication:
+		d.released(cep)
+	case type1.ScheduleConfirm:
+		if p.Status != type1.Success {
+			d.ends[flow].sequence, d.ends[flow].refused = 0, true
+		}
+	case type1.CancelIndication:
+		d.ends[flow].sequence = 0
+		u.Upset("sequence cancelled")
+	}
+	u.Note("%v of flow %d: %v, %v %s", p.Kind, flow, p.Status, p.Reason, p.Detail)
+}
+
+func (d *device1) readBuffer(store type1.StoreID) {
+	d.user.After(0, func(now phl.Time) {
+		if item, err := d.Get(now, store); err == nil {
+			d.user.Take(item.Data)
+		}
+	})
+}
+
+func (d *device1) released(cep type1.CEPID) {
+	for flow := range d.ends {
+		end := &d.ends[flow]
+		if end.cep != cep {
+			continue
+		}
+		d.user.Notice(flow)
+		if end.cep, end.open = 0, false; d.user.Flows()[flow].To == d.user.Station {
+			d.subscribeAfter(d.network.token, flow)
+		}
+	}
+}
+
+func (d *device1) LetGo(now phl.Time) {
+	for flow, end := range d.ends {
+		if end.sequence != 0 {
+			d.user.Note("cancels flow %d: %v", flow, d.CancelSchedule(now, d.ownID(), end.sequence))
+		}
+		if end.cep != 0 {
+			d.user.Note("releases flow %d: %v", flow, d.Disconnect(now, end.cep, type1.NormalEnd, nil))
+		}
+	}
+}
+
+func (d *device1) Held() string {
+	for _, name := range []string{"connections", "reservations"} {
+		if n := stage.Count(d, name); n > 0 {
+			return fmt.Sprint(n, " ", name)
+		}
+	}
+	return ""
+}

@@ -1,0 +1,131 @@
+package oracle
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/story"
+)
+
+// judgeDeliveries asks of each DLSDU whether it was sent, and sent there.
+func (j *judge) judgeDeliveries() {
+	type copyOf struct {
+		request uint32
+		life    int32
+	}
+	seen := make(map[copyOf]bool, len(j.Deliveries))
+	for _, d := range j.Deliveries {
+		if d.Content != Message {
+			j.find(Finding{Kind: Corrupted, Detail: fmt.Sprintf("%s got a DLSDU that no request had, at %v", j.stationOf(d.Life), d.At)}, d.At-j.Bounds[Turn], d.At)
+			continue
+		}
+		request := int(d.Request)
+		r := &j.Requests[request]
+		service, key := j.service(r), copyOf{request: d.Request}
+		if service.Has(story.Group) {
+			key.life = int32(d.Life)
+		}
+		switch {
+		case !service.Has(story.Group) && j.Members[j.Lives[d.Life].Station].Device != int(d.Device):
+			j.blame(Misdelivered, request, d.At, "%s got it at %v", j.stationOf(d.Life), d.At)
+		case d.Mislabelled:
+			j.blame(Mislabelled, request, d.At, "%s got it at %v from another address", j.stationOf(d.Life), d.At)
+		case seen[key] && service.Has(story.Once):
+			j.blame(Duplicated, request, d.At, "%s got it again at %v", j.stationOf(d.Life), d.At)
+		case r.Outcome == Refused || r.Outcome == Withdrawn || r.Outcome == Failed && !r.MaybeSent:
+			j.blame(FalseFailure, request, d.At, "%s got it at %v", j.stationOf(d.Life), d.At)
+		}
+		seen[key] = true
+	}
+}
+
+// judgeConfirms asks of each confirm whether it was true, and of each failure whether it had a cause.
+func (j *judge) judgeConfirms() {
+	for i := range j.Requests {
+		r := &j.Requests[i]
+		service := j.service(r)
+		switch {
+		case r.Outcome == Failed || r.Outcome == Refused:
+			if j.calm(j.flow(r), r.Made, r.Ended) && !j.provoked(i) {
+				j.blame(FailedInCalm, i, r.Ended, "nothing was wrong")
+			}
+		case r.Outcome != Succeeded:
+		case r.Arrived == Never && service.Has(story.Acked):
+			j.blame(FalseSuccess, i, r.Ended, "it never arrived")
+		case r.Arrived == Never:
+			j.judgeLoss(i)
+		}
+		if r.Outcome == Succeeded && service.Has(story.Replied) {
+			j.judgeReply(i)
+		}
+	}
+}
+
+// judgeLoss asks why an unacknowledged DLSDU did not arrive. A later one of its
+// flow shows that it is not still on its way, and so does the end of the run.
+func (j *judge) judgeLoss(request int) {
+	r := &j.Requests[request]
+	until := j.Stopped
+	for _, later := range j.series[r.Flow] {
+		if later > request {
+			until = min(until, j.Requests[later].Arrived)
+		}
+	}
+	underWay := until == j.Stopped && until-r.Ended < j.Bounds[Recovery]
+	if !j.service(r).Has(story.Latest) && !j.overflowed() && !underWay && j.calm(j.flow(r), r.Made, until) {
+		j.blame(LostInCalm, request, until, "it never arrived, and no station counted an overflow")
+	}
+}
+
+// overflowed reports whether any station has counted a DLSDU that found no room.
+func (j *judge) overflowed() bool {
+	return slices.ContainsFunc(j.Lives, func(l Life) bool { return l.Dropped > 0 })
+}
+
+func (j *judge) judgeReply(request int) {
+	r := &j.Requests[request]
+	f := j.flow(r)
+	switch reply := r.Reply; {
+	case reply.Content == Corrupt:
+		j.blame(Corrupted, request, r.Ended, "nobody sent its reply")
+	case reply.Content == Empty:
+		if r.Answered && j.calm(f, r.Made, r.Ended) || !j.ReaderAt(f.To).Answers {
+			j.blame(LostReply, request, r.Ended, "its reply is empty")
+		}
+	case reply.Content == Message || !j.sameDevice(int(reply.Sender), f.To):
+		j.blame(WrongReply, request, r.Ended, "its reply is a DLSDU of %s", story.Name(int(reply.Sender)))
+	case reply.Content == Answer && int(reply.Request) != request:
+		j.blame(WrongReply, request, r.Ended, "its reply is that to request %d", reply.Request)
+	}
+}
+
+// provoked reports whether the users gave a request a reason to fail.
+func (j *judge) provoked(request int) bool {
+	r := &j.Requests[request]
+	f := j.flow(r)
+	reader, service := j.ReaderAt(f.To), j.service(r)
+	switch {
+	case f.ConfirmDelay > 0 && (errors.Is(r.Class, common.ErrTimeout) || service.Has(story.Reliable)):
+		return true // a delay that runs out may break a sequence
+	case (reader.Slow() || j.overflowed()) && !service.Has(story.Reliable):
+		return true
+	case errors.Is(r.Class, common.ErrTimeout) && len(j.Relayers(f)) > 0 && j.queueOf(request, r.Made, r.Ended).ahead > 0:
+		return true // the sender's time-out cannot know what a router has to send
+	case service.Has(story.Replied) && reader.Answers && reader.Think > j.AnswerTime/2:
+		return true
+	}
+	return errors.Is(r.Class, common.ErrNoResources) && j.company(request)
+}
+
+// company reports whether a request had to share its station with another.
+func (j *judge) company(request int) bool {
+	r := &j.Requests[request]
+	for i := range j.Requests {
+		if o := &j.Requests[i]; i != request && o.Life == r.Life && o.Outcome != Refused && o.Made <= r.Ended && max(o.Ended, o.Arrived) >= r.Made {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,62 @@
+// Package sweep plays many seeds of the swarm test, and sums them up.
+package sweep
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/networks"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/oracle"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/stage"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/story"
+)
+
+// shrinkTries bounds the runs that shrinking one story may take.
+const shrinkTries = 400
+
+// Run plays count seeds from the first on so many goroutines. It goes on after a breach.
+func Run(t *networks.Type, first uint64, count, workers int) *Summary {
+	summary := newSummary(t)
+	var next atomic.Uint64
+	var lock sync.Mutex
+	var group sync.WaitGroup
+	for range workers {
+		group.Go(func() {
+			for n := next.Add(1); n <= uint64(count); n = next.Add(1) {
+				network, s := t.Draw(first + n - 1)
+				result := stage.Play(network, s, nil)
+				lock.Lock()
+				summary.add(&result)
+				lock.Unlock()
+			}
+		})
+	}
+	group.Wait()
+	return summary
+}
+
+// Explain shrinks a seed's story as long as it has a breach of that title, and
+// tells it. If trace is not nil, it gets all that the users of the short story saw.
+func Explain(t *networks.Type, seed uint64, title string, trace io.Writer) string {
+	network, s := t.Draw(seed)
+	breach := func(s *story.Story, trace io.Writer) (oracle.Finding, bool) {
+		breaches := stage.Play(network, s, trace).Breaches
+		if i := slices.IndexFunc(breaches, func(f oracle.Finding) bool { return f.Title() == title }); i >= 0 {
+			return breaches[i], true
+		}
+		return oracle.Finding{}, false
+	}
+	s = story.Shrink(s, shrinkTries, func(s *story.Story) bool {
+		_, found := breach(s, nil)
+		return found
+	})
+	finding, found := breach(s, trace)
+	if !found {
+		finding.Detail = "the breach did not come again, so the run is not deterministic"
+	}
+	return fmt.Sprintf("%s%s", s, strings.TrimSpace(finding.Detail))
+}

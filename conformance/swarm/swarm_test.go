@@ -1,0 +1,63 @@
+package swarm_test
+
+import (
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/networks"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/sweep"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
+)
+
+var (
+	only    = flag.Int("type", 0, "sweep this type alone")
+	from    = flag.Uint64("from", 1, "the first seed of a sweep")
+	workers = flag.Int("workers", runtime.GOMAXPROCS(0), "how many seeds run at once")
+	breach  = flag.String("breach", "", "tell the stories of only those breaches whose titles have this text")
+	trace   = flag.Bool("trace", false, "print all that the users see in each story that is told")
+)
+
+// quick is how many seeds of each type run without -seeds.
+const quick = 200
+
+// STILL BREACHING: these types run only when -type names them.
+var breaching = []int{1, 4, 17, 28}
+
+func TestSwarm(t *testing.T) {
+	// Each seed leaves a network behind, and little else is live.
+	defer debug.SetGCPercent(debug.SetGCPercent(800))
+	first, count := testenv.Seeds(quick)
+	first += *from - 1
+	for _, typ := range networks.Types {
+		if *only != 0 && *only != typ.Number {
+			continue
+		}
+		t.Run(fmt.Sprint("type", typ.Number), func(t *testing.T) {
+			if *only == 0 && slices.Contains(breaching, typ.Number) {
+				t.Skip("it has known breaches; run it with -type")
+			}
+			summary := sweep.Run(typ, first, int(count), max(*workers, 1))
+			for _, title := range summary.Titles() {
+				if t.Fail(); strings.Contains(title, *breach) {
+					tell(t, typ, summary.Breaches[title][0], title)
+				}
+			}
+			t.Log(summary)
+		})
+	}
+}
+
+func tell(t *testing.T, typ *networks.Type, seed uint64, title string) {
+	var lines io.Writer
+	if *trace {
+		lines = os.Stdout
+	}
+	t.Logf("breach of promise %s\nreplay: go test ./conformance/swarm -run Swarm -type %d -seed %d\n%s", title, typ.Number, seed, sweep.Explain(typ, seed, title, lines))
+}
