@@ -1,0 +1,342 @@
+package dp_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/type3"
+	"github.com/fieldbus/fieldbus/type3/dp"
+	"github.com/fieldbus/fieldbus/type3/dp/pdu"
+	"github.com/fieldbus/fieldbus/type3/frame"
+)
+
+const settle = 20 * time.Millisecond
+
+var defaultSAP common.SAP
+
+func TestAnAddressIsEnoughForASimpleSlave(t *testing.T) {
+	r := newRig(t)
+	r.slave(8, twoByTwo)
+	m := r.master(dp.Device{Address: 8})
+	require.Equal(t, dp.Inputs{}, m.inputs(8))
+	m.reach(dp.DataExchange, 8)
+	require.Equal(t, dp.Inputs{Data: twoByTwo.Inputs, Valid: true}, m.inputs(8))
+	var states []dp.State
+	for _, e := range m.events() {
+		states = append(states, e.State)
+	}
+	require.Equal(t, []dp.State{dp.WaitPrm, dp.WaitCfg, dp.DataExchange}, slices.Compact(states))
+}
+
+func TestAnotherDeviceAtTheAddressIsNotDriven(t *testing.T) {
+	r := newRig(t)
+	first := r.slave(8, twoByTwo)
+	m := r.master(dp.Device{Address: 8})
+	m.set(8, 1, 2)
+	m.reach(dp.DataExchange, 8)
+	first.node.Stop()
+	second := r.slave(8, dp.SlaveConfig{Ident: 0x0B0D, Config: twoByTwo.Config})
+	require.Contains(t, m.reach(dp.Refused, 8).Problem, "ident number is 0B0D, and 4224 was sent")
+	require.Equal(t, "(00 00)", second.outputs())
+}
+
+func TestASlaveThatWillNotStartGetsASentence(t *testing.T) {
+	fussy := twoByTwo
+	fussy.UserPrm, fussy.NoSync = []byte{7}, true
+	fussy.AcceptParameters = func(user []byte) bool { return user[0] == 7 }
+	for want, change := range map[string]func(*dp.Device){
+		"Its ident number is 4224, and 0001 was sent":                                              func(d *dp.Device) { d.Ident = 1 },
+		"refuses the configuration 10 (1 octet in, 0 out), and reports 11 21 (2 octets in, 2 out)": func(d *dp.Device) { d.Config = []byte{0x10} },
+		"without user parameters. Give its GSD file, whose name usually ends in 4224":              func(d *dp.Device) { d.UserPrm = nil },
+		"refuses the user parameters 08":                                                           func(d *dp.Device) { d.UserPrm = []byte{8} },
+		"a function that it lacks":                                                                 func(d *dp.Device) { d.Sync = true },
+	} {
+		r := newRig(t)
+		r.slave(8, fussy)
+		d := describe(8, fussy)
+		change(&d)
+		m := r.master(d)
+		require.Contains(t, m.reach(dp.Refused, 8).Problem, want)
+		m.events()
+		r.net.Run(1200 * time.Millisecond)
+		require.Empty(t, m.events(), "further attempts are no news")
+		require.Len(t, r.requests(0, 8, pdu.SetPrm.SAP()), 3, "two attempts a second")
+	}
+}
+
+func TestAStationThatIsNoSlaveGetsASentence(t *testing.T) {
+	r := newRig(t)
+	r.station(8, type3.Slave)
+	m := r.master(dp.Device{Address: 8}, dp.Device{Address: 9})
+	require.Contains(t, m.reach(dp.Refused, 8).Problem, "refuses Slave_Diag with RS")
+	absent := m.reach(dp.Absent, 9)
+	require.Contains(t, absent.Problem, "does not answer at 500 kbit/s")
+	require.Equal(t, pdu.Absent, absent.Diagnosis.Flags)
+}
+
+func TestInputsAreInvalidWhileTheSlaveHasNoData(t *testing.T) {
+	r := newRig(t)
+	s := r.slave(8, twoByTwo)
+	m := r.master(describe(8, twoByTwo))
+	m.reach(dp.DataExchange, 8)
+	require.NoError(t, s.SetInputs([]byte{0xEE, 0xEE}))
+	require.NoError(t, s.SetDiagnosis(dp.Report{NoData: true, Blocks: pdu.Channel{Number: 3, Input: true, Fault: pdu.BrokenLine}.Append(nil)}))
+	require.Contains(t, m.reach(dp.NotReady, 8).Problem, "(Stat_Diag). If that lasts, check its load voltage, its modules and whatever lies behind it. It reports: module 0, input 3: broken line.")
+	r.net.Run(settle)
+	in := m.inputs(8)
+	require.False(t, in.Valid)
+	require.Equal(t, twoByTwo.Inputs, in.Data, "not those that came with DH")
+	require.Greater(t, in.Age, settle)
+	require.NoError(t, s.SetDiagnosis(dp.Report{}))
+	m.reach(dp.DataExchange, 8)
+	require.Len(t, r.requests(0, 8, pdu.SetPrm.SAP()), 1)
+}
+
+func TestNewDiagnosisIsOneEvent(t *testing.T) {
+	r := newRig(t)
+	outputOnly := dp.SlaveConfig{Ident: 1, Config: []byte{0x20}}
+	s := r.slave(8, outputOnly)
+	m := r.master(describe(8, outputOnly))
+	m.reach(dp.DataExchange, 8)
+	m.events()
+	require.NoError(t, s.SetDiagnosis(dp.Report{Fault: true, Blocks: pdu.AppendModuleBlock(nil, 0, 9)}))
+	r.net.Run(settle)
+	events := m.events()
+	require.Len(t, events, 1)
+	require.Equal(t, "slave 8: data_exchange: ready, reports a fault, watchdog on, ident 0001, master 1; fault in module 0, 9", events[0].String())
+}
+
+func TestInputsGrowOldWithoutATurnOnTheBus(t *testing.T) {
+	r := newRig(t)
+	r.slave(8, twoByTwo)
+	m := r.master(describe(8, twoByTwo))
+	m.reach(dp.DataExchange, 8)
+	m.node.Stop() // as a process that is held up
+	r.net.Run(time.Second)
+	require.False(t, m.inputs(8).Valid)
+}
+
+func TestAMasterThatGoesOffLineSaysSoAndReturns(t *testing.T) {
+	r := newRig(t)
+	r.slave(8, twoByTwo)
+	m := r.master(describe(8, twoByTwo))
+	m.reach(dp.DataExchange, 8)
+	act := func(name string) {
+		_, err := m.station.Management().Act(m.node.Now(), name, nil)
+		require.NoError(t, err)
+		m.node.Wake()
+	}
+	act("offline")
+	require.Contains(t, m.status(8).Problem, "The master cannot send")
+	require.False(t, m.inputs(8).Valid)
+	act("reset")
+	m.reach(dp.DataExchange, 8)
+}
+
+func TestOutputsAreSafeUntilGivenAndWhenNoLongerRefreshed(t *testing.T) {
+	r := newRig(t)
+	valve := twoByTwo
+	valve.SafeOutputs = []byte{0x5A, 0x5A}
+	plain, failSafe := r.slave(8, twoByTwo), r.slave(9, valve)
+	second := describe(9, valve)
+	second.FailSafe = true
+	m := r.masterAt(1, dp.MasterConfig{Slaves: []dp.Device{describe(8, twoByTwo), second}, OutputTimeout: 5 * settle})
+	m.reach(dp.DataExchange, 8, 9)
+	r.net.Run(settle)
+	require.Equal(t, dp.Clear, m.Mode())
+	require.Equal(t, []string{"00 00"}, slices.Compact(r.requests(0, 8, defaultSAP)))
+	require.Equal(t, []string{""}, slices.Compact(r.requests(0, 9, defaultSAP)))
+
+	m.set(8, 1, 2)
+	m.set(9, 3, 4)
+	r.net.Run(3 * settle)
+	require.Equal(t, []string{"01 02", "03 04"}, []string{plain.outputs(), failSafe.outputs()})
+	m.set(8, 1, 2)
+	r.net.Run(3 * settle)
+	require.Equal(t, []string{"01 02", "(5A 5A)"}, []string{plain.outputs(), failSafe.outputs()})
+	require.Equal(t, []bool{true, false}, []bool{m.status(8).Driven, m.status(9).Driven})
+	r.net.Run(3 * settle)
+	require.Equal(t, "(00 00)", plain.outputs())
+	require.Equal(t, []string{"02 00", "00 00", "02 00"}, slices.Compact(r.requests(0, type3.Broadcast, pdu.GlobalControl.SAP())))
+	require.ErrorContains(t, m.SetOutputs(0, 8, []byte{1}), "slave 8 is given 1 octets of output; its configuration has 2")
+}
+
+func TestAWaitingPollCarriesTheLatestOutputs(t *testing.T) {
+	r := newRig(t)
+	var devices []dp.Device
+	for a := range type3.Address(5) {
+		r.slave(8+a, twoByTwo)
+		devices = append(devices, describe(8+a, twoByTwo))
+	}
+	m := r.master(devices...)
+	m.set(8, 1, 1)
+	m.reach(dp.DataExchange, 8, 9, 10, 11, 12)
+	for _, change := range []struct {
+		do   func()
+		want string
+	}{{func() { m.set(8, 2, 2) }, "02 02"}, {func() { m.setMode(dp.Clear) }, "00 00"}} {
+		r.net.Run(settle)
+		since := len(r.frames)
+		change.do()
+		r.net.Run(settle)
+		require.Equal(t, change.want, r.requests(since, 8, defaultSAP)[0])
+	}
+}
+
+func TestStopReleasesTheSlaves(t *testing.T) {
+	r := newRig(t)
+	s := r.slave(8, twoByTwo)
+	d := describe(8, twoByTwo)
+	d.NoWatchdog = true
+	m := r.master(d, dp.Device{Address: 9})
+	m.set(8, 1, 2)
+	m.reach(dp.DataExchange, 8)
+	m.setMode(dp.Stop)
+	r.net.Run(settle)
+	m.reach(dp.Stopped, 8, 9)
+	require.Equal(t, dp.WaitPrm, s.Status().State)
+	require.Equal(t, "(00 00)", s.outputs())
+	since := len(r.frames)
+	r.net.Run(time.Second)
+	require.False(t, slices.ContainsFunc(r.frames[since:], func(f sent) bool {
+		return f.IsRequest() && f.FC.Function() != frame.RequestStatus
+	}))
+	m.setMode(dp.Operate)
+	m.reach(dp.DataExchange, 8)
+	require.Equal(t, "01 02", s.outputs())
+}
+
+func TestAutoClearHoldsUntilTheProgramOperates(t *testing.T) {
+	r := newRig(t)
+	s := r.slave(8, twoByTwo)
+	m := r.masterAt(1, dp.MasterConfig{Slaves: []dp.Device{describe(8, twoByTwo), describe(9, twoByTwo)}, AutoClear: 3 * settle})
+	m.set(8, 1, 2)
+	m.reach(dp.DataExchange, 8)
+	r.net.Run(5 * settle)
+	require.Equal(t, "(00 00)", s.outputs(), "slave 9 is missing")
+	other := r.slave(9, twoByTwo)
+	r.net.Run(settle)
+	require.Equal(t, "01 02", s.outputs())
+	other.node.Stop()
+	r.net.Run(2 * settle)
+	require.Equal(t, "01 02", s.outputs())
+	r.net.Run(2 * settle)
+	require.Equal(t, "(00 00)", s.outputs())
+	r.slave(9, twoByTwo)
+	r.net.Run(settle)
+	m.reach(dp.DataExchange, 9)
+	require.Equal(t, dp.Clear, m.Mode())
+	m.setMode(dp.Operate)
+	r.net.Run(settle)
+	require.Equal(t, "01 02", s.outputs())
+}
+
+func TestSyncAndFreezeActOnTheirGroup(t *testing.T) {
+	r := newRig(t)
+	member, outsider := r.slave(8, twoByTwo), r.slave(9, twoByTwo)
+	d := describe(8, twoByTwo)
+	d.Groups, d.Sync, d.Freeze, d.MinInterval = 0b110, true, true, 5*time.Millisecond
+	m := r.master(d, describe(9, twoByTwo))
+	m.reach(dp.DataExchange, 8, 9)
+	m.set(8, 1, 1)
+	m.control(pdu.Sync|pdu.Freeze, 0b010)
+	require.Equal(t, "01 01", member.outputs(), "the command waits for the outputs")
+	m.set(8, 2, 2)
+	m.set(9, 2, 2)
+	require.NoError(t, member.SetInputs([]byte{5, 5}))
+	r.net.Run(settle)
+	require.Equal(t, []string{"01 01", "02 02"}, []string{member.outputs(), outsider.outputs()})
+	require.Equal(t, twoByTwo.Inputs, m.inputs(8).Data)
+	m.control(pdu.Sync|pdu.Unfreeze, 0b100)
+	r.net.Run(settle)
+	require.Equal(t, "02 02", member.outputs())
+	require.Equal(t, []byte{5, 5}, m.inputs(8).Data)
+	require.ErrorContains(t, m.Control(0, pdu.Sync, 0, nil), "would reach slave 9")
+
+	require.NoError(t, m.ClearOutputs(m.node.Now(), 8))
+	m.node.Wake()
+	r.net.Run(2 * settle)
+	require.Equal(t, []byte{0, 0}, member.Status().Outputs.Data, "safe outputs do not wait for a Sync")
+	require.Equal(t, "02 02", outsider.outputs())
+}
+
+func TestPollsKeepTheLeastInterval(t *testing.T) {
+	r := newRig(t)
+	r.slave(8, twoByTwo)
+	r.slave(9, twoByTwo)
+	slow := describe(8, twoByTwo)
+	slow.MinInterval = 10 * time.Millisecond
+	r.master(slow, describe(9, twoByTwo)).reach(dp.DataExchange, 8, 9)
+	r.net.Run(10 * slow.MinInterval)
+	var last sent
+	for _, f := range r.frames {
+		if f.IsRequest() && f.DA == 8 {
+			require.GreaterOrEqual(t, f.start.Sub(last.start), slow.MinInterval*time.Duration(min(1, last.DA)))
+			last = f
+		}
+	}
+	require.GreaterOrEqual(t, len(r.requests(0, 8, defaultSAP)), 9)
+	require.Greater(t, len(r.requests(0, 9, defaultSAP)), 150, "the other slave does not wait")
+}
+
+func TestAbsentSlavesDoNotHoldUpTheOthers(t *testing.T) {
+	polls := func(absent type3.Address) (count int, longest time.Duration) {
+		r := newRig(t)
+		r.slave(8, twoByTwo)
+		devices := []dp.Device{describe(8, twoByTwo)}
+		for a := range absent {
+			devices = append(devices, describe(9+a, twoByTwo))
+		}
+		m := r.master(devices...)
+		m.reach(dp.DataExchange, 8)
+		since := len(r.frames)
+		r.net.RunUntil(time.Second, func() bool {
+			longest = max(longest, m.inputs(8).Age)
+			return false
+		})
+		return len(r.requests(since, 8, defaultSAP)), longest
+	}
+	alone, usual := polls(0)
+	crowded, longest := polls(100)
+	require.Greater(t, crowded, alone*2/3)
+	require.Less(t, longest, usual+time.Millisecond, "one unanswered request")
+}
+
+func TestUnreadEventsAreCounted(t *testing.T) {
+	r := newRig(t)
+	s := r.slave(8, twoByTwo)
+	m := r.master(describe(8, twoByTwo))
+	m.reach(dp.DataExchange, 8)
+	m.events()
+	for i := range 1030 {
+		require.NoError(t, s.SetDiagnosis(dp.Report{Blocks: pdu.AppendDeviceBlock(nil, []byte{byte(i)})}))
+		r.net.Run(4 * time.Millisecond)
+	}
+	events := m.events()
+	require.Len(t, events, 1024)
+	require.Equal(t, 6, events[0].Lost)
+}
+
+func TestMasterRefusesWhatCannotWork(t *testing.T) {
+	for want, slaves := range map[string][]dp.Device{
+		"0 slaves":                  nil,
+		"address is 127":            {{Address: 127}},
+		"the master's own address":  {{Address: 1}},
+		"two slaves have address 8": {{Address: 8}, {Address: 8}},
+		"identifier C1 needs 4":     {{Address: 8, Config: []byte{0xC1}}},
+		"238 octets of user":        {{Address: 8, UserPrm: make([]byte, 238)}},
+		"watchdog is 1h0m0s":        {{Address: 8, Watchdog: time.Hour}},
+		"expire between polls":      {{Address: 8, Watchdog: time.Second, MinInterval: time.Second}},
+	} {
+		e, _ := newRig(t).station(1, type3.Master)
+		_, err := dp.NewMasterEntity(e, dp.MasterConfig{Slaves: slaves})
+		require.ErrorIs(t, err, common.ErrInvalid)
+		require.ErrorContains(t, err, want)
+	}
+	_, err := dp.NewMasterEntity(newRig(t).master(dp.Device{Address: 8}).station, dp.MasterConfig{Slaves: []dp.Device{{Address: 9}}})
+	require.ErrorIs(t, err, common.ErrInUse)
+}
