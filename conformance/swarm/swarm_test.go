@@ -3,7 +3,6 @@ package swarm_test
 import (
 	"flag"
 	"fmt"
-	"io"
 	"os"
 	"runtime"
 	"runtime/debug"
@@ -12,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/networks"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/stage"
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/sweep"
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
@@ -22,6 +22,7 @@ var (
 	workers = flag.Int("workers", runtime.GOMAXPROCS(0), "how many seeds run at once")
 	breach  = flag.String("breach", "", "tell the stories of only those breaches whose titles have this text")
 	trace   = flag.Bool("trace", false, "print all that the users see in each story that is told")
+	frames  = flag.Bool("frames", false, "print the frames too")
 )
 
 // quick is how many seeds of each type run without -seeds.
@@ -55,9 +56,9 @@ func TestSwarm(t *testing.T) {
 }
 
 func tell(t *testing.T, typ *networks.Type, seed uint64, title string) {
-	var lines io.Writer
-	if *trace {
-		lines = os.Stdout
+	lines := stage.Trace{Frames: *frames}
+	if *trace || *frames {
+		lines.To = os.Stdout
 	}
 	t.Logf("breach of promise %s\nreplay: go test ./conformance/swarm -run Swarm -type %d -seed %d\n%s", title, typ.Number, seed, sweep.Explain(typ, seed, title, lines))
 }

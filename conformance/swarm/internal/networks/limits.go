@@ -5,11 +5,11 @@ import "github.com/fieldbus/fieldbus/conformance/swarm/internal/oracle"
 // The bounds. docs/swarm.md has the same table, and explains the terms.
 var (
 	limits1 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
-		oracle.Urgent:   formula("round"),
-		oracle.Turn:     formula("16 * round"),
-		oracle.Join:     formula("2*s + 8*round"),
-		oracle.Recovery: formula("15*s + join"),
-		oracle.Release:  formula("30*s + 8*round"),
+		oracle.Urgent:   formula("1.1 * stations * token * stretch"),
+		oracle.Turn:     formula("7 * urgent"),
+		oracle.Join:     formula("1.5*s + 2*token*stretch"),
+		oracle.Recovery: formula("5*s + 6*urgent"),
+		oracle.Release:  formula("70*s + 8*urgent"),
 	}}
 	limits3 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
 		oracle.Urgent:   formula("ttr + (masters + 1)*cycle"),
@@ -31,10 +31,10 @@ var (
 		oracle.Recovery: formula("(1 + dead)*peer_timeout + 2*heartbeat + 25*retries*retry_time + takeover + decay"),
 	}}
 	limits28 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
-		oracle.Urgent:   formula("(4 + stations/4) * frame"),
-		oracle.Turn:     formula("(4 + stations) * frame"),
-		oracle.Join:     formula("(64 + stations) * frame"),
-		oracle.Recovery: formula("512*frame + join"),
-		oracle.Release:  formula("1024 * frame"),
+		oracle.Urgent:   formula("(3 + 6*stations/grants) * frame"),
+		oracle.Turn:     formula("urgent"),
+		oracle.Join:     formula("(256 + 2*stations + 512*dynamic) * frame"),
+		oracle.Recovery: formula("(2*timeout + highest + 64)*frame + join"),
+		oracle.Release:  formula("(timeout + 512 + 16)*frame + 4*turn"),
 	}}
 )

@@ -107,15 +107,15 @@ func services1() []story.Service {
 }
 
 func (n *network1) terms(s *story.Story) terms {
-	round := term(n.token) * float64(present(s)+1)
+	t := terms{"token": term(n.token), "stretch": 1}
 	if n.rate == 0 {
-		round += 3 * term(n.shared.SlotTime)
+		t["token"] += term(n.shared.SlotTime)
 	}
 	// Periodic sequences may leave only the free time of each period.
 	if slices.ContainsFunc(s.Flows, func(f story.Flow) bool { return n.Services[f.Service].Has(story.Latest) }) {
-		round *= term(n.period) / term(n.shared.FreeTime)
+		t["stretch"] = term(n.period) / term(n.shared.FreeTime)
 	}
-	return terms{"round": round}
+	return t
 }
 
 func (n *network1) build(net *sim.Network) stage.Rig {

@@ -30,7 +30,8 @@ type network17 struct {
 
 func drawType17(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 	n := &network17{rate: story.Pick[phl.Rate](d, 10_000_000, 100_000_000)}
-	n.Links, n.Faults, n.Independent, n.Warmup = 1+d.IntN(2), datagramFaults, true, 60*time.Millisecond
+	n.Links, n.Faults, n.Warmup = 1+d.IntN(2), datagramFaults, 60*time.Millisecond
+	n.Private = []story.FaultKind{story.Restart, story.Death, story.HotPlug}
 	n.shared = type17.Config{
 		QueueDepth: story.Pick(d, 4, 64, 64), Window: story.Pick(d, 2, 8, 64), Retries: story.Pick(d, 2, 10),
 		Heartbeat: story.Pick(d, 100*time.Millisecond, 500*time.Millisecond, 2*time.Second), Takeover: takeover17,
@@ -42,6 +43,9 @@ func drawType17(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 	}
 	if d.OneIn(8) {
 		n.shared.QoS.MaxResidualErrorRate = 1e-12
+	} else {
+		// A station that misses some frames cannot be told from a network that loses them.
+		n.Private = append(n.Private, story.Partition, story.Unplugging, story.Deafness)
 	}
 	n.drawStations(d)
 	n.Beat, n.Longest = time.Millisecond, 2000*n.shared.Heartbeat/time.Duration(len(n.configs)*n.Links)

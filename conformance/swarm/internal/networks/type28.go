@@ -3,6 +3,7 @@ package networks
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -64,12 +65,32 @@ func drawType28(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 	n.Build, n.Dropped = n.build, []string{"overflows", "reassembly_failures"}
 	n.Accounts = []oracle.Account{{Name: "delivered", Of: oracle.Delivered}}
 	n.Upsets = []common.EventName{type28.EventLost}
-	return &n.Network, func(*story.Story) terms { return terms{"frame": term(n.profile.Frame())} }
+	return &n.Network, n.terms
 }
+
+func (n *network28) terms(s *story.Story) terms {
+	t := terms{"frame": term(n.profile.Frame()), "timeout": float64(n.configs[0].Parameters.Timeouts.Heartbeat), "grants": 12, "dynamic": 0, "highest": 0}
+	for _, c := range n.configs {
+		if c.Address == 0 {
+			t["dynamic"] = 1
+		}
+		if c.Parameters.Role != frame.TerminalNode {
+			t["highest"] = max(t["highest"], float64(c.Address))
+		}
+	}
+	if slices.ContainsFunc(s.Flows, func(f story.Flow) bool { return onChannel(&n.Services[f.Service]) }) {
+		t["grants"] = 4
+	}
+	return t
+}
+
+func onChannel(s *story.Service) bool { return s.Common == 0 || s.Common == common.Stream }
 
 func (n *network28) drawNodes(d story.Dice) {
 	stations, standbys, given := d.Crowd(32), d.OneIn(3), story.Pick(d, 0, 0, 1, 2)
-	for i, address := range addresses(d, stations, 1, stations+2) {
+	// Fixed addresses lie above those that are given out, as the manual asks.
+	first := 1 + min(given, 1)*stations
+	for i, address := range addresses(d, stations, first, first+stations+1) {
 		role, about := frame.TerminalNode, "terminal node"
 		switch {
 		case standbys && (i == 0 || d.OneIn(2)):

@@ -86,7 +86,7 @@ func (j *judge) struck(kinds []story.FaultKind, from, to time.Duration) bool {
 
 // calm reports whether a flow's network had no excuse between two instants:
 // it had formed, and had had the time to recover from every fault. Another
-// station's late start is no excuse, nor any fault of its own if the stations are independent.
+// station's late start is no excuse, nor is a fault that the plan calls private.
 func (j *judge) calm(f *story.Flow, from, to time.Duration) bool {
 	if from < 0 || j.Cold && from < j.Bounds[Recovery] {
 		return false
@@ -94,7 +94,7 @@ func (j *judge) calm(f *story.Flow, from, to time.Duration) bool {
 	return !slices.ContainsFunc(j.Story.Faults, func(fault story.Fault) bool {
 		concerned, recent := !fault.Kind.OfStations() || j.concerns(&fault, f), from <= fault.At+fault.For+j.Bounds[Recovery]
 		switch {
-		case !concerned && (j.Independent || fault.Kind == story.LateStart):
+		case !concerned && (slices.Contains(j.Private, fault.Kind) || fault.Kind == story.LateStart):
 			return false
 		case concerned && fault.Kind.Newcomer():
 			return recent

@@ -56,9 +56,9 @@ func (j *judge) judgeGap(previous, d *Delivery) {
 			return
 		}
 		// What was never sent leaves no hole if the user knew that before going
-		// on, or had asked by a confirm delay that it be taken back.
+		// on, was promised no more, or had asked by a confirm delay that it be taken back.
 		m := &j.Requests[missing]
-		known := m.Ended <= r.Made || j.flow(m).ConfirmDelay > 0 && errors.Is(m.Class, common.ErrTimeout)
+		known := m.Ended <= r.Made || !j.service(m).Has(story.Reliable) || j.flow(m).ConfirmDelay > 0 && errors.Is(m.Class, common.ErrTimeout)
 		hole := m.Outcome == Succeeded || m.Outcome == Failed && (m.MaybeSent || !known)
 		elsewhere := m.Arrived != Never && !j.service(r).Has(story.Group)
 		if hole && !elsewhere && !j.noticed(r.Flow, d.Life, previous.At, d.At) {

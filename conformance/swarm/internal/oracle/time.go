@@ -57,6 +57,8 @@ func (j *judge) queueOf(request int, began, done time.Duration) (q queue) {
 	if j.service(r).Setup > 0 {
 		path = append(path, f.To)
 	}
+	// One that is passed on, or asked again, joins a queue later than it was made.
+	requeued := len(relayers) > 0 || j.service(r).Has(story.Replied) && j.ReaderAt(f.To).Think > 0
 	onPath := func(station int) bool {
 		return slices.ContainsFunc(path, func(s int) bool { return j.sameDevice(s, station) })
 	}
@@ -65,7 +67,7 @@ func (j *judge) queueOf(request int, began, done time.Duration) (q queue) {
 		if o.Made > done {
 			break
 		}
-		if o.Flow == r.Flow || j.done(o) < began || o.Outcome == Refused {
+		if i == request || o.Flow == r.Flow && !requeued || j.done(o) < began || o.Outcome == Refused {
 			continue
 		}
 		g := j.flow(o)
@@ -79,7 +81,7 @@ func (j *judge) queueOf(request int, began, done time.Duration) (q queue) {
 		foreign := j.service(o).Setup > 0 && onPath(g.To) || slices.ContainsFunc(j.Relayers(g), onPath)
 		switch {
 		case !foreign && !onPath(g.From):
-		case o.Made <= began || len(relayers) > 0:
+		case o.Made <= began || requeued:
 			q.ahead += j.turns(o)
 		case foreign || g.Priority > f.Priority:
 			q.above += j.turns(o)

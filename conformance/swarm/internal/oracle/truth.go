@@ -53,7 +53,9 @@ func (j *judge) judgeConfirms() {
 			}
 		case r.Outcome != Succeeded:
 		case r.Arrived == Never && service.Has(story.Acked):
-			j.blame(FalseSuccess, i, r.Ended, "it never arrived")
+			if !j.garbled(r) {
+				j.blame(FalseSuccess, i, r.Ended, "it never arrived")
+			}
 		case r.Arrived == Never:
 			j.judgeLoss(i)
 		}
@@ -61,6 +63,13 @@ func (j *judge) judgeConfirms() {
 			j.judgeReply(i)
 		}
 	}
+}
+
+// garbled reports whether a request may have arrived as a corrupt DLSDU, which has been judged already.
+func (j *judge) garbled(r *Request) bool {
+	return slices.ContainsFunc(j.Deliveries, func(d Delivery) bool {
+		return d.Content == Corrupt && j.sameDevice(j.Lives[d.Life].Station, j.flow(r).To) && r.Made <= d.At && d.At <= r.Ended
+	})
 }
 
 // judgeLoss asks why an unacknowledged DLSDU did not arrive. A later one of its
@@ -116,7 +125,7 @@ func (j *judge) provoked(request int) bool {
 	case service.Has(story.Replied) && reader.Answers && reader.Think > j.AnswerTime/2:
 		return true
 	}
-	return errors.Is(r.Class, common.ErrNoResources) && j.company(request)
+	return errors.Is(r.Class, common.ErrNoResources) && (j.company(request) || j.queueOf(request, r.Made, r.Ended).ahead > 0)
 }
 
 // company reports whether a request had to share its station with another.

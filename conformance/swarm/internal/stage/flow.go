@@ -112,7 +112,7 @@ func (f *flow) request(probe bool) bool {
 		f.unconfirmed--
 		return false
 	}
-	if f.made, f.latest = f.made+1, number; r.trace != nil {
+	if f.made, f.latest = f.made+1, number; r.trace.To != nil {
 		r.note("%s: request %d: %s to %s (%v)", story.Name(f.From), number, f.service.Name, story.Name(f.To), to)
 	}
 	if err != nil {
@@ -144,7 +144,7 @@ func (r *run) end(request int, outcome oracle.Outcome) {
 	q.Outcome, q.Ended = outcome, r.now()
 	r.unconfirmed--
 	f.unconfirmed--
-	if r.trace != nil {
+	if r.trace.To != nil {
 		r.note("%s: %s, maybe sent: %v", story.Name(f.From), r.Describe(request), q.MaybeSent)
 	}
 	if f.review(request); f.Every == 0 && outcome != oracle.Refused && !r.prompt {

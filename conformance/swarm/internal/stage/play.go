@@ -24,6 +24,13 @@ type Result struct {
 	Frames int
 }
 
+// Trace says where to write a line for all that the users see. The zero Trace writes none.
+type Trace struct {
+	To io.Writer
+	// Frames adds the start of every frame.
+	Frames bool
+}
+
 // run is one playing of a story.
 type run struct {
 	oracle.Record
@@ -31,7 +38,7 @@ type run struct {
 	rules   oracle.Rules
 	net     *sim.Network
 	rig     Rig
-	trace   io.Writer
+	trace   Trace
 	// origin is the story's time zero, and started says that it has been reached.
 	origin  phl.Time
 	started bool
@@ -49,8 +56,8 @@ type run struct {
 	data   []byte
 }
 
-// Play runs a story and judges it. If trace is not nil, it gets a line for all that the users see.
-func Play(network *Network, s *story.Story, trace io.Writer) Result {
+// Play runs a story and judges it.
+func Play(network *Network, s *story.Story, trace Trace) Result {
 	r := &run{network: network, rules: network.Rules(s), net: sim.New(s.Seed), trace: trace, prompt: true}
 	r.Story, r.Flows = s, append(slices.Clone(s.Flows), probes(s)...)
 	r.guard(r.play)
@@ -114,6 +121,9 @@ func (r *run) build() {
 		if r.frames++; r.frames > maxSteps {
 			panic("frames without end")
 		}
+		if r.trace.Frames {
+			r.note("%s sends % x on link %d", story.Name(slices.Index(r.rig.Nodes, t.Sender)), t.Data[:min(len(t.Data), 48)], t.Link)
+		}
 	})
 	for i := range r.Flows {
 		r.flows = append(r.flows, newFlow(r, i))
@@ -173,8 +183,8 @@ func (r *run) runUntil(limit time.Duration, done func() bool) bool {
 }
 
 func (r *run) note(format string, args ...any) {
-	if r.trace != nil {
-		fmt.Fprintf(r.trace, "%12v %s\n", r.now(), fmt.Sprintf(format, args...))
+	if r.trace.To != nil {
+		fmt.Fprintf(r.trace.To, "%12v %s\n", r.now(), fmt.Sprintf(format, args...))
 	}
 }
 
@@ -197,8 +207,8 @@ func (r *run) readClocks() {
 		if err != nil {
 			continue
 		}
-		// Two clocks differ by up to 200 ppm, and a correction takes as much back.
-		lead, slack := t.Sub(r.net.Now()), time.Millisecond+r.Beat+r.net.Now().Sub(u.leadAt)/2500
+		// Two clocks differ by up to 200 ppm, and a correction takes as much back. The time may have waited for its turn.
+		lead, slack := t.Sub(r.net.Now()), r.rules.Bounds[oracle.Urgent]+r.net.Now().Sub(u.leadAt)/2500
 		if u.hasLead && (lead-u.lead).Abs() > slack {
 			u.Upset("time jumps")
 		}

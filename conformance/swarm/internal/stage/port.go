@@ -117,7 +117,7 @@ func (p *port) answer(ticket common.Ticket, asked oracle.Label) {
 		q := &r.Requests[asked.Request]
 		r.data = oracle.Label{Content: oracle.Answer, Sender: uint8(u.Station), Device: asked.Sender, Request: asked.Request}.Append(r.data[:0], q.Size)
 		err := u.device.Respond(now, &common.Response{Ticket: ticket, Data: r.data, Priority: r.Flows[q.Flow].Priority})
-		if q.Answered = q.Answered || err == nil; r.trace != nil {
+		if q.Answered = q.Answered || err == nil; r.trace.To != nil {
 			u.Note("answers request %d: %v", asked.Request, err)
 		}
 	})

@@ -80,7 +80,7 @@ func (u *User) Upset(what string) {
 
 // Note adds a line to the trace.
 func (u *User) Note(format string, args ...any) {
-	if u.run.trace != nil {
+	if u.run.trace.To != nil {
 		u.run.note(story.Name(u.Station)+": "+format, args...)
 	}
 }
@@ -139,7 +139,7 @@ func (u *User) Confirm(c *common.Confirm) {
 
 // Event implements common.User.
 func (u *User) Event(e common.Event) {
-	if u.run.trace != nil {
+	if u.run.trace.To != nil {
 		u.Note("event: %v", e)
 	}
 	if u.OnEvent != nil {
@@ -175,7 +175,7 @@ func (u *User) take(data []byte, at time.Duration) *oracle.Delivery {
 		q.Arrived = min(q.Arrived, at)
 		r.flows[q.Flow].review(number)
 	}
-	if r.trace != nil {
+	if r.trace.To != nil {
 		u.Note("takes %+v, which came at %v", d.Label, at)
 	}
 	r.Deliveries = append(r.Deliveries, d)

@@ -27,8 +27,8 @@ type Plan struct {
 	Allows func(*Flow) bool
 	// Relays returns the stations that pass a flow on. Nil says that none does.
 	Relays func(*Flow) []int
-	// Independent says that two stations need nothing of any other.
-	Independent bool
+	// Private are the faults that must not affect the flows between other stations.
+	Private []FaultKind
 }
 
 // Relayers returns the stations that pass a flow on.

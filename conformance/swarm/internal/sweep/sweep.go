@@ -3,7 +3,6 @@ package sweep
 
 import (
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"sync"
@@ -28,7 +27,7 @@ func Run(t *networks.Type, first uint64, count, workers int) *Summary {
 		group.Go(func() {
 			for n := next.Add(1); n <= uint64(count); n = next.Add(1) {
 				network, s := t.Draw(first + n - 1)
-				result := stage.Play(network, s, nil)
+				result := stage.Play(network, s, stage.Trace{})
 				lock.Lock()
 				summary.add(&result)
 				lock.Unlock()
@@ -40,10 +39,10 @@ func Run(t *networks.Type, first uint64, count, workers int) *Summary {
 }
 
 // Explain shrinks a seed's story as long as it has a breach of that title, and
-// tells it. If trace is not nil, it gets all that the users of the short story saw.
-func Explain(t *networks.Type, seed uint64, title string, trace io.Writer) string {
+// tells it. The trace is that of the short story.
+func Explain(t *networks.Type, seed uint64, title string, trace stage.Trace) string {
 	network, s := t.Draw(seed)
-	breach := func(s *story.Story, trace io.Writer) (oracle.Finding, bool) {
+	breach := func(s *story.Story, trace stage.Trace) (oracle.Finding, bool) {
 		breaches := stage.Play(network, s, trace).Breaches
 		if i := slices.IndexFunc(breaches, func(f oracle.Finding) bool { return f.Title() == title }); i >= 0 {
 			return breaches[i], true
@@ -51,7 +50,7 @@ func Explain(t *networks.Type, seed uint64, title string, trace io.Writer) strin
 		return oracle.Finding{}, false
 	}
 	s = story.Shrink(s, shrinkTries, func(s *story.Story) bool {
-		_, found := breach(s, nil)
+		_, found := breach(s, stage.Trace{})
 		return found
 	})
 	finding, found := breach(s, trace)
