@@ -12,6 +12,7 @@ import (
 
 // The events, besides common.LinkDown and common.LinkUp. After those that leave
 // the station off line, mend the cause and use the action "rejoin" or "reset".
+// Their Detail names the cause, and so does the DS that requests then get.
 const (
 	// InRing: the master has joined the token ring, or started one.
 	InRing = mac.InRing
@@ -25,8 +26,15 @@ const (
 	DuplicateAddress = mac.DuplicateAddress
 	// HSAError: a master's address is above HSA. A listening station goes off line.
 	HSAError = mac.HSAError
-	// FaultyTransceiver: the station does not hear its own token, and goes off line.
+	// FaultyTransceiver: the station does not hear what it sends. A master goes off line.
 	FaultyTransceiver = mac.FaultyTransceiver
+	// OwnEcho: the adapter returns what the station sends, and echo=on is missing.
+	// A master goes off line; a slave serves on.
+	OwnEcho = mac.OwnEcho
+	// TooSlow: the master cannot keep the bus's slot time, and goes off line.
+	TooSlow = mac.TooSlow
+	// LateReply: a reply has come after its request was given up. Detail says how late.
+	LateReply = mac.LateReply
 	// NotSynchronized: the line has not been idle for TSYNI.
 	NotSynchronized = mac.NotSynchronized
 	// StateConflict: a reply arrived that nobody was waiting for.

@@ -1,7 +1,6 @@
 package type3
 
 import (
-	"fmt"
 	"strings"
 	"time"
 
@@ -140,6 +139,9 @@ func (e *Entity) enqueue(id common.RequestID, deadline phl.Time, h *mac.Header, 
 	case mac.QueueFull:
 		return common.StatusErrorf(LR, "%d requests of this priority are waiting already", e.config.QueueDepth)
 	case mac.NotInRing:
+		if why := e.mac.Why(); why != "" {
+			return common.StatusErrorf(DS, "the station is off line: %s", why)
+		}
 		return common.StatusErrorf(DS, "the station is in state %v, not in the token ring", e.mac.State())
 	default:
 		return nil
@@ -187,9 +189,9 @@ func (h host) Confirm(o *mac.Outcome) {
 	case mac.Answered:
 		status = h.readResponse(o, c)
 	case mac.Unanswered:
-		status, c.Reason, c.MaybeSent = NA, noReply[min(o.Attempts, len(noReply)-1)], true
+		status, c.Reason, c.MaybeSent = NA, o.Why, true
 	case mac.Disconnected:
-		status, c.MaybeSent = DS, o.Attempts > 0
+		status, c.Reason, c.MaybeSent = DS, o.Why, o.Attempts > 0
 	case mac.Expired:
 		status = Expired
 	}
@@ -212,12 +214,3 @@ func (e *Entity) readResponse(o *mac.Outcome, c *common.Confirm) Status {
 	}
 	return status
 }
-
-// noReply holds the reasons for NA by attempts, so that a dead slave costs no allocation.
-var noReply = func() (reasons [17]string) {
-	for n := range reasons {
-		reasons[n] = fmt.Sprintf("no reply after %d attempts", n)
-	}
-	reasons[1] = "no reply after 1 attempt"
-	return reasons
-}()

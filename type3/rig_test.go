@@ -41,8 +41,10 @@ func smallBus() timing.Parameters {
 	return bus
 }
 
-func newRig(tb testing.TB, bus timing.Parameters) *rig {
-	r := &rig{TB: tb, net: sim.New(1), bus: bus}
+func newRig(tb testing.TB, bus timing.Parameters) *rig { return newSeededRig(tb, bus, 1) }
+
+func newSeededRig(tb testing.TB, bus timing.Parameters, seed uint64) *rig {
+	r := &rig{TB: tb, net: sim.New(seed), bus: bus}
 	config := sim.LineConfig{Rate: bus.Rate, Delay: bus.Rate.Duration(bus.LineDelay), Preamble: bus.Preamble}
 	if bus.Synchronous {
 		config.Framing = phl.Manchester
@@ -147,11 +149,13 @@ func (m *member) Indicate(d *common.DLSAP) {
 
 func (m *member) Event(ev common.Event) { m.events = append(m.events, ev) }
 
-func (r *rig) add(config type3.Config) *member {
+func (r *rig) add(config type3.Config) *member { return r.addOn(r.line, config) }
+
+func (r *rig) addOn(medium sim.Medium, config type3.Config) *member {
 	if config.Bus == (timing.Parameters{}) {
 		config.Bus = r.bus
 	}
-	m := &member{rig: r, node: r.net.Node(r.line)}
+	m := &member{rig: r, node: r.net.Node(medium)}
 	var err error
 	m.Entity, err = type3.NewEntity(m.node.Links()[0], config)
 	require.NoError(r, err)

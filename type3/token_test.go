@@ -222,3 +222,37 @@ func TestATrickleOfRequestsDoesNotKeepANewcomerOut(t *testing.T) {
 		r.wait(bus.SlotTime / 8)
 	}
 }
+
+// Row 62.
+func TestOneSelfTokenFromAStrangerChangesNothing(t *testing.T) {
+	r := newRig(t, smallBus())
+	masters := r.ring(2, 4, 6)
+	r.until(func(s *sent) bool { return s.IsRequest() }) // a GAP poll: the line is silent for a slot time
+	r.wait(40)
+	r.put([]byte{0xDC, 8, 8})
+	r.wait(5)
+	for _, m := range masters {
+		assert.Equal(t, common.List{2, 4, 6}, m.get("lms"))
+	}
+}
+
+// 5.3.2.4: a poller at high priority, as a DP master is, shuts nobody out.
+func TestHighPriorityLeavesTheGapAndLowPriorityATurn(t *testing.T) {
+	r := newRig(t, smallBus())
+	r.slave(8, type3.SAPConfig{Indicate: type3.IndicateNone})
+	poller := r.ring(2)[0]
+	poller.submit(type3.SDA, type3.Request{To: 8, Priority: type3.High, Data: one})
+	poll := func(until func() bool, bound phl.BitTimes) {
+		for end := r.net.Now().Add(r.bus.Rate.Duration(bound)); !until(); {
+			require.Less(t, r.net.Now(), end)
+			poller.submit(type3.SDA, type3.Request{To: 8, Priority: type3.High, Data: one})
+			done := len(poller.confirms)
+			r.net.RunUntil(time.Second, func() bool { return len(poller.confirms) > done })
+		}
+	}
+	poll(func() bool { return len(poller.confirms) > 100 }, 10*r.bus.TargetRotation)
+	poller.submit(type3.SDA, type3.Request{To: 8, Data: one})
+	low := poller.lastID
+	poll(func() bool { return poller.confirms[len(poller.confirms)-1].ID == low }, 3*r.bus.TargetRotation)
+	poll(r.master(1).Joined, r.bus.GapUpdate()+(2*10+6)*2*r.bus.TargetRotation)
+}

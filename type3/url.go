@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
@@ -91,7 +92,7 @@ func readBus(u *endpoint.URL) timing.Parameters {
 	if u.Medium != "sim" {
 		u.Require("rate", fmt.Sprintf("%d to %d bit/s", timing.MinRate, timing.MaxRate))
 	}
-	if u.Medium != "sim" || u.Has("adapter") {
+	if u.Medium != "sim" || u.Has("adapter") || u.Has("latency") {
 		profile = timing.USB
 	}
 	endpoint.Number(u, "rate", timing.MinRate, timing.MaxRate, &rate)
@@ -103,6 +104,9 @@ func readBus(u *endpoint.URL) timing.Parameters {
 			p.Rate = rate
 		}
 	}
+	if u.Duration("latency", 100*time.Microsecond, timing.MaxLatency, &p.Latency); p.Latency > 0 {
+		p.SlotTime += p.Allowance() - p.Profile.Allowance(p.Rate)
+	}
 	// Validation knows these ranges, which depend on each other.
 	for _, t := range busTimes {
 		endpoint.Number(u, t.name, 0, math.MaxInt32, t.field(&p))
@@ -111,7 +115,7 @@ func readBus(u *endpoint.URL) timing.Parameters {
 	endpoint.Number(u, "hsa", 0, frame.MaxStation, &p.HighestAddress)
 	endpoint.Number(u, "retries", 0, 15, &p.Retries)
 	if !u.Has("tsl") {
-		p.SlotTime = max(p.SlotTime, p.MinSlotTime()+p.Profile.Allowance(p.Rate))
+		p.SlotTime = max(p.SlotTime, p.MinSlotTime()+p.Allowance())
 	}
 	if !u.Has("ttr") {
 		p.TargetRotation = p.UsualRotation()

@@ -22,6 +22,7 @@ type Item struct {
 // After an error it looks for a frame at every octet. Until it finds one with a
 // checksum, or the line falls idle, it passes over tokens and short
 // acknowledgements: nothing tells those from the same octets inside a damaged frame.
+// A few [Glitches] between frames are no such error.
 type Stream struct {
 	// Found is given each item in order. Set it before the first call.
 	Found func(*Item)
@@ -33,6 +34,26 @@ type Stream struct {
 	run       []byte // bad octets that have not been reported
 	cause     *Error // of the run; nil while in step with the frames
 	item      Item
+
+	glitch  bool      // the run is only glitches, which leave the stream in step
+	tainted int       // octets of undecided, up to the last that had a line error
+	faultAt int       // and up to the first
+	fault   phl.Fault // of that one
+}
+
+// maxGlitches is the most that two turn-rounds of the line give.
+const maxGlitches = 4
+
+// Glitches reports whether the octets are what a UART makes of single pulses,
+// as when a transmitter turns on or off on a line without bias: FF, FE, FC and
+// so on to 00. None of them starts a frame.
+func Glitches(octets []byte) bool {
+	for _, octet := range octets {
+		if ^octet&(^octet+1) != 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // Feed takes the next octets.
@@ -59,14 +80,66 @@ func (s *Stream) feedPieces(octets []byte) {
 }
 
 // Fault takes octets that arrived with a line error. They spoil the frame that
-// they are part of.
+// they are part of, to its end as far as its header tells that.
 func (s *Stream) Fault(octets []byte, fault phl.Fault) {
-	if s.cause == nil {
-		s.cause = &Error{Offset: len(s.undecided), Cause: ErrLine, Reason: fault.String()}
+	if s.tainted == 0 {
+		s.faultAt, s.fault = len(s.undecided), fault
 	}
+	if !s.WaitForIdle && fault != phl.Overrun && len(octets) > 0 {
+		s.tainted = len(s.undecided) + len(octets)
+		s.feedPieces(octets)
+		return
+	}
+	s.blameLine()
 	s.discard(s.undecided)
 	s.discard(octets)
-	s.undecided = s.undecided[:0]
+	s.undecided, s.tainted, s.glitch = s.undecided[:0], 0, false
+}
+
+func (s *Stream) blameLine() {
+	if s.cause == nil {
+		s.cause = &Error{Offset: s.faultAt, Cause: ErrLine, Reason: s.fault.String()}
+	}
+}
+
+// skipTainted discards the frame or octet at the head of b, which a line error
+// has spoiled. It returns zero if it needs more octets to tell how many.
+func (s *Stream) skipTainted(b []byte, final bool) int {
+	glitch := s.glitchAt(b)
+	n := 1
+	if !glitch {
+		n = extent(b)
+	}
+	if n > len(b) && !final {
+		return 0
+	}
+	n = min(n, len(b))
+	s.blameLine()
+	s.discard(b[:n])
+	s.tainted, s.faultAt, s.glitch = max(s.tainted-n, 0), 0, glitch
+	return n
+}
+
+// extent returns the length of a frame that may have a wrong octet in its
+// header, or 1 if b begins none. More than len(b) may only be what it needs to tell.
+func extent(b []byte) int {
+	switch {
+	case Kind(b[0]) == SD1, Kind(b[0]) == SD3:
+		_, end, _ := measure(b)
+		return end + 2
+	case len(b) < 4:
+		return 4
+	case Kind(b[0]) == SD2 && (b[1] == b[2] || Kind(b[3]) == SD2), b[1] == b[2] && Kind(b[3]) == SD2:
+		return min(4+int(max(b[1], b[2]))+2, MaxSize)
+	default:
+		return 1
+	}
+}
+
+func (s *Stream) inStep() bool { return s.cause == nil || s.glitch }
+
+func (s *Stream) glitchAt(b []byte) bool {
+	return !s.WaitForIdle && s.inStep() && len(s.run) < maxGlitches && Glitches(b[:1])
 }
 
 // Idle says that the line has been idle, or that the input has ended. What is
@@ -86,10 +159,21 @@ func (s *Stream) flush() {
 // Pending reports whether Idle would have anything to report.
 func (s *Stream) Pending() bool { return len(s.undecided) > 0 || s.cause != nil }
 
+// Busy reports whether more than glitches are pending: somebody may be transmitting.
+func (s *Stream) Busy() bool { return len(s.undecided) > 0 || !s.inStep() }
+
 // scan reports the items in b, and returns the octets that need more to decide.
 func (s *Stream) scan(b []byte, final bool) []byte {
 	for len(b) > 0 {
-		inStep := s.cause == nil
+		if s.tainted > 0 {
+			n := s.skipTainted(b, final)
+			if n == 0 {
+				return b
+			}
+			b = b[n:]
+			continue
+		}
+		inStep := s.inStep()
 		if !inStep && s.WaitForIdle {
 			s.discard(b)
 			return nil
@@ -115,10 +199,11 @@ func (s *Stream) scan(b []byte, final bool) []byte {
 
 // skip discards a frame that is flawed but delimited, or else one octet.
 func (s *Stream) skip(b []byte, n int, w flaw) int {
-	inStep := s.cause == nil
-	if inStep {
+	inStep, glitch := s.inStep(), s.glitchAt(b)
+	if s.cause == nil {
 		s.cause = w.explain()
 	}
+	s.glitch = glitch
 	if !inStep || n == 0 || !Kind(b[0]).HasControl() {
 		s.discard(b[:1])
 		return 1
@@ -149,7 +234,7 @@ func (s *Stream) endRun() {
 	}
 	found := s.item.Frame
 	s.item = Item{Raw: s.run, Err: s.cause}
-	s.run, s.cause = s.run[:0], nil
+	s.run, s.cause, s.glitch = s.run[:0], nil, false
 	s.Found(&s.item)
 	s.item.Frame = found
 }

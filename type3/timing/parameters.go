@@ -30,7 +30,7 @@ func (p Profile) String() string {
 }
 
 // Allowance returns how late the profile expects octets to be delivered. It is
-// added to the usual slot time, and a shorter gap does not end a frame.
+// added to the usual slot time.
 func (p Profile) Allowance(rate phl.Rate) phl.BitTimes {
 	fifo := 16*phl.CharacterBits + rate.BitTimes(2*time.Millisecond)
 	switch p {
@@ -51,6 +51,10 @@ type Parameters struct {
 	// Synchronous selects synchronous transmission.
 	Synchronous bool
 	Profile     Profile
+	// Latency, unless it is zero, takes the place of the profile's allowance. It
+	// is the longest that this station's port takes over a write and a read
+	// together. Use [Parameters.SetLatency].
+	Latency time.Duration
 
 	// SlotTime, TSL, is how long a master waits for the first octet of a reply.
 	SlotTime phl.BitTimes
@@ -121,6 +125,37 @@ func SyncDefaults() Parameters {
 	p.Synchronous, p.Preamble, p.QuietTime = true, 16, 8
 	return p
 }
+
+// SetLatency allows for a port's latency: in the slot time and the target
+// rotation time, in [Parameters.FrameGap] and in [Parameters.WriteLag].
+func (p *Parameters) SetLatency(latency time.Duration) {
+	p.SlotTime -= p.Allowance()
+	p.Profile, p.Latency = max(p.Profile, UART), latency
+	p.SlotTime += p.Allowance()
+	p.TargetRotation = p.UsualRotation()
+}
+
+// Allowance returns how late the station expects octets to be delivered.
+func (p *Parameters) Allowance() phl.BitTimes {
+	if p.Latency > 0 {
+		return p.Rate.BitTimes(p.Latency)
+	}
+	return p.Profile.Allowance(p.Rate)
+}
+
+// FrameGap returns the longest pause between two reads that does not end a
+// frame. Without a latency it outlasts a receive FIFO that holds back 48 characters.
+func (p *Parameters) FrameGap() phl.BitTimes {
+	if p.Latency > 0 {
+		return p.Allowance() + phl.CharacterBits
+	}
+	return max(p.Allowance(), 56*phl.CharacterBits+p.Rate.BitTimes(2*time.Millisecond))
+}
+
+// WriteLag returns how much later than it was written a frame may reach the
+// line: a quarter of the allowance, within the slot time. A master adds it to
+// the idle time after its own frames.
+func (p *Parameters) WriteLag() phl.BitTimes { return min(p.Allowance()/4, p.SlotTime) }
 
 // UsualRotation returns a target rotation time that suits the slot time: room
 // for 32 masters to pass the token, some time-outs and several long frames.

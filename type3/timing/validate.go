@@ -3,6 +3,7 @@ package timing
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
@@ -15,6 +16,9 @@ const (
 	MinRate phl.Rate = 9_600
 	MaxRate phl.Rate = 12_000_000
 )
+
+// MaxLatency is the most that a station allows for.
+const MaxLatency = 500 * time.Millisecond
 
 const (
 	maxDelay    = 1<<16 - 1
@@ -71,6 +75,12 @@ func (p *Parameters) outOfRange() []Problem {
 		within("tqui", p.QuietTime, 0, 255)
 	}
 	within("profile", phl.BitTimes(p.Profile), 0, phl.BitTimes(USB))
+	switch {
+	case p.Latency < 0 || p.Latency > MaxLatency:
+		problems = append(problems, Problem{"latency", "5.5.3.9", fmt.Sprintf("latency is %v; allowed: up to %v", p.Latency, MaxLatency)})
+	case p.Latency > 0 && p.Profile == Strict:
+		problems = append(problems, Problem{"latency", "5.5.3.9", "the profile strict allows for no latency; leave one of them out"})
+	}
 	if problems != nil {
 		return problems
 	}

@@ -88,8 +88,14 @@ func (m *MAC) takeStatus(f *frame.Frame) {
 		m.secondToken(f)
 		return
 	}
+	if f.Kind == frame.SC || f.SA != g.polled {
+		if m.line.link.Exact { // otherwise the true reply may be behind it
+			m.resume(m.spans.idle1)
+		}
+		return
+	}
 	m.resume(m.spans.idle1)
-	if f.Kind == frame.SC || f.SA != g.polled || f.FC.Result() != frame.OK {
+	if m.inTime(f.SA); f.FC.Result() != frame.OK {
 		return
 	}
 	if f.FC.StationType() != frame.MasterReady {
@@ -107,5 +113,6 @@ func (m *MAC) noStatus() {
 	if !m.line.heard {
 		m.gap.present.remove(m.gap.polled)
 	}
+	m.giveUp(m.gap.polled, false)
 	m.resume(0)
 }

@@ -43,6 +43,8 @@ type Outcome struct {
 	Attempts int
 	// Sent is the end of the last attempt.
 	Sent phl.Time
+	// Why says what was heard in place of a reply, or why the station is off line.
+	Why string
 }
 
 // initiator is the sending side of message transfer (6.4.2, 6.7.1).
@@ -53,6 +55,11 @@ type initiator struct {
 	attempts int
 	noise    int
 	outcome  Outcome
+	// On a real port: the slot time is over, and it listens on for a late reply.
+	lingering bool
+	// An SC has come that may be stale. The destination is asked for its status
+	// to see that it is there: at once, or when no other reply has come.
+	unsure, verifyNow, verifying bool
 	// counts holds the frame count of the next request to each responder, by
 	// segment. Zero is a first request: the responder is new or non-operational.
 	counts map[frame.Segment]*[frame.Broadcast]frame.Count
@@ -153,7 +160,7 @@ func (m *MAC) expireWaiting() {
 }
 
 func (m *MAC) confirmUnsent(queue *pending.List[Header], r *pending.Request[Header], ending Ending) {
-	m.initiator.outcome = Outcome{ID: r.ID, Header: r.Header, Ending: ending}
+	m.initiator.outcome = Outcome{ID: r.ID, Header: r.Header, Ending: ending, Why: m.why}
 	queue.Release(r)
 	m.host.Confirm(&m.initiator.outcome)
 }
@@ -162,6 +169,7 @@ func (m *MAC) confirmUnsent(queue *pending.List[Header], r *pending.Request[Head
 func (m *MAC) startRequest(queue *pending.List[Header]) {
 	i := &m.initiator
 	i.current, i.queue, i.attempts = queue.Take(0), queue, 0
+	m.line.noise.clear()
 	h := &i.current.Header
 	i.request = m.Frame(h, i.current.Data)
 	if h.Function.Counted() {
@@ -200,7 +208,11 @@ func (m *MAC) resume(idle time.Duration) { m.state, m.token.idle = CheckAccessTi
 func (m *MAC) confirm(ending Ending, response *frame.Frame) {
 	i := &m.initiator
 	r := i.current
-	i.outcome = Outcome{ID: r.ID, Header: r.Header, Ending: ending, Response: response, Attempts: i.attempts, Sent: m.line.sentEnd}
+	i.outcome = Outcome{ID: r.ID, Header: r.Header, Ending: ending, Response: response, Attempts: i.attempts, Sent: m.line.sentEnd, Why: m.why}
+	if ending == Unanswered {
+		i.outcome.Why = m.whyUnanswered(r.Header.To)
+	}
+	i.lingering, i.unsure, i.verifyNow, i.verifying = false, false, false, false
 	if r.Header.Function.Counted() {
 		next := frame.Uncounted
 		if ending == Acknowledged || ending == Answered {
@@ -229,23 +241,52 @@ func (m *MAC) takeResponse(f *frame.Frame) {
 	case f.Kind == frame.SC && function == frame.RequestStatus:
 		return // not permitted (Table 3): the slot timer deals with it as with noise
 	case f.Kind == frame.SC:
-		m.resume(m.spans.idle1)
-		m.confirm(Acknowledged, nil)
+		if m.doubtsSC() {
+			return
+		}
+		m.takeReply(m.spans.idle1, Acknowledged, nil)
 	case f.Kind == frame.SD4 || f.FC.IsRequest() || f.DA != m.config.Address && !published:
 		m.secondToken(f)
 	case !mirrors(f, &i.request): // row 115
 		m.dropToken()
 	case f.FC.Result().Reserved():
 		return
+	case i.verifying && (f.FC.Result() != frame.OK || !i.unsure):
+		i.unsure = false // this is the true reply, and has run into the status request
+		return
+	case i.verifying:
+		m.takeReply(m.spans.idle1, Acknowledged, nil)
 	case published:
-		m.resume(m.spans.idle2)
-		m.host.Accept(f, m.line.end)
-		m.confirm(Answered, f)
+		m.host.Accept(f, m.line.readAt)
+		m.takeReply(m.spans.idle2, Answered, f)
 	default:
-		m.resume(m.spans.idle1)
-		m.confirm(Answered, f)
+		m.takeReply(m.spans.idle1, Answered, f)
 	}
 	i.noise = max(0, i.noise-1)
+}
+
+func (m *MAC) takeReply(idle time.Duration, ending Ending, response *frame.Frame) {
+	m.inTime(m.initiator.request.DA)
+	m.resume(idle)
+	m.confirm(ending, response)
+	m.repeatWorked(m.initiator.attempts)
+}
+
+// doubtsSC reports whether an SC, which names no station, may have been meant
+// for an earlier request.
+func (m *MAC) doubtsSC() bool {
+	i, h := &m.initiator, &m.hearing
+	switch doubt := m.now < h.doubtUntil; {
+	case i.verifying:
+	case m.line.impossible(), doubt && m.line.pacing == phl.MaybePaced && m.line.early() && h.doubted != i.request.DA:
+		i.unsure = true
+	case doubt && h.doubted != i.request.DA:
+		m.line.follow()
+		i.unsure, i.verifyNow = true, true
+	default:
+		return false
+	}
+	return true
 }
 
 // mirrors reports whether a response comes from where the request went.
@@ -258,21 +299,42 @@ func mirrors(response, request *frame.Frame) bool {
 // count is repeated: the responder could not recognise any other (6.4.2).
 func (m *MAC) noResponse() {
 	i := &m.initiator
-	if countsAsSent(i.current.Header.Function) {
-		m.Counters.PerStation[i.request.DA].fail()
+	h := &i.current.Header
+	switch {
+	case i.lingering:
+		m.hearing.lingered.add(h.To)
+		m.hearing.late.remove(h.To)
+		m.endUnanswered()
+		return
+	case i.unsure && !i.verifying:
+		i.verifyNow, i.verifying = false, true
+		m.transmit(m.statusRequest(h.To))
+		return
+	}
+	if countsAsSent(h.Function) {
+		m.Counters.PerStation[h.To].fail()
 	}
 	if m.line.heard {
 		i.noise += 2
 	}
+	m.giveUp(h.To, h.Function != frame.RequestStatus)
 	dropsLate := m.config.Isochronous.Mode == DropCycle && i.queue == m.high // rows 121 and 127
 	switch {
 	case i.noise > noiseLimit:
 		i.noise = 0
 		m.dropToken()
+	case i.verifying: // after the status request, a retry would look new
+		m.endUnanswered()
 	case i.request.FC.Count().Valid() && i.attempts <= m.config.Bus.Retries && !dropsLate:
 		m.sendRequest()
+	case m.mayLinger(h):
+		i.lingering = true
 	default:
-		m.resume(0)
-		m.confirm(Unanswered, nil)
+		m.endUnanswered()
 	}
+}
+
+func (m *MAC) endUnanswered() {
+	m.resume(m.spans.idle1)
+	m.confirm(Unanswered, nil)
 }

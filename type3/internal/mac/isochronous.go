@@ -66,7 +66,7 @@ func (m *MAC) oweHighPriority() {
 }
 
 func (m *MAC) spareEnd() phl.Time {
-	idle := m.line.end.Add(m.spans.idle1 + m.token.backOff)
+	idle := m.line.idleSince().Add(m.spans.idle1 + m.token.backOff)
 	if m.cycle.passive {
 		return max(idle, m.cycleStart())
 	}
@@ -89,7 +89,7 @@ func (m *MAC) fillSpareTime() {
 		m.startCycle()
 	case m.now > m.cycleStart():
 		m.overrun()
-	case m.cycleStart().Sub(m.line.end) > bus.Rate.Duration(above+1):
+	case m.cycleStart().Sub(m.line.end) > bus.Rate.Duration(above+1)+2*m.line.lag:
 		c.spared = false
 	default:
 		c.passive = true

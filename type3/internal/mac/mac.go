@@ -54,6 +54,13 @@ const (
 	SynchDelay        common.EventName = "synch_delay"
 )
 
+// The events of a process on a real port.
+const (
+	OwnEcho   common.EventName = "own_echo"
+	TooSlow   common.EventName = "too_slow"
+	LateReply common.EventName = "late_reply"
+)
+
 // Config is the operating parameters, already validated.
 type Config struct {
 	Address frame.Address
@@ -86,6 +93,9 @@ type spans struct {
 	slot, idle1, idle2, minTSDR, answer time.Duration
 	timeout, slaveTimeout               time.Duration
 	rotation, gapUpdate                 time.Duration
+	// reply is the wait for a frame that may be long: the slot time, or more if
+	// a deep FIFO may hold back its first octets for longer.
+	reply time.Duration
 }
 
 // MAC is one station's medium access control. It implements phl.Entity.
@@ -106,6 +116,9 @@ type MAC struct {
 	gap       gap
 	cycle     cycle
 	timedOut  bool // a passive station has reported this silence
+	hearing   hearing
+	conduct   conduct
+	why       string // it took itself off line
 
 	// Counters may be read and cleared between calls.
 	Counters Counters
@@ -127,11 +140,24 @@ func (m *MAC) adopt(config Config) {
 	m.spans = spans{
 		slot: d(p.SlotTime), idle1: d(p.Idle1()), idle2: d(p.Idle2()), minTSDR: d(p.MinTSDR),
 		// A quarter of the profile's allowance is left for the reply to get back.
-		answer:  d(min(p.MaxTSDR+p.Profile.Allowance(p.Rate)*3/4, p.MaxTSDR+p.SlotTime-p.ReplySlot())),
+		answer:  d(min(p.MaxTSDR+p.Allowance()*3/4, p.MaxTSDR+p.SlotTime-p.ReplySlot())),
 		timeout: d(p.Timeout(config.Address)), slaveTimeout: d(p.SlaveTimeout()),
 		rotation: d(p.TargetRotation), gapUpdate: d(p.GapUpdate()),
 	}
 	m.line.configure(p)
+	m.spans.reply = m.spans.slot
+	if m.line.link.Exact {
+		return
+	}
+	// A slot time without the allowance is another master's, and must be kept.
+	if least := p.MinSlotTime(); p.Profile != timing.Strict && p.SlotTime >= least+p.Allowance() {
+		m.spans.reply = d(max(p.SlotTime, least+p.FrameGap()))
+	}
+	lag := p.WriteLag()
+	if cycle := config.Isochronous.Cycle; cycle > 0 { // its three frames leave half of the spare time
+		lag = min(lag, (cycle-p.Cycle(timing.Network{Masters: 1}).MinIsochronous)/6)
+	}
+	m.line.lag = d(lag)
 }
 
 // Reconfigure changes the operating parameters. A new address starts the
@@ -158,20 +184,23 @@ func (m *MAC) Reconfigure(now phl.Time, config Config) {
 // Restart fails all requests and goes on line anew, as after power on (8.2.2).
 func (m *MAC) Restart(now phl.Time) {
 	m.Stop(now)
-	if !m.line.down {
+	if m.line.resume, m.why = true, ""; !m.line.down {
 		m.goOnline()
 	}
 }
 
-// Stop fails all requests and enters Offline.
+// Stop fails all requests and enters Offline, until [MAC.Restart].
 func (m *MAC) Stop(now phl.Time) {
-	m.now, m.begun = now, true
+	m.now, m.begun, m.line.resume = now, true, false
 	m.leave(Offline)
 	m.responder.release()
 }
 
 // State returns the present state.
 func (m *MAC) State() State { return m.state }
+
+// Why returns the reason for which the station took itself off line, if it did.
+func (m *MAC) Why() string { return m.why }
 
 // tick takes the time.
 func (m *MAC) tick(now phl.Time) {
@@ -184,6 +213,7 @@ func (m *MAC) tick(now phl.Time) {
 
 func (m *MAC) goOnline() {
 	m.line.reset(m.now)
+	m.hearing, m.conduct = hearing{}, conduct{}
 	if m.config.Active {
 		m.listen()
 	} else {
@@ -208,9 +238,10 @@ func (m *MAC) leave(state State) {
 }
 
 // fail reports an error that needs an operator, and enters Offline.
-func (m *MAC) fail(event common.EventName) {
+func (m *MAC) fail(event common.EventName, why string) {
+	m.why = why
 	m.Stop(m.now)
-	m.host.Event(event, nil)
+	m.host.Event(event, common.Text(why))
 }
 
 // Receive implements phl.Entity.
@@ -222,7 +253,7 @@ func (m *MAC) Receive(now phl.Time, ev *phl.Event) phl.Time {
 			m.line.receive(ev)
 		}
 	case phl.SendFailed:
-		m.sendFailed(ev.Fault)
+		m.sendFailed(ev)
 	case phl.LinkDown:
 		m.linkDown(ev.Err)
 	case phl.LinkUp:
@@ -235,8 +266,9 @@ func (m *MAC) linkDown(cause error) {
 	if m.line.down {
 		return
 	}
-	m.line.down, m.line.resume = true, m.state != Offline
+	online := m.state != Offline
 	m.Stop(m.now)
+	m.line.down, m.line.resume = true, online
 	var detail common.Value
 	if cause != nil {
 		detail = common.Text(cause.Error())
@@ -260,6 +292,7 @@ func (m *MAC) activity() {
 	m.timedOut = false
 	if m.state == CheckTokenPass { // 8.2.12: the successor, or somebody, has taken over
 		m.idle()
+		m.repeatWorked(m.token.offers)
 	}
 	if m.config.Bus.Profile == timing.Strict {
 		m.responder.hold()
@@ -268,9 +301,12 @@ func (m *MAC) activity() {
 
 // received is the SRU's report of a sound frame.
 func (m *MAC) received(f *frame.Frame) {
-	m.Counters.Frames.count()
+	if !m.line.checkIdle && !m.takesInTurn(f) {
+		return
+	}
 	m.responder.hold()
-	if f.SA == m.config.Address && f.Kind.HasControl() {
+	m.conduct.badToken = 0
+	if f.Kind.HasControl() && m.isOwn(f.SA, f.SSegment) {
 		m.Counters.OwnAddress++
 	}
 	switch m.state {
@@ -287,6 +323,33 @@ func (m *MAC) received(f *frame.Frame) {
 	case UseToken, CheckAccessTime, WaitTCT:
 		m.intrusion(f)
 	}
+}
+
+// takesInTurn deals with what only a real port brings: echoes, and frames that
+// are read late. It reports whether the frame is left for the present state.
+func (m *MAC) takesInTurn(f *frame.Frame) bool {
+	if m.ownEcho(f, m.line.raw) {
+		return false
+	}
+	m.measureSlot(f)
+	if m.hearing.contact = true; m.conduct.ready {
+		m.judgeReady(f)
+	}
+	if m.responder.sending {
+		m.missReply()
+	}
+	switch {
+	case m.lateReply(f):
+		return false
+	case m.holdsToken():
+	case m.state == CheckTokenPass && m.line.impossible() && f.Kind == frame.SD4 && f.DA == m.config.Address:
+		m.tooLate(clearSign) // the predecessor has offered the token again
+		return false
+	default:
+		m.activity()
+		m.line.follow()
+	}
+	return true
 }
 
 // babble is the SRU's report that the line has not been idle for TSYNI.

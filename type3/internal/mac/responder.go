@@ -71,7 +71,7 @@ func (m *MAC) serve(f *frame.Frame) {
 	case !function.Answered():
 		r.release()
 		m.host.Accept(f, m.line.end)
-	case f.DA == frame.Broadcast || f.DA == f.SA: // never answered (6.3.1, 7.5)
+	case f.DA == frame.Broadcast || m.isOwn(f.SA, f.SSegment): // never answered (6.3.1, 7.5)
 		r.release()
 	case r.repeats(f):
 		m.Counters.Repeats++
@@ -79,6 +79,11 @@ func (m *MAC) serve(f *frame.Frame) {
 	default:
 		m.answer(f)
 	}
+}
+
+// isOwn reports whether a source is this station, and not its namesake in another segment (6.3.3).
+func (m *MAC) isOwn(a frame.Address, segment frame.Segment) bool {
+	return a == m.config.Address && (segment == frame.Segment{} || segment == m.config.Segment)
 }
 
 // addressed is the address check of 6.3.3.
@@ -152,10 +157,21 @@ func (m *MAC) sendReply() {
 	// After the slot time the master has moved on, and a reply would collide.
 	// The strict slot time is too short to judge a real process by.
 	judged := m.line.link.Exact || m.config.Bus.Profile != timing.Strict
-	if judged && m.now.Sub(r.earliest) > m.spans.slot {
-		m.Counters.MissedReplies++
+	// A master that has just been too late to join sits out the polls that follow closely.
+	shy := !m.InRing() && m.now < m.conduct.nextSign
+	if judged && m.now.Sub(r.earliest) > m.spans.slot || !m.line.checkIdle && m.line.stream.Busy() || shy {
+		m.missReply()
 		return
 	}
 	m.token.passing = false
+	m.conduct.ready = !m.line.link.Exact && r.request.FC.Function() == frame.RequestStatus && m.stationType() == frame.MasterReady
 	m.line.sendOctets(m.now, r.octets)
+}
+
+// missReply follows a reply that is not sent, because the master has moved on.
+func (m *MAC) missReply() {
+	m.Counters.MissedReplies++
+	if m.responder.hold(); !m.responder.deferred {
+		m.tooLate(clearSign)
+	}
 }

@@ -132,18 +132,18 @@ func (m *MAC) suspicious(f *frame.Frame) bool {
 	if r.tokens++; r.tokens > errorWindow {
 		r.tokens, r.duplicates, r.aboveHSA, r.strangers = 0, 0, 0, 0
 	}
-	count, event := &r.duplicates, DuplicateAddress
+	count, event, why := &r.duplicates, DuplicateAddress, "another master has this address; choose another"
 	switch {
 	case f.SA == m.config.Address:
 	case max(f.SA, f.DA) > m.config.Bus.HighestAddress:
-		count, event = &r.aboveHSA, HSAError
+		count, event, why = &r.aboveHSA, HSAError, "another master's address is above hsa; raise hsa to that of the other masters"
 	default:
 		return false
 	}
 	switch *count++; {
 	case *count < 2:
 	case m.state == ListenToken:
-		m.fail(event)
+		m.fail(event, why)
 	default:
 		m.listen()
 		m.host.Event(event, nil)
@@ -162,7 +162,7 @@ func (m *MAC) overhear(f *frame.Frame) {
 		return
 	}
 	if f.DA != m.config.Address {
-		m.followToken(f)
+		m.followToken(f, repeated)
 		return
 	}
 	fromPredecessor := m.InRing() && r.masters.has(f.SA) && r.masters.after(f.SA) == f.DA
@@ -175,23 +175,26 @@ func (m *MAC) overhear(f *frame.Frame) {
 	if newcomer {
 		m.enterRing()
 	}
+	m.conduct.tookToken()
 	m.receiveToken(m.line.end)
 }
 
 // followToken keeps the LMS up to date with a token between other masters.
-func (m *MAC) followToken(f *frame.Frame) {
+func (m *MAC) followToken(f *frame.Frame, repeated bool) {
 	r := &m.ring
 	inRing := m.InRing()
-	// One token from a stranger proves nothing, as a token has no checksum. A
-	// master that passes it to itself, though, has started a new ring.
-	if r.masters.has(f.SA) || f.SA == f.DA {
+	// One token from a stranger proves nothing, as a token has no checksum (row
+	// 62). A master that passes it to itself twice, though, has started a new ring.
+	if r.masters.has(f.SA) || f.SA == f.DA && repeated {
 		r.masters.link(f.SA, f.DA)
 	} else {
 		r.strangers++
+		r.expectRepeat, r.repeatFrom = f.SA == f.DA, f.SA
 	}
 	if inRing && !m.InRing() || r.strangers > strangerLimit {
 		m.listen()
 		m.host.Event(OutOfRing, nil)
+		m.mishap(clearSign)
 	}
 }
 

@@ -1,6 +1,7 @@
 package mac
 
 import (
+	"errors"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -19,13 +20,21 @@ type sru struct {
 	frameGap    time.Duration // a longer gap ends a frame
 	syn         time.Duration
 	synInterval time.Duration
+	lag         time.Duration // how late its own frames may reach the line
+	pacing      phl.Pacing    // the link's, or what replies have shown of it
 
 	end          phl.Time // of the latest activity, the station's own included
 	sentEnd      phl.Time // of its own latest frame
+	clear        phl.Time // when that has surely left
 	busySince    phl.Time // the latest synchronisation
 	synchronised bool     // the frame now arriving came after TSYN
-	heard        bool     // something has arrived since its own latest frame
-	down, resume bool     // the link is down; the station was on line before
+	heard        bool     // more than a glitch has arrived since its own latest frame
+	down, resume bool     // the link is down; the station is to be on line
+
+	readAt   phl.Time // the end of the latest event
+	raw      []byte   // the frame that is being reported
+	dropping bool     // what is pending is of no more use
+	noise    noise
 
 	stream  frame.Stream
 	decoded frame.Frame
@@ -35,23 +44,38 @@ type sru struct {
 }
 
 func (s *sru) attach(link phl.Info, m *MAC) {
-	s.mac, s.link = m, link
-	s.stream.Found = func(item *frame.Item) {
-		if item.Err == nil && s.admits(&item.Frame) {
-			m.received(&item.Frame)
-		} else {
-			m.Counters.Frames.fail()
-		}
+	s.mac, s.link, s.pacing, s.stream.Found = m, link, link.Pacing, s.found
+}
+
+func (s *sru) found(item *frame.Item) {
+	s.count(item.Err)
+	switch {
+	case s.dropping:
+	case item.Err == nil && s.admits(&item.Frame):
+		s.raw = item.Raw
+		s.mac.received(&item.Frame)
+	case !frame.Glitches(item.Raw):
+		s.mac.damaged()
+	}
+}
+
+// count judges only the start delimiter (rows 23 to 30 of Table A.24).
+func (s *sru) count(flaw *frame.Error) {
+	if flaw != nil && flaw.Offset == 0 {
+		s.mac.Counters.Frames.fail()
+	} else {
+		s.mac.Counters.Frames.count()
 	}
 }
 
 func (s *sru) configure(p *timing.Parameters) {
+	s.link.Rate = p.Rate
 	s.synchronous, s.checkIdle = p.Synchronous, s.link.Exact && p.Profile == timing.Strict
 	s.stream.WaitForIdle = s.checkIdle
 	s.syn, s.synInterval = p.Rate.Duration(p.SyncTime()), p.Rate.Duration(p.SyncInterval())
 	s.frameGap = p.Rate.Duration(1)
 	if !s.checkIdle {
-		s.frameGap = p.Rate.Duration(max(p.Profile, timing.UART).Allowance(p.Rate))
+		s.frameGap = p.Rate.Duration(p.FrameGap())
 	}
 }
 
@@ -68,13 +92,17 @@ func (s *sru) receive(ev *phl.Event) {
 			s.busySince = ev.Start
 		}
 	}
-	// Without exact times the station's own frame may have left sooner than
-	// computed, as on a pseudo-terminal; then this is the later activity.
-	if ev.End > s.end || !s.link.Exact {
-		s.end = ev.End
+	if ev.Start.Sub(s.readAt) > s.frameGap { // also while the station's own frame was leaving
+		s.stream.Idle()
 	}
-	s.heard = true
-	s.mac.activity()
+	s.end, s.readAt = max(s.end, ev.End), ev.End
+	if s.mac.state == AwaitDataResponse {
+		s.noise.add(ev)
+	}
+	if s.checkIdle || s.signifies(ev) {
+		s.heard = true
+		s.mac.activity()
+	}
 	switch {
 	case ev.Kind != phl.Received:
 	case !s.synchronous && ev.Fault == phl.NoFault:
@@ -82,21 +110,73 @@ func (s *sru) receive(ev *phl.Event) {
 	default:
 		s.decode(ev)
 	}
+	if !s.link.Exact && ev.End > ev.Start && s.pacing != phl.Unpaced {
+		s.clear = ev.End.Add(s.lag) // a station that shares the port sent it, through the same adapter
+	}
 	if ev.End.Sub(s.busySince) > s.synInterval {
 		s.busySince = ev.End
 		s.mac.babble()
 	}
 }
 
+// signifies reports whether an event may be somebody's reaction to the
+// station's own frame: it is no glitch, and was not read while that was leaving.
+func (s *sru) signifies(ev *phl.Event) bool {
+	return ev.Kind != phl.Received || !frame.Glitches(ev.Data) && (s.pacing != phl.Paced || ev.End >= s.sentEnd)
+}
+
+// early reports whether the frame in hand must have begun before the station's
+// own had left, if both took their time. A UART may run 3 % fast.
+func (s *sru) early() bool {
+	lasted := s.link.Duration(len(s.raw))
+	return !s.link.Exact && s.sentEnd.Sub(s.readAt)+lasted > (lasted+s.link.Duration(len(s.out.Data)))/32
+}
+
+// impossible reports whether the frame in hand cannot be a reaction to the station's own.
+func (s *sru) impossible() bool { return s.pacing == phl.Paced && s.early() }
+
+// answered takes the frame in hand for a reaction to the station's own, which
+// shows whether frames take their time.
+func (s *sru) answered() {
+	switch {
+	case s.link.Exact:
+	case s.early():
+		s.pacing = phl.Unpaced
+	case s.pacing == phl.MaybePaced:
+		s.pacing = phl.Paced
+	}
+	s.follow()
+}
+
+// follow takes the station's own frame to have left, since another has come
+// after it. On a pseudo-terminal that is sooner than computed.
+func (s *sru) follow() {
+	if !s.link.Exact {
+		s.end, s.sentEnd, s.clear = s.readAt, min(s.sentEnd, s.readAt), 0
+	}
+}
+
+// idleSince returns from when a master's idle time counts.
+func (s *sru) idleSince() phl.Time {
+	if !s.checkIdle && s.stream.Busy() { // the rest of a frame may be held back
+		return s.end.Add(s.frameGap)
+	}
+	return max(s.end, s.clear)
+}
+
 // decode takes faulty characters, or a synchronous frame.
 func (s *sru) decode(ev *phl.Event) {
-	switch {
-	case !s.synchronous:
+	if !s.synchronous {
 		s.stream.Fault(ev.Data, ev.Fault)
-	case ev.Fault == phl.NoFault && s.decoded.DecodeSync(ev.Data) == nil && s.admits(&s.decoded):
-		s.mac.received(&s.decoded)
-	default:
+		return
+	}
+	if ev.Fault != phl.NoFault {
 		s.mac.Counters.Frames.fail()
+		return
+	}
+	flaw, _ := errors.AsType[*frame.Error](s.decoded.DecodeSync(ev.Data))
+	if s.count(flaw); flaw == nil && s.admits(&s.decoded) {
+		s.mac.received(&s.decoded)
 	}
 }
 
@@ -139,10 +219,16 @@ func (s *sru) encode(dst []byte, f *frame.Frame) []byte {
 // send starts a frame now.
 func (s *sru) send(now phl.Time, f *frame.Frame) { s.sendOctets(now, s.encode(s.buffer[:0], f)) }
 
+// sendOctets also ends what was being received: whatever follows begins a frame (7.1.1).
 func (s *sru) sendOctets(now phl.Time, octets []byte) {
+	s.dropping = true
+	s.stream.Idle()
+	s.dropping = false
 	s.out.Data, s.ready = octets, true
 	s.sentEnd = now.Add(s.link.Duration(len(octets)))
 	s.end, s.busySince, s.heard, s.synchronised = s.sentEnd, s.sentEnd, false, false
+	s.clear = s.sentEnd.Add(s.lag)
+	s.mac.expectEcho(octets)
 }
 
 func (s *sru) take() *phl.Frame {

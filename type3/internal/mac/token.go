@@ -20,13 +20,18 @@ type token struct {
 	frozen   bool
 	frozenAt phl.Time
 
-	idle      time.Duration // to keep before the next frame: TID1 or TID2
-	fresh     bool          // no message has been sent in this turn
-	announce  int           // tokens to send before anything else
-	offers    int           // of the token to the successor
-	passing   bool          // the station's latest frame was a token
-	badEchoes int
-	backOff   time.Duration // added to the next wait, after a collision
+	idle     time.Duration // to keep before the next frame: TID1 or TID2
+	fresh    bool          // no message has been sent in this turn
+	announce int           // tokens to send before anything else
+	frames   int           // sent in this turn
+	offers   int           // of the token to the successor
+	passing  bool          // the station's latest frame was a token
+	backOff  time.Duration // added to the next wait, after a collision
+
+	// hadTime says that this turn began with holding time. A GAP poll and a low
+	// request are owed if high ones took all of such a turn.
+	hadTime, polled, servedLow bool
+	owesPoll, owesLow          bool
 }
 
 // RealRotation returns TRR, the time that the token last took round the ring.
@@ -63,7 +68,8 @@ func (m *MAC) receiveToken(at phl.Time) {
 		t.rotation = min(at.Sub(t.received), m.spans.rotation)
 	}
 	t.timed, t.received, t.frozen = true, at, false
-	t.fresh, t.idle, t.offers, t.badEchoes = true, m.spans.idle1, 0, 0
+	t.fresh, t.idle, t.offers, t.frames = true, m.spans.idle1, 0, 0
+	t.hadTime, t.polled, t.servedLow = false, false, false
 	m.state = CheckAccessTime
 	m.scheduleGap()
 	m.startTurn()
@@ -76,14 +82,19 @@ func (m *MAC) holdingTimeLeft() bool {
 
 // accessTime returns when the token holder may send its next frame.
 func (m *MAC) accessTime() phl.Time {
-	at := m.line.end.Add(m.token.idle + m.token.backOff)
-	if m.config.Bus.Profile != timing.Strict && m.alone() && m.nothingToSend() {
-		// Passing the token to itself at full speed would only keep a core busy,
-		// and be in the way of the next request. The pause counts from the token's
-		// receipt, so that a trickle of requests cannot hold up the GAP search.
-		return max(at, m.token.received.Add(m.spans.slot/2))
+	t := &m.token
+	at := m.line.idleSince().Add(t.idle + t.backOff)
+	if m.config.Bus.Profile == timing.Strict || m.config.Isochronous.Cycle > 0 || !m.alone() || !m.nothingToSend() {
+		return at
 	}
-	return at
+	// Passing the token to itself at full speed would only keep a core busy, and
+	// be in the way of the next request. A trickle of requests prolongs the
+	// pause, but not into the GAP search, nor beyond the holding time.
+	pause := t.received.Add(m.spans.slot / 2)
+	if !m.gap.searching {
+		pause = max(pause, min(m.line.end.Add(m.spans.slot/2), m.gap.restart, t.received.Add(m.spans.rotation-t.rotation)))
+	}
+	return max(at, pause)
 }
 
 func (m *MAC) alone() bool { return m.successor() == m.config.Address }
@@ -94,19 +105,26 @@ func (m *MAC) nothingToSend() bool { return m.high.Len()+m.low.Len() == 0 && !m.
 func (m *MAC) useToken() {
 	t := &m.token
 	fresh, timeLeft := t.fresh, m.holdingTimeLeft()
-	t.fresh = false
+	t.fresh, t.hadTime = false, t.hadTime || timeLeft
+	poll, low := timeLeft && m.gap.armed, timeLeft && m.low.Len() > 0
+	owed := !fresh && m.cycle.owed == 0 && (poll && t.owesPoll || low && t.owesLow)
 	switch {
 	case t.announce > 0:
 		m.passToken()
-	case m.high.Len() > 0 && (fresh || timeLeft || m.cycle.owed > 0):
+	case m.high.Len() > 0 && !owed && (fresh || timeLeft || m.cycle.owed > 0):
 		m.cycle.owed = max(0, m.cycle.owed-1)
 		m.startRequest(m.high)
-	case timeLeft && m.gap.armed && (m.gap.lowAhead == 0 || m.low.Len() == 0):
+	case poll && (m.gap.lowAhead == 0 || !low || owed && t.owesPoll && !t.owesLow):
+		t.polled, t.owesPoll = true, false
 		m.pollGap()
-	case timeLeft && m.low.Len() > 0:
+	case low:
+		t.servedLow, t.owesLow = true, false
 		m.gap.lowAhead = max(0, m.gap.lowAhead-1)
 		m.startRequest(m.low)
 	default:
+		if t.hadTime && m.high.Len() > 0 {
+			t.owesPoll, t.owesLow = m.gap.armed && !t.polled, m.low.Len() > 0 && !t.servedLow
+		}
 		m.passToken()
 	}
 }
@@ -114,6 +132,7 @@ func (m *MAC) useToken() {
 // transmit sends a frame of the token holder.
 func (m *MAC) transmit(f *frame.Frame) {
 	m.token.passing, m.token.backOff = f.Kind == frame.SD4, 0
+	m.token.frames++
 	m.line.send(m.now, f)
 }
 
@@ -125,6 +144,7 @@ func (m *MAC) passToken() {
 		return
 	}
 	m.transmit(&frame.Frame{Kind: frame.SD4, DA: m.successor(), SA: m.config.Address})
+	m.conduct.tokensSent++
 	t.announce = max(0, t.announce-1)
 	switch {
 	case !m.alone():
@@ -149,11 +169,23 @@ func (m *MAC) repeatToken() {
 // slotEnd returns when to stop waiting for a reaction: after the slot time, or
 // once the line is idle again after something that was no frame.
 func (m *MAC) slotEnd() phl.Time {
-	wait := m.spans.slot
-	if m.line.heard {
-		wait = max(m.spans.idle1, m.line.frameGap)
+	l, i, wait := &m.line, &m.initiator, m.spans.reply
+	if l.checkIdle {
+		if l.heard {
+			wait = m.spans.idle1
+		}
+		return l.end.Add(wait + m.token.backOff)
 	}
-	return m.line.end.Add(wait + m.token.backOff)
+	switch {
+	case i.lingering:
+		wait = lateSlots * m.spans.slot
+	case i.verifyNow:
+		return l.idleSince().Add(m.spans.idle1)
+	case m.state == AwaitStatusResponse:
+		wait = m.spans.slot
+	}
+	// What was heard may have been on its way before the request, and the reply be yet to come.
+	return max(l.sentEnd.Add(wait), l.idleSince().Add(m.spans.idle1)).Add(m.token.backOff)
 }
 
 // idle enters Active_Idle, or Passive_Idle if the station is to leave the ring.
@@ -187,31 +219,5 @@ func (m *MAC) secondToken(f *frame.Frame) {
 	if f.Kind == frame.SD4 && m.state == ActiveIdle {
 		m.suspicious(f)
 	}
-}
-
-// sendFailed takes the medium's verdict on the station's own frame (8.2.11).
-func (m *MAC) sendFailed(fault phl.Fault) {
-	t := &m.token
-	m.Counters.SendFailures++
-	switch {
-	case m.state == Offline:
-	case fault == phl.Unsent:
-		if m.state == UseToken { // nothing else would tell this request's user
-			m.abandon()
-			m.state = CheckAccessTime
-		}
-	case t.passing && (fault == phl.NoEcho || t.badEchoes > 0 && t.offers > 1):
-		m.fail(FaultyTransceiver)
-	default:
-		if t.passing {
-			t.badEchoes++
-		}
-		m.stepBack()
-	}
-}
-
-// stepBack lengthens the next wait by the station's address. Two masters that
-// collide both wait for the same idle line, and would otherwise do so again.
-func (m *MAC) stepBack() {
-	m.token.backOff = m.config.Bus.Rate.Duration(phl.BitTimes(m.config.Address) + 1)
+	m.mishap(clearSign)
 }

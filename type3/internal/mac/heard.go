@@ -1,0 +1,255 @@
+package mac
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type3/frame"
+)
+
+const (
+	// lateSlots is for how many slot times a reply is thought possible. It is
+	// below the six after which master 0 claims the token.
+	lateSlots = 5
+	// shownOctets is the most of a garbled reply that an error repeats.
+	shownOctets = 16
+)
+
+// hearing is what a station without exact times has learnt of its port. It
+// tells a late reply from a true one, and explains failures.
+type hearing struct {
+	contact bool // another station has been heard
+	replied bool // and one has replied in time
+	// lingered holds the stations whose reply has been awaited for lateSlots, in
+	// vain, and late those whose latest reply came after the slot time.
+	lingered, late stations
+	lateBy         time.Duration             // from a request's end to the latest late reply
+	asked          [frame.Broadcast]phl.Time // the end of each station's unanswered request, or zero
+
+	// Until doubtUntil an SC may be the late reply of doubted, or of any of
+	// several stations if that is Broadcast.
+	doubted    frame.Address
+	doubtUntil phl.Time
+
+	// The first frame sent, until its echo has come or cannot any more.
+	first     []byte
+	echoUntil phl.Time
+	echoes    bool
+}
+
+// noise is what arrived in place of a reply.
+type noise struct {
+	octets    [frame.MaxSize]byte
+	n         int
+	fault     phl.Fault
+	badEchoes bool
+	late      bool
+}
+
+func (n *noise) add(ev *phl.Event) {
+	n.n += copy(n.octets[n.n:], ev.Data)
+	n.fault = max(n.fault, ev.Fault)
+}
+
+func (n *noise) clear() { n.n, n.fault, n.badEchoes, n.late = 0, phl.NoFault, false, false }
+
+// expectEcho notes the station's first frame: an adapter that echoes returns it before any other.
+func (m *MAC) expectEcho(octets []byte) {
+	if h := &m.hearing; h.echoUntil == 0 && !m.line.link.Exact {
+		h.first, h.echoUntil = bytes.Clone(octets), m.line.sentEnd.Add(m.spans.slot+m.line.frameGap)
+	}
+}
+
+// ownEcho reports whether a frame is the station's own, come back.
+func (m *MAC) ownEcho(f *frame.Frame, raw []byte) bool {
+	h := &m.hearing
+	first := h.first
+	h.first = nil
+	switch {
+	case h.echoes:
+		return f.Kind != frame.SC && m.isOwn(f.SA, f.SSegment)
+	case first == nil || m.now > h.echoUntil || !bytes.Equal(raw, first):
+		return false
+	}
+	h.echoes = true
+	why := fmt.Sprintf("heard its own frame % X come back: the adapter echoes what it sends; add echo=on", raw[:min(len(raw), shownOctets)])
+	if m.state == PassiveIdle {
+		m.host.Event(OwnEcho, common.Text(why))
+	} else {
+		m.fail(OwnEcho, why)
+	}
+	return true
+}
+
+// giveUp notes a request that has had no reply in its slot time.
+func (m *MAC) giveUp(to frame.Address, counted bool) {
+	h := &m.hearing
+	if m.line.link.Exact {
+		return
+	}
+	h.asked[to] = m.line.sentEnd
+	if !counted { // its reply is no SC, and will name its source
+		return
+	}
+	if m.now < h.doubtUntil && h.doubted != to {
+		to = frame.Broadcast
+	}
+	h.doubted, h.doubtUntil = to, m.line.sentEnd.Add(lateSlots*m.spans.reply)
+}
+
+// mayLinger reports whether to listen on after the slot time, to say how late a
+// reply is. A lone master does, at first contact and for a station known to be late.
+func (m *MAC) mayLinger(h *Header) bool {
+	known := &m.hearing
+	switch {
+	case m.line.link.Exact || !m.alone() || m.line.heard || m.config.Isochronous.Cycle > 0:
+		return false
+	case known.late.has(h.To):
+		return true
+	case h.Function == frame.RequestStatus: // a scan asks every address
+		return !known.replied && known.lingered == stations{}
+	default:
+		return !known.replied && !known.lingered.has(h.To)
+	}
+}
+
+// inTime notes a reply that is taken.
+func (m *MAC) inTime(from frame.Address) {
+	h := &m.hearing
+	h.replied, h.asked[from] = true, 0
+	h.late.remove(from)
+	m.line.answered()
+}
+
+// lateReply reports whether a frame answers a request that has been given up.
+func (m *MAC) lateReply(f *frame.Frame) bool {
+	h, i := &m.hearing, &m.initiator
+	if m.line.link.Exact || f.Kind == frame.SD4 || f.IsRequest() || f.Kind != frame.SC && f.DA != m.config.Address {
+		return false
+	}
+	from, awaiting := f.SA, m.state == AwaitDataResponse
+	if f.Kind == frame.SC {
+		if from = h.doubted; i.lingering {
+			from = i.request.DA
+		}
+	}
+	switch {
+	case i.lingering && from == i.request.DA:
+	case f.Kind == frame.SC && (awaiting || m.now >= h.doubtUntil || !m.holdsToken()):
+		return false
+	case from == frame.Broadcast:
+		return true
+	case h.asked[from] == 0 || m.state == AwaitStatusResponse && from == m.gap.polled:
+		return false
+	case awaiting && from == i.request.DA && (i.attempts > 1 || !m.line.impossible()):
+		return false
+	}
+	if h.asked[from] != 0 {
+		h.late.add(from)
+		h.lateBy, h.asked[from] = m.now.Sub(h.asked[from]), 0
+		m.host.Event(LateReply, common.Text(fmt.Sprintf("the reply of station %d %s", from, m.lateness())))
+	}
+	if i.lingering && from == i.request.DA {
+		m.line.noise.late = true
+		m.endUnanswered()
+	}
+	return true
+}
+
+func (m *MAC) lateness() string {
+	const ms = time.Millisecond
+	by := m.hearing.lateBy
+	step := ms
+	if by < 10*ms {
+		step = ms / 10
+	}
+	advice := max(10*ms, (by * 3 / 2).Round(10*ms))
+	return fmt.Sprintf("came %g ms after the request, %g ms too late; try latency=%v",
+		float64(by.Round(step))/float64(ms), float64(max(by-m.spans.reply, 0).Round(step))/float64(ms), advice)
+}
+
+// silence holds the reasons for no reply by attempts: with exact times, when
+// nothing has ever been heard, and when others have. A dead slave costs no allocation.
+var silence = func() (reasons [17][3]string) {
+	for n := range reasons {
+		plain := fmt.Sprintf("no reply after %d attempts", n)
+		if n == 1 {
+			plain = "no reply after 1 attempt"
+		}
+		reasons[n] = [...]string{
+			plain,
+			plain + ": nothing has been heard on the line; check the address, the rate, the power, and that A and B are not swapped",
+			plain + ": nothing was heard, though other stations are; check the address and the station's power",
+		}
+	}
+	return reasons
+}()
+
+// whyUnanswered gives the reason for which the present request fails.
+func (m *MAC) whyUnanswered(to frame.Address) string {
+	reasons := &silence[min(m.initiator.attempts, len(silence)-1)]
+	switch heard := m.explain(to); {
+	case heard != "":
+		return reasons[0] + ": " + heard
+	case m.line.link.Exact:
+		return reasons[0]
+	case m.hearing.contact:
+		return reasons[2]
+	default:
+		return reasons[1]
+	}
+}
+
+// explain says what was heard in place of a reply, its likely cause, and what to try.
+func (m *MAC) explain(to frame.Address) string {
+	n, h := &m.line.noise, &m.hearing
+	switch {
+	case n.badEchoes:
+		return "the request's echo was not what was sent: another station sent at the same time or, if the adapter does not echo, remove echo=on"
+	case n.late:
+		return "the reply " + m.lateness()
+	case m.initiator.unsure:
+		return "heard E5, but the station does not answer a status request, so that may have been another's late reply; try a longer latency="
+	case h.late.has(to):
+		return "an earlier reply " + m.lateness()
+	case n.n > 0:
+		return m.explainNoise(n)
+	default:
+		return ""
+	}
+}
+
+func (m *MAC) explainNoise(n *noise) string {
+	octets, more := n.octets[:n.n], ""
+	if n.n > shownOctets {
+		more = " and more"
+	}
+	heard := fmt.Sprintf("heard % X%s", octets[:min(n.n, shownOctets)], more)
+	for len(octets) > 0 && frame.Glitches(octets[:1]) {
+		octets = octets[1:]
+	}
+	var f frame.Frame
+	_, err := f.Decode(octets)
+	switch {
+	case m.line.synchronous:
+		return heard + ", which is no sound reply"
+	case len(octets) == 0:
+		return heard + ", as a floating line gives; check the bias resistors and the termination, that A and B are not swapped, and the rate"
+	case errors.Is(err, frame.ErrChecksum), errors.Is(err, frame.ErrEndDelimiter):
+		return fmt.Sprintf("%s, a damaged frame (%v); check the termination, and for two stations with one address", heard, err)
+	case errors.Is(err, frame.ErrTruncated):
+		return heard + ", a frame cut short; if the adapter holds octets back, try a longer latency="
+	case err != nil && len(octets) > 1 && octets[len(octets)-1] == 0x16:
+		return heard + ", a frame without its beginning: the adapter lets go of the line too late; try rs485=on, or a longer min_tsdr in the slave"
+	case err == nil && n.fault != phl.NoFault:
+		return fmt.Sprintf("%s with a %v; check the bias resistors and the termination, and that the station uses even parity", heard, n.fault)
+	case err == nil:
+		return heard + ", which is no reply to this request; check for two stations with one address"
+	default:
+		return heard + ", which is no frame; check the rate, even parity, and that A and B are not swapped"
+	}
+}
