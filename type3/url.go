@@ -47,7 +47,7 @@ func ParseURL(url string) (Config, error) {
 }
 
 func parseURL(url string) (Config, endpoint.Opener, error) {
-	u, err := endpoint.ParseType(url, 3, "serial", "tcp", "sim")
+	u, err := endpoint.ParseType(url, 3, "serial", "tcp", "rfc2217", "sim")
 	if err != nil {
 		return Config{}, nil, fmt.Errorf("type3: %w", err)
 	}

@@ -130,7 +130,7 @@ func (all places) admit(next *place) error {
 }
 
 func readPlace(url string) (place, error) {
-	u, err := endpoint.ParseType(url, 4, "serial", "tcp", "udp", "sim")
+	u, err := endpoint.ParseType(url, 4, "serial", "tcp", "rfc2217", "udp", "sim")
 	if err != nil {
 		return place{}, err
 	}

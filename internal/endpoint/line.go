@@ -13,18 +13,25 @@ import (
 	"github.com/fieldbus/fieldbus/phl/sim"
 )
 
-// Line returns the opener of an endpoint on a multi-drop line: sim, serial or
-// tcp. It reads the medium's own parameters; the rate comes in config. A
+// Line returns the opener of an endpoint on a multi-drop line: sim, serial, tcp
+// or rfc2217. It reads the medium's own parameters; the rate comes in config. A
 // process's endpoints on one device share it.
 func Line(u *URL, config sim.LineConfig) Opener {
 	if u.Medium == "sim" {
-		return SimLine(u, config)
+		open, layers := SimLine(u, config), ReadEcho(u)
+		return func(ctx context.Context) (phl.Port, error) {
+			port, err := open(ctx)
+			if err != nil {
+				return nil, err
+			}
+			return phl.Wrap(port, layers...), nil
+		}
 	}
 	c := readSerial(u, config)
 	settings := describeSerial(u, &c)
 	return func(ctx context.Context) (phl.Port, error) {
 		key := realPath(u.Where)
-		if u.Medium == "tcp" {
+		if u.Medium != "serial" {
 			key = "tcp://" + u.Where
 		}
 		return joinDevice(key, settings, func() (phl.Device, error) { return openSerial(ctx, u, c) })
@@ -34,23 +41,25 @@ func Line(u *URL, config sim.LineConfig) Opener {
 // DeviceOpener opens one real medium, for a port that may have several.
 type DeviceOpener func(ctx context.Context) (phl.Device, error)
 
-// LineDevice is [Line] for a serial or tcp endpoint whose device is not shared.
+// LineDevice is [Line] for a real endpoint whose device is not shared.
 func LineDevice(u *URL, config sim.LineConfig) DeviceOpener {
 	c := readSerial(u, config)
 	return func(ctx context.Context) (phl.Device, error) { return openSerial(ctx, u, c) }
 }
 
 func openSerial(ctx context.Context, u *URL, c serial.Config) (phl.Device, error) {
-	if u.Medium == "tcp" {
+	switch u.Medium {
+	case "tcp":
 		return serial.Dial(ctx, u.Where, c)
+	case "rfc2217":
+		return serial.DialRFC2217(ctx, u.Where, c)
 	}
 	return serial.Open(u.Where, c)
 }
 
 func readSerial(u *URL, line sim.LineConfig) serial.Config {
-	c := serial.Config{Framing: line.Framing, Rate: line.Rate}
-	u.Flag("echo", &c.Echo)
-	u.Duration("echo_timeout", time.Millisecond, 10*time.Second, &c.EchoTimeout)
+	c := serial.Config{Framing: line.Framing, Rate: line.Rate, FullDuplex: line.FullDuplex}
+	readEcho(u, &c)
 	switch u.Medium {
 	case "serial":
 		Choice(u, "rs485", &c.RS485, "off", "on", "inverted")
@@ -59,24 +68,42 @@ func readSerial(u *URL, line sim.LineConfig) serial.Config {
 		if c.Framing == phl.AddressBit {
 			u.Flag("in_band", &c.InBand)
 		}
-	case "tcp":
+	case "tcp", "rfc2217":
 		_, port, err := net.SplitHostPort(u.Where)
 		if number, bad := ParseNumber(port); err != nil || bad != nil || number < 1 || number > 0xFFFF {
 			u.Failf("the device server's address is %q; allowed: HOST:PORT, with a port from 1 to 65535", u.Where)
 		}
 	default:
-		u.Failf("medium is %q; allowed: serial, tcp, sim", u.Medium)
+		u.Failf("medium is %q; allowed: serial, tcp, rfc2217, sim", u.Medium)
 	}
 	if !c.Framing.Characters() {
 		u.Failf("medium %s cannot carry %v; allowed: sim", u.Medium, c.Framing)
-	}
-	if u.Has("echo_timeout") && !c.Echo {
-		u.Failf("parameter echo_timeout needs echo=on")
 	}
 	if err := c.Validate(); err != nil {
 		u.Failf("%v", err)
 	}
 	return c
+}
+
+func readEcho(u *URL, c *serial.Config) {
+	u.Flag("echo", &c.Echo)
+	u.Duration("echo_timeout", time.Millisecond, 10*time.Second, &c.EchoTimeout)
+	if u.Has("echo_timeout") && !c.Echo {
+		u.Failf("parameter echo_timeout needs echo=on")
+	}
+}
+
+// ReadEcho reads echo=on for a sim:// endpoint with an adapter, and returns the
+// layers to put its station under.
+func ReadEcho(u *URL) []phl.Layer {
+	var c serial.Config
+	if u.Has("adapter") {
+		readEcho(u, &c)
+	}
+	if !c.Echo {
+		return nil
+	}
+	return []phl.Layer{serial.EchoLayer(c.EchoTimeout)}
 }
 
 // describeSerial names all that endpoints on one device must agree on.
@@ -86,6 +113,7 @@ func describeSerial(u *URL, c *serial.Config) string {
 		set  bool
 		text string
 	}{
+		{u.Medium == "rfc2217", "over RFC 2217"},
 		{c.Echo, "echo=on"},
 		{c.EchoTimeout != 0, fmt.Sprint("echo_timeout=", c.EchoTimeout)},
 		{c.RS485 == serial.HighToSend, "rs485=on"},

@@ -1,6 +1,7 @@
 package serial
 
 import (
+	"bytes"
 	"math/rand/v2"
 	"testing"
 
@@ -64,5 +65,18 @@ func FuzzCoding(f *testing.F) {
 		for i, c := range characters {
 			require.Equal(t, character{octet: octets[i], marked: marked && i == 0}, c)
 		}
+	})
+}
+
+func FuzzTelnet(f *testing.F) {
+	f.Add([]byte{iac, beginSub, optionComPort, 101, iac, iac, iac, endSub, 1, iac, will, iac}, uint8(5))
+	f.Fuzz(func(t *testing.T, octets []byte, cut uint8) {
+		decoder := func() *telnetDecoder {
+			return &telnetDecoder{negotiated: func(_, _ byte) {}, subnegotiated: func(s []byte) { require.LessOrEqual(t, len(s), longestSub) }}
+		}
+		at, pieces := min(int(cut), len(octets)), decoder()
+		got := append(pieces.strip(bytes.Clone(octets[:at])), pieces.strip(bytes.Clone(octets[at:]))...)
+		require.Equal(t, string(decoder().strip(bytes.Clone(octets))), string(got))
+		require.Equal(t, string(octets), string(decoder().strip(appendTelnet(nil, octets))))
 	})
 }

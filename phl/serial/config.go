@@ -1,5 +1,6 @@
 // Package serial is the medium of 11-bit characters: a serial port, a
-// pseudo-terminal, or a TCP connection to a serial device server.
+// pseudo-terminal, or a TCP connection to a serial device server, raw or
+// under RFC 2217.
 //
 // On Linux a port reports bad characters as faults, carries the address bit as
 // mark and space parity, and can use the kernel's RS-485 mode. Elsewhere it
@@ -47,11 +48,14 @@ const (
 type Config struct {
 	// Framing is phl.EvenParity or phl.AddressBit.
 	Framing phl.Framing
-	// Rate is the data rate. Over TCP it is the one set in the device server.
+	// Rate is the data rate. For [Dial] it is the one set in the device server.
 	Rate phl.Rate
 	// InBand carries the address bit in-band on a real port too, in characters
 	// with no parity and two stop bits. Only this library understands that.
 	InBand bool
+	// FullDuplex says that characters arrive while the station sends. A real
+	// port is then refused unless any address bit is in-band.
+	FullDuplex bool
 
 	// Echo says that the adapter receives what it sends. The echo is removed,
 	// and each frame whose echo differs or stays away is reported, with its

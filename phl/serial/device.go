@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"runtime"
 	"sync"
 	"time"
 
@@ -20,6 +21,7 @@ type wire interface {
 	io.ReadCloser
 	SetReadDeadline(time.Time) error
 	coding() coding
+	pacing() phl.Pacing
 	// transmit sends a frame's octets, already in the wire's coding. It may block.
 	transmit(octets []byte, marked bool) error
 }
@@ -31,10 +33,19 @@ type eagerWire interface {
 	offer(octets []byte) int
 }
 
+// countingWire knows when its receiver has lost octets.
+type countingWire interface {
+	// overran reports whether that has happened since the last call.
+	overran() bool
+}
+
+// connector opens a wire.
+type connector func(context.Context, *Config) (wire, error)
+
 type device struct {
 	config  Config
 	info    phl.Info
-	connect func(context.Context) (wire, error)
+	connect connector
 	life    context.Context // ends at Close
 	end     context.CancelFunc
 	work    chan struct{} // tells the writer of frames
@@ -55,26 +66,26 @@ type device struct {
 // been made anew: its number may have passed to somebody's shell.
 func Open(path string, config Config) (phl.Device, error) {
 	again := false
-	return start(context.Background(), path, config, func(context.Context) (wire, error) {
+	return start(context.Background(), path, config, func(_ context.Context, c *Config) (wire, error) {
 		if again && reassigned(path) {
 			return nil, errLinkDown
 		}
 		again = true
-		return openPort(path, &config)
+		return openPort(portName(runtime.GOOS, path), c)
 	})
 }
 
-func start(ctx context.Context, name string, config Config, connect func(context.Context) (wire, error)) (phl.Device, error) {
+func start(ctx context.Context, name string, config Config, connect connector) (phl.Device, error) {
 	if err := config.Validate(); err != nil {
 		return nil, fmt.Errorf("serial: %s: %w", name, err)
 	}
-	w, err := connect(ctx)
+	w, err := connect(ctx, &config)
 	if err != nil {
 		return nil, fmt.Errorf("serial: %s: %w", name, err)
 	}
 	d := &device{
 		config: config, connect: connect, wire: w,
-		info: phl.Info{Name: name, Framing: config.Framing, Rate: config.Rate},
+		info: phl.Info{Name: name, Framing: config.Framing, Rate: config.Rate, Pacing: w.pacing()},
 		work: make(chan struct{}, 1), written: make(chan struct{}),
 	}
 	if _, ok := w.(tunableWire); ok {

@@ -27,27 +27,33 @@ type bench struct {
 }
 
 func onBench(t *testing.T, config Config, c coding, test func(t *testing.T, b *bench)) {
+	onWire(t, config, c, func(w wire) wire { return w }, test)
+}
+
+func onWire(t *testing.T, config Config, c coding, adapt func(wire) wire, test func(t *testing.T, b *bench)) {
 	synctest.Test(t, func(t *testing.T) {
 		b := &bench{t: t, events: make(chan phl.Event, 100)}
 		config.Rate = 11000 // a millisecond a character
 		var err error
-		b.device, err = start(t.Context(), "bench", config, func(context.Context) (wire, error) {
+		b.device, err = start(t.Context(), "bench", config, func(context.Context, *Config) (wire, error) {
 			if b.attempts = append(b.attempts, time.Now()); b.unplug.Load() {
 				return nil, errors.New("unplugged")
 			}
 			near, far := net.Pipe()
 			b.far = far
-			return &connection{near, c}, nil
+			return adapt(&connection{Conn: near, coded: c}), nil
 		})
 		require.NoError(t, err)
 		defer b.device.Close()
-		go func() {
-			for ev := (phl.Event{}); b.device.Receive(&ev) == nil; b.events <- ev {
-				ev.Data = append([]byte(nil), ev.Data...)
-			}
-		}()
+		go b.collect()
 		test(t, b)
 	})
+}
+
+func (b *bench) collect() {
+	for ev := (phl.Event{}); b.device.Receive(&ev) == nil; b.events <- ev {
+		ev.Data = append([]byte(nil), ev.Data...)
+	}
 }
 
 // send has the device send, and takes the octets off the wire.
@@ -178,7 +184,7 @@ type deafWire struct{ connection }
 func (*deafWire) transmit([]byte, bool) error { return io.ErrShortWrite }
 
 func TestAFailedWriteIsReportedAndTakesTheLinkDown(t *testing.T) {
-	p := phltest.Attach(t, phltest.Drive(t)(start(t.Context(), "bench", Config{Rate: 9600}, func(context.Context) (wire, error) {
+	p := phltest.Attach(t, phltest.Drive(t)(start(t.Context(), "bench", Config{Rate: 9600}, func(context.Context, *Config) (wire, error) {
 		near, _ := net.Pipe()
 		return &deafWire{connection{Conn: near}}, nil
 	})))
@@ -251,4 +257,10 @@ func TestAnEchoCutShortDoesNotSpoilTheNext(t *testing.T) {
 		b.expect(phl.Received, phl.NoFault, 7)
 		b.expectSilence()
 	})
+}
+
+func TestAWindowsPortMayBeWrittenWithTwoSlashesOrThree(t *testing.T) {
+	require.Equal(t, "COM3", portName("windows", "/COM3"))
+	require.Equal(t, "COM3", portName("windows", "COM3"))
+	require.Equal(t, "/dev/cu.usbserial", portName("darwin", "/dev/cu.usbserial"))
 }

@@ -29,7 +29,7 @@ type echo struct {
 
 type sentFrame struct {
 	length int
-	left   time.Time // when its last bit will have left
+	left   phl.Time // when its last bit will have left
 }
 
 // progress is how far a frame has come back.
@@ -40,18 +40,17 @@ type progress struct {
 }
 
 // expect adds a frame that lasts so long.
-func (e *echo) expect(data []byte, lasts time.Duration) {
-	start := time.Now()
-	if n := len(e.frames); n > 0 && e.frames[n-1].left.After(start) {
-		start = e.frames[n-1].left
+func (e *echo) expect(start phl.Time, data []byte, lasts time.Duration) {
+	if n := len(e.frames); n > 0 {
+		start = max(start, e.frames[n-1].left)
 	}
 	e.expected, e.frames = append(e.expected, data...), append(e.frames, sentFrame{len(data), start.Add(lasts)})
 }
 
-// due returns when the oldest frame must be back, or zero if there is none.
-func (e *echo) due() time.Time {
+// due returns when the oldest frame must be back.
+func (e *echo) due() phl.Time {
 	if len(e.frames) == 0 {
-		return time.Time{}
+		return phl.Never
 	}
 	return e.frames[0].left.Add(e.timeout)
 }
@@ -68,9 +67,10 @@ func (e *echo) strip(received []character) []character {
 	return rest
 }
 
-// take reports whether c is the sound echo of the next octet.
+// take reports whether c is the echo of the next octet.
 func (e *echo) take(c *character) (echoed bool) {
-	is := func(at int) bool { return at < len(e.expected) && c.octet == e.expected[at] && c.fault == phl.NoFault }
+	// A fault on the right octet is not held against it: some drivers mark a whole packet for one character.
+	is := func(at int) bool { return at < len(e.expected) && c.octet == e.expected[at] }
 	p, length := &e.oldest, e.frames[0].length
 	switch {
 	case !p.spoiled && is(p.octets):
@@ -101,8 +101,8 @@ func (e *echo) take(c *character) (echoed bool) {
 func (c *character) stray() bool { return c.fault != phl.NoFault || c.octet == 0 || c.octet == 0xFF }
 
 // expire gives up the frames that are overdue, and returns when to look again.
-func (e *echo) expire(now time.Time) time.Time {
-	for len(e.frames) > 0 && !now.Before(e.due()) {
+func (e *echo) expire(now phl.Time) phl.Time {
+	for now >= e.due() {
 		if !e.oldest.overdue {
 			e.oldest.overdue = true
 			return now.Add(echoGrace)

@@ -1,12 +1,10 @@
 package serial
 
 import (
-	"errors"
-	"fmt"
+	"cmp"
 	"os"
 	"path/filepath"
 	"strings"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -42,62 +40,19 @@ func describeUnder(root, path string) PortInfo {
 			info.StablePath = "/dev/serial/by-id/" + filepath.Base(link)
 		}
 	}
-	// The driver and the USB device are among the ancestors of the port's device.
-	const depth = 3
-	dir, err := filepath.EvalSymlinks(filepath.Join(root, "sys/class/tty", filepath.Base(path), "device"))
-	for i := 0; err == nil && i < depth; i, dir = i+1, filepath.Dir(dir) {
-		if driver, err := os.Readlink(filepath.Join(dir, "driver")); err == nil && info.Driver == "" && !strings.Contains(driver, "serial-base") {
-			info.Driver = filepath.Base(driver)
-		}
-		if product, err := os.ReadFile(filepath.Join(dir, "product")); err == nil && info.Product == "" {
-			info.Product = strings.TrimSpace(string(product))
-		}
-	}
+	info.Driver, info.Product = hardwareOf(filepath.Join(root, "sys/class/tty", filepath.Base(path)))
 	return info
 }
 
-// Probe finds out what a port can do. It sends nothing and restores the
-// settings, but opening a port asserts RTS and DTR for a moment. It leaves a
-// port alone that another program has locked. Off Linux it returns
-// errors.ErrUnsupported.
-func Probe(path string) (Abilities, error) {
-	p, err := claimPort(path)
-	if err != nil {
-		return Abilities{}, fmt.Errorf("serial: %s: %w", path, err)
+// hardwareOf finds the driver and the USB device among the ancestors of a terminal in sysfs.
+func hardwareOf(terminal string) (driver, product string) {
+	const depth = 3
+	dir, err := filepath.EvalSymlinks(terminal + "/device")
+	for i := 0; err == nil && i < depth; i, dir = i+1, filepath.Dir(dir) {
+		if link, err := os.Readlink(filepath.Join(dir, "driver")); err == nil && driver == "" && !strings.Contains(link, "serial-base") {
+			driver = filepath.Base(link)
+		}
+		product = cmp.Or(product, firstText(filepath.Join(dir, "product")))
 	}
-	abilities, err := p.probe()
-	if err = errors.Join(err, p.Close()); err != nil {
-		return Abilities{}, fmt.Errorf("serial: %s: %w", path, err)
-	}
-	return abilities, nil
-}
-
-func (u *uart) probe() (Abilities, error) {
-	var before unix.Termios
-	if err := u.ioctl(unix.TCGETS2, unsafe.Pointer(&before)); err != nil {
-		return Abilities{}, err
-	}
-	keeps := func(format uint32) bool {
-		const parity = unix.PARENB | unix.PARODD | unix.CMSPAR
-		s := before
-		s.Cflag = s.Cflag&^parity | format
-		return u.ioctl(unix.TCSETS2, unsafe.Pointer(&s)) == nil && u.ioctl(unix.TCGETS2, unsafe.Pointer(&s)) == nil &&
-			s.Cflag&parity == format
-	}
-	var (
-		rs485  rs485Settings
-		driver serialSettings
-		lines  int32
-	)
-	// Every UART answers the question; one without the mode refuses the same
-	// settings back.
-	hasRS485 := u.ioctl(unix.TIOCGRS485, unsafe.Pointer(&rs485)) == nil && u.ioctl(unix.TIOCSRS485, unsafe.Pointer(&rs485)) == nil
-	return Abilities{
-		Pseudo:     u.pseudo,
-		EvenParity: keeps(unix.PARENB),
-		AddressBit: keeps(unix.PARENB | unix.CMSPAR),
-		RS485:      hasRS485,
-		RTS:        u.ioctl(unix.TIOCMGET, unsafe.Pointer(&lines)) == nil,
-		LowLatency: u.ioctl(unix.TIOCGSERIAL, unsafe.Pointer(&driver)) == nil,
-	}, u.ioctl(unix.TCSETS2, unsafe.Pointer(&before))
+	return driver, product
 }

@@ -2,12 +2,12 @@ package serial
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"syscall"
 	"time"
 	"unsafe"
 
-	bugst "go.bug.st/serial"
 	"golang.org/x/sys/unix"
 )
 
@@ -44,7 +44,7 @@ func openPort(path string, c *Config) (wire, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := p.setUp(c); err != nil {
+	if err := p.configure(c); err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
 	return p, nil
@@ -52,12 +52,23 @@ func openPort(path string, c *Config) (wire, error) {
 
 // claimPort opens and locks a port, and changes none of its settings.
 func claimPort(path string) (*port, error) {
+	var device unix.Stat_t
+	if err := unix.Stat(path, &device); err != nil {
+		return nil, advise(err)
+	}
+	if device.Mode&unix.S_IFMT != unix.S_IFCHR {
+		return nil, advise(unix.ENOTTY)
+	}
+	if name := holder("/", path, &device); name != "" {
+		return nil, fmt.Errorf("%w by %s; stop the program that has it open, or use another port", ErrBusy, name)
+	}
 	file, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
 	if err != nil {
 		return nil, advise(err)
 	}
 	raw, err := file.SyscallConn()
-	p := &port{File: file, uart: uart{terminal: descriptor{raw}, out: file}, raw: raw}
+	p := &port{File: file, uart: uart{terminal: descriptor{raw}, out: file, pseudo: isPseudo(&device)}, raw: raw}
+	p.driver, _ = hardwareOf("/sys/dev/char/" + deviceNumber(&device))
 	p.bound = p.writeOffered
 	if err == nil {
 		err = p.claim(descriptor{raw})
@@ -68,26 +79,14 @@ func claimPort(path string) (*port, error) {
 	return p, nil
 }
 
-func (p *port) setUp(c *Config) error {
-	// The library sets raw mode, rate and format, which outlast its descriptor.
-	configured, err := bugst.Open(p.Name(), c.mode())
-	if err != nil {
-		return advise(err)
-	}
-	if err := configured.Close(); err != nil {
-		return err
-	}
-	return p.configure(c)
+func (p *port) Close() error {
+	p.release()
+	return p.File.Close()
 }
 
 // claim fails if another program holds the port. The kernel
 // lets root past an exclusive port, so that is looked at here.
 func (p *port) claim(fd descriptor) error {
-	var device unix.Stat_t
-	if err := fd.call(func(fd int) error { return unix.Fstat(fd, &device) }); err != nil {
-		return err
-	}
-	p.pseudo = isPseudo(&device)
 	var exclusive int32
 	if err := fd.ioctl(unix.TIOCGEXCL, unsafe.Pointer(&exclusive)); err != nil {
 		return err
@@ -102,7 +101,7 @@ func (p *port) claim(fd descriptor) error {
 // isPseudo tells a pseudo-terminal by its major number.
 func isPseudo(device *unix.Stat_t) bool {
 	const legacy, first, last = 3, 136, 143
-	major := unix.Major(device.Rdev)
+	major := unix.Major(uint64(device.Rdev)) //nolint:unconvert // it has 32 bits on MIPS
 	return major == legacy || major >= first && major <= last
 }
 

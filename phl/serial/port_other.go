@@ -5,6 +5,7 @@ package serial
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"slices"
 	"sync/atomic"
@@ -23,22 +24,25 @@ const deadlinePoll = 20 * time.Millisecond
 type port struct {
 	bugst.Port
 	coded     coding
+	rts       Keying
 	direction func(transmit bool) error
 	deadline  atomic.Pointer[time.Time]
 }
 
 func openPort(path string, c *Config) (wire, error) {
 	switch {
-	case c.RS485 != NoKeying || c.LowLatency:
-		return nil, fmt.Errorf("RS-485 mode and low latency need Linux; set them in the adapter's driver: %w", errors.ErrUnsupported)
+	case c.RS485 != NoKeying:
+		return nil, fmt.Errorf("RS-485 mode needs Linux; use an adapter that switches by itself, or control the direction by RTS: %w", errors.ErrUnsupported)
+	case c.LowLatency:
+		return nil, fmt.Errorf("asking for low latency needs Linux; set it in the adapter's driver: %w", errors.ErrUnsupported)
 	case c.Framing == phl.AddressBit && !c.InBand:
 		return nil, fmt.Errorf("receiving an address bit needs Linux: %w", errors.ErrUnsupported)
 	}
 	opened, err := bugst.Open(path, c.mode())
 	if err != nil {
-		return nil, advise(err)
+		return nil, explain(err)
 	}
-	p := &port{Port: opened, coded: c.streamCoding(), direction: c.direction(opened.SetRTS)}
+	p := &port{Port: opened, coded: c.streamCoding(), rts: c.RTS, direction: c.direction(opened.SetRTS)}
 	err = errors.Join(p.SetReadTimeout(deadlinePoll), p.ResetInputBuffer())
 	if err == nil && p.direction != nil {
 		err = p.direction(false)
@@ -49,7 +53,47 @@ func openPort(path string, c *Config) (wire, error) {
 	return p, nil
 }
 
+// mode is the port's format. The library asserts RTS unless it is told otherwise.
+func (c *Config) mode() *bugst.Mode {
+	mode := &bugst.Mode{BaudRate: int(c.Rate), DataBits: 8, Parity: bugst.EvenParity}
+	if c.InBand {
+		mode.Parity, mode.StopBits = bugst.NoParity, bugst.TwoStopBits
+	}
+	if c.RTS == HighToSend {
+		mode.InitialStatusBits = &bugst.ModemOutputBits{DTR: true}
+	}
+	return mode
+}
+
+// explain is [advise] for the library's errors.
+func explain(err error) error {
+	if refusal, ok := errors.AsType[*bugst.PortError](err); ok {
+		switch refusal.Code() {
+		case bugst.PortNotFound:
+			err = fs.ErrNotExist
+		case bugst.PermissionDenied:
+			err = fs.ErrPermission
+		case bugst.PortBusy:
+			err = syscall.EBUSY
+		case bugst.InvalidSerialPort, bugst.InvalidSpeed:
+			return fmt.Errorf("%w; check that the adapter supports this rate and parity", err)
+		}
+	}
+	return advise(err)
+}
+
+// Close turns the transmitter off first, in case a frame is stuck.
+func (p *port) Close() error {
+	if p.rts != NoKeying {
+		_ = p.SetRTS(p.rts == LowToSend) // a port that has been unplugged refuses
+	}
+	return p.Port.Close()
+}
+
 func (p *port) coding() coding { return p.coded }
+
+// pacing cannot tell a pseudo-terminal, or a pair of virtual COM ports.
+func (*port) pacing() phl.Pacing { return phl.MaybePaced }
 
 func (p *port) SetReadDeadline(t time.Time) error {
 	p.deadline.Store(&t)
@@ -82,9 +126,6 @@ func (p *port) write(octets []byte) error {
 	return nil
 }
 
-// limitRetransmission leaves the system's own limit in place.
-func limitRetransmission(_, _ string, _ syscall.RawConn) error { return nil }
-
 // reassigned cannot tell a pseudo-terminal here.
 func reassigned(string) bool { return false }
 
@@ -101,4 +142,10 @@ func list() ([]PortInfo, error) {
 // Probe finds out what a port can do. Off Linux it returns errors.ErrUnsupported.
 func Probe(path string) (Abilities, error) {
 	return Abilities{}, fmt.Errorf("serial: %s: probing a port needs Linux: %w", path, errors.ErrUnsupported)
+}
+
+// ProbeRates returns the rates that a port really runs at. Off Linux it returns errors.ErrUnsupported.
+func ProbeRates(path string, _ ...phl.Rate) ([]phl.Rate, error) {
+	_, err := Probe(path)
+	return nil, err
 }

@@ -1,6 +1,7 @@
 package serial
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -32,10 +33,18 @@ func (d *device) SetRate(rate phl.Rate) error {
 	return nil
 }
 
-// retune gives a wire that was opened again the rate that the last one had.
-func (d *device) retune(w wire) error {
-	if tunable, ok := w.(tunableWire); ok && d.info.Rate != d.config.Rate {
-		return tunable.setRate(d.info.Rate)
+// Near reports whether a port that runs at one rate can talk to a line at the
+// other. Beyond 2 % a receiver samples the last bits of a character near their edges.
+func Near(port, line phl.Rate) bool { return max(port-line, line-port)*100 <= line*2 }
+
+// checkRate names the rates that the port has, if that is given.
+func checkRate(got, want phl.Rate, has string) error {
+	if Near(got, want) {
+		return nil
 	}
-	return nil
+	if has != "" {
+		has = " (" + has + ")"
+	}
+	return fmt.Errorf("the port runs at %v when asked for %v; choose a rate that it has%s, or another adapter: %w",
+		got, want, has, errors.ErrUnsupported)
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -20,16 +19,13 @@ const (
 	longestPause = time.Second
 )
 
-// receiver holds what has been read and not yet reported.
+// receiver is the reading side of a device.
 type receiver struct {
+	backlog
 	wire    wire
 	opened  time.Time
 	pause   time.Duration
 	decoder decoder
-
-	notices []phl.Event // come before the characters
-	unread  []character
-	readAt  phl.Time
 
 	octets     [readSize]byte
 	characters [readSize]character
@@ -37,40 +33,6 @@ type receiver struct {
 
 func (r *receiver) attach(w wire) {
 	r.wire, r.opened, r.decoder = w, time.Now(), decoder{coding: w.coding()}
-}
-
-func (r *receiver) notify(kind phl.EventKind, fault phl.Fault, err error) {
-	now := phl.Now()
-	r.notices = append(r.notices, phl.Event{Kind: kind, Fault: fault, Err: err, Start: now, End: now})
-}
-
-// echoFailed reports a frame that did not come back whole.
-func (r *receiver) echoFailed(fault phl.Fault, frame []byte) {
-	r.notify(phl.SendFailed, fault, nil)
-	r.notices[len(r.notices)-1].Data = slices.Clone(frame)
-}
-
-// next stores the next event in ev, if there is one.
-func (r *receiver) next(ev *phl.Event) bool {
-	if len(r.notices) > 0 {
-		*ev = r.notices[0]
-		r.notices = slices.Delete(r.notices, 0, 1)
-		return true
-	}
-	if len(r.unread) == 0 {
-		return false
-	}
-	first := r.unread[0]
-	data := append(r.octets[:0], first.octet)
-	for _, c := range r.unread[1:] {
-		if c.marked || c.fault != first.fault {
-			break
-		}
-		data = append(data, c.octet)
-	}
-	r.unread = r.unread[len(data):]
-	*ev = phl.Event{Frame: phl.Frame{Data: data, Marked: first.marked}, Fault: first.fault, Start: r.readAt, End: r.readAt}
-	return true
 }
 
 func (d *device) Receive(ev *phl.Event) error {
@@ -90,11 +52,17 @@ func (d *device) Receive(ev *phl.Event) error {
 func (d *device) read() {
 	r := &d.in
 	n, err := r.wire.Read(r.octets[:])
+	r.at = phl.Now()
 	switch {
 	case n > 0:
-		r.readAt, r.unread = phl.Now(), r.decoder.append(r.characters[:0], r.octets[:n])
+		r.unread = r.decoder.append(r.characters[:0], r.octets[:n])
 		if d.config.Echo {
 			d.stripEcho()
+		}
+		if w, ok := r.wire.(countingWire); ok && w.overran() {
+			for i := range r.unread { // the count does not say where
+				r.unread[i].fault = phl.Overrun
+			}
 		}
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		d.missEcho()
@@ -113,7 +81,16 @@ func (d *device) stripEcho() {
 func (d *device) missEcho() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	_ = d.in.wire.SetReadDeadline(d.echo.expire(time.Now())) // a broken wire shows in Read
+	awaitEcho(d.in.wire, d.echo.expire(d.in.at))
+}
+
+// awaitEcho makes Read return when an echo is due.
+func awaitEcho(w wire, due phl.Time) {
+	var deadline time.Time
+	if due != phl.Never {
+		deadline = time.Now().Add(due.Sub(phl.Now()))
+	}
+	_ = w.SetReadDeadline(deadline) // a broken wire shows in Read
 }
 
 func (d *device) lose(readErr error) {
@@ -141,17 +118,20 @@ func (d *device) reopen() {
 	case <-d.life.Done():
 		return
 	}
-	w, err := d.connect(d.life)
+	config := d.config
+	config.Rate = d.Info().Rate // it cannot change while the link is down
+	w, err := d.connect(d.life, &config)
 	if err != nil {
 		return
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.life.Err() != nil || d.retune(w) != nil {
+	if d.life.Err() != nil {
 		_ = w.Close() // it was never used
 		return
 	}
 	d.wire, d.writeErr = w, nil
 	r.attach(w)
+	r.at = phl.Now()
 	r.notify(phl.LinkUp, phl.NoFault, nil)
 }

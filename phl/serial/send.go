@@ -74,8 +74,8 @@ func (d *device) Send(f *phl.Frame) error {
 		return nil
 	}
 	if d.config.Echo {
-		if d.echo.expect(f.Data, d.info.Duration(len(f.Data))); len(d.echo.frames) == 1 {
-			_ = d.wire.SetReadDeadline(d.echo.due()) // a broken wire shows in Read
+		if d.echo.expect(phl.Now(), f.Data, d.info.Duration(len(f.Data))); len(d.echo.frames) == 1 {
+			awaitEcho(d.wire, d.echo.due())
 		}
 	}
 	d.queue.push(f, d.wire.coding())

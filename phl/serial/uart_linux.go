@@ -1,10 +1,12 @@
 package serial
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"sync"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -24,12 +26,13 @@ type rs485Settings struct {
 	_     [7]uint32
 }
 
-// serialSettings is the kernel's struct serial_struct, with room for the
-// fields whose size depends on the architecture.
-type serialSettings struct {
-	_     [4]uint32
-	flags uint32
-	_     [8]uint64
+// counters is the kernel's struct serial_icounter_struct.
+type counters struct {
+	_             [7]int32
+	overrun       int32
+	_             [2]int32
+	bufferOverrun int32
+	_             [9]int32
 }
 
 const (
@@ -38,11 +41,7 @@ const (
 	rs485RTSAfterSend = 1 << 2
 	rs485HearSelf     = 1 << 4
 
-	lowLatencyFlag = 1 << 13 // ASYNC_LOW_LATENCY
-
-	// rateTolerance is in per cent. Beyond it a receiver samples the last bits
-	// of a character near their edges.
-	rateTolerance = 2
+	parityFlags = unix.PARENB | unix.PARODD | unix.CMSPAR
 )
 
 // uart is what Linux can do with a port beyond raw octets.
@@ -50,13 +49,23 @@ type uart struct {
 	terminal
 	out       io.Writer
 	pseudo    bool
+	driver    string
+	chip      chip
 	coded     coding
+	rts       Keying
 	direction func(transmit bool) error
-	settings  unix.Termios // at rest
-	setting   sync.Mutex   // guards settings once the port is in use
+	exclusive bool
+	status    uint32   // of the transmitter, at the last look
+	counted   counters // at the last look
+
+	rate     atomic.Int64
+	settings unix.Termios // at rest
+	setting  sync.Mutex   // guards settings once the port is in use
+	keying   sync.Mutex   // orders the changes of RTS
+	closing  atomic.Bool
 }
 
-// configure completes a port that has its rate and character format.
+// configure sets up a port that has just been opened.
 func (u *uart) configure(c *Config) error {
 	switch {
 	case u.pseudo || c.InBand:
@@ -67,77 +76,117 @@ func (u *uart) configure(c *Config) error {
 		u.coded = markedFaults
 	}
 	// The transmitter comes first: opening the port has asserted RTS.
-	if u.direction = c.direction(u.setRTS); u.direction != nil {
+	if u.rts, u.direction = c.RTS, c.direction(u.setRTS); u.direction != nil {
 		if err := u.direction(false); err != nil {
 			return err
 		}
 	}
-	for _, step := range []func(*Config) error{u.setRS485, u.setMarking, u.verify, u.setLowLatency, u.exclude} {
+	u.identify()
+	for _, step := range []func(*Config) error{u.setFormat, u.setRS485, u.verify, u.setLowLatency, u.exclude} {
 		if err := step(c); err != nil {
 			return err
 		}
 	}
+	u.overran()
 	return u.command(unix.TCFLSH, unix.TCIFLUSH)
 }
 
-func (u *uart) setMarking(*Config) error {
+// setFormat sets raw mode, rate and character format in one step.
+func (u *uart) setFormat(c *Config) error {
 	s := &u.settings
-	if err := u.ioctl(unix.TCGETS2, unsafe.Pointer(s)); err != nil {
+	if err := u.ioctl(getSettings, unsafe.Pointer(s)); err != nil {
 		return fmt.Errorf("read the settings: %w", err)
 	}
-	s.Iflag = 0
+	s.Iflag, s.Oflag, s.Lflag = 0, 0, s.Lflag&unix.EXTPROC // which a hub has set for itself
+	s.Cc[unix.VMIN], s.Cc[unix.VTIME] = 1, 0
+	s.Cflag = s.Cflag&unix.HUPCL | unix.CS8 | unix.CREAD | unix.CLOCAL
+	switch {
+	case c.InBand:
+		s.Cflag |= unix.CSTOPB
+	case c.Framing == phl.AddressBit:
+		s.Cflag |= unix.PARENB | unix.CMSPAR
+	default:
+		s.Cflag |= unix.PARENB
+	}
 	if u.coded == markedFaults || u.coded == markedParity {
 		s.Iflag = unix.INPCK | unix.PARMRK
 	}
-	if err := u.ioctl(unix.TCSETS2, unsafe.Pointer(s)); err != nil {
-		return fmt.Errorf("set parity checking: %w", err)
+	// With HUPCL the kernel negates RTS at the last close, however the process ends.
+	switch c.RTS {
+	case HighToSend:
+		s.Cflag |= unix.HUPCL
+	case LowToSend:
+		s.Cflag &^= unix.HUPCL
 	}
-	return u.ioctl(unix.TCGETS2, unsafe.Pointer(s))
+	*s = withRate(*s, c.Rate)
+	u.rate.Store(int64(c.Rate))
+	if err := u.apply(setSettings, s); err != nil {
+		return fmt.Errorf("set the rate and parity: %w", err)
+	}
+	return nil
 }
 
-// verify looks at the settings read back: a driver drops what it cannot do,
-// and reports success.
+// rateCodes are for programs, such as stty, that know a rate only by its code.
+var rateCodes = map[phl.Rate]uint32{
+	9600: unix.B9600, 19200: unix.B19200, 57600: unix.B57600, 115200: unix.B115200,
+	230400: unix.B230400, 500_000: unix.B500000, 1_500_000: unix.B1500000, 3_000_000: unix.B3000000,
+}
+
+func withRate(s unix.Termios, rate phl.Rate) unix.Termios {
+	s.Cflag = s.Cflag&^(unix.CBAUD|unix.CIBAUD) | cmp.Or(rateCodes[rate], unix.BOTHER)
+	s.Ispeed, s.Ospeed = uint32(rate), uint32(rate)
+	return s
+}
+
+// apply gives the driver settings, and replaces them with those that it kept: it
+// drops what it cannot do, and reports success.
+func (u *uart) apply(request uint, s *unix.Termios) error {
+	if err := u.ioctl(request, unsafe.Pointer(s)); err != nil {
+		return err
+	}
+	return u.ioctl(getSettings, unsafe.Pointer(s))
+}
+
 func (u *uart) verify(c *Config) error {
-	format, got := u.settings.Cflag&(unix.PARENB|unix.PARODD|unix.CMSPAR), phl.Rate(u.settings.Ospeed)
-	switch {
+	const marking = "use an on-board or PCI UART, such as a 16550 or a PL011; between stations of this library, in_band=on works on any port"
+	switch format := u.settings.Cflag & parityFlags; {
 	case u.pseudo:
+		return nil
 	case !c.InBand && format&unix.PARENB == 0, u.coded == markedFaults && format != unix.PARENB:
 		return fmt.Errorf("the port has no parity bit; use another adapter or, on a Raspberry Pi, "+
 			"the PL011 (/dev/ttyAMA0, with dtoverlay=disable-bt) in place of the mini UART: %w", errors.ErrUnsupported)
-	case u.coded == markedParity && format != unix.PARENB|unix.CMSPAR:
-		return fmt.Errorf("the port has no mark and space parity, which the address bit needs; "+
-			"use another adapter, such as a 16550 UART or an FTDI: %w", errors.ErrUnsupported)
-	default:
-		return verifyRate(got, c.Rate)
+	case u.coded != markedParity:
+	case format != unix.PARENB|unix.CMSPAR:
+		return fmt.Errorf("the port has no mark and space parity, which the address bit needs; %s: %w", marking, errors.ErrUnsupported)
+	case !u.chip.parity.mayMark():
+		return fmt.Errorf("the driver, %s, reports parity %v, so it cannot tell which character has the address bit; %s: %w",
+			u.driver, u.chip.parity, marking, errors.ErrUnsupported)
+	case c.FullDuplex:
+		return fmt.Errorf("a UART has one parity setting for both directions, so it would misread what arrives while it sends an address; "+
+			"use half duplex or, between stations of this library, in_band=on: %w", errors.ErrUnsupported)
 	}
-	return nil
+	return u.verifyRate(&u.settings, c.Rate)
 }
 
-func verifyRate(got, want phl.Rate) error {
-	if max(got-want, want-got)*100 > want*rateTolerance {
-		return fmt.Errorf("the port runs at %v when asked for %v; choose a rate that it has, or another adapter: %w",
-			got, want, errors.ErrUnsupported)
-	}
-	return nil
+func (u *uart) verifyRate(s *unix.Termios, want phl.Rate) error {
+	got, has := u.realRate(s)
+	return checkRate(got, want, has)
 }
 
 // setRate goes back to the old rate if the driver does not keep the new one.
 func (u *uart) setRate(rate phl.Rate) error {
 	u.setting.Lock()
 	defer u.setting.Unlock()
-	s := u.settings
-	s.Cflag, s.Ispeed, s.Ospeed = s.Cflag&^(unix.CBAUD|unix.CIBAUD)|unix.BOTHER, uint32(rate), uint32(rate)
-	err := u.ioctl(unix.TCSETSW2, unsafe.Pointer(&s))
+	s := withRate(u.settings, rate)
+	err := u.apply(setSettingsDrained, &s)
 	if err == nil {
-		err = u.ioctl(unix.TCGETS2, unsafe.Pointer(&s))
-	}
-	if err == nil {
-		err = verifyRate(phl.Rate(s.Ospeed), rate)
+		err = u.verifyRate(&s, rate)
 	}
 	if err != nil {
-		return errors.Join(err, u.ioctl(unix.TCSETS2, unsafe.Pointer(&u.settings)))
+		return errors.Join(err, u.ioctl(setSettings, unsafe.Pointer(&u.settings)))
 	}
 	u.settings = s
+	u.rate.Store(int64(rate))
 	return nil
 }
 
@@ -190,46 +239,28 @@ func (u *uart) exclude(*Config) error {
 	if u.pseudo {
 		return nil
 	}
+	u.exclusive = true
 	return u.command(unix.TIOCEXCL, 0)
-}
-
-func (u *uart) setRTS(asserted bool) error {
-	request, lines := uint(unix.TIOCMBIC), int32(unix.TIOCM_RTS)
-	if asserted {
-		request = unix.TIOCMBIS
-	}
-	return u.ioctl(request, unsafe.Pointer(&lines))
 }
 
 func (u *uart) coding() coding { return u.coded }
 
-func (u *uart) transmit(octets []byte, marked bool) error {
-	if u.direction == nil {
-		return u.write(octets, marked)
+func (u *uart) pacing() phl.Pacing {
+	switch {
+	case u.pseudo:
+		return phl.Unpaced
+	case u.chip.parity == UnknownReports, u.chip.clock == unreported: // it may be a virtual port
+		return phl.MaybePaced
 	}
-	return keyed(u.direction, func() error {
-		const drain = 1 // TCSBRK sends no break unless this is zero
-		return errors.Join(u.write(octets, marked), u.command(unix.TCSBRK, drain))
-	})
+	return phl.Paced
 }
 
-// write sends a marked octet with mark parity. TCSETSW2 waits for the octets
-// before it to leave.
-func (u *uart) write(octets []byte, marked bool) error {
-	if marked {
-		u.setting.Lock()
-		defer u.setting.Unlock()
-		u.settings.Cflag |= unix.PARODD
-		err := u.ioctl(unix.TCSETSW2, unsafe.Pointer(&u.settings))
-		if err == nil {
-			_, err = u.out.Write(octets[:1])
-		}
-		u.settings.Cflag &^= unix.PARODD
-		if err = errors.Join(err, u.ioctl(unix.TCSETSW2, unsafe.Pointer(&u.settings))); err != nil {
-			return err
-		}
-		octets = octets[1:]
+// overran implements countingWire. The kernel only logs an overrun.
+func (u *uart) overran() bool {
+	if u.pseudo {
+		return false
 	}
-	_, err := u.out.Write(octets)
-	return err
+	before := u.counted
+	_ = u.ioctl(unix.TIOCGICOUNT, unsafe.Pointer(&u.counted)) // a driver without counters leaves them at zero
+	return u.counted.overrun != before.overrun || u.counted.bufferOverrun != before.bufferOverrun
 }

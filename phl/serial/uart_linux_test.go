@@ -1,6 +1,7 @@
 package serial
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -24,22 +25,27 @@ type fakeDriver struct {
 	rs485Lacks uint32
 	noSerial   bool
 	writeErr   error
+	name       string
+	fixedRate  uint32 // which it writes back, whatever is asked
+	busyPolls  int    // until the transmitter is empty
 
 	termios   unix.Termios
 	rs485     [8]uint32
-	serial    [5]uint32
+	serial    [8]uint32
+	counters  [20]int32
 	exclusive bool
 	log       []string
 }
 
 func (d *fakeDriver) ioctl(request uint, arg unsafe.Pointer) error {
 	switch {
-	case request == unix.TCGETS2:
+	case request == getSettings:
 		*(*unix.Termios)(arg) = d.termios
-	case request == unix.TCSETS2, request == unix.TCSETSW2:
+	case request == setSettings, request == setSettingsDrained:
 		d.termios = *(*unix.Termios)(arg)
 		d.termios.Cflag &^= d.lacks
-		if request == unix.TCSETSW2 {
+		d.termios.Ospeed = cmp.Or(d.fixedRate, d.termios.Ospeed)
+		if request == setSettingsDrained {
 			d.log = append(d.log, "drain")
 		}
 	case request == unix.TIOCGRS485:
@@ -48,9 +54,16 @@ func (d *fakeDriver) ioctl(request uint, arg unsafe.Pointer) error {
 		(*[8]uint32)(arg)[0] &^= d.rs485Lacks
 		d.rs485 = *(*[8]uint32)(arg)
 	case request == unix.TIOCGSERIAL && !d.noSerial:
-		*(*[5]uint32)(arg) = d.serial
+		*(*[8]uint32)(arg) = d.serial
 	case request == unix.TIOCSSERIAL && !d.noSerial:
-		d.serial = *(*[5]uint32)(arg)
+		d.serial = *(*[8]uint32)(arg)
+	case request == unix.TIOCGICOUNT:
+		*(*[20]int32)(arg) = d.counters
+	case request == unix.TIOCSERGETLSR:
+		*(*uint32)(arg) = 0
+		if d.busyPolls--; d.busyPolls < 0 {
+			*(*uint32)(arg), d.log = unix.TIOCSER_TEMT, append(d.log, "empty")
+		}
 	case request == unix.TIOCMGET:
 	case (request == unix.TIOCMBIS || request == unix.TIOCMBIC) && *(*int32)(arg) == unix.TIOCM_RTS:
 		d.log = append(d.log, fmt.Sprint("RTS ", request == unix.TIOCMBIS))
@@ -64,8 +77,8 @@ func (d *fakeDriver) command(request uint, value int) error {
 	switch {
 	case request == unix.TCSBRK && value != 0:
 		d.log = append(d.log, "drain")
-	case request == unix.TIOCEXCL:
-		d.exclusive = true
+	case request == unix.TIOCEXCL, request == unix.TIOCNXCL:
+		d.exclusive = request == unix.TIOCEXCL
 	case request != unix.TCFLSH || value != unix.TCIFLUSH:
 		return unix.ENOTTY
 	}
@@ -84,28 +97,40 @@ func (d *fakeDriver) Write(octets []byte) (int, error) {
 	return len(octets), d.writeErr
 }
 
-// configure starts from the format that go.bug.st/serial would have set, at 19.2 kbit/s.
-func (d *fakeDriver) configure(format uint32, c Config) (*uart, error) {
-	d.termios = unix.Termios{Cflag: format &^ d.lacks, Iflag: unix.IGNPAR | unix.ISTRIP, Ospeed: 19200}
-	if c.Rate == 0 {
-		c.Rate = 19200
-	}
-	u := &uart{terminal: d, out: d}
+// uart16550 is the start of a standard port's struct serial_struct.
+var uart16550 = [8]uint32{4, 0, 0x3F8, 4, 0x40, 16, 0, 115200}
+
+// configure starts from a terminal as the kernel makes it. The rate is 19.2 kbit/s unless set.
+func (d *fakeDriver) configure(c Config) (*uart, error) {
+	d.termios = unix.Termios{Cflag: unix.HUPCL | unix.CRTSCTS, Iflag: unix.IGNPAR | unix.ISTRIP, Lflag: unix.ECHO | unix.ICANON, Ospeed: 9600}
+	c.Rate = cmp.Or(c.Rate, 19200)
+	u := &uart{terminal: d, out: d, driver: d.name}
 	return u, u.configure(&c)
+}
+
+func (d *fakeDriver) abilities(t *testing.T) (a Abilities) {
+	require.NoError(t, (&uart{terminal: d, driver: d.name}).probe(func(u *uart, before unix.Termios) {
+		require.Zero(t, d.termios.Lflag&unix.ECHO, "the terminal would transmit")
+		a = u.abilities(before)
+	}))
+	return a
 }
 
 func TestARealPortMarksBadCharactersAndIsExclusive(t *testing.T) {
 	d := &fakeDriver{}
-	u, err := d.configure(even, Config{})
+	u, err := d.configure(Config{})
 	require.NoError(t, err)
 	require.Equal(t, uint32(unix.INPCK|unix.PARMRK), d.termios.Iflag)
 	require.Equal(t, markedFaults, u.coding())
+	require.Zero(t, d.termios.Lflag|d.termios.Cflag&unix.CRTSCTS)
 	require.True(t, d.exclusive)
+	u.release()
+	require.False(t, d.exclusive)
 }
 
 func TestTheAddressOctetLeavesWithMarkParityInsideTheKeying(t *testing.T) {
 	d := &fakeDriver{}
-	u, err := d.configure(space, Config{Framing: phl.AddressBit, RTS: LowToSend})
+	u, err := d.configure(Config{Framing: phl.AddressBit, RTS: LowToSend})
 	require.NoError(t, err)
 	require.Equal(t, markedParity, u.coding())
 	require.NoError(t, u.transmit([]byte{1, 0xFF, 3}, true))
@@ -114,18 +139,18 @@ func TestTheAddressOctetLeavesWithMarkParityInsideTheKeying(t *testing.T) {
 
 func TestTheHookReleasesTheLineEvenIfTheWriteFails(t *testing.T) {
 	d := &fakeDriver{writeErr: unix.EIO}
-	u, err := d.configure(even, Config{Direction: func(transmit bool) error {
+	u, err := d.configure(Config{Direction: func(transmit bool) error {
 		d.log = append(d.log, fmt.Sprint("hook ", transmit))
 		return nil
 	}})
 	require.NoError(t, err)
 	require.ErrorIs(t, u.transmit([]byte{1}, false), unix.EIO)
-	require.Equal(t, []string{"hook false", "hook true", "01 even", "drain", "hook false"}, d.log)
+	require.Equal(t, []string{"hook false", "hook true", "01 even", "hook false"}, d.log)
 }
 
 func TestInBandNeedsNoParity(t *testing.T) {
 	d := &fakeDriver{lacks: mark}
-	u, err := d.configure(0, Config{Framing: phl.AddressBit, InBand: true})
+	u, err := d.configure(Config{Framing: phl.AddressBit, InBand: true})
 	require.NoError(t, err)
 	require.Equal(t, inBand, u.coding())
 	require.Zero(t, d.termios.Iflag)
@@ -133,12 +158,12 @@ func TestInBandNeedsNoParity(t *testing.T) {
 
 // The flags are those of linux/serial.h and linux/tty_flags.h.
 func TestRS485AndLowLatencyChangeOnlyTheirOwnFlags(t *testing.T) {
-	d := &fakeDriver{rs485: [8]uint32{0x20 | 0x04, 3, 4}, serial: [5]uint32{4, 0, 0x3F8, 4, 0x40}}
-	_, err := d.configure(even, Config{RS485: HighToSend, Echo: true, LowLatency: true})
+	d := &fakeDriver{rs485: [8]uint32{0x20 | 0x04, 3, 4}, serial: [8]uint32{4, 0, 0x3F8, 4, 0x40}}
+	_, err := d.configure(Config{RS485: HighToSend, Echo: true, LowLatency: true})
 	require.NoError(t, err)
 	require.Equal(t, [8]uint32{0x20 | 0x10 | 0x02 | 0x01, 3, 4}, d.rs485)
-	require.Equal(t, [5]uint32{4, 0, 0x3F8, 4, 0x2040}, d.serial)
-	_, err = d.configure(even, Config{RS485: LowToSend})
+	require.Equal(t, [8]uint32{4, 0, 0x3F8, 4, 0x2040}, d.serial)
+	_, err = d.configure(Config{RS485: LowToSend})
 	require.NoError(t, err)
 	require.Equal(t, uint32(0x20|0x04|0x01), d.rs485[0])
 }
@@ -146,28 +171,25 @@ func TestRS485AndLowLatencyChangeOnlyTheirOwnFlags(t *testing.T) {
 func TestWhatADriverDropsIsRefusedWithAdvice(t *testing.T) {
 	for want, c := range map[string]struct {
 		driver fakeDriver
-		format uint32
 		config Config
 	}{
-		"mini UART":                {fakeDriver{lacks: mark}, even, Config{}},
-		"no mark and space parity": {fakeDriver{lacks: unix.CMSPAR}, space, Config{Framing: phl.AddressBit}},
-		"runs at 19.2 kbit/s when asked for 19.7 kbit/s": {fakeDriver{}, even, Config{Rate: 19700}},
-		"control the direction by RTS":                   {fakeDriver{noRS485: true}, even, Config{RS485: HighToSend}},
-		"did not keep the setting":                       {fakeDriver{rs485Lacks: 0x04}, even, Config{RS485: LowToSend}},
-		"no low-latency setting":                         {fakeDriver{noSerial: true}, even, Config{LowLatency: true}},
+		"mini UART":                {fakeDriver{lacks: mark}, Config{}},
+		"no mark and space parity": {fakeDriver{lacks: unix.CMSPAR}, Config{Framing: phl.AddressBit}},
+		"runs at 19.2 kbit/s when asked for 19.7 kbit/s": {fakeDriver{fixedRate: 19200}, Config{Rate: 19700}},
+		"control the direction by RTS":                   {fakeDriver{noRS485: true}, Config{RS485: HighToSend}},
+		"did not keep the setting":                       {fakeDriver{rs485Lacks: 0x04}, Config{RS485: LowToSend}},
+		"no low-latency setting":                         {fakeDriver{noSerial: true}, Config{LowLatency: true}},
 	} {
-		_, err := c.driver.configure(c.format, c.config)
+		_, err := c.driver.configure(c.config)
 		require.ErrorIs(t, err, errors.ErrUnsupported)
 		require.ErrorContains(t, err, want)
 	}
 }
 
 func TestProbingRestoresTheSettings(t *testing.T) {
-	before := unix.Termios{Cflag: unix.CS8, Ospeed: 300}
-	d := &fakeDriver{lacks: unix.CMSPAR, noRS485: true, termios: before}
-	abilities, err := (&uart{terminal: d}).probe()
-	require.NoError(t, err)
-	require.Equal(t, Abilities{EvenParity: true, RTS: true, LowLatency: true}, abilities)
+	before := unix.Termios{Cflag: unix.CS8, Lflag: unix.ECHO, Ospeed: 300}
+	d := &fakeDriver{lacks: unix.CMSPAR, noRS485: true, termios: before, serial: uart16550}
+	require.Equal(t, Abilities{EvenParity: true, RTS: true, Parity: ByCharacter}, d.abilities(t))
 	require.Equal(t, before, d.termios)
 	require.Empty(t, d.log)
 }
@@ -217,7 +239,7 @@ func TestPortsAreListedFromSysfsAndUdev(t *testing.T) {
 
 func TestANewRateWaitsForTheLineAndKeepsTheFormat(t *testing.T) {
 	d := &fakeDriver{}
-	u, err := d.configure(space, Config{Framing: phl.AddressBit})
+	u, err := d.configure(Config{Framing: phl.AddressBit})
 	require.NoError(t, err)
 	require.NoError(t, u.setRate(76800))
 	require.NoError(t, u.transmit([]byte{1, 2}, true))
