@@ -33,6 +33,7 @@ type batch struct {
 	classes  [batchSize]classOption
 	buffers  [batchSize][]byte
 	count    int
+	octets   int // that add has put in
 }
 
 func (b *batch) init(maxFrame int) {
@@ -60,7 +61,7 @@ func (b *batch) peer(i int) netip.AddrPort {
 // add copies a frame into a batch that has room.
 func (b *batch) add(f *phl.Frame) {
 	i := b.count
-	b.count++
+	b.count, b.octets = b.count+1, b.octets+len(f.Data)
 	b.vectors[i].SetLen(copy(b.buffers[i], f.Data))
 	b.peers[i].Addr = f.Peer.IP.Addr().As4()
 	binary.BigEndian.PutUint16(b.port(i), f.Peer.IP.Port())
@@ -71,10 +72,10 @@ func (b *batch) add(f *phl.Frame) {
 	b.messages[i].header.SetControllen(control)
 }
 
-// send sends the datagrams from i on. A lone one without options takes the cheaper call.
-func (b *batch) send(fd, i int) (int, unix.Errno) {
-	if i < b.count-1 || b.messages[i].header.Controllen != 0 {
-		return transfer(unix.SYS_SENDMMSG, fd, b.messages[i:b.count])
+// send sends the datagrams from i up to end. A lone one without options takes the cheaper call.
+func (b *batch) send(fd, i, end int) (int, unix.Errno) {
+	if i < end-1 || b.messages[i].header.Controllen != 0 {
+		return transfer(unix.SYS_SENDMMSG, fd, b.messages[i:end])
 	}
 	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(b.vectors[i].Base)), uintptr(b.vectors[i].Len),
 		0, uintptr(unsafe.Pointer(&b.peers[i])), unix.SizeofSockaddrInet4)

@@ -35,6 +35,7 @@ type device struct {
 	fill    func(uintptr) bool // bound once: a method value would allocate
 
 	out     batch
+	backlog backlog
 	sendErr error // the first since Flush
 	drain   func(uintptr)
 }
@@ -51,6 +52,9 @@ func open(c *Config) (phl.Device, error) {
 	d.own = os.NewFile(uintptr(d.sockets.fds[0]), "udp")
 	if d.raw, err = d.own.SyscallConn(); err == nil {
 		err = d.groups.start(d.sockets.fds[1:], d.own)
+	}
+	if err == nil {
+		err = d.backlog.init(d.sockets.fds[0], link.Name)
 	}
 	if err == nil {
 		d.link, err = linkstate.Watch(link, d.own)
@@ -188,12 +192,20 @@ func (d *device) write() {
 	if d.raw.Control(d.drain) != nil {
 		d.sendErr = phl.ErrClosed
 	}
-	d.out.count = 0
+	d.out.count, d.out.octets = 0, 0
 }
 
 func (d *device) writeBatch(uintptr) {
+	fd := d.sockets.fds[0]
+	crowded := d.backlog.crowded(fd, d.out.count, d.out.octets)
 	for i := 0; i < d.out.count; {
-		n, errno := d.out.send(d.sockets.fds[0], i)
+		n, errno := 0, unix.EHOSTUNREACH
+		switch {
+		case !crowded:
+			n, errno = d.out.send(fd, i, d.out.count)
+		case d.backlog.admits(fd, d.out.peers[i].Addr):
+			n, errno = d.out.send(fd, i, i+1)
+		}
 		if errno != 0 && d.sendErr == nil {
 			d.sendErr = fmt.Errorf("udp: %s: send to %v: %w", d.info.Name, d.out.peer(i), errno)
 		}

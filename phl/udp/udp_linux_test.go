@@ -1,6 +1,7 @@
 package udp_test
 
 import (
+	"fmt"
 	"net"
 	"net/netip"
 	"syscall"
@@ -173,4 +174,24 @@ func TestOneBadDestinationDoesNotHoldUpItsBatch(t *testing.T) {
 	require.Equal(t, []byte{1, 4}, phltest.Octets(b.Read(2)))
 	require.ErrorContains(t, a.Expect(phl.SendFailed).Err, "allowed: an IPv4 address with a port")
 	require.ErrorContains(t, a.Expect(phl.SendFailed).Err, "send to 10.9.9.9:9000")
+}
+
+func TestHostsThatAreOffDoNotHoldUpOneThatIsOn(t *testing.T) {
+	bridge := testnet.NewBridge(t)
+	a, _ := plug(t, bridge, testnet.NewNamespace(t), "eth0", "10.0.1.1")
+	b, _ := plug(t, bridge, testnet.NewNamespace(t), "eth0", "10.0.1.2")
+	var round []phl.Frame
+	for host := range 60 { // what waits for ARP for so many fills the largest buffer
+		round = append(round, to(fmt.Sprint("10.0.1.", 100+host), 9000, make([]byte, 1400)...))
+	}
+	for i := range byte(100) {
+		a.Send(append(round, to("10.0.1.2", 9000, i))...)
+		require.Equal(t, []byte{i}, b.Expect(phl.Received).Data)
+	}
+	late, _ := plug(t, bridge, testnet.NewNamespace(t), "eth0", "10.0.1.100")
+	require.Eventually(t, func() (reached bool) {
+		a.Send(round...)
+		late.Change(func(s *phltest.Script, _ phl.Time) { reached = len(s.Events) > 0 })
+		return reached
+	}, phltest.Patience, 10*time.Millisecond, "a host that comes on")
 }
