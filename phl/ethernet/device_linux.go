@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"net"
 	"slices"
 	"sync"
@@ -13,6 +14,7 @@ import (
 	"unsafe"
 
 	"github.com/mdlayher/packet"
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -46,7 +48,11 @@ func open(c *Config) (phl.Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	conn, err := packet.Listen(link, packet.Raw, int(c.EtherType), nil)
+	filter, err := ownNetwork(link)
+	if err != nil {
+		return nil, err
+	}
+	conn, err := packet.Listen(link, packet.Raw, int(c.EtherType), &packet.Config{Filter: filter})
 	if errors.Is(err, fs.ErrPermission) {
 		return nil, fmt.Errorf("%w: raw frames need CAP_NET_RAW; run as root, or after `setcap cap_net_raw+ep PROGRAM`, or use UDP", fs.ErrPermission)
 	} else if err != nil {
@@ -72,6 +78,19 @@ func open(c *Config) (phl.Device, error) {
 		return nil, errors.Join(err, conn.Close())
 	}
 	return d, nil
+}
+
+// ownNetwork returns a filter that drops the frames of VLANs. The kernel takes
+// off their tags, and marks them as another host's or as the VLAN's interface's.
+func ownNetwork(link *net.Interface) ([]bpf.RawInstruction, error) {
+	return bpf.Assemble([]bpf.Instruction{
+		bpf.LoadExtension{Num: bpf.ExtType},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.PACKET_OTHERHOST, SkipTrue: 3},
+		bpf.LoadExtension{Num: bpf.ExtInterfaceIndex},
+		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: uint32(link.Index), SkipTrue: 1},
+		bpf.RetConstant{Val: math.MaxUint32},
+		bpf.RetConstant{},
+	})
 }
 
 func find(name string) (*net.Interface, error) {

@@ -109,3 +109,16 @@ func TestOpenSaysWhatIsWrong(t *testing.T) {
 		require.ErrorContains(t, err, want)
 	}
 }
+
+func TestAStationHearsNoOtherVLAN(t *testing.T) {
+	bridge := testnet.NewBridge(t)
+	trunk, _ := station(t, bridge, ethernet.Config{EtherType: 0x8100})
+	a, _ := station(t, bridge, ethernet.Config{})
+	for _, to := range []phl.Addr{ethernet.Broadcast(), a.Local()} {
+		// VLAN 0 gives only a priority, and so is the interface's own network.
+		for _, vlan := range []byte{20, 0} {
+			trunk.Send(phl.Frame{Data: []byte{0x60, vlan, 0x88, 0xB5, vlan}, Peer: to})
+		}
+		require.Zero(t, a.Expect(phl.Received).Data[0], to)
+	}
+}

@@ -78,6 +78,9 @@ func (w *Watcher) Close() {
 
 // ask requests the present state. The socket's own Send would address the
 // group that it listens to, which takes a privilege.
+//
+// What is queued is dropped first. It is outdated by the answer, and after an
+// overrun the kernel discards all, the answer too, until the queue is empty.
 func (w *Watcher) ask() error {
 	w.closing.Lock()
 	defer w.closing.Unlock()
@@ -85,6 +88,11 @@ func (w *Watcher) ask() error {
 	case <-w.closed:
 		return phl.ErrClosed
 	default:
+	}
+	for {
+		if _, _, err := unix.Recvfrom(w.socket.GetFd(), nil, unix.MSG_DONTWAIT); err != nil && !errors.Is(err, unix.ENOBUFS) {
+			break
+		}
 	}
 	request, link := nl.NewNetlinkRequest(unix.RTM_GETLINK, 0), nl.NewIfInfomsg(unix.AF_UNSPEC)
 	link.Index = w.index
