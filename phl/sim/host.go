@@ -37,7 +37,7 @@ func (s *socket) Connect(d *Drop) (Transceiver, phl.Info) {
 		Name: s.address.String(), Framing: phl.Datagram, Rate: s.sw.config.Rate, Overhead: overhead,
 		MaxFrame: cmp.Or(max(s.sw.config.MaxFrame, 0), maxFrame), Local: s.address, Exact: true,
 	}}
-	s.sw.hosts = append(s.sw.hosts, h)
+	s.sw.hosts, s.sw.owners[h.address] = append(s.sw.hosts, h), append(s.sw.owners[h.address], h)
 	return h, h.info
 }
 
@@ -91,7 +91,11 @@ func (h *host) Sense() {
 }
 
 func (h *host) Disconnect() {
-	h.sw.hosts = slices.DeleteFunc(h.sw.hosts, func(o *host) bool { return o == h })
+	s, self := h.sw, func(o *host) bool { return o == h }
+	s.hosts, s.owners[h.address] = slices.DeleteFunc(s.hosts, self), slices.DeleteFunc(s.owners[h.address], self)
+	if len(s.owners[h.address]) == 0 {
+		delete(s.owners, h.address)
+	}
 }
 
 // inGroup reports whether the host hears an address that no host has.

@@ -34,6 +34,7 @@ type Switch struct {
 	net    *Network
 	config SwitchConfig
 	hosts  []*host
+	owners map[phl.Addr][]*host
 	cuts   int
 
 	loss, duplication, bitErrors float64
@@ -47,7 +48,7 @@ type Switch struct {
 func (n *Network) Switch(config SwitchConfig) *Switch {
 	config.Rate = cmp.Or(max(config.Rate, 0), 100_000_000)
 	config.QueueLimit = cmp.Or(max(config.QueueLimit, 0), 256)
-	return &Switch{net: n, config: config}
+	return &Switch{net: n, config: config, owners: map[phl.Addr][]*host{}}
 }
 
 // Host returns the medium for one station with an IP or a MAC address.
@@ -134,9 +135,12 @@ func (s *Switch) newDatagram(from *host, peer phl.Addr, data []byte) *datagram {
 // forward passes on a datagram whose last bit has left its host.
 func (s *Switch) forward(d *datagram) {
 	d.from.queued--
-	owned := slices.ContainsFunc(s.hosts, func(h *host) bool { return h.address == d.peer })
-	for _, h := range s.hosts {
-		addressed := h.address == d.peer || !owned && h != d.from && h.inGroup(d.peer)
+	hosts, owned := s.owners[d.peer]
+	if !owned {
+		hosts = s.hosts
+	}
+	for _, h := range hosts {
+		addressed := owned || h != d.from && h.inGroup(d.peer)
 		if !addressed || d.from.down || h.section != d.from.section || s.lost(d) {
 			continue
 		}
