@@ -89,6 +89,7 @@ type member struct {
 
 	sap      *common.DLSAP
 	slow     bool
+	quiet    bool // it keeps no indications or events
 	lastID   common.RequestID
 	confirms map[common.RequestID]common.Confirm
 	got      []common.Indication
@@ -121,9 +122,10 @@ func (m *member) rebind(depth int) {
 }
 
 func (m *member) Receive(now phl.Time, ev *phl.Event) phl.Time {
-	var f frame.Frame
-	if m.drop != nil && f.Decode(ev.Data) == nil && m.drop(&f) {
-		return now
+	if m.drop != nil {
+		if f := new(frame.Frame); f.Decode(ev.Data) == nil && m.drop(f) {
+			return now
+		}
 	}
 	return m.Entity.Receive(now, ev)
 }
@@ -154,9 +156,11 @@ func (m *member) Indicate(d *common.DLSAP) {
 
 func (m *member) read(d *common.DLSAP) {
 	for in := d.Inbox.Get(); in != nil; in = d.Inbox.Get() {
-		kept := *in
-		kept.Data = slices.Clone(in.Data)
-		m.got = append(m.got, kept)
+		if !m.quiet {
+			kept := *in
+			kept.Data = slices.Clone(in.Data)
+			m.got = append(m.got, kept)
+		}
 	}
 }
 
@@ -167,7 +171,11 @@ func (m *member) catchUp() {
 	m.node.Wake()
 }
 
-func (m *member) Event(ev common.Event) { m.events = append(m.events, ev) }
+func (m *member) Event(ev common.Event) {
+	if !m.quiet {
+		m.events = append(m.events, ev)
+	}
+}
 
 // details returns those of the events of one name, as text.
 func (m *member) details(name common.EventName) (details []string) {

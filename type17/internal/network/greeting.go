@@ -14,7 +14,10 @@ const (
 	// secondBeat follows the first early, in case that was lost.
 	secondBeat = 20 * time.Millisecond
 	// At most maxChallenges unverified frames are answered in each challengePeriod.
+	// Once maxWelcomes have been, strangers that start in other domains are left
+	// until they are needed: a whole plant that starts at once would cause a storm.
 	maxChallenges   = 1024
+	maxWelcomes     = 256
 	challengePeriod = 100 * time.Millisecond
 )
 
@@ -107,8 +110,12 @@ func (n *Node) challenge(ev *phl.Event, f *frame.Frame) {
 	if n.now >= n.challengeBy {
 		n.challenges, n.challengeBy = 0, n.now.Add(challengePeriod)
 	}
+	limit := maxChallenges
+	if f.Kind == frame.Hello && f.To == frame.Everyone && f.From.Domain() != n.config.Address.Domain() && n.at(f.From, f.Side) == nil {
+		limit = maxWelcomes
+	}
 	// An answer is never challenged, or two nodes could go on for ever.
-	if n.challenges < maxChallenges && f.Greeting.Echo == 0 {
+	if n.challenges < limit && f.Greeting.Echo == 0 {
 		n.challenges++
 		n.Counters.Challenges++
 		n.answer(ev, f, frame.Ask)

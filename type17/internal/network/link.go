@@ -16,7 +16,8 @@ const (
 	// paceSlack is how far ahead of a real link the node may get, since its timers are coarse.
 	paceSlack = 200 * time.Microsecond
 	// maxOutbox bounds the frames that wait for the medium to take them.
-	maxOutbox = 8192
+	// The storage of up to usualOutbox is kept when they have gone.
+	maxOutbox, usualOutbox = 8192, 128
 	// errorMemory is the time in which measured errors lose half their weight.
 	errorMemory = time.Second
 )
@@ -124,7 +125,9 @@ func (o *outbox) waiting() bool { return o.head < o.tail }
 func (n *Node) Next() *phl.Frame {
 	o := &n.outbox
 	if !o.waiting() {
-		o.head, o.tail = 0, 0
+		if o.head, o.tail = 0, 0; len(o.frames) > usualOutbox {
+			o.frames = nil
+		}
 		return nil
 	}
 	o.head++

@@ -22,19 +22,18 @@ const (
 
 // path is the way to a peer on one network.
 type path struct {
-	address        netip.AddrPort
-	up             bool
-	proved         bool // it has been up
-	missed, passed int  // probes in a row
-	beat           uint16
-
+	address  netip.AddrPort
 	due      phl.Time // the next probe
 	answered phl.Time // the latest proof
-	doubted  phl.Time // the first of those missed
-	outdone  bool     // the other path had answered since then, when the latest probe left
+	doubted  phl.Time // the first of the probes that were missed
+	lostAt   phl.Time // the first of the answers that were lost
 
-	lost   int32    // answers since the latest proof
-	lostAt phl.Time // the first of them
+	beat           uint16
+	lost           uint16 // answers since the latest proof
+	missed, passed int8   // probes in a row
+	up             bool
+	proved         bool // it has been up
+	outdone        bool // the other path had answered since it was doubted, when the latest probe left
 }
 
 func (p *Peer) reachable() bool { return p.paths[0].up || p.paths[1].up }

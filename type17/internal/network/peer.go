@@ -21,20 +21,20 @@ const (
 
 // Peer is one incarnation of another node, which has proved that it is alive.
 type Peer struct {
+	Incarnation frame.Incarnation
 	Address     frame.Address
 	Side        frame.Side
-	Incarnation frame.Incarnation
 
-	since   frame.Stamp // when it was verified
-	windows [2]window.Window
 	alive   bool
 	lost    bool // and not replaced
 	knowsUs bool
+	link    phl.Link
+	since   frame.Stamp // when it was verified
 	heard   phl.Time
 	said    frame.Greeting
+	windows *[2]window.Window // with keys
 
 	paths          [2]path
-	link           phl.Link
 	rtt, variation time.Duration
 }
 
@@ -123,8 +123,10 @@ func (n *Node) adopt(f *frame.Frame) *Peer {
 		return nil
 	}
 	p := &Peer{Address: f.From, Side: f.Side, Incarnation: f.Source, since: n.stamp(), link: n.config.Preferred}
-	p.windows[open], p.windows[targeted] = window.From(f.Greeting.OpenNumber+1), window.From(f.Number)
-	p.windows[targeted].Mark(f.Number)
+	if n.config.Level != frame.NoCode {
+		p.windows = &[2]window.Window{open: window.From(f.Greeting.OpenNumber + 1), targeted: window.From(f.Number)}
+		p.windows[targeted].Mark(f.Number)
+	}
 	if former != nil {
 		former.alive, former.lost = false, false
 		n.peers[slices.Index(n.peers, former)] = p

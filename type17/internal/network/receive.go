@@ -113,7 +113,7 @@ func (n *Node) admit(ev *phl.Event, f *frame.Frame) (*Peer, bool) {
 
 // fresh refuses a replay. Without authentication a duplicate passes, as Table 6 has it.
 func (n *Node) fresh(p *Peer, f *frame.Frame) bool {
-	if n.config.Level == frame.NoCode {
+	if p.windows == nil {
 		return true
 	}
 	w := &p.windows[space(f)]

@@ -3,6 +3,7 @@ package network
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17/frame"
@@ -10,15 +11,31 @@ import (
 
 const (
 	maxOrigins = 1024
+	// An origin's multicasts are remembered for at least twinLife, but no more
+	// than twinMemory of them.
 	twinMemory = 1024
+	twinLife   = time.Second
 )
 
 // origin is the latest multicasts of one incarnation: each one's number, and in
 // the low two bits the way that it came first.
 type origin struct {
-	source frame.Incarnation
-	heard  phl.Time
-	first  [twinMemory]uint64
+	source    frame.Incarnation
+	heard     phl.Time
+	forgotten uint64   // the highest number that has lost its place
+	first     []uint64 // by number, modulo the length
+}
+
+func (o *origin) place(number uint64) *uint64 { return &o.first[number&uint64(len(o.first)-1)] }
+
+func (o *origin) grow() {
+	known := o.first
+	o.first = make([]uint64, max(2*len(known), 2))
+	for _, entry := range known {
+		if entry != 0 {
+			*o.place(entry >> 2) = entry
+		}
+	}
 }
 
 type origins struct {
@@ -42,6 +59,7 @@ func (o *origins) of(source frame.Incarnation) *origin {
 		delete(o.bySource, place.source)
 		*place = origin{}
 	}
+	place.grow()
 	place.source, o.bySource[source] = source, place
 	return place
 }
@@ -52,11 +70,17 @@ func (n *Node) twin(f *frame.Frame) bool {
 	if f.Flags&frame.Copy != 0 {
 		way |= 2
 	}
-	o.heard = n.now
-	first := &o.first[f.Number%twinMemory]
-	if *first>>2 < f.Number {
-		*first = f.Number<<2 | way
+	first := o.place(f.Number)
+	if f.Number > o.forgotten {
+		for *first != 0 && *first>>2 != f.Number && n.now.Sub(o.heard) < twinLife && len(o.first) < twinMemory {
+			o.grow()
+			first = o.place(f.Number)
+		}
+		if *first>>2 < f.Number {
+			o.forgotten, *first = max(o.forgotten, *first>>2), f.Number<<2|way
+		}
 	}
+	o.heard = n.now
 	if *first == f.Number<<2|way {
 		return false
 	}
