@@ -54,6 +54,7 @@ func (e *Entity) Establish(now phl.Time, id common.RequestID, o frame.Order) err
 // Update is DLME-Update (5.3.7). It changes the resource o.Sequence of channel
 // o.ID as o.Mode says, and is confirmed with the frame.Channel once both ends
 // have it. Either end or the management node may ask. Uses are counted afresh.
+// A new period is given to all the channel's resources, or to none.
 func (e *Entity) Update(now phl.Time, id common.RequestID, o frame.Order) error {
 	if err := cmp.Or(explain(schedule.CheckUpdate(&o, e.node.Profile)), e.check(now, frame.Update, 0), e.checkKnown(o.ID, o.Sequence)); err != nil {
 		return err

@@ -304,3 +304,40 @@ func TestAnOrderDoesNotWaitForEverBehindOneThatADeadEndCannotAnswer(t *testing.T
 	a.expect(type28.DLMSSuccess, release(1, 0))
 	assert.Contains(t, b.expect(type28.DLMSFailed, establish(octets(1, 1, 10, 64))).Reason, "earlier order")
 }
+
+func TestANewPeriodMovesAllOfAChannelsResourcesOrNone(t *testing.T) { // 5.3.7, Table 41
+	r := network(t, 3)
+	manager, a, b := r.three()
+	one, two := symbols(7, 3, ofdm.Both, 10, 2, 128), symbols(7, 3, ofdm.Both, 100, 2, 128)
+	two.Sequence = 2
+	a.expect(type28.DLMSSuccess, establish(one))
+	a.expect(type28.DLMSSuccess, establish(two))
+	periods := func(want ofdm.Symbols) {
+		t.Helper()
+		for _, n := range r.nodes {
+			require.Len(t, n.Channels(), 2)
+			assert.Equal(t, [2]ofdm.Symbols{want, want}, [2]ofdm.Symbols{n.Channels()[0].Period, n.Channels()[1].Period})
+		}
+		requireNoOverlap(t, 1, manager.Channels())
+		a.expect(type28.DTSSuccess, sendOn(frame.CMDTA, 7, labelled(0, 3000)))
+	}
+	one.Period = 256
+	a.expect(type28.DLMSSuccess, update(one))
+	periods(256)
+	assert.Equal(t, two.Blocks, manager.Channels()[1].Blocks, "it keeps its symbols if it can")
+
+	// The other's symbols would meet this channel's.
+	b.expect(type28.DLMSSuccess, establish(symbols(8, 1, ofdm.Both, 36, 2, 256)))
+	one.Period = 64
+	a.expect(type28.DLMSSuccess, update(one))
+	b.expect(type28.DLMSSuccess, release(8, 0))
+	r.frames(10)
+	periods(64)
+
+	b.deaf = func(p *frame.PDU) bool { return carries(p, frame.Assign) }
+	one.Period = 128
+	a.expect(type28.DLMSFailed, update(one))
+	b.deaf = nil
+	r.frames(40)
+	periods(64)
+}

@@ -71,7 +71,7 @@ func (e *Entity) apply(kind frame.ConfigKind, o *frame.Parameters) error {
 		if err := e.mac.Manager.Configure(&p, kind); err != nil {
 			return explain(err)
 		}
-	case e.Joined() && p.Role == frame.ManagementNode:
+	case e.Joined() && p.Role == frame.ManagementNode && p.Role != e.node.Params.Role:
 		return refuse(DLMSClashConfig, "node %d manages the network", e.node.ManagerID)
 	case e.Joined() && !p.Permits(e.node.Address, e.config.MAC):
 		return refuse(DLMSClashConfig, "%v is on the network as node %d", e.config.MAC, e.node.Address)

@@ -32,6 +32,7 @@ type Entity struct {
 	mac     *mac.MAC
 	outbox  *outbox.Outbox
 	saps    saps
+	streams map[outbox.Stream]bool // of which a DLSDU has been indicated
 	tickets ticket.Table[question]
 
 	interrupt    interrupt
@@ -52,7 +53,7 @@ func NewEntity(link phl.Info, config Config) (*Entity, error) {
 	if err := config.validate(&link); err != nil {
 		return nil, fmt.Errorf("type28: %w", err)
 	}
-	e := &Entity{config: config, capabilities: capabilities()}
+	e := &Entity{config: config, capabilities: capabilities(), streams: map[outbox.Stream]bool{}}
 	e.node = node.State{
 		Params: *config.Parameters, Profile: &e.config.Profile, Exact: link.Framing == phl.OFDM, User: common.NoUser{},
 		Status: func(c frame.Code) common.Status { return boxed[c] },
@@ -77,7 +78,7 @@ func capabilities() common.Capabilities {
 		Offers: []common.Offer{
 			{Service: common.Send, Name: "CLMDTNA", MaxSize: size},
 			{Service: common.SendAcked, Name: "CLMDTA", MaxSize: size},
-			{Service: common.Exchange, Name: "CLMDTRA", MaxSize: size, AnswerTime: responseWait},
+			{Service: common.Exchange, Name: "CLMDTRA", MaxSize: size, AnswerTime: outbox.ResponseWait.Duration()},
 			{Service: common.Multicast, Name: "CLMDTNA", MaxSize: size},
 			{Service: common.Publish, Name: "CLMDTRRNA", MaxSize: size},
 			{Service: common.Stream, Name: "CMDTA", MaxSize: size},
@@ -110,7 +111,9 @@ func (e *Entity) Members() frame.NodeSet { return e.node.Members }
 func (e *Entity) Managing() bool { return e.mac.Manager != nil }
 
 // mayManage reports whether the node manages the network or is about to.
-func (e *Entity) mayManage() bool { return e.Managing() || e.node.Params.Role == frame.ManagementNode }
+func (e *Entity) mayManage() bool {
+	return e.Managing() || e.node.Params.Role == frame.ManagementNode && !e.Joined()
+}
 
 // setTime takes the time. The first time seeds the entity, so that one which
 // restarts does not repeat its identifiers.

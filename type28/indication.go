@@ -78,9 +78,11 @@ func (e *Entity) indicate(q question, data []byte) frame.Code {
 	switch {
 	case in.Service == common.Send && in.To.Group:
 		in.Service = common.Multicast
+	case q.Service == frame.CMDTA && q.Status != 0:
+		in.Status = e.continuity(&q)
 	case !q.Service.Replied():
 	case q.dlsap.Role == common.Answerer:
-		in.Ticket = e.tickets.Issue(e.node.Now.Add(responseWait), q).Number
+		in.Ticket = e.tickets.Issue(e.node.Now.Add(outbox.ResponseWait.Duration()), q).Number
 	default:
 		in.Reference = e.answerFromBuffer(q, result.Data.Success)
 	}
@@ -90,6 +92,21 @@ func (e *Entity) indicate(q question, data []byte) frame.Code {
 		e.node.Counters.Delivered++
 	}
 	return result.Data.Success
+}
+
+// continuity returns why DLSDUs may be missing before this one of a stream, or nil.
+func (e *Entity) continuity(q *question) (gap common.Status) {
+	s := outbox.Stream{Node: q.From, SAP: q.DSAP}
+	switch first := q.Status == result.Data.Offline; {
+	case q.Status == result.Data.Failed:
+		gap = DTSFailed
+	case first == e.streams[s]: // only one end knows of earlier ones
+		gap = DTSErrConnect
+	}
+	if e.streams[s] = true; gap != nil {
+		e.node.Event(EventStreamGap, common.Number(q.From))
+	}
+	return gap
 }
 
 // acceptance returns why an access point cannot take a DLSDU, or success. A

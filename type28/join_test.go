@@ -200,7 +200,7 @@ func TestOfTwoManagementNodesOneRemains(t *testing.T) {
 		c := r.add(3)
 		r.frames(400)
 		require.Len(t, managing(r), 1)
-		assert.Equal(t, frame.Nodes(managing(r)[0], 3), c.Members())
+		assert.Equal(t, frame.Nodes(1, 2, 3), c.Members(), "the other serves as a terminal node")
 		assert.NotEmpty(t, r.nodes[2-managing(r)[0]].details(type28.EventClash))
 	}
 }

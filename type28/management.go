@@ -16,7 +16,7 @@ const (
 	EventJoined       common.EventName = mac.Joined       // Number: the node's address
 	EventLost         common.EventName = mac.Lost         // Text: why the node is off the network
 	EventAccessFailed common.EventName = mac.AccessFailed // Number: the Status
-	EventClash        common.EventName = mac.Clash        // Number: a management node that this node cannot go with
+	EventClash        common.EventName = mac.Clash        // Number: a management node that has this one's role, or another symbol period
 	EventNodeOnline   common.EventName = mac.NodeOnline   // Number: its address
 	EventNodeOffline  common.EventName = mac.NodeOffline  // Number: its address
 	EventNodeStates   common.EventName = "node_states"    // List: the members
@@ -31,6 +31,7 @@ const (
 	EventChannelUpdated     common.EventName = channel.Updated       // the same
 	EventChannelReleased    common.EventName = channel.Released      // the same
 	EventStreamRefused      common.EventName = channel.StreamRefused // Text: why a stream got no channel
+	EventStreamGap          common.EventName = "stream_gap"          // Number: the node from which a stream's DLSDUs may be missing
 
 	EventMeasured     common.EventName = "measured"     // List: the asking node, the sequence number
 	EventSynchronized common.EventName = "synchronized" // List: the asking node, the frame's time in ns, the precision

@@ -1,8 +1,6 @@
 package type28
 
 import (
-	"time"
-
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/ticket"
 	"github.com/fieldbus/fieldbus/phl"
@@ -10,9 +8,6 @@ import (
 	"github.com/fieldbus/fieldbus/type28/internal/outbox"
 	"github.com/fieldbus/fieldbus/type28/internal/result"
 )
-
-// responseWait is how long a user has for a response.
-const responseWait = 2 * time.Second
 
 // question is a request that awaits the local user's response.
 type question struct {

@@ -15,7 +15,7 @@ import (
 // Request is the request primitive of the six data services (4.3).
 type Request struct {
 	// To is a node or, for CLMDTNA, a group or frame.Broadcast too. On a channel
-	// it may be left zero.
+	// it may be left zero, unless the node has set that up for a stream.
 	To frame.NodeID
 	// DSAP and SSAP are the remote and the local access point, numbered 0 to 254.
 	DSAP, SSAP common.SAP
@@ -86,7 +86,7 @@ func (e *Entity) Request(now phl.Time, id common.RequestID, r *common.Request) e
 	own := Request{To: to, DSAP: r.To.SAP, SSAP: r.From, Priority: PriorityOf(r.Priority), ConfirmDelay: r.ConfirmDelay, Data: r.Data}
 	m, err := e.submit(now, id, ownServices[r.Service], &own)
 	if err == nil && r.Service == common.Stream {
-		m.MakeStream()
+		e.outbox.Append(m)
 		e.mac.Ends.TendStreams()
 	}
 	return err
@@ -106,6 +106,9 @@ func (e *Entity) Submit(now phl.Time, id common.RequestID, service frame.Service
 		end := e.mac.Ends.Find(r.Channel, 0)
 		if end == nil || end.From != e.node.Address {
 			return refuse(DTSErrConnect, "the node has no channel %d to send on", r.Channel)
+		}
+		if end.Automatic && r.To == frame.NoNode {
+			return refuse(DTSErrConnect, "channel %d is a stream's, and takes only requests that name their destination", r.Channel)
 		}
 		if own.To = end.To; r.To != frame.NoNode && r.To != end.To {
 			return refuse(DTSErrPara, "channel %d leads to %d, not %d", r.Channel, end.To, r.To)

@@ -171,7 +171,8 @@ type Ack struct {
 	To NodeID
 	ID MessageID
 	// Status is zero while the message is incomplete. Then Have counts the
-	// octets that have arrived without a gap.
+	// octets that have arrived without a gap. It counts them too if a CMDTA
+	// is refused only because its queue is full.
 	Status Code
 	Have   uint16
 }

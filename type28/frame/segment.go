@@ -91,7 +91,7 @@ type Header struct {
 	// Ref is the message that a reply answers, the channel in connection mode,
 	// the command of Diagnose, the sequence number of Measure, or [KeepRole].
 	Ref uint32
-	// Status is that of a reply.
+	// Status is that of a reply or, in a stream's CMDTA, of the DLSDUs before it.
 	Status Code
 	// Total is the length of the whole DLSDU.
 	Total uint16

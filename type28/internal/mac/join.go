@@ -22,6 +22,12 @@ const (
 	// refused node keeps quiet.
 	answerWait  clock.Tick = 2
 	refusalWait clock.Tick = 16
+
+	// A node with no address to ask for lets those go first who have one. It waits
+	// for a lull that outlasts their back-off, counted in slots, but not for ever.
+	shortestLull     = 24
+	longestLull      = widestWindow + shortestLull
+	longestDeference = 8 * widestWindow
 )
 
 // joining is one attempt to join (5.3.3.1).
@@ -29,6 +35,7 @@ type joining struct {
 	session                frame.Session
 	requests, window, skip int
 	quietUntil             clock.Tick
+	deferred, lullFrom     int  // slots that have passed: in all, and before the lull
 	paused                 bool // the node is to be so once it has joined
 }
 
@@ -53,6 +60,10 @@ func (m *MAC) contend(b *frame.Beacon) {
 		m.Obstacle = "the network offers no random access"
 	}
 	for at := range b.AccessSlots(m.Frame, m.Profile) {
+		if j.window == 0 && m.wish() == frame.NoNode && j.deferred < min(j.lullFrom+min(shortestLull+2*j.lullFrom, longestLull), longestDeference) {
+			j.deferred++
+			continue
+		}
 		if j.skip == 0 {
 			j.window = min(max(2*j.window, firstWindow), widestWindow)
 			j.skip = 1 + m.Random.IntN(j.window)
@@ -65,10 +76,17 @@ func (m *MAC) contend(b *frame.Beacon) {
 	}
 }
 
+// contended notes that a node with an address to ask for may be trying to join.
+func (j *joining) contended() { j.lullFrom = j.deferred }
+
+// wish returns the address that the node must have or, failing that, had.
+func (m *MAC) wish() frame.NodeID {
+	return cmp.Or(m.config.Address, m.Params.Reserved(m.config.MAC), m.Address)
+}
+
 func (m *MAC) requestAccess() {
 	m.Counters.AccessRequests++
-	wish := cmp.Or(m.config.Address, m.Params.Reserved(m.config.MAC))
-	m.out.Access = frame.Access{MAC: m.config.MAC, Session: m.joining.session, Wish: wish, Needs: m.config.Needs}
+	m.out.Access = frame.Access{MAC: m.config.MAC, Session: m.joining.session, Wish: m.wish(), Needs: m.config.Needs}
 }
 
 func (m *MAC) takeAdmissions(b *frame.Beacon) {
@@ -80,6 +98,8 @@ func (m *MAC) takeAdmissions(b *frame.Beacon) {
 				m.Lose("another node has joined with this one's address")
 			}
 		case !own:
+		case !result.Succeeded(status) && status != result.Management.NoRoom && m.config.Address == frame.NoNode && m.Address != frame.NoNode:
+			m.Address, m.joining.requests = frame.NoNode, 0 // its former one is not to be had
 		case !result.Succeeded(status):
 			m.joining.quietUntil = m.Tick + refusalWait
 			m.obstruct(AccessFailed, common.Number(status), status, "the management node refuses access: "+cmp.Or(refusals[status], m.Status(status).Error()))

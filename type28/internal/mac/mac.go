@@ -68,6 +68,7 @@ type MAC struct {
 	network network
 	joining joining
 	office  office
+	devices devices
 
 	in, out frame.PDU
 	payload []byte

@@ -62,12 +62,12 @@ func (m *MAC) acceptBeacon(number ofdm.FrameNumber) bool {
 	same := in.Epoch == n.epoch && in.Source == m.ManagerID
 	switch {
 	case m.Manager != nil:
-		if !same && cmp.Or(cmp.Compare(in.Source, m.Address), cmp.Compare(in.Epoch, n.epoch)) < 0 {
-			m.Lose(fmt.Sprintf("node %d manages the network", in.Source))
-			m.standBy()
+		if same || !m.yields() {
+			return false
 		}
-		return false
-	case m.Params.Role == frame.ManagementNode:
+		m.Lose(fmt.Sprintf("node %d manages the network", in.Source))
+		return m.acceptBeacon(number)
+	case m.Params.Role == frame.ManagementNode && in.Source == m.Address && !n.following:
 		m.standBy()
 		return false
 	case in.Beacon.Symbol != m.Profile.Symbol:
@@ -76,6 +76,9 @@ func (m *MAC) acceptBeacon(number ofdm.FrameNumber) bool {
 		m.listen(math.MaxUint8)
 		return false
 	case !n.following:
+		if deposed := m.ManagerID == m.Address && m.Params.Role == frame.AnyRole; !same && (deposed || m.Params.Role == frame.ManagementNode) {
+			m.Event(Clash, common.Number(in.Source))
+		}
 		return true
 	case same:
 		return m.Frame.Before(number)
@@ -86,7 +89,7 @@ func (m *MAC) acceptBeacon(number ofdm.FrameNumber) bool {
 	return true
 }
 
-// standBy keeps a management node silent while it hears another.
+// standBy keeps a management node silent while it hears another with its address.
 func (m *MAC) standBy() {
 	m.obstruct(Clash, common.Number(m.in.Source), result.Management.Clash, fmt.Sprintf("node %d already manages the network", m.in.Source))
 	m.listen(int(cmp.Or(m.in.Beacon.Timeout, math.MaxUint8)))
@@ -125,6 +128,7 @@ func (m *MAC) SetDelay(d time.Duration) {
 func (m *MAC) enterEpoch(epoch frame.Epoch, manager frame.NodeID, first ofdm.FrameNumber) {
 	n := &m.network
 	n.former, n.epoch, n.since, m.ManagerID, m.Settled = n.epoch, epoch, first, manager, m.Tick+settling
+	m.devices.present = frame.NodeSet{}
 	m.Reassembly.Reset()
 }
 
@@ -134,14 +138,19 @@ func (m *MAC) enterFrame(number ofdm.FrameNumber, b *frame.Beacon) {
 	if m.Frame, n.grants = number, append(n.grants[:0], b.Grants...); n.since.Before(number - oldestMessage) {
 		n.since = number - oldestMessage
 	}
+	m.identify(b)
 	if m.Uplink.Clear(); !m.Joined() {
 		m.contend(b)
 		return
 	}
 	m.setMembers(b.Members)
-	m.Counters.ReassemblyFailures += common.Counter(m.Reassembly.Expire(m.Tick))
+	waiting := m.Members // for a grant
+	for _, g := range b.Grants {
+		waiting.Remove(g.Node)
+	}
+	m.Counters.ReassemblyFailures += common.Counter(m.Reassembly.Expire(m.Tick, waiting))
 	m.Ends.Retire()
-	m.Outbox.RunTimers()
+	m.Outbox.RunTimers(!waiting.Has(m.Address))
 	m.Ends.TendStreams()
 	m.Uplink.LayOut(b, m.Ends.All)
 }

@@ -1,6 +1,8 @@
 package mac
 
 import (
+	"cmp"
+	"math/bits"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -12,10 +14,15 @@ import (
 
 const (
 	// collisionLimit is how many beacons in a row must collide to show that
-	// another management node sends in step with this one.
+	// another management node sends in step with this one. A node holds out
+	// for two more each time that its members double.
 	collisionLimit = 4
 	// longestRelisten is the most frames that it then listens for the other.
 	longestRelisten = 32
+	// rivalBeacons is how many beacons a rival with a lower address and fewer
+	// members may send, at gaps of up to rivalGap, before it is taken never to yield.
+	rivalBeacons            = 16
+	rivalGap     clock.Tick = 64
 )
 
 // office is the timing of a node that manages the network.
@@ -24,6 +31,8 @@ type office struct {
 	offset     time.Duration // of network time from local time
 	collisions int
 	collided   clock.Tick
+	rivalled   int
+	rivalHeard clock.Tick
 }
 
 // takeOver starts a network. If the node has been on one, its time runs on.
@@ -37,6 +46,7 @@ func (m *MAC) takeOver() {
 	m.Manager, m.Clock = manager.New(m.Outbox, m.config.MAC, m.setMembers), clock.Clock{Measured: true}
 	m.setClock(start, start.Add(m.office.offset), m.config.Precision, 0)
 	m.enterEpoch(frame.Epoch(m.Random.Uint32()), m.Address, number)
+	m.Manager.Table.ChooseFrom(m.network.epoch)
 	m.network.following, m.network.silence, m.Frame, m.Members = true, phl.Never, number, m.Roster.Members
 	m.join()
 }
@@ -63,6 +73,21 @@ func (m *MAC) openFrame() {
 	m.enterFrame(number, b)
 }
 
+// yields reports whether the node gives way to the management node just heard.
+// The one with more members stays and, of equals, the one with the lower address.
+// A rival may go by addresses alone, so the lower address prevails in the end.
+func (m *MAC) yields() bool {
+	o, more := &m.office, cmp.Compare(m.in.Beacon.Members.Len(), m.Members.Len())
+	if cmp.Or(cmp.Compare(m.in.Source, m.Address), cmp.Compare(m.in.Epoch, m.network.epoch)) >= 0 {
+		return more > 0
+	}
+	if m.Tick-o.rivalHeard > rivalGap {
+		o.rivalled = 0
+	}
+	o.rivalled, o.rivalHeard = o.rivalled+1, m.Tick
+	return more >= 0 || o.rivalled > rivalBeacons
+}
+
 // SendFailed takes a block that did not leave whole.
 func (m *MAC) SendFailed(ev *phl.Event) {
 	if ev.Fault != phl.Collision {
@@ -77,7 +102,7 @@ func (m *MAC) SendFailed(ev *phl.Event) {
 	if o.collided != m.Tick-1 {
 		o.collisions = 0
 	}
-	if o.collided, o.collisions = m.Tick, o.collisions+1; o.collisions == collisionLimit {
+	if o.collided, o.collisions = m.Tick, o.collisions+1; o.collisions >= collisionLimit+2*bits.Len(uint(m.Members.Len()-1)) {
 		m.Lose("the beacons collide with another management node's")
 		m.listen(listenFrames + m.Random.IntN(longestRelisten))
 	}

@@ -14,7 +14,9 @@ import (
 func (m *MAC) Hear(ev *phl.Event) bool {
 	at, payload, err := ofdm.Decode(ev.Data)
 	if err != nil || ev.Fault != phl.NoFault {
-		m.damaged(at)
+		if m.damaged(at); ev.Fault == phl.Collision {
+			m.joining.contended()
+		}
 		return false
 	}
 	if frame.Decode(payload, &m.in) != nil {
@@ -25,6 +27,9 @@ func (m *MAC) Hear(ev *phl.Event) bool {
 	switch {
 	case m.in.Kind == frame.KindBeacon:
 		m.hearBeacon(ev.Start, at.Frame)
+	case !m.Joined() && m.in.Kind == frame.KindAccess && m.in.Access.Wish != frame.NoNode:
+		m.joining.contended()
+		return false
 	case !m.Joined() || m.in.Epoch != m.network.epoch:
 		return false
 	case m.in.Kind == frame.KindTraffic:
@@ -100,6 +105,7 @@ func (m *MAC) takeSegment(from frame.NodeID, s *frame.Segment) {
 	}
 	verdict, lane, data := m.Reassembly.Take(m.Tick, from, s)
 	var status frame.Code
+	var have uint16
 	switch verdict {
 	case reassembly.Stale:
 		m.Counters.Duplicates++
@@ -119,12 +125,14 @@ func (m *MAC) takeSegment(from frame.NodeID, s *frame.Segment) {
 		m.Warn(uint32(status))
 		m.Outbox.Arriving(from, &s.Header, false)
 	case reassembly.Complete:
-		status = m.Deliver(from, &s.Header, data)
+		if status = m.Deliver(from, &s.Header, data); status == f.NoRoom && s.Service == frame.CMDTA {
+			have = s.Total // so that a stream waits
+		}
 	}
 	if status == f.Success || !s.Service.Persistent() {
 		lane.Status = status
 	}
-	m.acknowledge(from, s, status, 0)
+	m.acknowledge(from, s, status, have)
 }
 
 func (m *MAC) replyIsComing(from frame.NodeID, id frame.MessageID) bool {

@@ -34,7 +34,7 @@ type job struct {
 	started  bool
 	undoing  bool
 	accepted clock.Tick
-	untold   int // ends
+	untold   int // messages to the ends
 	outcome  result.Outcome
 }
 
@@ -175,11 +175,17 @@ func (m *Manager) tellEnds(j *job) {
 		}
 	}
 	j.outcome = result.Of(nil)
-	for _, n := range [...]frame.NodeID{j.order.To, j.order.From} {
-		if m.Members.Has(n) {
-			step := m.outbox.PostBody(0, frame.Header{Service: service, To: n}, &j.order)
-			step.Then, step.Limit = told, limit
-			j.untold++
+	resources, o := []frame.Channel{j.order.Channel}, j.order
+	if j.service == frame.Update {
+		resources = m.Table.Updated(o.ID)
+	}
+	for _, o.Channel = range resources {
+		for _, n := range [...]frame.NodeID{o.To, o.From} {
+			if m.Members.Has(n) {
+				step := m.outbox.PostBody(0, frame.Header{Service: service, To: n}, &o)
+				step.Then, step.Limit = told, limit
+				j.untold++
+			}
 		}
 	}
 	if j.untold == 0 {
@@ -194,12 +200,13 @@ func (m *Manager) endsTold(j *job) {
 	case j.service == frame.Release:
 		m.Table.Release(o.ID, o.Sequence)
 	case j.undoing || j.outcome.Succeeded():
-		m.Table.Settle(o.ID, o.Sequence)
+		m.Table.Settle(o.ID)
 	case j.service == frame.Establish:
 		j.service = frame.Release
 		m.tellEnds(j)
 	default:
-		j.undoing, o.Channel, o.Mode = true, m.Table.Undo(o.ID, o.Sequence), frame.CoverLocked
+		m.Table.Undo(o.ID)
+		j.undoing, o.Mode = true, frame.CoverLocked
 		m.tellEnds(j)
 	}
 }

@@ -1,8 +1,6 @@
 package outbox
 
 import (
-	"iter"
-
 	"github.com/fieldbus/fieldbus/type28/frame"
 	"github.com/fieldbus/fieldbus/type28/internal/result"
 )
@@ -13,20 +11,6 @@ func (m *Message) onChannel(id frame.ChannelID) bool {
 		return id != 0 && m.Ref == uint32(id)
 	}
 	return id == 0
-}
-
-// MakeStream makes a CMDTA part of a stream, in which order comes before priority.
-func (m *Message) MakeStream() { m.stream, m.rank = true, dataRank }
-
-// Unbound yields the streams' DLSDUs that wait for a channel to be put into their Ref.
-func (o *Outbox) Unbound() iter.Seq[*Message] {
-	return func(yield func(*Message) bool) {
-		for m := range o.messages() {
-			if m.stream && m.phase == queued && m.Ref == 0 && !m.local && !yield(m) {
-				return
-			}
-		}
-	}
 }
 
 // Uses reports whether any message is for a channel.
@@ -53,7 +37,8 @@ func (o *Outbox) CheckChannels() {
 
 func (o *Outbox) checkChannel(m *Message) {
 	switch {
-	case !m.Service.OnChannel() || m.Ref == 0 || m.phase > sending || o.host.HasChannel(frame.ChannelID(m.Ref)):
+	case !m.Service.OnChannel() || m.Ref == 0 || o.host.HasChannel(frame.ChannelID(m.Ref)):
+	case m.phase > sending && !m.stream: // its acknowledgement may yet come
 	case m.stream && m.phase == queued:
 		m.Ref = 0
 	default:

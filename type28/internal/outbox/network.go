@@ -75,6 +75,15 @@ func (o *Outbox) Forget(n frame.NodeID) {
 	}
 }
 
+// Replaced fails the messages to an address that may have passed to another device.
+func (o *Outbox) Replaced(n frame.NodeID) {
+	for m := range o.messages() {
+		if m.To == n && m.phase != leaving && !m.standalone() {
+			o.fail(m, m.family().Absent, "node %d has joined again, and is not known to be the same device", n)
+		}
+	}
+}
+
 // lacksPeer reports whether a message is for a node that is not on the network,
 // and cannot end without it.
 func (o *Outbox) lacksPeer(m *Message) bool {

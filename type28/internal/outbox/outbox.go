@@ -59,6 +59,7 @@ type Message struct {
 	local   bool // it is for this node, and never meets the medium
 	stream  bool // the entity finds its channel
 	started bool // it holds a lane, unless it is local
+	held    bool // its recipient has all of it, and no room in the queue
 	refused bool // for certain: it has not been delivered
 	damaged bool // a recipient's block was, since the latest transmission
 
@@ -66,8 +67,10 @@ type Message struct {
 	offset            int // of the next segment
 	resume, best      int // what the recipient has now, and the most that it has had
 	attempts, retries int
+	passed, stalled   int // blocks that went to others while it was overdue; frames since its latest segment
 	replyPriority     frame.Priority
 
+	posted       clock.Tick
 	due, end     clock.Tick // the phase's timer, and that of a query
 	joinBy, sent phl.Time
 }
@@ -108,14 +111,15 @@ type Outbox struct {
 	list      *pending.List[Message]
 	lanes     [math.MaxUint8 + 1]bool
 	lanesHeld int
-	unsettled bool // a message is local or done
+	marks     map[Stream]frame.Code // for the next DLSDU of each
+	unsettled bool                  // a message is local or done
 	confirm   common.Confirm
 }
 
 // New returns an outbox whose messages wait so long for the node to join. Those
 // who post bound it.
 func New(s *node.State, joinWait time.Duration, host Host) *Outbox {
-	return &Outbox{State: s, Deadline: phl.Never, host: host, joinWait: joinWait, list: pending.NewList[Message](math.MaxInt)}
+	return &Outbox{State: s, Deadline: phl.Never, host: host, joinWait: joinWait, list: pending.NewList[Message](math.MaxInt), marks: map[Stream]frame.Code{}}
 }
 
 func (o *Outbox) messages() iter.Seq[*Message] { return o.list.Headers() }
@@ -124,7 +128,7 @@ func (o *Outbox) messages() iter.Seq[*Message] { return o.list.Headers() }
 func (o *Outbox) Post(id common.RequestID, h frame.Header, data []byte) *Message {
 	o.LastID++
 	h.ID, h.Total = o.LastID, uint16(len(data))
-	o.list.Push(id, phl.Never, Message{Header: h, Limit: o.RetryLimit(h.Service), due: clock.Never, end: clock.Never, joinBy: phl.Never}, data)
+	o.list.Push(id, phl.Never, Message{Header: h, Limit: o.RetryLimit(h.Service), posted: o.Tick, due: clock.Never, end: clock.Never, joinBy: phl.Never}, data)
 	r := o.list.At(o.list.Len() - 1)
 	m := &r.Header
 	if m.request = r; h.Service.CarriesData() {
@@ -166,8 +170,11 @@ func (o *Outbox) route(m *Message) {
 
 // Finish ends a message, unless it has ended.
 func (o *Outbox) Finish(m *Message, outcome result.Outcome) {
-	if m.phase != done {
-		m.phase, m.Outcome, o.unsettled = done, outcome, true
+	if m.phase == done {
+		return
+	}
+	if m.phase, m.Outcome, o.unsettled = done, outcome, true; m.stream && !outcome.Succeeded() {
+		o.hole(m)
 	}
 }
 

@@ -17,6 +17,8 @@ const (
 	Unlimited = math.MaxInt
 	// UsualWait is the default T1 and T3, where that fits their range.
 	UsualWait clock.Tick = 16
+	// ResponseWait is how long a user has for a response.
+	ResponseWait frame.Microseconds = 2_000_000
 )
 
 // RetryLimit returns how often a message is sent again (Table 23). What frees
@@ -44,6 +46,8 @@ func (o *Outbox) RetryLimit(s frame.Service) int {
 // is so only for what a user waits for.
 func (o *Outbox) answerWait(m *Message) clock.Tick {
 	switch t1 := o.Params.Timeouts.T1; {
+	case t1 > 0 && m.Service == frame.CLMDTRRNA: // nothing tells it that a response is being prepared
+		return o.Ticks(t1+ResponseWait) + 1
 	case t1 > 0:
 		return o.Ticks(t1) + 1
 	case m.request.ID == 0 || m.Early:
@@ -55,8 +59,8 @@ func (o *Outbox) answerWait(m *Message) clock.Tick {
 // await starts T1.
 func (o *Outbox) await(m *Message) { m.phase, m.due = waiting, o.Tick+o.answerWait(m) }
 
-// RunTimers runs the timers that count frames.
-func (o *Outbox) RunTimers() {
+// RunTimers runs the timers that count frames. Granted says that the node has a grant in this one.
+func (o *Outbox) RunTimers(granted bool) {
 	for m := range o.messages() {
 		switch {
 		case m.local || m.phase == done:
@@ -69,7 +73,11 @@ func (o *Outbox) RunTimers() {
 			for n := range m.awaiting.All() {
 				o.host.Silent(n)
 			}
+		case m.phase == sending && granted:
+			m.stall()
 		case o.Tick < m.due:
+		case m.held:
+			o.resend(m)
 		case m.phase == parked:
 			o.Finish(m, result.Outcome{Status: result.Data.Failed})
 		case m.phase == waiting && !o.retry(m):
@@ -112,7 +120,7 @@ func (o *Outbox) retry(m *Message) bool {
 }
 
 func (o *Outbox) resend(m *Message) {
-	m.phase, m.offset = sending, m.resume
+	m.phase, m.offset, m.held = sending, m.resume, false
 	o.Counters.Retries++
 	o.checkChannel(m)
 }
@@ -150,6 +158,10 @@ func (o *Outbox) Acknowledged(from frame.NodeID, a *frame.Ack) bool {
 
 func (o *Outbox) acknowledged(m *Message, a *frame.Ack, from frame.NodeID) {
 	f := m.family()
+	slow := m.stream && !m.local && a.Status == f.NoRoom && a.Have == m.Total
+	if slow {
+		m.best, m.retries = 0, 0
+	}
 	switch status := f.Read(a.Status); {
 	case a.Status == 0:
 		o.partlyArrived(m, int(a.Have))
@@ -160,9 +172,9 @@ func (o *Outbox) acknowledged(m *Message, a *frame.Ack, from frame.NodeID) {
 		}
 	case status == f.Success:
 		o.lastWord(m, from, result.Outcome{Status: status})
-	case m.Service.Persistent() && status != f.Offline && m.retries < m.Limit:
+	case slow || m.Service.Persistent() && status != f.Offline && m.retries < m.Limit:
 		if m.resume = 0; m.phase == waiting {
-			m.due = min(m.due, o.Tick+UsualWait)
+			m.due, m.held = min(m.due, o.Tick+UsualWait), slow
 		}
 	default:
 		m.refused = !m.To.IsGroup() && status != f.Offline && !m.Service.Persistent()

@@ -1,16 +1,28 @@
 package outbox
 
 import (
+	"cmp"
+	"math"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type28/frame"
+	"github.com/fieldbus/fieldbus/type28/internal/clock"
 	"github.com/fieldbus/fieldbus/type28/internal/result"
 )
 
-// userLanes leaves lanes for answers and management, so that two nodes whose
-// requests await each other's replies cannot lock up.
-const userLanes = 128
+const (
+	// userLanes leaves lanes for answers and management, so that two nodes whose
+	// requests await each other's replies cannot lock up.
+	userLanes = 128
+	// The oldest message gets one block in fairShare once it has waited for
+	// overdue frames, so that no priority starves.
+	overdue   clock.Tick = 64
+	fairShare            = 4
+	// longestStall is for how many frames with a grant a DLSDU may stand still
+	// before it starts again, since its recipient gives it up after 256.
+	longestStall = 192
+)
 
 // answered reports whether the message gets an acknowledgement or a reply.
 func (m *Message) answered() bool { return m.Service.Acked() || m.Service.Replied() }
@@ -24,41 +36,55 @@ func (o *Outbox) sendable(m *Message) bool {
 		return false
 	case !m.Service.CarriesData():
 		return true
-	case o.Paused() || o.lanesHeld >= userLanes && m.Service.Acked():
+	case o.Paused() || o.lanesHeld >= userLanes && m.answered():
 		return false
 	}
 	// On a new network, those who should hear a DLSDU may be about to join.
 	return m.Service != frame.CLMDTNA || o.Tick >= o.Settled || o.Members.Has(m.To)
 }
 
-// Pick returns the best message for a block that ends at that time, on a channel
-// or, if that is zero, in a grant. In a grant it may interrupt another. On a
-// channel none begins before the one before is acknowledged, or can arrive before it.
-func (o *Outbox) Pick(channel frame.ChannelID, end phl.Time) (best *Message) {
+// Pick returns the best message and the oldest for a block that ends at that time,
+// on a channel or, if that is zero, in a grant. In a grant one may interrupt another.
+// On a channel none begins before the one before is acknowledged, or can arrive
+// before it; only the DLSDUs to other access points pass one that is held.
+func (o *Outbox) Pick(channel frame.ChannelID, end phl.Time) (best, oldest *Message) {
+	var held [math.MaxUint8 + 1]bool
 	for m := range o.messages() {
 		switch ordered := channel != 0; {
 		case !m.onChannel(channel):
 		case ordered && m.phase == sending:
-			return m
+			return m, m
+		case m.phase == waiting && m.held:
+			held[m.DSAP] = true
 		case ordered && (m.phase == waiting || m.phase == leaving && m.sent > end):
-			return nil
-		case (best == nil || m.rank < best.rank) && o.sendable(m):
-			best = m
+			return nil, nil
+		case (best == nil || m.rank < best.rank) && !held[m.DSAP] && o.sendable(m):
+			best, oldest = m, cmp.Or(oldest, m)
 		}
 	}
-	return best
+	return best, oldest
 }
 
 // Fill appends the segments that fit into such a block, and returns the room that is left.
 func (o *Outbox) Fill(t *frame.Traffic, channel frame.ChannelID, end phl.Time, room int) int {
-	for room >= frame.SegmentSize {
-		m := o.Pick(channel, end)
+	for counted, fair := false, false; room >= frame.SegmentSize; {
+		m, oldest := o.Pick(channel, end)
+		if m != oldest && o.Tick-oldest.posted >= overdue {
+			if !counted {
+				oldest.passed++
+				counted, fair = true, oldest.passed%fairShare == 0
+			}
+			if fair {
+				m = oldest
+			}
+		}
 		if m == nil || room == frame.SegmentSize && m.offset < int(m.Total) {
 			break
 		}
 		if m.phase == queued {
 			o.begin(m)
 		}
+		m.stalled = 0
 		size := min(int(m.Total)-m.offset, room-frame.SegmentSize)
 		t.Segments = append(t.Segments, frame.Segment{Header: m.Header, Offset: uint16(m.offset), Data: m.request.Data[m.offset:][:size]})
 		if room, m.offset = room-frame.SegmentSize-size, m.offset+size; m.offset == int(m.Total) {
@@ -66,6 +92,13 @@ func (o *Outbox) Fill(t *frame.Traffic, channel frame.ChannelID, end phl.Time, r
 		}
 	}
 	return room
+}
+
+// stall counts a frame with a grant against a DLSDU that nobody would miss.
+func (m *Message) stall() {
+	if m.stalled++; m.stalled == longestStall && !m.Service.Acked() {
+		m.offset, m.stalled = 0, 0
+	}
 }
 
 // begin gives a message its lane, its age and its recipients.

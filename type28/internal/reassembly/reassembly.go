@@ -39,6 +39,7 @@ type Lane struct {
 	// Status is how the message ended, or zero if it has not.
 	Status frame.Code
 
+	from    frame.NodeID
 	born    ofdm.FrameNumber
 	id      frame.MessageID
 	used    bool
@@ -87,7 +88,7 @@ func (t *Table) Take(now clock.Tick, from frame.NodeID, s *frame.Segment) (Verdi
 		return Stale, l, nil
 	case !known || s.Born != l.born || s.ID != l.id:
 		l.release()
-		*l = Lane{born: s.Born, id: s.ID, used: true}
+		*l = Lane{from: from, born: s.Born, id: s.ID, used: true}
 	}
 	l.touched = now
 	switch {
@@ -159,10 +160,13 @@ func (b *buffer) add(s *frame.Segment) {
 	b.runs = b.runs[:min(len(b.runs), maxGaps)]
 }
 
-// Expire gives up the DLSDUs that have waited too long, and counts them.
-func (t *Table) Expire(now clock.Tick) (expired int) {
+// Expire gives up the DLSDUs that have waited too long, and counts them. This
+// frame does not count against the senders that it gives no chance to go on.
+func (t *Table) Expire(now clock.Tick, excused frame.NodeSet) (expired int) {
 	for _, b := range t.buffers {
-		if b.lane != nil && now-b.lane.touched > patience {
+		if b.lane != nil && excused.Has(b.lane.from) {
+			b.lane.touched++
+		} else if b.lane != nil && now-b.lane.touched > patience {
 			b.lane.release()
 			expired++
 		}

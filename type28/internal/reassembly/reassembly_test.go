@@ -45,9 +45,22 @@ func TestAbandonedDLSDUsFillOnlyTheLimitAndExpire(t *testing.T) {
 		}
 	}
 	assert.Equal(t, 20, refused)
-	assert.Zero(t, table.Expire(patience))
-	assert.Equal(t, 10, table.Expire(patience+1))
+	assert.Zero(t, table.Expire(patience, frame.NodeSet{}))
+	assert.Equal(t, 10, table.Expire(patience+1, frame.NodeSet{}))
 	verdict, _, _ := table.Take(patience+1, 3, part(0, 1, make([]byte, 10*leastCharge), 0, 1))
 	assert.Equal(t, Partial, verdict)
 	assert.Equal(t, 10*leastCharge, table.Held())
+}
+
+func TestADLSDUIsKeptWhileItsSenderWaitsForAGrant(t *testing.T) {
+	table, whole := New(1<<16), make([]byte, 2)
+	table.Take(0, 2, part(0, 1, whole, 0, 1))
+	table.Take(0, 3, part(0, 1, whole, 0, 1))
+	expired := 0
+	for now := range 4 * patience {
+		expired += table.Expire(now+1, frame.Nodes(2))
+	}
+	assert.Equal(t, 1, expired)
+	verdict, _, _ := table.Take(4*patience, 2, part(0, 1, whole, 1, 2))
+	assert.Equal(t, Complete, verdict)
 }

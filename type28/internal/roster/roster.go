@@ -78,8 +78,9 @@ func (r *Roster) Holder(mac frame.MAC) frame.NodeID {
 	return frame.NoNode
 }
 
-// Choose returns the address for a node that asks to join: the one that it must
-// have, the one kept for it, the one that it had, or the lowest free one.
+// Choose returns the address for a node that asks to join: the one that it asks
+// for, the one kept for it, the one that it had, the lowest that nobody has had,
+// or the one whose holder has been gone longest.
 func (r *Roster) Choose(a *frame.Access, p *frame.Parameters) (frame.NodeID, error) {
 	available := func(n frame.NodeID) bool {
 		return p.Offers(n) && p.Permits(n, a.MAC) && (!r.Members.Has(n) || r.nodes[n].MAC == a.MAC)
@@ -95,18 +96,20 @@ func (r *Roster) Choose(a *frame.Access, p *frame.Parameters) (frame.NodeID, err
 	default:
 		return a.Wish, nil
 	}
-	lowest := frame.NoNode
-	for n := frame.MaxNode; n > frame.NoNode; n-- {
-		if available(n) {
-			if lowest = n; r.nodes[n].MAC == a.MAC {
-				break
-			}
+	best := frame.NoNode
+	for n := frame.NodeID(1); n <= frame.MaxNode; n++ {
+		switch {
+		case !available(n):
+		case r.nodes[n].MAC == a.MAC:
+			return n, nil
+		case best == frame.NoNode || r.nodes[n].heard < r.nodes[best].heard:
+			best = n
 		}
 	}
-	if lowest == frame.NoNode {
-		return lowest, ErrFull
+	if best == frame.NoNode {
+		return best, ErrFull
 	}
-	return lowest, nil
+	return best, nil
 }
 
 // Check refuses addresses that contradict those of the members.

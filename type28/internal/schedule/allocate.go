@@ -117,9 +117,9 @@ func (cs Claims) leaveGrant(p *ofdm.Profile, modes ofdm.Modes) error {
 // Carries returns the octets of DLSDU that one period of a block holds. A long
 // block is sent as several code blocks, and one too short for a segment holds none.
 func Carries(p *ofdm.Profile, b frame.Block) (octets int) {
-	longest := p.Longest(b.Bands, b.Modes())
-	for left := b.Count; left > 0; left -= min(left, longest) {
-		octets += max(0, p.Capacity(ofdm.Place{Count: min(left, longest), Bands: b.Bands, Modes: b.Modes()})-overhead)
+	for left := b.Count; left > 0; {
+		piece := ofdm.Place{Count: min(left, p.Longest(b.Bands, b.Modes())), Bands: b.Bands, Modes: b.Modes()}
+		octets, left = octets+max(0, p.Capacity(piece)-overhead), left-piece.Count
 	}
 	return octets
 }

@@ -2,6 +2,7 @@ package schedule
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/phl/ofdm"
@@ -59,6 +60,10 @@ func (t *Table) Configure(l *frame.Layout, modes ofdm.Modes) error {
 	return nil
 }
 
+// ChooseFrom has the identifiers that the table chooses begin at a place that
+// follows from the epoch, so that those of a former network lead nowhere.
+func (t *Table) ChooseFrom(epoch frame.Epoch) { t.lastID = firstChosenID | frame.ChannelID(epoch) }
+
 // CloseAccess frees the random access resource, whose uses have run out.
 func (t *Table) CloseAccess() {
 	t.layout.Access = frame.Block{}
@@ -108,6 +113,9 @@ func (t *Table) Establish(o *frame.Order) (frame.Channel, error) {
 	if other, ok := t.Find(o.ID, 0); ok && (other.From != o.From || other.To != o.To) {
 		return ch, fmt.Errorf("%w: channel %d already leads from %d to %d", ErrClash, o.ID, other.From, other.To)
 	}
+	if other, ok := t.Find(o.ID, 0); ok && other.Period != o.Period {
+		return ch, fmt.Errorf("%w: the period is %d; the other resources of channel %d have %d", ErrInvalid, o.Period, o.ID, other.Period)
+	}
 	if ch.Resource, err = t.place(o, -1); err != nil {
 		return ch, err
 	}
@@ -121,39 +129,77 @@ func (t *Table) Establish(o *frame.Order) (frame.Channel, error) {
 	return ch, nil
 }
 
-// Update changes a resource. Its former symbols stay taken until [Table.Settle].
+// Update changes a resource. All of a channel's resources have one period (Table
+// 41), so a new one moves the others too. The former symbols stay taken until [Table.Settle].
 func (t *Table) Update(o *frame.Order) (frame.Channel, error) {
 	i := t.index(o.ID, o.Sequence)
 	if i < 0 || o.Sequence == 0 {
 		return o.Channel, fmt.Errorf("%w: channel %d has no resource %d", ErrInvalid, o.ID, o.Sequence)
 	}
-	e, wanted := &t.entries[i], *o
+	before, wanted := slices.Clone(t.entries), *o
 	if !o.Mode.Covers() {
-		wanted.Period, wanted.Blocks, wanted.Octets = e.Period, e.Blocks, 0
+		wanted.Period, wanted.Blocks, wanted.Octets = before[i].Period, before[i].Blocks, 0
 	}
-	resource, err := t.place(&wanted, i)
+	err := t.replace(i, &wanted)
+	for k, e := range before {
+		if err == nil && k != i && e.ID == o.ID && e.Period != wanted.Period {
+			err = t.move(k, wanted.Period)
+		}
+	}
+	if err != nil {
+		t.entries = before
+		t.refresh()
+	}
+	return t.entries[i].Channel, err
+}
+
+// move gives a resource another period, in its own symbols or others that carry as much.
+func (t *Table) move(i int, period ofdm.Symbols) error {
+	o := frame.Order{Channel: t.entries[i].Channel}
+	if o.Period = period; t.replace(i, &o) == nil {
+		return nil
+	}
+	o.Octets, o.Blocks = uint16(min(Carries(t.profile, o.Blocks[0])+Carries(t.profile, o.Blocks[1]), math.MaxUint16)), [2]frame.Block{}
+	return t.replace(i, &o)
+}
+
+func (t *Table) replace(i int, o *frame.Order) error {
+	resource, err := t.place(o, i)
 	if err == nil {
 		// The ends acknowledge in grants, while both resources are taken.
 		err = slices.Clip(t.claims).With(&resource).leaveGrant(t.profile, t.modes)
 	}
-	if err == nil {
+	if e := &t.entries[i]; err == nil {
 		e.former, e.Resource = e.Resource, resource
 		t.refresh()
 	}
-	return e.Channel, err
+	return err
 }
 
-// Undo returns to the resource before an update. The other's symbols stay taken
+// Updated returns the resources of a channel that an unsettled update has changed.
+func (t *Table) Updated(id frame.ChannelID) (changed []frame.Channel) {
+	for _, e := range t.entries {
+		if e.ID == id && e.former.Sequence != 0 {
+			changed = append(changed, e.Channel)
+		}
+	}
+	return changed
+}
+
+// Undo returns to the resources before an update. The others' symbols stay taken
 // until [Table.Settle].
-func (t *Table) Undo(id frame.ChannelID, sequence uint8) frame.Channel {
-	e := &t.entries[t.index(id, sequence)]
-	e.former, e.Resource = e.Resource, e.former
-	return e.Channel
+func (t *Table) Undo(id frame.ChannelID) {
+	for _, ch := range t.Updated(id) {
+		e := &t.entries[t.index(id, ch.Sequence)]
+		e.former, e.Resource = e.Resource, e.former
+	}
 }
 
 // Settle ends an update.
-func (t *Table) Settle(id frame.ChannelID, sequence uint8) {
-	t.entries[t.index(id, sequence)].former = frame.Resource{}
+func (t *Table) Settle(id frame.ChannelID) {
+	for _, ch := range t.Updated(id) {
+		t.entries[t.index(id, ch.Sequence)].former = frame.Resource{}
+	}
 	t.refresh()
 }
 
@@ -183,11 +229,6 @@ func (t *Table) place(o *frame.Order, replaced int) (frame.Resource, error) {
 	}
 	if t.layout.CycleFrames == 0 {
 		r.Uses = 1
-	}
-	for i := range t.entries {
-		if e := &t.entries[i]; i != replaced && e.ID == o.ID && e.Period != o.Period {
-			return r, fmt.Errorf("%w: the period is %d; the other resources of channel %d have %d", ErrInvalid, o.Period, o.ID, e.Period)
-		}
 	}
 	others := t.claimsWithout(replaced)
 	if o.Octets == 0 {

@@ -97,11 +97,16 @@ func (u *Uplink) Plan() phl.Time {
 	_, more := u.Backlog()
 	for i := u.next; i < len(u.slots) && u.due == phl.Never; i++ {
 		s := &u.slots[i]
-		if s.probe || s.access || s.end == nil && more || s.end != nil && s.end.Usable(s.place) && u.outbox.Pick(s.end.ID, u.endOf(s)) != nil {
+		if s.probe || s.access || s.end == nil && more || s.end != nil && u.hasData(s) {
 			u.due = s.at
 		}
 	}
 	return u.due
+}
+
+func (u *Uplink) hasData(s *slot) bool {
+	m, _ := u.outbox.Pick(s.end.ID, u.endOf(s))
+	return m != nil && s.end.Usable(s.place)
 }
 
 // Use returns the place of a slot that has come, with the kind of PDU to send in
@@ -125,7 +130,7 @@ func (u *Uplink) Backlog() (urgency frame.Priority, more bool) {
 	if len(u.acks) > 0 || u.Heartbeat || u.Roster != nil && len(u.Roster.Delays) > 0 {
 		return 0, true
 	}
-	if m := u.outbox.Pick(0, 0); m != nil {
+	if m, _ := u.outbox.Pick(0, 0); m != nil {
 		return m.Priority, true
 	}
 	return 0, false

@@ -1,0 +1,164 @@
+package type28_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
+	"github.com/fieldbus/fieldbus/phl/sim"
+	"github.com/fieldbus/fieldbus/type28"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+func seeded(seed uint64) option { return func(c *type28.Config) { c.Seed = seed } }
+
+func addresses(nodes []*node) (all []frame.NodeID) {
+	for _, n := range nodes {
+		all = append(all, n.id())
+	}
+	return all
+}
+
+func TestNodesKeepTheirAddressesWhenTheManagementNodeRestarts(t *testing.T) { // 5.3.3.1
+	testenv.Sweep(t, 10, func(t *testing.T, seed uint64) {
+		r := uncheckedRig(t, seed).populate(3, seeded(seed))
+		manager, plc, _ := r.three()
+		for i := range 6 {
+			r.add(0, mac(byte(i)), seeded(seed))
+		}
+		r.until("all have joined", r.allJoined)
+		before, drive := addresses(r.nodes), r.nodes[3]
+		manager.place.Stop()
+		r.frames(200)
+		queued := plc.start(send(frame.CLMDTA, drive.id(), labelled(0, 8)))
+		r.add(0, mac(99), seeded(seed))
+		manager.restart()
+		r.until("all have joined again", r.allJoined)
+		assert.Equal(t, append(before, 10), addresses(r.nodes), "the newcomer goes last")
+		plc.ends(type28.DTSSuccess, queued)
+		assert.Equal(t, upTo(1), drive.labels())
+	})
+}
+
+func TestNodesPoweredOnTogetherLeaveFixedAddressesToTheirOwners(t *testing.T) {
+	testenv.Sweep(t, 10, func(t *testing.T, seed uint64) {
+		r := uncheckedRig(t, seed)
+		for i := range 16 {
+			r.add(frame.NodeID(max(8-i, 0)), mac(byte(i)), seeded(seed))
+		}
+		r.until("all have joined", r.allJoined)
+	})
+}
+
+func TestTheAddressOfAnAbsentNodeIsGivenAwayLast(t *testing.T) {
+	r := newRig(t, 1)
+	r.add(1, func(c *type28.Config) { c.Parameters.NodeCount = 3 })
+	absent := r.add(0, mac(1))
+	r.until("it has joined", r.allJoined)
+	absent.expect(type28.DLMSSuccess, discover(0, type28.RequestLeave))
+	for i, want := range []frame.NodeID{3, 2} {
+		n := r.add(0, mac(byte(2+i)))
+		n.expect(type28.DLMSSuccess, discover(0, type28.RequestAccess))
+		assert.Equal(t, want, n.id())
+	}
+	r.nodes[2].expect(type28.DLMSSuccess, discover(0, type28.RequestLeave))
+	absent.expect(type28.DLMSSuccess, discover(0, type28.RequestAccess))
+	assert.EqualValues(t, 3, absent.id(), "its own is taken, so it takes another")
+}
+
+func TestARequestDoesNotGoToAnotherDeviceThatGetsItsAddress(t *testing.T) { // 4.2.2
+	for name, gone := range map[string]func(r *rig, manager, plc *node){
+		"the management node restarts": func(_ *rig, manager, _ *node) { manager.restart() },
+		"the device goes offline":      func(r *rig, _, _ *node) { r.frames(200) },
+		"the sender misses the admission": func(r *rig, manager, plc *node) {
+			manager.restart()
+			r.frames(5)
+			plc.deaf = func(p *frame.PDU) bool { return len(p.Beacon.Admissions) > 0 && p.Beacon.Admissions[0].Node == 3 }
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := network(t, 3)
+			manager, plc, drive := r.three()
+			drive.place.Stop()
+			gone(r, manager, plc)
+			r.frames(20)
+			queued := []common.RequestID{plc.start(send(frame.CLMDTA, 3, nil)), plc.start(send(frame.CLMDTRA, 3, nil)), plc.start(stream(3, nil))}
+			other := r.add(3, mac(9))
+			for _, id := range queued {
+				assert.False(t, plc.ends(type28.DTSNoEntity, id).MaybeSent)
+			}
+			assert.Empty(t, other.got)
+			plc.expect(type28.DTSSuccess, send(frame.CLMDTA, 3, nil))
+		})
+	}
+}
+
+func TestAChannelIdentifierOfAFormerNetworkLeadsNowhere(t *testing.T) { // 4.3.5
+	for _, reuse := range []primitive{stream(4, nil), establish(octets(0, 4, 100, 64))} {
+		r := network(t, 4)
+		manager, plc, _ := r.three()
+		old := decoded[frame.Channel](t, plc.expect(type28.DLMSSuccess, establish(octets(0, 3, 100, 64))))
+		manager.restart()
+		r.frames(100)
+		require.NoError(t, plc.await(plc.start(reuse)).Status.Class())
+		plc.expect(type28.DTSErrConnect, sendOn(frame.CMDTA, old.ID, nil))
+	}
+}
+
+func TestAStreamsChannelTakesOnlyRequestsThatNameTheirDestination(t *testing.T) {
+	_, a, _ := network(t, 3).three()
+	a.expect(type28.DTSSuccess, stream(3, nil))
+	id := a.Channels()[0].ID
+	a.expect(type28.DTSErrConnect, sendOn(frame.CMDTA, id, nil))
+	a.expect(type28.DTSSuccess, submit(frame.CMDTA, type28.Request{To: 3, Channel: id}))
+}
+
+// cut takes a node's cable out for a time.
+func (r *rig) cut(n *node, d time.Duration) {
+	var medium interface {
+		Cut(...*sim.Node)
+		Mend(...*sim.Node)
+	} = r.bus
+	if r.lan != nil {
+		medium = r.lan
+	}
+	medium.Cut(n.place)
+	r.net.Run(d)
+	medium.Mend(n.place)
+}
+
+func TestANodeThatWasCutOffDoesNotDeposeANetworkWithMembers(t *testing.T) { // 5.3.3
+	for _, roles := range [][2]frame.Role{{frame.ManagementNode, frame.AnyRole}, {frame.AnyRole, frame.ManagementNode}} {
+		for _, r := range []*rig{uncheckedRig(t, 1), uncheckedRig(t, 1).overDatagrams()} {
+			manager := r.add(5, role(roles[0]))
+			r.frames(20)
+			standby, a, b := r.add(2, role(roles[1])), r.add(10), r.add(11)
+			r.until("all have joined", r.allJoined)
+			a.expect(type28.DLMSSuccess, establish(octets(7, 11, 50, 64)))
+			r.cut(standby, 2*time.Second)
+			require.True(t, standby.Managing())
+			r.frames(100)
+			assert.Equal(t, []frame.NodeID{5}, managing(r))
+			assert.Equal(t, frame.Nodes(2, 5, 10, 11), manager.Members())
+			assert.Empty(t, b.details(type28.EventLost))
+			a.expect(type28.DTSSuccess, sendOn(frame.CMDTA, 7, nil))
+		}
+	}
+}
+
+// A rival that is deaf behaves as one that goes by addresses alone.
+func TestALowerRivalThatDoesNotYieldIsFollowed(t *testing.T) {
+	r := uncheckedRig(t, 1).overDatagrams()
+	r.add(5, role(frame.ManagementNode))
+	r.add(10)
+	r.until("all have joined", r.allJoined)
+	rival := r.add(2, role(frame.ManagementNode))
+	rival.deaf = func(p *frame.PDU) bool { return p.Kind == frame.KindBeacon }
+	r.frames(100)
+	assert.Equal(t, []frame.NodeID{2}, managing(r))
+	assert.Equal(t, frame.Nodes(2, 5, 10), rival.Members())
+}
