@@ -31,6 +31,9 @@ type clock struct {
 	adjusted     phl.Time      // when it was last set, on the station's clock
 	previous     phl.Time      // the network time of the latest time event
 	reportedLoss bool
+	// watching says that a clock value, in any layout, came at heard and is not yet missed.
+	watching bool
+	heard    phl.Time
 }
 
 // timeReceiver is the machine of Figure 41.
@@ -63,9 +66,9 @@ func (c *clock) advance(now phl.Time) {
 			c.deadline = end
 		}
 	}
-	if c.synchronised && !c.reportedLoss {
-		if end := c.window(c.adjusted, masterWindow); now >= end {
-			c.reportedLoss = true
+	if c.watching {
+		if end := c.window(c.heard, masterWindow); now >= end {
+			c.watching, c.reportedLoss = false, true
 			host{c.entity}.Event(ClockLost, nil)
 		} else {
 			c.deadline = min(c.deadline, end)
@@ -118,6 +121,7 @@ func (c *clock) indicate(status Status, data []byte, at phl.Time) {
 func (c *clock) follow(data []byte) {
 	value, ok := frame.DecodeClock(data)
 	if !ok {
+		c.watching, c.heard = true, c.receiver.received
 		return
 	}
 	matches := value.Previous == c.previous
@@ -131,6 +135,7 @@ func (c *clock) adjust(at phl.Time, offset time.Duration) {
 		host{c.entity}.Event(ClockSynchronized, nil)
 	}
 	c.synchronised, c.reportedLoss, c.adjusted, c.offset = true, false, at, offset
+	c.watching, c.heard = true, at
 }
 
 func (c *clock) checkEnabled() error {

@@ -48,6 +48,10 @@ type Config struct {
 	// parameters for the port's rate, with the profile timing.Strict on a
 	// simulated line and timing.USB on any other.
 	Bus timing.Parameters
+	// AutoRate has a slave try the usual rates in turn, from that of Bus, until
+	// it hears sound frames; and again when it has heard none for two seconds. Its
+	// port needs a phl.Tuner. Of Bus it keeps the profile, the latency and min TSDR.
+	AutoRate bool
 	// Ident is the answer to ident requests. If it is zero, they get no data.
 	Ident frame.Ident
 	// QueueDepth is how many requests of each priority may wait. Zero selects 256.
@@ -143,6 +147,10 @@ func (c *Config) validate(link *phl.Info) error {
 	switch {
 	case c.Role > Slave:
 		return invalid("role is %d; allowed: Master, Slave", c.Role)
+	case c.AutoRate && c.Role == Master:
+		return invalid("rate=auto is for a slave: a master sets the rate; fieldbus doctor finds that of a running bus")
+	case c.AutoRate && c.Bus.Synchronous:
+		return invalid("rate=auto is not for synchronous transmission, which has one rate")
 	case c.Address > frame.MaxStation:
 		return invalid("address is %d; allowed: 0 to %d", c.Address, frame.MaxStation)
 	case c.Role == Master && c.Address > c.Bus.HighestAddress:

@@ -27,6 +27,7 @@ type Entity struct {
 	saps     sapList
 	deferred deferredReply
 	clock    clock
+	search   rateSearch
 
 	applications applications
 
@@ -47,10 +48,15 @@ func NewEntity(link phl.Info, config Config) (*Entity, error) {
 	if err := config.validate(&link); err != nil {
 		return nil, fmt.Errorf("type3: %w", err)
 	}
+	if config.AutoRate && link.Tuner == nil {
+		return nil, fmt.Errorf("type3: %w", invalid("%s cannot change its rate; name the bus's rate in place of auto", link.Name))
+	}
 	config.Isochronous.Synch = slices.Clone(config.Isochronous.Synch)
 	e := &Entity{config: config, link: link, inRingDesired: config.Role == Master, user: common.NoUser{}}
 	e.mac = mac.New(config.mac(e.inRingDesired), link, config.QueueDepth, host{e})
-	e.clock.configure(e)
+	if e.clock.configure(e); !config.AutoRate {
+		e.search.deadline = phl.Never
+	}
 	e.capabilities = capabilities(&config)
 	e.declareManagement()
 	return e, nil
@@ -90,8 +96,14 @@ func (e *Entity) Joined() bool { return e.mac.InRing() }
 // Receive implements phl.Entity.
 func (e *Entity) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	e.now = now
-	deadline := e.mac.Receive(now, ev)
-	return min(deadline, e.clock.deadline, e.applications.deadline())
+	if !e.config.AutoRate {
+		return min(e.mac.Receive(now, ev), e.clock.deadline, e.applications.deadline())
+	}
+	if ev.Kind != phl.Received || now > e.search.since {
+		e.mac.Receive(now, ev)
+		e.heardRate()
+	}
+	return now
 }
 
 // Advance implements phl.Entity.
@@ -101,9 +113,12 @@ func (e *Entity) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 		if now >= e.clock.deadline {
 			e.clock.advance(now)
 		}
+		if now >= e.search.deadline {
+			e.tryNextRate(now)
+		}
 		e.applications.advance(now)
 		f, deadline := e.mac.Advance(now)
-		if above := min(e.clock.deadline, e.applications.deadline()); f != nil || now < above {
+		if above := min(e.clock.deadline, e.search.deadline, e.applications.deadline()); f != nil || now < above {
 			return f, min(deadline, above)
 		}
 	}

@@ -19,6 +19,9 @@ func (e *Entity) describe(service common.Service, f *frame.Frame, high bool, end
 		Service: service, From: address(f.SA, f.SSAP), To: address(f.DA, f.DSAP),
 		Priority: priority(high), Data: f.Data, Received: end,
 	}
+	if segment, ok := f.SSegment.Number(); ok {
+		e.indication.Tag = uint64(segment) + 1
+	}
 	return &e.indication
 }
 
@@ -29,6 +32,20 @@ func (e *Entity) deliver(d *common.DLSAP, in *common.Indication) bool {
 		return false
 	}
 	return true
+}
+
+// queue is deliver for an access point's request, or a reply that it subscribes to.
+func (e *Entity) queue(p *accessPoint, in *common.Indication, published bool) bool {
+	if !p.hasRoom(published) {
+		e.counters.overflows++
+		return false
+	}
+	if p.depth > 0 {
+		if p.queued = append(p.queued, published); published {
+			p.publications++
+		}
+	}
+	return e.deliver(p.DLSAP, in)
 }
 
 func (h host) Accept(f *frame.Frame, end phl.Time) {
@@ -59,7 +76,7 @@ func (e *Entity) acceptSDN(f *frame.Frame, end phl.Time) {
 	for _, p := range points {
 		if p.admits(SDN, f, high) {
 			admitted = true
-			e.deliver(p.DLSAP, e.describe(service, f, high, end))
+			e.queue(p, e.describe(service, f, high, end), false)
 		}
 	}
 	if !admitted && f.DA != Broadcast {
@@ -71,7 +88,7 @@ func (e *Entity) acceptSDN(f *frame.Frame, end phl.Time) {
 func (e *Entity) acceptPublished(f *frame.Frame, end phl.Time) {
 	high := f.FC.Result() == frame.DH || f.FC.Result() == frame.RDH
 	if p := e.saps.find(f.DSAP); p.admits(DXM, f, high) {
-		e.deliver(p.DLSAP, e.describe(common.Publish, f, high, end))
+		e.queue(p, e.describe(common.Publish, f, high, end), true)
 	}
 	publisher := address(f.SA, f.SSAP)
 	for _, d := range e.saps.subscribers {
@@ -104,7 +121,7 @@ func (h host) Answer(f *frame.Frame, end phl.Time, reply *mac.Reply) bool {
 		reply.Result = frame.RS
 	case service != SDA:
 		return h.answerExchange(p, f, end, reply)
-	case !h.deliver(p.DLSAP, h.describe(common.SendAcked, f, function.High(), end)):
+	case !h.queue(p, h.describe(common.SendAcked, f, function.High(), end), false):
 		reply.Result = frame.RR
 	}
 	return true
@@ -124,16 +141,16 @@ func (e *Entity) answerExchange(p *accessPoint, f *frame.Frame, end phl.Time, re
 	if function == frame.MSRD {
 		in.Service = common.Publish
 	}
-	if p.config.Deferred && !p.Full() {
-		e.deferred = deferredReply{ticket: e.deferred.ticket + 1, point: p, room: room}
+	if p.config.Deferred && p.hasRoom(false) {
+		e.deferred = deferredReply{ticket: e.deferred.ticket + 1, point: p, from: f.SA, room: room}
 		in.Ticket = e.deferred.ticket
-		return !e.deliver(p.DLSAP, in)
+		return !e.queue(p, in, false)
 	}
-	in.Reference, in.Status = p.takeUpdate(e.now, room, reply), NO
+	in.Reference, in.Status = e.takeUpdate(p, f.SA, room, reply), NO
 	if reply.Result.HasData() {
 		in.Status = Status(reply.Result)
 	}
-	if reply.Result == frame.UE || p.ignores(in) || e.deliver(p.DLSAP, in) {
+	if reply.Result == frame.UE || p.ignores(in) || e.queue(p, in, false) {
 		return true
 	}
 	switch reply.Result {
@@ -151,4 +168,13 @@ func (e *Entity) answerExchange(p *accessPoint, f *frame.Frame, end phl.Time, re
 func (p *accessPoint) ignores(in *common.Indication) bool {
 	return len(in.Data) == 0 && (p.config.Indicate == IndicateData && in.Status == NO ||
 		p.quietPublisher && in.Service == common.Publish)
+}
+
+// SourceSegment returns the region or segment address of an indication's
+// source, which is the zero Segment if its frame named none.
+func SourceSegment(in *common.Indication) frame.Segment {
+	if in.Tag == 0 {
+		return frame.Segment{}
+	}
+	return frame.SegmentNumber(uint8(in.Tag - 1))
 }

@@ -161,3 +161,23 @@ func TestClockSequenceIsEnforced(t *testing.T) {
 	require.Len(t, receiver.indications, 2)
 	assert.Equal(t, []common.Status{type3.OK, type3.SV}, []common.Status{receiver.indications[0].Status, receiver.indications[1].Status})
 }
+
+// 8.3.3 b.
+func TestTheLossOfAVendorsClockIsReported(t *testing.T) {
+	r := newRig(t, smallBus())
+	slave := r.add(type3.Config{Address: 8, Role: type3.Slave, Clock: type3.Clock{Interval: 5000}})
+	for losses := range 2 {
+		for _, f := range []frame.Frame{
+			{DA: 127, SA: 1, FC: frame.Request(frame.TimeEvent, frame.Uncounted)},
+			{DA: 127, SA: 1, FC: frame.Request(frame.ClockValue, frame.Uncounted), Data: make([]byte, 18)},
+		} {
+			octets, err := f.Append(nil)
+			require.NoError(t, err)
+			r.ask(octets)
+		}
+		r.wait(3 * 5000)
+		assert.Equal(t, losses, slave.count(type3.ClockLost))
+		r.wait(17 * 5000)
+		assert.Equal(t, losses+1, slave.count(type3.ClockLost))
+	}
+}

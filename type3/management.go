@@ -43,6 +43,10 @@ const (
 	Synch = mac.Synch
 	// SynchDelay: a cycle starts late, by the bit times in Detail.
 	SynchDelay = mac.SynchDelay
+	// ReplyTooLong: a stored reply did not fit beside a request's addresses, and UE went in its place.
+	ReplyTooLong common.EventName = "reply_too_long"
+	// RateFound: a slave with [Config.AutoRate] hears the bus, at the rate in Detail.
+	RateFound common.EventName = "rate_found"
 	// ClockSynchronized: network time is available.
 	ClockSynchronized common.EventName = "clock_synchronized"
 	// ClockLost: no time master has been heard for four intervals.
@@ -52,7 +56,7 @@ const (
 // counters are the service layer's statistics.
 type counters struct {
 	overflows       common.Counter // DLSDUs that found their queue full
-	refused         common.Counter // requests that no access point admitted
+	refused         common.Counter // requests that no access point admitted, or had a reply that fits
 	lateAnswers     common.Counter // exchanges that the user did not answer in time
 	clockViolations common.Counter
 }

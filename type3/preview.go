@@ -17,6 +17,7 @@ func Preview(url string) (common.Preview, error) {
 	if config.Bus.Synchronous {
 		link.Framing = phl.Manchester
 	}
+	config.AutoRate = false // there is no port to tune
 	p.Entity, err = NewEntity(link, config)
 	return p, err
 }

@@ -1,6 +1,8 @@
 package type3
 
 import (
+	"fmt"
+
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3/frame"
@@ -53,7 +55,7 @@ func (e *Entity) UpdateReply(now phl.Time, sap common.SAP, u Update) error {
 
 // takeUpdate is SETUP_REPLY of Table A.16, for a reply that has room for so
 // many octets. Frames cannot mark data as untimely, so stale data is not sent.
-func (p *accessPoint) takeUpdate(now phl.Time, room int, reply *mac.Reply) common.Reference {
+func (e *Entity) takeUpdate(p *accessPoint, from Address, room int, reply *mac.Reply) common.Reference {
 	for _, high := range [...]bool{true, false} {
 		for _, buffer := range p.updates[level(high)] {
 			if buffer == nil {
@@ -61,10 +63,13 @@ func (p *accessPoint) takeUpdate(now phl.Time, room int, reply *mac.Reply) commo
 			}
 			s, ok := buffer.Peek()
 			switch {
-			case !ok || !s.Timely || !p.Timeliness.Holds(phl.Never, s.Written, now):
+			case !ok || !s.Timely || !p.Timeliness.Holds(phl.Never, s.Written, e.now):
 				continue
 			case len(s.Data) > room:
 				reply.Result = frame.UE
+				e.counters.refused++
+				host{e}.Event(ReplyTooLong, common.Text(fmt.Sprintf(
+					"the reply at %v has %d octets, and station %d's request leaves room for %d", p.SAP, len(s.Data), from, room)))
 				return 0
 			}
 			buffer.Get()
@@ -91,6 +96,7 @@ func dataReply(data []byte, high bool) mac.Reply {
 type deferredReply struct {
 	ticket common.Ticket
 	point  *accessPoint
+	from   Address
 	room   int
 }
 
@@ -113,5 +119,5 @@ func (e *Entity) Respond(_ phl.Time, r *common.Response) error {
 
 func (h host) Overdue(reply *mac.Reply) {
 	h.counters.lateAnswers++
-	h.deferred.point.takeUpdate(h.now, h.deferred.room, reply)
+	h.takeUpdate(h.deferred.point, h.deferred.from, h.deferred.room, reply)
 }

@@ -185,3 +185,68 @@ func TestStrictReceiverNeedsIdleBeforeAndNoneWithin(t *testing.T) {
 	}
 	assert.Len(t, slave.indications, 1)
 }
+
+// Rows 43 and 210.
+func TestPublishedRepliesHaveAQueueOfTheirOwn(t *testing.T) {
+	r := newRig(t, smallBus())
+	r.slave(7, type3.SAPConfig{Responds: type3.MSRD, Indicate: type3.IndicateNone}).update(common.SAP{}, type3.Update{Data: one})
+	subscriber, master := r.slave(8), r.ring(2)[0]
+	d, err := subscriber.Activate(type3.SAPConfig{Responds: type3.SRD | type3.DXM, Depth: 2})
+	require.NoError(t, err)
+	subscriber.hoard = true
+	exchange := func() common.Status { return master.call(type3.SRD, type3.Request{To: 8, Data: one}).Status }
+	for range 3 {
+		master.call(type3.MSRD, type3.Request{To: 7})
+	}
+	assert.Equal(t, []common.Status{type3.NR, type3.NR, type3.RR}, []common.Status{exchange(), exchange(), exchange()})
+	assert.Equal(t, common.Number(2), subscriber.get("overflows"))
+	d.Inbox.Get()
+	assert.Equal(t, type3.RR, exchange(), "reading a publication makes no room for a request")
+	d.Inbox.Get()
+	d.Inbox.Get()
+	assert.Equal(t, type3.NR, exchange())
+}
+
+// Table A.10.
+func TestASAPCanTakeNoData(t *testing.T) {
+	r := newRig(t, smallBus())
+	r.slave(8, type3.SAPConfig{Receive: type3.Lengths{Low: type3.NoData, High: 4}})
+	master := r.ring(2)[0]
+	assert.Equal(t, type3.RS, master.call(type3.SRD, type3.Request{To: 8, Data: one}).Status)
+	assert.Equal(t, type3.NR, master.call(type3.SRD, type3.Request{To: 8}).Status)
+	assert.Equal(t, type3.NR, master.call(type3.SRD, type3.Request{To: 8, Priority: type3.High, Data: one}).Status)
+}
+
+func TestTheUserIsToldOfAReplyThatDoesNotFit(t *testing.T) {
+	r := newRig(t, smallBus())
+	slave := r.slave(8, type3.SAPConfig{SAP: type3.SAP(60), Indicate: type3.IndicateData})
+	slave.update(type3.SAP(60), type3.Update{Data: make([]byte, 245)})
+	c := r.ring(2)[0].call(type3.SRD, type3.Request{To: 8, DSAP: type3.SAP(60), SSAP: type3.SAP(62), Data: one})
+	assert.Equal(t, type3.UE, c.Status)
+	assert.Equal(t, common.Number(1), slave.get("refused_requests"))
+	assert.Contains(t, slave.detail(type3.ReplyTooLong), "245 octets, and station 2's request leaves room for 244")
+}
+
+// 6.3.3 b.
+func TestANamesakeInAnotherSegmentIsAnswered(t *testing.T) {
+	r := newRig(t, smallBus())
+	slave := r.add(type3.Config{Address: 5, Role: type3.Slave, Segment: frame.SegmentNumber(2)})
+	_, err := slave.Activate(type3.SAPConfig{})
+	require.NoError(t, err)
+	assert.Equal(t, "E5", r.askHex("68 06 06 68 85 85 65 42 41 01 F3 16"), "SDA from segment 1, station 5")
+	require.Len(t, slave.indications, 1)
+	assert.Equal(t, frame.SegmentNumber(1), type3.SourceSegment(&slave.indications[0]))
+	assert.Equal(t, common.Number(0), slave.get("own_address_heard"))
+	assert.Empty(t, r.askHex("68 06 06 68 85 85 65 42 42 01 F4 16"), "from the station itself")
+}
+
+// Table A.24, rows 23 to 30.
+func TestOnlyTheStartDelimiterDecidesWhichCounterCounts(t *testing.T) {
+	r := newRig(t, smallBus())
+	slave := r.slave(8)
+	counts := func() []common.Value { return []common.Value{slave.get("sd_count"), slave.get("sd_error_count")} }
+	r.askHex("10 08 02 49 00 16")
+	assert.Equal(t, []common.Value{common.Number(1), common.Number(0)}, counts())
+	r.askHex("11 08 02 49 53 16")
+	assert.Equal(t, []common.Value{common.Number(1), common.Number(1)}, counts())
+}

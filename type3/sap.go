@@ -34,8 +34,11 @@ func (a Access) validate() error {
 // Lengths is the most octets of user data at each priority. Zero selects 246.
 type Lengths struct{ Low, High int }
 
+// NoData is the length of an access point that takes no user data.
+const NoData = -1
+
 func (l Lengths) limit(high bool) int {
-	return cmp.Or([...]int{l.Low, l.High}[level(high)], frame.MaxDataUnit)
+	return max(0, cmp.Or([...]int{l.Low, l.High}[level(high)], frame.MaxDataUnit))
 }
 
 // IndicationMode says which exchanges the user is told of.
@@ -74,6 +77,7 @@ type SAPConfig struct {
 	Deferred bool
 	// Depth is that of the receive queue. Zero selects common.DefaultDepth.
 	// While it is full, SDA gets RR, SRD gets RR, RDL or RDH, and SDN is dropped.
+	// A subscriber has as much room again for published replies.
 	Depth int
 }
 
@@ -82,8 +86,8 @@ const dataServices = SDN | SDA | SRD | MSRD
 func (c *SAPConfig) validate() error {
 	number, _ := c.SAP.Number()
 	for _, l := range [...]Lengths{c.Receive, c.Reply, c.Send} {
-		if min(l.Low, l.High) < 0 || max(l.Low, l.High) > frame.MaxDataUnit {
-			return invalid("lengths are %d and %d; allowed: 0 to %d", l.Low, l.High, frame.MaxDataUnit)
+		if min(l.Low, l.High) < NoData || max(l.Low, l.High) > frame.MaxDataUnit {
+			return invalid("lengths are %d and %d; allowed: NoData, or 0 to %d", l.Low, l.High, frame.MaxDataUnit)
 		}
 	}
 	switch {
@@ -108,6 +112,27 @@ type accessPoint struct {
 	updates [2][2]*common.Buffer
 	// quietPublisher is the common service's publisher, whose user is not told of each poll.
 	quietPublisher bool
+	// A subscriber's queue has depth places for published replies, and as many
+	// for requests (rows 43 and 210). queued says which each entry is.
+	depth        int
+	queued       []bool
+	publications int
+}
+
+// hasRoom reports whether a published reply, or else a request, would be queued.
+func (p *accessPoint) hasRoom(published bool) bool {
+	if p.depth == 0 || p.Full() {
+		return !p.Full()
+	}
+	for ; len(p.queued) > p.Inbox.Len(); p.queued = p.queued[1:] { // the user has read these
+		if p.queued[0] {
+			p.publications--
+		}
+	}
+	if published {
+		return p.publications < p.depth
+	}
+	return len(p.queued)-p.publications < p.depth
 }
 
 // maxSubscribers bounds the work that one published reply causes.
@@ -166,8 +191,13 @@ func (e *Entity) Activate(c SAPConfig) (*common.DLSAP, error) {
 	if c.Responds&MSRD != 0 {
 		role = common.Publisher
 	}
-	return e.activate(&accessPoint{config: c}, common.Binding{
-		SAP: c.SAP, EverySAP: c.EverySAP, Role: role, Depth: c.Depth, DiscardIndications: c.Indicate == IndicateNone,
+	p, depth := &accessPoint{config: c}, c.Depth
+	if c.Responds&DXM != 0 && c.Responds&dataServices != 0 && depth >= 0 && depth <= common.MaxQueueDepth {
+		p.depth = cmp.Or(depth, common.DefaultDepth)
+		depth = min(2*p.depth, common.MaxQueueDepth)
+	}
+	return e.activate(p, common.Binding{
+		SAP: c.SAP, EverySAP: c.EverySAP, Role: role, Depth: depth, DiscardIndications: c.Indicate == IndicateNone,
 	})
 }
 

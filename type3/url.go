@@ -70,7 +70,7 @@ func parseURL(url string) (Config, endpoint.Opener, error) {
 }
 
 func readStation(u *endpoint.URL) Config {
-	c := Config{Ident: frame.Ident{Vendor: "fieldbus", Controller: "type3"}}
+	c := Config{AutoRate: u.AutoRate(), Ident: frame.Ident{Vendor: "fieldbus", Controller: "type3"}}
 	u.Require("address", "0 to 126")
 	endpoint.Number(u, "address", 0, frame.MaxStation, &c.Address)
 	endpoint.Choice(u, "role", &c.Role, "master", "slave")
@@ -90,17 +90,21 @@ func readStation(u *endpoint.URL) Config {
 func readBus(u *endpoint.URL) timing.Parameters {
 	rate, profile, synchronous := simRate, timing.Strict, false
 	if u.Medium != "sim" {
-		u.Require("rate", fmt.Sprintf("%d to %d bit/s", timing.MinRate, timing.MaxRate))
+		u.Require("rate", fmt.Sprintf("%d to %d bit/s, or auto for a slave", timing.MinRate, timing.MaxRate))
 	}
 	if u.Medium != "sim" || u.Has("adapter") || u.Has("latency") {
 		profile = timing.USB
 	}
-	endpoint.Number(u, "rate", timing.MinRate, timing.MaxRate, &rate)
+	if u.AutoRate() {
+		rate = readAutoRate(u)
+	} else {
+		endpoint.Number(u, "rate", timing.MinRate, timing.MaxRate, &rate)
+	}
 	endpoint.Choice(u, "profile", &profile, "strict", "uart", "usb")
 	u.Flag("synchronous", &synchronous)
 	p := timing.Defaults(rate, profile)
 	if synchronous {
-		if p = timing.SyncDefaults(); u.Has("rate") {
+		if p = timing.SyncDefaults(); u.Has("rate") && !u.AutoRate() {
 			p.Rate = rate
 		}
 	}
@@ -121,6 +125,20 @@ func readBus(u *endpoint.URL) timing.Parameters {
 		p.TargetRotation = p.UsualRotation()
 	}
 	return p
+}
+
+// readAutoRate returns the rate at which the search begins.
+func readAutoRate(u *endpoint.URL) phl.Rate {
+	u.Text("rate")
+	if u.Medium == "tcp" {
+		u.Failf("rate=auto needs a port whose rate can be set; reach the device server by rfc2217, or name the rate")
+	}
+	for _, t := range busTimes {
+		if t.name != "min_tsdr" && u.Has(t.name) {
+			u.Failf("with rate=auto, %s follows the rate; leave it out", t.name)
+		}
+	}
+	return searchRates[0]
 }
 
 // busTimes names the times among the bus parameters, for URLs and management.

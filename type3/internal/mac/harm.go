@@ -139,6 +139,7 @@ func (m *MAC) stepBack() {
 
 // damaged is the SRU's report of octets that are no frame, and no glitch.
 func (m *MAC) damaged() {
+	m.tokenBefore = false
 	switch c := &m.conduct; {
 	case c.ready:
 		c.ready = false

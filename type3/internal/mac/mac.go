@@ -120,6 +120,9 @@ type MAC struct {
 	conduct   conduct
 	why       string // it took itself off line
 
+	proof       phl.Time
+	tokenBefore bool // the latest thing heard was a token
+
 	// Counters may be read and cleared between calls.
 	Counters Counters
 }
@@ -201,6 +204,10 @@ func (m *MAC) State() State { return m.state }
 
 // Why returns the reason for which the station took itself off line, if it did.
 func (m *MAC) Why() string { return m.why }
+
+// Proof returns when the station last heard what noise does not give: a frame
+// with a checksum, or two tokens in a row.
+func (m *MAC) Proof() phl.Time { return m.proof }
 
 // tick takes the time.
 func (m *MAC) tick(now phl.Time) {
@@ -306,6 +313,10 @@ func (m *MAC) received(f *frame.Frame) {
 	}
 	m.responder.hold()
 	m.conduct.badToken = 0
+	if f.Kind.HasControl() || f.Kind == frame.SD4 && m.tokenBefore {
+		m.proof = m.now
+	}
+	m.tokenBefore = f.Kind == frame.SD4
 	if f.Kind.HasControl() && m.isOwn(f.SA, f.SSegment) {
 		m.Counters.OwnAddress++
 	}

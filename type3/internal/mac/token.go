@@ -28,10 +28,10 @@ type token struct {
 	passing  bool          // the station's latest frame was a token
 	backOff  time.Duration // added to the next wait, after a collision
 
-	// hadTime says that this turn began with holding time. A GAP poll and a low
-	// request are owed if high ones took all of such a turn.
-	hadTime, polled, servedLow bool
-	owesPoll, owesLow          bool
+	// hadTime says that this turn began with holding time. If high requests take
+	// all of such a turn, a GAP poll and a low request go first in the next.
+	hadTime, polled, servedLow, servedHigh bool
+	owesPoll, owesLow                      bool
 }
 
 // RealRotation returns TRR, the time that the token last took round the ring.
@@ -69,7 +69,7 @@ func (m *MAC) receiveToken(at phl.Time) {
 	}
 	t.timed, t.received, t.frozen = true, at, false
 	t.fresh, t.idle, t.offers, t.frames = true, m.spans.idle1, 0, 0
-	t.hadTime, t.polled, t.servedLow = false, false, false
+	t.hadTime, t.polled, t.servedLow, t.servedHigh = false, false, false, false
 	m.state = CheckAccessTime
 	m.scheduleGap()
 	m.startTurn()
@@ -105,14 +105,15 @@ func (m *MAC) nothingToSend() bool { return m.high.Len()+m.low.Len() == 0 && !m.
 func (m *MAC) useToken() {
 	t := &m.token
 	fresh, timeLeft := t.fresh, m.holdingTimeLeft()
-	t.fresh, t.hadTime = false, t.hadTime || timeLeft
 	poll, low := timeLeft && m.gap.armed, timeLeft && m.low.Len() > 0
-	owed := !fresh && m.cycle.owed == 0 && (poll && t.owesPoll || low && t.owesLow)
+	owed := m.cycle.owed == 0 && (poll && t.owesPoll || low && t.owesLow)
+	// What is owed does not cost a high request its one message of the turn.
+	t.fresh, t.hadTime = fresh && owed && m.high.Len() > 0, t.hadTime || timeLeft
 	switch {
 	case t.announce > 0:
 		m.passToken()
 	case m.high.Len() > 0 && !owed && (fresh || timeLeft || m.cycle.owed > 0):
-		m.cycle.owed = max(0, m.cycle.owed-1)
+		t.servedHigh, m.cycle.owed = true, max(0, m.cycle.owed-1)
 		m.startRequest(m.high)
 	case poll && (m.gap.lowAhead == 0 || !low || owed && t.owesPoll && !t.owesLow):
 		t.polled, t.owesPoll = true, false
@@ -122,7 +123,7 @@ func (m *MAC) useToken() {
 		m.gap.lowAhead = max(0, m.gap.lowAhead-1)
 		m.startRequest(m.low)
 	default:
-		if t.hadTime && m.high.Len() > 0 {
+		if t.hadTime && t.servedHigh {
 			t.owesPoll, t.owesLow = m.gap.armed && !t.polled, m.low.Len() > 0 && !t.servedLow
 		}
 		m.passToken()

@@ -5,6 +5,7 @@ import (
 	"context"
 	_ "embed" // for the demo
 	"fmt"
+	"slices"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
@@ -98,7 +99,8 @@ func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error
 			return nil, fmt.Errorf("station %s: %w", station.Name, err)
 		}
 	}
-	bus := &configs[0].Bus
+	// The line has the rate of the first station that names one.
+	bus := &configs[max(0, slices.IndexFunc(configs, func(c type3.Config) bool { return !c.AutoRate }))].Bus
 	line := sim.LineConfig{Rate: bus.Rate, Delay: plan.Delay, Preamble: bus.Preamble}
 	if bus.Synchronous {
 		line.Framing = phl.Manchester
@@ -106,9 +108,13 @@ func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error
 	bench := linktype.NewLineBench(net, line, 0, func(i int, link phl.Info) (common.Provider, error) {
 		return type3.NewEntity(link, configs[i])
 	})
-	for _, station := range plan.Stations {
+	for i, station := range plan.Stations {
 		u, _ := endpoint.Parse(station.URL) // ParseURL has passed it
-		bench.Add(endpoint.Through(bench.Line, endpoint.ReadAdapter(u, line)))
+		way := endpoint.Through(bench.Line, endpoint.ReadAdapter(u, line))
+		if configs[i].AutoRate {
+			way = endpoint.AtRate(way, configs[i].Bus.Rate)
+		}
+		bench.Add(way)
 	}
 	return bench, nil
 }
