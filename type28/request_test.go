@@ -322,3 +322,14 @@ func TestIdentifiersAndFrameNumbersWrapUnnoticed(t *testing.T) {
 	assert.Equal(t, upTo(100), c.labels())
 	assert.Zero(t, b.counter("retries"))
 }
+
+func TestADLSDUThatIsOvertakenIsNotTakenForAnOldOne(t *testing.T) {
+	_, a, b := network(t, 3).three()
+	// Each needs a grant of its own, so several follow each other on one lane within a frame.
+	for label := range uint32(20) {
+		a.start(submit(frame.CLMDTNA, type28.Request{To: 3, Priority: frame.Priority(20 - label), Data: labelled(label, 1200)}))
+	}
+	a.ends(type28.DTSSuccess, 1)
+	a.rig.frames(1)
+	assert.ElementsMatch(t, upTo(20), b.labels())
+}

@@ -99,7 +99,8 @@ type Host interface {
 // one only marks it; Settle confirms it, so a user is never called in mid-step.
 type Outbox struct {
 	*node.State
-	// LastID is the identifier of the latest message.
+	// LastID is the identifier of the latest message that has begun. Recipients
+	// tell by it which of two is the later.
 	LastID frame.MessageID
 	// Requests counts the messages that await a confirm, and Answers those that answer others.
 	Requests, Answers int
@@ -126,8 +127,7 @@ func (o *Outbox) messages() iter.Seq[*Message] { return o.list.Headers() }
 
 // Post queues a copy of data. With the id zero there is no confirm.
 func (o *Outbox) Post(id common.RequestID, h frame.Header, data []byte) *Message {
-	o.LastID++
-	h.ID, h.Total = o.LastID, uint16(len(data))
+	h.Total = uint16(len(data))
 	o.list.Push(id, phl.Never, Message{Header: h, Limit: o.RetryLimit(h.Service), posted: o.Tick, due: clock.Never, end: clock.Never, joinBy: phl.Never}, data)
 	r := o.list.At(o.list.Len() - 1)
 	m := &r.Header
@@ -203,7 +203,8 @@ func (o *Outbox) Settle() {
 }
 
 func (o *Outbox) loopBack(m *Message) {
-	m.To, m.phase, m.started, m.attempts, m.sent, m.awaiting = o.Address, waiting, true, 1, o.Now, frame.Nodes(o.Address)
+	o.LastID++
+	m.ID, m.To, m.phase, m.started, m.attempts, m.sent, m.awaiting = o.LastID, o.Address, waiting, true, 1, o.Now, frame.Nodes(o.Address)
 	status := o.host.Deliver(o.Address, &m.Header, m.request.Data)
 	if m.Early || !m.answered() {
 		o.succeed(m)

@@ -101,9 +101,10 @@ func (m *Message) stall() {
 	}
 }
 
-// begin gives a message its lane, its age and its recipients.
+// begin gives a message its identifier, its lane, its age and its recipients.
 func (o *Outbox) begin(m *Message) {
-	m.Lane = uint8(slices.Index(o.lanes[:], false))
+	o.LastID++
+	m.ID, m.Lane = o.LastID, uint8(slices.Index(o.lanes[:], false))
 	o.lanes[m.Lane] = true
 	o.lanesHeld++
 	if m.phase, m.started, m.Born = sending, true, o.Frame; m.answered() {

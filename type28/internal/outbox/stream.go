@@ -25,9 +25,10 @@ func (o *Outbox) Append(m *Message) {
 // hole has the recipient told that a DLSDU is missing. Unless the user has
 // withdrawn that, the ones behind it fail too.
 func (o *Outbox) hole(m *Message) {
+	behind := false
 	for next := range o.messages() {
-		switch {
-		case !next.stream || next.phase != queued || next.To != m.To || next.DSAP != m.DSAP || int32(next.ID-m.ID) < 0:
+		switch behind = behind || next == m; {
+		case !behind || !next.stream || next.phase != queued || next.To != m.To || next.DSAP != m.DSAP:
 		case m.request.ID == 0:
 			next.Status = result.Data.Failed
 			return
