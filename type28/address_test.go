@@ -162,3 +162,18 @@ func TestALowerRivalThatDoesNotYieldIsFollowed(t *testing.T) {
 	assert.Equal(t, []frame.NodeID{2}, managing(r))
 	assert.Equal(t, frame.Nodes(2, 5, 10), rival.Members())
 }
+
+func TestANodeThatTakesOverKeepsTheAddressesThatItKnows(t *testing.T) {
+	r := uncheckedRig(t, 1)
+	manager, _, drive := r.add(1), r.add(9, role(frame.AnyRole)), r.add(0, mac(1))
+	r.until("all have joined", r.allJoined)
+	manager.place.Stop()
+	drive.place.Stop()
+	r.frames(200)
+	newcomer := r.add(0, mac(2))
+	r.until("the newcomer has joined", r.allJoined)
+	drive.restart()
+	manager.restart()
+	r.until("all have joined again", r.allJoined)
+	assert.Equal(t, []frame.NodeID{1, 2, 3}, addresses([]*node{manager, drive, newcomer}))
+}

@@ -88,15 +88,24 @@ func TestCLMDTRRNAWaitsAsLongAsAnAnswererMayTake(t *testing.T) { // 4.3.4
 	assert.Equal(t, []byte{2}, a.ends(type28.DTSSuccess, id).Data)
 }
 
+func TestALostCLMDTRRNAFailsAfterT1(t *testing.T) {
+	r := network(t, 3)
+	_, a, b := r.three()
+	b.deaf = deafTo(2)
+	began := r.net.Now()
+	a.expect(type28.DTSFailed, send(frame.CLMDTRRNA, 3, nil))
+	assert.InDelta(t, 34, r.net.Now().Sub(began).Milliseconds(), 4)
+}
+
 func TestServiceResumesAfterAnyNodeIsCutOffOrRestarts(t *testing.T) {
 	testenv.Sweep(t, 8, func(t *testing.T, seed uint64) {
 		r, s := uncheckedRig(t, seed), randomScript(seed)
 		if seed%2 == 0 {
 			r.overDatagrams()
 		}
-		r.add(1, seeded(seed))
-		r.add(2, role(frame.AnyRole), seeded(seed))
-		r.add(3, role(frame.AnyRole), seeded(seed))
+		r.add(5, role(frame.ManagementNode), seeded(seed))
+		r.add(4, role(frame.AnyRole), seeded(seed))
+		r.add(6, role(frame.AnyRole), seeded(seed))
 		r.add(0, mac(4), seeded(seed))
 		r.until("all have joined", r.allJoined)
 		for range 6 {
@@ -106,9 +115,9 @@ func TestServiceResumesAfterAnyNodeIsCutOffOrRestarts(t *testing.T) {
 			}
 			r.frames(int(s.next() % 32))
 		}
-		r.frames(recoveryFrames(4, int(r.nodes[0].Parameters().Timeouts.Heartbeat), 3))
+		r.frames(recoveryFrames(4, int(r.nodes[0].Parameters().Timeouts.Heartbeat), 6))
 		require.Len(t, managing(r), 1)
-		require.True(t, r.allJoined())
+		require.True(t, r.allJoined(), "addresses %v", addresses(r.nodes))
 		for i, n := range r.nodes {
 			n.expect(type28.DTSSuccess, send(frame.CLMDTA, r.nodes[(i+1)%4].id(), nil))
 		}

@@ -144,13 +144,13 @@ func (m *MAC) enterFrame(number ofdm.FrameNumber, b *frame.Beacon) {
 		return
 	}
 	m.setMembers(b.Members)
-	waiting := m.Members // for a grant
+	ungranted := m.Members
 	for _, g := range b.Grants {
-		waiting.Remove(g.Node)
+		ungranted.Remove(g.Node)
 	}
-	m.Counters.ReassemblyFailures += common.Counter(m.Reassembly.Expire(m.Tick, waiting))
+	m.Counters.ReassemblyFailures += common.Counter(m.Reassembly.Expire(m.Tick, ungranted))
 	m.Ends.Retire()
-	m.Outbox.RunTimers(!waiting.Has(m.Address))
+	m.Outbox.RunTimers(ungranted)
 	m.Ends.TendStreams()
 	m.Uplink.LayOut(b, m.Ends.All)
 }

@@ -44,6 +44,9 @@ func (m *MAC) takeOver() {
 	}
 	m.office.offset = max(m.office.offset, -time.Duration(m.Now))
 	m.Manager, m.Clock = manager.New(m.Outbox, m.config.MAC, m.setMembers), clock.Clock{Measured: true}
+	for n := range m.devices.seen.All() {
+		m.Roster.Remember(m.Tick, n, m.devices.macs[n])
+	}
 	m.setClock(start, start.Add(m.office.offset), m.config.Precision, 0)
 	m.enterEpoch(frame.Epoch(m.Random.Uint32()), m.Address, number)
 	m.Manager.Table.ChooseFrom(m.network.epoch)

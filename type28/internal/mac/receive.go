@@ -140,8 +140,10 @@ func (m *MAC) replyIsComing(from frame.NodeID, id frame.MessageID) bool {
 }
 
 // acknowledge answers a message, once its last segment has been seen or it is complete.
+// The answer to a CLMDTRRNA only has its sender wait for the response.
 func (m *MAC) acknowledge(to frame.NodeID, s *frame.Segment, status frame.Code, have uint16) {
-	if s.Service.Acked() && m.Joined() && (s.Last() || result.Succeeded(status)) {
+	taken := result.Succeeded(status)
+	if m.Joined() && (s.Service.Acked() && (s.Last() || taken) || s.Service == frame.CLMDTRRNA && taken) {
 		m.Uplink.Acknowledge(frame.Ack{To: to, ID: s.ID, Status: status, Have: have})
 	}
 }

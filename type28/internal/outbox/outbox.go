@@ -62,6 +62,8 @@ type Message struct {
 	held    bool // its recipient has all of it, and no room in the queue
 	refused bool // for certain: it has not been delivered
 	damaged bool // a recipient's block was, since the latest transmission
+	// A CLMDTRRNA's recipient has had a grant, and has said that it will respond.
+	answerable, promised bool
 
 	awaiting          frame.NodeSet
 	offset            int // of the next segment

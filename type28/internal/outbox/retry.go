@@ -46,7 +46,7 @@ func (o *Outbox) RetryLimit(s frame.Service) int {
 // is so only for what a user waits for.
 func (o *Outbox) answerWait(m *Message) clock.Tick {
 	switch t1 := o.Params.Timeouts.T1; {
-	case t1 > 0 && m.Service == frame.CLMDTRRNA: // nothing tells it that a response is being prepared
+	case t1 > 0 && m.promised:
 		return o.Ticks(t1+ResponseWait) + 1
 	case t1 > 0:
 		return o.Ticks(t1) + 1
@@ -59,8 +59,9 @@ func (o *Outbox) answerWait(m *Message) clock.Tick {
 // await starts T1.
 func (o *Outbox) await(m *Message) { m.phase, m.due = waiting, o.Tick+o.answerWait(m) }
 
-// RunTimers runs the timers that count frames. Granted says that the node has a grant in this one.
-func (o *Outbox) RunTimers(granted bool) {
+// RunTimers runs the timers that count frames. Ungranted holds the members that
+// have no grant in this one.
+func (o *Outbox) RunTimers(ungranted frame.NodeSet) {
 	for m := range o.messages() {
 		switch {
 		case m.local || m.phase == done:
@@ -73,8 +74,12 @@ func (o *Outbox) RunTimers(granted bool) {
 			for n := range m.awaiting.All() {
 				o.host.Silent(n)
 			}
-		case m.phase == sending && granted:
+		case m.phase == sending && !ungranted.Has(o.Address):
 			m.stall()
+		case m.phase == waiting && m.Service == frame.CLMDTRRNA && !m.answerable:
+			// It has one try, so T1 starts when its recipient can first answer.
+			m.answerable = !ungranted.Has(m.To)
+			m.due = max(m.due, o.Tick+o.answerWait(m)-1)
 		case o.Tick < m.due:
 		case m.held:
 			o.resend(m)
@@ -167,7 +172,7 @@ func (o *Outbox) acknowledged(m *Message, a *frame.Ack, from frame.NodeID) {
 		o.partlyArrived(m, int(a.Have))
 	case status == f.Success && m.Service.Replied():
 		if !m.To.IsGroup() {
-			m.resume = int(m.Total)
+			m.resume, m.promised = int(m.Total), m.Service == frame.CLMDTRRNA
 			o.progressed(m)
 		}
 	case status == f.Success:

@@ -129,6 +129,13 @@ func (r *Roster) Add(now clock.Tick, n frame.NodeID, a *frame.Access) {
 	r.Expect(n, 0)
 }
 
+// Remember takes an address that a former network had given out. The MAC address may be zero.
+func (r *Roster) Remember(now clock.Tick, n frame.NodeID, mac frame.MAC) {
+	if n != r.self {
+		r.nodes[n] = Member{Access: frame.Access{MAC: mac}, State: frame.Offline, heard: now}
+	}
+}
+
 // Remove ends a membership.
 func (r *Roster) Remove(n frame.NodeID) {
 	r.Members.Remove(n)
