@@ -82,20 +82,22 @@ func saved(tb testing.TB, name, text string) string {
 func TestAMistakeInTheCommandIsExit2WithItsCause(t *testing.T) {
 	const url = "type3+sim://mistakes?address=2"
 	for line, cause := range map[string]string{
-		"frobnicate":                                     "unknown command",
-		"demo --type 2":                                  "type is 2",
-		"send --to 8 --service srd":                      "one endpoint URL",
-		"send " + url + " --to 8":                        "service",
-		"send " + url + " --to 8 --service aus":          "allowed for Type 3: ",
-		"send " + url + " --to 200 --service srd":        "allowed: 0 to 12",
-		"send " + url + " --to 8 --service sda":          "at least 1",
-		"send " + url + " --to 8 --service sda --data F": "pairs of hexadecimal digits",
-		"serve " + url + "&speed=9600":                   "speed",
-		"serve type5+sim://x?address=1":                  "type is 5",
-		"hub --ports 1":                                  "2 to 256",
-		"sim no-such-file.toml":                          "no-such-file.toml",
-		"timing --type 4 --rate 9600":                    "only Type 3",
-		"timing --type 3 --rate 0":                       "rate",
+		"frobnicate":                                      "unknown command",
+		"demo --type 2":                                   "type is 2",
+		"send --to 8 --service srd":                       "one endpoint URL",
+		"send " + url + " --to 8":                         "service",
+		"send " + url + " --to 8 --service aus":           "allowed for Type 3: ",
+		"send " + url + " --to 200 --service srd":         "allowed: 0 to 12",
+		"send " + url + " --to 8 --service sda":           "at least 1",
+		"send " + url + " --to 8 --service sda --data F":  "pairs of hexadecimal digits",
+		"send " + url + " --to 8 --service srd --count 0": "--count is 0",
+		"send " + url + " --to 8 --service sda --poll":    "--poll is for Type 3's srd",
+		"serve " + url + "&speed=9600":                    "speed",
+		"serve type5+sim://x?address=1":                   "type is 5",
+		"hub --ports 1":                                   "2 to 256",
+		"sim no-such-file.toml":                           "no-such-file.toml",
+		"timing --type 4 --rate 9600":                     "only Type 3",
+		"timing --type 3 --rate 0":                        "rate",
 	} {
 		got := command(t, strings.Fields(line)...)
 		assert.Equal(t, exitUsage, got.code, line)

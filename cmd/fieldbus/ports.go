@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/serial"
 )
 
@@ -18,7 +19,8 @@ func portsCommand(a *app) *cobra.Command {
 		Use:   "ports [PATH...]",
 		Short: "List the serial ports, and what each can do",
 		Long: "List the serial ports, or those named, and what each can do. Finding that out sends nothing, but\n" +
-			"opens the port, which asserts RTS and DTR for a moment. A port that is locked is left alone.",
+			"opens the port, which asserts RTS and DTR, and changes its rate and parity for a moment. A port that\n" +
+			"another program has open is left alone.",
 		RunE: func(_ *cobra.Command, paths []string) error {
 			ports, err := serial.List()
 			if len(paths) > 0 {
@@ -66,7 +68,33 @@ type portResult struct {
 	// Can and Cannot are both empty for a port that was not probed.
 	Can    []string `json:"can,omitempty"`
 	Cannot []string `json:"cannot,omitempty"`
-	Error  string   `json:"error,omitempty"`
+	// Parity is how the driver reports bad characters.
+	Parity string `json:"parity,omitempty"`
+	// Rates are the usual ones that it has, and Misses the others.
+	Rates  []phl.Rate   `json:"rates,omitempty"`
+	Misses []missedRate `json:"misses,omitempty"`
+	Error  string       `json:"error,omitempty"`
+}
+
+type missedRate struct {
+	Asked  phl.Rate `json:"asked"`
+	RunsAt phl.Rate `json:"runs_at"`
+}
+
+// usualRates are PROFIBUS's and P-NET's.
+var usualRates = []phl.Rate{9_600, 19_200, 45_450, 76_800, 93_750, 187_500, 500_000, 1_500_000, 3_000_000, 6_000_000, 12_000_000}
+
+func (r *portResult) probeRates() error {
+	actual, err := serial.ProbeRates(r.Path, usualRates...)
+	for i, rate := range actual {
+		switch asked := usualRates[i]; {
+		case serial.Near(rate, asked):
+			r.Rates = append(r.Rates, asked)
+		case rate != 0:
+			r.Misses = append(r.Misses, missedRate{asked, rate})
+		}
+	}
+	return err
 }
 
 func describePort(port serial.PortInfo, probe bool) portResult {
@@ -76,6 +104,9 @@ func describePort(port serial.PortInfo, probe bool) portResult {
 		var abilities serial.Abilities
 		if abilities, err = serial.Probe(port.Path); err == nil {
 			r.setAbilities(abilities)
+		}
+		if err == nil && !abilities.Pseudo {
+			r.Parity, err = abilities.Parity.String(), r.probeRates()
 		}
 	}
 	if err != nil && !errors.Is(err, errors.ErrUnsupported) {
@@ -107,10 +138,22 @@ func (r portResult) String() string {
 	if r.Pseudo {
 		kind = "pseudo-terminal"
 	}
+	var rates, misses []string
+	for _, rate := range r.Rates {
+		rates = append(rates, fmt.Sprint(int64(rate)))
+	}
+	for _, m := range r.Misses {
+		misses = append(misses, fmt.Sprintf("%d (runs at %d)", m.Asked, m.RunsAt))
+	}
+	parity := r.Parity
+	if parity != "" {
+		parity = "errors are reported " + parity
+	}
 	lines := []string{trace.Printable(r.Path)}
 	for _, row := range [][2]string{
 		{"product", r.Product}, {"driver", kind}, {"also", r.StablePath},
-		{"can", strings.Join(r.Can, ", ")}, {"cannot", strings.Join(r.Cannot, ", ")}, {"problem", r.Error},
+		{"can", strings.Join(r.Can, ", ")}, {"cannot", strings.Join(r.Cannot, ", ")},
+		{"parity", parity}, {"rates", strings.Join(rates, ", ")}, {"misses", strings.Join(misses, ", ")}, {"problem", r.Error},
 	} {
 		if row[1] != "" {
 			lines = append(lines, fmt.Sprintf("  %-9s%s", row[0], trace.Printable(row[1])))

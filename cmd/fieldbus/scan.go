@@ -46,6 +46,8 @@ func scanCommand(a *app) *cobra.Command {
 				return fmt.Errorf("--from is %d and --to is %d; allowed: %d to %d, in that order", s.First, s.Last, survey.First, survey.Last)
 			case s.Patience <= 0:
 				return fmt.Errorf("--timeout is %v; it must be positive", s.Patience)
+			case s.Waking < 0:
+				return fmt.Errorf("--wake is %v; allowed: 0 or more", s.Waking)
 			}
 			return a.withStation(cmd.Context(), args[0], func(station common.Station) error {
 				if survey.Near != nil && !given("to") {
@@ -63,21 +65,31 @@ func scanCommand(a *app) *cobra.Command {
 	cmd.Flags().Uint32Var(&from, "from", 0, "the first address (default: the type's lowest)")
 	cmd.Flags().Uint32Var(&to, "to", 0, "the last address (default: the type's highest)")
 	cmd.Flags().DurationVar(&s.Patience, "timeout", 30*time.Second, "how long to wait at one address, for joining the bus too")
+	addWakeFlag(cmd, &s.Waking)
 	a.capture.addFlags(cmd)
 	return cmd
 }
 
 func (a *app) scan(ctx context.Context, station common.Station, s *scan.Scan) error {
-	found, reached := 0, s.First
+	const mostGarbled = 5 // a noisy line garbles every address
+	found, garbled, reached := 0, 0, s.First
 	p := progress{to: a.stderr, terminal: isTerminal(a.stderr)}
 	s.Progress = func(at common.Node) {
 		reached = at
 		p.show(fmt.Sprintf("address %d (%d of %d), %d found", at, at-s.First+1, s.Last-s.First+1, found))
 	}
 	s.Found = func(answered scan.Station) error {
-		found++
 		p.clear()
+		if found++; found == 1 && !a.json {
+			fmt.Fprintln(a.stdout, scan.Heading())
+		}
 		return printResult(a, answered)
+	}
+	s.Garbled = func(at common.Node, heard string) {
+		if garbled++; garbled <= mostGarbled {
+			p.clear()
+			fmt.Fprintf(a.stderr, "address %d: %s\n", at, heard)
+		}
 	}
 	err := s.Run(ctx, station)
 	p.clear()
@@ -88,11 +100,22 @@ func (a *app) scan(ctx context.Context, station common.Station, s *scan.Scan) er
 	case errors.Is(err, common.ErrInvalid), errors.Is(err, errors.ErrUnsupported):
 		return err
 	case err != nil:
-		return negativeError{errors.Join(err, lastEvents(station))}
-	case found == 0:
-		return negativeError{errors.Join(fmt.Errorf("nobody answered at addresses %d to %d; see docs/troubleshooting.md", s.First, s.Last), lastEvents(station))}
+		return negativeError{withEvents(err, station)}
 	}
-	fmt.Fprintf(a.stderr, "%s found at addresses %d to %d\n", count(found, "station"), s.First, s.Last)
+	summary := fmt.Sprintf("%s found at addresses %d to %d", count(found, "station"), s.First, s.Last)
+	if found == 0 {
+		summary = fmt.Sprintf("nobody answered at addresses %d to %d", s.First, s.Last)
+	}
+	switch {
+	case garbled > 0:
+		summary += fmt.Sprintf("; at %d of them, something other than an answer was heard", garbled)
+	case found == 0:
+		summary += "; fieldbus doctor examines the port and the line"
+	}
+	if err = withEvents(errors.New(summary), station); found == 0 {
+		return negativeError{err}
+	}
+	fmt.Fprintln(a.stderr, err)
 	return nil
 }
 

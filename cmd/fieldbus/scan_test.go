@@ -59,8 +59,14 @@ func TestScanGivesAType3StationsIdentOrElseItsDPNumber(t *testing.T) {
 				return []byte{2, 5, 0, 0xFF, 0x80, 0xE0}, nil
 			})
 		require.NoError(t, err)
-		assert.Equal(t, "4     slave              vendor Acme, software 1.2\n8     slave              dp_ident 80E0\n",
-			command(t, "scan", "type3+sim://idents?address=0").stdout)
+		assert.Equal(t, `Address  Role               Ident
+4        slave              vendor Acme, software 1.2
+8        slave              dp_ident 80E0
+`, command(t, "scan", "type3+sim://idents?address=0").stdout)
+		ident := []string{"send", "type3+sim://idents?address=0", "--to", "4", "--service", "ident"}
+		assert.Equal(t, "DL vendor Acme, software 1.2\n", command(t, ident...).stdout)
+		assert.JSONEq(t, `{"status":"DL","data":"0400000341636d65312e32","ident":{"vendor":"Acme","software":"1.2"}}`,
+			command(t, append(ident, "--json")...).stdout)
 	})
 }
 

@@ -88,6 +88,11 @@ type Service struct {
 	// Common is the service to request, unless Native is set.
 	Common common.Service
 	Native NativeService
+	// Answered says that one station answers it, and Deferrable that it may
+	// acknowledge at first, and give its data to a later, empty request.
+	Answered, Deferrable bool
+	// Describe, if set, reads the data of a result that is text.
+	Describe func(data []byte) []Detail
 }
 
 // NativeService requests a service that only one type has, of that type's Station.

@@ -2,6 +2,7 @@ package linktype
 
 import (
 	"context"
+	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 )
@@ -17,6 +18,43 @@ type Survey struct {
 	// Ask finds out about one address, through a Station of the type. The result
 	// is nil if nobody is there. An error ends the survey.
 	Ask func(ctx context.Context, station common.Station, at common.Node) (*Presence, error)
+	// Probe, if set, is a request that does nothing and may be repeated. Only a
+	// type has it whose stations may be deaf for a while, as they find the rate.
+	Probe func(ctx context.Context, station common.Station, at common.Node) (unanswered bool)
+}
+
+const (
+	// UsualWaking is how long to give a station that is finding the rate. Those
+	// in public logs answer after five to ten requests.
+	UsualWaking = 3 * time.Second
+	// probePause lets a late reply come before it could be taken for the next request's.
+	probePause = 100 * time.Millisecond
+)
+
+// Rouse probes a station until it answers, or for so long after the first
+// probe. It leaves any failure for the next request to meet and explain.
+func (s *Survey) Rouse(ctx context.Context, station common.Station, at common.Node, waking time.Duration) {
+	if s.Probe == nil || waking <= 0 || !s.Probe(ctx, station, at) {
+		return
+	}
+	if deadline, ok := ctx.Deadline(); ok {
+		waking = min(waking, time.Until(deadline)/2)
+	}
+	for until := time.Now().Add(waking); Pause(ctx, probePause) && time.Now().Before(until); {
+		if !s.Probe(ctx, station, at) {
+			Pause(ctx, probePause)
+			return
+		}
+	}
+}
+
+// Pause waits, and reports whether the context has lasted.
+func Pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
 }
 
 // Presence is what a station has said of itself. Its texts are as they came.
@@ -24,6 +62,8 @@ type Presence struct {
 	// Role is empty if only the station's frames can tell.
 	Role  string
 	Ident []Detail
+	// Garbled, if set, says what was heard in place of an answer. Nothing else is known then.
+	Garbled string
 }
 
 // Detail is one part of a station's description. The name is a JSON key.

@@ -19,16 +19,42 @@ import (
 
 // Station is one that answered.
 type Station struct {
-	Address common.Node       `json:"address"`
-	Role    string            `json:"role"`
+	Address common.Node `json:"address"`
+	Role    string      `json:"role"`
+	Description
+}
+
+const columns = "%-9v%-19s%s"
+
+// Heading names the columns of [Station.String].
+func Heading() string { return fmt.Sprintf(columns, "Address", "Role", "Ident") }
+
+// String gives it on one line that is safe to print.
+func (s Station) String() string {
+	return strings.TrimSpace(fmt.Sprintf(columns, s.Address, s.Role, s.Description))
+}
+
+// Description is what a station says of itself, made safe to print.
+type Description struct {
 	Ident   map[string]string `json:"ident,omitempty"`
 	details []string
 }
 
-// String gives it on one line that is safe to print.
-func (s Station) String() string {
-	return strings.TrimSpace(fmt.Sprintf("%-6d%-19s%s", s.Address, s.Role, strings.Join(s.details, ", ")))
+// Describe leaves out the details that are empty.
+func Describe(details []linktype.Detail) Description {
+	d := Description{Ident: map[string]string{}}
+	for _, detail := range details {
+		if detail.Value != "" {
+			// JSON would pass on some control characters as they are.
+			d.Ident[detail.Name] = trace.Printable(detail.Value)
+			d.details = append(d.details, detail.Name+" "+d.Ident[detail.Name])
+		}
+	}
+	return d
 }
+
+// String gives the details in their order.
+func (d Description) String() string { return strings.Join(d.details, ", ") }
 
 // Scan is one pass over a range of addresses.
 type Scan struct {
@@ -36,10 +62,18 @@ type Scan struct {
 	First, Last common.Node
 	// Patience is the longest wait for one address, and so for joining the bus.
 	Patience time.Duration
+	// Waking is for how long after the first request silence is not believed. Any
+	// traffic serves a station that is finding the rate.
+	Waking time.Duration
 	// Progress is called before the wait for each address, and Found for each
 	// station, in order. Its error ends the scan.
 	Progress func(at common.Node)
 	Found    func(Station) error
+	// Garbled is told what was heard in place of an answer.
+	Garbled func(at common.Node, heard string)
+
+	joined sync.Once
+	awake  time.Time // when Waking ends
 
 	mu    sync.Mutex
 	heard map[common.Node]overheard
@@ -102,7 +136,11 @@ func (s *Scan) Run(ctx context.Context, station common.Station) error {
 		}
 		s.Progress(at)
 		got := <-waiting[0]
-		if got.err == nil && got.presence != nil {
+		switch {
+		case got.err != nil || got.presence == nil:
+		case got.presence.Garbled != "":
+			s.Garbled(at, got.presence.Garbled)
+		default:
 			got.err = s.Found(s.describe(at, got.presence))
 		}
 		if got.err != nil {
@@ -118,7 +156,13 @@ func (s *Scan) ask(ctx context.Context, station common.Station, at common.Node) 
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.Patience)
 	defer cancel()
-	presence, err := s.Type.Survey.Ask(ctx, station, at)
+	survey := &s.Type.Survey
+	presence, err := survey.Ask(ctx, station, at)
+	s.joined.Do(func() { s.awake = time.Now().Add(s.Waking) })
+	if left := time.Until(s.awake); presence == nil && err == nil && survey.Probe != nil && left > 0 {
+		survey.Rouse(ctx, station, at, left)
+		presence, err = survey.Ask(ctx, station, at)
+	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("the bus gave no turn within %v; look at it with fieldbus monitor: %w", s.Patience, err)
 	}
@@ -129,13 +173,6 @@ func (s *Scan) describe(at common.Node, p *linktype.Presence) Station {
 	s.mu.Lock()
 	heard := s.heard[at]
 	s.mu.Unlock()
-	found := Station{Address: at, Role: cmp.Or(p.Role, heard.role, "station"), Ident: map[string]string{}}
-	for _, d := range append(p.Ident, linktype.Detail{Name: "at", Value: heard.at.String()}) {
-		if d.Value != "" {
-			// JSON would pass on some control characters as they are.
-			found.Ident[d.Name] = trace.Printable(d.Value)
-			found.details = append(found.details, d.Name+" "+found.Ident[d.Name])
-		}
-	}
-	return found
+	details := append(p.Ident, linktype.Detail{Name: "at", Value: heard.at.String()})
+	return Station{Address: at, Role: cmp.Or(p.Role, heard.role, "station"), Description: Describe(details)}
 }

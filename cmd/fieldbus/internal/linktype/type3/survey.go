@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
@@ -25,7 +26,7 @@ func askWhoIsThere(ctx context.Context, station common.Station, at common.Node) 
 	switch status, _ := errors.AsType[type3.Status](err); {
 	case err == nil:
 	case status == type3.NA:
-		return nil, nil
+		return garbled(err), nil
 	case status == type3.UE || status == type3.RR || status == type3.RS:
 		return &linktype.Presence{}, nil // a refusal is an answer too
 	default:
@@ -34,14 +35,46 @@ func askWhoIsThere(ctx context.Context, station common.Station, at common.Node) 
 	found := &linktype.Presence{Role: stationType.String()}
 	// Few devices have the standard's ident, so a failure here only leaves it out.
 	if id, err := s.Ident(ctx, to); err == nil && id != (frame.Ident{}) {
-		found.Ident = []linktype.Detail{
-			{Name: "vendor", Value: id.Vendor}, {Name: "controller", Value: id.Controller},
-			{Name: "hardware", Value: id.HardwareRelease}, {Name: "software", Value: id.SoftwareRelease},
-		}
+		found.Ident = identDetails(id)
 	} else if stationType == frame.Slave {
 		found.Ident = askDPIdent(ctx, s, to)
 	}
 	return found, nil
+}
+
+// garbled returns nil for an NA whose reason is only that nothing was heard.
+func garbled(na error) *linktype.Presence {
+	var heard string
+	if e, ok := errors.AsType[*common.Error](na); ok {
+		_, heard, _ = strings.Cut(e.Reason, ": ")
+	}
+	if heard == "" || strings.HasPrefix(heard, "nothing ") {
+		return nil
+	}
+	return &linktype.Presence{Garbled: heard}
+}
+
+func probe(ctx context.Context, station common.Station, at common.Node) (unanswered bool) {
+	if at > common.Node(frame.MaxStation) {
+		return false
+	}
+	_, err := station.(*type3.Station).RequestStatus(ctx, type3.Address(at))
+	return errors.Is(err, type3.NA)
+}
+
+func identDetails(id frame.Ident) []linktype.Detail {
+	return []linktype.Detail{
+		{Name: "vendor", Value: id.Vendor}, {Name: "controller", Value: id.Controller},
+		{Name: "hardware", Value: id.HardwareRelease}, {Name: "software", Value: id.SoftwareRelease},
+	}
+}
+
+func describeIdent(data []byte) []linktype.Detail {
+	id, err := frame.DecodeIdent(data)
+	if err != nil {
+		return nil
+	}
+	return identDetails(id)
 }
 
 func askDPIdent(ctx context.Context, s *type3.Station, to type3.Address) []linktype.Detail {
