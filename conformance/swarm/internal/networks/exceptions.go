@@ -14,6 +14,7 @@ type (
 var (
 	exceptions1 = []oracle.Exception{
 		strictPriority("4.3.1"),
+		{Name: "longer than a reduced free time", Clause: "4.3.2", Kinds: kinds{oracle.NoRoom}},
 		{Name: "retry after a restart", Clause: "4.1 c", Kinds: kinds{oracle.Duplicated}, During: during{story.Restart}, Services: []string{"send-acked", "exchange", "publish"}},
 	}
 	exceptions3 = []oracle.Exception{

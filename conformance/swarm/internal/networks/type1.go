@@ -20,7 +20,11 @@ const (
 	longestTransfer phl.BitTimes = 4782
 )
 
-var group1 = netip.AddrFrom4([4]byte{239, 255, 61, 1})
+var (
+	group1 = netip.AddrFrom4([4]byte{239, 255, 61, 1})
+	// frameOctets is the most data in a frame, by priority.
+	frameOctets = [...]int{256, 128, 128, 64}
+)
 
 // network1 is link masters and basic devices on one link: a line, or UDP.
 type network1 struct {
@@ -43,7 +47,7 @@ var deliveries = map[string]type1.Delivery{
 
 func drawType1(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 	n := &network1{residual: d.OneIn(2)}
-	n.Links, n.AnswerTime = 1, 5*time.Second
+	n.Links, n.AnswerTime, n.Services = 1, 5*time.Second, services1()
 	n.shared = type1.Config{Retries: 1 + d.IntN(3), QueueDepth: story.Pick(d, 4, 32, 32), MaxObjects: 256}
 	if d.OneIn(5) {
 		n.drawUDP(d)
@@ -60,7 +64,6 @@ func drawType1(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 		n.configs = append(n.configs, c)
 		n.Members = append(n.Members, story.Member{About: fmt.Sprint(about, " ", address), Essential: i == 0, Device: i, Ports: story.Ports})
 	}
-	n.Services = services1()
 	n.Build, n.Dropped, n.Upsets = n.build, []string{"discarded"}, []common.EventName{type1.Dropped}
 	return &n.Network, n.terms
 }
@@ -69,10 +72,13 @@ func (n *network1) drawLine(d story.Dice) {
 	n.rate, n.Faults = story.Pick[phl.Rate](d, 9600, 31_250, 31_250, 31_250), lineFaults
 	n.token, n.Beat = n.rate.Duration(longestTransfer), n.rate.Duration(600)
 	n.Longest, n.shared.FreeTime = 1500*n.Beat, n.token
-	if d.OneIn(4) {
-		n.shared.FreeTime = d.Time(n.token*3/10, n.token)
+	n.period = n.token + d.Time(n.Beat, 8*n.token)
+	// Less free time is for shorter periods.
+	if d.OneIn(5) {
+		n.shared.FreeTime, n.shared.QueueDepth = d.Time(n.token*3/10, n.token), 256
+		n.period, n.Favoured = n.shared.FreeTime+d.Time(n.Beat, 2*n.Beat), []int{len(n.Services) - 1}
+		n.Oversize = n.oversize
 	}
-	n.period = n.shared.FreeTime + d.Time(n.Beat, 8*n.token)
 	n.About = fmt.Sprintf("a line of %v, free_time %v", n.rate, n.shared.FreeTime)
 }
 
@@ -84,10 +90,10 @@ func (n *network1) drawUDP(d story.Dice) {
 }
 
 func services1() []story.Service {
-	frame := [...]int{256, 128, 128, 64}
+	frame := frameOctets
 	long := [...]int{1024, 512, 512, 256}
 	connection := func(name string, traits story.Traits, size [4]int) story.Service {
-		return story.Service{Name: name, Traits: traits, MaxSize: size, PerTurn: frame, Setup: 1}
+		return story.Service{Name: name, Traits: traits | story.Connected, MaxSize: size, PerTurn: frame, Setup: 1}
 	}
 	stream := usual(common.Stream, story.Acked|story.Stream, long, 3)
 	stream.PerTurn = frame
@@ -106,13 +112,27 @@ func services1() []story.Service {
 	}
 }
 
+func scheduled(s *story.Story) bool {
+	return slices.ContainsFunc(s.Flows, func(f story.Flow) bool { return s.Services[f.Service].Has(story.Latest) })
+}
+
+// oversize reports whether one of a flow's transfers may cost more than the free time.
+func (n *network1) oversize(s *story.Story, f *story.Flow) bool {
+	const overhead phl.BitTimes = 700 // of a token, a frame and its answer
+	service, octets := &n.Services[f.Service], min(f.Size, frameOctets[f.Priority])
+	if service.Has(story.Replied) {
+		octets += frameOctets[f.Priority]
+	}
+	return scheduled(s) && !service.Has(story.Latest) && n.rate.Duration(8*phl.BitTimes(octets)+overhead) > n.shared.FreeTime
+}
+
 func (n *network1) terms(s *story.Story) terms {
 	t := terms{"token": term(n.token), "stretch": 1}
 	if n.rate == 0 {
 		t["token"] += term(n.shared.SlotTime)
 	}
 	// Periodic sequences may leave only the free time of each period.
-	if slices.ContainsFunc(s.Flows, func(f story.Flow) bool { return n.Services[f.Service].Has(story.Latest) }) {
+	if scheduled(s) {
 		t["stretch"] = term(n.period) / term(n.shared.FreeTime)
 	}
 	return t

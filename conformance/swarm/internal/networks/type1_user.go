@@ -205,10 +205,17 @@ func (d *device1) LetGo(now phl.Time) {
 		if end.sequence != 0 {
 			d.user.Note("cancels flow %d: %v", flow, d.CancelSchedule(now, d.ownID(), end.sequence))
 		}
-		if end.cep != 0 {
+		// What leads to a dead station is left to the provider.
+		if end.cep != 0 && !d.bereft(flow) {
 			d.user.Note("releases flow %d: %v", flow, d.Disconnect(now, end.cep, type1.NormalEnd, nil))
 		}
 	}
+}
+
+// bereft reports whether the user's end of a flow is connected to a station that has died.
+func (d *device1) bereft(flow int) bool {
+	f, end := &d.user.Flows()[flow], &d.ends[flow]
+	return end.open && (d.user.Peer(f.From) == nil || d.user.Peer(f.To) == nil && end.buffer == 0)
 }
 
 func (d *device1) Held() string {

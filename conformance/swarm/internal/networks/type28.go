@@ -54,8 +54,8 @@ func drawType28(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 		usual(common.Multicast, story.Group|story.Once, size, 0),
 		usual(common.Publish, story.Replied|story.Once, size, 2),
 		usual(common.Stream, story.Acked|story.Stream, size, 4),
-		{Name: "CMDTA", Traits: story.Acked | story.Once | story.Ordered, MaxSize: size, Setup: 1},
-		{Name: "CMDTNA", Traits: story.Once, MaxSize: size, Setup: 1},
+		{Name: "CMDTA", Traits: story.Acked | story.Once | story.Ordered | story.Connected, MaxSize: size, Setup: 1},
+		{Name: "CMDTNA", Traits: story.Once | story.Connected, MaxSize: size, Setup: 1},
 	}
 	for i := range n.Services {
 		if n.Services[i].PerTurn = common.SameSize(blockOctets); n.Services[i].Has(story.Replied) {
@@ -78,13 +78,11 @@ func (n *network28) terms(s *story.Story) terms {
 			t["highest"] = max(t["highest"], float64(c.Address))
 		}
 	}
-	if slices.ContainsFunc(s.Flows, func(f story.Flow) bool { return onChannel(&n.Services[f.Service]) }) {
+	if slices.ContainsFunc(s.Flows, func(f story.Flow) bool { return n.Services[f.Service].Has(story.Connected) }) {
 		t["grants"] = 4
 	}
 	return t
 }
-
-func onChannel(s *story.Service) bool { return s.Common == 0 || s.Common == common.Stream }
 
 func (n *network28) drawNodes(d story.Dice) {
 	stations, standbys, given := d.Crowd(32), d.OneIn(3), story.Pick(d, 0, 0, 1, 2)
@@ -214,8 +212,11 @@ func (d *device28) release(now phl.Time, flow int) {
 }
 
 func (d *device28) LetGo(now phl.Time) {
-	for flow := range d.user.Flows() {
-		d.release(now, flow)
+	for flow, f := range d.user.Flows() {
+		// What leads to a dead node is left to the provider.
+		if d.user.Peer(f.To) != nil {
+			d.release(now, flow)
+		}
 	}
 }
 

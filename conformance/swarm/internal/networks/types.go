@@ -43,6 +43,11 @@ func (t *Type) Draw(seed uint64) (*stage.Network, *story.Story) {
 		terms["stations"] = float64(present(s))
 		rules := t.Limits.rules(terms)
 		rules.Exceptions = t.Exceptions
+		for i := range s.Flows {
+			if network.Oversize != nil && network.Oversize(s, &s.Flows[i]) {
+				rules.Oversize = append(rules.Oversize, i)
+			}
+		}
 		return rules
 	}
 	return network, story.Draw(seed, d, &network.Plan)

@@ -62,6 +62,7 @@ func (j *judge) queueOf(request int, began, done time.Duration) (q queue) {
 	onPath := func(station int) bool {
 		return slices.ContainsFunc(path, func(s int) bool { return j.sameDevice(s, station) })
 	}
+	counted := make([]bool, len(j.series))
 	for i := range j.Requests {
 		o := &j.Requests[i]
 		if o.Made > done {
@@ -78,7 +79,10 @@ func (j *judge) queueOf(request int, began, done time.Duration) (q queue) {
 			q.held += min(j.done(o), done) - max(o.Made, began)
 		}
 		// What a station answers or passes on for others has a priority of its own.
-		foreign := j.service(o).Setup > 0 && onPath(g.To) || slices.ContainsFunc(j.Relayers(g), onPath)
+		// Short of a reply, one turn answers all of a flow.
+		answered := j.service(o).Setup > 0 && onPath(g.To) && (j.service(o).Has(story.Replied) || !counted[o.Flow])
+		foreign := answered || slices.ContainsFunc(j.Relayers(g), onPath)
+		counted[o.Flow] = true
 		switch {
 		case !foreign && !onPath(g.From):
 		case o.Made <= began || requeued:
@@ -113,6 +117,8 @@ func (j *judge) judgeTurn(request int, began, done time.Duration) {
 	switch {
 	case wait <= allowed:
 		j.Used[bound] = max(j.Used[bound], float64(wait)/float64(allowed))
+	case j.IsOversize(r.Flow):
+		j.blame(NoRoom, request, done, "it waited %v from %v; %v allowed", wait, began, allowed)
 	case wait <= allowed+outranked:
 		j.blame(Outranked, request, done, "it waited %v from %v; %v allowed", wait, began, allowed)
 	case bound == Urgent:

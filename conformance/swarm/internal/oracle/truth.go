@@ -122,10 +122,23 @@ func (j *judge) provoked(request int) bool {
 		return true
 	case errors.Is(r.Class, common.ErrTimeout) && len(j.Relayers(f)) > 0 && j.queueOf(request, r.Made, r.Ended).ahead > 0:
 		return true // the sender's time-out cannot know what a router has to send
+	case errors.Is(r.Class, common.ErrDisconnected) && service.Has(story.Connected) && j.untried(request):
+		return true // it tells of what a fault did to the connection
 	case service.Has(story.Replied) && reader.Answers && reader.Think > j.AnswerTime/2:
 		return true
 	}
 	return errors.Is(r.Class, common.ErrNoResources) && (j.company(request) || j.queueOf(request, r.Made, r.Ended).ahead > 0)
+}
+
+// untried reports whether none of a flow's DLSDUs had got through, between the
+// last fault before one of its requests and that request.
+func (j *judge) untried(request int) bool {
+	r := &j.Requests[request]
+	return slices.ContainsFunc(j.Story.Faults, func(f story.Fault) bool {
+		return f.At <= r.Made && !slices.ContainsFunc(j.series[r.Flow], func(i int) bool {
+			return j.Requests[i].Made > f.At+f.For && j.Requests[i].Arrived < r.Made
+		})
+	})
 }
 
 // company reports whether a request had to share its station with another.

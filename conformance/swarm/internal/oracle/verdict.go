@@ -1,6 +1,7 @@
 package oracle
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/story"
@@ -27,6 +28,7 @@ const (
 	WrongAccount  Kind = "2 wrong count"
 	Starved       Kind = "3 starved"
 	Outranked     Kind = "3 starved by a higher priority"
+	NoRoom        Kind = "3 starved by a schedule"
 	UrgentLate    Kind = "3 urgent and late"
 	NotAdmitted   Kind = "3 not admitted"
 	FailedInCalm  Kind = "3 failed without a fault"
@@ -88,7 +90,12 @@ type Rules struct {
 	// Share is how many places a slow reader may give each other flow while one waits.
 	Share      int
 	Exceptions []Exception
+	// Oversize are the flows whose frames may not fit between those that are scheduled.
+	Oversize []int
 }
+
+// IsOversize reports whether a flow is one of those.
+func (r *Rules) IsOversize(flow int) bool { return slices.Contains(r.Oversize, flow) }
 
 // Verdict is the oracle's judgement of one run.
 type Verdict struct {

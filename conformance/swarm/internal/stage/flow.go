@@ -103,12 +103,10 @@ func (f *flow) request(probe bool) bool {
 	r.data = oracle.Label{Content: oracle.Message, Sender: uint8(u.Station), Device: uint8(r.Members[f.To].Device), Request: uint32(number)}.Append(r.data[:0], q.Size)
 	m.Data = r.data
 	r.Requests = append(r.Requests, q)
-	r.unconfirmed++
 	f.unconfirmed++
 	err := u.request(number, f, &m)
 	if errors.Is(err, ErrNotReady) {
 		r.Requests = r.Requests[:number]
-		r.unconfirmed--
 		f.unconfirmed--
 		return false
 	}
@@ -142,7 +140,6 @@ func (r *run) end(request int, outcome oracle.Outcome) {
 	q := &r.Requests[request]
 	f := r.flows[q.Flow]
 	q.Outcome, q.Ended = outcome, r.now()
-	r.unconfirmed--
 	f.unconfirmed--
 	if r.trace.To != nil {
 		r.note("%s: %s, maybe sent: %v", story.Name(f.From), r.Describe(request), q.MaybeSent)

@@ -19,6 +19,8 @@ type Network struct {
 	Build func(*sim.Network) Rig
 	// Rules gives the bounds and exceptions that hold for a story.
 	Rules func(*story.Story) oracle.Rules
+	// Oversize, if not nil, reports whether a flow is one of oracle.Rules.Oversize.
+	Oversize func(*story.Story, *story.Flow) bool
 	// Upsets are the events that say that a station has lost its place.
 	Upsets []common.EventName
 	// Dropped names the counters of DLSDUs that found no room.

@@ -48,9 +48,9 @@ type run struct {
 	stations []station
 	users    []*User // by life
 	flows    []*flow
-	// unconfirmed counts the requests, and unproven the flows that are being probed.
-	unconfirmed, unproven int
-	steps, frames         int
+	// unproven counts the flows that are being probed.
+	unproven      int
+	steps, frames int
 
 	labels oracle.Reader
 	data   []byte

@@ -42,13 +42,13 @@ func (r *run) prove(phase string, present func(station int) bool, first int) boo
 		}
 	}
 	for _, f := range r.flows[first:] {
-		if f.over = true; present(f.From) && present(f.To) {
+		if f.over = true; present(f.From) && present(f.To) && !r.rules.IsOversize(f.index) {
 			backlog[f.From] += f.service.Turns(story.MinSize, f.Priority)
 			f.startProbing()
 		}
 	}
 	wait.Turns = slices.Max(backlog)
-	whole := r.runUntil(r.rules.Allowed(&wait)+1, func() bool { return r.unconfirmed == 0 && r.unproven == 0 })
+	whole := r.runUntil(r.rules.Allowed(&wait)+1, func() bool { return r.unproven == 0 && !slices.ContainsFunc(r.flows, (*flow).owed) })
 	if wait.Took = r.now() - wait.Began; !whole {
 		var service string
 		if wait.What, service = r.amiss(); phase == "" {
@@ -58,6 +58,9 @@ func (r *run) prove(phase string, present func(station int) bool, first int) boo
 	r.Waits = append(r.Waits, wait)
 	return whole
 }
+
+// owed reports whether the flow has a request that must still be confirmed.
+func (f *flow) owed() bool { return f.unconfirmed > 0 && !f.run.rules.IsOversize(f.index) }
 
 // amiss says what keeps the network from being whole, and with which service.
 func (r *run) amiss() (what, service string) {
@@ -71,7 +74,7 @@ func (r *run) amiss() (what, service string) {
 		}
 		return what + ": " + r.Describe(f.latest), f.service.Name
 	}
-	request := slices.IndexFunc(r.Requests, func(q oracle.Request) bool { return q.Outcome == oracle.Pending })
+	request := slices.IndexFunc(r.Requests, func(q oracle.Request) bool { return q.Outcome == oracle.Pending && r.flows[q.Flow].owed() })
 	return r.Describe(request), r.flows[r.Requests[request].Flow].service.Name + " never confirmed"
 }
 

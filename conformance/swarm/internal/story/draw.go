@@ -37,7 +37,7 @@ func Draw(seed uint64, d Dice, plan *Plan) *Story {
 	for range 1 + d.IntN(3) {
 		a.moments = append(a.moments, time.Duration(d.Int64N(int64(a.length/2))))
 	}
-	a.services = subset(d, d.Perm(len(plan.Services)))
+	a.services = append(subset(d, d.Perm(len(plan.Services))), plan.Favoured...)
 	a.priorities = subset(d, []common.Priority{common.TimeAvailable, common.Normal, common.High, common.Urgent})
 	a.saturated, a.large, a.impatient = d.OneIn(3), d.OneIn(3), d.OneIn(6)
 	if d.OneIn(4) || a.saturated && d.OneIn(3) {

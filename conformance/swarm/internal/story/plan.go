@@ -14,6 +14,8 @@ type Plan struct {
 	About    string
 	Members  []Member
 	Services []Service
+	// Favoured are services that every story may use, since the parameters were drawn for them.
+	Favoured []int
 	// Links counts the media, and Faults are those that they can have.
 	Links  int
 	Faults []FaultKind
@@ -101,15 +103,16 @@ type Traits uint16
 
 // The traits.
 const (
-	Acked    Traits = 1 << iota // success says that the remote entity has the DLSDU
-	Replied                     // success brings a reply
-	Once                        // no DLSDU is delivered twice
-	Ordered                     // none overtakes another
-	GapsTold                    // the receiver is told of each gap
-	Reliable                    // the sender is told of each loss
-	Group                       // it goes to all stations
-	Latest                      // a buffer carries it, so a later one may replace it
+	Acked     Traits = 1 << iota // success says that the remote entity has the DLSDU
+	Replied                      // success brings a reply
+	Once                         // no DLSDU is delivered twice
+	Ordered                      // none overtakes another
+	GapsTold                     // the receiver is told of each gap
+	Reliable                     // the sender is told of each loss
+	Connected                    // it keeps a connection, which a fault may break
+	Group                        // it goes to all stations
+	Latest                       // a buffer carries it, so a later one may replace it
 )
 
 // Stream is what the common service of that name promises on every type.
-const Stream = Once | Ordered | GapsTold | Reliable
+const Stream = Once | Ordered | GapsTold | Reliable | Connected
