@@ -12,9 +12,9 @@ var (
 		oracle.Release:  formula("70*s + 8*urgent"),
 	}}
 	limits3 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
-		oracle.Urgent:   formula("ttr + (masters + 1)*cycle"),
-		oracle.Turn:     formula("(masters + 1) * urgent"),
-		oracle.Join:     formula("(gap_factor + hsa + 4) * turn"),
+		oracle.Urgent:   formula("ttr + masters*(2*cycle + 3*pass) + cycle"),
+		oracle.Turn:     formula("(4*masters + 6) * urgent"),
+		oracle.Join:     formula("timeout + 2*urgent + gap_factor*ttr + (hsa + 1)*turn"),
 		oracle.Recovery: formula("2 * (timeout + (gap_factor + hsa + masters + 3)*urgent)"),
 	}}
 	limits4 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
@@ -34,7 +34,7 @@ var (
 		oracle.Urgent:   formula("(3 + 6*stations/grants) * frame"),
 		oracle.Turn:     formula("urgent"),
 		oracle.Join:     formula("(256 + 2*stations + 512*dynamic) * frame"),
-		oracle.Recovery: formula("(2*timeout + highest + 64)*frame + join"),
+		oracle.Recovery: formula("(2*timeout + highest + 64)*frame + join + 2*s"),
 		oracle.Release:  formula("(timeout + 512 + 16)*frame + 4*turn"),
 	}}
 )

@@ -97,7 +97,7 @@ func (n *network17) terms(s *story.Story) terms {
 	if n.shared.QoS.MaxResidualErrorRate > 0 {
 		t["decay"] = term(30 * time.Second)
 	}
-	if slices.ContainsFunc(s.Faults, func(f story.Fault) bool { return f.Kind == story.Death }) {
+	if slices.ContainsFunc(s.Faults, func(f story.Fault) bool { return f.Kind.Lasting() }) {
 		t["dead"] = 1
 	}
 	if n.paired {

@@ -39,6 +39,7 @@ func drawType28(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 	if d.OneIn(3) {
 		n.profile, n.onEthernet, n.Faults, n.About = ofdm.DatagramProfile(), true, datagramFaults, "Ethernet"
 	}
+	n.Faults, n.Leave = append(slices.Clip(n.Faults), story.Departure), "leave"
 	n.About += fmt.Sprint(", frames of ", n.profile.Frame())
 	n.Beat, n.Longest, n.AnswerTime = n.profile.Frame()/2, 700*n.profile.Frame(), 2*time.Second
 	n.Warmup = 24 * n.profile.Frame()

@@ -57,7 +57,7 @@ func drawType3(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 		usual(common.Multicast, story.Group|story.Once, size, 0),
 		usual(common.Publish, story.Acked|story.Replied|story.Once, size, 0),
 	}
-	n.Links, n.Faults = 1, lineFaults
+	n.Links, n.Faults, n.Leave = 1, append(slices.Clip(lineFaults), story.Departure), "offline"
 	n.Beat = n.bus.Rate.Duration(300 + n.bus.SlotTime/2)
 	n.Longest = 1000 * n.Beat
 	n.Build, n.Dropped = n.build, []string{"overflows"}
@@ -80,7 +80,7 @@ func (n *network3) terms(s *story.Story) terms {
 	cycle := 2*phl.CharacterBits*phl.BitTimes(longest+16) + n.bus.SlotTime + n.bus.Idle2()
 	return terms{
 		"masters": float64(masters), "hsa": float64(n.bus.HighestAddress), "gap_factor": float64(n.bus.GapFactor),
-		"ttr": bits(n.bus.TargetRotation), "cycle": bits(cycle), "timeout": bits(n.bus.Timeout(n.bus.HighestAddress)),
+		"ttr": bits(n.bus.TargetRotation), "cycle": bits(cycle), "pass": bits(33 + n.bus.SlotTime), "timeout": bits(n.bus.Timeout(n.bus.HighestAddress)),
 	}
 }
 
@@ -111,8 +111,10 @@ func (n *network3) start(u *stage.User) (stage.Device, error) {
 	u.OnEvent = func(event common.Event) {
 		if slices.Contains(offLine, event.Name) {
 			u.After(n.bus.Rate.Duration(n.bus.TargetRotation), func(now phl.Time) {
-				_, err := e.Management().Act(now, "rejoin", nil)
-				u.Note("rejoins: %v", err)
+				if !u.Gone() {
+					_, err := e.Management().Act(now, "rejoin", nil)
+					u.Note("rejoins: %v", err)
+				}
 			})
 		}
 	}

@@ -65,7 +65,8 @@ func present(s *story.Story) (n int) {
 // The faults that any medium can have, and those of one that carries datagrams.
 var (
 	lineFaults = []story.FaultKind{
-		story.Restart, story.Restart, story.Death, story.LateStart, story.HotPlug, story.Partition, story.Partition, story.Deafness, story.Noise,
+		story.Restart, story.Restart, story.Death, story.LateStart, story.HotPlug, story.Partition, story.Partition, story.Deafness,
+		story.Deafening, story.Noise,
 	}
 	datagramFaults = append(slices.Clip(lineFaults), story.Unplugging, story.Loss, story.Duplication, story.Reordering)
 )

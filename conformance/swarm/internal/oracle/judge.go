@@ -99,7 +99,7 @@ func (j *judge) calm(f *story.Flow, from, to time.Duration) bool {
 		case concerned && fault.Kind.Newcomer():
 			return recent
 		}
-		return fault.At <= to && (recent || fault.Kind == story.Death)
+		return fault.At <= to && (recent || fault.Kind.Lasting())
 	})
 }
 

@@ -124,6 +124,7 @@ type Wait struct {
 	// What says what was still amiss if it took too long, and Service with which.
 	What, Service string
 	Began, Took   time.Duration
-	// Turns is the backlog that had to be sent first.
-	Turns int
+	// Turns is the backlog that had to be sent first, and Hopeless counts its
+	// requests to stations that are gone. Each may have to find that out.
+	Turns, Hopeless int
 }

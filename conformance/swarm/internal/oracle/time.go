@@ -152,7 +152,7 @@ func (j *judge) userTime(r *Request, began, done time.Duration) time.Duration {
 
 // Allowed returns how long a wait may take.
 func (r *Rules) Allowed(w *Wait) time.Duration {
-	return r.Bounds[w.Bound] + time.Duration(w.Turns)*r.Bounds[Turn]
+	return time.Duration(max(w.Hopeless, 1))*r.Bounds[w.Bound] + time.Duration(w.Turns)*r.Bounds[Turn]
 }
 
 // judgeWaits asks how long the network took to form, admit, recover and release.

@@ -35,6 +35,7 @@ const (
 	NotRecovered  Kind = "4 not recovered"
 	NotReleased   Kind = "4 held for ever"
 	Crashed       Kind = "4 panic or endless loop"
+	NotSilent     Kind = "5 sends after leaving"
 	UpsetByOthers Kind = "5 upset without a fault"
 )
 

@@ -19,6 +19,8 @@ type station struct {
 	outages, deafness int
 	// awaited says that it is a newcomer whom nobody addresses yet.
 	awaited bool
+	// gone says that it runs, but is no longer part of the network.
+	gone bool
 }
 
 func (r *run) powerOn(i int) {
@@ -38,8 +40,13 @@ func (r *run) powerOn(i int) {
 	}
 	s.user, r.users = u, append(r.users, u)
 	r.Lives = append(r.Lives, oracle.Life{Station: i, On: r.now()})
-	if r.Suffers(i, story.Deafness) {
+	if r.Suffers(i, story.Deafness) || r.Suffers(i, story.Deafening) {
 		u.node.Start(deaf{device, s})
+		r.net.Observe(func(t *sim.Transmission) {
+			if t.Sender == u.node && s.user == u && s.deafness > 0 {
+				u.missEcho(t)
+			}
+		})
 	} else {
 		u.node.Start(device)
 	}
@@ -89,10 +96,23 @@ type deaf struct {
 }
 
 func (d deaf) Receive(now phl.Time, ev *phl.Event) phl.Time {
-	if d.station.deafness > 0 && (ev.Kind == phl.Received || ev.Kind == phl.Activity) {
+	if d.station.deafness > 0 && (ev.Kind == phl.Received || ev.Kind == phl.Activity || ev.Fault == phl.Collision) {
 		return now
 	}
 	return d.Entity.Receive(now, ev)
+}
+
+// missEcho tells a deaf station that it has not heard its own frame, as a port
+// on a shared cable does. Without that, no station could know that it is deaf.
+func (u *User) missEcho(t *sim.Transmission) {
+	if u.Links()[t.Link].Framing == phl.Datagram {
+		return
+	}
+	ev := phl.Event{Kind: phl.SendFailed, Fault: phl.NoEcho, Frame: phl.Frame{Link: t.Link, Data: slices.Clone(t.Data)}, Start: u.node.Now()}
+	u.After(t.End.Sub(t.Start), func(now phl.Time) {
+		ev.End = now
+		u.device.Receive(now, &ev)
+	})
 }
 
 func (r *run) schedule(f *story.Fault) {
@@ -140,6 +160,11 @@ func (r *run) strikeStation(f *story.Fault, i int, begin bool) {
 				s.SetLink(r.rig.Nodes[i], !begin)
 			}
 		}
+	case f.Kind == story.Departure:
+		r.depart(i)
+	case f.Kind == story.Deafening:
+		r.stations[i].deafness++
+		r.stations[i].gone = true
 	case f.Kind == story.Deafness && begin:
 		r.stations[i].deafness++
 	case f.Kind == story.Deafness:
@@ -149,6 +174,27 @@ func (r *run) strikeStation(f *story.Fault, i int, begin bool) {
 	default:
 		r.powerOn(i)
 	}
+}
+
+// depart tells a station to leave. It may finish what it has begun, and say goodbye.
+func (r *run) depart(i int) {
+	u := r.stations[i].user
+	if r.stations[i].gone = true; u == nil {
+		return
+	}
+	_, err := u.device.Management().Act(u.node.Now(), r.network.Leave, nil)
+	u.Note("is told to leave: %v", err)
+	u.node.Wake()
+	const farewell = 16 // frames
+	sent := 0
+	r.net.Observe(func(t *sim.Transmission) {
+		if t.Sender != u.node {
+			return
+		}
+		if sent++; sent == farewell+1 {
+			r.flaw(oracle.NotSilent, "%s has sent %d frames since, by %v", story.Name(i), sent, r.now())
+		}
+	})
 }
 
 func strikeLink(f *story.Fault, link Link, begin bool) {

@@ -60,7 +60,7 @@ func (f *flow) onStep() {
 }
 
 func (f *flow) startProbing() {
-	f.probing, f.probingSince, f.firstProbe, f.latest = true, f.run.now(), len(f.run.Requests), -1
+	f.probing, f.probingSince, f.firstProbe = true, f.run.now(), len(f.run.Requests)
 	f.run.unproven++
 	f.onProbe()
 }
@@ -87,7 +87,7 @@ func (f *flow) review(request int) {
 func (f *flow) request(probe bool) bool {
 	r := f.run
 	u := r.speaker(f.From)
-	if u == nil || r.stations[f.To].awaited && !r.prompt {
+	if u == nil || r.stations[f.From].gone || r.stations[f.To].awaited && !r.prompt {
 		return false
 	}
 	to, known := u.device.Address(f.Flow)
@@ -126,7 +126,7 @@ func (f *flow) request(probe bool) bool {
 func (r *run) speaker(station int) *User {
 	device := r.Members[station].Device
 	for i := device; i < len(r.Members) && r.Members[i].Device == device; i++ {
-		if u := r.stations[i].user; u != nil {
+		if u := r.stations[i].user; u != nil && !r.stations[i].gone {
 			if d, ok := u.device.(Redundant); !ok || !d.Standby() {
 				return u
 			}

@@ -21,6 +21,8 @@ type Network struct {
 	Rules func(*story.Story) oracle.Rules
 	// Oversize, if not nil, reports whether a flow is one of oracle.Rules.Oversize.
 	Oversize func(*story.Story, *story.Flow) bool
+	// Leave is the management action that takes a station off the network, if the plan has departures.
+	Leave string
 	// Upsets are the events that say that a station has lost its place.
 	Upsets []common.EventName
 	// Dropped names the counters of DLSDUs that found no room.

@@ -109,7 +109,7 @@ func (r *run) play() {
 	for _, u := range r.users {
 		u.catchUp()
 	}
-	if r.prove("", func(i int) bool { return r.stations[i].user != nil }, 0) && r.Linger {
+	if r.prove("", func(i int) bool { return r.stations[i].user != nil && r.Lasts(i) }, 0) && r.Linger {
 		r.linger()
 	}
 	r.readClocks()

@@ -23,7 +23,7 @@ func probes(s *story.Story) (flows []story.Flow) {
 		if !s.Stations[i].Absent && s.Carries(&f) {
 			flows = append(flows, f)
 		}
-		if f.From, f.To = anchor, i; !heard && s.Founder(i) && !s.Suffers(i, story.Death) && !s.Members[i].Passive && s.Carries(&f) {
+		if f.From, f.To = anchor, i; !heard && s.Founder(i) && s.Lasts(i) && !s.Members[i].Passive && s.Carries(&f) {
 			flows, heard = append(flows, f), true
 		}
 	}
@@ -39,6 +39,9 @@ func (r *run) prove(phase string, present func(station int) bool, first int) boo
 	for _, q := range r.Requests {
 		if f := &r.Flows[q.Flow]; q.Outcome == oracle.Pending {
 			backlog[f.From] += r.Services[f.Service].Turns(q.Size, f.Priority)
+			if !present(f.To) {
+				wait.Hopeless++
+			}
 		}
 	}
 	for _, f := range r.flows[first:] {
@@ -60,7 +63,9 @@ func (r *run) prove(phase string, present func(station int) bool, first int) boo
 }
 
 // owed reports whether the flow has a request that must still be confirmed.
-func (f *flow) owed() bool { return f.unconfirmed > 0 && !f.run.rules.IsOversize(f.index) }
+func (f *flow) owed() bool {
+	return f.unconfirmed > 0 && !f.run.rules.IsOversize(f.index) && !f.run.stations[f.From].gone
+}
 
 // amiss says what keeps the network from being whole, and with which service.
 func (r *run) amiss() (what, service string) {
@@ -69,7 +74,7 @@ func (r *run) amiss() (what, service string) {
 			continue
 		}
 		what = fmt.Sprintf("%s does not reach %s", story.Name(f.From), story.Name(f.To))
-		if f.latest < 0 {
+		if f.latest < f.firstProbe && f.unconfirmed == 0 {
 			return what + ": no request could be made", f.service.Name
 		}
 		return what + ": " + r.Describe(f.latest), f.service.Name
@@ -97,6 +102,9 @@ func (r *run) awaitJoin(station int, judged bool) {
 
 // linger has the users let go of all that they have set up, and waits until no entity holds anything.
 func (r *run) linger() {
+	if slices.ContainsFunc(r.stations, func(s station) bool { return s.gone }) {
+		return // such a station is neither dead nor alive
+	}
 	var holders []*User
 	for _, u := range r.users {
 		if h, ok := u.device.(Holder); ok && u.on {

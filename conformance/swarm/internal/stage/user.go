@@ -49,6 +49,9 @@ func (u *User) Flows() []story.Flow { return u.run.Story.Flows }
 // Leaving reports whether the user has let go of what it had set up.
 func (u *User) Leaving() bool { return u.leaving }
 
+// Gone reports whether the station has left the network, or gone deaf for good.
+func (u *User) Gone() bool { return u.run.stations[u.Station].gone }
+
 // Peer returns the device at a station, or nil while that is off.
 func (u *User) Peer(station int) Device {
 	if peer := u.run.stations[station].user; peer != nil {

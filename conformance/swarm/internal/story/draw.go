@@ -198,7 +198,7 @@ func (a *author) drawFault(kind FaultKind) Fault {
 		f.Link = a.IntN(a.Links)
 	}
 	switch kind {
-	case Death, LateStart, HotPlug:
+	case Death, Departure, Deafening, LateStart, HotPlug:
 		f.For = 0
 	case Noise:
 		f.Level = a.Scale(1e-5, 3e-3)
@@ -217,13 +217,17 @@ func (a *author) drawFault(kind FaultKind) Fault {
 }
 
 // bears reports whether the network can get over a fault. A station arrives
-// once, and nothing else befalls it before that.
+// once, and nothing else befalls it before that, or after it has left.
 func (a *author) bears(f *Fault) bool {
-	if (f.Kind == Death || f.Kind.Newcomer()) && a.Members[f.Stations[0]].Essential {
+	if (f.Kind.Lasting() || f.Kind.Newcomer()) && a.Members[f.Stations[0]].Essential {
 		return false
 	}
 	return !slices.ContainsFunc(a.Story.Faults, func(o Fault) bool {
 		meets := slices.ContainsFunc(o.Stations, func(s int) bool { return slices.Contains(f.Stations, s) })
-		return meets && (f.Kind.Newcomer() && (o.Kind.Newcomer() || o.At <= f.At) || o.Kind.Newcomer() && f.At <= o.At)
+		return meets && (clash(f, &o) || clash(&o, f))
 	})
+}
+
+func clash(f, other *Fault) bool {
+	return f.Kind.Newcomer() && (other.Kind.Newcomer() || other.At <= f.At) || f.Kind == Departure && f.At <= other.At+other.For
 }

@@ -90,6 +90,8 @@ type FaultKind uint8
 const (
 	Restart     FaultKind = iota // stations are off, and then start afresh
 	Death                        // a station is off for good
+	Departure                    // it is told to leave the network
+	Deafening                    // it hears nothing for good
 	LateStart                    // it is off from the beginning
 	HotPlug                      // it is on from the beginning, but not connected
 	Partition                    // stations hear only each other
@@ -105,12 +107,15 @@ const (
 // String names the kind.
 func (k FaultKind) String() string {
 	return [...]string{
-		"restart", "death", "late start", "hot plug", "partition", "unplugging", "deafness", "noise", "loss", "duplication", "reordering",
+		"restart", "death", "departure", "lasting deafness", "late start", "hot plug", "partition", "unplugging", "deafness", "noise", "loss", "duplication", "reordering",
 	}[k]
 }
 
 // Newcomer reports whether the fault is a station's first arrival.
 func (k FaultKind) Newcomer() bool { return k == LateStart || k == HotPlug }
+
+// Lasting reports whether the fault takes a station away for good.
+func (k FaultKind) Lasting() bool { return k == Death || k == Departure || k == Deafening }
 
 // OfStations reports whether the fault names stations, and not only a link.
 func (k FaultKind) OfStations() bool { return k < Noise }
@@ -133,6 +138,11 @@ func (s *Story) Suffers(station int, kind FaultKind) bool {
 
 // ReaderAt returns how a station's user reads. Stations that stand in for each other have one kind of user.
 func (s *Story) ReaderAt(station int) *Reader { return &s.Stations[s.Members[station].Device].Reader }
+
+// Lasts reports whether a station is not taken away for good.
+func (s *Story) Lasts(station int) bool {
+	return !slices.ContainsFunc(s.Faults, func(f Fault) bool { return f.Kind.Lasting() && f.Stations[0] == station })
+}
 
 // Founder reports whether a station is on the network from the beginning.
 func (s *Story) Founder(station int) bool {
