@@ -299,3 +299,30 @@ func TestAnEntityWithoutASeedTakesNoRecordingOfItsFormerRun(t *testing.T) {
 	}
 	require.Empty(t, b.got)
 }
+
+func TestASlowReaderIsNoBitError(t *testing.T) {
+	r := newRig(t)
+	a, b := r.pair(type17.Config{})
+	b.slow = true
+	b.rebind(1)
+	for n := range 60 {
+		a.send(type17.ASS, 2, n)
+		r.net.Run(1230 * time.Microsecond)
+	}
+	require.Zero(t, a.count("retransmissions"))
+	require.Equal(t, common.Text("0"), a.get("primary_bit_error_rate"))
+}
+
+func TestAcknowledgementsDoNotKeepAStationsOwnDataWaiting(t *testing.T) {
+	r := newRig(t)
+	a, _ := r.pair(type17.Config{})
+	others := []*member{r.add(type17.Config{Address: 3, Window: 4}), r.add(type17.Config{Address: 4, Window: 4})}
+	r.net.Run(10 * ms)
+	for _, m := range others {
+		m.send(type17.AUS, 1, upTo(250)...)
+	}
+	r.net.Run(200 * time.Microsecond)
+	start := r.net.Now()
+	require.Equal(t, type17.Success, a.try(type17.AUS, 2, 0))
+	require.Less(t, r.net.Now().Sub(start), 200*time.Microsecond)
+}

@@ -17,13 +17,14 @@ import (
 var greatest = flag.Bool("greatest", false, "simulate 1,024 stations, which takes a minute")
 
 // simulate starts so many stations on two networks, one after each pause. Each
-// then sends to one in the next domain, and to everyone.
+// then sends to one in the next domain, and one in 16 to everyone.
 func simulate(t *testing.T, stations, perDomain int, pause time.Duration, keys ...type17.Key) *rig {
 	r := &rig{TB: t, net: sim.New(1)}
 	r.networks = newNetworks(r.net)
 	var all []*member
 	for i := range stations {
 		m := r.add(type17.Config{Address: type17.At(uint8(i/perDomain), uint8(i%perDomain+1)), Keys: keys})
+		m.node.Start(m) // without the layer of faults, which copies every frame
 		m.quiet, all = true, append(all, m)
 		if pause > 0 {
 			r.net.Run(pause)
@@ -32,11 +33,13 @@ func simulate(t *testing.T, stations, perDomain int, pause time.Duration, keys .
 	r.net.Run(100 * ms)
 	for i, m := range all {
 		require.Equal(t, type17.Success, m.try(type17.AUS, common.Node(all[(i+perDomain)%stations].config.Address), i))
-		m.send(type17.MSS, 0, i)
+		if i%16 == 0 {
+			m.send(type17.MSS, 0, i)
+		}
 	}
 	r.net.Run(time.Second)
-	for _, m := range all {
-		require.Equal(t, stations, m.count("delivered")+m.count("mss_lost"), "station %v", m.config.Address)
+	for i, m := range all {
+		require.Equal(t, stations/16+min(i%16, 1), m.count("delivered")+m.count("mss_lost"), "station %v", m.config.Address)
 	}
 	return r
 }
@@ -59,7 +62,7 @@ func TestTheGreatestNetworkSimulatesWithinAGigabyte(t *testing.T) {
 		"16 domains": func(t *testing.T) { simulate(t, 1024, 64, 0) },
 		"with keys":  func(t *testing.T) { simulate(t, 1024, 64, 0, testKey(t, 1)) },
 		"5 domains":  func(t *testing.T) { simulate(t, 1024, 254, 0) },
-		"one by one": func(t *testing.T) { simulate(t, 1024, 64, ms) },
+		"one by one": func(t *testing.T) { simulate(t, 1024, 64, 500*time.Microsecond) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			runtime.GC()

@@ -21,6 +21,9 @@ type call struct {
 	// concluded says that the requester has been told of a failure. The call
 	// stays, so that its response is not taken for another's.
 	concluded bool
+	// once says that only this node's own retries can have repeated the request:
+	// a neighbour on a line answers it.
+	once bool
 }
 
 // simple reports whether a request has a Simple route, and so loses its source route.
@@ -51,6 +54,7 @@ func (l *link) Ready(job *dle.Job) bool {
 func (l *link) Done(job *dle.Job, outcome dle.Outcome, reply *frame.Frame) {
 	h := &job.Header
 	c := call{Request: h.Request, id: job.ID, attempts: h.Attempts, sent: h.Sent, deadline: job.Deadline}
+	c.once = !l.onIP() && (outcome == dle.Replied || h.Destination.Len() <= 2)
 	switch status := outcomes[outcome]; {
 	case !h.Confirmed && h.Owner <= commonRequest:
 		l.entity.conclude(&c, status, Response{})

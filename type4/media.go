@@ -57,7 +57,11 @@ func udpDevice(local netip.AddrPort, own Address, table map[Address]Net) endpoin
 			}
 			table[own] = Net{Subnet: netip.PrefixFrom(local.Addr(), subnet.Bits())}
 		}
-		return udp.Open(udp.Config{Local: local, Broadcast: true})
+		device, err := udp.Open(udp.Config{Local: local, Broadcast: true})
+		if errors.Is(err, errors.ErrUnsupported) {
+			return udp.Open(udp.Config{Local: local}) // off Linux a node hears only unicast
+		}
+		return device, err
 	}
 }
 

@@ -162,3 +162,25 @@ func TestTheControlStatusOfAnErrorIndicationTellsTheReason(t *testing.T) {
 	}
 	require.Equal(t, map[type4.Status]frame.ControlStatus{type4.NoAnswer: 0xEA, type4.KeptWaiting: 0xCA, type4.Disconnected: 0xDA}, reasons)
 }
+
+func TestOtherDataAfterAnotherNodesSignalIsNoRetry(t *testing.T) {
+	for data, indications := range map[string]int{"01 02 03": 1, "04 05 06": 2} {
+		r := newRig(t)
+		server := r.server(0, "address=40&masters=2")
+		r.inject(100, "28 81 02 03 01 02 03")
+		r.run(130)
+		r.inject(35, "29 82 02 03 07 08 09") // from a master that is out of step
+		r.inject(35, "28 81 02 03 "+data)
+		r.run(200)
+		require.Len(t, server.inbox, indications, data)
+	}
+}
+
+func TestARefusalOnIPDoesNotShowThatNoCopyArrives(t *testing.T) {
+	r := newRig(t)
+	a := r.add("ip=on&address=1")
+	r.add("ip=on&address=2")
+	c := a.ask(1, 2)
+	require.Equal(t, type4.NoSAP, c.Status)
+	require.True(t, c.MaybeSent)
+}

@@ -160,8 +160,8 @@ func (e *Entity) conclude(c *call, status Status, response Response) {
 	if status == OK && c.Owner == commonRequest && response.Control.Status() != 0 {
 		status = Refused // by a user whose codes are not known here
 	}
-	// A refusal after a retry does not show that the attempt before was refused too.
-	turnedAway := c.attempts == 1 && (status == NoSAP || status == Busy || status == NoRoute)
+	// The refusal of one copy does not show that another was refused too.
+	turnedAway := c.attempts == 1 && (c.once && (status == NoSAP || status == Busy) || status == NoRoute)
 	e.response = response
 	e.confirm = common.Confirm{
 		ID: c.id, Result: common.Result{Status: status, Data: response.Data, Attempts: c.attempts, Sent: c.sent},

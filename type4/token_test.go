@@ -153,3 +153,21 @@ func TestAStretchMultipliesTheIdleTimesButNotTheReplys(t *testing.T) {
 	}
 	assert.Equal(t, []phl.BitTimes{11, 420, 350, 420, 200}, idle)
 }
+
+func TestAMasterJoinsALineThatNeverCarriesASyncSPDU(t *testing.T) {
+	for _, busyWith := range []frame.Address{frame.Broadcast, 40} { // nobody is at 40
+		r := newRig(t)
+		busy := r.add("address=1&masters=4")
+		r.settle()
+		for range 200 {
+			_, err := busy.submit(type4.Unconfirmed, type4.Request{To: route(busyWith), Control: 1, Data: three})
+			require.NoError(t, err)
+		}
+		r.net.Run(20 * ms)
+		late := r.add("address=3&masters=4")
+		require.True(t, r.net.RunUntil(100*ms, late.Joined), busyWith)
+		late.tell(frame.Broadcast)
+		require.NotEqual(t, "0", busy.get("queue_length"))
+		require.Equal(t, "0", busy.get("sync_losses"))
+	}
+}

@@ -28,8 +28,11 @@ var trafficClasses = [...]uint8{0x00, 0x48, 0x88, 0xB8}
 // link is the node's interface to one network.
 type link struct {
 	phl.Info
-	down         bool
-	busyUntil    phl.Time
+	down      bool
+	busyUntil phl.Time
+	// dataUntil is when the latest DLSDU has left. The next waits only for that, or
+	// a steady flow of acknowledgements would keep it waiting for ever.
+	dataUntil    phl.Time
 	errors, bits float64
 }
 
@@ -108,9 +111,9 @@ func (n *Node) FreeAt(l phl.Link) phl.Time {
 	case !n.LinkUp(l) || n.links[l].Rate == 0:
 		return n.now
 	case n.links[l].Exact:
-		return n.links[l].busyUntil
+		return n.links[l].dataUntil
 	}
-	return n.links[l].busyUntil.Add(-paceSlack)
+	return n.links[l].dataUntil.Add(-paceSlack)
 }
 
 // outbox holds encoded frames, and reuses their storage.
@@ -178,6 +181,9 @@ func (n *Node) put(f *frame.Frame, on phl.Link, to netip.AddrPort) {
 	}
 	if l.Rate > 0 {
 		l.busyUntil = max(l.busyUntil, n.now).Add(l.Duration(len(data)))
+		if len(f.Data) > 0 {
+			l.dataUntil = l.busyUntil
+		}
 	}
 }
 

@@ -68,6 +68,13 @@ func (s *Sender) reviewASS(c *channel) {
 	if oldest == nil || !s.reached(c.askAt) {
 		return
 	}
+	// All that is older may be held for a full queue, and this one not yet due.
+	if i := slices.IndexFunc(c.flight, func(r *request) bool { return !r.Header.held }); i > 0 {
+		if due := c.flight[i].Header.sent.Add(s.net.Patience(c.peer, 0)); !s.reached(due) {
+			c.askAt = due
+			return
+		}
+	}
 	if !c.open && c.asks == 0 {
 		c.heard = s.now
 	}

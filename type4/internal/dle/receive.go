@@ -18,10 +18,12 @@ func (d *DLE) addressed(a frame.Address) bool {
 }
 
 func (d *DLE) receiveCharacters(now phl.Time, ev *phl.Event) {
-	r := &d.receiver
-	switch {
-	case len(ev.Data) == 0 && ev.Fault == phl.NoFault:
+	if len(ev.Data) == 0 && ev.Fault == phl.NoFault {
 		return
+	}
+	r := &d.receiver
+	d.responder.heard = min(d.responder.heard+max(len(ev.Data), 1), frame.MaxLength+1)
+	switch {
 	case ev.Fault != phl.NoFault:
 		if d.Counters.LineErrors++; r.open {
 			d.Counters.Malformed++
@@ -52,10 +54,11 @@ func (d *DLE) startFrame(octet byte) {
 	d.missReply()
 	first, isSync := frame.Element(octet)
 	if isSync {
+		d.token.unchecked = 0
 		d.hearSync(first)
 	}
 	d.receiver.length = 0
-	d.receiver.open = d.addressed(first) || d.transfer.job != nil && !d.vars.FullDuplex || d.stretched()
+	d.receiver.open = d.addressed(first) || d.transfer.job != nil && !d.vars.FullDuplex || d.stretched() || d.master() && !d.token.inSync
 }
 
 // abandonFrame drops a DLPDU that was cut short. One source octet is a whole SPDU.
@@ -80,6 +83,8 @@ func (d *DLE) takeFrame(now phl.Time, f *frame.Frame) {
 	}
 	if d.stretched() {
 		d.follow(f.Sender())
+	} else {
+		d.hearRequest(f.Sender())
 	}
 	if d.addressed(f.Receiver()) {
 		d.takeRequest(f)

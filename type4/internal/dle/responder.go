@@ -29,6 +29,8 @@ type responder struct {
 	repeatable bool
 	// missed says that the reply never left.
 	missed bool
+	// heard counts the characters and faults since the request, up to more than any frame has.
+	heard int
 }
 
 func (d *DLE) answerIdle() phl.BitTimes {
@@ -45,7 +47,8 @@ func (d *DLE) takeRequest(f *frame.Frame) {
 		return
 	}
 	r, acknowledged := &d.responder, d.acknowledges(f)
-	if acknowledged && d.isRetry(f) {
+	retry := acknowledged && d.isRetry(f)
+	if r.heard = 0; retry {
 		d.Counters.Duplicates++
 		r.state = replyDue
 		return
@@ -71,14 +74,16 @@ func (d *DLE) takeRequest(f *frame.Frame) {
 	d.host.Indicate(&d.indication)
 }
 
-// isRetry applies 4.3.1.3 and 4.3.2.3. Where times are rough they cannot show
-// that the token has stayed, so there the content must be the same too.
+// isRetry applies 4.3.1.3 and 4.3.2.3. The idle time cannot show that the token
+// has stayed where times are rough, or another signal has come in between, so
+// there the content must be the same too.
 func (d *DLE) isRetry(f *frame.Frame) bool {
 	last := &d.responder.request
 	if !d.responder.repeatable || f.Format != last.Format || f.Destination != last.Destination || f.Source != last.Source {
 		return false
 	}
-	return !d.stretched() || f.Control == last.Control && f.Info == last.Info && bytes.Equal(f.Data, last.Data)
+	undisturbed := !d.stretched() && d.responder.heard <= d.receiver.length
+	return undisturbed || f.Control == last.Control && f.Info == last.Info && bytes.Equal(f.Data, last.Data)
 }
 
 // Waiting returns the serial number and source route of the indication that the

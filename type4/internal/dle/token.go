@@ -21,6 +21,8 @@ const (
 
 	// syncSteps is C(LIC) at SyncIdle.
 	syncSteps = int64((SyncIdle-TokenIdle)/TokenStep) + 1
+	// maxUnchecked is more than one request and all its retries.
+	maxUnchecked = 12
 )
 
 // token is the link-access system (4.1.2.8, 4.6). The counters are not stepped
@@ -34,7 +36,9 @@ type token struct {
 	holding   bool // the DLE has sent with the token, which has not moved since
 	// difference is how far the latest Sync SPDU was ahead of C(LAC), or 0.
 	difference frame.Address
-	sync       []byte
+	// unchecked counts the requests since the latest Sync SPDU, while out of synchronisation.
+	unchecked int
+	sync      []byte
 	// The latest frame on a medium without exact times.
 	frameStart  phl.Time
 	frameLength int
@@ -210,6 +214,17 @@ func (d *DLE) hearSync(holder frame.Address) {
 	}
 	t.access, t.difference = holder, 0
 	d.gainSync()
+}
+
+// hearRequest lets a master join a line that is so busy with unanswered DLPDUs
+// that no Sync SPDU is ever due. Their senders, too, hold the token.
+func (d *DLE) hearRequest(sender frame.Address) {
+	t := &d.token
+	if t.inSync {
+		t.unchecked = 0
+	} else if t.unchecked = min(t.unchecked+1, maxUnchecked); t.unchecked == maxUnchecked {
+		d.hearSync(sender)
+	}
 }
 
 // follow takes another master's word for who holds the token. It serves where
