@@ -116,6 +116,15 @@ func (n *Node) FreeAt(l phl.Link) phl.Time {
 	return n.links[l].dataUntil.Add(-paceSlack)
 }
 
+// backlog returns how long a frame may wait behind the node's own earlier ones.
+func (n *Node) backlog() time.Duration {
+	until := n.now
+	for i := range n.links {
+		until = max(until, n.links[i].busyUntil)
+	}
+	return until.Sub(n.now)
+}
+
 // outbox holds encoded frames, and reuses their storage.
 type outbox struct {
 	frames     []phl.Frame

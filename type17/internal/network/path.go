@@ -69,7 +69,9 @@ func (n *Node) Use(p *Peer) {
 }
 
 // quick returns how long a probe's answer may take.
-func (n *Node) quick(p *Peer) time.Duration { return max(n.config.Probe, p.rtt+4*p.variation) }
+func (n *Node) quick(p *Peer) time.Duration {
+	return n.backlog() + max(n.config.Probe, p.rtt+4*p.variation)
+}
 
 // interval returns the time to a path's next probe.
 func (n *Node) interval(p *Peer, l phl.Link) time.Duration {

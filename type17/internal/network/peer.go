@@ -68,7 +68,7 @@ func (n *Node) Patience(p *Peer, timeouts int) time.Duration {
 	if p != nil {
 		base = max(base, p.rtt+4*p.variation)
 	}
-	return min(base<<min(max(timeouts-1, 0), maxDoublings), max(maxSlowing*n.config.RetryTime, base))
+	return n.backlog() + min(base<<min(max(timeouts-1, 0), maxDoublings), max(maxSlowing*n.config.RetryTime, base))
 }
 
 func (n *Node) at(address frame.Address, side frame.Side) *Peer {

@@ -18,12 +18,10 @@ func (d *DLE) addressed(a frame.Address) bool {
 }
 
 func (d *DLE) receiveCharacters(now phl.Time, ev *phl.Event) {
-	if len(ev.Data) == 0 && ev.Fault == phl.NoFault {
-		return
-	}
 	r := &d.receiver
-	d.responder.heard = min(d.responder.heard+max(len(ev.Data), 1), frame.MaxLength+1)
 	switch {
+	case len(ev.Data) == 0 && ev.Fault == phl.NoFault:
+		return
 	case ev.Fault != phl.NoFault:
 		if d.Counters.LineErrors++; r.open {
 			d.Counters.Malformed++

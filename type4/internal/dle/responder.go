@@ -29,8 +29,8 @@ type responder struct {
 	repeatable bool
 	// missed says that the reply never left.
 	missed bool
-	// heard counts the characters and faults since the request, up to more than any frame has.
-	heard int
+	// ended is when the request did, or its reply.
+	ended phl.Time
 }
 
 func (d *DLE) answerIdle() phl.BitTimes {
@@ -48,7 +48,7 @@ func (d *DLE) takeRequest(f *frame.Frame) {
 	}
 	r, acknowledged := &d.responder, d.acknowledges(f)
 	retry := acknowledged && d.isRetry(f)
-	if r.heard = 0; retry {
+	if r.ended = d.token.idleSince; retry {
 		d.Counters.Duplicates++
 		r.state = replyDue
 		return
@@ -82,7 +82,8 @@ func (d *DLE) isRetry(f *frame.Frame) bool {
 	if !d.responder.repeatable || f.Format != last.Format || f.Destination != last.Destination || f.Source != last.Source {
 		return false
 	}
-	undisturbed := !d.stretched() && d.responder.heard <= d.receiver.length
+	pause := d.token.idleSince.Sub(d.responder.ended) - d.link.Duration(d.receiver.length)
+	undisturbed := !d.stretched() && pause <= d.link.Rate.Duration(TokenIdle)
 	return undisturbed || f.Control == last.Control && f.Info == last.Info && bytes.Equal(f.Data, last.Data)
 }
 
@@ -144,7 +145,7 @@ func (d *DLE) respond(now phl.Time) (sending bool) {
 	}
 	d.Acknowledge()
 	r.state, r.missed = quiet, false
-	d.transmit(now, r.reply, phl.Addr{})
+	r.ended = d.transmit(now, r.reply, phl.Addr{})
 	if !d.token.inSync {
 		// Its own reply may be the only Sync SPDU that a busy link ever carries.
 		d.hearSync(r.request.Sender())
