@@ -150,6 +150,21 @@ func TestANodeThatWasCutOffDoesNotDeposeANetworkWithMembers(t *testing.T) { // 5
 	}
 }
 
+func TestNodesPluggedInOneAfterAnotherDoNotWearDownANetwork(t *testing.T) {
+	r := uncheckedRig(t, 1).populate(2)
+	for address := range frame.NodeID(4) {
+		r.bus.Cut(r.add(10+address, role(frame.AnyRole)).place)
+	}
+	r.frames(30)
+	require.Len(t, managing(r), 5)
+	for _, n := range r.nodes[2:] {
+		r.bus.Mend(n.place)
+		r.frames(4)
+	}
+	r.until("all have joined", func() bool { return r.nodes[1].Members().Len() == 6 })
+	assert.Empty(t, r.nodes[0].details(type28.EventLost))
+}
+
 // A rival that is deaf behaves as one that goes by addresses alone.
 func TestALowerRivalThatDoesNotYieldIsFollowed(t *testing.T) {
 	r := uncheckedRig(t, 1).overDatagrams()

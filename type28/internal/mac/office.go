@@ -14,9 +14,11 @@ import (
 
 const (
 	// collisionLimit is how many beacons in a row must collide to show that
-	// another management node sends in step with this one. A node holds out
-	// for two more each time that its members double.
+	// another management node sends in step with this one.
 	collisionLimit = 4
+	// A node with members holds out for so many more, which outlasts several lone
+	// rivals in a row, and for two more each time that its members double.
+	membersHold = 12
 	// longestRelisten is the most frames that it then listens for the other.
 	longestRelisten = 32
 	// rivalBeacons is how many beacons a rival with a lower address and fewer
@@ -105,7 +107,11 @@ func (m *MAC) SendFailed(ev *phl.Event) {
 	if o.collided != m.Tick-1 {
 		o.collisions = 0
 	}
-	if o.collided, o.collisions = m.Tick, o.collisions+1; o.collisions >= collisionLimit+2*bits.Len(uint(m.Members.Len()-1)) {
+	limit := collisionLimit
+	if others := uint(m.Members.Len() - 1); others > 0 {
+		limit += membersHold + 2*bits.Len(others)
+	}
+	if o.collided, o.collisions = m.Tick, o.collisions+1; o.collisions >= limit {
 		m.Lose("the beacons collide with another management node's")
 		m.listen(listenFrames + m.Random.IntN(longestRelisten))
 	}
