@@ -15,10 +15,11 @@ const (
 	// userLanes leaves lanes for answers and management, so that two nodes whose
 	// requests await each other's replies cannot lock up.
 	userLanes = 128
-	// The oldest message gets one block in fairShare once it has waited for
-	// overdue frames, so that no priority starves.
-	overdue   clock.Tick = 64
-	fairShare            = 4
+	// overdue is the age from which the oldest message has a share of the blocks,
+	// so that no priority starves.
+	overdue clock.Tick = 64
+	// fairShare is that share: one block in so many.
+	fairShare = 4
 	// longestStall is for how many frames with a grant a DLSDU may stand still
 	// before it starts again, since its recipient gives it up after 256.
 	longestStall = 192
