@@ -57,6 +57,7 @@ func rootCommand(a *app) *cobra.Command {
 		decodeCommand(a),
 		demoCommand(a),
 		dissectorCommand(a),
+		doctorCommand(a),
 		gatewayCommand(a),
 		gridCommand(a),
 		gsdCommand(a),

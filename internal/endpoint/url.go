@@ -78,11 +78,16 @@ func WithDefault(raw, name, value string) string {
 	return strings.TrimSpace(raw) + separator + name + "=" + url.QueryEscape(value)
 }
 
-// Without removes a parameter from a URL, if it has this value.
-func Without(raw, name, value string) string {
+// With gives a URL's parameter a value, in place of any that it has. An empty value removes it.
+func With(raw, name, value string) string {
 	where, query, _ := strings.Cut(strings.TrimSpace(raw), "?")
-	kept := slices.DeleteFunc(strings.Split(query, "&"), func(p string) bool { return p == "" || strings.EqualFold(p, name+"="+value) })
-	return strings.TrimSuffix(where+"?"+strings.Join(kept, "&"), "?")
+	named := func(p string) bool { return strings.HasPrefix(p+"=", name+"=") }
+	parameters := slices.DeleteFunc(strings.Split(query, "&"), func(p string) bool { return p == "" })
+	at := slices.IndexFunc(append(parameters, name), named)
+	if parameters = slices.DeleteFunc(parameters, named); value != "" {
+		parameters = slices.Insert(parameters, at, name+"="+url.QueryEscape(value))
+	}
+	return strings.TrimSuffix(where+"?"+strings.Join(parameters, "&"), "?")
 }
 
 // Failf records a mistake, unless there is one already.

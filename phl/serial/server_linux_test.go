@@ -122,7 +122,7 @@ func TestLongRepliesArriveThroughRealDeviceServers(t *testing.T) {
 					t.Logf("SRD %d: %v", i, err)
 					failed++
 				} else {
-					require.Equal(t, bytes.Repeat(data, 25), reply.Data)
+					require.Equal(t, fmt.Sprintf("%X", bytes.Repeat(data, 25)), fmt.Sprintf("%X", reply.Data))
 				}
 			}
 			counters, err := master.Counters()

@@ -25,7 +25,8 @@ var dialer = net.Dialer{
 	Control:         limitRetransmission,
 }
 
-var errTelnet = fmt.Errorf("the server speaks Telnet or RFC 2217, and would change each FF octet; "+
+// ErrTelnet is matched by the error for a raw connection to a server that speaks Telnet.
+var ErrTelnet = fmt.Errorf("the server speaks Telnet or RFC 2217, and would change each FF octet; "+
 	"use rfc2217:// in place of tcp://, or put the server in raw mode: %w", errors.ErrUnsupported)
 
 // Dial connects to a serial device server at host:port that passes octets
@@ -43,7 +44,7 @@ func Dial(ctx context.Context, address string, config Config) (phl.Device, error
 			return nil, err
 		}
 		if last = c; c.isTelnet() {
-			return nil, errors.Join(errTelnet, c.Close())
+			return nil, errors.Join(ErrTelnet, c.Close())
 		}
 		return rawConnection{c}, nil
 	})
@@ -121,7 +122,7 @@ type rawConnection struct{ *connection }
 func (c rawConnection) Read(octets []byte) (int, error) {
 	n, err := c.connection.Read(octets)
 	if c.isTelnet() {
-		return 0, errTelnet
+		return 0, ErrTelnet
 	}
 	return n, err
 }

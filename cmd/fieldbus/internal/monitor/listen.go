@@ -39,13 +39,17 @@ type Listener struct {
 
 // Run listens until the context ends.
 func (l *Listener) Run(ctx context.Context) error {
-	url := endpoint.Without(l.URL, "rate", "auto")
+	url := l.URL
 	u, err := endpoint.Parse(url)
 	if err != nil {
 		return err
 	}
+	rateless := !u.Has("rate") || u.AutoRate()
+	if rateless {
+		url = endpoint.With(url, "rate", "")
+	}
 	l.Monitor.Describe(func(s *Source) { *s = Source{Name: u.Where, Type: u.Type, Live: true} })
-	if u.Medium == "serial" && !u.Has("rate") && len(l.Type.Rates) > 0 {
+	if (u.Medium == "serial" || u.Medium == "rfc2217") && rateless && len(l.Type.Rates) > 0 {
 		if path, _ := filepath.EvalSymlinks(u.Where); strings.HasPrefix(path, "/dev/pts/") {
 			l.Notice("a pseudo-terminal passes frames at any rate, so the one that is found says nothing")
 		}
