@@ -14,7 +14,7 @@ import (
 	"github.com/fieldbus/fieldbus/type17"
 )
 
-var greatest = flag.Bool("greatest", false, "simulate 1,024 stations, which takes a minute")
+var greatest = flag.Bool("greatest", false, "simulate 1,024 stations, which takes minutes")
 
 // simulate starts so many stations on two networks, one after each pause. Each
 // then sends to one in the next domain, and one in 16 to everyone.
@@ -33,13 +33,15 @@ func simulate(t *testing.T, stations, perDomain int, pause time.Duration, keys .
 	r.net.Run(100 * ms)
 	for i, m := range all {
 		require.Equal(t, type17.Success, m.try(type17.AUS, common.Node(all[(i+perDomain)%stations].config.Address), i))
-		if i%16 == 0 {
-			m.send(type17.MSS, 0, i)
-		}
 	}
-	r.net.Run(time.Second)
+	for round := range 2 { // the second tells of the first, where that came before its sender was verified
+		for i := 0; i < stations; i += 16 {
+			all[i].send(type17.MSS, 0, round)
+		}
+		r.net.Run(400 * ms)
+	}
 	for i, m := range all {
-		require.Equal(t, stations/16+min(i%16, 1), m.count("delivered")+m.count("mss_lost"), "station %v", m.config.Address)
+		require.Equal(t, 1+2*(stations/16-1+min(i%16, 1)), m.count("delivered")+m.count("mss_lost"), "station %v", m.config.Address)
 	}
 	return r
 }
@@ -51,7 +53,7 @@ func TestAStationTakesLittleMemoryForEachOther(t *testing.T) {
 	each := (testenv.LiveHeap() - before) / (stations * stations)
 	runtime.KeepAlive(r)
 	t.Log(each, "octets for each pair")
-	require.Less(t, each, int64(1500))
+	require.Less(t, each, int64(1000))
 }
 
 func TestTheGreatestNetworkSimulatesWithinAGigabyte(t *testing.T) {
