@@ -238,3 +238,73 @@ func TestALoneMasterPassesNoTokenBetweenRequestsThatFollowClosely(t *testing.T) 
 	tokens := slices.DeleteFunc(r.frames, func(s sent) bool { return s.Kind != frame.SD4 })
 	assert.LessOrEqual(t, len(tokens), 3, "each costs the idle time of an own frame")
 }
+
+func TestTwoProcessesTalkThroughTwoAdapters(t *testing.T) {
+	throughEachModel(t, func(t *testing.T, a sim.Adapter, rate phl.Rate) {
+		r := plant(t, rate, 1)
+		slave := r.process(a, "address=8&role=slave")
+		_, err := slave.Activate(type3.SAPConfig{Indicate: type3.IndicateNone})
+		require.NoError(t, err)
+		masters := []*member{r.process(a, "address=0&hsa=1"), r.process(a, "address=1&hsa=1")}
+		r.settle(masters...)
+		for i := range 100 {
+			slave.update(common.SAP{}, type3.Update{Data: longest[:1+i]})
+			c := masters[i%2].call(type3.SRD, type3.Request{To: 8, Data: longest[:i]})
+			require.Equal(t, []any{type3.DL, 1}, []any{c.Status, c.Attempts}, c.Reason)
+		}
+	})
+}
+
+// holdUp delays all that a station reads for a time, as a busy device server does.
+type holdUp struct {
+	phl.Entity
+	until phl.Time
+	held  []byte
+}
+
+func (h *holdUp) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	h.held = append(h.held, ev.Data...)
+	return now
+}
+
+func (h *holdUp) Advance(now phl.Time) (*phl.Frame, phl.Time) {
+	if len(h.held) > 0 && now >= h.until { // one frame's worth, so that the next request can go between two
+		n := min(len(h.held), map[byte]int{0x68: 10, 0x10: 6, 0xE5: 1}[h.held[0]])
+		h.Entity.Receive(now, &phl.Event{Frame: phl.Frame{Data: h.held[:n]}, Start: now, End: now})
+		h.held, h.until = h.held[n:], now.Add(5*time.Millisecond)
+	}
+	f, deadline := h.Entity.Advance(now)
+	if len(h.held) > 0 {
+		deadline = min(deadline, h.until)
+	}
+	return f, deadline
+}
+
+func TestALateReplyNeverAnswersTheNextRequestToItsStation(t *testing.T) {
+	for _, pacing := range []phl.Pacing{phl.Paced, phl.MaybePaced, phl.Unpaced} {
+		for stall := 10 * time.Millisecond; stall < 500*time.Millisecond; stall += 7 * time.Millisecond {
+			r := plant(t, 187_500, 1)
+			slave := r.device(8, one)
+			slave.garble = func(reply []byte) []byte {
+				if len(reply) == 10 { // it answers with the request's octet
+					reply[7] = slave.taken[len(slave.taken)-1][0]
+					reply[8] = sum(reply[4:8])
+				}
+				return reply
+			}
+			bus := timing.Defaults(187_500, timing.USB)
+			bus.HighestAddress = 0
+			master := r.addOn(repaced{r.line.Through(sim.Adapter{Chunk: 64, IdleFlush: 22}), pacing}, type3.Config{Bus: bus})
+			server := &holdUp{Entity: master.Entity}
+			master.node.Start(server)
+			for n := range byte(8) {
+				if n == 2 {
+					server.until = r.net.Now().Add(stall)
+				}
+				if c := master.call(type3.SRD, type3.Request{To: 8, Data: []byte{n}}); c.Status != type3.NA || n != 2 {
+					require.Equal(t, []byte{n}, c.Data, "held up for %v: %v %s", stall, c.Status, c.Reason)
+				}
+			}
+		}
+	}
+}

@@ -3,6 +3,7 @@ package type3_test
 import (
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -28,8 +29,10 @@ func TestAFailureSaysWhatWasHeard(t *testing.T) {
 		if heard != "" {
 			r.device(8, nil).garble = func([]byte) []byte { return testenv.Hex(t, heard) }
 		}
-		c := r.process(named(t, "ftdi"), "address=2").call(type3.SRD, type3.Request{To: 8})
+		master := r.process(named(t, "ftdi"), "address=2")
+		c := master.call(type3.SRD, type3.Request{To: 8})
 		require.Equal(t, type3.NA, c.Status)
+		assert.Equal(t, common.Number(min(len(heard), 1)), master.get("garbled_replies"))
 		for _, word := range words {
 			assert.Contains(t, c.Reason, word)
 		}
@@ -52,7 +55,8 @@ func TestALateReplyIsNamedWithItsDelayAndTheLatencyThatCuresIt(t *testing.T) {
 		master := r.process(slow, "address=2")
 		c := master.call(type3.SRD, type3.Request{To: 8})
 		require.Equal(t, type3.NA, c.Status)
-		assert.Regexp(t, `came 6[01] ms after the request, 3[45] ms too late; try latency=90ms`, c.Reason)
+		assert.Regexp(t, `came 6[01] ms after the request, 2[01] ms too late; try latency=90ms`, c.Reason)
+		assert.Equal(t, common.Number(1), master.get("late_replies"))
 		master.node.Stop()
 		assert.NoError(t, r.process(slow, "address=2&latency=90ms").call(type3.SRD, type3.Request{To: 8}).Status.Class())
 	}
@@ -99,4 +103,19 @@ func TestABreakThatSpoilsAPacketPointsAtTheBias(t *testing.T) {
 	i := slices.IndexFunc(master.confirms, func(c common.Confirm) bool { return c.Status == type3.NA })
 	require.GreaterOrEqual(t, i, 0)
 	assert.Contains(t, master.confirms[i].Reason, "with a framing error; check the bias")
+}
+
+func TestEchoAndItsParameterMustAgree(t *testing.T) {
+	for parameters, advice := range map[string]string{"&adapter_echo=on&echo=on": "", "&adapter_echo=on": "add echo=on", "&echo=on": "remove echo=on"} {
+		synctest.Test(t, func(t *testing.T) {
+			open(t, "type3+sim://echo?rate=19200&address=8&role=slave")
+			master, start := open(t, "type3+sim://echo?rate=19200&address=2&adapter=ftdi"+parameters), time.Now()
+			if _, err := master.RequestStatus(t.Context(), 8); advice == "" {
+				assert.NoError(t, err)
+			} else {
+				assert.ErrorContains(t, err, advice)
+			}
+			assert.Less(t, time.Since(start), 500*time.Millisecond, "of which 302 ms pass before it claims the token")
+		})
+	}
 }

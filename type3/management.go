@@ -184,6 +184,8 @@ func (e *Entity) declareCounters() {
 	m.DeclareCounter("cycle_violation_count", &c.CycleViolations)
 	m.DeclareCounter("repeated_replies", &c.Repeats)
 	m.DeclareCounter("missed_replies", &c.MissedReplies)
+	m.DeclareCounter("garbled_replies", &c.GarbledReplies)
+	m.DeclareCounter("late_replies", &c.LateReplies)
 	m.DeclareCounter("send_failures", &c.SendFailures)
 	m.DeclareCounter("own_address_heard", &c.OwnAddress)
 	m.DeclareCounter("overflows", &e.counters.overflows)

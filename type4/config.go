@@ -40,6 +40,7 @@ const (
 	defaultRetryTime                        = 2 * time.Second
 	maxRetries                              = 10
 	maxStretch                 phl.BitTimes = 100_000
+	minLatency, maxLatency                  = 100 * time.Microsecond, 500 * time.Millisecond
 	maxLinks                                = 32
 )
 
@@ -93,7 +94,12 @@ func uartStretch(rate phl.Rate) phl.BitTimes { return 20 + rate.BitTimes(200*tim
 
 // usbStretch makes it outlast the 16 ms for which an adapter holds octets back.
 func usbStretch(rate phl.Rate) phl.BitTimes {
-	return max(uartStretch(rate), rate.BitTimes(2*time.Millisecond)+1)
+	return max(uartStretch(rate), latencyStretch(rate, 20*time.Millisecond))
+}
+
+// latencyStretch makes it outlast a port's latency.
+func latencyStretch(rate phl.Rate, latency time.Duration) phl.BitTimes {
+	return rate.BitTimes(latency)/dle.TokenStep + 1
 }
 
 // settings is a link's configuration with nothing left to a default.

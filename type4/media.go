@@ -70,7 +70,7 @@ func (all places) openSimulated(ctx context.Context) (phl.Port, error) {
 	port, err := endpoint.Sim(all[0].url, "", func(n *sim.Network) *endpoint.SimMedia { return &endpoint.SimMedia{Network: n} },
 		func(s *endpoint.SimMedia) (media []sim.Medium) {
 			for i := range all {
-				medium, err := s.Medium(&all[i].link, all[i].line())
+				medium, err := s.Medium(&all[i].link, all[i].line(), all[i].adapter)
 				media, mismatch = append(media, medium), errors.Join(mismatch, err)
 			}
 			return media

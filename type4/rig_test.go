@@ -82,7 +82,7 @@ func (r *rig) add(links ...string) *node {
 	require.NoError(r, err)
 	var media []sim.Medium
 	for i, c := range append([]type4.Config{config}, config.Links...) {
-		medium, err := r.media.Medium(&infos[i], sim.LineConfig{Framing: phl.AddressBit, Rate: c.Rate, FullDuplex: c.FullDuplex})
+		medium, err := r.media.Medium(&infos[i], sim.LineConfig{Framing: phl.AddressBit, Rate: c.Rate, FullDuplex: c.FullDuplex}, nil)
 		require.NoError(r, err)
 		media = append(media, medium)
 	}

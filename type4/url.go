@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type4/frame"
 )
 
@@ -68,10 +70,11 @@ func Links(url string) ([]phl.Info, error) {
 
 // place is what one URL says of one link.
 type place struct {
-	url    *endpoint.URL
-	config Config
-	link   phl.Info
-	device endpoint.DeviceOpener // nil in the simulator
+	url     *endpoint.URL
+	config  Config
+	link    phl.Info
+	device  endpoint.DeviceOpener // nil in the simulator
+	adapter *sim.Adapter
 }
 
 type places []place
@@ -122,6 +125,8 @@ func (all places) admit(next *place) error {
 		switch {
 		case simulated != (p.device == nil) || simulated && p.url.Where != next.url.Where:
 			return invalid("a router's links must all be real, or all in one simulated network")
+		case next.adapter != nil && next.adapter.Driver != nil:
+			return invalid("in the simulator, only a router's first link can have echo=on")
 		case p.link.Name == next.link.Name:
 			return invalid("%s is one of the router's links already", p.link.Name)
 		}
@@ -183,10 +188,16 @@ func (p *place) readLine() {
 
 	profile := usb
 	if p.link.Exact {
-		profile = strict
+		if p.adapter = endpoint.ReadAdapter(u, p.line()); p.adapter == nil {
+			profile = strict
+		}
 	}
 	endpoint.Choice(u, "profile", &profile, "strict", "uart", "usb")
 	c.Stretch = [...]phl.BitTimes{strict: 1, uart: uartStretch(c.Rate), usb: usbStretch(c.Rate)}[profile]
+	var latency time.Duration
+	if u.Duration("latency", minLatency, maxLatency, &latency); latency > 0 {
+		c.Stretch = min(latencyStretch(c.Rate, latency), maxStretch)
+	}
 	endpoint.Number(u, "stretch", 1, maxStretch, &c.Stretch)
 
 	if p.link.Framing, p.link.Rate = phl.AddressBit, c.Rate; !p.link.Exact {

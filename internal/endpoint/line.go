@@ -18,14 +18,7 @@ import (
 // process's endpoints on one device share it.
 func Line(u *URL, config sim.LineConfig) Opener {
 	if u.Medium == "sim" {
-		open, layers := SimLine(u, config), ReadEcho(u)
-		return func(ctx context.Context) (phl.Port, error) {
-			port, err := open(ctx)
-			if err != nil {
-				return nil, err
-			}
-			return phl.Wrap(port, layers...), nil
-		}
+		return SimLine(u, config)
 	}
 	c := readSerial(u, config)
 	settings := describeSerial(u, &c)
@@ -91,19 +84,6 @@ func readEcho(u *URL, c *serial.Config) {
 	if u.Has("echo_timeout") && !c.Echo {
 		u.Failf("parameter echo_timeout needs echo=on")
 	}
-}
-
-// ReadEcho reads echo=on for a sim:// endpoint with an adapter, and returns the
-// layers to put its station under.
-func ReadEcho(u *URL) []phl.Layer {
-	var c serial.Config
-	if u.Has("adapter") {
-		readEcho(u, &c)
-	}
-	if !c.Echo {
-		return nil
-	}
-	return []phl.Layer{serial.EchoLayer(c.EchoTimeout)}
 }
 
 // describeSerial names all that endpoints on one device must agree on.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/serial"
 	"github.com/fieldbus/fieldbus/phl/sim"
 )
 
@@ -115,6 +116,10 @@ func ReadAdapter(u *URL, line sim.LineConfig) *sim.Adapter {
 	if err = cmp.Or(err, a.CheckRate(line.Rate)); err != nil {
 		u.Failf("%v", err)
 	}
+	var port serial.Config
+	if readEcho(u, &port); port.Echo {
+		a.Driver = serial.EchoLayer(port.EchoTimeout)
+	}
 	if line.Framing == phl.AddressBit {
 		var inBand bool
 		if u.Flag("in_band", &inBand); inBand {
@@ -144,9 +149,9 @@ type namedLine struct {
 }
 
 // Medium returns the place of a link: a host on a switch if it carries
-// datagrams, and otherwise a line. A line that was made with another
+// datagrams, and otherwise a line, through an adapter if one is given. A line that was made with another
 // configuration is returned with an error.
-func (m *SimMedia) Medium(link *phl.Info, config sim.LineConfig) (sim.Medium, error) {
+func (m *SimMedia) Medium(link *phl.Info, config sim.LineConfig, adapter *sim.Adapter) (sim.Medium, error) {
 	if m.lines == nil {
 		m.lines, m.switches = map[string]namedLine{}, map[string]*sim.Switch{}
 	}
@@ -165,5 +170,5 @@ func (m *SimMedia) Medium(link *phl.Info, config sim.LineConfig) (sim.Medium, er
 	if had := line.config; had != config {
 		return line.Line, common.Errorf(common.ErrInvalid, "%s has rate=%d and full_duplex=%t; all its stations must agree", link.Name, had.Rate, had.FullDuplex)
 	}
-	return line.Line, nil
+	return Through(line.Line, adapter), nil
 }

@@ -53,6 +53,9 @@ type Adapter struct {
 	// Stray is the chance that the receiver makes up a 00 or FF when a
 	// transmitter lets go of the line, as on a line without bias.
 	Stray float64
+	// Driver, if set, is what the process does beneath its entity, such as
+	// removing the echo. It serves only a node's first link.
+	Driver phl.Layer
 }
 
 // Adapters returns the named models. docs/adapters.md says which figures have a

@@ -72,6 +72,7 @@ type Node struct {
 	entity phl.Entity
 	woken  bool // and not advanced since
 	stalls *stalls
+	driver phl.Layer // its adapter's
 }
 
 // Node adds a device, switched off, whose links are the given media in order.
@@ -95,6 +96,9 @@ func (n *Node) Links() []phl.Info { return n.links }
 func (n *Node) Start(e phl.Entity, layers ...phl.Layer) {
 	for _, layer := range slices.Backward(layers) {
 		e = layer(e, n.links)
+	}
+	if n.driver != nil {
+		e = n.driver(e, n.links)
 	}
 	n.Stop()
 	n.sense() // what arrived before now is not for this entity

@@ -60,6 +60,9 @@ func newWay(l *Line, a Adapter, d *Drop) *way {
 	w.tap = l.addTap(&Drop{node: d.node, link: d.link, adapter: w})
 	w.tap.echo, d.adapted = a.Echo, true
 	l.ways = append(l.ways, w)
+	if d.link == 0 {
+		d.node.driver = a.Driver
+	}
 	if a.Stall > 0 && a.StallEvery > 0 {
 		d.node.stalls = &stalls{random: l.net.random, longest: a.Stall, every: a.StallEvery, end: l.net.now}
 	}

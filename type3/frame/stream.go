@@ -22,13 +22,15 @@ type Item struct {
 // After an error it looks for a frame at every octet. Until it finds one with a
 // checksum, or the line falls idle, it passes over tokens and short
 // acknowledgements: nothing tells those from the same octets inside a damaged frame.
-// A few [Glitches] between frames are no such error.
 type Stream struct {
 	// Found is given each item in order. Set it before the first call.
 	Found func(*Item)
 	// WaitForIdle makes an error last until [Stream.Idle], as the standard's
 	// receiver has it. Set it if idle times can be seen.
 	WaitForIdle bool
+	// SkipGlitches keeps the stream in step across a few [Glitches] between
+	// frames, so that a token or short acknowledgement behind them is found.
+	SkipGlitches bool
 
 	undecided []byte // the beginning of what may be a frame
 	run       []byte // bad octets that have not been reported
@@ -139,7 +141,7 @@ func extent(b []byte) int {
 func (s *Stream) inStep() bool { return s.cause == nil || s.glitch }
 
 func (s *Stream) glitchAt(b []byte) bool {
-	return !s.WaitForIdle && s.inStep() && len(s.run) < maxGlitches && Glitches(b[:1])
+	return s.SkipGlitches && s.inStep() && len(s.run) < maxGlitches && Glitches(b[:1])
 }
 
 // Idle says that the line has been idle, or that the input has ended. What is

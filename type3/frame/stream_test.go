@@ -88,7 +88,7 @@ func FuzzStream(f *testing.F) {
 func TestRecoveryAfterNoise(t *testing.T) {
 	const status = "10 08 02 49 53 16"
 	for input, want := range map[string][]string{
-		"5A E5 DC 01 02 " + status + " E5": {"bad 5A E5 DC 01 02: octet 0: 5A is not a start delimiter (10, 68, A2, DC or E5)", status, "E5"},
+		"FF E5 DC 01 02 " + status + " E5": {"bad FF E5 DC 01 02: octet 0: FF is not a start delimiter (10, 68, A2, DC or E5)", status, "E5"},
 		"10 08 02 49 54 16 E5":             {"bad 10 08 02 49 54 16: octet 4: checksum is 54, computed 53", "E5"},
 		"10 08 " + status:                  {"bad 10 08: octet 5: the end delimiter is 49, not 16", status},
 		"68 F0 F0 68 " + status:            {"bad 68 F0 F0 68: octet 10: the frame ends after 10 octets; it needs at least 246", status},
@@ -131,11 +131,14 @@ func TestEndlessNoiseIsReportedInBoundedPieces(t *testing.T) {
 // A line without bias gives such octets when a transmitter turns on or off.
 func TestAGlitchBetweenFramesHidesNothing(t *testing.T) {
 	for _, glitch := range []string{"00", "FF", "FC", "FF 00"} {
-		items := itemsOf(testenv.Hex(t, glitch+" E5 "+glitch+" DC 01 02"), false, whole).items
-		require.Len(t, items, 4)
-		assert.Equal(t, []string{"E5", "DC 01 02"}, []string{items[1], items[3]})
+		c := newCollector(false)
+		c.SkipGlitches = true
+		c.Feed(testenv.Hex(t, glitch+" E5 "+glitch+" DC 01 02"))
+		require.Len(t, c.items, 4)
+		assert.Equal(t, []string{"E5", "DC 01 02"}, []string{c.items[1], c.items[3]})
 	}
 	c := newCollector(false)
+	c.SkipGlitches = true
 	c.Fault([]byte{0}, phl.FramingError)
 	c.Feed([]byte{0xE5})
 	assert.Equal(t, []string{"bad 00: octet 0: framing error", "E5"}, c.items)

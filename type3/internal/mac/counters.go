@@ -36,6 +36,8 @@ type Counters struct {
 	CycleViolations common.Counter
 	Repeats         common.Counter // retries answered with the kept reply
 	MissedReplies   common.Counter // not sent, because the slot time had passed
+	GarbledReplies  common.Counter // requests that failed with something heard in place of a reply
+	LateReplies     common.Counter
 	SendFailures    common.Counter
 	OwnAddress      common.Counter // frames heard with this station's address as source
 }

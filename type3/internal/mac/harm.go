@@ -36,13 +36,15 @@ type conduct struct {
 	slowness, tokensTaken int
 	ready                 bool     // it has told the poller that it is ready, and heard nothing since
 	nextSign, nextFaint   phl.Time // one mishap has many signs
-	noisyUntil            phl.Time // there has been noise that its own frames did not cause
+	noisyUntil            phl.Time // there has been noise that its own frames are unlikely to have caused
 
 	// The bus's slot time shows in the pause after another master's unanswered
 	// poll. Reads come in chunks, so only the mean tells.
-	polledAt phl.Time // or zero, if the latest frame was no such poll
-	pauses   time.Duration
-	samples  int
+	polledAt   phl.Time // or zero, if the latest frame was no such poll
+	readBefore int      // the octets read by then
+	pauses     time.Duration
+	samples    int
+	satOut     bool
 }
 
 // slotSamples is how many of those pauses make the mean.
@@ -55,31 +57,46 @@ func (m *MAC) measureSlot(f *frame.Frame) {
 		if c.samples == slotSamples {
 			c.pauses, c.samples = c.pauses/2, c.samples/2
 		}
-		c.pauses += m.line.readAt.Sub(c.polledAt) - m.line.link.Duration(len(m.line.raw))
+		c.pauses += m.line.readAt.Sub(c.polledAt) - m.line.link.Duration(min(m.line.read-c.readBefore, 4*frame.MaxSize))
 		c.samples++
 	}
 	if c.polledAt = 0; f.IsRequest() && f.FC.Function() == frame.RequestStatus && f.DA != f.SA {
-		c.polledAt = m.line.readAt
+		c.polledAt, c.readBefore = m.line.readAt, m.line.read
 	}
 }
 
 // busSlot returns the other masters' slot time, or zero if it is not known.
 func (c *conduct) busSlot() time.Duration { return max(c.pauses, 0) / time.Duration(max(c.samples, 1)) }
 
-// tightBus reports whether the other masters are known to allow for less than this one's latency.
+// tightBus reports whether the other masters are known to allow for less than
+// this one's latency.
 func (m *MAC) tightBus() bool {
 	bus := &m.config.Bus
-	return m.conduct.samples > 0 && m.conduct.busSlot() < bus.Rate.Duration(bus.Allowance()*3/4)
+	return m.conduct.samples > 0 && m.conduct.busSlot() < bus.Rate.Duration(bus.Allowance()*2/3)
 }
 
-// mishap weighs trouble with the token. That has other causes too, which are
-// the likelier if the other masters allow for this one's latency.
-func (m *MAC) mishap(weight int) {
-	if m.conduct.samples > 0 && !m.tightBus() {
-		weight /= clearSign
+// sitsOut reports whether a master that has yet to join leaves a poll
+// unanswered: the first on a real line, if that is how it learns the bus's slot
+// time, and those that closely follow one that it was too late for.
+func (m *MAC) sitsOut() bool {
+	c := &m.conduct
+	if m.InRing() || !m.config.Active || m.responder.request.FC.Function() != frame.RequestStatus {
+		return false
 	}
-	if weight > 0 {
+	if m.line.link.Pacing == phl.Paced && c.samples == 0 && !c.satOut {
+		c.satOut = true
+		return true
+	}
+	return m.now < c.nextSign
+}
+
+// mishap weighs trouble with the token, which has other causes too.
+func (m *MAC) mishap(weight int) {
+	switch {
+	case m.tightBus():
 		m.tooLate(weight)
+	case m.now >= m.conduct.noisyUntil:
+		m.tooLate(faintSign)
 	}
 }
 
@@ -139,12 +156,13 @@ func (m *MAC) stepBack() {
 
 // damaged is the SRU's report of octets that are no frame, and no glitch.
 func (m *MAC) damaged() {
-	m.tokenBefore = false
+	m.tokenBefore, m.conduct.polledAt = false, 0
 	switch c := &m.conduct; {
 	case c.ready:
 		c.ready = false
 		m.tooLate(clearSign)
-	case m.hearing.contact && m.now.Sub(m.line.sentEnd) > 2*m.line.frameGap && m.now >= c.nextSign:
+	case !m.hearing.contact: // the first frame heard is usually half over
+	case !m.tightBus(), m.now.Sub(m.line.sentEnd) > 2*m.line.frameGap && m.now >= c.nextSign:
 		c.noisyUntil = m.now.Add(m.spans.gapUpdate)
 	}
 }

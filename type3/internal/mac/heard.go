@@ -20,7 +20,7 @@ const (
 )
 
 // hearing is what a station without exact times has learnt of its port. It
-// tells a late reply from a true one, and explains failures.
+// measures late replies, and explains failures.
 type hearing struct {
 	contact bool // another station has been heard
 	replied bool // and one has replied in time
@@ -29,11 +29,6 @@ type hearing struct {
 	lingered, late stations
 	lateBy         time.Duration             // from a request's end to the latest late reply
 	asked          [frame.Broadcast]phl.Time // the end of each station's unanswered request, or zero
-
-	// Until doubtUntil an SC may be the late reply of doubted, or of any of
-	// several stations if that is Broadcast.
-	doubted    frame.Address
-	doubtUntil phl.Time
 
 	// The first frame sent, until its echo has come or cannot any more.
 	first     []byte
@@ -92,13 +87,9 @@ func (m *MAC) giveUp(to frame.Address, counted bool) {
 		return
 	}
 	h.asked[to] = m.line.sentEnd
-	if !counted { // its reply is no SC, and will name its source
-		return
+	if counted { // a status reply is no SC, and carries no data
+		m.owe(to)
 	}
-	if m.now < h.doubtUntil && h.doubted != to {
-		to = frame.Broadcast
-	}
-	h.doubted, h.doubtUntil = to, m.line.sentEnd.Add(lateSlots*m.spans.reply)
 }
 
 // mayLinger reports whether to listen on after the slot time, to say how late a
@@ -122,6 +113,7 @@ func (m *MAC) inTime(from frame.Address) {
 	h := &m.hearing
 	h.replied, h.asked[from] = true, 0
 	h.late.remove(from)
+	m.debts.alive.add(from)
 	m.line.answered()
 }
 
@@ -133,27 +125,28 @@ func (m *MAC) lateReply(f *frame.Frame) bool {
 	}
 	from, awaiting := f.SA, m.state == AwaitDataResponse
 	if f.Kind == frame.SC {
-		if from = h.doubted; i.lingering {
+		if from = m.debts.doubted; i.probe == listening {
 			from = i.request.DA
 		}
 	}
 	switch {
-	case i.lingering && from == i.request.DA:
-	case f.Kind == frame.SC && (awaiting || m.now >= h.doubtUntil || !m.holdsToken()):
+	case i.probe == listening && from == i.request.DA:
+	case f.Kind == frame.SC && (awaiting || m.now >= m.debts.doubtUntil || !m.holdsToken()):
 		return false
 	case from == frame.Broadcast:
 		return true
 	case h.asked[from] == 0 || m.state == AwaitStatusResponse && from == m.gap.polled:
 		return false
-	case awaiting && from == i.request.DA && (i.attempts > 1 || !m.line.impossible()):
+	case awaiting && from == i.request.DA && (i.attempts != 1 || !m.line.impossible()):
 		return false
 	}
 	if h.asked[from] != 0 {
 		h.late.add(from)
+		m.Counters.LateReplies++
 		h.lateBy, h.asked[from] = m.now.Sub(h.asked[from]), 0
 		m.host.Event(LateReply, common.Text(fmt.Sprintf("the reply of station %d %s", from, m.lateness())))
 	}
-	if i.lingering && from == i.request.DA {
+	if i.probe == listening && from == i.request.DA {
 		m.line.noise.late = true
 		m.endUnanswered()
 	}
@@ -193,6 +186,8 @@ var silence = func() (reasons [17][3]string) {
 func (m *MAC) whyUnanswered(to frame.Address) string {
 	reasons := &silence[min(m.initiator.attempts, len(silence)-1)]
 	switch heard := m.explain(to); {
+	case m.initiator.probe == fencing:
+		return "no reply to an earlier request, nor to the status request that went ahead of this one; check the station, or try a longer latency="
 	case heard != "":
 		return reasons[0] + ": " + heard
 	case m.line.link.Exact:
@@ -212,11 +207,12 @@ func (m *MAC) explain(to frame.Address) string {
 		return "the request's echo was not what was sent: another station sent at the same time or, if the adapter does not echo, remove echo=on"
 	case n.late:
 		return "the reply " + m.lateness()
-	case m.initiator.unsure:
-		return "heard E5, but the station does not answer a status request, so that may have been another's late reply; try a longer latency="
+	case m.initiator.probe == verifying, m.initiator.probe == crossed:
+		return "heard E5, but no status reply to confirm it, so it may have been another's late reply; try a longer latency="
 	case h.late.has(to):
 		return "an earlier reply " + m.lateness()
 	case n.n > 0:
+		m.Counters.GarbledReplies++
 		return m.explainNoise(n)
 	default:
 		return ""

@@ -55,11 +55,8 @@ type initiator struct {
 	attempts int
 	noise    int
 	outcome  Outcome
-	// On a real port: the slot time is over, and it listens on for a late reply.
-	lingering bool
-	// An SC has come that may be stale. The destination is asked for its status
-	// to see that it is there: at once, or when no other reply has come.
-	unsure, verifyNow, verifying bool
+	probe    probe
+	fences   int // sent ahead of the request
 	// counts holds the frame count of the next request to each responder, by
 	// segment. Zero is a first request: the responder is new or non-operational.
 	counts map[frame.Segment]*[frame.Broadcast]frame.Count
@@ -183,7 +180,9 @@ func (m *MAC) startRequest(queue *pending.List[Header]) {
 	if h.Function.Answered() {
 		m.state = AwaitDataResponse
 	}
-	m.sendRequest()
+	if !m.fence() {
+		m.sendRequest()
+	}
 }
 
 func (m *MAC) sendRequest() {
@@ -212,7 +211,7 @@ func (m *MAC) confirm(ending Ending, response *frame.Frame) {
 	if ending == Unanswered {
 		i.outcome.Why = m.whyUnanswered(r.Header.To)
 	}
-	i.lingering, i.unsure, i.verifyNow, i.verifying = false, false, false, false
+	i.probe, i.fences = noProbe, 0
 	if r.Header.Function.Counted() {
 		next := frame.Uncounted
 		if ending == Acknowledged || ending == Answered {
@@ -238,12 +237,11 @@ func (m *MAC) takeResponse(f *frame.Frame) {
 	function := i.current.Header.Function
 	published := f.DA == frame.Broadcast && function == frame.MSRD
 	switch {
+	case !m.line.link.Exact && m.probeTakes(f):
+		return
 	case f.Kind == frame.SC && function == frame.RequestStatus:
 		return // not permitted (Table 3): the slot timer deals with it as with noise
 	case f.Kind == frame.SC:
-		if m.doubtsSC() {
-			return
-		}
 		m.takeReply(m.spans.idle1, Acknowledged, nil)
 	case f.Kind == frame.SD4 || f.FC.IsRequest() || f.DA != m.config.Address && !published:
 		m.secondToken(f)
@@ -251,11 +249,6 @@ func (m *MAC) takeResponse(f *frame.Frame) {
 		m.dropToken()
 	case f.FC.Result().Reserved():
 		return
-	case i.verifying && (f.FC.Result() != frame.OK || !i.unsure):
-		i.unsure = false // this is the true reply, and has run into the status request
-		return
-	case i.verifying:
-		m.takeReply(m.spans.idle1, Acknowledged, nil)
 	case published:
 		m.host.Accept(f, m.line.readAt)
 		m.takeReply(m.spans.idle2, Answered, f)
@@ -272,23 +265,6 @@ func (m *MAC) takeReply(idle time.Duration, ending Ending, response *frame.Frame
 	m.repeatWorked(m.initiator.attempts)
 }
 
-// doubtsSC reports whether an SC, which names no station, may have been meant
-// for an earlier request.
-func (m *MAC) doubtsSC() bool {
-	i, h := &m.initiator, &m.hearing
-	switch doubt := m.now < h.doubtUntil; {
-	case i.verifying:
-	case m.line.impossible(), doubt && m.line.pacing == phl.MaybePaced && m.line.early() && h.doubted != i.request.DA:
-		i.unsure = true
-	case doubt && h.doubted != i.request.DA:
-		m.line.follow()
-		i.unsure, i.verifyNow = true, true
-	default:
-		return false
-	}
-	return true
-}
-
 // mirrors reports whether a response comes from where the request went.
 func mirrors(response, request *frame.Frame) bool {
 	bare := response.DSAP.IsDefault() && response.SSAP.IsDefault()
@@ -300,15 +276,7 @@ func mirrors(response, request *frame.Frame) bool {
 func (m *MAC) noResponse() {
 	i := &m.initiator
 	h := &i.current.Header
-	switch {
-	case i.lingering:
-		m.hearing.lingered.add(h.To)
-		m.hearing.late.remove(h.To)
-		m.endUnanswered()
-		return
-	case i.unsure && !i.verifying:
-		i.verifyNow, i.verifying = false, true
-		m.transmit(m.statusRequest(h.To))
+	if m.probeExpired() {
 		return
 	}
 	if countsAsSent(h.Function) {
@@ -323,12 +291,10 @@ func (m *MAC) noResponse() {
 	case i.noise > noiseLimit:
 		i.noise = 0
 		m.dropToken()
-	case i.verifying: // after the status request, a retry would look new
-		m.endUnanswered()
 	case i.request.FC.Count().Valid() && i.attempts <= m.config.Bus.Retries && !dropsLate:
 		m.sendRequest()
 	case m.mayLinger(h):
-		i.lingering = true
+		i.probe = listening
 	default:
 		m.endUnanswered()
 	}

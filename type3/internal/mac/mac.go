@@ -93,9 +93,10 @@ type spans struct {
 	slot, idle1, idle2, minTSDR, answer time.Duration
 	timeout, slaveTimeout               time.Duration
 	rotation, gapUpdate                 time.Duration
-	// reply is the wait for a frame that may be long: the slot time, or more if
-	// a deep FIFO may hold back its first octets for longer.
-	reply time.Duration
+	// The waits for a status reply and for any other frame. By default they
+	// exceed the slot time: the other station may be behind an adapter too, and a
+	// deep FIFO holds back the first octets of a long frame.
+	status, reply time.Duration
 }
 
 // MAC is one station's medium access control. It implements phl.Entity.
@@ -117,6 +118,7 @@ type MAC struct {
 	cycle     cycle
 	timedOut  bool // a passive station has reported this silence
 	hearing   hearing
+	debts     debts
 	conduct   conduct
 	why       string // it took itself off line
 
@@ -148,13 +150,16 @@ func (m *MAC) adopt(config Config) {
 		rotation: d(p.TargetRotation), gapUpdate: d(p.GapUpdate()),
 	}
 	m.line.configure(p)
-	m.spans.reply = m.spans.slot
+	m.spans.status, m.spans.reply = m.spans.slot, m.spans.slot
 	if m.line.link.Exact {
 		return
 	}
 	// A slot time without the allowance is another master's, and must be kept.
 	if least := p.MinSlotTime(); p.Profile != timing.Strict && p.SlotTime >= least+p.Allowance() {
-		m.spans.reply = d(max(p.SlotTime, least+p.FrameGap()))
+		if p.Latency == 0 && m.line.link.Pacing != phl.Unpaced {
+			m.spans.status = d(max(p.SlotTime, least+p.Allowance()*8/5))
+		}
+		m.spans.reply = max(m.spans.status, d(least+p.FrameGap()))
 	}
 	lag := p.WriteLag()
 	if cycle := config.Isochronous.Cycle; cycle > 0 { // its three frames leave half of the spare time
@@ -220,7 +225,7 @@ func (m *MAC) tick(now phl.Time) {
 
 func (m *MAC) goOnline() {
 	m.line.reset(m.now)
-	m.hearing, m.conduct = hearing{}, conduct{}
+	m.hearing, m.debts, m.conduct = hearing{}, debts{}, conduct{}
 	if m.config.Active {
 		m.listen()
 	} else {

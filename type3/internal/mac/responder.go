@@ -157,10 +157,11 @@ func (m *MAC) sendReply() {
 	// After the slot time the master has moved on, and a reply would collide.
 	// The strict slot time is too short to judge a real process by.
 	judged := m.line.link.Exact || m.config.Bus.Profile != timing.Strict
-	// A master that has just been too late to join sits out the polls that follow closely.
-	shy := !m.InRing() && m.now < m.conduct.nextSign
-	if judged && m.now.Sub(r.earliest) > m.spans.slot || !m.line.checkIdle && m.line.stream.Busy() || shy {
+	if judged && m.now.Sub(r.earliest) > m.spans.slot || !m.line.checkIdle && m.line.stream.Busy() {
 		m.missReply()
+		return
+	}
+	if m.sitsOut() {
 		return
 	}
 	m.token.passing = false

@@ -32,6 +32,7 @@ type sru struct {
 	down, resume bool     // the link is down; the station is to be on line
 
 	readAt   phl.Time // the end of the latest event
+	read     int      // counts octets, and may wrap
 	raw      []byte   // the frame that is being reported
 	dropping bool     // what is pending is of no more use
 	noise    noise
@@ -71,16 +72,17 @@ func (s *sru) count(flaw *frame.Error) {
 func (s *sru) configure(p *timing.Parameters) {
 	s.link.Rate = p.Rate
 	s.synchronous, s.checkIdle = p.Synchronous, s.link.Exact && p.Profile == timing.Strict
-	s.stream.WaitForIdle = s.checkIdle
+	s.stream.WaitForIdle, s.stream.SkipGlitches = s.checkIdle, !s.checkIdle
 	s.syn, s.synInterval = p.Rate.Duration(p.SyncTime()), p.Rate.Duration(p.SyncInterval())
 	s.frameGap = p.Rate.Duration(1)
 	if !s.checkIdle {
 		s.frameGap = p.Rate.Duration(p.FrameGap())
+		s.synInterval += 2 * s.frameGap // a frame's first chunk and its last may both be late
 	}
 }
 
 func (s *sru) reset(now phl.Time) {
-	s.stream = frame.Stream{Found: s.stream.Found, WaitForIdle: s.checkIdle}
+	s.stream = frame.Stream{Found: s.stream.Found, WaitForIdle: s.checkIdle, SkipGlitches: !s.checkIdle}
 	s.end, s.busySince, s.synchronised, s.heard = max(now, s.sentEnd), now, false, false
 }
 
@@ -95,7 +97,7 @@ func (s *sru) receive(ev *phl.Event) {
 	if ev.Start.Sub(s.readAt) > s.frameGap { // also while the station's own frame was leaving
 		s.stream.Idle()
 	}
-	s.end, s.readAt = max(s.end, ev.End), ev.End
+	s.end, s.readAt, s.read = max(s.end, ev.End), ev.End, s.read+len(ev.Data)
 	if s.mac.state == AwaitDataResponse {
 		s.noise.add(ev)
 	}

@@ -178,15 +178,17 @@ func (m *MAC) slotEnd() phl.Time {
 		return l.end.Add(wait + m.token.backOff)
 	}
 	switch {
-	case i.lingering:
-		wait = lateSlots * m.spans.slot
-	case i.verifyNow:
+	case i.probe == listening:
+		wait = max(wait, lateSlots*m.spans.slot)
+	case i.probe == toVerify, i.probe == fenced && m.debts.statusReplies == 0:
 		return l.idleSince().Add(m.spans.idle1)
-	case m.state == AwaitStatusResponse:
+	case m.tightBus() && !m.alone(): // the others would claim the token
 		wait = m.spans.slot
+	case m.state == AwaitStatusResponse:
+		wait = m.spans.status
 	}
 	// What was heard may have been on its way before the request, and the reply be yet to come.
-	return max(l.sentEnd.Add(wait), l.idleSince().Add(m.spans.idle1)).Add(m.token.backOff)
+	return max(max(l.sentEnd, m.debts.staleAt).Add(wait), l.idleSince().Add(m.spans.idle1)).Add(m.token.backOff)
 }
 
 // idle enters Active_Idle, or Passive_Idle if the station is to leave the ring.

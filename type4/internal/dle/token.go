@@ -112,6 +112,8 @@ func (d *DLE) sense(ev *phl.Event) {
 		return
 	case d.link.Exact:
 		end = max(end, d.token.idleSince)
+	case d.stretched() && d.link.Pacing == phl.Paced: // the characters have taken their time already
+		end = max(end, d.token.idleSince)
 	case d.stretched():
 		end = max(end, d.paced(ev))
 	default:

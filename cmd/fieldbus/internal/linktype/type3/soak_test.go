@@ -17,6 +17,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/passive"
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/frame"
@@ -57,21 +58,26 @@ func fullBus(t *testing.T, seed uint64) *scenario.Run {
 // Then, one after the other, every address is polled and every master admitted,
 // at one step a rotation of at most TTR. That can be needed twice, since a ring
 // that was cut in two dissolves first.
-func reformBound() time.Duration {
-	p := timing.Defaults(1_500_000, timing.Strict)
-	p.GapFactor = 1
-	return p.Rate.Duration(2 * (p.Timeout(126) + p.GapUpdate() + (2+127+fullMasters)*p.TargetRotation))
+func reformBound(p *timing.Parameters, masters phl.BitTimes) time.Duration {
+	steps := 3 + phl.BitTimes(p.HighestAddress) + masters
+	return p.Rate.Duration(2 * (p.Timeout(p.HighestAddress) + p.GapUpdate() + steps*p.TargetRotation))
 }
 
+var fullBound = func() time.Duration {
+	p := timing.Defaults(1_500_000, timing.Strict)
+	p.GapFactor = 1
+	return reformBound(&p, fullMasters)
+}()
+
 // awaitRing runs until every master has all masters in its LMS.
-func awaitRing(t *testing.T, run *scenario.Run) time.Duration {
+func awaitRing(t *testing.T, run *scenario.Run, masters int, bound time.Duration) time.Duration {
 	start := run.Network.Now()
 	incomplete := func(m *scenario.Member) bool {
 		lms, err := m.Provider.Management().Get("lms")
-		return err != nil || len(lms.(common.List)) != fullMasters
+		return err != nil || len(lms.(common.List)) != masters
 	}
-	for slices.ContainsFunc(run.Stations[:fullMasters], incomplete) {
-		require.Less(t, run.Network.Now().Sub(start), reformBound(), "the ring has not formed")
+	for slices.ContainsFunc(run.Stations[:masters], incomplete) {
+		require.Less(t, run.Network.Now().Sub(start), bound, "the ring has not formed")
 		run.Network.Run(5 * time.Millisecond)
 	}
 	return run.Network.Now().Sub(start)
@@ -79,7 +85,7 @@ func awaitRing(t *testing.T, run *scenario.Run) time.Duration {
 
 func TestFullBusFormsARingAndExchangesData(t *testing.T) {
 	run := fullBus(t, 1)
-	t.Logf("the ring formed in %v", awaitRing(t, run))
+	t.Logf("the ring formed in %v", awaitRing(t, run, fullMasters, fullBound))
 	run.Network.Run(time.Second)
 	run.StopTraffic()
 	run.Network.Run(time.Second)
@@ -89,28 +95,28 @@ func TestFullBusFormsARingAndExchangesData(t *testing.T) {
 	require.Zero(t, run.Violations)
 }
 
-// disturb injects a second of noise, cuts and restarts.
-func disturb(run *scenario.Run) {
+// disturb injects noise, cuts and restarts for a time. The masters come first among the stations.
+func disturb(run *scenario.Run, masters int, period time.Duration) {
 	net, random := run.Network, run.Network.Rand()
 	run.Bench.SetBitErrorRate([]float64{1e-5, 1e-4, 1e-3, 3e-3}[random.IntN(4)])
 	within := func(d time.Duration) time.Duration { return time.Duration(random.Int64N(int64(d))) }
 	for range 12 {
-		victim := run.Stations[random.IntN(fullMasters+random.IntN(2)*fullSlaves)]
+		victim := run.Stations[random.IntN(masters+random.IntN(2)*(len(run.Stations)-masters))]
 		begin, end := victim.PowerOff, victim.PowerOn
 		if random.IntN(3) == 0 {
 			var nodes []*sim.Node
-			for _, i := range random.Perm(len(run.Stations))[:1+random.IntN(60)] {
+			for _, i := range random.Perm(len(run.Stations))[:1+random.IntN(min(60, len(run.Stations)/2))] {
 				nodes = append(nodes, run.Stations[i].Node)
 			}
 			begin, end = func() { run.Bench.Cut(nodes...) }, func() { run.Bench.Mend(nodes...) }
 		}
-		// From microseconds to a fifth of a second; half of them last to the end.
-		length := within(200*time.Millisecond) >> random.IntN(12)
-		at := time.Second - length - max(0, within(1600*time.Millisecond)-800*time.Millisecond)
+		// From microseconds to a fifth of the time; half of them last to the end.
+		length := within(period/5) >> random.IntN(12)
+		at := period - length - max(0, within(period*8/5)-period*4/5)
 		net.After(at, begin)
 		net.After(at+length, end)
 	}
-	net.Run(time.Second)
+	net.Run(period)
 	run.Bench.SetBitErrorRate(0)
 }
 
@@ -185,9 +191,9 @@ func TestRingReformsAfterAnyFaults(t *testing.T) {
 			}
 		}
 		requireExcuses(t, run)
-		awaitRing(t, run)
-		disturb(run)
-		worst = max(worst, awaitRing(t, run))
+		awaitRing(t, run, fullMasters, fullBound)
+		disturb(run, fullMasters, time.Second)
+		worst = max(worst, awaitRing(t, run, fullMasters, fullBound))
 		run.StopTraffic()
 		for range 100 {
 			if slices.ContainsFunc(run.Stations, func(m *scenario.Member) bool { return m.Waiting() > 0 }) {
@@ -204,13 +210,13 @@ func TestRingReformsAfterAnyFaults(t *testing.T) {
 		sum.Duplicated, sum.Corrupt = sum.Duplicated+totals.Duplicated, sum.Corrupt+totals.Corrupt
 	})
 	t.Logf("slowest re-forming %v of %v allowed; %d requests, %d delivered, %d twice, %d corrupt; %d masters went off line",
-		worst, reformBound(), sum.Requested, sum.Delivered, sum.Duplicated, sum.Corrupt, offline)
+		worst, fullBound, sum.Requested, sum.Delivered, sum.Duplicated, sum.Corrupt, offline)
 }
 
 func TestOneSeedGivesOneTrace(t *testing.T) {
 	trace := func(seed uint64) string {
 		run := fullBus(t, seed)
-		disturb(run)
+		disturb(run, fullMasters, time.Second)
 		return run.TraceSHA256()
 	}
 	first := trace(7)

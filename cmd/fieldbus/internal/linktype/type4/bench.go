@@ -50,11 +50,15 @@ func (b *bench) add(station *linktype.StationPlan, plan *linktype.BenchPlan) err
 	media := make([]sim.Medium, len(links))
 	for i, c := range append([]type4.Config{config}, config.Links...) {
 		line := sim.LineConfig{Framing: phl.AddressBit, Rate: c.Rate, FullDuplex: c.FullDuplex, Delay: plan.Delay}
-		if media[i], err = b.media.Medium(&links[i], line); err != nil {
+		if media[i], err = b.media.Medium(&links[i], line, nil); err != nil {
 			return err
 		}
 		if known := b.lowest[media[i]]; known == nil || c.Address < known.Address {
 			b.lowest[media[i]] = &c
+		}
+		if wire, ok := media[i].(*sim.Line); ok {
+			u, _ := endpoint.Parse(strings.Split(joined, "|")[i])
+			media[i] = endpoint.Through(wire, endpoint.ReadAdapter(u, line))
 		}
 	}
 	b.nodes, b.configs = append(b.nodes, b.media.Network.Node(media...)), append(b.configs, config)
@@ -64,6 +68,7 @@ func (b *bench) add(station *linktype.StationPlan, plan *linktype.BenchPlan) err
 // lineParameters are those that a link on IP does not inherit from its station.
 var lineParameters = []string{
 	"rate", "masters", "retries", "retry_time", "ack_confirmed", "ack_unconfirmed", "frame_check", "full_duplex", "profile", "stretch",
+	"latency", "adapter", "adapter_echo", "adapter_stall", "adapter_stray", "in_band", "echo", "echo_timeout",
 }
 
 // stationURL returns the endpoint of a station with links such as "field" or
