@@ -18,6 +18,9 @@ fieldbus.experts = { bad_checksum, invalid, line_error, traffic_lost }
 -- The dissecting functions, by type number.
 local types = {}
 
+-- What the part for PROFIBUS DP gives the part for Type 3.
+local dp = {}
+
 -- from returns a table of names, numbered from first.
 local function from(first, names)
     local numbered = {}

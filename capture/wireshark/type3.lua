@@ -7,11 +7,6 @@ local functions = {
     [0x80] = "clock value",
 }
 local results = { [0] = "OK", "UE", "RR", "RS", [8] = "DL", [9] = "NR", [10] = "DH", [12] = "RDL", [13] = "RDH" }
-local dp = {
-    [49] = "Resource_Manager", [50] = "Alarm", [51] = "MS1 read/write", [54] = "Master-Master", [55] = "Set_Slave_Add",
-    [56] = "Rd_Inp", [57] = "Rd_Outp", [58] = "Global_Control", [59] = "Get_Cfg", [60] = "Slave_Diag", [61] = "Set_Prm",
-    [62] = "Chk_Cfg",
-}
 
 -- header returns the number of octets from DA to the end of the data unit.
 local function header(c, kind)
@@ -54,7 +49,7 @@ local function control(c)
     return false, results[band(fc, 0x0F)] or "reserved result"
 end
 
-protocol(3, "IEC 61158 Type 3 (PROFIBUS)", 2, {
+local rows = {
     { "kind", "Start delimiter", 1, hex = true, names = { [SD1] = "SD1", [SD2] = "SD2", [SD3] = "SD3", [SD4] = "SD4", [SC] = "SC" } },
     { "le", "Length", 1 },
     { "ler", "Length, repeated", 1 },
@@ -71,8 +66,10 @@ protocol(3, "IEC 61158 Type 3 (PROFIBUS)", 2, {
     { "dsap", "DSAP", 1 },
     { "ssegment", "Source segment", 1, mask = 0x3F },
     { "ssap", "SSAP", 1 },
-    { "dp", "DP service", "string" },
-}, function(c, framing)
+}
+for _, row in ipairs(dp.rows) do rows[#rows + 1] = row end
+
+protocol(3, "IEC 61158 Type 3 (PROFIBUS)", 2, rows, function(c, framing)
     local kind = c:take("kind")
     local length = header(c, kind)
     trailer(c, kind, c.at + length, framing == MANCHESTER)
@@ -84,12 +81,16 @@ protocol(3, "IEC 61158 Type 3 (PROFIBUS)", 2, {
     local dsap = has(da, EXTENDED) and extension(c, "d") or nil
     local ssap = has(sa, EXTENDED) and extension(c, "s") or nil
     if ssap == 63 then refuse("the source SAP is the global one") end
-    local service = dp[(request and dsap) or (not request and ssap)]
+    local slave_sap, master_sap = dsap, ssap
+    if not request then slave_sap, master_sap = ssap, dsap end
+    local service = dp.services[slave_sap]
     if service then
         c:derived("dp", service)
         summary = summary .. " (DP " .. service .. ")"
     end
     summary = with_size(summary, c:left())
+    local contents = slave_sap and dp.read(c, request, slave_sap, master_sap)
+    if contents then summary = summary .. ": " .. contents end
     c:octets("data", c:left())
     return band(sa, 0x7F) .. (ssap and ":" .. ssap or ""), band(da, 0x7F) .. (dsap and ":" .. dsap or ""), summary
 end)

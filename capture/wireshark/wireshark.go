@@ -16,7 +16,7 @@ var sources embed.FS
 func Script() string {
 	var script strings.Builder
 	types, _ := fs.Glob(sources, "type*.lua") // the pattern is sound
-	for _, name := range append([]string{"core.lua", "record.lua"}, types...) {
+	for _, name := range append([]string{"core.lua", "record.lua", "dp.lua"}, types...) {
 		text, _ := sources.ReadFile(name) // they are embedded
 		if name == "core.lua" {
 			script.Write(text)

@@ -53,7 +53,7 @@ func (a *app) withStation(ctx context.Context, url string, use func(common.Stati
 func oneArgument(name string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) != 1 {
-			return fmt.Errorf("%s takes one %s, and was given %d; see fieldbus %[1]s --help", cmd.Name(), name, len(args))
+			return fmt.Errorf("%s takes one %s, and was given %d; see %s --help", cmd.Name(), name, len(args), cmd.CommandPath())
 		}
 		return nil
 	}

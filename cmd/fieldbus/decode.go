@@ -15,6 +15,7 @@ import (
 
 func decodeCommand(a *app) *cobra.Command {
 	var in input
+	var texts vendorTexts
 	cmd := &cobra.Command{
 		Use:   "decode --type N FILE",
 		Short: "Explain the frames in a log or capture",
@@ -27,10 +28,11 @@ func decodeCommand(a *app) *cobra.Command {
 			if err := in.prepare(); err != nil {
 				return err
 			}
-			return a.capture.during(args[0], func() error { return a.decode(cmd.Context(), args[0], &in) })
+			return a.capture.during(args[0], func() error { return a.decode(cmd.Context(), args[0], &in, texts) })
 		},
 	}
 	in.addFlags(cmd)
+	texts.addFlags(cmd)
 	a.capture.addFlags(cmd)
 	return cmd
 }
@@ -42,7 +44,7 @@ type unreadableResult struct {
 	Error string `json:"error"`
 }
 
-func (a *app) decode(ctx context.Context, path string, in *input) error {
+func (a *app) decode(ctx context.Context, path string, in *input, texts vendorTexts) error {
 	out := bufio.NewWriterSize(a.stdout, 1<<16)
 	var failed error
 	in.idle = func() error { return cmp.Or(out.Flush(), failed) }
@@ -53,6 +55,7 @@ func (a *app) decode(ctx context.Context, path string, in *input) error {
 	}
 	var line []byte
 	if err := in.read(ctx, a, path, func(e *trace.Entry) {
+		texts.apply(e)
 		line = a.appendEntry(line[:0], e)
 		_, _ = out.Write(line) // Flush reports a failure
 		a.capture.copy(e)

@@ -36,7 +36,7 @@ func jsonLines[T any](tb testing.TB, text string) (all []T) {
 
 func TestDecodeGivesTheKeysThatScriptsRelyOn(t *testing.T) {
 	got := commandWithInput(t, "68 05 05 68 88 81 6D 3C 3E F0 16\nDC 00 02\nE5\n", "decode", "--type", "3", "--json", "-")
-	assert.Equal(t, outcome{stdout: `{"ok":true,"frame":1,"line":1,"hex":"6805056888816d3c3ef016","kind":"SD2","da":8,"sa":1,"fc":109,"dsap":60,"ssap":62,"dp":"Slave_Diag"}
+	assert.Equal(t, outcome{stdout: `{"ok":true,"frame":1,"line":1,"hex":"6805056888816d3c3ef016","kind":"SD2","da":8,"sa":1,"fc":109,"dsap":60,"ssap":62,"dp":"Slave_Diag","service":"Slave_Diag"}
 {"ok":true,"frame":2,"line":2,"hex":"dc0002","kind":"SD4","da":0,"sa":2}
 {"ok":true,"frame":3,"line":3,"hex":"e5","kind":"SC"}
 `}, got)

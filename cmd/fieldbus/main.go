@@ -58,6 +58,7 @@ func rootCommand(a *app) *cobra.Command {
 		demoCommand(a),
 		dissectorCommand(a),
 		doctorCommand(a),
+		dpCommand(a),
 		gatewayCommand(a),
 		gridCommand(a),
 		gsdCommand(a),

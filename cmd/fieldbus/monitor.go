@@ -29,6 +29,7 @@ type watch struct {
 	port     int
 	pacer    monitor.Pacer
 	monitor  monitor.Monitor
+	texts    vendorTexts
 }
 
 func monitorCommand(a *app) *cobra.Command {
@@ -61,6 +62,7 @@ func monitorCommand(a *app) *cobra.Command {
 	flags.Float64Var(&w.pacer.Speed, "speed", 1, "replay so many times as fast as the bus ran; 0, the default for lines, does not wait")
 	flags.IntVar(&w.port, "port", -1, "replay this port of a capture that has several; -1 is the first that is heard")
 	w.addFlags(cmd)
+	w.texts.addFlags(cmd)
 	a.capture.addFlags(cmd)
 	return cmd
 }
@@ -175,6 +177,7 @@ func advise(ctx context.Context, m *monitor.Monitor, to io.Writer) {
 // feed counts and shows the entries of the bus or the file.
 func (a *app) feed(ctx context.Context, w *watch, remarks io.Writer, show func(*trace.Entry)) error {
 	found := func(e *trace.Entry) {
+		w.texts.apply(e)
 		w.monitor.Add(e)
 		show(e)
 	}

@@ -54,17 +54,23 @@ type simResult struct {
 	Corrupt     int     `json:"corrupt"`
 	Violations  int     `json:"violations"`
 	TraceSHA256 string  `json:"trace_sha256"`
+	// Slaves are those of DP, at the end.
+	Slaves []dpRunResult `json:"dp,omitempty"`
 }
 
 func (r simResult) String() string {
-	return strings.Join([]string{
+	lines := []string{
 		fmt.Sprintf("time        %g s on the bus, in %.3f s", r.BusSeconds, r.WallSeconds),
 		fmt.Sprintf("frames      %d sent, %d heard damaged", r.Frames, r.Damaged),
 		fmt.Sprintf("requests    %d made, %d failed", r.Requested, r.Failed),
 		fmt.Sprintf("DLSDUs      %d delivered, %d twice, %d corrupt", r.Delivered, r.Duplicated, r.Corrupt),
 		fmt.Sprintf("violations  %d", r.Violations),
 		"trace       " + r.TraceSHA256,
-	}, "\n")
+	}
+	for _, slave := range r.Slaves {
+		lines = append(lines, "dp          "+slave.String())
+	}
+	return strings.Join(lines, "\n")
 }
 
 // findingsShown is how many violations are spelled out.
@@ -111,10 +117,15 @@ func (a *app) simulate(ctx context.Context, path string, o *simOptions) error {
 			fmt.Fprintf(a.stderr, "traffic %d: %d requests were refused; the last: %v\n", i+1, f.Refused, f.LastRefusal)
 		}
 	}
+	var slaves []dpRunResult
+	for _, slave := range r.Slaves {
+		s := slave.Status()
+		slaves = append(slaves, dpRunResult{Address: s.Address, State: s.State, Diagnosis: s.Diagnosis, Problem: s.Problem})
+	}
 	if err := printResult(a, simResult{
 		BusSeconds: time.Duration(r.Network.Now()).Seconds(), WallSeconds: wall.Seconds(), Frames: r.Frames, Damaged: r.Damaged,
 		Requested: totals.Requested, Failed: totals.Failed + totals.Refused, Delivered: totals.Delivered,
-		Duplicated: totals.Duplicated, Corrupt: totals.Corrupt, Violations: r.Violations, TraceSHA256: r.TraceSHA256(),
+		Duplicated: totals.Duplicated, Corrupt: totals.Corrupt, Violations: r.Violations, TraceSHA256: r.TraceSHA256(), Slaves: slaves,
 	}); err != nil || r.Violations == 0 {
 		return err
 	}

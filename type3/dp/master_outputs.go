@@ -214,7 +214,7 @@ func (m *MasterEntity) announce(now phl.Time) {
 	case now < c.due:
 		m.link.WakeAt(c.due)
 	case m.search.running == 0 && (c.mode == Operate || c.announced == Clear):
-		c.due, c.announced = phl.Never, min(c.mode, Clear)
+		c.due = phl.Never
 	default:
 		c.due = now.Add(c.period)
 		if m.broadcast(now, pdu.Control{}) != nil {

@@ -254,7 +254,6 @@ func (p *peer) publish(at phl.Time, inputs []byte) {
 	if p.status.State != DataExchange {
 		p.status.State, p.status.Problem = DataExchange, ""
 		p.askIdent, p.askConfig, p.attempts, p.unlocked = false, false, 0, !p.extended()
-		p.master.control.due = at // a slave that has just started has not heard the mode
 	}
 	p.changed.Raise()
 }

@@ -167,11 +167,13 @@ func (p *peer) verified(now phl.Time, d pdu.Diagnosis) {
 		if d.Flags.Has(pdu.NotReady) && now.Sub(p.checkedAt) > p.Watchdog {
 			p.enter(checking) // it may have missed Chk_Cfg, and would wait for ever
 		}
-	default:
-		if p.step == diagnosing {
-			p.publish(p.doubtfulAt, p.doubtful)
-		}
+	case p.step == diagnosing:
+		p.publish(p.doubtfulAt, p.doubtful)
 		p.enter(exchanging)
+	default:
+		p.enter(exchanging)
+		p.master.control.due = now // it has not heard the mode yet
+		p.master.announce(now)
 	}
 }
 

@@ -236,7 +236,7 @@ func (s *SlaveEntity) setParameters(now phl.Time, from type3.Address, data []byt
 	case p.Sync && s.config.NoSync || p.Freeze && s.config.NoFreeze:
 		s.reset(pdu.NotSupported, fmt.Sprintf("Master %d asked for sync or freeze, which the slave does not offer.", from))
 	case !s.config.accepts(&p):
-		s.reset(pdu.PrmFault, fmt.Sprintf("Master %d sent parameters that the slave does not accept: %v.", from, &p))
+		s.reset(pdu.PrmFault, fmt.Sprintf("Master %d sent parameters that the slave does not accept: %v.", from, p.Explain(pdu.Extension{})))
 	default:
 		s.lock(now, from, &p)
 	}

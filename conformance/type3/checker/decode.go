@@ -16,6 +16,7 @@ type decoder struct {
 	stream      frame.Stream
 	record      passive.Record
 	decoded     decoded
+	dp          dpFollower
 	lastRequest []byte // since which nothing else has been heard but its reply
 
 	// The first octet that is not in a record yet, and the latest octet.
@@ -61,6 +62,7 @@ func (d *decoder) report(raw []byte, f *frame.Frame, err error) {
 	d.start = d.end
 	if err == nil {
 		d.follow(raw, f)
+		d.dp.follow(&d.decoded)
 		d.record.Frame = &d.decoded
 	}
 	d.found(&d.record)
@@ -86,29 +88,7 @@ type decoded struct {
 	frame.Frame
 	implied bool // an SC has the addresses of the request before it, swapped
 	retry   bool
-}
-
-// dpServices names the access points that PROFIBUS DP gives a fixed use.
-var dpServices = [frame.GlobalSAP + 1]string{
-	49: "Resource_Manager", 50: "Alarm", 51: "MS1 read/write", 54: "Master-Master", 55: "Set_Slave_Add", 56: "Rd_Inp",
-	57: "Rd_Outp", 58: "Global_Control", 59: "Get_Cfg", 60: "Slave_Diag", 61: "Set_Prm", 62: "Chk_Cfg",
-}
-
-// dpService returns the DP name of the responder's access point, if it has one.
-func (f *decoded) dpService() string {
-	sap := f.SSAP
-	if f.IsRequest() {
-		sap = f.DSAP
-	}
-	n, _ := sap.Number()
-	return dpServices[n]
-}
-
-func (f *decoded) String() string {
-	if name := f.dpService(); name != "" {
-		return f.Frame.String() + " (DP " + name + ")"
-	}
-	return f.Frame.String()
+	dp      dpContents
 }
 
 func (f *decoded) AppendJSON(dst []byte) []byte {
@@ -133,10 +113,7 @@ func (f *decoded) AppendJSON(dst []byte) []byte {
 	if n, ok := f.SSegment.Number(); ok {
 		dst = passive.AppendNumber(dst, "ssegment", n)
 	}
-	if name := f.dpService(); name != "" {
-		dst = passive.AppendWord(dst, "dp", name)
-	}
-	return dst
+	return f.appendDP(dst)
 }
 
 func (f *decoded) Facts() passive.Facts {

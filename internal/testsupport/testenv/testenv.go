@@ -103,7 +103,7 @@ func ReferenceFrames(tb testing.TB, name string) [][]byte {
 	}
 	var frames [][]byte
 	for line := range strings.Lines(string(text)) {
-		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
+		if line, _, _ = strings.Cut(line, "#"); strings.TrimSpace(line) != "" {
 			frames = append(frames, Hex(tb, line))
 		}
 	}

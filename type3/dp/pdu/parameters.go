@@ -89,18 +89,24 @@ func (p *Parameters) SetWatchdog(d time.Duration, x Extension) error {
 	return nil
 }
 
-// String explains the parameters. It takes the watchdog's unit to be 10 ms.
-func (p *Parameters) String() string {
+// Explain puts the parameters into words, for a slave with this extension.
+func (p *Parameters) Explain(x Extension) string {
 	words := namesOf(bit(p.Lock && !p.Unlock, lockBit)|bit(p.Unlock, unlockBit)|bit(p.Sync, syncBit)|bit(p.Freeze, freezeBit),
 		[]flagName[uint8]{{lockBit, "lock"}, {unlockBit, "unlock"}, {syncBit, "sync"}, {freezeBit, "freeze"}})
 	words = append(words, "ident "+p.Ident.String(), "no watchdog")
 	if p.WatchdogOn {
-		words[len(words)-1] = fmt.Sprint("watchdog ", p.Watchdog(Extension{}))
+		words[len(words)-1] = fmt.Sprint("watchdog ", p.Watchdog(x))
+	}
+	if x.DPV1() {
+		words = append(words, "DP-V1")
 	}
 	if p.Groups != 0 {
 		words = append(words, fmt.Sprintf("groups %02X", uint8(p.Groups)))
 	}
-	return strings.Join(append(words, fmt.Sprintf("%d user octets", len(p.User))), ", ")
+	if len(p.User) > 0 {
+		words = append(words, fmt.Sprintf("user parameters % X", p.User))
+	}
+	return strings.Join(words, ", ")
 }
 
 // Extension is the three status octets that begin a DP-V1 slave's user parameters.

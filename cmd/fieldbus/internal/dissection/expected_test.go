@@ -118,6 +118,7 @@ func (f fields) type3(d *layer.Type3, r *capture.Record) {
 	} else if d.Kind.HasControl() {
 		f.checksum(r.Data[:len(r.Data)-1], 1)
 	}
+	f.dp(&d.Frame)
 	decoder := trace.Decoder{Found: func(e *trace.Entry) {
 		var printed struct{ DP string }
 		if json.Unmarshal(e.AppendJSON(nil), &printed) == nil {

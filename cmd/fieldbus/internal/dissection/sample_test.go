@@ -29,7 +29,7 @@ const simulatedFrames = 150
 
 // samples returns each type's kinds of frame, and the start of its example network's traffic.
 func samples(tb testing.TB) []capture.Record {
-	records := slices.Concat(type1Records(tb), type3Records(tb), type4Records(tb),
+	records := slices.Concat(type1Records(tb), type3Records(tb), dpRecords(tb), type4Records(tb),
 		golden(tb, 17, phl.Datagram, "frames.txt"), golden(tb, 28, phl.OFDM, "blocks.txt"))
 	for _, t := range typetable.Types() {
 		records = append(records, simulated(tb, t)...)

@@ -97,6 +97,7 @@ func (m *Monitor) Add(e *trace.Entry) {
 	facts := e.Frame.Facts()
 	m.totals.Frames++
 	m.addReception(e, &facts, m.addSender(e, &facts))
+	m.addDP(e)
 	m.previous = append(m.previous[:0], e.Raw...)
 }
 

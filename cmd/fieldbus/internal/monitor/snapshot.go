@@ -8,6 +8,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type3/dp"
 )
 
 const (
@@ -66,6 +67,7 @@ type Station struct {
 	NoReply  int    `json:"no_reply"`
 	Errors   Causes `json:"errors,omitempty"`
 	Rotation Spread `json:"token_rotation,omitzero"`
+	DP
 
 	heard, token     phl.Time
 	silent, hadToken bool
@@ -123,6 +125,9 @@ func (m *Monitor) Snapshot() *Snapshot {
 			row.State = Silent
 		default:
 			row.State = Active
+		}
+		if row.silent && row.DP.State != dp.Searching {
+			row.DP.State, row.Problem = dp.Absent, ""
 		}
 		s.Stations = append(s.Stations, row)
 	}

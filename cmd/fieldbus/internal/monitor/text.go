@@ -7,9 +7,11 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/fieldbus/fieldbus/type3/dp"
 )
 
-const stationColumns = "%7v %-*s %-7s %8v %7v %8v %9s  %s"
+const stationColumns = "%7v %-*s %-7s %8v %7v %8v %9s  %s%s"
 
 // Table returns a heading, and then a line for each station.
 func Table(stations []Station) []string {
@@ -17,13 +19,22 @@ func Table(stations []Station) []string {
 	for i := range stations {
 		width = max(width, len(stations[i].Role))
 	}
-	lines := []string{fmt.Sprintf(stationColumns, "station", width, "role", "state", "frames", "retries", "no reply", "token", "errors")}
+	column := func(string) string { return "" } // for DP, on a bus that has it
+	if slices.ContainsFunc(stations, func(s Station) bool { return s.DP.State != dp.Searching }) {
+		column = func(text string) string { return fmt.Sprintf("%-13s  ", text) }
+	}
+	lines := []string{fmt.Sprintf(stationColumns, "station", width, "role", "state", "frames", "retries", "no reply", "token", column("dp"), "errors")}
 	for _, s := range stations {
 		rotation := ""
 		if s.Rotation.count > 0 {
 			rotation = milliseconds(s.Rotation.Mean) + " ms"
 		}
-		line := fmt.Sprintf(stationColumns, s.Address, width, s.Role, s.State, s.Frames, s.Retries, s.NoReply, rotation, s.Errors)
+		state := ""
+		if s.DP.State != dp.Searching {
+			state = s.DP.State.String()
+		}
+		troubles := strings.Trim(s.Errors.String()+"; "+s.faults(), "; ")
+		line := fmt.Sprintf(stationColumns, s.Address, width, s.Role, s.State, s.Frames, s.Retries, s.NoReply, rotation, column(state), troubles)
 		lines = append(lines, strings.TrimRight(line, " "))
 	}
 	return lines
@@ -96,7 +107,7 @@ func Silence() []string {
 func (s *Snapshot) String() string {
 	lines := s.Lines(s.Load)
 	if len(s.Stations) > 0 {
-		lines = append(lines, Table(s.Stations)...)
+		lines = slices.Concat(lines, Table(s.Stations), problems(s.Stations))
 	}
 	if s.Noise != nil {
 		lines = append(lines, s.Noise.Lines()...)

@@ -8,6 +8,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
+	"github.com/fieldbus/fieldbus/type3/dp"
 )
 
 // Member is a station of a run, and its user.
@@ -27,6 +28,7 @@ type Member struct {
 	waiting  []waiting
 	lastID   common.RequestID
 	receipts map[*Flow]*receipt
+	dpMaster *dp.MasterEntity
 }
 
 // access is an access point that the station binds at each power on.
@@ -73,7 +75,7 @@ func (m *Member) powerOn() error {
 			return err
 		}
 	}
-	return nil
+	return m.startDP()
 }
 
 // PowerOff stops the station. Its unconfirmed requests are abandoned.

@@ -23,6 +23,7 @@ type Run struct {
 	Bench    linktype.Bench
 	Stations []*Member
 	Flows    []*Flow
+	Slaves   []*Slave
 
 	// The hooks are optional.
 	OnHeard    func(*phl.Info, *phl.Event)
@@ -78,7 +79,7 @@ func (r *Run) addStations(_ *linktype.Type, spec *Spec) error {
 			return err
 		}
 	}
-	return nil
+	return r.addSlaves(spec)
 }
 
 // Member returns the station of that name.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"net/url"
+	"path/filepath"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/tomlfile"
 	"github.com/fieldbus/fieldbus/common"
@@ -45,6 +46,7 @@ type Station struct {
 	Parameters Parameters    `toml:"parameters"`
 	Links      []string      `toml:"links"`
 	Drift      sim.PPM       `toml:"drift_ppm"`
+	DP         *DPSlave      `toml:"dp"`
 	// The faults of its receiver, as in phl.Faults.
 	Loss      float64           `toml:"loss"`
 	Duplicate float64           `toml:"duplicate"`
@@ -114,6 +116,11 @@ func Parse(name string, text []byte) (*Spec, error) {
 	if s.Version != Version {
 		return nil, fmt.Errorf("%s: version is %d; this program reads files that begin with version = %d", name, s.Version, Version)
 	}
+	for _, station := range s.Stations {
+		if d := station.DP; d != nil && d.GSD != "" && !filepath.IsAbs(d.GSD) {
+			d.GSD = filepath.Join(filepath.Dir(name), d.GSD)
+		}
+	}
 	return &s, nil
 }
 
@@ -155,6 +162,9 @@ func (s *Spec) URL(station int) string {
 	own := &s.Stations[station]
 	parameters := Parameters{}
 	maps.Copy(parameters, s.Parameters)
+	if own.DP != nil && s.Type == 3 {
+		parameters["role"] = tomlfile.Word{Text: "slave"}
+	}
 	maps.Copy(parameters, own.Parameters)
 	if own.Address.Text != "" {
 		parameters["address"] = own.Address

@@ -170,7 +170,8 @@ func TestJSONHasTheFrameAndWhereItCameFrom(t *testing.T) {
 	f := trace.File{Type: link3.Type, Found: func(e *trace.Entry) { got = e.AppendJSON(got) }}
 	require.NoError(t, f.Read(strings.NewReader("# title\n1.5 TX: 68 0B 0B 68 81 88 08 3E 3C 02 05 00 FF 80 E0 F1 16\n")))
 	assert.JSONEq(t, `{"ok":true,"frame":1,"line":2,"hex":"680b0b688188083e3c020500ff80e0f116","kind":"SD2","da":1,"sa":8,"fc":8,
-		"dsap":62,"ssap":60,"dp":"Slave_Diag","data":"020500ff80e0","time_ns":1500000000,"direction":"tx"}`, string(got))
+		"dsap":62,"ssap":60,"dp":"Slave_Diag","service":"Slave_Diag","diagnosis":{"ident":32992,"flags":["not_ready","prm_req"],"blocks":[]},
+		"data":"020500ff80e0","time_ns":1500000000,"direction":"tx"}`, string(got))
 }
 
 func TestNoKeyIsInAFramesJSONTwice(t *testing.T) {

@@ -120,7 +120,7 @@ func (s *Screen) stations(n int, scrolling bool) []string {
 // health is 0 for a station that does not work, 1 for one with errors, and else 2.
 func health(s *monitor.Station) int {
 	switch {
-	case s.State != monitor.Active:
+	case s.State != monitor.Active || s.Problem != "":
 		return 0
 	case s.Retries+s.NoReply+len(s.Errors) > 0:
 		return 1
