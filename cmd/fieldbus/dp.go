@@ -127,26 +127,32 @@ func (d *description) addFlags(cmd *cobra.Command) {
 	cmd.Flags().Var(&d.ident, "ident", "the device's ident number")
 	cmd.Flags().Var(&d.config, "config", "its configuration: the identifiers of its modules")
 	cmd.Flags().Var(&d.userPrm, "user-prm", "its own parameters")
-	for _, octetFlag := range [...]string{"ident", "config", "user-prm"} {
-		cmd.MarkFlagsMutuallyExclusive("gsd", octetFlag)
-	}
+	cmd.MarkFlagsMutuallyExclusive("gsd", "ident")
+	cmd.MarkFlagsMutuallyExclusive("module", "config")
+	cmd.MarkFlagsMutuallyExclusive("set", "user-prm")
 }
 
-// setup returns the configured file, or nil if none is given. If the modules do
-// not matter, they need not be chosen.
-func (d *description) setup(modulesMatter bool) (*gsd.Setup, error) {
+// setup returns the configured file, or nil if none is given. A file that needs
+// modules and has none chosen stands alone, and unchosen says so.
+func (d *description) setup() (setup *gsd.Setup, unchosen, err error) {
 	chosen := len(d.choices.modules)+len(d.choices.settings) > 0
 	if d.path == "" {
 		if chosen {
-			return nil, errors.New("--module and --set choose from a file; give it with --gsd")
+			err = errors.New("--module and --set choose from a file; give it with --gsd")
 		}
-		return nil, nil
+		return nil, nil, err
 	}
 	f, err := gsd.Load(d.path)
-	if err != nil || !chosen && !modulesMatter {
-		return &gsd.Setup{File: f}, err
+	if err != nil {
+		return nil, nil, err
 	}
-	return d.choices.configure(f)
+	if setup, err = d.choices.configure(f); err == nil || chosen || !f.Modular {
+		return setup, nil, err
+	}
+	if len(d.config) > 0 {
+		err = nil
+	}
+	return &gsd.Setup{File: f}, err, nil
 }
 
 // target is the flags that name the slave which a master works on.
@@ -170,8 +176,12 @@ func (t *target) addRequestFlags(cmd *cobra.Command) {
 	addWakeFlag(cmd, &t.waking)
 }
 
-func (t *target) device(modulesMatter bool) (dp.Device, error) {
-	setup, err := t.setup(modulesMatter)
+// device returns the description. If the slave is to be started, it remarks on a file without modules.
+func (t *target) device(a *app, starting bool) (dp.Device, error) {
+	setup, unchosen, err := t.setup()
+	if unchosen != nil && starting {
+		fmt.Fprintf(a.stderr, "fieldbus: %v\nfieldbus: the slave is asked for its configuration, and gets no parameters for its modules\n", unchosen)
+	}
 	return dp.Device{Address: type3.Address(t.to), GSD: setup, Ident: pdu.Ident(t.ident), Config: t.config, UserPrm: t.userPrm, DPV1: t.dpv1}, err
 }
 

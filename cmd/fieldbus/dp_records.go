@@ -52,7 +52,7 @@ func (o *recordOptions) command(a *app, cmd *cobra.Command, use func(context.Con
 	cmd.Flags().Uint8Var(&o.record.Slot, "slot", 0, "the slot; 0 is the device itself")
 	cmd.Long = cmd.Short + "." + dpRecordHelp
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		device, err := o.device(o.class == 1)
+		device, err := o.device(a, o.class == 1)
 		switch {
 		case err != nil:
 			return err

@@ -79,7 +79,7 @@ func parseFields(texts []string) (fields []namedField, err error) {
 }
 
 func (a *app) runDP(cmd *cobra.Command, url string, o *dpRunOptions) error {
-	device, err := o.device(true)
+	device, err := o.device(a, true)
 	if err != nil {
 		return err
 	}

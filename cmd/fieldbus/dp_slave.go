@@ -58,20 +58,23 @@ func dpSlaveCommand(a *app) *cobra.Command {
 	flags.Var(&o.duration, "for", "stop after this long (default: at Ctrl-C)")
 	flags.StringVar(&o.gsdOut, "write-gsd", "", "write the slave's GSD file to `FILE`, or to standard output for -, and stop")
 	cmd.MarkFlagsOneRequired("gsd", "config")
-	cmd.MarkFlagsRequiredTogether("ident", "config")
+	cmd.MarkFlagsOneRequired("gsd", "ident")
 	return cmd
 }
 
 func (o *dpSlaveOptions) slaveConfig() (dp.SlaveConfig, error) {
-	setup, err := o.setup(true)
+	setup, unchosen, err := o.setup()
+	if err = cmp.Or(err, unchosen); err != nil {
+		return dp.SlaveConfig{}, err
+	}
 	c := dp.SlaveConfig{
 		GSD: setup, Ident: pdu.Ident(o.ident), Config: o.config, UserPrm: o.userPrm, Inputs: o.inputs,
-		Readdressable: o.readdressable, DPV1: o.dpv1 || err == nil && setup != nil && setup.File.DPV1,
+		Readdressable: o.readdressable, DPV1: o.dpv1 || setup != nil && setup.File.DPV1,
 	}
 	if o.echo {
 		c.Process = func(outputs dp.Outputs, inputs []byte) { copy(inputs, outputs.Data) }
 	}
-	return c, err
+	return c, nil
 }
 
 func (a *app) writeGSD(url string, config *dp.SlaveConfig, o *dpSlaveOptions) error {

@@ -55,6 +55,7 @@ func TestDPRunSaysWhyASlaveDoesNotStart(t *testing.T) {
 		for flags, why := range map[string]string{
 			"--to 8":                               "without user parameters. Give its GSD file",
 			"--to 8 --user-prm 000014 --config 21": "refuses the configuration 21 (0 octets in, 2 out), and reports 11 21",
+			"--to 8 --gsd " + valves(t)[1]:         "refuses the user parameters 00. Check",
 			"--to 7":                               "does not answer at 93.75 kbit/s",
 		} {
 			got := command(t, words("dp run "+dpMaster+" --for 2s "+flags)...)

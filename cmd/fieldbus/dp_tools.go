@@ -22,7 +22,7 @@ func dpDiagCommand(a *app) *cobra.Command {
 		Short:   "Read a slave's diagnosis, without taking it from its master",
 		Example: "  fieldbus dp diag " + dpExampleURL + " --to 8 --gsd valves.gsd",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			device, err := t.device(false)
+			device, err := t.device(a, false)
 			if err != nil {
 				return err
 			}

@@ -23,7 +23,8 @@ type Device struct {
 	// Address is 0 to 125, or [FactoryAddress] to try a new device.
 	Address type3.Address
 	// GSD is the device's file with its modules and parameters chosen. It fills
-	// in the fields that are left out, and gives the texts of the diagnosis.
+	// in the fields that are left out, and gives the texts of the diagnosis. One
+	// that has only its File gives the parameters of the device without modules.
 	GSD *gsd.Setup
 
 	Ident pdu.Ident
@@ -64,7 +65,7 @@ func (d Device) complete() Device {
 	if s := d.GSD; s != nil {
 		f := s.File
 		d.Ident, d.MinInterval = cmp.Or(d.Ident, pdu.Ident(f.Ident)), max(d.MinInterval, f.MinInterval)
-		d.Config, d.UserPrm = orElse(d.Config, s.Config), orElse(d.UserPrm, s.UserPrm)
+		d.Config, d.UserPrm = orElse(d.Config, s.Config), orElse(d.UserPrm, userParameters(s))
 		d.FailSafe = d.FailSafe || f.FailSafe || f.FailSafeRequired
 		alarms = f.Alarms | f.RequiredAlarms
 		d.DPV1 = d.DPV1 || f.DPV1 && (f.Class1.Supported || alarms != 0 || len(d.UserPrm) > 0 && d.UserPrm[0]&pdu.EnableDPV1 != 0)
@@ -82,6 +83,8 @@ func (d Device) complete() Device {
 	}
 	return d
 }
+
+func userParameters(s *gsd.Setup) []byte { return orElse(s.UserPrm, s.File.Station.Prm) }
 
 func orElse(given, otherwise []byte) []byte {
 	if len(given) == 0 {

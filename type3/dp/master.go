@@ -175,8 +175,8 @@ func identify(slot uint8, request func(pdu.Record) ([]byte, error)) (pdu.Identif
 }
 
 // Close makes all outputs safe, releases the slaves and ends the master. The
-// station stays open. If the master gets no turn on the bus within the longest
-// watchdog time, Close fails, and the slaves' watchdogs have done its work.
+// station stays open. A slave that does not answer is left to its watchdog. Close
+// fails if the master gets no turn on the bus within the longest watchdog time.
 func (m *Master) Close() error {
 	var err error
 	m.closing.Do(func() {

@@ -18,19 +18,16 @@ type outputs struct {
 	data    []byte
 	given   bool
 	expires phl.Time
-	// latest is the edition of data, chosen that of the last outgoing data,
-	// sending that of the request under way, and delivered that of the last
-	// one confirmed. Safe outputs have edition zero.
-	latest, chosen, sending, delivered edition
-	// safe says that the last confirmed request had safe outputs.
-	safe bool
+	// latest is the edition of data, sending that of the request under way, and
+	// delivered that of the last one confirmed. Safe outputs have edition zero.
+	latest, sending, delivered edition
+	// live says that the slave may have outputs that are not the safe ones.
+	live bool
 	// synced says that the slave may be holding its outputs until the next Sync.
 	synced bool
 }
 
-func (o *outputs) submitted() { o.sending = o.chosen }
-
-func (o *outputs) confirmed() { o.delivered, o.safe = o.sending, o.sending == 0 }
+func (o *outputs) confirmed() { o.delivered, o.live = o.sending, o.sending != 0 || o.synced }
 
 var zeros [pdu.MaxSize]byte
 
@@ -44,11 +41,11 @@ func (p *peer) driven() bool {
 // outgoing returns the data of the next Data_Exchange.
 func (p *peer) outgoing() []byte {
 	o := &p.outputs
-	if p.driven() {
-		o.chosen = o.latest
+	if p.driven() && p.step == exchanging {
+		o.sending, o.live = o.latest, true
 		return o.data
 	}
-	if o.chosen = 0; p.FailSafe {
+	if o.sending = 0; p.FailSafe {
 		return nil
 	}
 	return zeros[:p.size.Outputs]
@@ -56,8 +53,8 @@ func (p *peer) outgoing() []byte {
 
 // amend brings a Data_Exchange that waits for its turn up to date.
 func (p *peer) amend() {
-	if p.busy && !p.void && p.step == exchanging && p.master.link.Amend(p.tag, p.outgoing()) {
-		p.outputs.submitted()
+	if sending := p.outputs.sending; p.busy && !p.void && p.step == exchanging && !p.master.link.Amend(p.tag, p.outgoing()) {
+		p.outputs.sending = sending // it has left
 	}
 }
 
@@ -192,9 +189,7 @@ func (m *MasterEntity) changeMode(now phl.Time, mode Mode) {
 			if !p.busy || !p.step.running() {
 				p.retire()
 			}
-		case mode == Stop:
-			p.outputs.safe = false
-		case p.status.State == Stopped:
+		case mode != Stop && p.status.State == Stopped:
 			p.status.State, p.unlocked = Searching, false
 			p.enter(probing)
 		}

@@ -25,6 +25,7 @@ const (
 	parameters             // Set_Prm; from here on the slave counts as running
 	checking               // Chk_Cfg
 	verifying              // Slave_Diag, until the slave is ready
+	securing               // Data_Exchange with safe outputs, for a slave that is not ready
 	exchanging             // Data_Exchange
 	diagnosing             // Slave_Diag, after DH
 	parked                 // nothing: the master is in Stop
@@ -65,6 +66,7 @@ type peer struct {
 	inputs     []byte
 	inputsAt   phl.Time
 	exchanges  uint64
+	urgent     bool   // the last reply was DH
 	doubtful   []byte // inputs that came with DH, until the diagnosis vouches for them
 	doubtfulAt phl.Time
 	outputs    outputs
@@ -128,7 +130,7 @@ func (p *peer) proceed(now phl.Time) {
 func (p *peer) submit(now phl.Time) bool {
 	var r type3.Request
 	switch p.step {
-	case exchanging:
+	case exchanging, securing:
 		r = type3.Request{To: p.Address, Priority: type3.High, Data: p.outgoing()}
 	case asking, comparing:
 		r = request(p.Address, pdu.GetCfg, nil)
@@ -144,7 +146,6 @@ func (p *peer) submit(now phl.Time) bool {
 	m := p.master
 	err := m.link.Submit(now, p.tag, type3.SRD, &r)
 	if p.busy = err == nil; p.busy {
-		p.outputs.submitted()
 		return true
 	}
 	p.due = now.Add(m.slot)
@@ -200,7 +201,7 @@ func (p *peer) failed(now phl.Time, status type3.Status, reason string) {
 		if m.search.running > 0 && p.step == probing {
 			m.search.resume = now.Add(restSlots * m.slot)
 		}
-	case p.step == exchanging:
+	case p.step == exchanging || p.step == securing:
 		p.restart(WaitPrm, explainDropOut(status, p.Watchdog))
 	case p.step == comparing:
 		p.refuse(now, explainConfig(p.Config, nil))
@@ -240,8 +241,13 @@ func (p *peer) exchanged(now phl.Time, r type3.Reply) {
 		return
 	}
 	p.outputs.confirmed()
-	if r.Status == type3.DH {
-		p.doubtful, p.doubtfulAt = append(p.doubtful[:0], data...), now
+	again := p.urgent
+	if p.urgent = r.Status == type3.DH; p.urgent {
+		// The news may be that these inputs are not valid, and be over by the time
+		// that it is read. They count only if the slave sends no others.
+		if p.doubtfulAt = phl.Never; again {
+			p.doubtful, p.doubtfulAt = append(p.doubtful[:0], data...), now
+		}
 		p.enter(diagnosing)
 		return
 	}

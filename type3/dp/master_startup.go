@@ -29,6 +29,7 @@ func (p *peer) answered(now phl.Time, data []byte) {
 	case comparing:
 		p.refuse(now, explainConfig(p.Config, data))
 	case releasing:
+		p.outputs.live, p.outputs.synced = false, false
 		if p.unlocked = true; p.status.State == Refused {
 			p.due = max(p.due, now.Add(retryPause))
 		}
@@ -36,6 +37,9 @@ func (p *peer) answered(now phl.Time, data []byte) {
 	case parameters:
 		p.progress(WaitCfg)
 		p.enter(checking)
+	case securing:
+		p.outputs.live = false
+		p.enter(verifying)
 	case checking:
 		p.checkedAt = now
 		p.enter(verifying)
@@ -89,7 +93,7 @@ func (p *peer) diagnosed(now phl.Time, data []byte) {
 		p.due = max(p.due, now.Add(retryPause))
 		p.enter(greeting)
 	case p.step <= greeting:
-		p.greeted(d)
+		p.greeted(now, d)
 	default:
 		p.verified(now, d)
 	}
@@ -105,7 +109,7 @@ func flagsFor(master type3.Address, d pdu.Diagnosis) pdu.Flags {
 }
 
 // greeted takes the diagnosis that shows a slave to be there, and free.
-func (p *peer) greeted(d pdu.Diagnosis) {
+func (p *peer) greeted(now phl.Time, d pdu.Diagnosis) {
 	if p.status.State != Refused {
 		p.note(d)
 	}
@@ -113,8 +117,12 @@ func (p *peer) greeted(d pdu.Diagnosis) {
 		p.Ident = d.Ident
 	}
 	p.progress(WaitPrm)
+	p.urgent, p.outputs.live = false, p.outputs.live && p.owns(&d)
+	// A DP-V0 slave keeps its outputs through a new start, which bridges a lost
+	// poll. Outputs that are no longer current must not be kept so.
+	outdated := p.outputs.live && (!p.driven() || now.Sub(p.inputsAt) >= p.Watchdog)
 	switch {
-	case p.owns(&d) && !p.unlocked:
+	case p.owns(&d) && !p.unlocked || outdated:
 		p.enter(releasing)
 	case p.askConfig:
 		p.enter(asking)
@@ -163,12 +171,11 @@ func (p *peer) verified(now phl.Time, d pdu.Diagnosis) {
 		p.restart(WaitPrm, "")
 	case d.Flags.Has(pdu.NotReady | pdu.StatDiag):
 		p.status.State, p.status.Problem = NotReady, Explain(d)
-		p.enter(verifying)
-		if d.Flags.Has(pdu.NotReady) && now.Sub(p.checkedAt) > p.Watchdog {
-			p.enter(checking) // it may have missed Chk_Cfg, and would wait for ever
-		}
+		p.enter(p.whileNotReady(now, d.Flags))
 	case p.step == diagnosing:
-		p.publish(p.doubtfulAt, p.doubtful)
+		if p.doubtfulAt != phl.Never {
+			p.publish(p.doubtfulAt, p.doubtful)
+		}
 		p.enter(exchanging)
 	default:
 		p.enter(exchanging)
@@ -177,11 +184,25 @@ func (p *peer) verified(now phl.Time, d pdu.Diagnosis) {
 	}
 }
 
+// whileNotReady chooses the next request to a slave that makes its master wait.
+// Each feeds its watchdog, so outputs that it has been given must be taken back.
+func (p *peer) whileNotReady(now phl.Time, flags pdu.Flags) step {
+	switch {
+	case p.outputs.live && (p.outputs.synced || flags.Has(pdu.NotReady)):
+		return releasing
+	case p.outputs.live:
+		return securing
+	case flags.Has(pdu.NotReady) && now.Sub(p.checkedAt) > p.Watchdog:
+		return checking // it may have missed Chk_Cfg, and would wait for ever
+	}
+	return verifying
+}
+
 // retire takes the next step towards Stop: safe outputs, and then the release.
 func (p *peer) retire() {
 	switch {
 	case p.step == parked || p.step == releasing:
-	case p.step == exchanging && !p.outputs.safe:
+	case p.step == exchanging && p.outputs.delivered != 0:
 	case p.step.running():
 		p.status.State, p.status.Problem = Stopped, ""
 		p.enter(releasing)
@@ -193,4 +214,5 @@ func (p *peer) retire() {
 func (p *peer) park() {
 	p.status.State, p.status.Problem = Stopped, ""
 	p.enter(parked)
+	p.master.settled.Raise()
 }

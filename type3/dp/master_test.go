@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/dp"
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
@@ -78,6 +79,24 @@ func TestAStationThatIsNoSlaveGetsASentence(t *testing.T) {
 	require.Equal(t, pdu.Absent, absent.Diagnosis.Flags)
 }
 
+func TestASlaveIsNotTakenFromItsMaster(t *testing.T) {
+	r := newRig(t)
+	s := r.slave(8, twoByTwo)
+	owner := r.master(describe(8, twoByTwo))
+	owner.set(8, 1, 2)
+	owner.reach(dp.DataExchange, 8)
+	owner.events()
+	rival := r.masterAt(2, dp.MasterConfig{Slaves: []dp.Device{{Address: 8}}})
+	locked := rival.reach(dp.Locked, 8) // so it has joined the ring beside a master that polls flat out
+	require.Contains(t, locked.Problem, "Master 1 owns it")
+	require.True(t, locked.Diagnosis.Flags.Has(pdu.MasterLock))
+	r.net.Run(time.Second)
+	require.Empty(t, owner.events())
+	require.Equal(t, "01 02", s.outputs())
+	owner.setMode(dp.Stop)
+	rival.reach(dp.DataExchange, 8)
+}
+
 func TestInputsAreInvalidWhileTheSlaveHasNoData(t *testing.T) {
 	r := newRig(t)
 	s := r.slave(8, twoByTwo)
@@ -94,6 +113,46 @@ func TestInputsAreInvalidWhileTheSlaveHasNoData(t *testing.T) {
 	require.NoError(t, s.SetDiagnosis(dp.Report{}))
 	m.reach(dp.DataExchange, 8)
 	require.Len(t, r.requests(0, 8, pdu.SetPrm.SAP()), 1)
+}
+
+// Reading the diagnosis feeds any slave's watchdog, so the master must act.
+func TestOutputsDoNotOutlastDataExchange(t *testing.T) {
+	r := newRig(t)
+	s := r.slave(8, twoByTwo)
+	m := r.master(describe(8, twoByTwo))
+	m.set(8, 1, 2)
+	m.reach(dp.DataExchange, 8)
+	require.NoError(t, s.SetDiagnosis(dp.Report{NoData: true}))
+	r.net.Run(settle)
+	require.Equal(t, "00 00", s.outputs())
+	require.NoError(t, s.SetDiagnosis(dp.Report{}))
+	m.reach(dp.DataExchange, 8)
+
+	for _, current := range []bool{true, false} {
+		r.net.Run(settle)
+		r.line.Cut(s.node)
+		if m.reach(dp.Absent, 8); !current {
+			m.setMode(dp.Clear)
+		}
+		r.net.Run(settle)
+		r.line.Mend(s.node)
+		m.reach(dp.WaitCfg, 8)
+		require.Equal(t, current, s.Status().Outputs.Valid)
+		m.reach(dp.DataExchange, 8)
+	}
+}
+
+func TestInputsThatComeWithNewsCountOnlyIfNoOthersDo(t *testing.T) {
+	r := newRig(t)
+	const ready = "00 06 00 0C 00 01 42 24 "
+	fake := r.impostor(testenv.Hex(t, "00 06 02 05 00 FF 42 24  00 00  00 00 "+ready+"01 02 EE EE "+ready+"01 02 01 01 "+ready))
+	m := r.master(describe(8, twoByTwo))
+	m.reach(dp.DataExchange, 8)
+	require.Equal(t, []byte{1, 1}, m.inputs(8).Data)
+	require.Empty(t, fake.script)
+	refused := m.reach(dp.Refused, 8) // from here on it only acknowledges
+	require.Contains(t, refused.Problem, "It sent 0 octets of input, and its configuration has 2")
+	require.True(t, refused.Diagnosis.Flags.Has(pdu.InvalidReply))
 }
 
 func TestNewDiagnosisIsOneEvent(t *testing.T) {

@@ -56,8 +56,8 @@ func (c SlaveConfig) complete() (SlaveConfig, pdu.Configuration, error) {
 		c.Ident, c.Config = cmp.Or(c.Ident, pdu.Ident(f.Ident)), orElse(c.Config, s.Config)
 		c.Vendor, c.Model = cmp.Or(c.Vendor, f.Vendor), cmp.Or(c.Model, f.Model)
 		c.NoSync, c.NoFreeze, c.Readdressable = c.NoSync || !f.Sync, c.NoFreeze || !f.Freeze, c.Readdressable || f.SetAddress
-		if c.DPV1 = c.DPV1 && len(s.UserPrm) == 0 || f.DPV1; c.UserPrm == nil {
-			c.UserPrm = append([]byte{}, c.own(s.UserPrm)...)
+		if c.DPV1 = c.DPV1 && len(userParameters(s)) == 0 || f.DPV1; c.UserPrm == nil {
+			c.UserPrm = append([]byte{}, c.own(userParameters(s))...)
 		}
 	}
 	c.Config, c.UserPrm = slices.Clone(c.Config), slices.Clone(c.UserPrm)

@@ -58,7 +58,9 @@ type SlaveEntity struct {
 	fault   pdu.Flags
 	report  Report
 	news    bool // the owner has yet to read the diagnosis
-	reply   []byte
+	// unvouched says that the owner has had inputs that are not valid, and has yet to read so.
+	unvouched bool
+	reply     []byte
 	session
 
 	inputs, frozenInputs []byte
@@ -74,7 +76,7 @@ type session struct {
 	synced, frozen, cleared bool
 	extension               pdu.Extension
 	watchdog                time.Duration
-	heard                   phl.Time
+	heard, exchanged        phl.Time
 }
 
 // NewSlaveEntity installs a slave in a station's entity.
@@ -155,7 +157,14 @@ func (s *SlaveEntity) watch(now phl.Time) phl.Time {
 	if s.watchdog == 0 {
 		return phl.Never
 	}
-	if expiry := s.heard.Add(s.watchdog); now < expiry {
+	expiry := s.heard.Add(s.watchdog)
+	// A master that asks only for the diagnosis keeps the slave, but not its outputs.
+	if stale := s.exchanged.Add(s.watchdog); now >= stale {
+		s.makeSafe()
+	} else {
+		expiry = stale
+	}
+	if now < expiry {
 		return expiry
 	}
 	s.reset(0, fmt.Sprintf("Master %d was silent for the watchdog's %v.", s.status.Master, s.watchdog))
@@ -184,6 +193,7 @@ func (s slaveApplication) Serve(now phl.Time, in *common.Indication) type3.Reply
 	exchanging := s.status.State == DataExchange
 	switch {
 	case !numbered && owner && exchanging:
+		s.exchanged = now
 		return s.exchange(in.Data)
 	case service == pdu.SlaveDiag:
 		return replyWith(s.diagnosis(owner))
@@ -284,14 +294,14 @@ func (s *SlaveEntity) diagnosis(owner bool) []byte {
 		flag pdu.Flags
 	}{
 		{s.status.State != DataExchange, pdu.NotReady}, {s.status.State == WaitPrm, pdu.PrmReq}, {s.watchdog > 0, pdu.WatchdogOn},
-		{s.frozen, pdu.Frozen}, {s.synced, pdu.Synced}, {s.report.Fault, pdu.ExtDiag}, {s.report.NoData, pdu.StatDiag},
+		{s.frozen, pdu.Frozen}, {s.synced, pdu.Synced}, {s.report.Fault, pdu.ExtDiag}, {s.report.NoData || s.unvouched, pdu.StatDiag},
 	} {
 		if f.set {
 			d.Flags |= f.flag
 		}
 	}
 	if s.reply = d.Append(s.reply[:0]); owner {
-		s.reply, s.news = s.appendAlarm(s.reply), false
+		s.reply, s.news, s.unvouched = s.appendAlarm(s.reply), false, false
 	}
 	return s.reply
 }

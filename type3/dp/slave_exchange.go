@@ -26,7 +26,7 @@ func (s *SlaveEntity) exchange(outputs []byte) type3.Reply {
 		s.config.Process(s.status.Outputs, s.inputs)
 	}
 	r := replyWith(s.shownInputs())
-	if s.news || s.report.NoData || s.nextAlarm() != nil {
+	if s.unvouched = s.unvouched || s.report.NoData; s.news || s.unvouched || s.nextAlarm() != nil {
 		r = type3.Reply{Status: type3.DH, Data: orElse(r.Data, zeros[:1])}
 	}
 	return r

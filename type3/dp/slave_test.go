@@ -99,6 +99,23 @@ func TestOnlyTheOwnerFeedsTheWatchdog(t *testing.T) {
 	require.Equal(t, "Master 1 was silent for the watchdog's 200ms.", s.Status().Problem)
 }
 
+func TestReadingTheDiagnosisKeepsTheSlaveButNotItsOutputs(t *testing.T) {
+	s, m := started(t)
+	for _, want := range []string{"01 02", "(00 00)", "(00 00)"} {
+		m.rig.net.Run(110 * time.Millisecond)
+		require.Equal(t, want, s.outputs())
+		m.play(turn{1, pdu.SlaveDiag, "", "DL 00 0C 00 01 42 24"})
+	}
+}
+
+func TestAMasterIsToldOfInvalidInputsHoweverBrief(t *testing.T) {
+	s, m := started(t)
+	require.NoError(t, s.SetDiagnosis(dp.Report{NoData: true}))
+	m.play(turn{1, cyclic, "01 02", "DH A1 A2"})
+	require.NoError(t, s.SetDiagnosis(dp.Report{}))
+	m.play(turn{1, pdu.SlaveDiag, "", "DL 00 0E 00 01 42 24"}, turn{1, pdu.SlaveDiag, "", "DL 00 0C 00 01 42 24"})
+}
+
 func TestSlaveObeysGlobalControl(t *testing.T) {
 	s, m := started(t)
 	for _, step := range []struct{ command, outputs, want, diagnosis string }{

@@ -138,7 +138,7 @@ func (d Diagnosis) Append(dst []byte) []byte {
 // Summary explains all but the blocks.
 func (d Diagnosis) Summary() string {
 	switch {
-	case d.Flags.Has(Absent):
+	case d.Flags == Absent:
 		return d.Flags.String()
 	case d.Master == NoMaster:
 		return fmt.Sprintf("%v, ident %v, no master", d.Flags, d.Ident)

@@ -16,7 +16,7 @@ func (d Diagnosis) MarshalJSON() ([]byte, error) {
 		Flags  []string       `json:"flags"`
 		Blocks []Block        `json:"blocks"`
 	}{Flags: d.Flags.Names(), Blocks: append([]Block{}, d.Blocks()...)}
-	if !d.Flags.Has(Absent) {
+	if d.Flags != Absent {
 		object.Ident = &d.Ident
 	}
 	if d.Master != NoMaster {
