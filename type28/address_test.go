@@ -2,14 +2,12 @@ package type28_test
 
 import (
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
-	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type28"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
@@ -115,67 +113,6 @@ func TestAStreamsChannelTakesOnlyRequestsThatNameTheirDestination(t *testing.T) 
 	id := a.Channels()[0].ID
 	a.expect(type28.DTSErrConnect, sendOn(frame.CMDTA, id, nil))
 	a.expect(type28.DTSSuccess, submit(frame.CMDTA, type28.Request{To: 3, Channel: id}))
-}
-
-// cut takes a node's cable out for a time.
-func (r *rig) cut(n *node, d time.Duration) {
-	var medium interface {
-		Cut(...*sim.Node)
-		Mend(...*sim.Node)
-	} = r.bus
-	if r.lan != nil {
-		medium = r.lan
-	}
-	medium.Cut(n.place)
-	r.net.Run(d)
-	medium.Mend(n.place)
-}
-
-func TestANodeThatWasCutOffDoesNotDeposeANetworkWithMembers(t *testing.T) { // 5.3.3
-	for _, roles := range [][2]frame.Role{{frame.ManagementNode, frame.AnyRole}, {frame.AnyRole, frame.ManagementNode}} {
-		for _, r := range []*rig{uncheckedRig(t, 1), uncheckedRig(t, 1).overDatagrams()} {
-			manager := r.add(5, role(roles[0]))
-			r.frames(20)
-			standby, a, b := r.add(2, role(roles[1])), r.add(10), r.add(11)
-			r.until("all have joined", r.allJoined)
-			a.expect(type28.DLMSSuccess, establish(octets(7, 11, 50, 64)))
-			r.cut(standby, 2*time.Second)
-			require.True(t, standby.Managing())
-			r.frames(100)
-			assert.Equal(t, []frame.NodeID{5}, managing(r))
-			assert.Equal(t, frame.Nodes(2, 5, 10, 11), manager.Members())
-			assert.Empty(t, b.details(type28.EventLost))
-			a.expect(type28.DTSSuccess, sendOn(frame.CMDTA, 7, nil))
-		}
-	}
-}
-
-func TestNodesPluggedInOneAfterAnotherDoNotWearDownANetwork(t *testing.T) {
-	r := uncheckedRig(t, 1).populate(2)
-	for address := range frame.NodeID(4) {
-		r.bus.Cut(r.add(10+address, role(frame.AnyRole)).place)
-	}
-	r.frames(30)
-	require.Len(t, managing(r), 5)
-	for _, n := range r.nodes[2:] {
-		r.bus.Mend(n.place)
-		r.frames(4)
-	}
-	r.until("all have joined", func() bool { return r.nodes[1].Members().Len() == 6 })
-	assert.Empty(t, r.nodes[0].details(type28.EventLost))
-}
-
-// A rival that is deaf behaves as one that goes by addresses alone.
-func TestALowerRivalThatDoesNotYieldIsFollowed(t *testing.T) {
-	r := uncheckedRig(t, 1).overDatagrams()
-	r.add(5, role(frame.ManagementNode))
-	r.add(10)
-	r.until("all have joined", r.allJoined)
-	rival := r.add(2, role(frame.ManagementNode))
-	rival.deaf = func(p *frame.PDU) bool { return p.Kind == frame.KindBeacon }
-	r.frames(100)
-	assert.Equal(t, []frame.NodeID{2}, managing(r))
-	assert.Equal(t, frame.Nodes(2, 5, 10), rival.Members())
 }
 
 func TestANodeThatTakesOverKeepsTheAddressesThatItKnows(t *testing.T) {

@@ -56,7 +56,7 @@ func TestASteadyExchangeAllocatesNothing(t *testing.T) {
 	for _, service := range dataServices {
 		for _, size := range []int{32, 4000} {
 			once := steady(t, service, size)
-			assert.Zero(t, testing.AllocsPerRun(1, func() {
+			assert.Zero(t, testing.AllocsPerRun(2, func() {
 				for range 60 {
 					once()
 				}

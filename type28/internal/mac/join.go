@@ -23,6 +23,11 @@ const (
 	answerWait  clock.Tick = 2
 	refusalWait clock.Tick = 16
 
+	// A management node that stays alone and ignores requests may be deaf. After so
+	// many, a node follows any other that it hears and, on datagrams, may take over.
+	ignoredSwitch   = 3
+	ignoredTakeOver = 6
+
 	// A node with no address to ask for lets those go first who have one. It waits
 	// for a lull that outlasts their back-off, counted in slots, but not for ever.
 	shortestLull     = 24
@@ -35,6 +40,7 @@ type joining struct {
 	session                frame.Session
 	requests, window, skip int
 	quietUntil             clock.Tick
+	ignored                int  // requests in a row
 	deferred, lullFrom     int  // slots that have passed: in all, and before the lull
 	paused                 bool // the node is to be so once it has joined
 }
@@ -56,6 +62,12 @@ func (m *MAC) contend(b *frame.Beacon) {
 		m.Event(AccessFailed, common.Number(result.Management.Failed))
 		return
 	}
+	if b.Members.Len() > 1 {
+		j.ignored = 0
+	} else if j.ignored >= ignoredTakeOver && !m.Exact && m.Params.Role != frame.TerminalNode {
+		m.network.following, m.network.silence = false, m.Now
+		return
+	}
 	if b.AccessTurns == 0 && j.requests == 0 {
 		m.Obstacle = "the network offers no random access"
 	}
@@ -69,7 +81,7 @@ func (m *MAC) contend(b *frame.Beacon) {
 			j.skip = 1 + m.Random.IntN(j.window)
 		}
 		if j.skip--; j.skip == 0 {
-			j.requests, j.quietUntil = j.requests+1, m.Tick+answerWait+1
+			j.requests, j.ignored, j.quietUntil = j.requests+1, j.ignored+1, m.Tick+answerWait+1
 			m.Uplink.AddAccess(at)
 			return
 		}
@@ -101,7 +113,7 @@ func (m *MAC) takeAdmissions(b *frame.Beacon) {
 		case !result.Succeeded(status) && status != result.Management.NoRoom && m.config.Address == frame.NoNode && m.Address != frame.NoNode:
 			m.Address, m.joining.requests = frame.NoNode, 0 // its former one is not to be had
 		case !result.Succeeded(status):
-			m.joining.quietUntil = m.Tick + refusalWait
+			m.joining.quietUntil, m.joining.ignored = m.Tick+refusalWait, 0
 			m.obstruct(AccessFailed, common.Number(status), status, "the management node refuses access: "+cmp.Or(refusals[status], m.Status(status).Error()))
 		case b.Members.Has(a.Node) && a.Node != m.ManagerID:
 			m.Address = a.Node

@@ -11,6 +11,7 @@ import (
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
 	"github.com/fieldbus/fieldbus/type28/internal/channel"
+	"github.com/fieldbus/fieldbus/type28/internal/clock"
 	"github.com/fieldbus/fieldbus/type28/internal/manager"
 	"github.com/fieldbus/fieldbus/type28/internal/node"
 	"github.com/fieldbus/fieldbus/type28/internal/outbox"
@@ -69,6 +70,7 @@ type MAC struct {
 	joining joining
 	office  office
 	devices devices
+	deafAt  clock.Tick // when the node last left the cable for lack of an echo
 
 	in, out frame.PDU
 	payload []byte
@@ -80,7 +82,7 @@ func New(s *node.State, c Config, host Host) *MAC {
 	m := &MAC{State: s, Reassembly: reassembly.New(c.ReassemblyLimit), Host: host, config: c, block: phl.Frame{Peer: c.Everyone}}
 	m.Outbox = outbox.New(s, c.JoinWait, m)
 	m.Uplink, m.Ends = uplink.New(m.Outbox), channel.New(m.Outbox, c.Streams)
-	m.Address, m.network.silence = c.Address, phl.Never
+	m.Address, m.network.silence, m.deafAt = c.Address, phl.Never, clock.Never
 	if m.joining.paused = m.Paused(); m.Params.State != frame.Offline {
 		m.Params.State = frame.Initializing
 	}
@@ -114,17 +116,25 @@ func (m *MAC) Expire() {
 // Plan returns the next deadline.
 func (m *MAC) Plan() phl.Time {
 	deadline := min(m.Uplink.Plan(), m.Outbox.Deadline, m.network.silence)
-	if m.Manager != nil {
-		return min(deadline, m.office.nextFrame)
+	switch {
+	case m.Manager == nil:
+		return deadline
+	case m.office.knock.Count > 0:
+		return m.Now
 	}
-	return deadline
+	return min(deadline, m.office.nextFrame)
 }
 
 // Transmit returns a block that is due, or nil.
 func (m *MAC) Transmit() *phl.Frame {
 	if m.Manager != nil && m.Now >= m.office.nextFrame {
 		m.openFrame()
-		return m.encode(m.Manager.Downlink, frame.KindBeacon)
+		return m.encode(m.Manager.Downlink, frame.KindBeacon, m.network.epoch)
+	}
+	if at := m.office.knock; m.Manager != nil && at.Count > 0 {
+		m.office.knock = ofdm.Place{}
+		m.requestAccess()
+		return m.encode(at, frame.KindAccess, m.office.knockEpoch)
 	}
 	at, kind := m.Uplink.Use(&m.out.Traffic)
 	switch {
@@ -135,11 +145,11 @@ func (m *MAC) Transmit() *phl.Frame {
 	case m.Manager != nil:
 		m.Manager.Heard(m.Address, &m.out.Traffic)
 	}
-	return m.encode(at, kind)
+	return m.encode(at, kind, m.network.epoch)
 }
 
-func (m *MAC) encode(at ofdm.Place, kind frame.Kind) *phl.Frame {
-	m.out.Kind, m.out.Source, m.out.Epoch = kind, m.Address, m.network.epoch
+func (m *MAC) encode(at ofdm.Place, kind frame.Kind, epoch frame.Epoch) *phl.Frame {
+	m.out.Kind, m.out.Source, m.out.Epoch = kind, m.Address, epoch
 	m.payload = m.out.Append(m.payload[:0])
 	m.block.Data = ofdm.Append(m.block.Data[:0], at, m.payload)
 	m.Counters.BlocksSent++

@@ -62,7 +62,7 @@ func (m *MAC) acceptBeacon(number ofdm.FrameNumber) bool {
 	same := in.Epoch == n.epoch && in.Source == m.ManagerID
 	switch {
 	case m.Manager != nil:
-		if same || !m.yields() {
+		if same || !m.yields(number) {
 			return false
 		}
 		m.Lose(fmt.Sprintf("node %d manages the network", in.Source))
@@ -82,6 +82,9 @@ func (m *MAC) acceptBeacon(number ofdm.FrameNumber) bool {
 		return true
 	case same:
 		return m.Frame.Before(number)
+	case in.Source != m.ManagerID && !m.Joined() && m.joining.ignored >= ignoredSwitch:
+		m.Start()
+		return true
 	case in.Source != m.ManagerID || in.Epoch == n.former:
 		return false
 	}

@@ -1,8 +1,6 @@
 package mac
 
 import (
-	"cmp"
-	"math/bits"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -12,29 +10,11 @@ import (
 	"github.com/fieldbus/fieldbus/type28/internal/manager"
 )
 
-const (
-	// collisionLimit is how many beacons in a row must collide to show that
-	// another management node sends in step with this one.
-	collisionLimit = 4
-	// A node with members holds out for so many more, which outlasts several lone
-	// rivals in a row, and for two more each time that its members double.
-	membersHold = 12
-	// longestRelisten is the most frames that it then listens for the other.
-	longestRelisten = 32
-	// rivalBeacons is how many beacons a rival with a lower address and fewer
-	// members may send, at gaps of up to rivalGap, before it is taken never to yield.
-	rivalBeacons            = 16
-	rivalGap     clock.Tick = 64
-)
-
 // office is the timing of a node that manages the network.
 type office struct {
-	nextFrame  phl.Time
-	offset     time.Duration // of network time from local time
-	collisions int
-	collided   clock.Tick
-	rivalled   int
-	rivalHeard clock.Tick
+	nextFrame phl.Time
+	offset    time.Duration // of network time from local time
+	rivalry
 }
 
 // takeOver starts a network. If the node has been on one, its time runs on.
@@ -76,43 +56,4 @@ func (m *MAC) openFrame() {
 	m.setClock(m.Now, b.Time, b.Precision, 0)
 	m.Manager.Open(number, b, m.Uplink.Backlog)
 	m.enterFrame(number, b)
-}
-
-// yields reports whether the node gives way to the management node just heard.
-// The one with more members stays and, of equals, the one with the lower address.
-// A rival may go by addresses alone, so the lower address prevails in the end.
-func (m *MAC) yields() bool {
-	o, more := &m.office, cmp.Compare(m.in.Beacon.Members.Len(), m.Members.Len())
-	if cmp.Or(cmp.Compare(m.in.Source, m.Address), cmp.Compare(m.in.Epoch, m.network.epoch)) >= 0 {
-		return more > 0
-	}
-	if m.Tick-o.rivalHeard > rivalGap {
-		o.rivalled = 0
-	}
-	o.rivalled, o.rivalHeard = o.rivalled+1, m.Tick
-	return more >= 0 || o.rivalled > rivalBeacons
-}
-
-// SendFailed takes a block that did not leave whole.
-func (m *MAC) SendFailed(ev *phl.Event) {
-	if ev.Fault != phl.Collision {
-		m.Counters.Unsent++
-		return
-	}
-	m.Counters.Collisions++
-	o := &m.office
-	if m.Manager == nil || ev.Start.Sub(m.Clock.Heard()).Abs() > m.Profile.Guard() {
-		return
-	}
-	if o.collided != m.Tick-1 {
-		o.collisions = 0
-	}
-	limit := collisionLimit
-	if others := uint(m.Members.Len() - 1); others > 0 {
-		limit += membersHold + 2*bits.Len(others)
-	}
-	if o.collided, o.collisions = m.Tick, o.collisions+1; o.collisions >= limit {
-		m.Lose("the beacons collide with another management node's")
-		m.listen(listenFrames + m.Random.IntN(longestRelisten))
-	}
 }
