@@ -10,7 +10,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
+
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/networks"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/oracle"
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/stage"
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/sweep"
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
@@ -51,8 +54,28 @@ func TestSwarm(t *testing.T) {
 				}
 			}
 			t.Log(summary)
+			if count >= quick {
+				requireBreadth(t, summary)
+			}
 		})
 	}
+}
+
+// requireBreadth fails a sweep that has left something untried, and so could not have found it wrong.
+func requireBreadth(t *testing.T, s *sweep.Summary) {
+	for service, n := range s.Succeeded {
+		assert.Positive(t, n, "successes of %s", service)
+	}
+	network, _ := s.Type.Draw(1)
+	for _, kind := range network.Faults {
+		assert.Positive(t, s.Faults[kind], "faults of the kind %v", kind)
+	}
+	for bound, n := range s.Judged {
+		if b := oracle.Bound(bound); b != oracle.Resume && s.Type.Limits.Bounds[b].Text != "" {
+			assert.Positive(t, n, "waits for the bound %v", b)
+		}
+	}
+	assert.Equal(t, s.Succeeded["publish"] > 0, s.Publications > 0, "subscribers have had publications")
 }
 
 func tell(t *testing.T, typ *networks.Type, seed uint64, title string) {

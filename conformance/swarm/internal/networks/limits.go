@@ -24,7 +24,7 @@ var (
 		oracle.Recovery: formula("join + links*response_time + 10*s"),
 	}}
 	limits17 = Limits{Share: 8, Bounds: [oracle.Bounds]Formula{
-		oracle.Urgent:   formula("2*ms + 8*datagram"),
+		oracle.Urgent:   formula("2*ms + 8*datagram + macro_cycle"),
 		oracle.Turn:     formula("urgent + stations*datagram"),
 		oracle.Resume:   formula("40 * retry_time"),
 		oracle.Join:     formula("heartbeat"),

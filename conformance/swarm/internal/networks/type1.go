@@ -40,12 +40,15 @@ type network1 struct {
 	residual bool
 }
 
-// The type's own services, which follow the common ones in the plan.
+const toSubscribers = "classical to subscribers"
+
+// deliveries are those of the type's own services, by name.
 var deliveries = map[string]type1.Delivery{
-	"classical": type1.Classical, "disordered": type1.Disordered, "ordered": type1.Ordered, "unordered": type1.Unordered,
+	toSubscribers: type1.Classical,
+	"classical":   type1.Classical, "disordered": type1.Disordered, "ordered": type1.Ordered, "unordered": type1.Unordered,
 }
 
-func drawType1(d story.Dice) (*stage.Network, func(*story.Story) terms) {
+func drawType1(d story.Dice) (*stage.Network, Terms) {
 	n := &network1{residual: d.OneIn(2)}
 	n.Links, n.AnswerTime, n.Services = 1, 5*time.Second, services1()
 	n.shared = type1.Config{Retries: 1 + d.IntN(3), QueueDepth: story.Pick(d, 4, 32, 32), MaxObjects: 256}
@@ -108,6 +111,7 @@ func services1() []story.Service {
 		connection("disordered", story.Acked|story.Once|story.Reliable, long),
 		connection("ordered", story.Once|story.Ordered, long),
 		connection("unordered", 0, frame),
+		connection(toSubscribers, story.Once|story.Ordered|story.GapsTold, long),
 		{Name: "scheduled buffer", Traits: story.Latest, MaxSize: common.SameSize(32)},
 	}
 }

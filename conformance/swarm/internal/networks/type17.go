@@ -15,8 +15,9 @@ import (
 )
 
 const (
-	datagram17 = 1472
-	takeover17 = 200 * time.Millisecond
+	datagram17   = 1472
+	macroCycle17 = 20 * time.Millisecond
+	takeover17   = 200 * time.Millisecond
 )
 
 // network17 is stations of one or two domains, on one or two networks.
@@ -28,7 +29,7 @@ type network17 struct {
 	paired  bool
 }
 
-func drawType17(d story.Dice) (*stage.Network, func(*story.Story) terms) {
+func drawType17(d story.Dice) (*stage.Network, Terms) {
 	n := &network17{rate: story.Pick[phl.Rate](d, 10_000_000, 100_000_000)}
 	n.Links, n.Faults, n.Warmup = 1+d.IntN(2), datagramFaults, 60*time.Millisecond
 	n.Private = []story.FaultKind{story.Restart, story.Death, story.HotPlug}
@@ -52,9 +53,9 @@ func drawType17(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 	if n.paired {
 		n.Longest = min(n.Longest, 100*takeover17)
 	}
-	n.About = fmt.Sprintf("%d networks of %v, queue %d, window %d, retries %d, heartbeat %v, peer_timeout %v, keys %d, max_residual_error_rate %g",
+	n.About = fmt.Sprintf("%d networks of %v, queue %d, window %d, retries %d, heartbeat %v, peer_timeout %v, keys %d, max_residual_error_rate %g, transmission window %v",
 		n.Links, n.rate, n.shared.QueueDepth, n.shared.Window, n.shared.Retries, n.shared.Heartbeat, n.shared.PeerTimeout,
-		len(n.shared.Keys), n.shared.QoS.MaxResidualErrorRate)
+		len(n.shared.Keys), n.shared.QoS.MaxResidualErrorRate, n.shared.QoS.Window)
 	size := common.SameSize(datagram17 - 92)
 	n.Services = []story.Service{
 		usual(common.Send, 0, size, 0),
@@ -71,6 +72,11 @@ func drawType17(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 
 func (n *network17) drawStations(d story.Dice) {
 	stations, domains, timed := d.Crowd(40), story.Pick(d, 1, 1, 2), d.OneIn(3)
+	if timed && domains == 1 && d.OneIn(3) {
+		// Every station then needs the time master.
+		n.shared.MacroCycle, n.shared.QoS.Window = macroCycle17, type17.Window{Start: d.Time(time.Millisecond, macroCycle17/2), Length: macroCycle17 / 2}
+		n.Private = nil
+	}
 	n.paired = stations > 2 && d.OneIn(6)
 	for i, number := range addresses(d, stations, 1, 254) {
 		c, m := n.shared, story.Member{Essential: i == 0, Device: i, Ports: story.PublishingPort}
@@ -92,7 +98,7 @@ func (n *network17) terms(s *story.Story) terms {
 	t := terms{
 		"datagram": term(n.rate.Duration(8 * (datagram17 + 66))), "takeover": 0, "decay": 0, "dead": 0,
 		"retries": float64(n.shared.Retries), "retry_time": term(5 * time.Millisecond),
-		"heartbeat": term(n.shared.Heartbeat), "peer_timeout": term(n.shared.PeerTimeout),
+		"macro_cycle": term(n.shared.MacroCycle), "heartbeat": term(n.shared.Heartbeat), "peer_timeout": term(n.shared.PeerTimeout),
 	}
 	if n.shared.QoS.MaxResidualErrorRate > 0 {
 		t["decay"] = term(30 * time.Second)

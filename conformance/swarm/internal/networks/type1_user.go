@@ -31,9 +31,11 @@ type device1 struct {
 
 // end1 is a user's end of a flow, unless that has been called.
 type end1 struct {
-	cep    type1.CEPID
-	open   bool
-	buffer type1.StoreID
+	cep  type1.CEPID
+	open bool
+	// multiPeer says that it is a publisher or a subscriber.
+	multiPeer bool
+	buffer    type1.StoreID
 	// sequence sends the buffer, unless it has been refused.
 	sequence type1.ScheduleID
 	refused  bool
@@ -47,13 +49,14 @@ func (n *network1) start(u *stage.User) (stage.Device, error) {
 	d := &device1{Entity: e, network: n, user: u, ends: make([]end1, len(u.Flows())), own: stage.OwnID}
 	e.Observe(d.observe)
 	for flow, f := range u.Flows() {
-		if !n.Services[f.Service].Has(story.Latest) || f.From != u.Station && f.To != u.Station {
-			continue
+		end, service := &d.ends[flow], &n.Services[f.Service]
+		end.multiPeer = service.Has(story.Latest) || service.Name == toSubscribers
+		if service.Has(story.Latest) && (f.From == u.Station || f.To == u.Station) {
+			if end.buffer, err = e.Create(type1.StoreConfig{MaxSize: f.Size}); err != nil {
+				return nil, err
+			}
 		}
-		if d.ends[flow].buffer, err = e.Create(type1.StoreConfig{MaxSize: f.Size}); err != nil {
-			return nil, err
-		}
-		if f.To == u.Station {
+		if end.multiPeer && f.To == u.Station {
 			d.subscribeAfter(0, flow)
 		}
 	}
@@ -74,7 +77,7 @@ func (d *device1) Make(now phl.Time, id common.RequestID, flow int, m *common.Me
 	case end.cep == 0:
 		d.connect(now, flow)
 		return stage.ErrNotReady
-	case !end.open:
+	case !end.open || end.multiPeer && end.buffer == 0 && !d.subscribed(flow):
 		return stage.ErrNotReady
 	case end.buffer == 0:
 		return d.Data(now, id, end.cep, m.Data)
@@ -87,6 +90,12 @@ func (d *device1) Make(now phl.Time, id common.RequestID, flow int, m *common.Me
 	return nil
 }
 
+// subscribed reports whether a flow's subscriber is connected. What is sent before that is not for it.
+func (d *device1) subscribed(flow int) bool {
+	peer, on := d.user.Peer(d.user.Flows()[flow].To).(*device1)
+	return on && peer.ends[flow].open
+}
+
 func priority1(p common.Priority) type1.Priority {
 	return [...]type1.Priority{type1.TimeAvailable, type1.Normal, type1.Normal, type1.Urgent}[p]
 }
@@ -95,15 +104,18 @@ func priority1(p common.Priority) type1.Priority {
 func (d *device1) connect(now phl.Time, flow int) {
 	f, end := &d.user.Flows()[flow], &d.ends[flow]
 	r := type1.ConnectRequest{User: type1.UserID(flow), From: d.sap, QoS: type1.QoS{Priority: priority1(f.Priority), DataDelay: f.ConfirmDelay}}
+	data := type1.Flow{Delivery: deliveries[d.network.Services[f.Service].Name], MaxSize: f.Size, Store: end.buffer}
 	switch publisher := publishSelector + type1.Selector(flow); {
-	case end.buffer == 0:
+	case !end.multiPeer:
 		r.To, r.Data = type1.Address{Node: d.network.configs[f.To].Address, Selector: callSelector}, []byte{byte(flow)}
-		r.QoS.Send = type1.Flow{Delivery: deliveries[d.network.Services[f.Service].Name], MaxSize: f.Size}
+		r.QoS.Send = data
 	case f.From == d.user.Station:
-		r.DLCEP, r.QoS.Class, r.QoS.Send = publisher, type1.Publisher, type1.Flow{Store: end.buffer, Residual: d.network.residual}
+		data.Residual = d.network.residual
+		r.DLCEP, r.QoS.Class, r.QoS.Send = publisher, type1.Publisher, data
 	default:
 		r.To, r.ToDLCEP = type1.Address{Node: d.network.configs[f.From].Address, Selector: publisher}, true
-		r.QoS.Class, r.QoS.Receive = type1.Subscriber, type1.Flow{Store: end.buffer, Residual: true}
+		data.Residual = true
+		r.QoS.Class, r.QoS.Receive = type1.Subscriber, data
 	}
 	var err error
 	if end.cep, err = d.Connect(now, &r); err != nil {
@@ -215,7 +227,7 @@ func (d *device1) LetGo(now phl.Time) {
 // bereft reports whether the user's end of a flow is connected to a station that has died.
 func (d *device1) bereft(flow int) bool {
 	f, end := &d.user.Flows()[flow], &d.ends[flow]
-	return end.open && (d.user.Peer(f.From) == nil || d.user.Peer(f.To) == nil && end.buffer == 0)
+	return end.open && (d.user.Peer(f.From) == nil || d.user.Peer(f.To) == nil && !end.multiPeer)
 }
 
 func (d *device1) Held() string {

@@ -30,19 +30,21 @@ type network28 struct {
 	stage.Network
 	profile    ofdm.Profile
 	onEthernet bool
-	configs    []type28.Config
+	// moving has users move their channels, under lock, while they send.
+	moving  bool
+	configs []type28.Config
 }
 
-func drawType28(d story.Dice) (*stage.Network, func(*story.Story) terms) {
-	n := &network28{profile: story.Pick(d, ofdm.DefaultProfile(), ofdm.DatagramProfile())}
+func drawType28(d story.Dice) (*stage.Network, Terms) {
+	n := &network28{profile: story.Pick(d, ofdm.DefaultProfile(), ofdm.DatagramProfile()), moving: d.OneIn(4)}
 	n.Links, n.Faults, n.About = 1, lineFaults, "a cable"
 	if d.OneIn(3) {
 		n.profile, n.onEthernet, n.Faults, n.About = ofdm.DatagramProfile(), true, datagramFaults, "Ethernet"
 	}
 	n.Faults, n.Leave = append(slices.Clip(n.Faults), story.Departure), "leave"
-	n.About += fmt.Sprint(", frames of ", n.profile.Frame())
+	n.About += fmt.Sprintf(", frames of %v, channels move %v", n.profile.Frame(), n.moving)
 	n.Beat, n.Longest, n.AnswerTime = n.profile.Frame()/2, 700*n.profile.Frame(), 2*time.Second
-	n.Warmup = 24 * n.profile.Frame()
+	n.Warmup, n.Connections = 16*n.profile.Frame(), 16 // channels take under half the grid
 	n.drawNodes(d)
 	size := common.SameSize(4096)
 	if d.OneIn(30) {
@@ -136,7 +138,7 @@ type device28 struct {
 	user    *stage.User
 	// channels has each flow's, or zero while it is being established.
 	channels map[int]frame.ChannelID
-	releases common.RequestID
+	orders   common.RequestID
 }
 
 func (n *network28) start(u *stage.User) (stage.Device, error) {
@@ -172,14 +174,20 @@ func (d *device28) Address(f *story.Flow) (common.Address, bool) {
 
 func (d *device28) Make(now phl.Time, id common.RequestID, flow int, m *common.Message) error {
 	channel, asked := d.channels[flow]
+	order := frame.Order{
+		Channel: frame.Channel{ID: channel, To: frame.NodeID(m.To.Node), Resource: frame.Resource{Sequence: 1, Period: channelPeriod}},
+		Octets:  channelOctets, Mode: frame.CoverLocked,
+	}
 	if !asked {
-		order := frame.Order{Channel: frame.Channel{To: frame.NodeID(m.To.Node), Resource: frame.Resource{Sequence: 1, Period: channelPeriod}}, Octets: channelOctets}
 		if d.Joined() && d.Establish(now, stage.OwnID+common.RequestID(flow), order) == nil {
 			d.channels[flow] = 0
 		}
 	}
 	if channel == 0 {
 		return stage.ErrNotReady
+	}
+	if d.network.moving && id%16 == 0 {
+		d.user.Note("moves channel %#x: %v", channel, d.Update(now, d.ownID(), order))
 	}
 	service := frame.CMDTNA
 	if d.network.Services[d.user.Flows()[flow].Service].Has(story.Acked) {
@@ -194,6 +202,12 @@ func (d *device28) Make(now phl.Time, id common.RequestID, flow int, m *common.M
 	return err
 }
 
+// ownID returns an identifier above those of the requests to establish.
+func (d *device28) ownID() common.RequestID {
+	d.orders++
+	return 2*stage.OwnID + d.orders
+}
+
 func (d *device28) confirmed(c *common.Confirm) {
 	if flow := int(c.ID - stage.OwnID); c.ID >= stage.OwnID && flow < len(d.user.Flows()) {
 		var channel frame.Channel
@@ -206,8 +220,7 @@ func (d *device28) confirmed(c *common.Confirm) {
 
 func (d *device28) release(now phl.Time, flow int) {
 	if channel := d.channels[flow]; channel != 0 {
-		d.releases++
-		d.user.Note("releases channel %#x: %v", channel, d.Release(now, 2*stage.OwnID+d.releases, channel, 0))
+		d.user.Note("releases channel %#x: %v", channel, d.Release(now, d.ownID(), channel, 0))
 		delete(d.channels, flow)
 	}
 }

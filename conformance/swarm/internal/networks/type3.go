@@ -20,7 +20,7 @@ type network3 struct {
 	configs []type3.Config
 }
 
-func drawType3(d story.Dice) (*stage.Network, func(*story.Story) terms) {
+func drawType3(d story.Dice) (*stage.Network, Terms) {
 	n := &network3{bus: timing.Defaults(story.Pick[phl.Rate](d, 19_200, 187_500, 1_500_000, 12_000_000), timing.Strict)}
 	if d.OneIn(8) {
 		n.bus = timing.SyncDefaults()

@@ -30,7 +30,7 @@ type node4 struct {
 	first, last int
 }
 
-func drawType4(d story.Dice) (*stage.Network, func(*story.Story) terms) {
+func drawType4(d story.Dice) (*stage.Network, Terms) {
 	n := &network4{rate: story.Pick[phl.Rate](d, 9600, 19_200, 76_800)}
 	n.Links, n.Faults = story.Pick(d, 1, 1, 2, 2, 3), lineFaults
 	var media []string
@@ -46,8 +46,9 @@ func drawType4(d story.Dice) (*stage.Network, func(*story.Story) terms) {
 	n.shared.RetryTime = min(n.shared.ResponseTime, 30*time.Second)
 	n.AnswerTime = n.shared.RetryTime
 	n.drawNodes(d)
-	n.About = fmt.Sprintf("%s; %v, masters %d, retries %d, queue %d, response_time %v, retry_time %v", strings.Join(media, ", "),
-		n.rate, n.shared.Masters, n.shared.Retries, n.shared.QueueDepth, n.shared.ResponseTime, n.shared.RetryTime)
+	n.shared.FullDuplex = len(n.nodes) == 2 && !n.onIP[0] && !n.Members[1].Passive && d.OneIn(2)
+	n.About = fmt.Sprintf("%s; %v, full_duplex %v, masters %d, retries %d, queue %d, response_time %v, retry_time %v", strings.Join(media, ", "),
+		n.rate, n.shared.FullDuplex, n.shared.Masters, n.shared.Retries, n.shared.QueueDepth, n.shared.ResponseTime, n.shared.RetryTime)
 	size := common.SameSize(frame.MaxData)
 	n.Services = []story.Service{
 		usual(common.Send, story.Once, size, 0),
@@ -115,7 +116,7 @@ func (n *network4) build(net *sim.Network) stage.Rig {
 		if ip {
 			rig.Links = append(rig.Links, net.Switch(sim.SwitchConfig{Delay: n.Beat / 16}))
 		} else {
-			rig.Links = append(rig.Links, net.Line(sim.LineConfig{Framing: phl.AddressBit, Rate: n.rate}))
+			rig.Links = append(rig.Links, net.Line(sim.LineConfig{Framing: phl.AddressBit, Rate: n.rate, FullDuplex: n.shared.FullDuplex}))
 		}
 	}
 	for _, node := range n.nodes {

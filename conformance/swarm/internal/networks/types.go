@@ -21,8 +21,12 @@ type Type struct {
 	Number     int
 	Limits     Limits
 	Exceptions []oracle.Exception
-	draw       func(story.Dice) (*stage.Network, func(*story.Story) terms)
+	// Network draws one.
+	Network func(story.Dice) (*stage.Network, Terms)
 }
+
+// Terms gives the values that a story has for the terms of the bounds.
+type Terms func(*story.Story) terms
 
 // Types are all five.
 var Types = []*Type{
@@ -36,7 +40,7 @@ var Types = []*Type{
 // Draw returns the network and the story of a seed.
 func (t *Type) Draw(seed uint64) (*stage.Network, *story.Story) {
 	d := story.NewDice(seed)
-	network, termsOf := t.draw(d)
+	network, termsOf := t.Network(d)
 	network.About = fmt.Sprintf("Type %d: %s", t.Number, network.About)
 	network.Rules = func(s *story.Story) oracle.Rules {
 		terms := termsOf(s)

@@ -27,6 +27,7 @@ func Judge(record *Record, rules *Rules) Verdict {
 		j.find(f, 0, j.Stopped)
 	}
 	j.judgeDeliveries()
+	j.judgePublications()
 	j.judgeConfirms()
 	j.judgeSequences()
 	j.judgeAccounts()
@@ -67,7 +68,7 @@ func (j *judge) blame(kind Kind, request int, at time.Duration, format string, a
 func (r *Record) Describe(request int) string {
 	q := &r.Requests[request]
 	f := &r.Flows[q.Flow]
-	text := fmt.Sprintf("request %d (%s, %s to %s, made at %v, %v", request, r.Services[f.Service].Name, story.Name(f.From), story.Name(f.To), q.Made, q.Outcome)
+	text := fmt.Sprintf("request %d (%s, %s to %s, made at %v, %v", request, r.Services[f.Service].Name, story.Name(r.Lives[q.Life].Station), story.Name(f.To), q.Made, q.Outcome)
 	if q.Outcome != Pending {
 		text += fmt.Sprint(" at ", q.Ended)
 	}

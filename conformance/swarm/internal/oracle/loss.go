@@ -103,6 +103,9 @@ func (j *judge) judgeAccounts() {
 			sequenced[d.Life]++
 		}
 	}
+	for _, p := range j.Publications {
+		delivered[p.Life]++
+	}
 	var sent uint64
 	for i := range j.Requests {
 		if r := &j.Requests[i]; r.Outcome != Refused && counts(r) {

@@ -16,10 +16,11 @@ const Never = time.Duration(1 << 62)
 type Record struct {
 	*story.Story
 	// Flows are the story's, and then those that only probe the network.
-	Flows      []story.Flow
-	Requests   []Request
-	Deliveries []Delivery
-	Lives      []Life
+	Flows        []story.Flow
+	Requests     []Request
+	Deliveries   []Delivery
+	Publications []Publication
+	Lives        []Life
 	// Notices are the resets, releases and other tidings of loss that users got.
 	Notices []Notice
 	// Upsets are the times when a station lost its place, its time or its schedule.
@@ -103,6 +104,14 @@ type Delivery struct {
 	AfterGap bool
 	// Mislabelled says that it named another source than the sender.
 	Mislabelled bool
+}
+
+// Publication is what a subscriber's buffer was given.
+type Publication struct {
+	Label
+	// Publisher is the station that it subscribed to.
+	Publisher, Life int
+	At              time.Duration
 }
 
 // Notice is word to one end of a flow that DLSDUs may have been lost.

@@ -41,6 +41,20 @@ func (j *judge) judgeDeliveries() {
 	}
 }
 
+// judgePublications asks whether each subscriber got its own publisher's buffer.
+func (j *judge) judgePublications() {
+	for _, p := range j.Publications {
+		if p.Content != Stored || int(p.Sender) != p.Publisher {
+			kind := Misdelivered
+			if p.Content == Corrupt {
+				kind = Corrupted
+			}
+			detail := fmt.Sprintf("%s got other data than that of %s, at %v", j.stationOf(p.Life), story.Name(p.Publisher), p.At)
+			j.find(Finding{kind, "publication", detail}, p.At-j.Bounds[Turn], p.At)
+		}
+	}
+}
+
 // judgeConfirms asks of each confirm whether it was true, and of each failure whether it had a cause.
 func (j *judge) judgeConfirms() {
 	for i := range j.Requests {
@@ -116,7 +130,7 @@ func (j *judge) provoked(request int) bool {
 	f := j.flow(r)
 	reader, service := j.ReaderAt(f.To), j.service(r)
 	switch {
-	case f.ConfirmDelay > 0 && (errors.Is(r.Class, common.ErrTimeout) || service.Has(story.Reliable)):
+	case f.ConfirmDelay > 0 && (errors.Is(r.Class, common.ErrTimeout) || service.Has(story.Connected)):
 		return true // a delay that runs out may break a sequence
 	case (reader.Slow() || j.overflowed()) && !service.Has(story.Reliable):
 		return true

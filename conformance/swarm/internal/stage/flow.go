@@ -96,6 +96,7 @@ func (f *flow) request(probe bool) bool {
 	}
 	to.SAP = f.Port.SAP()
 	number, m := len(r.Requests), common.Message{To: to, Priority: f.Priority}
+	m.From, _ = r.subscriberSAP(f.index)
 	q := oracle.Request{Flow: f.index, Life: u.life, Size: story.MinSize, Made: r.now(), Ended: oracle.Never, Arrived: oracle.Never}
 	if !probe {
 		q.Size, m.ConfirmDelay = f.Size, f.ConfirmDelay
@@ -111,7 +112,7 @@ func (f *flow) request(probe bool) bool {
 		return false
 	}
 	if f.made, f.latest = f.made+1, number; r.trace.To != nil {
-		r.note("%s: request %d: %s to %s (%v)", story.Name(f.From), number, f.service.Name, story.Name(f.To), to)
+		u.Note("request %d: %s to %s (%v)", number, f.service.Name, story.Name(f.To), to)
 	}
 	if err != nil {
 		r.Requests[number].Status, r.Requests[number].Class = err, err
@@ -126,7 +127,7 @@ func (f *flow) request(probe bool) bool {
 func (r *run) speaker(station int) *User {
 	device := r.Members[station].Device
 	for i := device; i < len(r.Members) && r.Members[i].Device == device; i++ {
-		if u := r.stations[i].user; u != nil && !r.stations[i].gone {
+		if u := r.stations[i].user; u != nil && !r.stations[i].gone && (i == station || !r.stations[i].awaited) {
 			if d, ok := u.device.(Redundant); !ok || !d.Standby() {
 				return u
 			}
@@ -142,7 +143,7 @@ func (r *run) end(request int, outcome oracle.Outcome) {
 	q.Outcome, q.Ended = outcome, r.now()
 	f.unconfirmed--
 	if r.trace.To != nil {
-		r.note("%s: %s, maybe sent: %v", story.Name(f.From), r.Describe(request), q.MaybeSent)
+		r.users[q.Life].Note("%s, maybe sent: %v", r.Describe(request), q.MaybeSent)
 	}
 	if f.review(request); f.Every == 0 && outcome != oracle.Refused && !r.prompt {
 		f.stepAfter(0)

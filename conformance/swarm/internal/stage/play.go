@@ -93,7 +93,7 @@ func (r *run) play() {
 		return
 	}
 	if !r.Cold {
-		r.runUntil(max(r.Warmup-r.now(), 0), never)
+		r.runUntil(r.Warmup, never)
 	}
 	r.begin()
 	r.prompt = false

@@ -45,7 +45,7 @@ func (u *User) bind() error {
 		}
 		u.ports = append(u.ports, &port{DLSAP: d, user: u, reader: reader})
 	}
-	return nil
+	return u.subscribe()
 }
 
 // catchUp reads all that waits, since the story is over.

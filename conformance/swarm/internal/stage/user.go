@@ -25,6 +25,8 @@ type User struct {
 	node   *sim.Node
 	device Device
 	ports  []*port
+	// subscriptions has the flow whose publications each access point takes.
+	subscriptions map[*common.DLSAP]*story.Flow
 	// addresses are those that the station has had.
 	addresses   []common.Node
 	on, leaving bool
@@ -52,9 +54,9 @@ func (u *User) Leaving() bool { return u.leaving }
 // Gone reports whether the station has left the network, or gone deaf for good.
 func (u *User) Gone() bool { return u.run.stations[u.Station].gone }
 
-// Peer returns the device at a station, or nil while that is off.
+// Peer returns the device at a station, or nil while that is off or gone.
 func (u *User) Peer(station int) Device {
-	if peer := u.run.stations[station].user; peer != nil {
+	if peer := u.run.stations[station].user; peer != nil && !peer.Gone() {
 		return peer.device
 	}
 	return nil
@@ -158,6 +160,9 @@ func (u *User) Event(e common.Event) {
 
 // Indicate implements common.User.
 func (u *User) Indicate(d *common.DLSAP) {
+	if f := u.subscriptions[d]; f != nil {
+		u.takePublication(d, f)
+	}
 	for _, p := range u.ports {
 		if p.DLSAP == d {
 			p.read()

@@ -10,7 +10,7 @@ import (
 type Dice struct{ *rand.Rand }
 
 // NewDice returns the dice of a seed.
-func NewDice(seed uint64) Dice { return Dice{rand.New(rand.NewPCG(seed, 0x5741524d))} }
+func NewDice(seed uint64) Dice { return Dice{rand.New(rand.NewPCG(seed, seed*0x9e3779b97f4a7c15))} }
 
 // OneIn is true once in n times.
 func (d Dice) OneIn(n int) bool { return d.IntN(n) == 0 }

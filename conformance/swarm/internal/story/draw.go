@@ -170,6 +170,15 @@ func (a *author) fits(f *Flow) bool {
 		return o.Service == f.Service && a.Members[o.From].Device == a.Members[f.From].Device &&
 			(service.Has(Group) || a.Members[o.To].Device == a.Members[f.To].Device)
 	}
+	connected := 0
+	for _, o := range a.Flows {
+		if a.Services[o.Service].Has(Connected) {
+			connected++
+		}
+	}
+	if service.Has(Connected) && a.Connections > 0 && connected == a.Connections {
+		return false
+	}
 	return a.Carries(f) && (!service.Has(Ordered) || !slices.ContainsFunc(a.Flows, shares))
 }
 

@@ -16,12 +16,14 @@ type Plan struct {
 	Services []Service
 	// Favoured are services that every story may use, since the parameters were drawn for them.
 	Favoured []int
+	// Connections, unless zero, is how many flows may keep a connection.
+	Connections int
 	// Links counts the media, and Faults are those that they can have.
 	Links  int
 	Faults []FaultKind
 	// Beat is about the time of one transfer, and Longest that of the longest story.
 	Beat, Longest time.Duration
-	// Warmup is how long after power on the network holds some requests back.
+	// Warmup is how long a new network may hold some requests back.
 	Warmup time.Duration
 	// AnswerTime is how long a user may take to answer an exchange.
 	AnswerTime time.Duration

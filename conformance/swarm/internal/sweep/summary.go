@@ -17,6 +17,7 @@ import (
 type Summary struct {
 	Type                      *networks.Type
 	Seeds, Frames, Deliveries int
+	Publications              int
 	BusTime                   time.Duration
 	Requests                  [oracle.Outcomes]int
 	// Succeeded counts the requests of each service that did, by its name.
@@ -40,6 +41,7 @@ func (s *Summary) add(r *stage.Result) {
 	s.Seeds++
 	s.Frames += r.Frames
 	s.Deliveries += len(record.Deliveries)
+	s.Publications += len(record.Publications)
 	s.BusTime += record.Stopped
 	succeeded := make([]int, len(record.Services))
 	for i := range record.Requests {
@@ -78,7 +80,8 @@ func (s *Summary) Titles() []string {
 // String gives the counts, and a line for each kind of breach.
 func (s *Summary) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "Type %d: %d seeds, %v of bus time, %d frames, %d deliveries\n", s.Type.Number, s.Seeds, s.BusTime.Round(time.Second), s.Frames, s.Deliveries)
+	fmt.Fprintf(&b, "Type %d: %d seeds, %v of bus time, %d frames, %d deliveries, %d publications\n",
+		s.Type.Number, s.Seeds, s.BusTime.Round(time.Second), s.Frames, s.Deliveries, s.Publications)
 	var requests, services, faults, excused []count
 	for outcome, n := range s.Requests {
 		requests = append(requests, count{oracle.Outcome(outcome).String(), n})
