@@ -18,9 +18,9 @@ var (
 		oracle.Recovery: formula("2 * (timeout + (gap_factor + hsa + masters + 3)*urgent)"),
 	}}
 	limits4 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
-		oracle.Urgent:   formula("round"),
-		oracle.Turn:     formula("links * round"),
-		oracle.Join:     formula("2000*bit + 2*round"),
+		oracle.Urgent:   formula("masters * dlpdu"),
+		oracle.Turn:     formula("links * urgent"),
+		oracle.Join:     formula("2000*bit + 2*urgent + 14*dlpdu"),
 		oracle.Recovery: formula("join + links*response_time + 10*s"),
 	}}
 	limits17 = Limits{Share: 8, Bounds: [oracle.Bounds]Formula{
@@ -28,13 +28,13 @@ var (
 		oracle.Turn:     formula("urgent + stations*datagram"),
 		oracle.Resume:   formula("40 * retry_time"),
 		oracle.Join:     formula("heartbeat"),
-		oracle.Recovery: formula("(1 + dead)*peer_timeout + 2*heartbeat + 25*retries*retry_time + takeover + decay"),
+		oracle.Recovery: formula("peer_timeout + 2*heartbeat + takeover + decay + dead*(peer_timeout + 25*retries*retry_time)"),
 	}}
 	limits28 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
 		oracle.Urgent:   formula("(3 + 6*stations/grants) * frame"),
 		oracle.Turn:     formula("urgent"),
 		oracle.Join:     formula("(256 + 2*stations + 512*dynamic) * frame"),
-		oracle.Recovery: formula("(2*timeout + highest + 64)*frame + join + 2*s"),
+		oracle.Recovery: formula("(2*timeout + highest + 64)*frame + join"),
 		oracle.Release:  formula("(timeout + 512 + 16)*frame + 4*turn"),
 	}}
 )

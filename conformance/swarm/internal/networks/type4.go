@@ -106,7 +106,7 @@ func (n *network4) terms(*story.Story) terms {
 	bit := term(time.Second) / float64(n.rate)
 	return terms{
 		"bit": bit, "links": float64(n.Links), "response_time": term(n.shared.ResponseTime),
-		"round": float64(n.shared.Masters) * 1900 * bit,
+		"dlpdu": 1900 * bit, "masters": float64(n.shared.Masters),
 	}
 }
 
