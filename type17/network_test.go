@@ -258,3 +258,15 @@ func TestTimeComesFromTheMasterThroughDomainMasters(t *testing.T) {
 	require.ErrorIs(t, err, common.ErrState)
 	require.Len(t, all[3].details(type17.ClockLost), 1)
 }
+
+func TestAPartnerTakesOverFromANodeThatSendsButIsDeaf(t *testing.T) {
+	r := newRig(t)
+	sender := r.add(type17.Config{Address: 1})
+	a, b := r.add(type17.Config{Address: 2, Side: type17.SideA}), r.add(type17.Config{Address: 2, Side: type17.SideB})
+	r.net.Run(time.Second)
+	a.drop = func(*frame.Frame) bool { return true }
+	r.net.Run(500 * ms)
+	require.Equal(t, common.Flag(true), b.get("active"))
+	require.Equal(t, type17.Success, sender.try(type17.AUS, 2, 7))
+	require.Equal(t, []int{7}, b.numbers())
+}

@@ -53,7 +53,7 @@ func (l *link) Ready(job *dle.Job) bool {
 // Done implements dle.Host.
 func (l *link) Done(job *dle.Job, outcome dle.Outcome, reply *frame.Frame) {
 	h := &job.Header
-	c := call{Request: h.Request, id: job.ID, attempts: h.Attempts, sent: h.Sent, deadline: job.Deadline}
+	c := call{Request: h.Request, id: job.ID, attempts: h.Attempts, sent: h.Sent, deadline: job.Deadline, concluded: h.Withdrawn}
 	c.once = !l.onIP() && (outcome == dle.Replied || h.Destination.Len() <= 2)
 	switch status := outcomes[outcome]; {
 	case !h.Confirmed && h.Owner <= commonRequest:

@@ -18,6 +18,8 @@ const (
 	InSync = dle.InSync
 	// OutOfSync: it has lost it. Detail, if set, is the address in the Sync SPDU that disagreed.
 	OutOfSync = dle.OutOfSync
+	// Deaf: three frames have had no echo, and nothing else was heard. It has left the line.
+	Deaf = dle.Deaf
 )
 
 // counters are the DLS-user's statistics.

@@ -1,6 +1,7 @@
 package type4_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -183,4 +184,30 @@ func TestARefusalOnIPDoesNotShowThatNoCopyArrives(t *testing.T) {
 	c := a.ask(1, 2)
 	require.Equal(t, type4.NoSAP, c.Status)
 	require.True(t, c.MaybeSent)
+}
+
+func TestAGatewayDropsTheResponseToARequestThatItIsJustPassingOn(t *testing.T) {
+	r := newRig(t)
+	near := r.add("line=a&address=1&masters=2")
+	r.add("line=a&address=2&masters=2", "line=b&address=1&masters=1&rate=1200")
+	far := r.server(0, "line=b&address=40&masters=1&rate=1200")
+	r.net.Run(time.Second)
+	near.begin(make([]byte, 60), 2, 2, 40) // it takes 0.6 s on the far line
+	r.net.Run(300 * ms)
+	r.start(near.place, type4.Config{Address: 1, Masters: 2}).mustEcho(2, 2, 40)
+	require.Len(t, far.inbox, 2)
+}
+
+func TestANodeWithAShortQueueAnswersEveryRequestOfABurst(t *testing.T) {
+	r := newRig(t)
+	r.server(0, "ip=on&address=1&queue=2")
+	var others []*node
+	for address := 2; address < 30; address++ {
+		n := r.add(fmt.Sprint("ip=on&address=", address))
+		n.begin(three, 1, 1)
+		others = append(others, n)
+	}
+	for _, n := range others {
+		require.Contains(t, []common.Status{type4.OK, type4.Busy}, n.await(n.lastID).Status)
+	}
 }

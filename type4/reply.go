@@ -137,13 +137,17 @@ func (l *link) settleTicket(t *exchangeTicket, status Status, data []byte) error
 		return nil
 	}
 	defer l.entity.tickets.Close(t)
-	return l.respond(&x.Indication, status, data)
+	err := l.respond(&x.Indication, status, data)
+	if err != nil {
+		l.entity.counters.undelivered++
+	}
+	return err
 }
 
 func (l *link) refuseTickets(d *common.DLSAP) {
 	for _, t := range slices.Backward(slices.Clone(l.entity.tickets.All())) {
-		if x := &t.Request; x.link == l && x.sap == d && !x.held && l.entity.now < t.Expiry && l.settleTicket(t, Refused, nil) != nil {
-			l.entity.counters.undelivered++
+		if x := &t.Request; x.link == l && x.sap == d && !x.held && l.entity.now < t.Expiry {
+			_ = l.settleTicket(t, Refused, nil) // a failure is counted, and there is no one else to tell
 		}
 	}
 }

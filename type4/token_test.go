@@ -10,6 +10,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type4"
 	"github.com/fieldbus/fieldbus/type4/frame"
 )
@@ -170,4 +171,51 @@ func TestAMasterJoinsALineThatNeverCarriesASyncSPDU(t *testing.T) {
 		require.NotEqual(t, "0", busy.get("queue_length"))
 		require.Equal(t, "0", busy.get("sync_losses"))
 	}
+}
+
+// deafness is a port whose receiver can fail, and which then reports each frame's missing echo.
+type deafness struct {
+	phl.Entity
+	on bool
+}
+
+func (d *deafness) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	if d.on {
+		return now
+	}
+	return d.Entity.Receive(now, ev)
+}
+
+func TestAMasterThatMissesItsEchoesLeavesTheLineUntilItHears(t *testing.T) {
+	r := newRig(t)
+	a, b := r.add("address=1&masters=2"), r.add("address=2&masters=2")
+	r.server(0, "address=40&masters=2")
+	port := &deafness{Entity: b.Entity}
+	b.place.Start(port)
+	frames := 0
+	r.net.Observe(func(tr *sim.Transmission) {
+		if port.on && tr.Sender == b.place {
+			frames++
+			r.net.At(tr.End, func() {
+				b.Receive(b.place.Now(), &phl.Event{Kind: phl.SendFailed, Fault: phl.NoEcho})
+				b.place.Wake()
+			})
+		}
+	})
+	r.settle()
+	port.on = true
+	r.net.Run(time.Second)
+	_, err := b.submit(type4.Confirmed, type4.Request{To: route(40), Control: 2, Data: three})
+	require.ErrorIs(t, err, common.ErrDisconnected)
+	require.ErrorContains(t, err, "echo")
+	for range 100 {
+		a.mustEcho(40)
+	}
+	r.net.Run(10 * time.Second)
+	require.Equal(t, 3, frames)
+	require.NotEqual(t, type4.OK, b.ask(40).Status, "it tries again when asked")
+	require.Equal(t, 4, frames)
+	port.on = false
+	r.settle()
+	b.mustEcho(40)
 }

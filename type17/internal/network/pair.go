@@ -1,6 +1,9 @@
 package network
 
-import "github.com/fieldbus/fieldbus/type17/frame"
+import (
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type17/frame"
+)
 
 // pair is a node's part in its station. A single node is always active.
 type pair struct {
@@ -8,6 +11,7 @@ type pair struct {
 	decided  bool // it has been active, or has seen its partner so
 	yielding bool
 	term     uint32
+	met      phl.Time // when the partner last came to life
 }
 
 // Active reports whether the node serves its station's address.
@@ -41,7 +45,9 @@ func (n *Node) elect() {
 	}
 	p, silentSince := n.partner(), n.started
 	if p != nil {
-		silentSince = p.heard
+		// One that is heard but has long stopped answering is deaf.
+		answered := max(n.pair.met, p.paths[0].answered, p.paths[1].answered)
+		silentSince = min(p.heard, answered.Add(n.config.Takeover))
 	}
 	gone := p == nil || !p.reachable()
 	switch {

@@ -147,7 +147,9 @@ func (n *Node) hear(p *Peer) {
 	if p.heard = n.now; p.alive {
 		return
 	}
-	p.alive, p.lost, n.changed = true, false, true
+	if p.alive, p.lost, n.changed = true, false, true; p.Address == n.config.Address {
+		n.pair.met = n.now
+	}
 	for l := range n.links {
 		p.paths[l] = path{address: p.paths[l].address, due: n.now.Add(n.config.Probe)}
 	}

@@ -58,6 +58,7 @@ type Indication struct {
 const (
 	InSync    common.EventName = "in_sync"
 	OutOfSync common.EventName = "out_of_sync"
+	Deaf      common.EventName = "deaf"
 )
 
 // Counters are a DLE's statistics.
@@ -89,10 +90,14 @@ type DLE struct {
 	indication Indication
 }
 
-// New returns a DLE whose queue takes depth requests, and as many responses again.
+// withResponses returns the room in a queue for depth requests. How many nodes
+// ask at once does not depend on that depth, and each is owed an answer.
+func withResponses(depth int) int { return depth + max(depth, 256) }
+
+// New returns a DLE whose queue takes depth requests, and responses besides.
 func New(vars Variables, link phl.Info, depth int, host Host) *DLE {
 	// One more place is kept for the DLPDU that returns after a Wait.
-	return &DLE{vars: vars, link: link, host: host, depth: depth, queue: pending.NewList[Header](2*depth + 1), peers: map[peerKey]peer{}}
+	return &DLE{vars: vars, link: link, host: host, depth: depth, queue: pending.NewList[Header](withResponses(depth) + 1), peers: map[peerKey]peer{}}
 }
 
 // Link describes the medium.
@@ -127,6 +132,10 @@ func (d *DLE) Reset(now phl.Time) {
 	d.responder.state, d.responder.repeatable, d.receiver.open = quiet, false, false
 	clear(d.peers)
 	d.restartToken(now)
+	d.dropQueued()
+}
+
+func (d *DLE) dropQueued() {
 	queued := d.queue.Len() // what the host queues from here on is kept
 	d.finish(Dropped, nil)
 	for ; queued > 0 && d.queue.Len() > 0; queued-- {
@@ -163,7 +172,7 @@ func (d *DLE) Receive(now phl.Time, ev *phl.Event) {
 	case phl.Activity:
 		d.sense(ev)
 	case phl.SendFailed:
-		d.sendFailed(ev.Fault)
+		d.sendFailed(now, ev.Fault)
 	case phl.LinkDown, phl.LinkUp:
 		d.changeLink(now, ev.Kind == phl.LinkDown)
 	}

@@ -130,12 +130,14 @@ func (d *DLE) takeWait(now phl.Time) {
 	d.queue.Release(job)
 }
 
-func (d *DLE) sendFailed(fault phl.Fault) {
+func (d *DLE) sendFailed(now phl.Time, fault phl.Fault) {
 	d.Counters.SendFailures++
 	if fault == phl.Collision && !d.vars.FullDuplex {
 		d.collide()
 	}
-	d.finish(SendFailed, nil)
+	if d.finish(SendFailed, nil); fault == phl.NoEcho && !d.vars.FullDuplex {
+		d.missEcho(now)
+	}
 }
 
 // finish ends the transfer, if there is one.

@@ -49,6 +49,8 @@ type Header struct {
 	Sent     phl.Time
 	// Waited says that the responder has answered Wait.
 	Waited bool
+	// Withdrawn says that it was withdrawn too late, while being sent.
+	Withdrawn bool
 
 	dlpdu      frame.Frame // without data
 	peer       phl.Addr
@@ -65,6 +67,8 @@ func (d *DLE) Queue(now phl.Time, id common.RequestID, deadline phl.Time, r *Req
 	switch v := &d.vars; {
 	case d.down:
 		return common.Errorf(common.ErrDisconnected, "%s is down", d.link.Name)
+	case d.token.unechoed >= maxUnechoed && now < d.token.deafUntil:
+		return common.Errorf(common.ErrDisconnected, "%s returns no echo and no other signal, so the node has left the line; check its receiver", d.link.Name)
 	case !v.Normal:
 		return common.Errorf(errors.ErrUnsupported, "a node of simple class sends nothing but immediate replies")
 	case v.Address == 0 || !v.FullDuplex && v.Masters == 0:
@@ -76,7 +80,7 @@ func (d *DLE) Queue(now phl.Time, id common.RequestID, deadline phl.Time, r *Req
 	}
 	room := d.depth
 	if r.Response {
-		room *= 2
+		room = withResponses(room)
 	}
 	if d.queue.Len() >= room {
 		return common.Errorf(common.ErrNoResources, "%d DLPDUs are waiting to be sent, which fills the queue", d.queue.Len())
@@ -159,8 +163,12 @@ func (d *DLE) Cancel(id common.RequestID) bool {
 
 // Withdraw removes one owner's queued DLPDUs with those routes.
 func (d *DLE) Withdraw(owner Owner, to, from frame.Route) {
+	match := func(h *Header) bool { return h.Owner == owner && h.Destination == to && h.Source == from }
+	if job := d.transfer.job; job != nil && match(&job.Header) {
+		job.Header.Withdrawn = true
+	}
 	for i := d.queue.Len() - 1; i >= 0; i-- {
-		if h := &d.queue.At(i).Header; h.Owner == owner && h.Destination == to && h.Source == from {
+		if match(&d.queue.At(i).Header) {
 			d.queue.Release(d.queue.Take(i))
 		}
 	}

@@ -23,6 +23,9 @@ const (
 	syncSteps = int64((SyncIdle-TokenIdle)/TokenStep) + 1
 	// maxUnchecked is more than one request and all its retries.
 	maxUnchecked = 12
+	// A node is deaf after maxUnechoed frames, and then tries at most one in each deafTime.
+	maxUnechoed = 3
+	deafTime    = 10 * time.Second
 )
 
 // token is the link-access system (4.1.2.8, 4.6). The counters are not stepped
@@ -38,6 +41,9 @@ type token struct {
 	difference frame.Address
 	// unchecked counts the requests since the latest Sync SPDU, while out of synchronisation.
 	unchecked int
+	// unechoed counts the own frames without an echo since any signal was heard.
+	unechoed  int
+	deafUntil phl.Time // requests are refused
 	sync      []byte
 	// The latest frame on a medium without exact times.
 	frameStart  phl.Time
@@ -107,6 +113,7 @@ func (d *DLE) restartToken(now phl.Time) {
 // sense takes note of another node's signal.
 func (d *DLE) sense(ev *phl.Event) {
 	start, end := ev.Start, ev.End
+	d.token.unechoed = 0
 	switch {
 	case d.vars.FullDuplex:
 		return
@@ -151,7 +158,7 @@ func (d *DLE) occupy(start, end phl.Time) {
 // nextTurn returns when the DLE will next start a DLPDU, send a Sync SPDU or
 // declare itself in synchronisation, if the line stays idle.
 func (d *DLE) nextTurn(now phl.Time) phl.Time {
-	if !d.master() || d.down || d.transfer.job != nil {
+	if !d.master() || d.down || d.transfer.job != nil || d.token.unechoed == maxUnechoed && d.queue.Len() == 0 {
 		return phl.Never
 	}
 	step := max(1, Steps(d.idleFor(now)))
@@ -249,6 +256,20 @@ func (d *DLE) collide() {
 		t.access, t.difference, t.holding = 0, 0, false
 		d.loseSync(nil)
 	}
+}
+
+// missEcho takes a master that cannot hear off the line. That seems idle to it, so
+// it would send into the others' frames for ever. Only a request makes it try
+// again, since on a line of simple nodes it would never hear anything.
+func (d *DLE) missEcho(now phl.Time) {
+	t := &d.token
+	if t.unechoed = min(t.unechoed+1, maxUnechoed); t.unechoed < maxUnechoed {
+		return
+	}
+	d.host.Event(Deaf, nil)
+	t.deafUntil = now.Add(deafTime)
+	d.dropQueued()
+	d.loseSync(nil)
 }
 
 func (d *DLE) gainSync() {
