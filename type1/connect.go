@@ -266,7 +266,7 @@ func (e *Entity) Data(now phl.Time, id common.RequestID, at CEPID, data []byte) 
 func (c *cep) enqueue(id common.RequestID, deadline phl.Time, p frame.Priority, data []byte) error {
 	err := checkDepth(c.Waiting(), c.e.config.QueueDepth)
 	if c.source != nil {
-		err = checkDepth(c.Waiting()+c.source.Inbox.Len(), c.source.StoreConfig.Depth)
+		err = checkDepth(c.Waiting()+c.source.Inbox.Len(), c.source.Depth)
 	}
 	if err == nil {
 		c.Send(id, deadline, p, data)

@@ -85,7 +85,7 @@ func (e *Entity) Create(c StoreConfig) (StoreID, error) {
 	}
 	total := c.Depth * c.MaxSize
 	for _, s := range e.stores {
-		total += s.StoreConfig.Depth * s.MaxSize
+		total += s.Depth * s.MaxSize
 	}
 	if total > maxStorage {
 		return 0, InsufficientResources.errorf("the stores would hold %d octets; allowed: up to %d", total, maxStorage)

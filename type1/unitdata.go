@@ -66,7 +66,7 @@ func (s *sap) checkUnitdata(f *frame.Frame) error {
 			unconfirmed++
 		}
 	}
-	return checkDepth(unconfirmed, source.StoreConfig.Depth)
+	return checkDepth(unconfirmed, source.Depth)
 }
 
 // Ended ends a round of the address's unitdata or exchange.

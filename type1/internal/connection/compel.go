@@ -33,7 +33,7 @@ func (c *End) ReleaseData() bool {
 // SendReleased sends the first segment of a DLSDU that it releases, or the next
 // of one that has begun. It reports whether it did, and whether more follow.
 func (c *End) SendReleased(begun bool) (sends, more bool) {
-	if begun && c.out.offset == 0 || !begun && !c.ReleaseData() || !c.HasSegment() {
+	if begun && c.out.offset == 0 || !begun && !c.ReleaseData() || !c.hasSegment() {
 		return false, false
 	}
 	sends = c.send(segment)
@@ -55,7 +55,7 @@ func (c *End) PushCompel(scheduled bool) *link.Job {
 // TakeCompel releases a DLSDU, and makes its first segment the reply if there is
 // room. For the common service, whose confirm has the data, that must be all of it.
 func (c *End) TakeCompel(f *frame.Frame) *frame.Frame {
-	if c.State == Ready && c.Doom == 0 && c.ReleaseData() && f.Room > 0 && c.HasSegment() {
+	if c.State == Ready && c.Doom == 0 && c.ReleaseData() && f.Room > 0 && c.hasSegment() {
 		c.build(segment, &c.link.Reply)
 		if whole := c.link.Reply.Part == 0 && c.link.Reply.Has(frame.Last); len(c.link.Reply.Data) <= int(f.Room) && (whole || f.Tag != 0) {
 			c.link.Reply.Flags &^= frame.Ask

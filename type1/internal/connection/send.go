@@ -143,7 +143,7 @@ func (c *End) next() output {
 		return nothing
 	case again != nil:
 		return repetition
-	case c.HasSegment():
+	case c.hasSegment():
 		return segment
 	case c.Acknowledged() && s.window.Base != s.window.Next && now >= s.pollAt:
 		return position
@@ -153,7 +153,7 @@ func (c *End) next() output {
 	return nothing
 }
 
-func (c *End) HasSegment() bool {
+func (c *End) hasSegment() bool {
 	s := &c.out
 	switch {
 	case c.Terms.Send.Buffered:
