@@ -104,7 +104,9 @@ func (c *cep) issue(p *Primitive) {
 }
 
 func (c *cep) Released(by connection.Originator, reason Reason, detail string, data []byte) {
-	c.withdraw()
+	if c.withdraw(); c.Stream && c.sap != nil && (reason != NormalEnd || c.AfterHole) && c.State == connection.Ready {
+		c.e.holes.note(c.streamEnd())
+	}
 	p := c.primitive(DisconnectIndication)
 	p.Originator, p.Reason, p.Detail, p.Data, p.Unanswered = Originator(by), reason, detail, data, c.State == connection.Incoming
 	c.issue(p)
@@ -156,6 +158,11 @@ func (c *cep) Confirm(id common.RequestID, end link.Ending, begun bool) {
 	if c.Stream {
 		kind = commonConfirm
 	}
+	if c.Stream && status == Success {
+		c.told()
+	} else if c.Stream && begun {
+		c.e.holes.note(c.streamEnd())
+	}
 	c.e.confirm(kind, c, verdict(id, status, begun))
 }
 
@@ -171,6 +178,10 @@ func (c *cep) Deliver(dlsdu window.Segment, inference connection.Inference) {
 	e, p := c.e, c.primitive(DataIndication)
 	switch in := e.arrival(common.Stream, Address(c.Remote), Address(c.Called), dlsdu.Priority, dlsdu.Data); {
 	case c.Stream:
+		if c.AfterHole {
+			in.Status = ResetOrDisconnection
+		}
+		c.told()
 		_ = c.in.Deliver(e.user, in)
 	case c.Terms.Receive.Buffered:
 		sample := common.Sample{Data: dlsdu.Data, Timely: dlsdu.Flags&frame.Timely != 0, Produced: dlsdu.Produced}

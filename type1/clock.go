@@ -47,8 +47,12 @@ func (e *Entity) Time(now phl.Time) (phl.Time, TimeQuality, error) {
 		return e.latest, TimeQuality{m.Origin, time.Microsecond, 0}, nil
 	}
 	quality := TimeQuality{Source: m.Origin, Links: 1}
+	drift := now.Sub(m.ClockSet) / driftRatio
+	if m.Origin == DriftingUTC {
+		drift *= 2 // a better source may be steering it
+	}
 	// Nothing bounds a datagram's delay, so only a line has a class.
-	for class := time.Second; m.Line && class >= time.Millisecond && class > now.Sub(m.ClockSet)/driftRatio+m.Gap; class /= 10 {
+	for class := time.Second; m.Line && class >= time.Millisecond && class > drift+m.Gap; class /= 10 {
 		quality.Granularity = class
 	}
 	return e.latest, quality, nil

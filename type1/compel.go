@@ -74,7 +74,11 @@ func (e *Entity) planAtDLCEP(a *Action) (schedule.Step, error) {
 	case a.Class == RemoteDLCEP && (c.Terms.Class == Publisher || c.Terms.Receive.Delivery == NoData):
 		return schedule.Step{}, InappropriateRequest.errorf("DLCEP %d has no peer or publisher that sends to it", a.CEP)
 	case a.Class == RemoteDLCEP:
-		return schedule.Step{Cost: e.link.Cost(frame.Compel.Size(0), frame.Data.Size(c.Room())+frame.StampSize), Transfers: 1}, nil
+		segments, octets := (int(c.Terms.Receive.MaxSize)-1)/c.Terms.Priority.Limit()+1, frame.Compel.Size(0)
+		if segments > 1 {
+			octets += connection.FetchSize
+		}
+		return schedule.Step{Cost: e.link.Cost(octets, frame.Data.Size(c.Room())+frame.StampSize), Transfers: segments}, nil
 	case c.Terms.Send.Delivery == NoData || !c.Explicit:
 		return schedule.Step{}, InappropriateRequest.errorf("DLCEP %d defers nothing: it must send, with the policy Explicit", a.CEP)
 	}
@@ -144,13 +148,23 @@ type element struct {
 	Action
 }
 
+// Void implements schedule.Action.
+func (a *element) Void() bool {
+	if a.Class <= RemoteDLCEP {
+		return a.e.cep(a.CEP) == nil
+	}
+	return a.e.own(a.SAP) == nil
+}
+
 // Take implements schedule.Action. An object that has gone has no frame.
-func (a *element) Take(begun bool) (sends, more bool) {
+func (a *element) Take(part int) (sends, more bool) {
 	var j *link.Job
 	switch c, at := a.e.cep(a.CEP), a.e.own(a.SAP); {
-	case a.Class <= RemoteDLCEP && (c == nil || c.State != connection.Ready || c.Doom != 0), a.Class > RemoteDLCEP && at == nil:
+	case a.Void() || a.Class <= RemoteDLCEP && (c.State != connection.Ready || c.Doom != 0):
 	case a.Class == LocalDLCEP:
-		return c.SendReleased(begun)
+		return c.SendReleased(part > 0)
+	case a.Class == RemoteDLCEP && part > 0:
+		j = c.PushFetch()
 	case a.Class == RemoteDLCEP:
 		j = c.PushCompel(true)
 	case a.Class == LocalAddress:
@@ -158,5 +172,6 @@ func (a *element) Take(begun bool) (sends, more bool) {
 	default:
 		j = at.pushExchange(&a.Action, true)
 	}
-	return j != nil && a.e.link.Send(j), false
+	sends = j != nil && a.e.link.Send(j)
+	return sends, sends
 }

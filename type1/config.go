@@ -43,8 +43,8 @@ type Config struct {
 	// all stations. Zero selects 64 bit times on a line and 40 ms on UDP.
 	SlotTime time.Duration
 	// FreeTime is the gap that the scheduler keeps free of periodic sequences.
-	// Zero selects one that holds the longest transfer. With less, shorter
-	// periods are admitted, and a frame that fits no gap waits until one does.
+	// Zero selects one that holds the longest exchange. With less, shorter
+	// periods are admitted, and a frame that fits no gap is passed over until one does.
 	FreeTime time.Duration
 	// Retries is how often an unanswered frame is repeated at once. Zero
 	// selects 3; see [NoRetries].
@@ -56,6 +56,7 @@ type Config struct {
 	// sequences, each on their own. Zero selects 256.
 	MaxObjects int
 	// TimeSource is what this station's clock is, should it be the first scheduler.
+	// A link master with [LockedUTC] also takes over a link whose UTC is drifting.
 	TimeSource TimeSource
 	// Group is the multicast address of a link of datagrams, on the station's
 	// own port. The zero value selects 239.255.61.1.

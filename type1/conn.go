@@ -165,30 +165,28 @@ func (c *Conn) Send(ctx context.Context, data []byte) error {
 func (c *Conn) Receive(ctx context.Context) (Item, error) {
 	var item Item
 	err := c.station.core.Wait(ctx, "receive", &c.changed, func(now phl.Time) (bool, error) {
-		for p, ok := c.take(); ok; p, ok = c.take() {
-			switch {
+		for len(c.waiting) > 0 {
+			// Its DLSDU may have been read by other means, or stand behind another DLCEP's.
+			if n := &c.waiting[0]; n.queue.holds(n.nth) && c.read(now, n.Store, &item) {
+				if !n.queue.holds(n.nth) {
+					c.take()
+				}
+				return true, nil
+			}
+			switch p, _ := c.take(); {
 			case p.Kind == ResetIndication:
 				return false, interruption(&p)
 			case p.Kind == DataIndication && p.Store == 0:
 				item = Item{Data: p.Data, CEP: c.id, User: p.User}
 				return true, nil
-			case p.Kind == BufferReceived && slices.ContainsFunc(c.waiting, func(later Primitive) bool { return later.Kind == BufferReceived }):
-			case (p.Kind == DataIndication || p.Kind == BufferReceived) && c.read(now, p.Store, &item):
+			case p.Kind == BufferReceived && slices.ContainsFunc(c.waiting, func(later notice) bool { return later.Kind == BufferReceived }):
+			case p.Kind == BufferReceived && c.read(now, p.Store, &item):
 				return true, nil
 			}
-		}
-		// A deep queue holds more DLSDUs than the inbox holds notices.
-		if sink := c.established.QoS.Receive.Store; c.queued(sink) && c.read(now, sink, &item) {
-			return true, nil
 		}
 		return false, c.ended
 	})
 	return item, err
-}
-
-func (c *Conn) queued(id StoreID) bool {
-	s := c.station.entity.stores[id]
-	return s != nil && s.Queuing == Queue && s.Inbox.Len() > 0 && queuedItem(s.Inbox.Peek()).CEP == c.id
 }
 
 func (c *Conn) read(now phl.Time, id StoreID, item *Item) bool {
@@ -258,7 +256,8 @@ func (c *Conn) Close() error {
 
 // Disconnect is DL-DISCONNECT, with one of a user's reasons and up to 128
 // octets. Blocked calls fail. It returns when the other end has been told or
-// cannot be, within ten seconds, so that the station may be closed next.
+// cannot be, so that the station may be closed next: that takes a few turns with
+// the token, or ten seconds off the link.
 func (c *Conn) Disconnect(ctx context.Context, reason Reason, data []byte) error {
 	core := c.station.core
 	if err := core.Do("disconnect", func(now phl.Time) error { return c.disconnect(now, reason, data) }); err != nil {

@@ -269,7 +269,7 @@ func TestResidualActivityRevealsAPeerThatHasGone(t *testing.T) {
 	for _, restarts := range []bool{false, true} {
 		r := newRig(t)
 		a, b := r.pair()
-		connect(a, b, type1.QoS{}, type1.QoS{})
+		plain, _ := connect(a, b, type1.QoS{}, type1.QoS{})
 		watched, _ := connect(a, b, type1.QoS{Receive: type1.Flow{Residual: true}}, type1.QoS{})
 		reports := 0
 		a.lose = func(f *frame.Frame) bool {
@@ -284,6 +284,7 @@ func TestResidualActivityRevealsAPeerThatHasGone(t *testing.T) {
 		if b.node.Stop(); restarts {
 			by, reason = type1.UnknownOriginator, type1.Unspecified
 			b.powerOn()
+			require.Equal(t, plain, a.expectCause(type1.DisconnectIndication, by, reason).CEP)
 		}
 		require.Equal(t, watched, a.expectCause(type1.DisconnectIndication, by, reason).CEP)
 		r.quiet()

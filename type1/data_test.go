@@ -248,3 +248,21 @@ func TestAQueueRelaysFromOneConnectionToAnother(t *testing.T) {
 		require.Equal(t, []byte{i}, c.expect(type1.DataIndication).Data)
 	}
 }
+
+func TestARelayResetsAReliableConnectionThatCannotCarryADLSDU(t *testing.T) {
+	r := newRig(t)
+	a, b, c := r.trio()
+	queue := b.create(type1.Queue, 4, 200)
+	near, _ := connect(a, b, sends(type1.Classical, 200), type1.QoS{Receive: type1.Flow{Store: queue}})
+	onward, far := connect(b, c, type1.QoS{Send: type1.Flow{Delivery: type1.Classical, Store: queue}}, type1.QoS{Receive: type1.Flow{MaxSize: 100}})
+	c.loseFirst(2, frame.Data)
+	for _, size := range []int{10, 150, 20} {
+		a.send(near, pattern(1, size)...)
+	}
+	assert.Len(t, c.expect(type1.DataIndication).Data, 10)
+	c.expectCause(type1.ResetIndication, type1.RemoteProvider, type1.Inconsistency)
+	c.ok(c.ResetResponse(c.now(), far, nil))
+	b.ok(b.ResetResponse(b.now(), onward, nil))
+	c.expect(type1.ResetCompleted)
+	assert.Len(t, c.expect(type1.DataIndication).Data, 20)
+}

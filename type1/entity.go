@@ -46,6 +46,7 @@ type Entity struct {
 	groups    []*sap // those that hear groups
 	every     *sap   // the common binding for every access point
 	followers []*sap // the common subscribers
+	holes     holes
 	tickets   ticket.Table[question]
 	later     []Primitive // confirms of requests that were done at once
 
@@ -81,6 +82,7 @@ func (o *object) issue(p *Primitive) {
 
 // Forget says that the object is gone.
 func (o *object) Forget() {
+	o.e.link.Arm(o.e.link.Now) // a sequence may have named it
 	if o.face != nil {
 		o.face.forget()
 	}
@@ -212,6 +214,7 @@ type host struct{ *Entity }
 func (h host) BeginSlot(id frame.Tag) bool          { return h.sequences.BeginSlot(id) }
 func (h host) NextInSlot() bool                     { return h.sequences.NextInSlot() }
 func (h host) NextRepetition(p frame.Priority) bool { return h.sequences.NextRepetition(p) }
+func (h host) Arrived(n Node)                       { h.ends.Suspect(n) }
 func (h host) NextData(p frame.Priority) bool       { return h.ends.NextData(p) }
 
 func (h host) Event(name common.EventName, detail common.Value) {
@@ -232,7 +235,7 @@ func (h host) Take(f *frame.Frame) *frame.Frame {
 		code = h.eachCalled(f, (*sap).takeUnitdata)
 	case f.Kind == frame.Exchange:
 		return h.takeExchange(f)
-	case f.Kind == frame.Compel && f.Tag == 0:
+	case f.Kind == frame.Compel && f.Tag == 0 && f.To != frame.NoSelector:
 		return h.takePublish(f)
 	case f.Kind == frame.Query:
 		code = h.takeQuery(f)

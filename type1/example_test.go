@@ -45,16 +45,16 @@ func Example() {
 
 func ExampleStation_Schedule() {
 	ctx := context.Background()
-	sensor := must(type1.Open(ctx, "type1+sim://loop?address=20&rate=1000000"))
+	sensor := must(type1.Open(ctx, "type1+sim://loop?address=20"))
 	defer sensor.Close()
-	display := must(type1.Open(ctx, "type1+sim://loop?address=21&rate=1000000"))
+	display := must(type1.Open(ctx, "type1+sim://loop?address=21"))
 	defer display.Close()
 
 	value := must(sensor.Create(type1.StoreConfig{MaxSize: 2}))
 	publisher := must(sensor.Publish(ctx, 5, type1.QoS{Send: type1.Flow{Store: value}}))
 	check(sensor.PutData(value, []byte{0x12, 0x34}, true))
 	must(sensor.Schedule(ctx, type1.Sequence{
-		Type: type1.Periodic, Period: 20 * time.Millisecond,
+		Type: type1.Periodic, Period: 250 * time.Millisecond,
 		Elements: []type1.Action{{Class: type1.LocalDLCEP, CEP: publisher.ID()}},
 	}))
 

@@ -131,6 +131,8 @@ type Cancellation uint8
 const (
 	Preemption Cancellation = iota + 1
 	LossOfSchedule
+	// NothingLeft refines "reason unspecified": every DLCEP and address that the sequence names has gone.
+	NothingLeft
 )
 
 // Primitive is an indication or a confirm. Its [Kind] says which fields are set.
@@ -201,7 +203,9 @@ func (o *object) keep(p *Primitive, in *common.Indication, sink *store, implicit
 			p.Data = implicit.Inbox.Get().Data
 		}
 	case sink.Queuing == Queue:
-		err = sink.Deliver(common.NoUser{}, in)
+		if err = sink.Deliver(common.NoUser{}, in); err == nil {
+			sink.arrived++
+		}
 	default:
 		err = sink.write(in.Received, common.Sample{Data: in.Data}, &neverTimely, false)
 	}

@@ -121,7 +121,7 @@ func (e *Entity) declareActions() {
 		if !e.link.Scheduling() {
 			return nil, IncompatibleState.errorf("the station is not the link scheduler")
 		}
-		e.link.Resign(now)
+		e.link.Retire(now)
 		return nil, nil
 	})
 	e.declareForConnections("reset_connections", func(c *cep) bool { return c.State == connection.Ready }, func(c *cep) { c.FailReset(Inconsistency) })

@@ -112,7 +112,7 @@ type Flow struct {
 	// and is cut to sixteen frames and to the store's size.
 	MaxSize int
 	// Residual has the sender report its state every second, and the receiver
-	// disconnect from one that has gone (6.3.2.6).
+	// disconnect from one that has gone for ten seconds (6.3.2.6), not seventy.
 	Residual bool
 	// Store is a retentive buffer or a queue. With none, the data is in the primitives.
 	Store StoreID

@@ -169,6 +169,7 @@ func (e *Entity) takePublish(f *frame.Frame) *frame.Frame {
 	}
 	e.link.Reply = frame.Frame{Kind: frame.Data, Priority: f.Floor, Flags: frame.Last, From: f.To, Seq: e.link.NextSerial(), Data: sample.Data}
 	e.link.Reply.Set(frame.Timely, sample.Timely)
+	link.Sign(&e.link.Reply, f, e.link.Time(sample.Written))
 	return &e.link.Reply
 }
 
@@ -186,7 +187,7 @@ func (e *Entity) takePublication(f *frame.Frame) {
 			continue
 		}
 		sample := common.Sample{Data: dlsdu.Data, Timely: dlsdu.Flags&frame.Timely != 0}
-		if dlsdu.Flags&frame.Stamped != 0 && e.link.Synchronized {
+		if dlsdu.Flags&frame.Stamped != 0 && f.Tag != 0 && e.link.Synchronized {
 			sample.Produced = dlsdu.Produced.Add(-e.link.Offset)
 		}
 		if s.dlsap.Buffer.Put(e.link.Now, sample) == nil {

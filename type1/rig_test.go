@@ -57,6 +57,8 @@ type device struct {
 	events []common.Event
 	// lose, if not nil, picks frames that the station does not receive.
 	lose func(*frame.Frame) bool
+	// deaf keeps all that others send from it.
+	deaf bool
 }
 
 func (r *rig) add(config type1.Config) *device {
@@ -146,6 +148,9 @@ func (d *device) powerOn() {
 }
 
 func (d *device) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	if d.deaf && (ev.Kind == phl.Received || ev.Kind == phl.Activity) {
+		return d.Entity.Receive(now, &phl.Event{Kind: phl.Sent})
+	}
 	if d.lose != nil && ev.Kind == phl.Received {
 		var f frame.Frame
 		if f.Decode(ev.Data) == nil && d.lose(&f) {

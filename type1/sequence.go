@@ -95,7 +95,7 @@ func (e *Entity) Schedule(now phl.Time, id common.RequestID, s *Sequence) (Sched
 	}
 	q.id = ScheduleID(e.newID())
 	q.User, q.Slot.ID, q.asked.Elements = q, e.tagOf(uint32(q.id)), nil
-	q.Repetitive, q.Start, q.Earliest, q.LatestEnd = s.Type == Repetitive, s.Start, s.Earliest, s.LatestEnd
+	q.Repetitive, q.Spare, q.Start, q.Earliest, q.LatestEnd = s.Type == Repetitive, s.Spare, s.Start, s.Earliest, s.LatestEnd
 	e.sequences.Add(&q.Sequence)
 	return q.id, nil
 }
@@ -208,7 +208,7 @@ func (e *Entity) appendTo(id ScheduleID, s schedule.Step) error {
 	if q == nil || !q.Granted {
 		return InappropriateRequest.errorf("there is no scheduled sequence %d", id)
 	}
-	left := q.asked.Spare
+	left := q.Spare
 	for i := range q.Appended {
 		left -= q.Appended[i].Duration()
 	}
@@ -262,11 +262,9 @@ func (q *sequence) Decided(code frame.Code) {
 	}
 }
 
-func (q *sequence) Cancelled(preempted bool) {
+func (q *sequence) Cancelled(why schedule.Cause) {
 	p := q.primitive(CancelIndication)
-	if p.Cancellation = LossOfSchedule; preempted {
-		p.Cancellation = Preemption
-	}
+	p.Cancellation = Cancellation(why)
 	q.issue(p)
 }
 

@@ -12,13 +12,6 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-const (
-	// inboxDepth is how many DLSDUs wait at an address or a connection.
-	inboxDepth = common.DefaultDepth
-	// maxIndications has room for a reset before and after each of them, and for one notice.
-	maxIndications = 2*inboxDepth + 2
-)
-
 // Station is a link master or basic device on a port. It has the standard's
 // services as blocking calls, and the common ones. All its methods, and those of
 // the objects that it returns, are safe for concurrent use.
@@ -104,51 +97,4 @@ func (s *Station) get(now phl.Time, id StoreID) (Item, error) {
 	item, err := s.entity.Get(now, id)
 	item.Data = slices.Clone(item.Data)
 	return item, err
-}
-
-// inbox orders the indications that a user has yet to read. Their DLSDUs wait in
-// a store, or else in the implicit queue.
-type inbox struct {
-	implicit *common.Queue
-	waiting  []Primitive
-	changed  station.Signal
-}
-
-// add keeps a copy of an indication. Data is held back or refused before the
-// inbox overflows, so it is the oldest of the notices that gives way.
-func (b *inbox) add(p *Primitive, e *Entity) {
-	for i := 0; len(b.waiting) >= maxIndications && i < len(b.waiting); i++ {
-		if b.isNotice(i) {
-			if b.waiting[i].Kind == ExchangeIndication {
-				e.link.Counts.Discarded++
-			}
-			b.waiting = slices.Delete(b.waiting, i, i+1)
-		}
-	}
-	b.waiting = append(b.waiting, *p)
-	b.waiting[len(b.waiting)-1].Data = slices.Clone(p.Data)
-	b.changed.Raise()
-}
-
-// isNotice reports whether an indication is neither a DLSDU nor the only mark of a reset between two.
-func (b *inbox) isNotice(i int) bool {
-	if b.waiting[i].Kind == ResetIndication {
-		return i+1 < len(b.waiting) && b.waiting[i+1].Kind == ResetIndication
-	}
-	return !b.waiting[i].carriesDLSDU()
-}
-
-func (p *Primitive) carriesDLSDU() bool {
-	return p.Store == 0 && (p.Kind == DataIndication || p.Kind == UnitdataIndication)
-}
-
-func (b *inbox) take() (p Primitive, ok bool) {
-	if ok = len(b.waiting) > 0; ok {
-		p = b.waiting[0]
-		b.waiting = slices.Delete(b.waiting, 0, 1)
-	}
-	if p.carriesDLSDU() {
-		p.Data = slices.Clone(b.implicit.Get().Data)
-	}
-	return p, ok
 }

@@ -320,3 +320,29 @@ func TestReceiveReadsABoundQueueDeeperThanTheInbox(t *testing.T) {
 		assert.ErrorIs(t, b.Delete(queue), common.ErrInUse)
 	})
 }
+
+func TestAResetKeepsItsPlaceInADeepQueue(t *testing.T) {
+	for _, taken := range []byte{0, 5} {
+		withStations(t, func(ctx context.Context, t *testing.T, a, b *type1.Station) {
+			queue, listener := must(b.Create(type1.StoreConfig{Queuing: type1.Queue, Depth: 300, MaxSize: 1})), must(b.Listen(7))
+			near := must(a.BeginConnect(type1.ConnectRequest{To: listener.Address(), QoS: sends(type1.Classical, 0)}))
+			far := must(listener.Accept(ctx, type1.QoS{Receive: type1.Flow{Store: queue}}))
+			for i := range byte(250) {
+				if check(near.Send(ctx, []byte{i})); i == 20 || i == 199 {
+					must(near.Reset(ctx, type1.Unspecified, nil))
+				}
+			}
+			for range taken {
+				must(b.GetData(queue))
+			}
+			for i := taken; i < 250; i++ {
+				item, err := far.Receive(ctx)
+				require.Equal(t, []byte{i}, item.Data, err)
+				if i == 20 || i == 199 {
+					_, err = far.Receive(ctx)
+					require.ErrorContains(t, err, "reset by the remote user", "after DLSDU %d", i)
+				}
+			}
+		})
+	}
+}

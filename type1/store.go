@@ -63,6 +63,7 @@ type store struct {
 	id        StoreID
 	managed   bool
 	ofAddress bool   // it is the sending queue of an address
+	arrived   uint64 // counts the DLSDUs that have entered the queue
 	put       bool   // the user wrote the content
 	stamped   bool   // the content's Produced is a DL-time
 	readers   []*cep // the DLCEPs that send from it
@@ -200,6 +201,9 @@ func queuedItem(in *common.Indication) Item {
 	remote, _ := AddressOf(in.From) // it was made from one
 	return Item{Data: in.Data, SAP: SAPID(in.Identifier), User: UserID(in.Tag), Remote: remote, Priority: fromWire(wirePriorities[in.Priority])}
 }
+
+// holds reports whether the DLSDU that was the queue's nth is still in it.
+func (s *store) holds(n uint64) bool { return s != nil && n > s.arrived-uint64(s.Inbox.Len()) }
 
 func (s *store) name(p *Primitive) { p.Store, p.StoreUser = s.id, s.User }
 

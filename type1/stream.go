@@ -14,6 +14,49 @@ var streamRejections = map[Reason]Status{
 	UnreachablePermanent: IncompatibleCalledRole, NoQoSPermanent: IncompatibleCalledRole, NoQoSTransient: ResponderLimitation,
 }
 
+// streamEnd names one end of a stream, whatever its connection.
+type streamEnd struct {
+	sends        bool
+	called       link.Address
+	callingNode  Node
+	callingPoint Selector
+}
+
+func (c *cep) streamEnd() streamEnd {
+	if c.sap == nil {
+		return streamEnd{sends: true, called: c.Called, callingPoint: c.From}
+	}
+	return streamEnd{called: c.Called, callingNode: c.Remote.Node, callingPoint: c.Remote.Selector}
+}
+
+// holes are the streams whose receiver has yet to be told that DLSDUs may have been lost.
+type holes struct {
+	open map[streamEnd]bool
+	// countless says that there were too many to remember, so any new connection may follow one.
+	countless bool
+}
+
+func (h *holes) note(s streamEnd) {
+	if h.open == nil {
+		h.open = map[streamEnd]bool{}
+	}
+	if len(h.open) < maxObjects {
+		h.open[s] = true
+	} else {
+		h.countless = true
+	}
+}
+
+func (h *holes) has(s streamEnd) bool { return h.open[s] || h.countless }
+
+// told says that a DLSDU of the connection has been delivered, with word of any hole before it.
+func (c *cep) told() {
+	if c.AfterHole {
+		c.AfterHole = false
+		delete(c.e.holes.open, c.streamEnd())
+	}
+}
+
 // streamTerms are those of a connection for the common stream service: one way, Classical.
 func streamTerms(sends bool) frame.Terms {
 	data, none := frame.Flow{Delivery: Classical, MaxSize: MaxDLSDU}, frame.Flow{Delivery: NoData}
@@ -35,6 +78,7 @@ func (e *Entity) stream(id common.RequestID, from Selector, to Address, f *frame
 	}
 	c := e.newCEP(nil, connection.Outgoing)
 	c.Stream, c.From, c.Called, c.Remote, c.Terms = true, from, link.Address(to), link.Address(to), streamTerms(true)
+	c.AfterHole = e.holes.has(c.streamEnd())
 	c.Start(nil)
 	return c.enqueue(id, deadline, f.Priority, f.Data)
 }
@@ -47,6 +91,7 @@ func (s *sap) acceptStream(f *frame.Frame) frame.Code {
 		return frame.NoQoS
 	}
 	if c := s.findCEP(func(c *cep) bool { return c.Live() && c.Remote == link.Calling(f) && c.Called == link.Called(f) }); c != nil {
+		e.holes.note(c.streamEnd())
 		c.Release()
 	}
 	if e.ends.Len() >= e.config.MaxObjects {
@@ -55,6 +100,7 @@ func (s *sap) acceptStream(f *frame.Frame) frame.Code {
 	c := e.newCEP(s, connection.Completing)
 	c.Stream, c.From, c.Called, c.Terms, c.in = true, s.Address.Selector, link.Called(f), terms, s.dlsap
 	c.Learn(f)
+	c.AfterHole = f.Epoch != 0 || e.holes.has(c.streamEnd())
 	c.Start(nil)
 	return frame.OK
 }

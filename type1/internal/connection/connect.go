@@ -75,7 +75,9 @@ func (c *End) proceedToConnect() {
 		f = c.control(frame.Probe)
 	default:
 		f = c.OfferFrame(frame.Connect, c.note)
-		f.Set(frame.Stream, c.Stream)
+		if f.Set(frame.Stream, c.Stream); c.AfterHole {
+			f.Epoch = 1
+		}
 		c.Called.Aim(&f, true)
 	}
 	c.post(&f)

@@ -93,6 +93,8 @@ type End struct {
 	// Explicit has data wait to be compelled. Stream marks a connection of the common
 	// stream service. AnswersResets has the provider respond to a reset for the user.
 	Explicit, Stream, AnswersResets bool
+	// AfterHole says that DLSDUs of the stream may have been lost before this connection.
+	AfterHole bool
 	// Doom is a release by the provider that a user's call has brought about, and Cause the reason of any release.
 	Doom, Cause frame.Reason
 
@@ -176,8 +178,6 @@ func (c *End) runTimers() {
 	case c.Doom != 0:
 		c.Abort(c.Doom, c.doomDetail)
 	case !c.link.Due(c.deadline):
-	case c.State == Parting:
-		c.forget()
 	case c.State == Outgoing || c.State == Completing:
 		c.Abort(frame.ConnectTimedOut, "")
 	default:
@@ -212,9 +212,10 @@ func (c *End) Prepare(j *link.Job) { c.table.Prepare(j) }
 // Ended implements link.Owner.
 func (c *End) Ended(j *link.Job, end link.Ending, reply *frame.Frame) (kept bool) {
 	if j.Frame.Kind == frame.Compel {
-		if end == link.Answered && reply.Code == frame.Unknown && c.Live() {
+		if end == link.Answered && reply.Code == frame.Unknown && j.Frame.Tag != 0 && c.Live() {
 			c.suspect()
 		}
+		c.in.partial = end == link.Answered && reply.Kind == frame.Data && !reply.Has(frame.Last)
 		return false
 	}
 	code := frame.OK

@@ -26,7 +26,7 @@ func Agree(own, theirs *frame.Terms) (frame.Terms, error) {
 		_, err := Agree(theirs, own)
 		return t, err
 	case own.Class == frame.Subscriber:
-		t.Priority, t.Authentication = theirs.Priority, theirs.Authentication
+		t.Priority, t.Authentication = theirs.Priority, max(t.Authentication, theirs.Authentication)
 		err := subscribe(&t.Receive, &theirs.Send)
 		if err == nil && t.Send.Delivery != frame.NoData {
 			err = agreeFlow(&t.Send, &theirs.Receive, true)
@@ -58,6 +58,7 @@ func agreeFlow(own, theirs *frame.Flow, sends bool) error {
 }
 
 // subscribe takes a publisher's flow as it is, if the subscriber's allows (6.3.2.8).
+// One that asks for residual activity and gets none probes its publisher instead.
 func subscribe(own, publisher *frame.Flow) error {
 	switch {
 	case own.Delivery != publisher.Delivery && Upgraded[own.Delivery] != publisher.Delivery:
@@ -67,6 +68,6 @@ func subscribe(own, publisher *frame.Flow) error {
 	case own.Delivery != frame.NoData && own.Buffered && !publisher.Buffered:
 		return errQueueToBuffer
 	}
-	own.Delivery, own.MaxSize, own.Residual = publisher.Delivery, publisher.MaxSize, publisher.Residual
+	own.Delivery, own.MaxSize, own.Residual = publisher.Delivery, publisher.MaxSize, own.Residual || publisher.Residual
 	return nil
 }

@@ -16,6 +16,7 @@ type receiver struct {
 	delivered  bool
 	first, end uint32
 
+	partial bool // the reply to the latest compel was not its DLSDU's last segment
 	stalled bool // a DLSDU waits for room in the queue
 	resumed bool // it has found some, which the peer has yet to hear
 	// A subscriber has asked so often for what it lacks, and asks again then.
@@ -37,6 +38,9 @@ func (t *Table) takeData(f *frame.Frame) *frame.Frame {
 	c := t.addressed(f)
 	switch {
 	case c == nil:
+		if !f.Has(frame.Ask) {
+			t.disown(f)
+		}
 		t.link.Reply = frame.Frame{Kind: frame.Receipt, Destination: f.Source, Code: frame.Unknown, Tag: f.Tag}
 		return &t.link.Reply
 	case !c.Live() || c.Doom != 0 || c.Terms.Class == frame.Peer && f.Epoch != c.epoch:

@@ -1,6 +1,7 @@
 package connection
 
 import (
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
 	"github.com/fieldbus/fieldbus/type1/internal/link"
 )
@@ -61,8 +62,8 @@ func (c *End) Close(reason frame.Reason, data []byte) {
 // part releases the DLCEP, but keeps its tag alive until a last frame has gone.
 func (c *End) part(last *frame.Frame) {
 	c.unbind()
-	c.State, c.deadline = Parting, c.link.Arm(c.link.Now.Add(link.Patience))
-	c.post(last)
+	c.dropJob()
+	c.State, c.deadline, c.job = Parting, phl.Never, c.link.PushPatient(last, c)
 }
 
 // Release ends the DLCEP without a word.
@@ -84,6 +85,14 @@ func (c *End) forget() {
 	delete(c.table.tagged, c.Tag)
 	c.link.Arm(c.link.Now)
 	c.User.Forget()
+}
+
+// disown answers data for a DLCEP that does not exist, so that its sender stops.
+func (t *Table) disown(f *frame.Frame) {
+	told := t.link.Find(func(j *link.Job) bool { return j.Frame.Kind == frame.Disconnect && j.Frame.Peer == f.Tag }) != nil
+	if !told && t.Tagged(f.Tag) == nil {
+		t.link.PushCourtesy(&frame.Frame{Kind: frame.Disconnect, Flags: frame.Ask, Destination: f.Source, Peer: f.Tag, Reason: frame.PermanentFailure}, nil)
+	}
 }
 
 func originator(reason frame.Reason) Originator {

@@ -45,6 +45,9 @@ type sender struct {
 	compelled int
 	content   content
 
+	// overlong says that the connection must be reset once the requests are confirmed, for a relayed DLSDU that it cannot carry.
+	overlong bool
+
 	fruitless int      // requests for a receipt since one showed progress
 	held      uint32   // in the latest receipt
 	pollAt    phl.Time // when to ask again
@@ -80,10 +83,18 @@ func (c *End) Cancel(id common.RequestID) bool {
 	for i := range requests.Len() {
 		if r := requests.At(i); r.ID == id && !r.Header.relayed && !r.Header.begun {
 			requests.Release(requests.Take(i))
+			c.failFrom(i)
 			return true
 		}
 	}
 	return false
+}
+
+// failFrom fails a stream's requests from a position on: they would follow a hole.
+func (c *End) failFrom(i int) {
+	for c.Stream && i < c.Waiting() {
+		c.confirmData(c.out.requests.Take(i), link.Withdrawn)
+	}
 }
 
 // Acknowledged reports whether the other end's receipts confirm the requests.
@@ -101,12 +112,14 @@ func (s *sender) current() *dataRequest {
 
 // relay queues a DLSDU from the sending queue.
 func (c *End) relay() bool {
-	if c.Waiting() >= window.Size {
+	if c.Waiting() >= window.Size || c.out.overlong {
 		return false
 	}
 	data, ok := c.User.Relayed()
 	if len(data) > int(c.Terms.Send.MaxSize) {
 		c.link.Counts.Discarded++
+		c.out.overlong = c.Terms.Send.Delivery.Reliable()
+		c.proceedAfter(0)
 		return false
 	}
 	return ok && c.out.requests.Push(0, phl.Never, dataHeader{relayed: true, priority: c.Terms.Priority, released: true}, data)
@@ -338,6 +351,7 @@ func (c *End) flush() {
 		c.confirmData(s.requests.Take(0), link.Withdrawn)
 	}
 	s.inFlight, s.offset, s.part, s.compelled, s.content.writes, s.reports, s.held = 0, 0, 0, 0, 0, 0, 0
+	s.overlong = false
 	s.window.Clear()
 }
 
@@ -345,13 +359,23 @@ func (c *End) flush() {
 // partly sent and must not be lost, the connection is reset.
 func (c *End) expireData() {
 	s := &c.out
-	for r := s.requests.Expired(c.link.Now); r != nil; r = s.requests.Expired(c.link.Now) {
+	for s.requests.Deadline() <= c.link.Now {
+		at := 0 // where the request stands that Expired takes
+		for at < c.Waiting() && s.requests.At(at).Deadline > c.link.Now {
+			at++
+		}
+		r := s.requests.Expired(c.link.Now)
+		if r == nil {
+			break
+		}
 		begun := r.Header.begun
 		switch c.confirmData(r, link.Expired); {
 		case begun && c.Terms.Send.Delivery.Reliable():
 			c.FailReset(frame.ResetTimeout)
 		case begun:
 			s.offset, s.part = 0, 0
+		default:
+			c.failFrom(at)
 		}
 	}
 	c.link.Arm(s.requests.Deadline())

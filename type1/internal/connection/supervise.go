@@ -12,38 +12,44 @@ const (
 	residualInterval = time.Second
 	// residualSilence is how long a receiver goes without residual activity before it asks.
 	residualSilence = 4 * residualInterval
-	// A stream's sender releases its connection when it has been idle for a while.
-	// The receiver waits longer, in case the sender has gone without a word.
-	senderIdle   = link.Patience
-	receiverIdle = 6 * link.Patience
+	// idleSilence is how long any other end goes without a frame before it asks.
+	idleSilence = time.Minute
+	// streamIdle is how long a stream's sender keeps a connection that it does not use.
+	streamIdle = link.Patience
 )
 
 // supervise watches an established connection for silence.
 func (c *End) supervise() {
-	switch {
+	streams, limit := c.Stream && c.Terms.Send.Delivery != frame.NoData, idleSilence
+	if streams {
+		limit = streamIdle
+	} else if c.Terms.Receive.Residual {
+		limit = residualSilence
+	}
+	switch left := limit - c.link.Now.Sub(c.heard); {
 	case c.State != Ready:
-	case c.Stream:
-		c.superviseStream()
-	case !c.Terms.Receive.Residual:
-	case c.link.Now.Sub(c.heard) >= residualSilence:
+	case c.out.overlong && c.Waiting() == 0:
+		c.FailReset(frame.Inconsistency)
+	case c.out.overlong:
+		c.proceedAfter(link.RoundPause)
+	case c.Terms.Class == frame.Publisher:
+	case left > 0:
+		c.proceedAfter(left)
+	case !streams:
 		c.suspect()
+	case c.Waiting() > 0:
+		c.proceedAfter(limit)
 	default:
-		c.proceeds = c.link.Arm(c.heard.Add(residualSilence))
+		c.Close(frame.NormalEnd, nil)
 	}
 }
 
-func (c *End) superviseStream() {
-	limit := senderIdle
-	if c.Terms.Send.Delivery == frame.NoData {
-		limit = receiverIdle
-	}
-	switch left := limit - c.link.Now.Sub(c.heard); {
-	case c.out.requests.Len() > 0:
-		c.proceedAfter(limit)
-	case left > 0:
-		c.proceedAfter(left)
-	default:
-		c.Close(frame.NormalEnd, nil)
+// Suspect has every DLCEP that is connected to a station ask whether its other end still exists.
+func (t *Table) Suspect(n frame.Node) {
+	for _, c := range t.Ends {
+		if c.State == Ready && c.Remote.Node == n {
+			c.suspect()
+		}
 	}
 }
 
@@ -59,6 +65,9 @@ func (t *Table) takeProbe(f *frame.Frame) frame.Code {
 	for _, c := range t.Ends {
 		publishes := c.Tag == f.Tag && c.Terms.Class == frame.Publisher && c.State != Idle
 		if publishes || c.Linked(f.Source, f.Peer) && (f.Tag == 0 || f.Tag == c.Tag) {
+			if c.State == Ready && !c.Stream {
+				c.heard = t.link.Now // so one end's probe serves both
+			}
 			return frame.OK
 		}
 	}
@@ -67,8 +76,12 @@ func (t *Table) takeProbe(f *frame.Frame) frame.Code {
 
 // retry has the state's frame sent again, unless the other end has been silent for too long.
 func (c *End) retry() {
+	patience := link.Patience
+	if c.State == Ready && !c.Terms.Receive.Residual {
+		patience += idleSilence
+	}
 	switch {
-	case c.link.Now.Sub(c.heard) < link.Patience || c.deadline != phl.Never:
+	case c.link.Now.Sub(c.heard) < patience || c.deadline != phl.Never:
 		c.proceedAfter(link.RoundPause)
 	case c.State == Ready:
 		c.Abort(frame.TimedOut, "the other end has fallen silent")

@@ -1,6 +1,7 @@
 package connection
 
 import (
+	"encoding/binary"
 	"math"
 	"slices"
 
@@ -86,6 +87,9 @@ func (t *Table) Take(f *frame.Frame) *frame.Frame {
 // addressed returns the publisher or peer that a frame's source may name by its tag, or nil.
 func (t *Table) addressed(f *frame.Frame) *End {
 	c := t.Tagged(f.Tag)
+	if f.Kind == frame.Compel && f.Tag == 0 && len(f.Data) == FetchSize {
+		c = t.Tagged(frame.Tag(binary.BigEndian.Uint32(f.Data)))
+	}
 	if c == nil || c.Terms.Class != frame.Publisher && (c.Terms.Class != frame.Peer || c.peer == 0 || c.Remote.Node != f.Source) {
 		return nil
 	}

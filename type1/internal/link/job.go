@@ -50,6 +50,9 @@ type Job struct {
 	list      int
 	notBefore phl.Time
 	numbered  bool
+	queued    phl.Time
+	queuedOn  uint64 // the token then
+	patient   bool
 	tries     int // left in this round
 }
 
@@ -67,7 +70,7 @@ const (
 
 // Push queues a copy of a frame in one of the lists, whose length the caller bounds.
 func (l *Link) Push(list int, f *frame.Frame, deadline phl.Time, owner Owner) *Job {
-	l.jobs[list].Push(0, l.Arm(deadline), Job{Frame: *f, Owner: owner, list: list, notBefore: l.Now}, f.Data)
+	l.jobs[list].Push(0, l.Arm(deadline), Job{Frame: *f, Owner: owner, list: list, notBefore: l.Now, queued: l.Now, queuedOn: l.Token}, f.Data)
 	r := l.jobs[list].At(l.Waiting(list) - 1)
 	j := &r.Header
 	j.Request, j.Frame.Data, j.tries = r, r.Data, l.tries(j)
@@ -83,13 +86,21 @@ func (j *Job) Carry(data []byte) {
 	j.Frame.Data = j.Data
 }
 
+// PushPatient queues a control frame that waits for the token however long a
+// round takes. It expires after [Patience] off the link, or without a gap for it.
+func (l *Link) PushPatient(f *frame.Frame, owner Owner) *Job {
+	j := l.Push(ControlList, f, l.Now.Add(Patience), owner)
+	j.patient = true
+	return j
+}
+
 // PushCourtesy queues a frame that nobody here waits for, if there is room.
 func (l *Link) PushCourtesy(f *frame.Frame, owner Owner) bool {
 	if l.Waiting(ControlList) >= maxCourtesies {
 		l.Counts.Discarded++
 		return false
 	}
-	l.Push(ControlList, f, l.Now.Add(Patience), owner)
+	l.PushPatient(f, owner)
 	return true
 }
 
@@ -189,4 +200,17 @@ func (l *Link) FinishAll(end Ending, matches func(*Job) bool) {
 }
 
 // Expire ends the jobs whose deadline has come.
-func (l *Link) Expire() { l.FinishAll(Expired, func(j *Job) bool { return l.Due(j.Deadline) }) }
+func (l *Link) Expire() {
+	for j := range l.Jobs(ControlList) {
+		if !j.patient || l.Now < j.Deadline || !l.Joined {
+			continue
+		}
+		if j.Frame.Kind == frame.Disconnect && !l.assured(l.CostOf(&j.Frame)) {
+			j.Carry(nil) // the other end must hear of it, with or without the user's data
+		}
+		if l.assured(l.CostOf(&j.Frame)) {
+			j.Deadline = l.Now.Add(Patience)
+		}
+	}
+	l.FinishAll(Expired, func(j *Job) bool { return l.Due(j.Deadline) })
+}

@@ -25,6 +25,8 @@ type Services interface {
 	NextData(p frame.Priority) bool
 	// Take is given each frame for the station, but no repetition of a transfer. It returns any reply.
 	Take(f *frame.Frame) *frame.Frame
+	// Arrived is as in mac.Host.
+	Arrived(frame.Node)
 	Event(name common.EventName, detail common.Value)
 }
 
@@ -53,6 +55,12 @@ type Link struct {
 	// retrying goes before all other jobs, because a destination keeps only its latest reply.
 	retrying  *Job
 	dataFirst bool // jobs and connections take turns
+
+	// passed counts the tokens since a priority last had its turn.
+	passed [ControlList]int
+	// While other stations have frames of the priority floor, a token is good for one lesser frame.
+	floor      frame.Priority
+	lesserSent bool
 
 	// The search for the next frame.
 	room, need time.Duration

@@ -1,6 +1,9 @@
 package link
 
 import (
+	"math"
+
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
 	"github.com/fieldbus/fieldbus/type1/internal/history"
 )
@@ -10,7 +13,7 @@ func (h host) Take(f *frame.Frame) *frame.Frame {
 	case f.Kind == frame.Reply || f.Kind == frame.Grant:
 		h.takeReply(f)
 		return nil
-	case f.Kind == frame.Data && h.asked != nil && compelledBy(&h.asked.Frame, f):
+	case f.Kind == frame.Data && h.asked != nil && h.repliesTo(&h.asked.Frame, f):
 		h.Finish(h.asked, Answered, f)
 	case f.Kind < frame.Data && (f.Kind != frame.Exchange || !f.Has(frame.Again)):
 		return h.takeOnce(f)
@@ -18,10 +21,29 @@ func (h host) Take(f *frame.Frame) *frame.Frame {
 	return h.services.Take(f)
 }
 
-// compelledBy reports whether a Data frame is the reply to a request.
-func compelledBy(request, f *frame.Frame) bool {
-	return request.Kind == frame.Compel && request.Destination == f.Source && request.Room > 0 &&
-		(request.Tag != 0 && f.Tag != 0 || request.Tag == 0 && f.From == request.To && f.Part == 0 && f.Has(frame.Last))
+// Sign makes a common publication the reply to a request. It has no serial
+// number to echo, so the lowest bits of its time of production name the request.
+func Sign(publication, request *frame.Frame, produced phl.Time) {
+	publication.Flags |= frame.Stamped
+	publication.Time = produced&^math.MaxUint16 | phl.Time(signature(request.Source, request.Serial))
+}
+
+func signature(source frame.Node, serial uint32) uint16 {
+	return uint16(source)<<8 | uint16(uint8(serial))
+}
+
+// repliesTo reports whether a Data frame is the reply to a request.
+func (l *Link) repliesTo(request, f *frame.Frame) bool {
+	switch {
+	case request.Kind != frame.Compel || request.Destination != f.Source || request.Room == 0:
+		return false
+	case request.To == frame.NoSelector:
+		return f.Tag != 0
+	case f.Tag == 0 && f.Has(frame.Stamped) && uint16(f.Time) != signature(l.Address, request.Serial):
+		return false
+	}
+	// A DLCEP takes no data with a compel.
+	return f.From == request.To && f.Part == 0 && f.Has(frame.Last) && (f.Tag == 0 || len(request.Data) == 0)
 }
 
 func (l *Link) takeReply(f *frame.Frame) {

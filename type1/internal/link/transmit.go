@@ -7,17 +7,29 @@ import (
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
+const (
+	// mostPassed is on how many tokens in a row more urgent frames may keep a priority out.
+	mostPassed = 4
+	// gapWait is how long a request waits for a gap that holds its longest reply.
+	gapWait = 2 * time.Second
+)
+
 // host is the link as its medium access sees it.
 type host struct{ *Link }
 
 func (h host) Event(name common.EventName, detail common.Value) { h.services.Event(name, detail) }
 
-func (h host) Begin(id frame.Tag) bool {
+func (h host) Arrived(n frame.Node) { h.services.Arrived(n) }
+
+func (h host) Begin(id frame.Tag, floor frame.Priority) bool {
 	h.giveUpReply()
 	if h.Reserved = id != 0; h.Reserved {
 		return h.services.BeginSlot(id)
 	}
-	h.Token++
+	h.Token, h.floor, h.lesserSent = h.Token+1, floor, false
+	for p := range h.passed {
+		h.passed[p]++
+	}
 	return true
 }
 
@@ -54,28 +66,52 @@ func (l *Link) Fits(cost time.Duration, p frame.Priority) bool {
 	if l.blocked || cost <= l.room {
 		return !l.blocked
 	}
-	if l.blocked = cost+l.Overhead() <= l.FreeTime; l.blocked || l.need == 0 {
+	if l.blocked = l.assured(cost); l.blocked || l.need == 0 {
 		l.need, l.priority = cost, p
 	}
 	return false
 }
 
-// nextUnscheduled puts the most urgent frame in Out, and reports whether there is one.
+// assured reports whether every schedule leaves a gap for a transfer of that cost.
+func (l *Link) assured(cost time.Duration) bool { return cost+l.Overhead() <= l.FreeTime }
+
+// nextUnscheduled puts the most urgent frame in Out, or one of a priority that is
+// overdue, and reports whether there is one.
 func (l *Link) nextUnscheduled() bool {
-	if l.retrying != nil {
-		return l.Send(l.retrying)
+	if j := l.retrying; j != nil {
+		if sent := l.Send(j); sent || l.blocked {
+			return sent
+		}
+		l.retrying = nil
+	}
+	for p := frame.Urgent; p <= frame.Urgent; p-- {
+		if l.passed[p] > mostPassed && l.nextAt(p) {
+			return true
+		}
 	}
 	if l.nextJob(ControlList) {
 		return true
 	}
 	for p := frame.Urgent; p <= frame.Urgent && !l.blocked; p-- {
-		// Repetitive sequences have every other token first, so neither they nor the rest starve.
-		early := l.Token%2 == 0
-		if early && l.services.NextRepetition(p) || l.nextTransfer(p) || !early && l.services.NextRepetition(p) {
+		if p < l.floor && l.lesserSent {
+			l.room = 0
+		}
+		if l.nextAt(p) {
 			return true
 		}
 	}
 	return false
+}
+
+func (l *Link) nextAt(p frame.Priority) bool {
+	// Repetitive sequences have every other token first, so neither they nor the rest starve.
+	early := l.Token%2 == 0
+	sends := early && l.services.NextRepetition(p) || l.nextTransfer(p) || !early && l.services.NextRepetition(p)
+	if sends || !l.blocked {
+		l.passed[p] = 0
+	}
+	l.lesserSent = l.lesserSent || sends && p < l.floor
+	return sends
 }
 
 func (l *Link) nextTransfer(p frame.Priority) bool {
@@ -89,11 +125,21 @@ func (l *Link) nextTransfer(p frame.Priority) bool {
 
 func (l *Link) nextJob(list int) bool {
 	for j := range l.Jobs(list) {
-		if l.sendable(j) {
-			return l.Send(j)
+		if sends := l.sendable(j) && l.Send(j); sends || l.blocked {
+			return sends
 		}
 	}
 	return false
+}
+
+// narrow has a request allow only so long a reply that it is assured of a gap, if there is such a length.
+func (l *Link) narrow(f *frame.Frame) {
+	for trial := *f; trial.Room > 0; trial.Room-- {
+		if l.assured(l.CostOf(&trial)) {
+			f.Room = trial.Room
+			return
+		}
+	}
 }
 
 // sendable reports whether a job is waiting only for the medium.
@@ -112,6 +158,9 @@ func (l *Link) Send(j *Job) bool {
 	f := &j.Frame
 	if j.Owner != nil && !j.numbered {
 		j.Owner.Prepare(j)
+	}
+	if j.Attempts == 0 && l.Token-j.queuedOn > mostPassed && l.Now.Sub(j.queued) >= gapWait && l.CostOf(f) > l.room {
+		l.narrow(f)
 	}
 	if !l.Fits(l.CostOf(f), f.Priority) {
 		return false

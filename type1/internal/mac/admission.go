@@ -77,7 +77,7 @@ func (m *MAC) makeRoom(firm []slot, r *frame.Reservation, soonest phl.Time) (pre
 		if s.Priority >= r.Priority {
 			continue
 		}
-		if clearance(r, &s.Reservation) == 0 && m.leavesFreeTime(append(firm, s), r, soonest) {
+		if m.judge(append(firm, s), r, soonest) == frame.OK {
 			firm = append(firm, s)
 		} else {
 			preempted = append(preempted, s.Reservation)
@@ -101,15 +101,20 @@ func (m *MAC) place(slots []slot, f *frame.Frame, soonest phl.Time) (frame.Reser
 		}
 	}
 	refusal := frame.NoWindow
-	for _, r.Start = range starts {
-		code := fit(slots, &r, latest)
-		if code == frame.OK && !m.leavesFreeTime(slots, &r, soonest) {
-			code = frame.NoFreeTime
+	// A start that is clear of all is best. Failing that, it may meet those that jitter allows.
+	rigid := slices.DeleteFunc(slices.Clone(slots), func(s slot) bool { return canMeet(&r, &s.Reservation) })
+	all, _ := m.footprints(slots)
+	for _, avoided := range [...][]slot{all, rigid} {
+		for _, r.Start = range starts {
+			code := fit(avoided, &r, latest)
+			if code == frame.OK {
+				code = m.judge(slots, &r, soonest)
+			}
+			if code == frame.OK {
+				return r, code
+			}
+			refusal = max(refusal, code)
 		}
-		if code == frame.OK {
-			return r, code
-		}
-		refusal = max(refusal, code)
 	}
 	return frame.Reservation{}, refusal
 }
@@ -135,23 +140,76 @@ func fit(slots []slot, r *frame.Reservation, latest phl.Time) frame.Code {
 	return frame.NoWindow
 }
 
-// leavesFreeTime reports whether the periodic slots, with r, leave a gap for unscheduled frames.
-func (m *MAC) leavesFreeTime(slots []slot, r *frame.Reservation, from phl.Time) bool {
-	var periodic []frame.Reservation
-	for _, s := range append(slices.Clip(slots), slot{Reservation: *r}) {
+// canMeet reports whether one of two slots has the jitter to wait for the other.
+func canMeet(a, b *frame.Reservation) bool { return max(a.Jitter, b.Jitter) > a.Length+b.Length }
+
+// judge tells whether the slots, with r, all keep their jitter and leave a gap for unscheduled frames.
+func (m *MAC) judge(slots []slot, r *frame.Reservation, soonest phl.Time) frame.Code {
+	footprints, kept := m.footprints(append(slices.Clip(slots), slot{Reservation: *r}))
+	switch {
+	case !kept && r.Period == 0:
+		return frame.NoWindow
+	case !kept:
+		return frame.NoPeriod
+	case !m.leavesFreeTime(footprints, soonest):
+		return frame.NoFreeTime
+	}
+	return frame.OK
+}
+
+// footprints returns the slots, each lengthened by the longest that it may have
+// to wait. It reports whether that is within the jitter of all.
+func (m *MAC) footprints(slots []slot) (all []slot, kept bool) {
+	all, kept = slices.SortedFunc(slices.Values(slots), precedence), true
+	for i := range all {
+		s, length := &all[i], all[i].Length
+		most := max(0, s.Jitter-m.Jitter()) // the rest is for the medium's own delays
 		if s.Period > 0 {
-			periodic, from = append(periodic, s.Reservation), max(from, s.Start)
+			most = min(most, s.Period-length)
+		}
+		// A longer wait meets more slots, so it is worked out until it stays.
+		for wait := delay(s, length, all[:i]); s.Length < length+wait; wait = delay(s, length, all[:i]) {
+			if wait > most {
+				kept = false
+				break
+			}
+			s.Length = length + wait
 		}
 	}
-	for i := range searchLimit {
+	return all, kept
+}
+
+// delay returns how long the footprints that meet that of s can hold it up. Each
+// run of one blocks it from its own length before, since a run is never cut short.
+func delay(s *slot, length time.Duration, before []slot) (wait time.Duration) {
+	for i := range before {
+		if other := &before[i].Reservation; clearance(&s.Reservation, other) != 0 {
+			runs := int64(1)
+			if other.Period > 0 {
+				runs += int64((s.Length + other.Length - 1) / other.Period)
+			}
+			each := length + other.Length
+			wait += time.Duration(min(runs, int64(frame.MaxPeriod/each))) * each
+		}
+	}
+	return wait
+}
+
+// leavesFreeTime reports whether the periodic footprints leave a gap for unscheduled frames.
+func (m *MAC) leavesFreeTime(footprints []slot, from phl.Time) bool {
+	periodic := slices.DeleteFunc(footprints, func(s slot) bool { return s.Period == 0 })
+	for i := range periodic {
+		from = max(from, periodic[i].Start)
+	}
+	for range searchLimit {
 		start, length := phl.Never, time.Duration(0)
-		for j := range periodic {
-			if at := occurrence(&periodic[j], from); at < start {
-				start, length = at, periodic[j].Length
+		for i := range periodic {
+			s := &periodic[i].Reservation
+			if at := occurrence(s, from.Add(1-s.Length)); at < start {
+				start, length = at, s.Length
 			}
 		}
-		// The first stretch may begin inside a slot, so it does not count.
-		if start == phl.Never || i > 0 && start.Sub(from) >= m.FreeTime {
+		if start == phl.Never || start.Sub(from) >= m.FreeTime {
 			return true
 		}
 		from = start.Add(length)

@@ -25,8 +25,9 @@ const (
 // Host is the rest of the station.
 type Host interface {
 	// Begin says that the station has the medium: for a reservation, or for
-	// unscheduled frames if id is 0. It reports whether it knows the reservation.
-	Begin(id frame.Tag) bool
+	// unscheduled frames if id is 0, while others have frames of the priority
+	// floor waiting. It reports whether it knows the reservation.
+	Begin(id frame.Tag, floor frame.Priority) bool
 	// Next returns a frame that costs at most room, and takes it for sent. Or it
 	// returns the cost and priority of one that does not fit, or nothing.
 	Next(room time.Duration) (f *frame.Frame, need time.Duration, p frame.Priority)
@@ -34,6 +35,8 @@ type Host interface {
 	Take(f *frame.Frame) *frame.Frame
 	// Awaits reports whether the reply to the latest frame from Next is still due.
 	Awaits() bool
+	// Arrived says that a station is joining the link or taking office, so it may have restarted.
+	Arrived(frame.Node)
 	Event(name common.EventName, detail common.Value)
 }
 
@@ -69,19 +72,27 @@ type MAC struct {
 	Synchronized bool
 	Offset       time.Duration
 	Origin       frame.TimeSource
-	// ClockSet is when the scheduler last sent the time.
+	// ClockSet is when the scheduler last sent the time, and Jumped says that it was of a new time base.
 	ClockSet phl.Time
+	Jumped   bool
 	Table    Table
 
-	host     Host
-	term     frame.Tag // names the scheduler's time in office
-	down     bool
-	heard    phl.Time // the end of the latest activity, own or not
-	free     phl.Time // the earliest start of a frame
-	lastSent phl.Time
-	warned   phl.Time // until when a duplicate address is not reported again
-	hold     hold
-	las      scheduler
+	host      Host
+	term      frame.Tag      // names the scheduler's time in office
+	stands    frame.Priority // the scheduler's standing
+	ledUntil  phl.Time       // until when it counts as present
+	claimAt   phl.Time       // the earliest that a better source of time may take its place
+	unheard   int            // collisions since anything was heard
+	company   phl.Time       // when it last heard another station
+	snubs     int            // invitations to all that it has answered in vain
+	deafUntil phl.Time
+	down      bool
+	heard     phl.Time // the end of the latest activity, own or not
+	free      phl.Time // the earliest start of a frame
+	lastSent  phl.Time
+	warned    phl.Time // until when a duplicate address is not reported again
+	hold      hold
+	las       scheduler
 
 	reply   frame.Frame
 	replyBy phl.Time
@@ -98,7 +109,9 @@ func New(config Config, host Host) *MAC {
 }
 
 // Start begins listening.
-func (m *MAC) Start(now phl.Time) { m.heard, m.free, m.warned = now, now, now }
+func (m *MAC) Start(now phl.Time) {
+	m.heard, m.free, m.warned, m.deafUntil, m.company = now, now, now, now, now
+}
 
 // Receive takes a report from the medium.
 func (m *MAC) Receive(now phl.Time, ev *phl.Event) {
@@ -109,12 +122,12 @@ func (m *MAC) Receive(now phl.Time, ev *phl.Event) {
 		}
 	case phl.Received:
 		m.heard, m.free = max(m.heard, now), max(m.lastSent, now).Add(m.Gap)
+		m.unheard, m.deafUntil, m.company = 0, now, now
 		m.receive(now, ev)
 	case phl.SendFailed:
 		m.Counters.SendFailures++
 		if ev.Fault == phl.Collision && m.las.active {
-			// If a rival scheduler caused it, the lower address is heard first.
-			m.free = now.Add(m.Slot + m.stagger(m.Address))
+			m.collided(now)
 		}
 	case phl.LinkDown:
 		m.down = true
@@ -133,6 +146,7 @@ func (m *MAC) receive(now phl.Time, ev *phl.Event) {
 	if ev.Fault != phl.NoFault || f.Decode(ev.Data) != nil {
 		m.Counters.Malformed++
 		m.las.garbled = true
+		m.backOff(now)
 		return
 	}
 	m.Counters.Received++
@@ -152,6 +166,9 @@ func (m *MAC) receive(now phl.Time, ev *phl.Event) {
 	if f.Kind == frame.Clock {
 		m.setClock(ev.Start, f)
 	}
+	if f.Kind == frame.Join || f.Kind == frame.Return && f.Has(frame.NoTime) {
+		m.host.Arrived(f.Source)
+	}
 	m.dispatch(now, f)
 }
 
@@ -167,13 +184,16 @@ func (m *MAC) dispatch(now phl.Time, f *frame.Frame) {
 func (m *MAC) act(now phl.Time, f *frame.Frame) {
 	switch f.Kind {
 	case frame.Token, frame.Run:
+		if f.Kind == frame.Run && !m.las.active {
+			m.Table.heard(m.Time(now), f.Destination, f.Tag)
+		}
 		if f.Destination == m.Address {
 			m.takeToken(now, f)
 		}
 		return
 	case frame.Invite:
 		if !m.Joined && f.Low <= m.Address && m.Address <= f.High {
-			m.answer(now, &frame.Frame{Kind: frame.Join, Destination: f.Source})
+			m.join(now, f)
 		}
 		return
 	case frame.Return, frame.Join, frame.Clock:
@@ -183,7 +203,7 @@ func (m *MAC) act(now phl.Time, f *frame.Frame) {
 			m.Table.copy(m.Time(now), f.Slot)
 		}
 	case frame.Release:
-		if f.Source == f.Slot.Owner {
+		if f.Source == f.Slot.Owner || f.Source == m.Scheduler {
 			m.Table.remove(f.Slot.Owner, f.Slot.ID)
 		}
 	default:

@@ -9,21 +9,10 @@ import (
 // Scheduling reports whether this station is the link scheduler.
 func (m *MAC) Scheduling() bool { return m.las.active }
 
-// follow takes a scheduler's frame, and reports whether to obey it. Of two
-// schedulers, the lower address stays.
-func (m *MAC) follow(now phl.Time, f *frame.Frame) bool {
-	if m.las.active {
-		if f.Source > m.Address {
-			m.las.clockAt = now
-			return false
-		}
-		m.Resign(now)
-	}
-	if f.Source != m.hold.lender || f.Turn != m.hold.turn || f.Destination != m.Address {
-		m.hold.active = false
-	}
-	m.Scheduler = f.Source
-	return true
+// Retire is Resign for a station that is not to claim the office back.
+func (m *MAC) Retire(now phl.Time) {
+	m.Resign(now)
+	m.claimAt = phl.Never
 }
 
 // Resign ends the station's time as the scheduler. It waits longer than any
@@ -31,28 +20,32 @@ func (m *MAC) follow(now phl.Time, f *frame.Frame) bool {
 func (m *MAC) Resign(now phl.Time) {
 	if m.las.active {
 		m.las.active, m.hold.active, m.Scheduler = false, false, frame.All
-		m.las.barred = now.Add(m.Takeover(255) + m.Slot)
+		m.las.barred, m.claimAt = now.Add(m.Takeover(255)+m.Slot), now.Add(loyalty)
 	}
 }
 
 // setClock takes DL-time and the live list from a frame that began at start.
 func (m *MAC) setClock(start phl.Time, f *frame.Frame) {
-	m.Offset, m.Origin, m.Synchronized = f.Time.Sub(start), f.Origin, true
+	m.Jumped = (f.Time.Sub(start) - m.Offset).Abs() >= TimeJump
+	m.Offset, m.Origin, m.Synchronized, m.stands = f.Time.Sub(start), f.Origin, true, f.Priority
 	m.ClockSet, m.Live = start, frame.LiveList{}
 	copy(m.Live[:], f.Data)
 	m.Table.keepOwners(&m.Live)
-	m.setJoined(m.Live.Has(m.Address))
+	m.Table.forgetSilent(f.Time)
+	m.setJoined(start, m.Live.Has(m.Address))
 	if f.Tag != m.term {
 		m.term = f.Tag
+		m.host.Arrived(f.Source)
 		m.host.Event(NewScheduler, common.Number(f.Source))
 	}
 }
 
-func (m *MAC) setJoined(joined bool) {
+func (m *MAC) setJoined(now phl.Time, joined bool) {
 	if joined == m.Joined {
 		return
 	}
 	if m.Joined = joined; joined {
+		m.snubs, m.claimAt = 0, now.Add(loyalty) // by then it has been shown the schedule
 		m.host.Event(Joined, nil)
 	} else {
 		m.host.Event(Dropped, nil)
@@ -63,7 +56,7 @@ func (m *MAC) setJoined(joined bool) {
 func (m *MAC) silenceEnd() phl.Time {
 	switch {
 	case m.LinkMaster:
-		return max(m.heard.Add(m.Takeover(m.Address)), m.las.barred)
+		return max(m.heard.Add(m.Takeover(m.Address)), m.las.barred, m.deafUntil)
 	case m.Scheduler != frame.All:
 		return m.heard.Add(2 * m.Takeover(255))
 	}
@@ -92,15 +85,44 @@ func (m *MAC) takeOver(now phl.Time) {
 	m.Counters.Takeovers++
 	m.las = scheduler{active: true, members: m.las.members[:0], clockAt: now, inviteAt: now, restEnd: now, low: 1, width: everyAddress}
 	m.Live.Add(m.Address)
+	m.las.since = now
+	if count(m.Live[:]) == 1 {
+		// A scheduler that is alone may be there, and will answer.
+		m.las.announced, m.las.contested = true, true
+	}
 	for _, n := range m.Live.Nodes() {
 		m.las.members = append(m.las.members, member{address: n, heard: now})
 	}
-	if !m.Synchronized {
-		m.Origin = m.Source
+	switch {
+	case !m.Synchronized:
+		m.Origin, m.Offset = m.Source, 0
+	case m.Source != frame.LockedUTC || m.Offset != 0:
+		m.Origin = min(m.Origin, frame.DriftingUTC) // nothing keeps it to UTC any more
 	}
-	m.Scheduler, m.Synchronized = m.Address, true
+	m.Scheduler, m.Synchronized, m.Jumped = m.Address, true, false
 	m.term = frame.Tag(m.Time(now)>>10)<<8 | frame.Tag(m.Address)
 	m.Table.resume(m.Time(now))
-	m.setJoined(true)
+	m.setJoined(now, true)
 	m.host.Event(NewScheduler, common.Number(m.Address))
+}
+
+// slewRatio is the time in which DL-time is steered by one unit.
+const slewRatio = 5000
+
+// claims reports whether the station should take the scheduler's place, to keep a drifting DL-time to UTC.
+func (m *MAC) claims(now phl.Time) bool {
+	return m.LinkMaster && !m.las.active && m.Synchronized && m.standing() == byTime && m.stands == byMembers && now >= m.claimAt
+}
+
+// steer brings DL-time towards the station's own clock, if that is kept to UTC.
+// It does so in steps too small to upset the schedule.
+func (m *MAC) steer(now phl.Time) {
+	step := min(now.Sub(m.ClockSet), clockInterval)/slewRatio + m.Gap/16
+	if m.standing() != byTime || m.gap(now) < m.clockCost()+step {
+		return
+	}
+	m.Offset -= min(max(m.Offset, -step), step)
+	if m.ClockSet, m.Origin = now, frame.DriftingUTC; m.Offset == 0 {
+		m.Origin = frame.LockedUTC
+	}
 }

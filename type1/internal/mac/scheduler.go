@@ -1,6 +1,7 @@
 package mac
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -19,8 +20,8 @@ const (
 // member is a station on the live list.
 type member struct {
 	address frame.Node
-	served  uint64 // the turn in which it last had its chance
-	lent    phl.Time
+	polled  uint64 // the turn in which it last had the token
+	owed    uint64 // that in which a token was first too short for it, or 0
 	heard   phl.Time
 	misses  int
 	// What it said that its next frame needs, if it has one.
@@ -31,18 +32,22 @@ type member struct {
 // scheduler is the state of the link scheduler.
 type scheduler struct {
 	active    bool
+	since     phl.Time // it took office, or gained its first member
 	announced bool     // it has sent its first frame
+	answerBy  phl.Time // a rival's answer to the latest Clock frame has begun
+	contested bool     // there may be another scheduler
 	barred    phl.Time // from taking over, after resigning
 	members   []member
 	turn      uint64
 
-	lent    frame.Node // who has the medium
-	lentFor frame.Tag  // the reservation, or 0
-	lentEnd phl.Time
-	used    bool // it has sent something
-	idle    int  // turns since anybody did
-	rests   int  // and rounds
-	restEnd phl.Time
+	lent     frame.Node // who has the medium
+	lentFor  frame.Tag  // the reservation, or 0
+	lentSpan time.Duration
+	lentEnd  phl.Time
+	used     bool // it has sent something
+	idle     int  // turns since anybody did
+	rests    int  // and rounds
+	restEnd  phl.Time
 
 	clockAt, inviteAt phl.Time
 	shared, unshared  int // the next slot to show to the link masters, and how many more
@@ -66,6 +71,9 @@ func (m *MAC) runAt() phl.Time {
 	}
 	return m.Table.due().Add(-m.Offset)
 }
+
+// gap returns the time until then.
+func (m *MAC) gap(now phl.Time) time.Duration { return min(m.runAt(), now.Add(time.Hour)).Sub(now) }
 
 func (m *MAC) schedulerDue() phl.Time {
 	switch s := &m.las; {
@@ -92,6 +100,9 @@ func (m *MAC) schedule(now phl.Time) *frame.Frame {
 
 func (m *MAC) choose(now phl.Time) *frame.Frame {
 	s := &m.las
+	if now.Sub(s.since) >= seniorAge {
+		m.Live.Add(frame.All)
+	}
 	if !s.announced {
 		// Even at the cost of a run: in a silence, the next link master would take over too.
 		s.announced = true
@@ -100,11 +111,17 @@ func (m *MAC) choose(now phl.Time) *frame.Frame {
 	if now >= m.runAt() {
 		return m.run(now)
 	}
-	gap := min(m.runAt(), now.Add(time.Hour)).Sub(now)
-	next := m.neediest(now, gap-m.Overhead())
+	gap := m.gap(now)
+	if s.contested && gap >= m.clockCost() {
+		if s.contested = false; m.Line {
+			s.restEnd = now.Add(m.clockCost() + m.Slot)
+		}
+		return m.clock(now)
+	}
+	next := m.nextInRound(gap - m.Overhead())
 	// A long frame may fit only at the very start of a gap, so upkeep waits a while for it.
 	patience := time.Duration(0)
-	if next != nil && next.need > 0 && next.need+m.Overhead() > gap/2 {
+	if next != nil && next.need+m.Overhead() > gap/2 && next.need+m.Overhead() <= gap && next.need > 0 {
 		patience = clockInterval
 	}
 	if f := m.upkeep(now, now.Add(-patience), gap); f != nil {
@@ -114,8 +131,13 @@ func (m *MAC) choose(now phl.Time) *frame.Frame {
 		s.idle, s.rests, s.restEnd = 0, s.rests+1, now.Add(m.rest(s.rests))
 		return nil
 	}
-	next.lent = now
-	f := m.lend(now, frame.Token, next.address, 0, min(gap-m.Overhead(), m.Hold()))
+	f := m.lend(now, frame.Token, next.address, 0, min(gap-m.Overhead(), max(m.Hold(), min(next.need+time.Microsecond, m.longest()))))
+	next.polled = s.turn
+	for i := range s.members {
+		if c := &s.members[i]; c != next {
+			f.Priority = max(f.Priority, c.priority)
+		}
+	}
 	if next.address == m.Address {
 		m.hold.lender = frame.All
 		m.takeToken(now.Add(-m.Gap), f)
@@ -126,6 +148,9 @@ func (m *MAC) choose(now phl.Time) *frame.Frame {
 
 // run starts the slot that is due, unless it would start later than was promised.
 func (m *MAC) run(now phl.Time) *frame.Frame {
+	if m.Table.giveWay() {
+		return nil
+	}
 	slot, late := m.Table.take(m.Time(now))
 	if late > slot.Jitter {
 		m.Counters.RunsMissed++
@@ -138,28 +163,29 @@ func (m *MAC) run(now phl.Time) *frame.Frame {
 func (m *MAC) lend(now phl.Time, kind frame.Kind, to frame.Node, id frame.Tag, span time.Duration) *frame.Frame {
 	s := &m.las
 	s.turn++
-	s.lent, s.lentFor, s.lentEnd, s.used = to, id, now.Add(span+m.Overhead()), false
-	m.own = frame.Frame{Kind: kind, Source: m.Address, Destination: to, Tag: id, Turn: uint8(s.turn), Span: span.Truncate(time.Microsecond)}
+	s.lent, s.lentFor, s.lentSpan, s.lentEnd, s.used = to, id, span.Truncate(time.Microsecond), now.Add(span+m.Overhead()), false
+	m.own = frame.Frame{Kind: kind, Source: m.Address, Destination: to, Tag: id, Turn: uint8(s.turn), Span: s.lentSpan}
 	return &m.own
 }
 
-// neediest returns the station that has waited longest, of those whose next frame
-// fits. Each step of priority makes its wait count four times as much.
-func (m *MAC) neediest(now phl.Time, room time.Duration) *member {
-	var best *member
-	var most uint64
-	least := m.Cost(frame.Unitdata.Size(1), 0)
+// nextInRound returns the station whose turn it is. Each has the token once a
+// round, whatever it said that it needs: it may have an urgent frame since. One
+// whose token was too short goes first when there is room for its frame.
+func (m *MAC) nextInRound(room time.Duration) *member {
+	if room < m.Cost(frame.Unitdata.Size(1), 0) {
+		return nil
+	}
+	var next, owed *member
 	for i := range m.las.members {
 		c := &m.las.members[i]
-		// A station whose frame never fits is still asked now and then: it may have another.
-		if room < least || c.need > room && now.Sub(c.lent) < clockInterval {
-			continue
+		if next == nil || c.polled < next.polled {
+			next = c
 		}
-		if wait := (m.las.turn - c.served + 1) << (2 * c.priority); wait > most {
-			best, most = c, wait
+		if c.owed != 0 && c.need <= room && (owed == nil || c.owed < owed.owed) {
+			owed = c
 		}
 	}
-	return best
+	return cmp.Or(owed, next)
 }
 
 // overhear is the scheduler's view of another station's frame.
@@ -198,8 +224,8 @@ func (m *MAC) returned(now phl.Time, f *frame.Frame) {
 		return
 	}
 	c.need, c.priority = f.Span, f.Priority
-	if s.used || !f.Has(frame.More) {
-		c.served = s.turn
+	if c.owed = cmp.Or(c.owed, s.turn); s.used || !f.Has(frame.More) || c.need <= s.lentSpan {
+		c.owed = 0
 	}
 	if s.idle++; s.used {
 		s.idle, s.rests = 0, 0
@@ -215,7 +241,7 @@ func (m *MAC) reclaim(now phl.Time) {
 	if c == nil {
 		return
 	}
-	c.served, c.need, c.priority = s.turn, 0, 0
+	c.owed, c.need, c.priority = 0, 0, 0
 	s.idle++
 	if address == m.Address {
 		return
@@ -225,10 +251,7 @@ func (m *MAC) reclaim(now phl.Time) {
 		return
 	}
 	s.members = slices.DeleteFunc(s.members, func(c member) bool { return c.address == address })
-	m.Live = frame.LiveList{}
-	for i := range s.members {
-		m.Live.Add(s.members[i].address)
-	}
+	m.Live[address/8] &^= 1 << (address % 8)
 	m.Table.keepOwners(&m.Live)
 	s.clockAt = now
 	m.host.Event(NodeRemoved, common.Number(address))

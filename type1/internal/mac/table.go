@@ -1,6 +1,7 @@
 package mac
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -11,15 +12,21 @@ import (
 // MaxReservations is the most slots in a link's schedule.
 const MaxReservations = 256
 
-// Table is the link's schedule, in DL-time. No two of its slots ever overlap.
-// The scheduler runs it; the other link masters keep copies.
+// Table is the link's schedule, in DL-time. Where two slots meet, the one with
+// more jitter waits. The scheduler runs it; the other link masters keep copies.
 type Table struct {
 	slots []slot // soonest first
 }
 
 type slot struct {
 	frame.Reservation
-	next phl.Time
+	// The next run is due at nominal, and may have been put off until next.
+	nominal, next phl.Time
+}
+
+// precedence orders slots so that each waits only for those before it.
+func precedence(a, b slot) int {
+	return cmp.Or(cmp.Compare(a.Jitter, b.Jitter), cmp.Compare(a.Owner, b.Owner), cmp.Compare(a.ID, b.ID))
 }
 
 // Len returns the number of slots.
@@ -45,22 +52,39 @@ func (t *Table) due() phl.Time {
 	return t.slots[0].next
 }
 
-// take returns the slot that is due and how late it is, and moves on to its next occurrence.
+// giveWay puts off the slot that is due if it would run into one that precedes it, and reports whether it did.
+func (t *Table) giveWay() bool {
+	due := t.slots[0]
+	for _, s := range t.slots[1:] {
+		if s.next < due.next.Add(due.Length) && precedence(s, due) < 0 {
+			t.slots[0].next = s.next.Add(s.Length)
+			t.sort()
+			return true
+		}
+	}
+	return false
+}
+
+// take returns the slot that is due and how late it is, and moves on to its next
+// occurrence. Those that are due before its end wait.
 func (t *Table) take(now phl.Time) (frame.Reservation, time.Duration) {
 	s := t.slots[0]
 	t.slots = slices.Delete(t.slots, 0, 1)
+	for i := 0; i < len(t.slots) && t.slots[i].next < s.next.Add(s.Length); i++ {
+		t.slots[i].next = s.next.Add(s.Length)
+	}
 	t.insert(now+1, s.Reservation)
-	return s.Reservation, now.Sub(s.next)
+	return s.Reservation, now.Sub(s.nominal)
+}
+
+func (t *Table) sort() {
+	slices.SortStableFunc(t.slots, func(a, b slot) int { return cmp.Compare(a.next, b.next) })
 }
 
 func (t *Table) insert(from phl.Time, r frame.Reservation) {
-	s := slot{r, occurrence(&r, from)}
-	at := len(t.slots)
-	for at > 0 && t.slots[at-1].next > s.next {
-		at--
-	}
-	if s.next != phl.Never {
-		t.slots = slices.Insert(t.slots, at, s)
+	if at := occurrence(&r, from); at != phl.Never {
+		t.slots = append(t.slots, slot{r, at, at})
+		t.sort()
 	}
 }
 
@@ -87,11 +111,26 @@ func (t *Table) keepOwners(live *frame.LiveList) {
 	t.slots = slices.DeleteFunc(t.slots, func(s slot) bool { return !live.Has(s.Owner) })
 }
 
-// copy adds a slot that the scheduler has shown. Any that it collides with must be stale.
+// heard moves a copy on, past a run that has begun.
+func (t *Table) heard(now phl.Time, owner frame.Node, id frame.Tag) {
+	if i := t.find(owner, id); i >= 0 {
+		r := t.slots[i].Reservation
+		t.remove(owner, id)
+		t.insert(now+1, r)
+	}
+}
+
+// forgetSilent drops the copies of which three runs in a row have not come.
+func (t *Table) forgetSilent(now phl.Time) {
+	t.slots = slices.DeleteFunc(t.slots, func(s slot) bool { return now.Sub(s.nominal) > 2*s.Period+s.Jitter+s.Length })
+}
+
+// copy adds a slot that the scheduler has shown. Any that it collides with must be
+// stale, unless one of the two can wait for the other.
 func (t *Table) copy(now phl.Time, r frame.Reservation) {
 	t.remove(r.Owner, r.ID)
 	t.slots = slices.DeleteFunc(t.slots, func(s slot) bool {
-		return s.Period == 0 && s.Start < now || clearance(&r, &s.Reservation) != 0
+		return s.Period == 0 && s.Start < now || clearance(&r, &s.Reservation) != 0 && !canMeet(&r, &s.Reservation)
 	})
 	if len(t.slots) < MaxReservations {
 		t.insert(now, r)

@@ -73,7 +73,7 @@ func (t *Timing) Lead() time.Duration { return t.bare(frame.Run) }
 // Overhead is what lending the medium and getting it back add to the frames between.
 func (t *Timing) Overhead() time.Duration { return t.Lead() + t.bare(frame.Return) + 2*t.Gap }
 
-// Hold is the longest that a token is lent for. The longest transfer fits.
+// Hold is how long a token is lent for. The longest exchange fits.
 func (t *Timing) Hold() time.Duration {
 	if !t.Line {
 		return datagramBurst * datagramCost
@@ -81,7 +81,12 @@ func (t *Timing) Hold() time.Duration {
 	return t.Cost(frame.Exchange.Size(frame.MaxData), frame.Reply.Size(frame.MaxData)).Truncate(time.Microsecond) + time.Microsecond
 }
 
-// FreeTime is the gap in a schedule that a token for the longest transfer needs.
+// longest is the cost of a compel with the most data both ways, which alone may need more.
+func (t *Timing) longest() time.Duration {
+	return t.Cost(frame.Compel.Size(frame.MaxData), frame.Data.Size(frame.MaxData)+frame.StampSize) + time.Microsecond
+}
+
+// FreeTime is the gap in a schedule that a token for the longest exchange needs.
 func (t *Timing) FreeTime() time.Duration { return t.Overhead() + t.Hold() }
 
 // LeastFreeTime is the gap without which the link could not be kept up.

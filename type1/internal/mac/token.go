@@ -26,8 +26,12 @@ func (m *MAC) takeToken(now phl.Time, f *frame.Frame) {
 	}
 	*h = hold{active: true, lender: f.Source, turn: f.Turn, at: now, end: now.Add(m.Gap + f.Span), left: f.Span}
 	m.Counters.Tokens++
-	m.setJoined(true)
-	h.gone = !m.host.Begin(f.Tag)
+	if m.setJoined(now, true); f.Kind == frame.Token && f.Span >= m.clockCost() && m.claims(now) {
+		h.active = false
+		m.takeOver(now)
+		return
+	}
+	h.gone = !m.host.Begin(f.Tag, f.Priority)
 }
 
 // useToken returns the station's next frame, or the one that gives the token back.

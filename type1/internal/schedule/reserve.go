@@ -6,7 +6,6 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
 	"github.com/fieldbus/fieldbus/type1/internal/link"
-	"github.com/fieldbus/fieldbus/type1/internal/mac"
 )
 
 // reserve asks the link scheduler for the sequence's slot, or to keep it.
@@ -57,7 +56,7 @@ func (q *Sequence) Ended(j *link.Job, end link.Ending, reply *frame.Frame) (kept
 		q.Slot.Start, q.Granted = reply.Slot.Start, true
 		q.expect()
 	case q.Granted:
-		q.cancel(false)
+		q.cancel(Lost)
 	default:
 		q.end()
 	}
@@ -77,8 +76,7 @@ func (q *Sequence) expect() {
 // Renew makes sure that a new scheduler has this station's slots. It
 // has them already unless it missed a frame. On a new time base they are void.
 func (t *Table) Renew() {
-	jump := t.link.Offset - t.offset
-	if t.offset = t.link.Offset; max(jump, -jump) >= mac.TimeJump {
+	if t.link.Jumped {
 		t.Lose()
 	}
 	for _, q := range t.sequences {
@@ -94,7 +92,7 @@ func (q *Sequence) holdsSlot() bool { return q.Granted && !q.over && !q.Repetiti
 func (t *Table) Lose() {
 	for _, q := range t.sequences {
 		if q.holdsSlot() {
-			q.cancel(false)
+			q.cancel(Lost)
 		}
 	}
 }
@@ -117,6 +115,6 @@ func (t *Table) TakeReserve(f *frame.Frame) *frame.Frame {
 // TakeRelease takes the scheduler's word that a slot is lost to a more urgent sequence.
 func (t *Table) TakeRelease(f *frame.Frame) {
 	if q := t.Find(f.Slot.ID); q != nil && q.holdsSlot() && f.Slot.Owner == t.link.Address && f.Source == t.link.Scheduler {
-		q.cancel(true)
+		q.cancel(Preempted)
 	}
 }

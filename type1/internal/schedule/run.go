@@ -13,7 +13,7 @@ type run struct {
 	token    uint64 // the one on which a repetitive sequence began its latest
 	cursor   int    // the element whose turn it is
 	extras   int    // how many of the appended steps belong to this pass
-	begun    bool   // the step has sent a segment, and has more
+	part     int    // how many frames the step has sent, if it has more
 }
 
 func (q *Sequence) beginRun() {
@@ -57,7 +57,7 @@ func (q *Sequence) perform() bool {
 	for q.underway && !q.over {
 		var s *Step
 		switch {
-		case q.cursor < len(q.Steps) && q.Excluded&(1<<q.cursor) != 0 && !q.begun:
+		case q.cursor < len(q.Steps) && q.Excluded&(1<<q.cursor) != 0 && q.part == 0:
 			q.cursor++
 			continue
 		case q.cursor < len(q.Steps):
@@ -73,9 +73,11 @@ func (q *Sequence) perform() bool {
 		if !q.link.Fits(s.Cost, q.Slot.Priority) {
 			return false
 		}
-		var sends bool
-		sends, q.begun = s.Take(q.begun)
-		if q.advance(); sends {
+		sends, more := s.Take(q.part)
+		if q.part++; !more || q.part == s.Transfers {
+			q.advance()
+		}
+		if sends {
 			return true
 		}
 	}
@@ -84,11 +86,9 @@ func (q *Sequence) perform() bool {
 
 // advance moves on from a step that is done.
 func (q *Sequence) advance() {
-	switch {
-	case q.begun:
-	case q.cursor < len(q.Steps):
+	if q.part = 0; q.cursor < len(q.Steps) {
 		q.cursor++
-	default:
+	} else {
 		q.Appended, q.extras = slices.Delete(q.Appended, 0, 1), q.extras-1
 	}
 }

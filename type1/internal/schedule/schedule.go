@@ -12,12 +12,22 @@ import (
 	"github.com/fieldbus/fieldbus/type1/internal/link"
 )
 
+// Cause is why the provider ends a sequence (8.5.4.2.3).
+type Cause uint8
+
+// The causes.
+const (
+	Preempted Cause = iota + 1
+	Lost
+	Void
+)
+
 // User is the rest of a sequence.
 type User interface {
 	// Decided takes the verdict on a request: the scheduler's code, or Late if none came.
 	Decided(code frame.Code)
 	// Cancelled says that the provider is ending the sequence.
-	Cancelled(preempted bool)
+	Cancelled(why Cause)
 	// Over says that it has ended, and Released that the scheduler has been told.
 	Over()
 	Released()
@@ -25,8 +35,10 @@ type User interface {
 
 // Action is what a step does.
 type Action interface {
-	// Take sends its first frame or, if it has begun, its next. It reports whether there was one, and whether more follow.
-	Take(begun bool) (sends, more bool)
+	// Take sends one of its frames, numbered from 0. It reports whether there was one, and whether more may follow.
+	Take(part int) (sends, more bool)
+	// Void reports whether its object has gone.
+	Void() bool
 }
 
 // Step is an action with the link time that it may take: so many transfers of one cost.
@@ -46,6 +58,8 @@ type Sequence struct {
 	Steps, Appended []Step
 	Excluded        uint64
 	Repetitive      bool
+	// Spare is the time in each run for appended steps.
+	Spare time.Duration
 	// The starting conditions, in DL-time. Zero is none.
 	Start, Earliest, LatestEnd phl.Time
 	// Slot is the reservation: as it is asked for, and once it is Granted, as it stands.
@@ -62,9 +76,8 @@ type Sequence struct {
 // Table is a station's sequences.
 type Table struct {
 	link      *link.Link
-	sequences []*Sequence   // those that are over until the next sweep
-	running   *Sequence     // whose slot it is, if that is known
-	offset    time.Duration // of DL-time, when the present scheduler took office
+	sequences []*Sequence // those that are over until the next sweep
+	running   *Sequence   // whose slot it is, if that is known
 }
 
 // NewTable returns an empty table.
@@ -100,6 +113,10 @@ func (t *Table) RunTimers() {
 }
 
 func (q *Sequence) runTimers() {
+	if q.Granted && !q.over && q.Spare == 0 && !slices.ContainsFunc(q.Steps, func(s Step) bool { return !s.Void() }) {
+		q.User.Cancelled(Void)
+		q.Cancel()
+	}
 	if q.over || !q.link.Due(q.watch) {
 		return
 	}
@@ -112,7 +129,7 @@ func (q *Sequence) runTimers() {
 	case q.ran:
 		q.end()
 	default:
-		q.cancel(false)
+		q.cancel(Lost)
 	}
 }
 
@@ -120,7 +137,7 @@ func (q *Sequence) runTimers() {
 func (q *Sequence) Cancel() (releasing bool) {
 	releasing = q.holdsSlot() || q.job != nil && q.job.Attempts > 0
 	if q.end(); releasing {
-		q.link.Push(link.ControlList, &frame.Frame{Kind: frame.Release}, q.link.Now.Add(link.Patience), q)
+		q.link.PushPatient(&frame.Frame{Kind: frame.Release}, q)
 	}
 	return releasing
 }
@@ -133,7 +150,7 @@ func (q *Sequence) end() {
 }
 
 // cancel is a cancellation by the provider.
-func (q *Sequence) cancel(preempted bool) {
-	q.User.Cancelled(preempted)
+func (q *Sequence) cancel(why Cause) {
+	q.User.Cancelled(why)
 	q.end()
 }
