@@ -26,6 +26,7 @@ const (
 	Transformer  Cause = "transform"  // a transform returned an error
 	LateReply    Cause = "late_reply" // the target answered, but the requester had given up
 	Interrupted  Cause = "interrupted"
+	Damaged      Cause = "damaged" // in the spool
 )
 
 // The causes of a drop: the gateway did not try, or stopped before anything was sent.
@@ -94,7 +95,8 @@ func (c Causes) String() string {
 }
 
 // Account tells what became of the messages for one target. At all times,
-// Received is the sum of Delivered, Failed, Dropped and Queued.
+// Received is the sum of Delivered, Failed, Dropped and Queued. A marker,
+// which only tells that a value is stale, is no message.
 type Account struct {
 	Received  uint64 `json:"received"`
 	Delivered uint64 `json:"delivered"`
@@ -114,6 +116,15 @@ type outcome struct {
 	cause   Cause
 	dropped bool
 	err     error
+	// marked says that the target was told that the data is stale.
+	marked bool
+}
+
+func (o outcome) String() string {
+	if o.err == nil {
+		return string(o.cause)
+	}
+	return o.err.Error()
 }
 
 func failure(err error) outcome { return outcome{cause: causeOf(err), err: err} }

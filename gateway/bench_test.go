@@ -2,7 +2,10 @@ package gateway_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -11,6 +14,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/gateway"
+	"github.com/fieldbus/fieldbus/gateway/internal/sidetest"
 )
 
 // BenchmarkForward measures the time from a message's arrival in one station to
@@ -71,4 +75,38 @@ func benchmarkForward(b *testing.B, routes, busy int, begin func(b *testing.B, i
 	slices.Sort(delays)
 	b.ReportMetric(float64(delays[len(delays)/2]), "median-ns")
 	b.ReportMetric(float64(delays[len(delays)*99/100]), "p99-ns")
+}
+
+// BenchmarkSpool passes messages of 32 octets through a spool, to a target that
+// takes no time. Beside it is what the disk gives to a program that flushes each one.
+func BenchmarkSpool(b *testing.B) {
+	b.Run("gateway", func(b *testing.B) {
+		from, to, data := sidetest.NewSpot(0), sidetest.NewSpot(1<<10), make([]byte, 32)
+		sidetest.Start(b, spotToSpot(b, from, to))
+		go func() {
+			for range b.N {
+				from.Give(b, data...)
+			}
+		}()
+		for range b.N {
+			<-to.Got
+		}
+		b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "messages/s")
+	})
+	b.Run("flush each", func(b *testing.B) {
+		f, err := os.Create(filepath.Join(b.TempDir(), "file"))
+		require.NoError(b, err)
+		defer f.Close()
+		for b.Loop() {
+			_, err := f.Write(make([]byte, 32))
+			require.NoError(b, errors.Join(err, f.Sync()))
+		}
+		b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "messages/s")
+	})
+}
+
+func spotToSpot(tb testing.TB, from, to *sidetest.Spot) gateway.Config {
+	config := sidetest.Config(gateway.Endpoint{Side: &desk{}}, gateway.Route{Name: "r", Kind: gateway.Forward, From: from.Source(), To: to.Targets()})
+	config.Spool = tb.TempDir()
+	return config
 }

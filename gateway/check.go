@@ -38,10 +38,20 @@ func (*ConfigError) Unwrap() error { return common.ErrInvalid }
 type plan struct {
 	// sites has nil for an endpoint that has a mistake of its own.
 	sites    map[string]*site
-	routes   []Route // with their defaults
+	routes   []*plannedRoute
 	claims   map[accessPoint]*claim
 	mistakes []error
 }
+
+// plannedRoute is a route with its defaults, and with its ends that are on sides.
+type plannedRoute struct {
+	Route
+	size    int // of the data, if a side knows it
+	end     *End
+	outlets []*outlet // by target
+}
+
+const needsMaxAge = `the gateway cannot tell when the data is stale; add max_age, such as max_age = "1s"`
 
 // scope is the part of a configuration that a mistake is in.
 type scope struct {
@@ -63,6 +73,9 @@ func check(c *Config) (*plan, error) {
 	p := &plan{sites: map[string]*site{}, claims: map[accessPoint]*claim{}}
 	if c.Drain < 0 {
 		scope{p, "drain", ""}.failf("drain is %v; it cannot be negative", c.Drain)
+	}
+	if c.SpoolSize != 0 && (c.Spool == "" || c.SpoolSize < minSpoolSize) {
+		scope{p, "spool_size", ""}.failf("spool_size is %d octets; it needs a spool, and %d or more", c.SpoolSize, minSpoolSize)
 	}
 	if len(c.Routes) == 0 {
 		scope{p, "route", ""}.failf("there is no route; add one")
@@ -92,7 +105,11 @@ func (s scope) checkEndpoint(e *Endpoint) {
 		s.at("name").failf("the name is missing or taken; give each endpoint its own")
 		return
 	}
-	if s.sites[e.Name] = nil; e.At == nil {
+	switch s.sites[e.Name] = nil; {
+	case e.At == nil && e.Side != nil:
+		s.sites[e.Name] = &site{side: e.Side, name: e.Name, network: "side " + cmp.Or(e.Network, e.Name)}
+		return
+	case e.At == nil:
 		s.at("url").failf("there is nothing to open; give it a URL")
 		return
 	}
@@ -102,9 +119,9 @@ func (s scope) checkEndpoint(e *Endpoint) {
 		return
 	}
 	preview.Entity.Attach(common.NoUser{})
-	here := &site{Provider: preview.Entity, name: e.Name, network: cmp.Or(e.Network, preview.Network), links: preview.Links}
+	here := &site{Provider: preview.Entity, name: e.Name, network: cmp.Or(e.Network, preview.Network), links: preview.Links, side: e.Side}
 	for _, other := range s.sites {
-		if other != nil && other.network == here.network && other.Node() == here.Node() {
+		if other != nil && other.Provider != nil && other.network == here.network && other.Node() == here.Node() {
 			s.at("url").failf("endpoint %q has address %d on the same network; change one, or name their networks", other.name, here.Node())
 			return
 		}
@@ -152,22 +169,35 @@ func (s scope) checkRoute(given *Route) {
 	if source == nil || len(s.mistakes) > known {
 		return
 	}
-	exchange, _ := source.Capabilities().Offer(common.Exchange)
-	r := given.complete(exchange.AnswerTime)
+	var exchange common.Offer
+	r := &plannedRoute{Route: *given, outlets: make([]*outlet, len(given.To))}
+	if !source.sideServes(r.From.Place) {
+		exchange, _ = source.Capabilities().Offer(common.Exchange)
+	} else {
+		r.adopt(sourceTerms(given, source))
+	}
+	r.Route = r.complete(exchange.AnswerTime)
+	r.size = s.dataSize(&r.Route, source)
 	s.routes = append(s.routes, r)
+	if source.sideServes(r.From.Place) {
+		s.at("from").checkSideSource(r, source)
+	}
+	if s.checkValues(r); len(s.mistakes) > known {
+		return
+	}
 	switch {
 	case r.Kind == Poll && r.Period == 0:
 		s.failf(`a poll needs a period; add one, such as period = "100ms"`)
 	case r.MaxAge == 0 && (r.Kind == Mirror || slices.ContainsFunc(r.To, func(t Target) bool { return t.Buffer != "" })):
-		s.failf(`the gateway cannot tell when the data is stale; add max_age, such as max_age = "1s"`)
+		s.failf("%s", needsMaxAge)
 	case r.MaxAge > 0 && r.MaxAge <= r.Period:
 		s.at("max_age").failf("max_age is %v, so the data would be stale before each poll; make it longer than the period", r.MaxAge)
 	case r.Reply == Wait && exchange.Service != 0 && exchange.AnswerTime == 0:
 		s.at("reply").failf(`%s is answered at once on Type %d, so a proxy cannot wait; use reply = "buffer"`, exchange.Name, source.Capabilities().Type)
 	default:
-		s.at("from").checkSource(&r, source)
+		s.at("from").checkSource(r, source)
 		for i := range r.To {
-			s.at(fmt.Sprint("to.", i)).checkTarget(&r, i)
+			s.at(fmt.Sprint("to.", i)).checkTarget(r, i)
 		}
 	}
 }
@@ -187,6 +217,8 @@ func (s scope) checkSettings(r *Route) {
 		s.at("repeats").failf("repeats is %d; allowed: 0 to %d", r.Repeats, maxRepeats)
 	case r.Period != 0 && r.Period < minPeriod:
 		s.at("period").failf("period is %v; allowed: %v or more", r.Period, minPeriod)
+	case r.Every < 0:
+		s.at("every").failf("every is %v; it cannot be negative", r.Every)
 	case r.MaxAge < 0:
 		s.at("max_age").failf("max_age is %v; it cannot be negative", r.MaxAge)
 	case r.Timeout < 0 || r.Timeout > common.MaxConfirmDelay:
@@ -198,7 +230,7 @@ func (s scope) checkSettings(r *Route) {
 	}
 	where, from := fmt.Sprintf("in a %s route", r.Kind), &r.From
 	s.unused(where, setting{"reply", r.Kind != Proxy && (r.Reply != "" || r.TransformReply != nil)},
-		setting{"period", r.Kind.listens() && r.Period != 0})
+		setting{"period", r.Kind.listens() && r.Period != 0}, setting{"on_change", r.Kind == Proxy && r.OnChange}, setting{"every", r.Kind == Proxy && r.Every != 0})
 	if r.Kind.listens() {
 		s.at("from").unused(where, setting{"address", from.Remote != common.Address{}}, setting{"request", len(from.Request) > 0},
 			setting{"priority", from.Priority != 0}, setting{"groups", r.Kind == Proxy && len(from.Groups) > 0})
@@ -209,7 +241,15 @@ func (s scope) checkSettings(r *Route) {
 	s.at("from").unused("with every_sap", setting{"sap", from.EverySAP && !from.SAP.IsDefault()})
 }
 
-func (s scope) checkSource(r *Route, source *site) {
+func (s scope) checkSource(planned *plannedRoute, source *site) {
+	r := &planned.Route
+	if planned.end != nil {
+		return
+	}
+	if r.From.Place != nil {
+		s.failf("endpoint %q is a station, and has no %v", source.name, r.From.Place)
+		return
+	}
 	switch r.Kind {
 	case Proxy:
 		if !s.needs(source, common.Exchange, "use a forward route each way") {
@@ -232,14 +272,22 @@ func (s scope) checkSource(r *Route, source *site) {
 	}
 }
 
-func (s scope) checkTarget(r *Route, i int) {
-	t := &r.To[i]
+func (s scope) checkTarget(planned *plannedRoute, i int) {
+	r, t := &planned.Route, &planned.To[i]
 	target := s.site(t.Endpoint)
 	if target == nil || !oneOf(s, "buffer", t.Buffer, Responder, Publisher, OnRequest) {
 		return
 	}
 	if slices.ContainsFunc(r.To[:i], func(other Target) bool { return other.String() == t.String() }) {
 		s.failf("the route has this target already; remove one")
+		return
+	}
+	if target.sideServes(t.Place) {
+		s.checkSideTarget(planned, i, target)
+		return
+	}
+	if t.Place != nil {
+		s.failf("endpoint %q is a station, and has no %v", target.name, t.Place)
 		return
 	}
 	if r.Kind == Proxy {

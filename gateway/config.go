@@ -15,15 +15,24 @@ type Config struct {
 	Routes    []Route
 	// Drain is how long the queues may take to empty at the end. Zero selects 5 s.
 	Drain time.Duration
+	// Spool is a directory in which the queues of routes that forward outlast the
+	// process. Empty keeps them in memory.
+	Spool string
+	// SpoolSize is how many octets may wait there for each target, in place of
+	// [Route.Queue]. Zero selects 256 MiB.
+	SpoolSize int64
 	// Logger is silent if nil.
 	Logger *slog.Logger
 }
 
-// Endpoint is one of the gateway's stations.
+// Endpoint is one of the gateway's stations, or a side.
 type Endpoint struct {
 	Name string
 	// At opens the station; see fieldbus.At.
 	At common.Opener
+	// Side is given in place of At or, if it runs on a station, beside it. It
+	// serves the ends that have a Place.
+	Side Side
 	// Network is the same for endpoints that reach each other, which is how
 	// loops are found. Empty selects what the opener knows.
 	Network string
@@ -51,12 +60,20 @@ type Route struct {
 	// Zero selects three periods, or Timeout for a proxy. A route that forwards
 	// only to stations may have none, and then its messages never go stale.
 	MaxAge time.Duration
-	// Timeout bounds a poll, and the attempts to send one message. It is at
-	// most a minute; zero selects 5 s.
+	// Timeout bounds a poll or a request to a station and, unless the route
+	// forwards, the attempts to send one message. It is at most a minute; zero selects 5 s.
 	Timeout time.Duration
 	// Repeats is how often a request that timed out is sent again although it
 	// may have arrived. With zero, the gateway never delivers a message twice.
 	Repeats int
+
+	// Values names parts of the data, for the status and for sides that show them.
+	Values Fields
+	// OnChange passes on only data that differs from the last that was: in its
+	// Values if there are any. Every passes on one message in each such time or,
+	// with OnChange, one at least. Targets that keep the latest data get it all.
+	OnChange bool
+	Every    time.Duration
 
 	// Reply is how a proxy answers. Zero selects [Wait] if the source's type
 	// has time for it, and otherwise [Buffered].
@@ -68,6 +85,8 @@ type Route struct {
 // Source is where a route's data comes from.
 type Source struct {
 	Endpoint string
+	// Place is where on a side. All that follows is for a station.
+	Place Place
 
 	// SAP is the gateway's own access point: the one to listen on, or to poll from.
 	SAP common.SAP
@@ -90,6 +109,8 @@ type Source struct {
 // of the gateway that others read.
 type Target struct {
 	Endpoint string
+	// Place is where on a side. All that follows, but for Transform, is for a station.
+	Place Place
 	// SAP is the gateway's own access point: the one to send from, or the buffer's.
 	SAP common.SAP
 	// Buffer, if not zero, keeps the latest data at SAP, and there is no Remote.
@@ -143,7 +164,7 @@ const (
 	Proxy Kind = "proxy"
 	// Poll makes an exchange every period, and passes on the reply.
 	Poll Kind = "poll"
-	// Mirror subscribes to a publisher, and passes on its data with its timeliness.
+	// Mirror follows a publisher or a side's value, and passes on its data with its timeliness.
 	Mirror Kind = "mirror"
 )
 
@@ -227,6 +248,8 @@ func (r Route) complete(answerTime time.Duration) Route {
 
 func (t *Target) usualService(kind Kind) common.Service {
 	switch {
+	case t.Place != nil:
+		return 0
 	case t.Buffer == OnRequest:
 		return common.Send
 	case t.Buffer != "":
@@ -239,6 +262,8 @@ func (t *Target) usualService(kind Kind) common.Service {
 		return common.SendAcked
 	}
 }
+
+func (t *Target) mapsSAPs() bool { return t.KeepSAP || len(t.SAPs) > 0 }
 
 // address fills in the addresses and priority of the message for an indication.
 func (t *Target) address(in *common.Indication, out *common.Message) {

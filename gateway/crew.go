@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"context"
 	"sync"
 	"sync/atomic"
 )
@@ -13,16 +12,14 @@ const spareWorkers = 8
 // few goroutines serve any number of lanes from a warm cache. A lane that blocks
 // holds up no other, since the crew grows without limit.
 type crew struct {
-	work  context.Context
-	lanes chan *lane
-	spare atomic.Int32
-	// busy counts the lanes that are being served, and workers the goroutines.
-	busy, workers sync.WaitGroup
+	lanes   chan *lane
+	spare   atomic.Int32
+	workers sync.WaitGroup
 }
 
 // assign has a lane served. It does not block.
 func (c *crew) assign(l *lane) {
-	c.busy.Add(1)
+	l.route.group.busy.Add(1)
 	select {
 	case c.lanes <- l:
 	default:
@@ -33,17 +30,16 @@ func (c *crew) assign(l *lane) {
 func (c *crew) serve(l *lane) {
 	var h hand
 	for ; l != nil; c.spare.Add(-1) {
-		l.run(c.work, &h)
-		c.busy.Done()
+		l.run(&h)
+		l.route.group.busy.Done()
 		if l = nil; c.spare.Add(1) <= spareWorkers {
 			l = <-c.lanes
 		}
 	}
 }
 
-// finish waits until the lanes, whose queues must be closed, have been served.
+// finish ends the goroutines, once all lanes have stopped.
 func (c *crew) finish() {
-	c.busy.Wait()
 	close(c.lanes)
 	c.workers.Wait()
 }

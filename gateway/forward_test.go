@@ -133,7 +133,8 @@ func TestARequestIsRepeatedOnlyWhereThatCannotDeliverTwice(t *testing.T) {
 		"maybe sent":       {common.Error{Class: common.ErrTimeout, MaybeSent: true}, 0, 1, gateway.Causes{gateway.Timeout: 1}},
 		"too few repeats":  {common.Error{Class: common.ErrTimeout, MaybeSent: true}, 2, 3, gateway.Causes{gateway.Timeout: 1}},
 		"enough repeats":   {common.Error{Class: common.ErrTimeout, MaybeSent: true}, 3, 4, nil},
-		"no access point":  {common.Error{Class: common.ErrNoSAP}, 3, 1, gateway.Causes{gateway.NoSAP: 1}},
+		"no access point":  {common.Error{Class: common.ErrNoSAP}, 0, 4, nil},
+		"too long":         {common.Error{Class: common.ErrTooLong}, 3, 1, gateway.Causes{gateway.TooLong: 1}},
 		"refused its user": {common.Error{Class: common.ErrRefused, MaybeSent: true}, 3, 1, gateway.Causes{gateway.Refused: 1}},
 	} {
 		bubble(t, name, func(t *testing.T) {
@@ -154,15 +155,18 @@ func TestARequestIsRepeatedOnlyWhereThatCannotDeliverTwice(t *testing.T) {
 	}
 }
 
-func TestAMessageThatNeverLeavesFailsAtItsTimeout(t *testing.T) {
+func TestAMessageThatNeverLeavesIsHeldBeyondItsTimeout(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		in, out, route := newScript("in"), newScript("out"), forward("out")
-		out.hold()
+		release := out.hold()
 		route.Timeout = time.Second
 		g := start(t, endpoints(in, out), route)
 		in.arrive(1, 2)
-		time.Sleep(1500 * time.Millisecond)
-		assert.Equal(t, gateway.Account{Received: 2, Failed: gateway.Causes{gateway.Timeout: 1}, Queued: 1}, g.account(0, 0))
+		time.Sleep(time.Hour)
+		assert.Equal(t, gateway.Account{Received: 2, Queued: 2}, g.account(0, 0))
+		release()
+		time.Sleep(time.Second)
+		assert.Equal(t, []byte{1, 2}, out.octets())
 	})
 }
 

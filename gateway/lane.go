@@ -3,17 +3,14 @@ package gateway
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 )
-
-// logInterval is the least time between two log lines of one lane and cause.
-// The account has every message.
-const logInterval = 10 * time.Second
 
 // lane is the way from a route to one of its targets. It sends one message at a
 // time, which keeps them in order on every type.
@@ -22,17 +19,27 @@ type lane struct {
 	target *Target
 	link   *link
 	crew   *crew
-	queue  queue
-	// buffer is the target, if that is a buffer.
+	queue  *queue
+	// buffer or outlet is the target, unless that is a station or group.
 	buffer *buffer
+	outlet *outlet
+	sieve  sieve
 	log    *slog.Logger
+	throttle
+
+	// running ends when the lane is to make no further attempt.
+	running context.Context
+	halt    context.CancelFunc
+	// began is the phl.Time at which it took its item, or 0 if it has none.
+	began atomic.Int64
+	// hold is why the item cannot be sent at present.
+	hold atomic.Pointer[error]
 
 	// Of the goroutine that runs the lane.
-	last   common.Message // the latest that was delivered, if the target marks stale data
-	marked []byte
-
-	mu     sync.Mutex
-	logged map[Cause]time.Time
+	last      common.Message // the latest with data, if the target is told of stale data
+	toldStale bool
+	marked    []byte
+	presence  presence
 }
 
 // hand is a worker's storage for the message that it is sending.
@@ -41,15 +48,21 @@ type hand struct {
 	request common.Request
 }
 
-// run delivers items until the queue is empty, or the context ends.
-func (l *lane) run(ctx context.Context, h *hand) {
-	for l.queue.take(&h.item) && ctx.Err() == nil {
-		o, settled := l.deliver(ctx, &h.item, &h.request)
-		if !settled {
+// run delivers items until the queue is empty, or the lane is halted.
+func (l *lane) run(h *hand) {
+	for it := &h.item; l.queue.take(it); {
+		var o outcome
+		settled := l.running.Err() == nil
+		if settled {
+			o, settled = l.deliver(l.route.group.work, it, &h.request)
+		}
+		if l.began.Store(0); !settled {
+			l.queue.giveBack(*it)
 			return
 		}
-		if l.queue.settle(o); o.cause != "" {
-			l.lost(&h.item, o)
+		l.queue.settle(it, o)
+		if l.setHold(nil); o.cause != "" {
+			l.lost(it, o)
 		}
 	}
 }
@@ -60,8 +73,14 @@ func (l *lane) lost(it *item, o outcome) {
 	if l.route.replies != nil && !o.dropped {
 		l.route.replies.expire()
 	}
+	if o.cause != Filtered && o.cause != Superseded {
+		l.sieve.again.Store(true)
+	}
+	const shown = 32
 	switch {
-	case o.cause == Filtered, o.cause == Superseded && !l.route.Kind.listens(), !l.dueInLog(o.cause):
+	case it.doubted && l.route.Kind == Forward: // somebody may have to look for it
+		l.log.Warn("message in doubt is given up", "cause", o.cause, "data", fmt.Sprintf("%.*x", shown, it.Data), "error", o.err)
+	case o.cause == Filtered, o.dropped && (it.marker || o.cause == Superseded && !l.route.Kind.listens()), !l.dueInLog(o.cause):
 	case o.dropped:
 		l.log.Warn("message dropped", "cause", o.cause)
 	default:
@@ -69,28 +88,21 @@ func (l *lane) lost(it *item, o outcome) {
 	}
 }
 
-func (l *lane) dueInLog(cause Cause) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	now := time.Now()
-	if last, ok := l.logged[cause]; ok && now.Sub(last) < logInterval {
-		return false
-	}
-	l.logged[cause] = now
-	return true
-}
+// keepsLatest reports whether the target holds one value, for others to read.
+func (l *lane) keepsLatest() bool { return l.buffer != nil || l.outlet != nil && l.outlet.terms.Holds }
 
 // tellsStale reports whether the target has a way to say that data is stale.
-func (l *lane) tellsStale() bool { return l.target.MarkStale || l.buffer != nil }
+func (l *lane) tellsStale() bool {
+	return l.target.MarkStale || l.buffer != nil || l.outlet != nil && l.route.Kind != Forward
+}
 
-// deliver brings an item to its end. It is not settled if the context ended
-// before anything was sent.
+// deliver brings an item to its end. It is not settled if the lane was halted first.
 func (l *lane) deliver(ctx context.Context, it *item, r *common.Request) (o outcome, settled bool) {
-	switch {
-	case it.notice && l.buffer != nil:
+	switch fresh := it.fresh(); {
+	case it.marker && len(it.Data) == 0 && l.buffer != nil:
 		l.buffer.expire()
-		return outcome{}, true
-	case !it.fresh() && !l.tellsStale():
+		return outcome{marked: true}, true
+	case !fresh && (!l.tellsStale() || l.outlet != nil && l.toldStale):
 		return drop(Expired), true
 	}
 	r.Service = l.target.Service
@@ -101,25 +113,31 @@ func (l *lane) deliver(ctx context.Context, it *item, r *common.Request) (o outc
 	}
 	message := r.Message
 	result, o, settled := l.persist(ctx, it, r)
-	switch {
-	case !settled || o.cause != "":
-	case l.route.Kind == Proxy:
-		o = l.route.reply(it, &result)
-	case l.target.MarkStale:
+	if !settled || o.cause != "" {
+		return o, settled
+	}
+	if l.route.Kind == Proxy {
+		return l.route.reply(it, &result), true
+	}
+	if l.tellsStale() {
 		l.last = message
 	}
-	return o, settled
+	if l.toldStale = o.marked; o.marked && l.route.Kind != Forward { // the value did not get there in time
+		o.cause, o.dropped = Expired, true
+	}
+	return o, true
 }
 
-// prepare maps and transforms an item. A notice repeats the last message.
+// prepare maps and transforms an item. A marker without data repeats the last message.
 func (l *lane) prepare(it *item, out *common.Message) error {
-	if it.notice && l.last.Data != nil {
+	empty := it.marker && len(it.Data) == 0
+	if empty && l.last.Data != nil {
 		*out = l.last
 		return nil
 	}
 	*out = common.Message{Data: it.Data}
 	l.target.address(&it.Indication, out)
-	if it.notice {
+	if empty {
 		offer, _ := l.link.can.Offer(l.target.Service)
 		out.Data = make([]byte, max(0, offer.MinSize-1)) // the mark alone may be too short
 		return nil
@@ -131,69 +149,16 @@ func (l *lane) prepare(it *item, out *common.Message) error {
 	return l.target.Transform(&it.Indication, out)
 }
 
-// persist repeats a request for as long as that is safe and may help. It waits
-// without limit for an endpoint that is down and for a target that is full,
-// since the queue's policy and the item's age then decide.
-func (l *lane) persist(ctx context.Context, it *item, r *common.Request) (_ common.Result, o outcome, settled bool) {
-	data, pause, repeats := r.Data, resending(), l.route.Repeats
-	deadline := time.Now().Add(l.route.Timeout)
-	for uncertain := error(nil); ; {
-		result, err := l.attempt(ctx, it, r, data, deadline)
-		if err == nil {
-			return result, outcome{}, true
-		}
-		cause, renew := causeOf(err), false
-		switch {
-		case maybeSent(err):
-			if repeats--; repeats < 0 || !cause.passes() {
-				return result, failure(err), true
-			}
-			uncertain, renew = err, true
-		case !cause.passes(), it.asker != nil && l.link.down():
-			return result, failure(err), true
-		case cause == NoResources || l.link.down():
-			renew = true
-		case ctx.Err() == nil && !time.Now().Before(deadline):
-			return result, failure(err), true
-		}
-		running := pause.wait(ctx)
-		if o = l.obsolete(it); !running || o.cause != "" {
-			if uncertain != nil {
-				return result, failure(uncertain), true
-			}
-			return result, o, running
-		}
-		if renew {
-			deadline = time.Now().Add(l.route.Timeout)
-		}
-	}
-}
-
-// passes reports whether the obstacle may go away by itself.
-func (c Cause) passes() bool {
-	return c == Timeout || c == NoResources || c == Disconnected || c == Interrupted
-}
-
-// obsolete returns the drop of an item that is no longer worth sending, if it is one.
-func (l *lane) obsolete(it *item) outcome {
+// attempt makes one request, and reports whether the data went as fresh. Fresh
+// data is withdrawn if it turns stale while it waits for the medium.
+func (l *lane) attempt(ctx context.Context, it *item, r *common.Request, data []byte, deadline time.Time) (_ common.Result, fresh bool, _ error) {
+	fresh = it.fresh()
 	switch {
-	case !it.fresh() && !l.tellsStale():
-		return drop(Expired)
-	case l.queue.overtaken():
-		return drop(Superseded)
-	default:
-		return outcome{}
-	}
-}
-
-// attempt makes one request. Fresh data is withdrawn if it turns stale while it
-// waits for the medium.
-func (l *lane) attempt(ctx context.Context, it *item, r *common.Request, data []byte, deadline time.Time) (common.Result, error) {
-	if l.buffer != nil {
-		return common.Result{}, l.buffer.write(data, it.expires)
-	}
-	fresh := it.fresh()
-	if l.target.MarkStale {
+	case l.buffer != nil:
+		return common.Result{}, fresh, l.buffer.write(data, it.expires)
+	case l.outlet != nil:
+		return common.Result{}, fresh, l.outlet.deliver(it, data, fresh)
+	case l.target.MarkStale:
 		l.marked = appendMarked(l.marked[:0], data, fresh)
 		r.Data = l.marked
 	}
@@ -206,7 +171,11 @@ func (l *lane) attempt(ctx context.Context, it *item, r *common.Request, data []
 		defer cancel()
 	}
 	r.ConfirmDelay = delayUntil(deadline)
-	return l.link.request(ctx, r)
+	if r.Service == common.Stream && it.expires.IsZero() { // a stream waits for a full receiver, and finds a dead one itself
+		r.ConfirmDelay = 0
+	}
+	result, err := l.link.request(ctx, r)
+	return result, fresh || !l.target.MarkStale, err
 }
 
 // delayUntil returns the confirm delay for a deadline. It is never zero, which is unlimited.

@@ -49,8 +49,7 @@ func TestADeadEndpointIsReopenedWithBackOffAndHoldsUpNoOtherRoute(t *testing.T) 
 		in.indicate(common.Indication{To: at(1, 1), Data: []byte{9}})
 		assert.Equal(t, []byte{9}, sound.octets())
 		time.Sleep(15 * time.Second)
-		status := g.Status()
-		assert.Equal(t, []string{"endpoint dead is down: no such device"}, status.Problems())
+		assert.Equal(t, "endpoint dead is down: no such device\nroute r to dead: station 2: the queue is held: the endpoint is not open", g.problems())
 		assert.Equal(t, gateway.Account{Received: 3, Queued: 3}, g.account(0, 0))
 
 		dead.broken.Store(false)
@@ -166,7 +165,9 @@ func TestDrainingFinishesAnExchangeAndRefusesTheNext(t *testing.T) {
 func TestAFloodOfFailuresIsLoggedOnceInAWhile(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		in, out := newScript("in"), newScript("out")
-		out.respond = func(context.Context, *common.Request) (common.Result, error) { return common.Result{}, common.ErrNoSAP }
+		out.respond = func(context.Context, *common.Request) (common.Result, error) {
+			return common.Result{}, common.ErrRefused
+		}
 		var log bytes.Buffer
 		g := launch(t, gateway.Config{
 			Endpoints: endpoints(in, out), Routes: []gateway.Route{forward("out")}, Logger: slog.New(slog.NewTextHandler(&log, nil)),
@@ -176,6 +177,6 @@ func TestAFloodOfFailuresIsLoggedOnceInAWhile(t *testing.T) {
 			time.Sleep(time.Second)
 		}
 		g.stop()
-		assert.Equal(t, 2, strings.Count(log.String(), `msg="message failed" route=r target="out: station 2" cause=no_sap`), log.String())
+		assert.Equal(t, 2, strings.Count(log.String(), `msg="message failed" route=r target="out: station 2" cause=refused`), log.String())
 	})
 }

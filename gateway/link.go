@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,16 +20,17 @@ const (
 	patience = 10 * time.Second
 )
 
-// link keeps one endpoint's station open.
+// link keeps one endpoint's station or side open.
 type link struct {
-	name   string
-	opener common.Opener
-	can    common.Capabilities
-	paths  int // the station's redundant links
-	log    *slog.Logger
+	Endpoint
+	can   common.Capabilities // empty without a station
+	paths int                 // the station's redundant links
+	log   *slog.Logger
 	// unrouted counts the messages from senders that no route takes.
 	unrouted atomic.Uint64
 	current  atomic.Pointer[opening]
+	stop     context.CancelFunc
+	running  sync.WaitGroup
 
 	mu       sync.Mutex
 	opens    uint64
@@ -36,14 +38,48 @@ type link struct {
 	reopened chan struct{} // closed, and replaced, by each opening
 }
 
-// opening is one life of a station, from Open to Close.
+func newLink(e Endpoint, at *site, log *slog.Logger) *link {
+	l := &link{Endpoint: e, paths: at.links, log: log.With("endpoint", e.Name), reopened: make(chan struct{})}
+	if e.At != nil {
+		l.can = *at.Capabilities()
+	}
+	return l
+}
+
+func (l *link) start(ctx context.Context, opened func()) {
+	ctx, l.stop = context.WithCancel(ctx)
+	l.running.Go(func() { l.run(ctx, opened) })
+}
+
+func closeAll(links []*link) {
+	for _, l := range links {
+		l.stop()
+	}
+	for _, l := range links {
+		l.running.Wait()
+	}
+}
+
+// opening is one life of a station, a session or both, from Open to Close.
 type opening struct {
 	common.Station
+	// prober and flusher are the station, if it can do that.
+	prober  prober
+	flusher flusher
+	session Session
+	// attached is held for reading by each end of the session.
+	attached sync.RWMutex
 	// life ends, with the cause, when the station is given up.
 	life   context.Context
 	giveUp context.CancelCauseFunc
 	// doubt is set while the station seems to be off its link.
 	doubt atomic.Pointer[doubt]
+}
+
+// flusher is a station that confirms a stream's data as it leaves, and can wait
+// until that has been acknowledged.
+type flusher interface {
+	FlushStream(ctx context.Context, from common.SAP, to common.Address) error
 }
 
 type doubt struct {
@@ -73,6 +109,11 @@ func (o *opening) trust() {
 // a confirm, or a stream, may tell of its peer.
 func (o *opening) request(ctx context.Context, r *common.Request) (common.Result, error) {
 	result, err := o.Request(ctx, *r)
+	if err == nil && r.Service == common.Stream && o.flusher != nil {
+		if err = o.flusher.FlushStream(ctx, r.From, r.To); err != nil {
+			err = &common.Error{Class: cmp.Or(ctx.Err(), common.ErrTimeout), Reason: err.Error(), MaybeSent: true}
+		}
+	}
 	switch {
 	case err == nil:
 		o.trust()
@@ -86,6 +127,7 @@ func (o *opening) request(ctx context.Context, r *common.Request) (common.Result
 
 // run opens the station again and again until the context ends.
 func (l *link) run(ctx context.Context, opened func()) {
+	defer opened() // one that a reload removes is no longer waited for
 	for pause := reopening(); ; {
 		began := time.Now()
 		err := l.live(ctx, opened)
@@ -104,16 +146,14 @@ func (l *link) run(ctx context.Context, opened func()) {
 	}
 }
 
-// live opens the station, and returns why it had to be closed.
+// live opens the station or side, and returns why it had to be closed.
 func (l *link) live(ctx context.Context, opened func()) error {
-	limited, cancel := context.WithTimeout(ctx, openTimeout)
-	station, err := l.opener.Open(limited)
-	cancel()
-	if err != nil {
+	o := &opening{}
+	o.life, o.giveUp = context.WithCancelCause(ctx)
+	defer o.giveUp(nil)
+	if err := l.connect(ctx, o); err != nil {
 		return err
 	}
-	o := &opening{Station: station}
-	o.life, o.giveUp = context.WithCancelCause(ctx)
 	l.mu.Lock()
 	l.opens++
 	l.problem = nil
@@ -121,22 +161,72 @@ func (l *link) live(ctx context.Context, opened func()) error {
 	close(l.reopened)
 	l.reopened = make(chan struct{})
 	l.mu.Unlock()
-	l.log.Info("endpoint is open", "type", l.can.Type, "address", station.Node())
 	opened()
-	l.watch(o)
+	if o.Station != nil {
+		l.watch(o)
+	}
+	<-o.life.Done()
 	l.current.Store(nil)
 	o.trust()
-	if err := station.Close(); err != nil { // a stream's unacknowledged data, for one
-		l.log.Warn("station did not close cleanly", "error", err)
+	if err := o.close(); err != nil { // a stream's unacknowledged data, for one
+		l.log.Warn("endpoint did not close cleanly", "error", err)
 	}
 	return context.Cause(o.life)
 }
 
+func (l *link) connect(ctx context.Context, o *opening) (err error) {
+	ctx, cancel := context.WithTimeout(ctx, openTimeout)
+	defer cancel()
+	log := l.log
+	if l.At != nil {
+		if o.Station, err = l.At.Open(ctx); err != nil {
+			return err
+		}
+		o.prober, _ = o.Station.(prober)
+		o.flusher, _ = o.Station.(flusher)
+		log = log.With("type", l.can.Type, "address", o.Node())
+	}
+	if l.Side != nil {
+		session, err := l.Side.Open(ctx, Host{Log: l.log, Fail: o.giveUp, Station: o.Station})
+		if err != nil {
+			return errors.Join(err, o.close())
+		}
+		o.session = session
+	}
+	log.Info("endpoint is open")
+	return nil
+}
+
+func (o *opening) close() (err error) {
+	o.attached.Lock()
+	defer o.attached.Unlock()
+	if o.session != nil {
+		err = o.session.Close()
+	}
+	if o.Station != nil {
+		err = errors.Join(err, o.Close())
+	}
+	return err
+}
+
 var errLinkDown = common.Errorf(common.ErrDisconnected, "the link is down")
+
+// leaving explains the events with which a station that sends may leave its network.
+var leaving = map[common.EventName]string{
+	"duplicate_address":  "another station has this one's address; change one of them",
+	"hsa_error":          "another master's address is above hsa; raise it",
+	"faulty_transceiver": "the station does not hear its own frames",
+	"own_echo":           "the adapter echoes",
+	"too_slow":           "the station cannot keep the slot time",
+}
+
+// rejoined is the event with which a master is back.
+const rejoined common.EventName = "in_ring"
 
 // watch reads the station's events until it is given up.
 func (l *link) watch(o *opening) {
 	down := map[string]bool{}
+	sending, _ := l.can.Offer(common.SendAcked)
 	for o.life.Err() == nil {
 		ev, err := o.NextEvent(o.life)
 		switch {
@@ -151,6 +241,17 @@ func (l *link) watch(o *opening) {
 			l.log.Info("link is up", "event", ev.String())
 			delete(down, fmt.Sprint(ev.Detail))
 			o.trust()
+		case leaving[ev.Name] != "" && !sending.Passive:
+			why := leaving[ev.Name]
+			if detail, ok := ev.Detail.(common.Text); ok {
+				why += ": " + string(detail)
+			}
+			l.log.Warn("station is off line", "event", ev.Name, "error", why)
+			o.trust() // this explains any earlier doubt
+			o.suspect(common.Errorf(common.ErrDisconnected, "%s", why))
+		case ev.Name == rejoined:
+			o.trust()
+			fallthrough
 		default:
 			l.log.Debug("event", "event", ev.String())
 		}
@@ -206,25 +307,4 @@ func (l *link) await(ctx context.Context) *opening {
 		}
 	}
 	return nil
-}
-
-// keepBound binds an access point in each life of the station, and calls use,
-// which returns when the access point or the context has ended.
-func (l *link) keepBound(ctx context.Context, b common.Binding, bound func(), use func(*opening, common.Endpoint)) {
-	pause := reopening()
-	for o := l.await(ctx); o != nil; o = l.await(ctx) {
-		e, err := o.Bind(b)
-		switch {
-		case err == nil:
-			bound()
-			use(o, e)
-			_ = e.Close() // it cannot fail
-			pause = reopening()
-		case errors.Is(err, common.ErrClosed):
-			o.giveUp(err)
-		default:
-			l.log.Warn("access point cannot be bound", "error", err)
-			pause.wait(ctx)
-		}
-	}
 }

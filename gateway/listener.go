@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -17,23 +18,26 @@ type listener struct {
 	others   *route
 }
 
-// add shares the access point with one more route.
-func (s *listener) add(r *route) {
-	b := r.binding()
-	s.binding.Depth = max(s.binding.Depth, b.Depth)
-	s.binding.Groups = union(s.binding.Groups, b.Groups)
-	if len(r.From.Senders) == 0 {
-		s.others = r
+func newListener(routes []*route) *listener {
+	s := &listener{link: routes[0].link, binding: routes[0].binding(), first: routes[0], bySender: map[common.Node]*route{}}
+	for _, r := range routes {
+		b := r.binding()
+		s.binding.Depth = max(s.binding.Depth, b.Depth)
+		s.binding.Groups = slices.Compact(slices.Sorted(slices.Values(slices.Concat(s.binding.Groups, b.Groups))))
+		if len(r.From.Senders) == 0 {
+			s.others = r
+		}
+		for _, sender := range r.From.Senders {
+			s.bySender[sender] = r
+		}
 	}
-	for _, sender := range r.From.Senders {
-		s.bySender[sender] = r
-	}
+	return s
 }
 
 // run listens until intake ends, and then passes on what the station had
 // already taken. Pushing back lasts until work ends.
 func (s *listener) run(intake, work context.Context, bound func()) {
-	s.link.keepBound(intake, s.binding, bound, func(o *opening, e common.Endpoint) {
+	s.link.keepBound(intake, s.binding, bound, s.first.setProblem, func(o *opening, e common.Endpoint) {
 		if replies := s.first.replies; replies != nil {
 			replies.attach(e)
 			defer replies.attach(nil)
@@ -75,7 +79,5 @@ func (s *listener) dispatch(ctx context.Context, e common.Endpoint, it *item) {
 	if r.lifetime > 0 {
 		it.expires = time.Now().Add(r.lifetime - it.Age())
 	}
-	for _, l := range r.lanes {
-		l.queue.offer(ctx, it)
-	}
+	r.offer(ctx, it)
 }

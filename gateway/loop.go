@@ -45,10 +45,10 @@ func (w *walk) findsLoop(i int) bool {
 		return false
 	}
 	w.state[i], w.path = onPath, append(w.path, i)
-	r := &w.routes[i]
+	r := &w.routes[i].Route
 	for j := range r.To {
 		for _, next := range w.readers[w.sites[r.To[j].Endpoint].network] {
-			if !w.feeds(r, &r.To[j], &w.routes[next]) {
+			if !w.feeds(r, &r.To[j], &w.routes[next].Route) {
 				continue
 			}
 			if w.state[next] == onPath {
@@ -78,6 +78,11 @@ func (w *walk) circle(from int) string {
 func (p *plan) feeds(r *Route, t *Target, next *Route) bool {
 	sender, receiver, from := p.sites[t.Endpoint], p.sites[next.From.Endpoint], &next.From
 	switch {
+	case t.Place != nil:
+		place, ok := t.Place.(interface{ Feeds(source Place) bool })
+		return ok && place.Feeds(from.Place)
+	case from.Place != nil:
+		return false
 	case sender == receiver: // a station does not hear itself, only the answer
 		return next.Kind == Forward && p.listensAt(from, t.SAP) && p.asksForBuffer(t)
 	case t.Buffer != "":

@@ -8,12 +8,16 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // route is a Route at work, with its defaults filled in.
 type route struct {
 	Route
-	link  *link
+	link *link
+	// end is the source, if that is on a side.
+	end   *End
+	group *group
 	lanes []*lane
 	log   *slog.Logger
 	// lifetime is how long a message that it has received is worth sending.
@@ -22,11 +26,49 @@ type route struct {
 	// replies is the buffer of a proxy that does not wait.
 	replies *buffer
 
+	throttle throttle
+
+	mu       sync.Mutex
+	problem  error // why the source cannot be bound or attached
+	rejected uint64
+	// The latest failure at the source.
+	lastError   error
+	lastErrorAt phl.Time
 	// Of a poll or mirror.
-	mu          sync.Mutex
 	fresh       bool
 	polls       uint64
 	failedPolls Causes
+}
+
+// offer gives an item to each target that is to have it, and reports whether any
+// took it or had no need of it.
+func (r *route) offer(ctx context.Context, it *item) (taken bool) {
+	sifts := r.OnChange || r.Every > 0
+	for _, l := range r.lanes {
+		if sifts && !l.keepsLatest() && !l.sieve.passes(&r.Route, it.Data) {
+			l.queue.reject(*it, Filtered)
+			taken = true
+		} else if l.queue.offer(ctx, it) {
+			taken = true
+		}
+	}
+	return taken
+}
+
+func (r *route) setProblem(err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.problem = err
+}
+
+func (r *route) reject(why error) {
+	r.mu.Lock()
+	r.rejected++
+	r.lastError, r.lastErrorAt = why, phl.Now()
+	r.mu.Unlock()
+	if r.throttle.dueInLog(Refused) {
+		r.log.Warn("message rejected", "error", why)
+	}
 }
 
 // reply carries a target's reply back to a proxy's source.
@@ -60,13 +102,14 @@ func (r *route) reply(it *item, result *common.Result) outcome {
 	}
 }
 
-// value returns the item for data that has just come from the route's remote station.
-func (r *route) value(data []byte, priority common.Priority, timely bool) item {
-	it := item{expires: time.Now(), notice: len(data) == 0, Indication: common.Indication{
-		Service: r.request().Service, From: r.From.Remote, To: common.Address{SAP: r.From.SAP}, Priority: priority, Data: data,
+// value returns the item for data of an age from the route's source.
+func (r *route) value(data []byte, priority common.Priority, timely bool, age time.Duration) item {
+	it := item{expires: time.Now(), marker: len(data) == 0 || !timely, Indication: common.Indication{
+		Service: r.request().Service, From: r.From.Remote, To: common.Address{SAP: r.From.SAP},
+		Priority: priority, Data: data, Received: phl.Now().Add(-age),
 	}}
-	if timely && !it.notice {
-		it.expires = it.expires.Add(r.MaxAge)
+	if !it.marker {
+		it.expires = it.expires.Add(r.MaxAge - age)
 	}
 	return it
 }
@@ -99,6 +142,7 @@ func (r *route) countPoll(err error) {
 	first := false
 	if err != nil {
 		r.failedPolls[causeOf(err)]++
+		r.lastError, r.lastErrorAt = err, phl.Now()
 		first = r.fresh || r.polls == 1
 	}
 	r.mu.Unlock()
@@ -109,12 +153,17 @@ func (r *route) countPoll(err error) {
 
 // acquire sends the source's values to a channel until the context ends.
 func (r *route) acquire(ctx context.Context, bound func(), values chan<- item) {
-	if r.Kind == Poll {
-		bound()
-		r.cycle(ctx, func(result *common.Result) { values <- r.value(result.Data, result.Priority, !result.Stale) })
+	if r.end != nil {
+		r.end.inlet.values = values
+		r.end.inlet.run(ctx, r.group.work, bound)
 		return
 	}
-	r.link.keepBound(ctx, r.binding(), bound, func(o *opening, e common.Endpoint) {
+	if r.Kind == Poll {
+		bound()
+		r.cycle(ctx, func(result *common.Result) { values <- r.value(result.Data, result.Priority, !result.Stale, 0) })
+		return
+	}
+	r.link.keepBound(ctx, r.binding(), bound, r.setProblem, func(o *opening, e common.Endpoint) {
 		subscribed, end := context.WithCancel(ctx)
 		var asking sync.WaitGroup
 		defer asking.Wait()
@@ -128,44 +177,47 @@ func (r *route) acquire(ctx context.Context, bound func(), values chan<- item) {
 				return
 			}
 			o.trust()
-			values <- r.value(sample.Data, r.From.Priority, sample.Timely)
+			values <- r.value(sample.Data, r.From.Priority, sample.Timely, 0)
 		}
 	})
 }
 
 // distribute passes values to the lanes until the channel closes. When none has
-// come in time it sends a notice, and at the end too: the gateway's last word
+// come in time it sends a marker, and at the end too: the gateway's last word
 // is never "fresh".
 func (r *route) distribute(ctx context.Context, values <-chan item) {
 	silence := time.NewTimer(r.MaxAge)
 	defer silence.Stop()
-	for open := true; open; {
-		it := r.value(nil, r.From.Priority, false)
+	for open, told := true, false; open; {
+		var it item
+		got := false
 		select {
-		case value, ok := <-values:
-			if open = ok; ok {
-				it = value
-			}
+		case it, got = <-values:
+			open = got
 		case <-silence.C:
 		}
-		fresh := it.fresh()
-		if fresh {
-			silence.Reset(time.Until(it.expires))
-		} else {
-			silence.Reset(r.MaxAge)
+		if !got {
+			it = r.value(nil, r.From.Priority, false, 0)
 		}
-		changed := r.setFresh(fresh, open)
+		if r.setFresh(!it.marker, open); !it.marker {
+			silence.Reset(time.Until(it.expires))
+			r.offer(ctx, &it)
+			told = false
+			continue
+		}
+		silence.Reset(r.MaxAge)
 		for _, l := range r.lanes {
-			// A station that missed a notice gets another; a buffer needs only one.
-			if !it.notice || l.buffer == nil && l.target.MarkStale || l.buffer != nil && changed {
+			// A station that missed a marker gets another; the others need only one.
+			if l.sieve.again.Store(true); l.tellsStale() && (!told || l.outlet == nil && (l.buffer == nil || len(it.Data) > 0)) {
 				l.queue.offer(ctx, &it)
 			}
 		}
+		told = true
 	}
 }
 
-// setFresh reports whether that is a change. One at the end is not logged.
-func (r *route) setFresh(fresh, running bool) bool {
+// setFresh logs a change, unless it is the one at the end.
+func (r *route) setFresh(fresh, running bool) {
 	r.mu.Lock()
 	changed := r.fresh != fresh
 	r.fresh = fresh
@@ -176,5 +228,4 @@ func (r *route) setFresh(fresh, running bool) bool {
 	case changed && running:
 		r.log.Warn("data is stale")
 	}
-	return changed
 }

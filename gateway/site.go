@@ -14,7 +14,13 @@ type site struct {
 	common.Provider
 	name, network string
 	links         int
+	// side may be there beside the entity, or in place of it.
+	side Side
+	ends []*End
 }
+
+// sideServes reports whether an end with a place, or with nil, is for the side to serve.
+func (s *site) sideServes(p Place) bool { return s.side != nil && (p != nil || s.Provider == nil) }
 
 // transfers lists the services that carry data from the site.
 func (s *site) transfers() string {

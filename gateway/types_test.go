@@ -63,32 +63,32 @@ func TestEveryServiceOfEveryTypeReachesATarget(t *testing.T) {
 }
 
 func TestAFullTargetOfAnyTypeLosesNothing(t *testing.T) {
-	eachTarget(t, common.SendAcked, func(t *testing.T, _ *contract.Network, out *side, run func(gateway.Route) (*rig, *script)) {
-		route, sink := forward("out"), bind(t, out.peer, common.Binding{Depth: 1})
-		route.To[0].Remote.Node, route.Timeout = out.peer.Node(), 2*time.Second
-		g, in := run(route)
-		for n := range 4 {
-			in.arriveNumbered(n)
-		}
-		time.Sleep(5 * time.Second)
-		for n := range 4 {
-			require.Equal(t, numbered(n, 8), receive(t, sink).Data)
-		}
-		g.stop()
-		assert.Equal(t, gateway.Account{Received: 4, Delivered: 4}, g.account(0, 0))
-	})
+	for _, service := range []common.Service{common.SendAcked, common.Stream} {
+		eachTarget(t, service, func(t *testing.T, _ *contract.Network, out *side, run func(gateway.Route) (*rig, *script)) {
+			route, sink := forward("out"), bind(t, out.peer, common.Binding{Depth: 1})
+			route.To[0].Remote.Node, route.To[0].Service, route.Timeout = out.peer.Node(), service, 2*time.Second
+			g, in := run(route)
+			for n := range 4 {
+				in.arriveNumbered(n)
+			}
+			time.Sleep(5 * time.Second)
+			for n := range 4 {
+				require.Equal(t, numbered(n, 8), receive(t, sink).Data)
+			}
+			g.stop()
+			assert.Equal(t, gateway.Account{Received: 4, Delivered: 4}, g.account(0, 0))
+		})
+	}
 }
 
-func TestAnAbsentTargetOfAnyTypeFailsItsMessagesAndNotTheEndpoint(t *testing.T) {
+func TestAnAbsentTargetOfAnyTypeIsAProblemOfItsRouteAndNotOfTheEndpoint(t *testing.T) {
 	eachTarget(t, common.SendAcked, func(t *testing.T, n *contract.Network, _ *side, run func(gateway.Route) (*rig, *script)) {
 		route := forward("out")
 		route.To[0].Remote.Node, route.Timeout = n.Absent, 2*time.Second
 		g, in := run(route)
 		in.arriveNumbered(1)
-		time.Sleep(3 * time.Second)
-		status := g.Status()
-		assert.Empty(t, status.Problems())
-		assert.EqualValues(t, 1, g.account(0, 0).Failed.Total())
+		time.Sleep(4 * time.Second)
+		assert.Regexp(t, `^route r to out: [^\n]+$`, g.problems())
 	})
 }
 

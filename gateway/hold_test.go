@@ -1,0 +1,192 @@
+package gateway_test
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/fieldbus/fieldbus"
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/contract"
+	"github.com/fieldbus/fieldbus/gateway"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+func (r *rig) problems() string {
+	synctest.Wait()
+	status := r.Status()
+	return strings.Join(status.Problems(), "\n")
+}
+
+// sink is a station that can be switched off, and that keeps the numbers that reach it.
+type sink struct {
+	t       *testing.T
+	url     string
+	station common.Station
+	point   common.Endpoint
+	got     []uint32
+}
+
+func (s *sink) switchOn() {
+	var err error
+	s.station, err = fieldbus.Open(s.t.Context(), s.url)
+	require.NoError(s.t, err)
+	s.point = bind(s.t, s.station, common.Binding{Depth: 1000})
+}
+
+func (s *sink) switchOff() {
+	_ = s.station.Close()
+	for _, in := range s.point.Drain() {
+		s.got = append(s.got, binary.BigEndian.Uint32(in.Data))
+	}
+}
+
+func TestAQueueIsHeldWhileItsTargetIsAbsent(t *testing.T) {
+	// Type 4 cannot ask for a node without giving it a message: it tries one after 0.5, 1, 2, 4 and 8 s.
+	mostInDoubt := map[int]uint64{1: 1, 3: 1, 4: 6, 17: 1, 28: 1}
+	for _, n := range contract.Own() {
+		for _, service := range []common.Service{common.SendAcked, common.Stream} {
+			if preview, _ := fieldbus.At(n.URLs[0]).Preview(); !offers(preview, service) {
+				continue
+			}
+			bubble(t, fmt.Sprintf("%v on %d", service, n.Type), func(t *testing.T) {
+				in, route := newScript("in"), forward("out")
+				in.depth, route.Queue = 100, 100
+				target := &sink{t: t, url: strings.ReplaceAll(n.URLs[1], "NAME", "held")}
+				target.switchOn()
+				route.To[0].Service, route.To[0].Remote.Node = service, target.station.Node()
+				g := start(t, append(endpoints(in), endpoint("out", strings.ReplaceAll(n.URLs[0], "NAME", "held"))), route)
+				send := func(from, to uint32) {
+					for i := from; i < to; i++ {
+						in.indicate(common.Indication{Service: common.SendAcked, Data: binary.BigEndian.AppendUint32(nil, i)})
+					}
+				}
+				send(0, 5)
+				time.Sleep(5 * time.Second)
+				assert.Empty(t, g.problems())
+				target.switchOff()
+				send(5, 50)
+				time.Sleep(20 * time.Second)
+				assert.Contains(t, g.problems(), "route r to out: ")
+				assert.EqualValues(t, 5, g.account(0, 0).Delivered, "nothing reaches a station that is off")
+				target.switchOn()
+				time.Sleep(40 * time.Second)
+				g.stop()
+				target.switchOff()
+
+				a := g.account(0, 0)
+				assert.LessOrEqual(t, a.Failed.Total(), mostInDoubt[n.Type], "%v", a.Failed)
+				assert.Zero(t, a.Queued)
+				assert.GreaterOrEqual(t, uint64(len(target.got)), a.Delivered)
+				assert.IsIncreasing(t, target.got)
+			})
+		}
+	}
+}
+
+func offers(p common.Preview, service common.Service) bool {
+	_, ok := p.Entity.Capabilities().Offer(service)
+	return ok
+}
+
+func TestATargetThatIsAbsentAtTheStartCostsNoMessage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in := newScript("in")
+		g := start(t, append(endpoints(in), endpoint("out", master("b", 1))), forward("out"))
+		in.arrive(1, 2, 3)
+		time.Sleep(10 * time.Second)
+		assert.Equal(t, "route r to out: station 2: the queue is held: station 2 does not answer", g.problems())
+		bind(t, open(t, slave("b", 2)), common.Binding{})
+		time.Sleep(time.Second)
+		assert.Equal(t, gateway.Account{Received: 3, Delivered: 3}, g.account(0, 0))
+		assert.Empty(t, g.problems())
+	})
+}
+
+func TestATargetWhoseProgramRestartsLosesNothingButAMessageThatItNeverTakesFails(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out, bound := newScript("in"), newScript("out"), make(chan struct{})
+		out.respond = func(_ context.Context, r *common.Request) (common.Result, error) {
+			select {
+			case <-bound:
+			default:
+				if r.Data[0] > 1 {
+					return common.Result{}, common.ErrNoSAP
+				}
+			}
+			if len(r.Data) > 1 { // Type 3 refuses a length so
+				return common.Result{}, common.ErrNoSAP
+			}
+			return common.Result{}, nil
+		}
+		g := start(t, endpoints(in, out), forward("out"))
+		in.arrive(1, 2, 3)
+		in.indicate(common.Indication{Data: []byte{4, 4}})
+		in.arrive(5)
+		time.Sleep(time.Minute)
+		close(bound)
+		time.Sleep(6 * time.Second)
+		assert.Equal(t, []byte{1, 2, 3, 5}, out.octets())
+		assert.Equal(t, gateway.Causes{gateway.NoSAP: 1}, g.account(0, 0).Failed)
+	})
+}
+
+func TestHealthTellsOfDroppedMessagesForAMinute(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out, route := newScript("in"), newScript("out"), forward("out")
+		release := out.hold()
+		route.Queue, route.WhenFull = 1, gateway.Refuse
+		g := start(t, endpoints(in, out), route)
+		in.arrive(1, 2, 3)
+		release()
+		time.Sleep(59 * time.Second)
+		assert.Equal(t, "route r to out: station 2: a message was lost in the last minute: queue_full", g.problems())
+		time.Sleep(time.Second)
+		assert.Empty(t, g.problems())
+	})
+}
+
+func TestHealthTellsOfATargetThatStaysFull(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := newScript("in"), newScript("out")
+		out.respond = func(context.Context, *common.Request) (common.Result, error) {
+			return common.Result{}, common.ErrNoResources
+		}
+		g := start(t, endpoints(in, out), forward("out"))
+		in.arrive(1)
+		time.Sleep(4 * time.Second)
+		assert.Empty(t, g.problems())
+		time.Sleep(2 * time.Second)
+		assert.Contains(t, g.problems(), "the target has taken nothing for 6s")
+	})
+}
+
+func TestAStaleMarkerIsNotCountedAsDelivered(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		out := newScript("out")
+		g := start(t, append(endpoints(out), endpoint("in", master("a", 1))), poll(gateway.Target{Endpoint: "out", Remote: at(2, 1), MarkStale: true}))
+		time.Sleep(3 * time.Second)
+		g.stop()
+		assert.NotEmpty(t, out.requests())
+		assert.Equal(t, gateway.Account{}, g.account(0, 0))
+	})
+}
+
+func TestHealthNamesADuplicateAddress(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		open(t, master("b", 1))
+		time.Sleep(time.Second)
+		in := newScript("in")
+		g := start(t, append(endpoints(in), endpoint("out", master("b", 1))), forward("out"))
+		in.inbox(common.SAP{}) <- common.Indication{Data: []byte{1}, Received: phl.Now()}
+		time.Sleep(3 * time.Second)
+		assert.Contains(t, g.problems(), "endpoint out is down: another station has this one's address")
+	})
+}
