@@ -6,6 +6,7 @@ require (
 	charm.land/bubbletea/v2 v2.3.0
 	github.com/charmbracelet/x/ansi v0.12.0
 	github.com/creack/pty v1.1.24
+	github.com/eclipse/paho.golang v0.24.0
 	github.com/google/gopacket v1.1.19
 	github.com/gopacket/gopacket v1.8.0
 	github.com/mdlayher/packet v1.2.0
