@@ -1,16 +1,20 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/gatewayfile"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/gatewayweb"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/gateway"
+	"github.com/fieldbus/fieldbus/internal/jsontext"
 )
 
 type gatewayOptions struct {
@@ -26,7 +30,8 @@ func gatewayCommand(a *app) *cobra.Command {
 		Use:   "gateway FILE",
 		Short: "Run routes between networks",
 		Long: "Run the routes of a TOML file until Ctrl-C or SIGTERM, then let the queues empty and print each\n" +
-			"target's account. The exit code is 1 if messages were left. Logs go to standard error.",
+			"target's account. The exit code is 1 if messages were left. SIGHUP reloads the file.\n" +
+			"Logs go to standard error.",
 		Example: "  fieldbus gateway examples/gateway.toml --metrics 127.0.0.1:9610",
 		Args:    oneArgument("gateway file"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -55,11 +60,28 @@ func (r checkedResult) String() string {
 type accountResult struct {
 	Route string `json:"route"`
 	gateway.TargetStatus
+	// These are the route's, and so the same for each of its targets.
+	Polls       uint64         `json:"polls,omitempty"`
+	FailedPolls gateway.Causes `json:"failed_polls,omitempty"`
+	Rejected    uint64         `json:"rejected,omitempty"`
 }
 
 func (r accountResult) String() string {
-	return fmt.Sprintf("%s -> %s\n  received %d = delivered %d + failed %v + dropped %v + queued %d",
-		r.Route, r.Target, r.Received, r.Delivered, r.Failed, r.Dropped, r.Queued)
+	text := fmt.Sprintf("%s -> %s\n  received %d = delivered %d + failed %v + dropped %v + queued %d",
+		trace.Printable(r.Route), trace.Printable(r.Target), r.Received, r.Delivered, r.Failed, r.Dropped, r.Queued)
+	note := func(wanted bool, format string, args ...any) {
+		if wanted {
+			text += fmt.Sprintf("\n  "+format, args...)
+		}
+	}
+	note(len(r.FailedPolls) > 0, "failed polls %v of %d", r.FailedPolls, r.Polls)
+	note(r.Rejected > 0, "rejected at the source %d", r.Rejected)
+	note(r.Markers > 0, "stale markers %d", r.Markers)
+	note(r.Repeated > 0, "repeated in doubt %d", r.Repeated)
+	if s := r.Spool; s != nil {
+		note(true, "spool: restored %d, kept %d, given up in all runs %d", s.Restored, r.Queued, s.GivenUp)
+	}
+	return text
 }
 
 func (a *app) gateway(ctx context.Context, path string, o *gatewayOptions) error {
@@ -67,66 +89,66 @@ func (a *app) gateway(ctx context.Context, path string, o *gatewayOptions) error
 		return fmt.Errorf("--for is %v; it must be positive", o.duration)
 	}
 	options := &slog.HandlerOptions{Level: o.level}
-	log := slog.New(slog.NewTextHandler(a.stderr, options))
+	p := &plant{path: path, log: slog.New(slog.NewTextHandler(a.stderr, options))}
 	if a.json {
-		log = slog.New(slog.NewJSONHandler(a.stderr, options))
+		p.log, a.stdout = slog.New(slog.NewJSONHandler(jsontext.Writer{To: a.stderr}, options)), jsontext.Writer{To: a.stdout}
 	}
-	file, err := gatewayfile.Load(path, log)
+	file, err := gatewayfile.Load(path, p.log)
 	if err != nil {
 		return err
 	}
 	if o.metrics != "" {
-		if file.Metrics, err = gatewayweb.ListenAddress(o.metrics); err != nil {
+		if p.metrics, err = gatewayweb.ListenAddress(o.metrics); err != nil {
 			return fmt.Errorf("--metrics: %w", err)
 		}
 	}
 	if o.check {
 		return printResult(a, checkedResult{path, len(file.Config.Endpoints), len(file.Config.Routes)})
 	}
-	if err := file.Wrap(a.capture.layers); err != nil {
+	if a.capture.wanted() {
+		if err := p.record(file, &a.capture); err != nil {
+			return err
+		}
+	}
+	if p.gateway, err = gateway.New(p.config(file)); err != nil {
 		return err
 	}
+	ended, end := context.WithCancel(context.Background())
+	defer end()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	if o.duration > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, o.duration)
-		defer cancel()
+		defer time.AfterFunc(o.duration, stop).Stop()
 	}
-	if err := runGateway(ctx, file, log); err != nil {
+	reloads := make(chan struct{}, 1)
+	if a.stderr == os.Stderr { // the command is the whole process
+		catchSignals(reloads, stop, p.gateway.Abort)
+		go reportToSystemd(ctx, ended, p.gateway)
+	}
+	if err = p.run(ctx, file, reloads); err != nil && ctx.Err() == nil {
 		return err
 	}
-	return a.printAccounts(file.Gateway.Status())
+	return cmp.Or(a.printAccounts(p.gateway.Status(), p.log), err)
 }
 
-func runGateway(ctx context.Context, file *gatewayfile.File, log *slog.Logger) error {
-	if file.Metrics != "" {
-		address, stop, err := gatewayweb.Serve(file.Metrics, file.Gateway.Status)
-		if err != nil {
-			return err
-		}
-		defer stop()
-		log.Info("serving metrics and health", "url", "http://"+address+"/")
-	}
-	for _, device := range file.StandIns {
-		stop, err := device.Start(ctx, log)
-		if err != nil {
-			return err
-		}
-		defer stop()
-	}
-	return file.Gateway.Run(ctx)
-}
-
-// printAccounts prints every account. Messages that were left are a negative
-// result; a polled or mirrored value is not, as it would have been replaced.
-func (a *app) printAccounts(status gateway.Status) error {
+// printAccounts prints every account, or logs it if nobody reads standard output
+// any more. Messages that were left are a negative result, unless the spool has
+// them; a polled or mirrored value is not, as it would have been replaced.
+func (a *app) printAccounts(status gateway.Status, log *slog.Logger) error {
 	var left uint64
 	for _, r := range status.Routes {
 		for _, t := range r.Targets {
-			if r.Value == nil {
-				left += t.Queued + t.Dropped[gateway.Shutdown]
+			if r.Kind == gateway.Forward || r.Kind == gateway.Proxy {
+				if left += t.Dropped[gateway.Shutdown]; t.Spool == nil {
+					left += t.Queued
+				}
 			}
-			if err := printResult(a, accountResult{r.Name, t}); err != nil {
-				return err
+			account := accountResult{Route: r.Name, TargetStatus: t, Rejected: r.Rejected}
+			if r.Value != nil {
+				account.Polls, account.FailedPolls = r.Value.Polls, r.Value.FailedPolls
+			}
+			if err := printResult(a, account); err != nil {
+				log.Warn("an account cannot be printed", "account", account.String(), "error", err)
 			}
 		}
 	}

@@ -23,7 +23,7 @@ func TestTheExampleGatewayCarriesDataOnEveryRoute(t *testing.T) {
 		got := command(t, "gateway", exampleGateway(t), "--for", "4500ms", "--json")
 		require.Equal(t, exitSuccess, got.code, got.stderr)
 		for _, route := range []string{"level", "flow", "alarms", "enquiries"} {
-			assert.Regexp(t, `{"route":"`+route+`","target":"[^"]+","received":\d+,"delivered":[1-9]\d*,"queued":0}`, got.stdout)
+			assert.Regexp(t, `{"route":"`+route+`","target":"[^"]+","received":\d+,"delivered":[1-9]\d*,"queued":0[,}]`, got.stdout)
 		}
 		assert.Contains(t, got.stderr, `"msg":"received","stand_in":"console","from":1,"data":"0100000002"`)
 		assert.Contains(t, got.stderr, `"msg":"got a reply","stand_in":"panel"`)

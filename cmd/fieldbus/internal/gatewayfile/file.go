@@ -4,15 +4,15 @@ package gatewayfile
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"log/slog"
-	"strings"
+	"path/filepath"
 
-	"github.com/fieldbus/fieldbus"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/gatewayweb"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/simdevice"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/tomlfile"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/gateway"
-	"github.com/fieldbus/fieldbus/phl"
 )
 
 // Version is that of the file format.
@@ -21,8 +21,6 @@ const Version = 1
 // File is a gateway file that has been checked.
 type File struct {
 	Config gateway.Config
-	// Gateway is made from Config, and has opened nothing.
-	Gateway *gateway.Gateway
 	// Metrics is where to serve metrics and health. Empty is nowhere.
 	Metrics  string
 	StandIns []simdevice.Device
@@ -30,17 +28,15 @@ type File struct {
 	urls []string // of Config.Endpoints
 }
 
-// Wrap makes Gateway anew, with each endpoint under the layers for its URL.
-func (f *File) Wrap(layersOf func(url string) ([]phl.Layer, error)) (err error) {
-	for i, url := range f.urls {
-		layers, err := layersOf(url)
-		if err != nil {
-			return err
+// Stations yields the position and URL of each endpoint that is a station.
+func (f *File) Stations() iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		for i, url := range f.urls {
+			if f.Config.Endpoints[i].At != nil && !yield(i, url) {
+				return
+			}
 		}
-		f.Config.Endpoints[i].At = fieldbus.At(url, layers...)
 	}
-	f.Gateway, err = gateway.New(f.Config)
-	return err
 }
 
 // document is a file as it is written.
@@ -48,15 +44,13 @@ type document struct {
 	Version   int               `toml:"version"`
 	Metrics   string            `toml:"metrics"`
 	Drain     tomlfile.Duration `toml:"drain"`
+	Spool     string            `toml:"spool"`
+	SpoolSize size              `toml:"spool_size"`
 	Endpoints []endpointEntry   `toml:"endpoint"`
+	Slaves    []slaveEntry      `toml:"slave"`
+	OwnSlaves []ownSlaveEntry   `toml:"as_slave"`
 	Routes    []routeEntry      `toml:"route"`
 	StandIns  []standInEntry    `toml:"stand_in"`
-}
-
-type endpointEntry struct {
-	Name    string `toml:"name"`
-	URL     string `toml:"url"`
-	Network string `toml:"network"`
 }
 
 // Load reads and checks a gateway file, and opens no endpoint. The error has a
@@ -75,7 +69,7 @@ func Parse(name string, text []byte, log *slog.Logger) (*File, error) {
 	if err := tomlfile.Decode(name, text, &d); err != nil {
 		return nil, err
 	}
-	r := reader{name: name, lines: tomlfile.NewLines(text)}
+	r := reader{name: name, lines: tomlfile.NewLines(text), slaves: map[string]string{}}
 	if d.Version != Version {
 		r.failf("version", "version is %d; this program reads files that begin with version = %d", d.Version, Version)
 		return nil, r.err()
@@ -85,8 +79,7 @@ func Parse(name string, text []byte, log *slog.Logger) (*File, error) {
 		return nil, r.err()
 	}
 	f.Config.Logger = log
-	var err error
-	if f.Gateway, err = gateway.New(f.Config); err != nil {
+	if _, err := gateway.New(f.Config); err != nil {
 		r.locate(err)
 		return nil, r.err()
 	}
@@ -99,6 +92,17 @@ type reader struct {
 	lines    *tomlfile.Lines
 	mistakes []error
 	more     int
+	slaves   map[string]string // the endpoint of each
+}
+
+func (r *reader) count() int { return len(r.mistakes) + r.more }
+
+// path finds a file that this one names from this one's directory.
+func (r *reader) path(named string) string {
+	if named == "" || filepath.IsAbs(named) {
+		return named
+	}
+	return filepath.Join(filepath.Dir(r.name), named)
 }
 
 // mistakesShown keeps a file with one mistake in every route readable.
@@ -109,7 +113,7 @@ func (r *reader) failf(place, format string, args ...any) {
 		r.more++
 		return
 	}
-	r.mistakes = append(r.mistakes, fmt.Errorf("%s:%d: %s", r.name, r.lines.Of(place), fmt.Sprintf(format, args...)))
+	r.mistakes = append(r.mistakes, fmt.Errorf("%s:%d: %s", r.name, r.lines.Of(place), trace.Printable(fmt.Sprintf(format, args...))))
 }
 
 func (r *reader) err() error {
@@ -135,20 +139,18 @@ func (r *reader) locate(err error) {
 }
 
 func (r *reader) file(d *document) *File {
-	f := &File{Config: gateway.Config{Drain: d.Drain.Duration}}
+	f := &File{Config: gateway.Config{Drain: d.Drain.Duration, Spool: r.path(d.Spool), SpoolSize: d.SpoolSize.octets}}
 	if d.Metrics != "" {
 		var err error
 		if f.Metrics, err = gatewayweb.ListenAddress(d.Metrics); err != nil {
 			r.failf("metrics", "metrics: %v", err)
 		}
 	}
-	for _, e := range d.Endpoints {
-		one := gateway.Endpoint{Name: e.Name, Network: e.Network}
-		if strings.TrimSpace(e.URL) != "" {
-			one.At = fieldbus.At(e.URL)
-		}
-		f.Config.Endpoints, f.urls = append(f.Config.Endpoints, one), append(f.urls, e.URL)
+	for i := range d.Endpoints {
+		f.Config.Endpoints = append(f.Config.Endpoints, r.endpoint(fmt.Sprint("endpoint.", i), &d.Endpoints[i]))
+		f.urls = append(f.urls, d.Endpoints[i].URL)
 	}
+	r.addSlaves(d, f.Config.Endpoints)
 	for i := range d.Routes {
 		f.Config.Routes = append(f.Config.Routes, r.route(fmt.Sprint("route.", i), &d.Routes[i]))
 	}
@@ -165,6 +167,7 @@ type standInEntry struct {
 	Does    simdevice.Habit   `toml:"does"`
 	Address *uint32           `toml:"address"`
 	Period  tomlfile.Duration `toml:"period"`
+	deviceEntry
 }
 
 func (r *reader) standIn(place string, e *standInEntry) simdevice.Device {
@@ -173,6 +176,11 @@ func (r *reader) standIn(place string, e *standInEntry) simdevice.Device {
 		d.To = r.station(place, e.Address, e.SAP, nil)
 	} else if e.Address != nil {
 		r.failf(place+".address", "address has no meaning for a stand-in that sends nothing; remove it")
+	}
+	if d.Does == simdevice.DPSlave {
+		d.Slave = r.device(place, &e.deviceEntry)
+	} else if e.given() {
+		r.failf(place, `only a stand-in with does = "dp-slave" has ident, config or gsd; remove them`)
 	}
 	if err := d.Check(); err != nil {
 		r.failf(place, "stand-in %q: %v", e.Name, err)

@@ -85,7 +85,6 @@ func TestVersion1MeansTheSameHoweverItWasSaved(t *testing.T) {
 		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
 		got, err := gatewayfile.Load(path, nil)
 		require.NoError(t, err, name)
-		require.NotNil(t, got.Gateway)
 		assert.Equal(t, version1(), gatewayfile.File{Config: got.Config, Metrics: got.Metrics, StandIns: got.StandIns}, name)
 	}
 }

@@ -26,11 +26,14 @@ type routeEntry struct {
 	Timeout  tomlfile.Duration `toml:"timeout"`
 	Repeats  int               `toml:"repeats"`
 	Reply    gateway.ReplyMode `toml:"reply"`
+	Values   []valueEntry      `toml:"values"`
+	OnChange bool              `toml:"on_change"`
+	Every    tomlfile.Duration `toml:"every"`
 }
 
-// side is what a source and a target have in common. SAP is the other
+// stationEntry is what a source and a target have in common. SAP is the other
 // station's if there is one, and otherwise the gateway's own.
-type side struct {
+type stationEntry struct {
 	Endpoint string  `toml:"endpoint"`
 	Address  *uint32 `toml:"address"`
 	Via      []uint8 `toml:"via"`
@@ -40,15 +43,16 @@ type side struct {
 }
 
 type sourceEntry struct {
-	side
+	stationEntry
 	EverySAP bool          `toml:"every_sap"`
 	Groups   []common.Node `toml:"groups"`
 	Senders  []common.Node `toml:"senders"`
 	Request  string        `toml:"request"`
+	placeEntry
 }
 
 type targetEntry struct {
-	side
+	stationEntry
 	Group      *uint32                  `toml:"group"`
 	Buffer     gateway.BufferKind       `toml:"buffer"`
 	Service    string                   `toml:"service"`
@@ -57,12 +61,17 @@ type targetEntry struct {
 	SAPs       map[string]tomlfile.Word `toml:"saps"`
 	Priorities map[string]string        `toml:"priorities"`
 	MarkStale  bool                     `toml:"mark_stale"`
+	placeEntry
 }
 
 func (r *reader) route(place string, e *routeEntry) gateway.Route {
 	route := gateway.Route{
 		Name: e.Name, Kind: e.Kind, From: r.source(place+".from", &e.From, e.Kind), WhenFull: e.WhenFull,
 		Period: e.Period.Duration, MaxAge: e.MaxAge.Duration, Timeout: e.Timeout.Duration, Repeats: e.Repeats, Reply: e.Reply,
+		OnChange: e.OnChange, Every: e.Every.Duration,
+	}
+	for i := range e.Values {
+		route.Values = append(route.Values, r.value(place+".values."+strconv.Itoa(i), &e.Values[i]))
 	}
 	if e.Queue != nil {
 		if route.Queue = *e.Queue; route.Queue == 0 {
@@ -76,35 +85,53 @@ func (r *reader) route(place string, e *routeEntry) gateway.Route {
 }
 
 func (r *reader) source(place string, e *sourceEntry, kind gateway.Kind) gateway.Source {
-	s := gateway.Source{Endpoint: e.Endpoint, EverySAP: e.EverySAP, Groups: e.Groups, Senders: e.Senders}
-	switch kind {
-	case gateway.Poll, gateway.Mirror:
+	s := gateway.Source{EverySAP: e.EverySAP, Groups: e.Groups, Senders: e.Senders, Request: r.octets(place, "request", e.Request)}
+	switch s.Endpoint, s.Place = r.place(place, e.Endpoint, &e.placeEntry); {
+	case s.Place != nil:
+		r.noStation(place, &e.stationEntry, s.Place)
+	case kind == gateway.Poll, kind == gateway.Mirror:
 		s.SAP, s.Remote = sap(e.LocalSAP), r.station(place, e.Address, e.SAP, e.Via)
-	case gateway.Forward, gateway.Proxy:
-		s.SAP = r.ownSAP(place, &e.side, "for a route that listens; to take only some stations, use senders")
+	case kind == gateway.Forward, kind == gateway.Proxy:
+		s.SAP = r.ownSAP(place, &e.stationEntry, "for a route that listens; to take only some stations, use senders")
 	}
 	if e.Priority != "" {
 		r.word(place+".priority", e.Priority, &s.Priority)
 	}
-	var err error
-	if s.Request, err = hex.AppendDecode(nil, []byte(strings.Join(strings.Fields(e.Request), ""))); err != nil {
-		r.failf(place+".request", `request is %q; write pairs of hexadecimal digits, such as "01 A0"`, e.Request)
-	}
 	return s
 }
 
+// octets reads a key that is hexadecimal.
+func (r *reader) octets(place, key, text string) []byte {
+	data, err := hex.AppendDecode(nil, []byte(strings.Join(strings.Fields(text), "")))
+	if err != nil {
+		r.failf(place+"."+key, `%s is %q; write pairs of hexadecimal digits, such as "01 A0"`, key, text)
+	}
+	return data
+}
+
+// noStation refuses a station's keys at an end that has a place.
+func (r *reader) noStation(place string, e *stationEntry, p gateway.Place) {
+	if e.Address != nil || e.Via != nil || e.SAP != nil || e.LocalSAP != nil || e.Priority != "" {
+		r.failf(place, "address, via, sap, local_sap and priority have no meaning for %v; remove them", p)
+	}
+}
+
 func (r *reader) target(place string, e *targetEntry) gateway.Target {
-	t := gateway.Target{Endpoint: e.Endpoint, SAP: sap(e.LocalSAP), Buffer: e.Buffer, KeepSAP: e.KeepSAP, MarkStale: e.MarkStale}
-	switch {
+	t := gateway.Target{SAP: sap(e.LocalSAP), Buffer: e.Buffer, KeepSAP: e.KeepSAP, MarkStale: e.MarkStale}
+	switch t.Endpoint, t.Place = r.place(place, e.Endpoint, &e.placeEntry); {
+	case t.Place != nil && e.Group != nil:
+		r.failf(place+".group", "group has no meaning for %v; remove it", t.Place)
+	case t.Place != nil:
+		r.noStation(place, &e.stationEntry, t.Place)
 	case e.Group != nil && (e.Address != nil || e.Buffer != ""):
 		r.failf(place+".group", "a target has one of address, group and buffer; remove the others")
 	case e.Buffer != "":
-		t.SAP = r.ownSAP(place, &e.side, "for a buffer; remove it")
+		t.SAP = r.ownSAP(place, &e.stationEntry, "for a buffer; remove it")
 	case e.Group != nil:
 		t.Remote = r.station(place, e.Group, e.SAP, e.Via)
 		t.Remote.Group = true
 	case e.Address == nil:
-		r.failf(place, "the target has no destination; add address, group or buffer")
+		r.failf(place, "the target has no destination; add address, group or buffer, or else slave, topic, or a register or bit")
 	default:
 		t.Remote = r.station(place, e.Address, e.SAP, e.Via)
 	}
@@ -161,8 +188,8 @@ func sap(number *uint16) common.SAP {
 	return common.SAPNumber(*number)
 }
 
-// ownSAP reads a side that has no other station.
-func (r *reader) ownSAP(place string, e *side, remedy string) common.SAP {
+// ownSAP reads an end that has no other station.
+func (r *reader) ownSAP(place string, e *stationEntry, remedy string) common.SAP {
 	switch {
 	case e.Address != nil:
 		r.failf(place+".address", "address has no meaning %s", remedy)
@@ -176,7 +203,7 @@ func (r *reader) ownSAP(place string, e *side, remedy string) common.SAP {
 
 func (r *reader) station(place string, address *uint32, number *uint16, via []uint8) common.Address {
 	if address == nil {
-		r.failf(place, "address is missing; add that of the other station")
+		r.failf(place, "address is missing; add that of the other station, or else slave, topic, or a register or bit")
 		return common.Address{}
 	}
 	return common.Address{Node: common.Node(*address), SAP: sap(number), Via: common.Route(via)}

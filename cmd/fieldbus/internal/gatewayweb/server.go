@@ -3,10 +3,8 @@ package gatewayweb
 
 import (
 	"cmp"
-	_ "embed" // for the page
 	"encoding/json"
 	"fmt"
-	"html/template"
 	"net"
 	"net/http"
 	"strconv"
@@ -17,7 +15,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/gateway"
+	"github.com/fieldbus/fieldbus/internal/jsontext"
 )
 
 // ListenAddress checks a HOST:PORT. Without a host it is on loopback.
@@ -63,15 +63,19 @@ func Handler(status func() gateway.Status) http.Handler {
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
 		s := status()
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'")
 		_ = page.Execute(w, &s)
 	})
 	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(status())
+		_ = json.NewEncoder(jsontext.Writer{To: w}).Encode(status())
 	})
 	mux.HandleFunc("GET /health", func(w http.ResponseWriter, _ *http.Request) {
 		s := status()
 		if problems := s.Problems(); len(problems) > 0 {
+			for i := range problems {
+				problems[i] = trace.Printable(problems[i])
+			}
 			http.Error(w, strings.Join(problems, "\n"), http.StatusServiceUnavailable)
 			return
 		}
@@ -79,8 +83,3 @@ func Handler(status func() gateway.Status) http.Handler {
 	})
 	return mux
 }
-
-//go:embed page.html
-var pageText string
-
-var page = template.Must(template.New("page").Parse(pageText))

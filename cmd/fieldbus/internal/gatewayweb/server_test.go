@@ -70,3 +70,13 @@ func TestThePageAndTheJSONShowTheStatus(t *testing.T) {
 	require.NoError(t, json.Unmarshal(get(healthy(), "/status").Body.Bytes(), &decoded))
 	assert.Equal(t, healthy(), decoded)
 }
+
+func TestNamesStayTextAtEveryPath(t *testing.T) {
+	s := healthy()
+	s.Routes[0].Name, s.Routes[0].Value.Fresh = "a\x1b[2J\u202e\xff\nb", false
+	for _, path := range []string{"/", "/health", "/status", "/metrics"} {
+		text := get(s, path).Body.String()
+		assert.Contains(t, text, "1b[2J", path)
+		assert.NotRegexp(t, "[\x1b\u202e]|\nb[ <\"]", text, path)
+	}
+}

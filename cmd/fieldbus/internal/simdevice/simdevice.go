@@ -15,6 +15,8 @@ import (
 	"github.com/fieldbus/fieldbus"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
+	"github.com/fieldbus/fieldbus/type3"
+	"github.com/fieldbus/fieldbus/type3/dp"
 )
 
 // Habit is what a device does with its counter.
@@ -27,6 +29,7 @@ const (
 	Publish  Habit = "publish"  // has it ready for publication
 	Send     Habit = "send"     // sends it, acknowledged
 	Exchange Habit = "exchange" // sends it, and logs the reply
+	DPSlave  Habit = "dp-slave" // has it at the end of its inputs, and its outputs at the start
 )
 
 // Requests reports whether the habit needs a destination.
@@ -37,6 +40,7 @@ var habits = map[Habit]struct {
 	service common.Service
 }{
 	Listen:   {},
+	DPSlave:  {},
 	Reply:    {role: common.Responder},
 	Publish:  {role: common.Publisher},
 	Send:     {service: common.SendAcked},
@@ -54,6 +58,8 @@ type Device struct {
 	To   common.Address
 	// Period is a second if zero.
 	Period time.Duration
+	// Slave describes a [DPSlave].
+	Slave dp.SlaveConfig
 }
 
 // Check refuses a device that cannot run, or that is not simulated.
@@ -67,12 +73,15 @@ func (d *Device) Check() error {
 	}
 	habit, ok := habits[cmp.Or(d.Does, Listen)]
 	if !ok {
-		return fmt.Errorf("does is %q; allowed: %s, %s, %s, %s, %s", d.Does, Listen, Reply, Publish, Send, Exchange)
+		return fmt.Errorf("does is %q; allowed: %s, %s, %s, %s, %s, %s", d.Does, Listen, Reply, Publish, Send, Exchange, DPSlave)
 	}
 	if d.Period != 0 && d.Period < time.Millisecond {
 		return fmt.Errorf("period is %v; allowed: 1ms or more", d.Period)
 	}
 	preview.Entity.Attach(common.NoUser{})
+	if d.Does == DPSlave {
+		return d.checkSlave(preview.Entity)
+	}
 	if _, err := preview.Entity.Bind(0, common.Binding{SAP: d.SAP, Role: habit.role}); err != nil || habit.service == 0 {
 		return err
 	}
@@ -93,20 +102,30 @@ func (d *Device) Start(ctx context.Context, log *slog.Logger) (stop func(), err 
 	if err != nil {
 		return nil, fmt.Errorf("stand-in %q: %w", d.Name, err)
 	}
-	e, err := station.Bind(common.Binding{SAP: d.SAP, Role: habits[d.Does].role})
+	ctx, cancel := context.WithCancel(ctx)
+	tasks, err := d.play(ctx, station, log.With("stand_in", d.Name))
 	if err != nil {
+		cancel()
 		return nil, errors.Join(fmt.Errorf("stand-in %q: %w", d.Name, err), station.Close())
 	}
-	log = log.With("stand_in", d.Name)
-	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
-	running.Go(func() { report(e, log) })
-	running.Go(func() { d.count(ctx, station, e, log) })
+	for _, task := range tasks {
+		running.Go(task)
+	}
 	return func() {
 		cancel()
 		_ = station.Close() // a simulated port closes without fail
 		running.Wait()
 	}, nil
+}
+
+// play sets the device up, and returns what to run.
+func (d *Device) play(ctx context.Context, station common.Station, log *slog.Logger) ([]func(), error) {
+	if s, ok := station.(*type3.Station); ok && d.Does == DPSlave {
+		return d.playSlave(ctx, s, log)
+	}
+	e, err := station.Bind(common.Binding{SAP: d.SAP, Role: habits[d.Does].role})
+	return []func(){func() { report(e, log) }, func() { d.count(ctx, station, e, log) }}, err
 }
 
 func report(e common.Endpoint, log *slog.Logger) {

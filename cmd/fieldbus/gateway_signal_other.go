@@ -1,0 +1,7 @@
+//go:build !linux
+
+package main
+
+import "os"
+
+var moreEndingSignals []os.Signal
