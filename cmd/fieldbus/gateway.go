@@ -89,7 +89,7 @@ func (a *app) gateway(ctx context.Context, path string, o *gatewayOptions) error
 		return fmt.Errorf("--for is %v; it must be positive", o.duration)
 	}
 	options := &slog.HandlerOptions{Level: o.level}
-	p := &plant{path: path, log: slog.New(slog.NewTextHandler(a.stderr, options))}
+	p := &installation{path: path, log: slog.New(slog.NewTextHandler(a.stderr, options))}
 	if a.json {
 		p.log, a.stdout = slog.New(slog.NewJSONHandler(jsontext.Writer{To: a.stderr}, options)), jsontext.Writer{To: a.stdout}
 	}

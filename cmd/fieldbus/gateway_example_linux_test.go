@@ -45,7 +45,7 @@ func TestTheDPExampleReachesMosquittoAndMbpollAndTakesTheirWrites(t *testing.T) 
 
 func TestAKilledGatewayIsOfflineByItsWill(t *testing.T) {
 	t.Parallel()
-	broker, s := mosquitto.Start(t), newSite(t)
+	broker, s := mosquitto.Start(t), newGatewaySite(t)
 	s.write(fmt.Sprintf("[[endpoint]]\nname = 'broker'\nurl = 'mqtt://%s'", broker.Address()), "", "")
 	s.start(&s.log)
 	status := broker.Subscribe("fieldbus/+/status")

@@ -38,7 +38,7 @@ func TestRoundsOfFaultsLoseNothingUntold(t *testing.T) {
 }
 
 func runRounds(t *testing.T, seed uint64) {
-	s, random := newSite(t), rand.New(rand.NewPCG(seed, 0))
+	s, random := newGatewaySite(t), rand.New(rand.NewPCG(seed, 0))
 	broker := mosquitto.Start(t, "persistence true", "persistence_location "+t.TempDir()+"/", "max_queued_messages 0")
 	subscriber := broker.Subscribe("numbers", "-c", "-i", "sink")
 	write := func(queue int) {

@@ -16,8 +16,8 @@ import (
 	"github.com/fieldbus/fieldbus/gateway"
 )
 
-// plant is a gateway with what its file puts around it: the web server and the stand-ins.
-type plant struct {
+// installation is a gateway with what its file puts around it: the web server and the stand-ins.
+type installation struct {
 	path string
 	log  *slog.Logger
 	// metrics is the flag's address, which goes before the file's.
@@ -37,7 +37,7 @@ type standIn struct {
 }
 
 // record has the capture take the stations of a file, before any of them opens.
-func (p *plant) record(file *gatewayfile.File, capture *recording) error {
+func (p *installation) record(file *gatewayfile.File, capture *recording) error {
 	p.recorded = map[string]common.Opener{}
 	for _, url := range file.Stations() {
 		layers, err := capture.layers(url)
@@ -50,7 +50,7 @@ func (p *plant) record(file *gatewayfile.File, capture *recording) error {
 	return nil
 }
 
-func (p *plant) config(file *gatewayfile.File) gateway.Config {
+func (p *installation) config(file *gatewayfile.File) gateway.Config {
 	for i, url := range file.Stations() {
 		if at := p.recorded[url]; at != nil {
 			file.Config.Endpoints[i].At = at
@@ -62,7 +62,7 @@ func (p *plant) config(file *gatewayfile.File) gateway.Config {
 }
 
 // run runs a file until the context ends, and reloads it whenever it is asked to.
-func (p *plant) run(ctx context.Context, file *gatewayfile.File, reloads <-chan struct{}) error {
+func (p *installation) run(ctx context.Context, file *gatewayfile.File, reloads <-chan struct{}) error {
 	defer p.close()
 	if err := errors.Join(p.serve(file), p.play(ctx, file.StandIns)); err != nil {
 		return err
@@ -81,7 +81,7 @@ func (p *plant) run(ctx context.Context, file *gatewayfile.File, reloads <-chan 
 	}
 }
 
-func (p *plant) reload(ctx context.Context) error {
+func (p *installation) reload(ctx context.Context) error {
 	file, err := gatewayfile.Load(p.path, p.log)
 	if err != nil {
 		return err
@@ -96,7 +96,7 @@ func (p *plant) reload(ctx context.Context) error {
 }
 
 // serve moves the web server to its address. If it cannot go there, it stays.
-func (p *plant) serve(file *gatewayfile.File) error {
+func (p *installation) serve(file *gatewayfile.File) error {
 	address := cmp.Or(p.metrics, file.Metrics)
 	if address == p.serving {
 		return nil
@@ -118,7 +118,7 @@ func (p *plant) serve(file *gatewayfile.File) error {
 }
 
 // play leaves the stand-ins that are wanted running, and no others.
-func (p *plant) play(ctx context.Context, wanted []simdevice.Device) error {
+func (p *installation) play(ctx context.Context, wanted []simdevice.Device) error {
 	p.standIns = slices.DeleteFunc(p.standIns, func(s standIn) bool {
 		at := slices.IndexFunc(wanted, func(d simdevice.Device) bool { return reflect.DeepEqual(d, s.Device) })
 		if at < 0 {
@@ -138,7 +138,7 @@ func (p *plant) play(ctx context.Context, wanted []simdevice.Device) error {
 	return nil
 }
 
-func (p *plant) close() {
+func (p *installation) close() {
 	for _, s := range p.standIns {
 		s.stop()
 	}

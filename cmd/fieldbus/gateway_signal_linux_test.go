@@ -25,9 +25,9 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 )
 
-// site is a gateway's process between two Type 17 networks on loopback. The
+// gatewaySite is a gateway's process between two Type 17 networks on loopback. The
 // test sends it numbered messages on one, and takes them on the other.
-type site struct {
+type gatewaySite struct {
 	t      *testing.T
 	port   int
 	file   string
@@ -41,12 +41,12 @@ type site struct {
 	arrived []uint32
 }
 
-func (s *site) url(network, own int) string {
+func (s *gatewaySite) url(network, own int) string {
 	return fmt.Sprintf("type17+udp://127.0.%[1]d.%[2]d:%[4]d?address=%[2]d&multicast=off&peers=127.0.%[1]d.%[3]d:%[4]d", 16+network, own, 3-own, s.port)
 }
 
 // write saves the file: a route named "numbers", with more above it, among its targets and below it.
-func (s *site) write(top, targets, bottom string) {
+func (s *gatewaySite) write(top, targets, bottom string) {
 	require.NoError(s.t, os.WriteFile(s.file, fmt.Appendf(nil, `version = 1
 drain = "30s"
 %s
@@ -65,8 +65,8 @@ to = [{ endpoint = "out", address = 2 }, %s]
 `, top, s.url(0, 1), s.url(1, 1), targets, bottom), 0o600))
 }
 
-func newSite(t *testing.T) *site {
-	s := &site{t: t, port: freePort(t), file: filepath.Join(t.TempDir(), "plant.toml")}
+func newGatewaySite(t *testing.T) *gatewaySite {
+	s := &gatewaySite{t: t, port: freePort(t), file: filepath.Join(t.TempDir(), "plant.toml")}
 	var err error
 	s.sender, err = fieldbus.Open(t.Context(), s.url(0, 2))
 	require.NoError(t, err)
@@ -84,7 +84,7 @@ func newSite(t *testing.T) *site {
 }
 
 // start runs the gateway, with all its output going to out, and returns once it is ready.
-func (s *site) start(out io.Writer, environment ...string) {
+func (s *gatewaySite) start(out io.Writer, environment ...string) {
 	self, err := os.Executable()
 	require.NoError(s.t, err)
 	cmd, before := exec.Command(self, "gateway", s.file, "--metrics", ":0"), strings.Count(s.log.String(), "msg=ready")
@@ -96,15 +96,15 @@ func (s *site) start(out io.Writer, environment ...string) {
 	s.awaitLog("msg=ready", before+1)
 }
 
-func (s *site) awaitLog(text string, times int) {
+func (s *gatewaySite) awaitLog(text string, times int) {
 	s.t.Helper()
 	require.Eventually(s.t, func() bool { return strings.Count(s.log.String(), text) >= times }, patience, 5*time.Millisecond, text)
 }
 
-func (s *site) signal(signal syscall.Signal) { require.NoError(s.t, s.cmd.Process.Signal(signal)) }
+func (s *gatewaySite) signal(signal syscall.Signal) { require.NoError(s.t, s.cmd.Process.Signal(signal)) }
 
 // get returns the status code and the text at a path of the latest run.
-func (s *site) get(path string) (int, string) {
+func (s *gatewaySite) get(path string) (int, string) {
 	urls := regexp.MustCompile(`http://127\.0\.0\.1:\d+/`).FindAllString(s.log.String(), -1)
 	response, err := http.Get(urls[len(urls)-1] + path)
 	require.NoError(s.t, err)
@@ -114,12 +114,12 @@ func (s *site) get(path string) (int, string) {
 	return response.StatusCode, string(text)
 }
 
-func (s *site) send(ctx context.Context, n uint32) error {
+func (s *gatewaySite) send(ctx context.Context, n uint32) error {
 	return s.sender.SendAcked(ctx, common.Message{To: common.Address{Node: 1}, Data: binary.BigEndian.AppendUint32(nil, n)})
 }
 
 // sendAll has the gateway acknowledge the numbers below one, and returns them.
-func (s *site) sendAll(count uint32) (sent []uint32) {
+func (s *gatewaySite) sendAll(count uint32) (sent []uint32) {
 	for n := range count {
 		require.NoError(s.t, s.send(s.t.Context(), n))
 		sent = append(sent, n)
@@ -127,7 +127,7 @@ func (s *site) sendAll(count uint32) (sent []uint32) {
 	return sent
 }
 
-func (s *site) openSink() {
+func (s *gatewaySite) openSink() {
 	var err error
 	s.sink, err = fieldbus.Open(s.t.Context(), s.url(1, 2))
 	require.NoError(s.t, err)
@@ -148,12 +148,12 @@ func (s *site) openSink() {
 	})
 }
 
-func (s *site) closeSink() {
+func (s *gatewaySite) closeSink() {
 	_ = s.sink.Close()
 	s.reading.Wait()
 }
 
-func (s *site) got() []uint32 {
+func (s *gatewaySite) got() []uint32 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return slices.Clone(s.arrived)
@@ -165,7 +165,7 @@ func TestNoSignalThatCanBeCaughtLosesAMessage(t *testing.T) {
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGQUIT, syscall.SIGABRT} {
 		t.Run(signal.String(), func(t *testing.T) {
 			t.Parallel()
-			s := newSite(t)
+			s := newGatewaySite(t)
 			reader, pipe, err := os.Pipe()
 			require.NoError(t, err)
 			defer pipe.Close()
@@ -184,7 +184,7 @@ func TestNoSignalThatCanBeCaughtLosesAMessage(t *testing.T) {
 
 func TestASecondSignalEndsTheDrainAndStillPrintsTheAccounts(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newGatewaySite(t)
 	s.start(&s.log)
 	s.sendAll(3)
 	s.signal(syscall.SIGTERM)
@@ -196,7 +196,7 @@ func TestASecondSignalEndsTheDrainAndStillPrintsTheAccounts(t *testing.T) {
 
 func TestSIGHUPReloadsTheFileAndABadOneChangesNothing(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newGatewaySite(t)
 	s.start(&s.log)
 	sent := s.sendAll(100)
 	s.write("", "", "queue = 0")
@@ -218,7 +218,7 @@ to = [{ endpoint = "out", address = 2, sap = 1 }]`)
 
 func TestASpoolOutlastsKill9AndTheRestartSaysSo(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newGatewaySite(t)
 	s.write(`spool = "spool"`, "", "")
 	s.start(&s.log)
 	sent := s.sendAll(200)
@@ -237,7 +237,7 @@ func TestASpoolOutlastsKill9AndTheRestartSaysSo(t *testing.T) {
 
 func TestSystemdIsToldOfReadinessHealthAndLife(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newGatewaySite(t)
 	address := fmt.Sprint("@fieldbus-test-", os.Getpid())
 	socket, err := net.ListenPacket("unixgram", address)
 	require.NoError(t, err)

@@ -71,7 +71,9 @@ func (b *Broker) Resume() {
 }
 
 // Signal sends the broker a signal.
-func (b *Broker) Signal(signal syscall.Signal) { require.NoError(b.tb, b.process.Process.Signal(signal)) }
+func (b *Broker) Signal(signal syscall.Signal) {
+	require.NoError(b.tb, b.process.Process.Signal(signal))
+}
 
 // End sends a signal, and waits for the broker's end.
 func (b *Broker) End(signal syscall.Signal) {
