@@ -119,7 +119,7 @@ func (b *buffer) read() (data []byte, until time.Time) {
 
 // serveBuffer keeps the lane's buffer readable until the context ends.
 func (l *lane) serveBuffer(ctx context.Context, bound func()) {
-	l.link.keepBound(ctx, l.target.binding(l.route.MaxAge), bound, l.setHold, func(o *opening, e common.Endpoint) {
+	l.link.keepBound(ctx, l.target.binding(l.route.MaxAge), bound, l.setUnset, func(o *opening, e common.Endpoint) {
 		l.buffer.attach(e)
 		defer l.buffer.attach(nil)
 		for ctx.Err() == nil {

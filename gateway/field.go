@@ -99,7 +99,7 @@ func (f *Field) size() int {
 
 func (f *Field) numeric() bool { return f.Type != Bool && f.Type != Text }
 func (f *Field) float() bool   { return f.Type == Float32 || f.Type == Float64 }
-func (f *Field) signed() bool  { return f.Type[0] == 'i' }
+func (f *Field) signed() bool  { return strings.HasPrefix(string(f.Type), "int") }
 func (f *Field) scaled() bool  { return f.Scale != 0 && f.Scale != 1 || f.Add != 0 }
 
 func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
@@ -123,7 +123,7 @@ func (f *Field) check(size int) error {
 
 // octets returns the field's part of the data, or nil if that is too short.
 func (f *Field) octets(data []byte) []byte {
-	if len(data) < f.Offset+f.size() {
+	if f.Offset < 0 || f.size() < 1 || len(data)-f.size() < f.Offset {
 		return nil
 	}
 	return data[f.Offset:][:f.size()]
@@ -287,7 +287,11 @@ func (fs Fields) Encode(values map[string]json.RawMessage, size int) ([]byte, er
 		if !ok {
 			return nil, fmt.Errorf("value %q is missing; give all of the route's values", f.Name)
 		}
-		if err := f.put(data, value); err != nil {
+		err := f.check(len(data))
+		if err == nil {
+			err = f.put(data, value)
+		}
+		if err != nil {
 			return nil, fmt.Errorf("value %q: %w", f.Name, err)
 		}
 	}

@@ -62,8 +62,10 @@ func (p *group) stop(drain time.Duration, heirs map[*queue]bool) {
 	defer limit.Stop()
 	for l := range p.lanes {
 		handOver := heirs[l.queue] && l.route.Kind != Proxy
-		if l.queue.windDown(handOver, heirs != nil); handOver {
+		if usedAgain := l.queue.windDown(handOver, heirs != nil); handOver {
 			l.halt()
+		} else if usedAgain { // a request that the limit cut short would be in doubt
+			defer time.AfterFunc(drain-min(drain/2, time.Second), l.halt).Stop()
 		}
 		if l.route.Reply == Wait {
 			l.queue.close()

@@ -62,7 +62,9 @@ func (t *tally) problem(l *lane, disk *SpoolStatus) string {
 		return ""
 	}
 	now := phl.Now()
-	switch hold, began := l.hold.Load(), phl.Time(l.began.Load()); {
+	switch unset, hold, began := l.unset.Load(), l.hold.Load(), phl.Time(l.began.Load()); {
+	case unset != nil:
+		return fmt.Sprintf("it cannot be set up: %v", *unset)
 	case hold != nil:
 		return fmt.Sprintf("the queue is held: %v", *hold)
 	case began != 0 && now.Sub(began) > l.route.Timeout:

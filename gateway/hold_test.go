@@ -190,3 +190,22 @@ func TestHealthNamesADuplicateAddress(t *testing.T) {
 		assert.Contains(t, g.problems(), "endpoint out is down: another station has this one's address")
 	})
 }
+
+func TestHealthTellsOfValuesThatNeverReachTheirTarget(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := newScript("in"), newScript("out")
+		in.respond = func(context.Context, *common.Request) (common.Result, error) {
+			return common.Result{Data: []byte{1}}, nil
+		}
+		release := out.hold()
+		g := start(t, endpoints(in, out), poll(gateway.Target{Endpoint: "out", Remote: at(2, 1)}))
+		time.Sleep(time.Second)
+		for range 20 {
+			time.Sleep(70 * time.Millisecond)
+			assert.Contains(t, g.problems(), "route r to out: ")
+		}
+		release()
+		time.Sleep(time.Second)
+		assert.Empty(t, g.problems())
+	})
+}

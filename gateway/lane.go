@@ -35,11 +35,12 @@ type lane struct {
 	// hold is why the item cannot be sent at present.
 	hold atomic.Pointer[error]
 
+	// unset is why its buffer cannot be bound, or its end attached.
+	unset atomic.Pointer[error]
+
 	// Of the goroutine that runs the lane.
-	last      common.Message // the latest with data, if the target is told of stale data
-	toldStale bool
-	marked    []byte
-	presence  presence
+	marked   []byte
+	presence presence
 }
 
 // hand is a worker's storage for the message that it is sending.
@@ -59,6 +60,9 @@ func (l *lane) run(h *hand) {
 		if l.began.Store(0); !settled {
 			l.queue.giveBack(*it)
 			return
+		}
+		if hold := l.hold.Load(); o.dropped && hold != nil && !errors.Is(*hold, errNotOpen) {
+			o.err = *hold // the target is why it was dropped
 		}
 		l.queue.settle(it, o)
 		if l.setHold(nil); o.cause != "" {
@@ -98,11 +102,14 @@ func (l *lane) tellsStale() bool {
 
 // deliver brings an item to its end. It is not settled if the lane was halted first.
 func (l *lane) deliver(ctx context.Context, it *item, r *common.Request) (o outcome, settled bool) {
+	if it.expires.IsZero() && l.route.lifetime > 0 { // it was queued before the route had one
+		it.expires = time.Now().Add(l.route.lifetime - it.Age())
+	}
 	switch fresh := it.fresh(); {
 	case it.marker && len(it.Data) == 0 && l.buffer != nil:
 		l.buffer.expire()
 		return outcome{marked: true}, true
-	case !fresh && (!l.tellsStale() || l.outlet != nil && l.toldStale):
+	case !fresh && (!l.tellsStale() || l.outlet != nil && l.queue.toldStale):
 		return drop(Expired), true
 	}
 	r.Service = l.target.Service
@@ -120,9 +127,9 @@ func (l *lane) deliver(ctx context.Context, it *item, r *common.Request) (o outc
 		return l.route.reply(it, &result), true
 	}
 	if l.tellsStale() {
-		l.last = message
+		l.queue.last = message
 	}
-	if l.toldStale = o.marked; o.marked && l.route.Kind != Forward { // the value did not get there in time
+	if l.queue.toldStale = o.marked; o.marked && l.route.Kind != Forward { // the value did not get there in time
 		o.cause, o.dropped = Expired, true
 	}
 	return o, true
@@ -131,8 +138,8 @@ func (l *lane) deliver(ctx context.Context, it *item, r *common.Request) (o outc
 // prepare maps and transforms an item. A marker without data repeats the last message.
 func (l *lane) prepare(it *item, out *common.Message) error {
 	empty := it.marker && len(it.Data) == 0
-	if empty && l.last.Data != nil {
-		*out = l.last
+	if empty && l.queue.last.Data != nil {
+		*out = l.queue.last
 		return nil
 	}
 	*out = common.Message{Data: it.Data}

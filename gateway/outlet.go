@@ -21,7 +21,7 @@ type outlet struct {
 // serveOutlet keeps the lane's target attached until the context ends.
 func (l *lane) serveOutlet(ctx context.Context, attached func()) {
 	o := l.outlet
-	l.link.keepAttached(ctx, ctx, o.end, attached, l.setHold, func(life context.Context, s Session) {
+	l.link.keepAttached(ctx, ctx, o.end, attached, l.setUnset, func(life context.Context, s Session) {
 		o.use(life, s)
 		l.sieve.again.Store(true) // the other side may have forgotten the value
 		<-life.Done()

@@ -120,6 +120,14 @@ func (l *lane) setHold(err error) {
 	}
 }
 
+func (l *lane) setUnset(err error) {
+	if err == nil {
+		l.unset.Store(nil)
+	} else {
+		l.unset.Store(&err)
+	}
+}
+
 // prober is a station that can ask whether another is there, and give its user nothing.
 type prober interface {
 	Probe(ctx context.Context, to common.Address) error

@@ -46,6 +46,10 @@ type queue struct {
 	key queueKey
 	// freed wakes an offerer that is pushing back.
 	freed chan struct{}
+	// Of the goroutine that takes, for a target that is told of stale data: the
+	// latest message that it got, and whether that was such word.
+	last      common.Message
+	toldStale bool
 
 	mu     sync.Mutex
 	lane   *lane // the latest
@@ -270,11 +274,12 @@ func (q *queue) overtaken() bool {
 
 // windDown prepares for the end of the lane. A queue that will be used again
 // takes all that its source has acknowledged, however full it is.
-func (q *queue) windDown(pause, reloading bool) {
+func (q *queue) windDown(pause, reloading bool) (usedAgain bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.paused, q.spilling = q.paused || pause, reloading || q.disk != nil
 	q.wakeOfferer()
+	return q.spilling
 }
 
 // close has later items dropped.

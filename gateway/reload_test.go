@@ -1,7 +1,6 @@
 package gateway_test
 
 import (
-	"context"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -57,14 +56,7 @@ func TestAChangedRouteKeepsAllThatItsStationAcknowledged(t *testing.T) {
 func TestAReloadLetsARequestThatHasBegunFinish(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		in, out, route := newScript("in"), newScript("out"), forward("out")
-		out.respond = func(ctx context.Context, _ *common.Request) (common.Result, error) {
-			select {
-			case <-time.After(time.Second):
-				return common.Result{}, nil
-			case <-ctx.Done():
-				return common.Result{}, &common.Error{Class: ctx.Err(), MaybeSent: true}
-			}
-		}
+		out.takes(time.Second)
 		g := start(t, endpoints(in, out), route)
 		in.arrive(1, 2)
 		route.Queue = 5

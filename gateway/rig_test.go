@@ -251,6 +251,18 @@ func (s *script) hold() (release func()) {
 	return func() { close(released) }
 }
 
+// takes makes each request last a time, during which it may have arrived.
+func (s *script) takes(d time.Duration) {
+	s.respond = func(ctx context.Context, _ *common.Request) (common.Result, error) {
+		select {
+		case <-time.After(d):
+			return common.Result{}, nil
+		case <-ctx.Done():
+			return common.Result{}, &common.Error{Class: ctx.Err(), MaybeSent: true}
+		}
+	}
+}
+
 type scriptedStation struct {
 	common.Station
 	*script

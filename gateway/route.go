@@ -207,8 +207,8 @@ func (r *route) distribute(ctx context.Context, values <-chan item) {
 		}
 		silence.Reset(r.MaxAge)
 		for _, l := range r.lanes {
-			// A station that missed a marker gets another; the others need only one.
-			if l.sieve.again.Store(true); l.tellsStale() && (!told || l.outlet == nil && (l.buffer == nil || len(it.Data) > 0)) {
+			// A target that missed a marker gets another; a buffer cannot miss one.
+			if l.sieve.again.Store(true); l.tellsStale() && (!told || l.buffer == nil || len(it.Data) > 0) {
 				l.queue.offer(ctx, &it)
 			}
 		}

@@ -245,3 +245,33 @@ func TestTheGatewayLinksNoSideAndNoType(t *testing.T) {
 		assert.NotRegexp(t, unwanted, string(linked), program)
 	}
 }
+
+func TestWordOfAStaleValueThatFailsIsRepeated(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		out, failures := &desk{}, 1
+		out.deliver = func(_ context.Context, m *gateway.Message) error {
+			if m.Stale && failures > 0 {
+				failures--
+				return &common.Error{Class: common.ErrDisconnected, MaybeSent: true}
+			}
+			return nil
+		}
+		_, in := desks(t, out, between(gateway.Mirror, time.Second))
+		in.give(t, 1)
+		time.Sleep(10 * time.Second)
+		assert.Equal(t, "01 01?", out.seen())
+	})
+}
+
+func TestAValueWhoseRouteIsChangedIsToldStaleWithItsLastData(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		out := &desk{}
+		g, in := desks(t, out, between(gateway.Mirror, time.Second))
+		in.give(t, 1)
+		require.NoError(t, g.Reload(gateway.Config{
+			Endpoints: []gateway.Endpoint{in.at("in"), out.at("out")}, Routes: []gateway.Route{between(gateway.Mirror, 2*time.Second)},
+		}))
+		time.Sleep(10 * time.Second)
+		assert.Equal(t, "01 01?", out.seen())
+	})
+}

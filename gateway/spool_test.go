@@ -189,3 +189,27 @@ var storedMessages = []common.Indication{
 	{Service: common.Multicast, From: common.Address{Node: 4, Via: "\x03\x02"}, To: common.Address{Node: 126, Group: true}, Data: []byte{3}},
 	{Service: common.Send, From: at(2, 0), Data: []byte{}},
 }
+
+func TestAnEndInTheMidstOfABacklogLeavesNoMessageInDoubt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g, in, out := spooled(t, t.TempDir(), false, forward("out"))
+		out.takes(300 * time.Millisecond)
+		in.arrive(numbered(0, 50)...)
+		g.stop()
+		a := g.account(0, 0)
+		assert.Positive(t, a.Queued)
+		assert.Empty(t, a.Failed)
+	})
+}
+
+func TestAMaxAgeThatIsAddedAppliesToWhatWaits(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir, route := t.TempDir(), forward("out")
+		g, in, _ := spooled(t, dir, true, route)
+		in.arrive(1)
+		g.stop()
+		route.MaxAge = time.Second
+		g, _, _ = spooled(t, dir, false, route)
+		assert.Equal(t, gateway.Account{Received: 1, Dropped: gateway.Causes{gateway.Expired: 1}}, g.account(0, 0))
+	})
+}

@@ -33,13 +33,14 @@ func (t *tally) receive(it *item) {
 }
 
 func (t *tally) settle(it *item, o outcome) {
-	if !o.dropped {
+	tried := !o.dropped || o.err != nil
+	if tried {
 		t.failing = o.cause != ""
 	}
 	if o.marked {
 		t.markers++
 	}
-	if o.cause != "" && (!o.dropped || t.messages && o.cause != Filtered) {
+	if o.cause != "" && (tried || t.messages && o.cause != Filtered) {
 		t.loss, t.lossAt = o, phl.Now()
 	}
 	if !it.marker {

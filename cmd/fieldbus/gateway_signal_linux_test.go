@@ -101,7 +101,9 @@ func (s *gatewaySite) awaitLog(text string, times int) {
 	require.Eventually(s.t, func() bool { return strings.Count(s.log.String(), text) >= times }, patience, 5*time.Millisecond, text)
 }
 
-func (s *gatewaySite) signal(signal syscall.Signal) { require.NoError(s.t, s.cmd.Process.Signal(signal)) }
+func (s *gatewaySite) signal(signal syscall.Signal) {
+	require.NoError(s.t, s.cmd.Process.Signal(signal))
+}
 
 // get returns the status code and the text at a path of the latest run.
 func (s *gatewaySite) get(path string) (int, string) {

@@ -140,6 +140,8 @@ func faulty(s dp.Status) bool { return s.Diagnosis != nil && s.Diagnosis.Flags.H
 func describe(s dp.Status) string {
 	text := strings.ReplaceAll(s.State.String(), "_", " ")
 	switch {
+	case s.State == dp.WaitPrm || s.State == dp.WaitCfg:
+		return strings.TrimSuffix("starting: "+s.Problem, ": ")
 	case s.Problem != "":
 		return text + ": " + s.Problem
 	case faulty(s):

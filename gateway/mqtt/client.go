@@ -93,6 +93,9 @@ func (b broker) connect(ctx context.Context, id string, will *paho.WillMessage, 
 	}
 	c := &client{wire: &wire{Conn: conn, in: bufio.NewReader(conn)}}
 	lost := func(err error) {
+		if cause := c.wire.err(); errors.Is(err, net.ErrClosed) && cause != nil {
+			err = cause
+		}
 		if !c.closing.Load() {
 			fail(fmt.Errorf("the connection to the broker is lost: %w", err))
 		}

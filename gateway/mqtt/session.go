@@ -146,7 +146,7 @@ func (c *client) publish(ctx context.Context, p *paho.Publish) error {
 	switch {
 	case err == nil:
 		return nil
-	case answer != nil:
+	case answer != nil && p.QoS > 0:
 		return common.Errorf(refusalClass(answer.ReasonCode), "the broker refuses the message: %s", explain(answer.ReasonCode))
 	case errors.Is(err, pahosession.ErrNoConnection):
 		return common.Errorf(common.ErrDisconnected, "the connection to the broker is lost")

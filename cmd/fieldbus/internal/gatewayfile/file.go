@@ -67,7 +67,7 @@ func Load(path string, log *slog.Logger) (*File, error) {
 func Parse(name string, text []byte, log *slog.Logger) (*File, error) {
 	var d document
 	if err := tomlfile.Decode(name, text, &d); err != nil {
-		return nil, err
+		return nil, errors.New(trace.Printable(err.Error())) // it may quote a key
 	}
 	r := reader{name: name, lines: tomlfile.NewLines(text), slaves: map[string]string{}}
 	if d.Version != Version {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -144,8 +145,9 @@ route = [
 // FuzzParse takes any text, and a refusal must name the file.
 func FuzzParse(f *testing.F) {
 	f.Add(golden(f))
+	f.Add(regexp.MustCompile(`(?s)gsd = .*?7 }`).ReplaceAllString(sidesText(f), `config = "30"`))
 	f.Fuzz(func(t *testing.T, text string) {
-		if strings.Contains(text, "key_") {
+		if regexp.MustCompile(`key_|_file|_env|gsd`).MatchString(text) {
 			t.Skip("it would read a file or a variable")
 		}
 		if _, err := gatewayfile.Parse("fuzz.toml", []byte(text), nil); err != nil {
