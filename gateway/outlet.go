@@ -23,9 +23,9 @@ func (l *lane) serveOutlet(ctx context.Context, attached func()) {
 	o := l.outlet
 	l.link.keepAttached(ctx, ctx, o.end, attached, l.setUnset, func(life context.Context, s Session) {
 		o.use(life, s)
-		l.sieve.again.Store(true) // the other side may have forgotten the value
 		<-life.Done()
 		o.use(life, nil)
+		l.sieve.again.Store(true) // the other side may forget the value meanwhile
 	})
 }
 
