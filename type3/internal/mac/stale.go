@@ -79,7 +79,7 @@ func (m *MAC) probeExpired() bool {
 	to := i.request.DA
 	switch i.probe {
 	case fencing:
-		idle := m.alone() && m.high.Len()+m.low.Len() == 0
+		idle := m.alone() && m.high.Len()+m.low.Len() == 0 && m.config.Isochronous.Cycle == 0
 		switch {
 		case m.now >= d.until[to]: // it is gone, or does not answer status requests
 			d.until[to], d.statusReplies, i.probe = 0, 0, noProbe
