@@ -156,7 +156,7 @@ func usualWatchdog(bus *timing.Parameters, devices []Device) time.Duration {
 			c.Inputs, c.Outputs = pdu.MaxSize, pdu.MaxSize
 		}
 		for range bus.Retries + 1 {
-			round += bus.RetryPeriod(bus.FrameTime(frame.Auto, c.Outputs))
+			round += bus.RetryPeriod(bus.FrameTime(frame.Auto, c.Outputs)) + bus.FrameGap()
 		}
 		round, interval = round+bus.FrameTime(frame.Auto, c.Inputs), max(interval, devices[i].MinInterval)
 	}

@@ -92,7 +92,10 @@ func (p *peer) explainSilence(reason string) string {
 			return fmt.Sprintf("It does not answer, and its GSD file allows it %d bit times to do so. Raise tsl to %d or more.", bus.MaxTSDR, bus.ReplySlot())
 		}
 	}
-	return fmt.Sprintf("It does not answer at %v: %s. Check its power and address, the rate, and the wiring: A and B, and a terminator at each end.", bus.Rate, reason)
+	if _, heard, ok := strings.Cut(reason, ": "); ok { // the data link says what it heard, and what to check
+		return fmt.Sprintf("It does not answer at %v: %s.", bus.Rate, heard)
+	}
+	return fmt.Sprintf("It does not answer at %v. Check its power and address, the rate, and the wiring.", bus.Rate)
 }
 
 const explainJoining = "The master has not joined the token ring yet. If the bus has other masters, check the rate, and that its address is no higher than their HSA."

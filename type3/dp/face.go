@@ -16,10 +16,10 @@ type face struct {
 	closed  bool // guarded by the station
 }
 
-var errClosed = &common.Error{Op: "dp", Class: common.ErrClosed}
+var errClosed error = &common.Error{Op: "dp", Class: common.ErrClosed}
 
 func (f *face) do(work func(now phl.Time) error) error {
-	var err error = errClosed
+	err := errClosed
 	closed := f.station.Do(func(now phl.Time, _ *type3.Entity) {
 		if !f.closed {
 			err = work(now)

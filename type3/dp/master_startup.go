@@ -159,9 +159,7 @@ func (p *peer) verified(now phl.Time, d pdu.Diagnosis) {
 	case otherDevice || d.Flags.Has(pdu.PrmFault) || d.Flags.Has(pdu.NotSupported) && d.Flags.Has(pdu.NotReady|pdu.PrmReq):
 		p.refuse(now, p.explainParameters(d))
 	case d.Flags.Has(pdu.CfgFault):
-		if p.status.State != Refused {
-			p.status.State = WaitPrm
-		}
+		p.progress(WaitCfg)
 		p.enter(comparing)
 	case d.Flags.Has(pdu.PrmReq):
 		if p.attempts++; p.attempts >= maxAttempts {

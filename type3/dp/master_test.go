@@ -9,10 +9,12 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
+	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/dp"
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
 	"github.com/fieldbus/fieldbus/type3/frame"
+	"github.com/fieldbus/fieldbus/type3/timing"
 )
 
 const settle = 20 * time.Millisecond
@@ -343,26 +345,37 @@ func TestPollsKeepTheLeastInterval(t *testing.T) {
 }
 
 func TestAbsentSlavesDoNotHoldUpTheOthers(t *testing.T) {
-	polls := func(absent type3.Address) (count int, longest time.Duration) {
-		r := newRig(t)
-		r.slave(8, twoByTwo)
-		devices := []dp.Device{describe(8, twoByTwo)}
-		for a := range absent {
-			devices = append(devices, describe(9+a, twoByTwo))
-		}
-		m := r.master(devices...)
-		m.reach(dp.DataExchange, 8)
-		since := len(r.frames)
-		r.net.RunUntil(time.Second, func() bool {
-			longest = max(longest, m.inputs(8).Age)
-			return false
-		})
-		return len(r.requests(since, 8, defaultSAP)), longest
+	for _, profile := range []timing.Profile{timing.Strict, timing.USB} {
+		alone, usual, slot := pollsBeside(t, profile, 0)
+		crowded, longest, _ := pollsBeside(t, profile, 100)
+		require.Greater(t, crowded, alone/2, profile)
+		require.Less(t, longest, usual+2*slot, profile)
 	}
-	alone, usual := polls(0)
-	crowded, longest := polls(100)
-	require.Greater(t, crowded, alone*2/3)
-	require.Less(t, longest, usual+time.Millisecond, "one unanswered request")
+}
+
+// pollsBeside counts one slave's polls beside absent ones, and gives the greatest
+// age of its inputs, and the slot time.
+func pollsBeside(t *testing.T, profile timing.Profile, absent type3.Address) (count int, longest, slot time.Duration) {
+	r := newRig(t)
+	r.slave(8, twoByTwo)
+	if profile == timing.USB {
+		adapter, err := sim.NamedAdapter("ftdi-low-latency")
+		require.NoError(t, err)
+		r.way, r.bus = r.line.Through(adapter), timing.Defaults(r.bus.Rate, profile)
+		r.bus.HighestAddress = 3
+	}
+	devices := []dp.Device{describe(8, twoByTwo)}
+	for a := range absent {
+		devices = append(devices, describe(9+a, twoByTwo))
+	}
+	m, slot := r.master(devices...), r.bus.Rate.Duration(r.bus.SlotTime)
+	m.reach(dp.DataExchange, 8)
+	since := len(r.frames)
+	r.net.RunUntil(300*slot, func() bool {
+		longest = max(longest, m.inputs(8).Age)
+		return false
+	})
+	return len(r.requests(since, 8, defaultSAP)), longest, slot
 }
 
 func TestUnreadEventsAreCounted(t *testing.T) {

@@ -1,6 +1,7 @@
 package dp_test
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"testing"
@@ -30,6 +31,7 @@ type rig struct {
 	testing.TB
 	net    *sim.Network
 	line   *sim.Line
+	way    sim.Medium // of further stations to the line, if it is not direct
 	bus    timing.Parameters
 	frames []sent
 }
@@ -70,7 +72,7 @@ func (r *rig) requests(since int, to type3.Address, sap fmt.Stringer) (data []st
 func hex(data []byte) string { return fmt.Sprintf("% X", data) }
 
 func (r *rig) station(address type3.Address, role type3.Role) (*type3.Entity, *sim.Node) {
-	node := r.net.Node(r.line)
+	node := r.net.Node(cmp.Or(r.way, sim.Medium(r.line)))
 	e, err := type3.NewEntity(node.Links()[0], type3.Config{Address: address, Role: role, Bus: r.bus})
 	require.NoError(r, err)
 	node.Start(e)

@@ -99,6 +99,6 @@ func (c *SlaveConfig) sentParameters() []byte {
 
 func (c *SlaveConfig) accepts(p *pdu.Parameters) bool {
 	own := c.own(p.User)
-	return p.Ident == c.Ident && !(p.WatchdogOn && min(p.Factors[0], p.Factors[1]) == 0) &&
+	return p.Ident == c.Ident && (!p.WatchdogOn || min(p.Factors[0], p.Factors[1]) > 0) &&
 		(c.UserPrm == nil || len(own) == len(c.UserPrm)) && (c.AcceptParameters == nil || c.AcceptParameters(own))
 }

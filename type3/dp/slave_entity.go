@@ -30,7 +30,7 @@ type SlaveStatus struct {
 	Address type3.Address
 	// UserPrm is the slave's own parameters, as its master sent them.
 	UserPrm []byte
-	// Problem is a sentence on why the slave last refused a master or left data exchange.
+	// Problem is a sentence on why the slave is back in WaitPrm, unless it was released.
 	Problem string
 }
 
@@ -270,7 +270,7 @@ func (s *SlaveEntity) lock(now phl.Time, master type3.Address, p *pdu.Parameters
 		s.apply()
 	}
 	s.fault, s.watchdog, s.heard = 0, p.Watchdog(x), now
-	s.status.Master, s.status.UserPrm = master, append(s.status.UserPrm[:0], s.config.own(p.User)...)
+	s.status.Master, s.status.Problem, s.status.UserPrm = master, "", append(s.status.UserPrm[:0], s.config.own(p.User)...)
 	s.setMinTSDR(now, p.MinTSDR)
 	s.link.WakeAt(now)
 	s.notify()
@@ -282,7 +282,7 @@ func (s *SlaveEntity) checkConfig(owner bool, config []byte) {
 	case !bytes.Equal(config, s.config.Config):
 		s.reset(pdu.CfgFault, fmt.Sprintf("Master %d sent the configuration %s, and the slave's is %s.", s.status.Master, describeConfig(config), describeConfig(s.config.Config)))
 	case s.status.State == WaitCfg:
-		s.status.State, s.status.Problem = DataExchange, ""
+		s.status.State = DataExchange
 		s.notify()
 	}
 }

@@ -96,7 +96,7 @@ func newPlant(t *testing.T, seed uint64) *plant {
 		p.bus.SetLatency(60 * time.Millisecond) // two adapters
 	}
 	p.bus.HighestAddress, p.host = 2, p.net.Node(way(true))
-	p.transit = p.bus.Rate.Duration(2 * (p.bus.SlotTime + 500))
+	p.transit = p.bus.Rate.Duration(2 * (p.bus.SlotTime + p.bus.FrameGap() + 500))
 	for i := range 3 + random.IntN(4) {
 		d := &plantDevice{node: p.net.Node(way(hosted && i == 0))}
 		d.Device = dp.Device{
