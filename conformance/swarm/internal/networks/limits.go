@@ -33,6 +33,7 @@ var (
 	limits28 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
 		oracle.Urgent:   formula("(3 + 6*stations/grants) * frame"),
 		oracle.Turn:     formula("urgent"),
+		oracle.Resume:   formula("(retries + 1) * (t1 + turn)"),
 		oracle.Join:     formula("(256 + 2*stations + 512*dynamic) * frame"),
 		oracle.Recovery: formula("(2*timeout + highest + 64)*frame + join"),
 		oracle.Release:  formula("(timeout + 512 + 16)*frame + 4*turn"),

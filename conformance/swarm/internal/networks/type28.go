@@ -72,7 +72,11 @@ func drawType28(d story.Dice) (*stage.Network, Terms) {
 }
 
 func (n *network28) terms(s *story.Story) terms {
-	t := terms{"frame": term(n.profile.Frame()), "timeout": float64(n.configs[0].Parameters.Timeouts.Heartbeat), "grants": 12, "dynamic": 0, "highest": 0}
+	timeouts := &n.configs[0].Parameters.Timeouts
+	t := terms{
+		"frame": term(n.profile.Frame()), "grants": 12, "dynamic": 0, "highest": 0,
+		"timeout": float64(timeouts.Heartbeat), "retries": float64(timeouts.Retries), "t1": term(timeouts.T1.Duration()),
+	}
 	for _, c := range n.configs {
 		if c.Address == 0 {
 			t["dynamic"] = 1

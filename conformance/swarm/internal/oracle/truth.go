@@ -62,9 +62,7 @@ func (j *judge) judgeConfirms() {
 		service := j.service(r)
 		switch {
 		case r.Outcome == Failed || r.Outcome == Refused:
-			if j.calm(j.flow(r), r.Made, r.Ended) && !j.provoked(i) {
-				j.blame(FailedInCalm, i, r.Ended, "nothing was wrong")
-			}
+			j.judgeFailure(i)
 		case r.Outcome != Succeeded:
 		case r.Arrived == Never && service.Has(story.Acked):
 			if !j.garbled(r) {
@@ -76,6 +74,16 @@ func (j *judge) judgeConfirms() {
 		if r.Outcome == Succeeded && service.Has(story.Replied) {
 			j.judgeReply(i)
 		}
+	}
+}
+
+func (j *judge) judgeFailure(request int) {
+	switch r := &j.Requests[request]; {
+	case !j.calm(j.flow(r), r.Made, r.Ended) || j.provoked(request):
+	case j.IsOversize(r.Flow) && errors.Is(r.Class, common.ErrTooLong):
+		j.blame(NoRoom, request, r.Ended, "it fits no gap")
+	default:
+		j.blame(FailedInCalm, request, r.Ended, "nothing was wrong")
 	}
 }
 
@@ -130,8 +138,10 @@ func (j *judge) provoked(request int) bool {
 	f := j.flow(r)
 	reader, service := j.ReaderAt(f.To), j.service(r)
 	switch {
-	case f.ConfirmDelay > 0 && (errors.Is(r.Class, common.ErrTimeout) || service.Has(story.Connected)):
-		return true // a delay that runs out may break a sequence
+	case f.ConfirmDelay > 0 && errors.Is(r.Class, common.ErrTimeout):
+		return true
+	case (f.ConfirmDelay > 0 || f.CancelAfter > 0) && service.Has(story.Connected):
+		return true // taking one DLSDU back may break a sequence
 	case (reader.Slow() || j.overflowed()) && !service.Has(story.Reliable):
 		return true
 	case errors.Is(r.Class, common.ErrTimeout) && len(j.Relayers(f)) > 0 && j.queueOf(request, r.Made, r.Ended).ahead > 0:
