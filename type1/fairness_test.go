@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1"
 	"github.com/fieldbus/fieldbus/type1/frame"
@@ -166,4 +167,33 @@ func TestAnExchangeWhoseLongestReplyFitsNoGapAsksForAShorterOne(t *testing.T) {
 		a.rig.run(3 * time.Second)
 	}
 	assert.Equal(t, []common.Status{type1.Success, type1.ReplyTooLong}, c.statuses)
+}
+
+func TestTheGreatestLinkKeepsItsBoundsWithinAGigabyte(t *testing.T) {
+	if testing.Short() {
+		t.Skip("255 stations are not short")
+	}
+	const stations, objects = 255, 256
+	before := testenv.LiveHeap()
+	r := newRig(t)
+	d := r.stations(stations)
+	assert.Less(t, time.Duration(r.net.Now()), 1500*time.Millisecond+stations*300*time.Millisecond, "to join")
+	for _, each := range d {
+		each.ignoreAll()
+		for at := range type1.Selector(objects) {
+			each.buffer(type1.MaxDLSDU)
+			each.call(type1.ConnectRequest{DLCEP: 2 + at})
+		}
+	}
+	for _, busy := range d[2:] {
+		busy.flood(type1.Urgent)
+	}
+	d[0].on = nil
+	r.run(time.Second)
+	d[1].submit(d[0].at(1), type1.Urgent, 64)
+	r.wake()
+	require.True(t, r.net.RunUntil(round(stations), func() bool { return len(d[0].seen) > 0 }))
+	used := testenv.LiveHeap() - before
+	t.Logf("%d stations with %d DLCEPs each hold %d MiB", len(r.devices), d[0].number("connections"), used>>20)
+	assert.Less(t, int64(used), int64(1<<30)/2, "the collector needs as much again")
 }
