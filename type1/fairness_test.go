@@ -195,5 +195,5 @@ func TestTheGreatestLinkKeepsItsBoundsWithinAGigabyte(t *testing.T) {
 	require.True(t, r.net.RunUntil(round(stations), func() bool { return len(d[0].seen) > 0 }))
 	used := testenv.LiveHeap() - before
 	t.Logf("%d stations with %d DLCEPs each hold %d MiB", len(r.devices), d[0].number("connections"), used>>20)
-	assert.Less(t, int64(used), int64(1<<30)/2, "the collector needs as much again")
+	assert.Less(t, used, int64(1<<30)/2, "the collector needs as much again")
 }
