@@ -148,7 +148,7 @@ func (l *lane) answer(ctx context.Context, o *opening, in *common.Indication) bo
 		deadline = until
 	}
 	_, err := o.request(ctx, &common.Request{Service: l.target.Service, Message: common.Message{
-		To: in.From, From: l.target.SAP, Priority: in.Priority, ConfirmDelay: delayUntil(deadline), Data: data,
+		To: in.From, From: l.target.SAP, Priority: in.Priority, ConfirmDelay: max(1, time.Until(deadline)), Data: data,
 	}})
 	return err == nil
 }

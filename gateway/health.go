@@ -61,17 +61,17 @@ func (t *tally) problem(l *lane, disk *SpoolStatus) string {
 	case l == nil:
 		return ""
 	}
-	now := phl.Now()
-	switch unset, hold, began := l.unset.Load(), l.hold.Load(), phl.Time(l.began.Load()); {
+	taking := time.Since(l.started)
+	switch unset, hold, began := l.unset.Load(), l.hold.Load(), time.Duration(l.began.Load()); {
 	case unset != nil:
 		return fmt.Sprintf("it cannot be set up: %v", *unset)
 	case hold != nil:
 		return fmt.Sprintf("the queue is held: %v", *hold)
-	case began != 0 && now.Sub(began) > l.route.Timeout:
-		return fmt.Sprintf("the target has taken nothing for %v", now.Sub(began).Truncate(time.Second))
+	case began != 0 && taking-began > l.route.Timeout:
+		return fmt.Sprintf("the target has taken nothing for %v", (taking - began).Round(time.Second))
 	case t.failing:
 		return fmt.Sprintf("the last message failed: %v", t.loss)
-	case t.messages && t.lossAt != 0 && now.Sub(t.lossAt) < lossMemory:
+	case t.messages && t.lossAt != 0 && phl.Now().Sub(t.lossAt) < lossMemory:
 		return fmt.Sprintf("a message was lost in the last minute: %v", t.loss)
 	default:
 		return ""

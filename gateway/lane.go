@@ -30,8 +30,9 @@ type lane struct {
 	// running ends when the lane is to make no further attempt.
 	running context.Context
 	halt    context.CancelFunc
-	// began is the phl.Time at which it took its item, or 0 if it has none.
-	began atomic.Int64
+	// began is how long after its start it took its item, or 0 if it has none.
+	started time.Time
+	began   atomic.Int64
 	// hold is why the item cannot be sent at present.
 	hold atomic.Pointer[error]
 
@@ -158,13 +159,13 @@ func (l *lane) prepare(it *item, out *common.Message) error {
 
 // attempt makes one request, and reports whether the data went as fresh. Fresh
 // data is withdrawn if it turns stale while it waits for the medium.
-func (l *lane) attempt(ctx context.Context, it *item, r *common.Request, data []byte, deadline time.Time) (_ common.Result, fresh bool, _ error) {
+func (l *lane) attempt(ctx context.Context, it *item, r *common.Request, data []byte, now, deadline time.Time) (_ common.Result, fresh bool, _ error) {
 	fresh = it.fresh()
 	switch {
 	case l.buffer != nil:
 		return common.Result{}, fresh, l.buffer.write(data, it.expires)
 	case l.outlet != nil:
-		return common.Result{}, fresh, l.outlet.deliver(it, data, fresh)
+		return common.Result{}, fresh, l.outlet.deliver(it, data, fresh, l.queue.hasMore())
 	case l.target.MarkStale:
 		l.marked = appendMarked(l.marked[:0], data, fresh)
 		r.Data = l.marked
@@ -177,16 +178,13 @@ func (l *lane) attempt(ctx context.Context, it *item, r *common.Request, data []
 		ctx, cancel = context.WithDeadline(ctx, deadline)
 		defer cancel()
 	}
-	r.ConfirmDelay = delayUntil(deadline)
+	r.ConfirmDelay = max(1, deadline.Sub(now))             // zero is unlimited
 	if r.Service == common.Stream && it.expires.IsZero() { // a stream waits for a full receiver, and finds a dead one itself
 		r.ConfirmDelay = 0
 	}
 	result, err := l.link.request(ctx, r)
 	return result, fresh || !l.target.MarkStale, err
 }
-
-// delayUntil returns the confirm delay for a deadline. It is never zero, which is unlimited.
-func delayUntil(deadline time.Time) time.Duration { return max(1, time.Until(deadline)) }
 
 func appendMarked(to, data []byte, fresh bool) []byte {
 	mark := Stale

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 )
@@ -146,7 +147,7 @@ func (g *Gateway) newRoute(p *plannedRoute, in *group, links map[string]*link) *
 	for i := range r.To {
 		t := &r.To[i]
 		l := &lane{
-			route: r, target: t, link: links[t.Endpoint], crew: &g.crew, outlet: p.outlets[i],
+			route: r, target: t, link: links[t.Endpoint], crew: &g.crew, started: time.Now(), outlet: p.outlets[i],
 			queue: g.queueFor(queueKey{r.Kind, r.Name, t.String()}), log: r.log.With("target", t.String()),
 		}
 		if t.Buffer != "" {

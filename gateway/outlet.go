@@ -35,12 +35,12 @@ func (o *outlet) use(life context.Context, s Session) {
 	o.life, o.session = life, s
 }
 
-func (o *outlet) deliver(it *item, data []byte, fresh bool) error {
+func (o *outlet) deliver(it *item, data []byte, fresh, more bool) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.session == nil {
 		return errNotOpen
 	}
-	o.message = Message{Time: time.Now().Add(-it.Age()), Data: data, Stale: !fresh, Expires: it.expires}
+	o.message = Message{Time: time.Now().Add(-it.Age()), Data: data, Stale: !fresh, Expires: it.expires, More: more}
 	return o.session.Deliver(o.life, o.end, &o.message)
 }

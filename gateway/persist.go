@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/phl"
 )
 
 var errWasSending = &common.Error{Class: common.ErrClosed, Reason: "the gateway stopped while it was sending the message", MaybeSent: true}
@@ -26,10 +25,10 @@ func (l *lane) persist(ctx context.Context, it *item, r *common.Request) (_ comm
 			return common.Result{}, failure(uncertain), true
 		}
 	}
-	began := phl.Now()
-	l.began.Store(int64(began))
-	for deadline := time.Now().Add(l.route.Timeout); ; {
-		result, fresh, err := l.try(ctx, it, r, data, deadline)
+	now := time.Now()
+	l.began.Store(int64(max(1, now.Sub(l.started))))
+	for deadline := now.Add(l.route.Timeout); ; {
+		result, fresh, err := l.try(ctx, it, r, data, now, deadline)
 		if err == nil {
 			return result, outcome{marked: !fresh}, true
 		}
@@ -62,23 +61,25 @@ func (l *lane) persist(ctx context.Context, it *item, r *common.Request) (_ comm
 		} else if o.cause != "" || !running {
 			return result, o, o.cause != ""
 		}
-		if renew {
-			deadline = time.Now().Add(l.route.Timeout)
+		if now = time.Now(); renew {
+			deadline = now.Add(l.route.Timeout)
 		}
 	}
 }
 
 // try makes an attempt unless the target is known to be absent, and keeps the
 // spool told whether the item may have arrived.
-func (l *lane) try(ctx context.Context, it *item, r *common.Request, data []byte, deadline time.Time) (result common.Result, fresh bool, err error) {
+func (l *lane) try(ctx context.Context, it *item, r *common.Request, data []byte, now, deadline time.Time) (result common.Result, fresh bool, err error) {
 	watched := l.route.Kind == Forward && l.buffer == nil && l.outlet == nil
-	if watched {
+	if watched && l.presence.inQuestion(r) {
 		if err := l.presence.check(l.running, l.link, r); err != nil {
 			return result, false, err
 		}
+		// However long that took, the request has its own time.
+		now, deadline = time.Now(), deadline.Add(time.Since(now))
 	}
 	l.queue.setSending(true)
-	result, fresh, err = l.attempt(ctx, it, r, data, deadline)
+	result, fresh, err = l.attempt(ctx, it, r, data, now, deadline)
 	if sent := err == nil || maybeSent(err); !sent {
 		l.queue.setSending(it.doubted)
 	} else if it.doubted {
@@ -154,11 +155,12 @@ const (
 	longestSilence = 30 * time.Second
 )
 
+func (p *presence) inQuestion(r *common.Request) bool {
+	return (!p.heard || p.node != r.To.Node) && r.Service != common.Send && r.Service != common.Multicast
+}
+
 // check returns an error, with nothing in doubt, if the request should wait.
 func (p *presence) check(ctx context.Context, l *link, r *common.Request) error {
-	if p.heard && p.node == r.To.Node || r.Service == common.Send || r.Service == common.Multicast {
-		return nil
-	}
 	if o := l.open(); o != nil && o.prober != nil {
 		// The request itself will tell of any other obstacle.
 		if err := o.prober.Probe(ctx, r.To); errors.Is(err, common.ErrTimeout) || ctx.Err() != nil {

@@ -154,15 +154,14 @@ func (q *queue) offer(ctx context.Context, it *item) bool {
 		q.block(ctx.Done(), nil)
 	}
 	var cause Cause
-	var victim item
-	superseded := false
+	var victim *item
 	switch full := q.full() && (!q.spilling || q.policy != PushBack); {
 	case q.closed, full && q.policy == PushBack:
 		cause = Shutdown
 	case full && q.policy == Refuse:
 		cause = QueueFull
 	case full:
-		superseded = q.supersede(&victim)
+		victim = q.supersede()
 		fallthrough
 	default:
 		cause = q.push(ctx, it)
@@ -173,12 +172,11 @@ func (q *queue) offer(ctx context.Context, it *item) bool {
 	q.serve()
 	l := q.lane
 	q.mu.Unlock()
-	if superseded {
-		lost := victim // only now does it need to leave the stack
-		l.lost(&lost, drop(Superseded))
+	if victim != nil {
+		l.lost(victim, drop(Superseded))
 	}
 	if cause != "" {
-		lost := *it
+		lost := *it // only now does it need to leave the stack
 		l.lost(&lost, drop(cause))
 	}
 	return cause == ""
@@ -209,17 +207,18 @@ func (q *queue) push(ctx context.Context, it *item) Cause {
 	return ""
 }
 
-// supersede drops what is oldest, and reports whether there was any.
-func (q *queue) supersede(victim *item) (found bool) {
+// supersede drops what is oldest, and returns the last of that, if there was any.
+func (q *queue) supersede() (found *item) {
+	victim := &item{}
 	if q.disk == nil {
 		q.memory.pop(victim)
 		q.tally.settle(victim, drop(Superseded))
-		return true
+		return victim
 	}
 	for q.disk.Full() && q.read(victim) {
 		q.disk.Settle(1)
 		q.tally.settle(victim, drop(Superseded))
-		found = true
+		found = victim
 	}
 	return found
 }
@@ -288,6 +287,12 @@ func (q *queue) close() {
 	defer q.mu.Unlock()
 	q.closed = true
 	q.wakeOfferer()
+}
+
+func (q *queue) hasMore() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.waiting()
 }
 
 func (q *queue) countRepeat() {

@@ -106,6 +106,8 @@ type Message struct {
 	Stale bool
 	// Expires is, for a target, when the data turns stale. Zero is never.
 	Expires time.Time
+	// More tells a target that another message is waiting behind this one.
+	More bool
 }
 
 // DeviceStatus is the state of something that a side looks after, such as a DP slave.

@@ -80,8 +80,20 @@ func runRounds(t *testing.T, seed uint64) {
 	})
 
 	pause := func() { time.Sleep(time.Duration(random.Int64N(int64(300 * time.Millisecond)))) }
+	var status gateway.Status
+	var repeated [2]uint64 // by the accounts of each run, shortly before its end
+	note := func() {
+		_, text := s.get("status")
+		status = gateway.Status{}
+		require.NoError(t, json.Unmarshal([]byte(text), &status))
+		for i := range repeated {
+			repeated[i] += status.Routes[0].Targets[i].Repeated
+		}
+	}
 	faults := []func(){
 		func() {
+			note()
+			time.Sleep(time.Duration(random.Int64N(int64(5 * time.Millisecond))))
 			s.signal(syscall.SIGKILL)
 			require.Error(t, s.cmd.Wait())
 			kills = append(kills, latest.Load())
@@ -108,12 +120,12 @@ func runRounds(t *testing.T, seed uint64) {
 	require.Eventually(t, func() bool { return latest.Load() > before+10 }, patience, time.Millisecond)
 	stopSending()
 	sending.Wait()
-	var status gateway.Status
 	require.Eventually(t, func() bool {
 		_, text := s.get("status")
 		return json.Unmarshal([]byte(text), &status) == nil && latestPublished.Load() >= latest.Load() &&
 			!slices.ContainsFunc(status.Routes[0].Targets, func(t gateway.TargetStatus) bool { return t.Queued > 0 })
 	}, 5*patience, 50*time.Millisecond)
+	note()
 	s.signal(syscall.SIGTERM)
 	require.NoError(t, s.cmd.Wait())
 	s.closeSink()
@@ -123,6 +135,9 @@ func runRounds(t *testing.T, seed uint64) {
 	for i, arrived := range [][]uint32{s.got(), published} {
 		judgeRounds(t, status.Routes[0].Targets[i], acknowledged, arrived, kills, s.log.String())
 	}
+	t.Logf("the gateway repeated %d to the station and %d to the broker, which repeats to its subscriber too as it restarts", repeated[0], repeated[1])
+	assert.Zero(t, repeated[0])
+	assert.LessOrEqual(t, repeated[1], uint64(2**gatewayRounds), "one for each kill and each restart of the broker")
 }
 
 // judgeRounds finds each acknowledged message among those that arrived, or named

@@ -22,7 +22,7 @@ func BenchmarkPublish(b *testing.B) {
 		spool bool
 	}{{0, false}, {1, false}, {1, true}} {
 		b.Run(fmt.Sprintf("qos=%d/spool=%v", c.qos, c.spool), func(b *testing.B) {
-			const turn = 2000
+			const turn = 10_000
 			broker, spot, data := mosquitto.Start(b), sidetest.NewSpot(0), make([]byte, 32)
 			settings := config(b, "mqtt://"+broker.Address(), publishing(spot, mqtt.Topic{Name: "n", QoS: c.qos}))
 			if c.spool {

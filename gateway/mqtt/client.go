@@ -1,7 +1,6 @@
 package mqtt
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"crypto/tls"
@@ -91,7 +90,7 @@ func (b broker) connect(ctx context.Context, id string, will *paho.WillMessage, 
 	if err != nil {
 		return nil, err
 	}
-	c := &client{wire: &wire{Conn: conn, in: bufio.NewReader(conn)}}
+	c := &client{wire: newWire(conn)}
 	lost := func(err error) {
 		if cause := c.wire.err(); errors.Is(err, net.ErrClosed) && cause != nil {
 			err = cause

@@ -188,3 +188,17 @@ func TestASourceThatPushesBackLosesNothingAndHoldsUpNoOther(t *testing.T) {
 		require.Equal(t, fmt.Sprint(n), string(slow.Next(t).Data))
 	}
 }
+
+func TestABurstAtQoS0ArrivesWholeAndInOrder(t *testing.T) {
+	t.Parallel()
+	const count = 500
+	b, spot := mosquitto.Start(t), sidetest.NewSpot(0)
+	sidetest.Start(t, config(t, "mqtt://"+b.Address(), publishing(spot, mqtt.Topic{Name: "n", Format: mqtt.Raw})))
+	got := b.Subscribe("n")
+	for n := range count {
+		spot.Give(t, fmt.Append(nil, n)...)
+	}
+	for n := range count {
+		require.Equal(t, fmt.Sprint(n), got.Next())
+	}
+}

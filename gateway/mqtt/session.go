@@ -115,6 +115,7 @@ func (s *session) Deliver(ctx context.Context, end *gateway.End, m *gateway.Mess
 		a.payload = appendJSON(a.payload[:0], m, end.Route.Values)
 		a.publish.Payload = a.payload
 	}
+	a.client.wire.more.Store(m.More)
 	return a.client.publish(ctx, &a.publish)
 }
 
