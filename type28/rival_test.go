@@ -103,6 +103,15 @@ func TestAStandbyTakesOverFromADeafManagementNode(t *testing.T) {
 	})
 }
 
+func TestAStandbyTakesOverFromTwoDeafManagementNodes(t *testing.T) {
+	r := uncheckedRig(t, 1).overDatagrams().populate(3, role(frame.AnyRole))
+	terminal := r.add(4)
+	r.until("all have joined", r.allJoined)
+	r.nodes[0].deaf, r.nodes[1].deaf = deafToAll, deafToAll
+	r.frames(recoveryFrames(4, 32, 3))
+	assert.Equal(t, frame.Nodes(3, 4), terminal.Members())
+}
+
 func TestANodeThatDoesNotHearItsBeaconsLeavesTheCableAndTriesAgainRarely(t *testing.T) {
 	r := uncheckedRig(t, 1).populate(2)
 	manager, beacons, deaf := r.nodes[0], 0, true

@@ -40,7 +40,7 @@ type joining struct {
 	session                frame.Session
 	requests, window, skip int
 	quietUntil             clock.Tick
-	ignored                int  // requests in a row
+	ignored, switched      int  // requests in a row: in all, and before it last followed another
 	deferred, lullFrom     int  // slots that have passed: in all, and before the lull
 	paused                 bool // the node is to be so once it has joined
 }
@@ -63,7 +63,7 @@ func (m *MAC) contend(b *frame.Beacon) {
 		return
 	}
 	if b.Members.Len() > 1 {
-		j.ignored = 0
+		j.ignored, j.switched = 0, 0
 	} else if j.ignored >= ignoredTakeOver && !m.Exact && m.Params.Role != frame.TerminalNode {
 		m.network.following, m.network.silence = false, m.Now
 		return
@@ -113,7 +113,7 @@ func (m *MAC) takeAdmissions(b *frame.Beacon) {
 		case !result.Succeeded(status) && status != result.Management.NoRoom && m.config.Address == frame.NoNode && m.Address != frame.NoNode:
 			m.Address, m.joining.requests = frame.NoNode, 0 // its former one is not to be had
 		case !result.Succeeded(status):
-			m.joining.quietUntil, m.joining.ignored = m.Tick+refusalWait, 0
+			m.joining.quietUntil, m.joining.ignored, m.joining.switched = m.Tick+refusalWait, 0, 0
 			m.obstruct(AccessFailed, common.Number(status), status, "the management node refuses access: "+cmp.Or(refusals[status], m.Status(status).Error()))
 		case b.Members.Has(a.Node) && a.Node != m.ManagerID:
 			m.Address = a.Node

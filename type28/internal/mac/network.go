@@ -82,8 +82,10 @@ func (m *MAC) acceptBeacon(number ofdm.FrameNumber) bool {
 		return true
 	case same:
 		return m.Frame.Before(number)
-	case in.Source != m.ManagerID && !m.Joined() && m.joining.ignored >= ignoredSwitch:
+	case in.Source != m.ManagerID && !m.Joined() && m.joining.ignored-m.joining.switched >= ignoredSwitch:
+		ignored := m.joining.ignored // the other may be deaf too
 		m.Start()
+		m.joining.ignored, m.joining.switched = ignored, ignored
 		return true
 	case in.Source != m.ManagerID || in.Epoch == n.former:
 		return false
