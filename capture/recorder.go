@@ -86,7 +86,11 @@ func (r *Recorder) addTap(typeNumber int) *Tap {
 func (r *Recorder) do(use func() error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.err = cmp.Or(r.err, use())
+	if err := use(); err != nil && r.err == nil {
+		if r.err = err; r.writer.options.Failed != nil {
+			r.writer.options.Failed(err)
+		}
+	}
 }
 
 func (r *Recorder) allTaps() []*Tap {

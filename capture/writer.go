@@ -33,6 +33,14 @@ type Options struct {
 	// with a line error are, and asynchronous Type 3's. Package layer has such
 	// a function for all types.
 	Damaged func(*Record) bool
+	// Failed, if set, is given a [Recorder]'s first failure to write, such as a
+	// full disk, when it happens. It is called on the recorder's goroutine.
+	Failed func(error)
+	// Next, if set, is called for a new file before a record would take the present
+	// one beyond FileSize octets. All has been written to that one, and each file is
+	// a whole capture with at least one record.
+	Next     func() (io.Writer, error)
+	FileSize int64
 }
 
 func (o *Options) validate() error {
@@ -51,18 +59,49 @@ type Writer struct {
 	file    *pcapgo.NgWriter
 	ports   int // that the file describes
 	packet  []byte
+	size    int64 // of the records in the file, at most
 }
+
+// The most that the blocks take: a file's header, a port's description, and a record besides its packet.
+const headerBlock, portBlock, recordBlock = 64, 64, 48
 
 // NewWriter begins a capture on w.
 func NewWriter(w io.Writer, options Options) (*Writer, error) {
 	if err := options.validate(); err != nil {
 		return nil, err
 	}
-	file, err := pcapgo.NewNgWriterInterface(w, options.describe(0), pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "fieldbus"}})
-	if err != nil {
-		return nil, failure(err)
+	writer := &Writer{options: options}
+	if err := writer.begin(w); err != nil {
+		return nil, err
 	}
-	return &Writer{options: options, file: file, ports: 1}, nil
+	return writer, nil
+}
+
+func (w *Writer) begin(to io.Writer) error {
+	file, err := pcapgo.NewNgWriterInterface(to, w.options.describe(0), pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "fieldbus"}})
+	if err == nil {
+		w.file, w.ports, w.size = file, 1, 0
+	}
+	return failure(err)
+}
+
+// makeRoom begins the next file if a packet of a port does not fit in this one.
+func (w *Writer) makeRoom(packet []byte, port uint8) error {
+	size := int64(recordBlock + len(packet))
+	if w.options.Next != nil && w.size > 0 && headerBlock+int64(max(w.ports, int(port)+1))*portBlock+w.size+size > w.options.FileSize {
+		if err := w.Flush(); err != nil {
+			return err
+		}
+		next, err := w.options.Next()
+		if err != nil {
+			return failure(err)
+		}
+		if err := w.begin(next); err != nil {
+			return err
+		}
+	}
+	w.size += size
+	return nil
 }
 
 func (o *Options) describe(port int) pcapgo.NgInterface {
@@ -91,6 +130,9 @@ func (w *Writer) Write(record *Record) error {
 		packet = w.packet
 	case r.Type != 3 || r.Framing != phl.EvenParity:
 		return fmt.Errorf("capture: link type 257 holds Type 3's %v, not Type %d's %v", phl.EvenParity, r.Type, r.Framing)
+	}
+	if err := w.makeRoom(packet, r.Port); err != nil {
+		return err
 	}
 	for ; w.ports <= int(r.Port); w.ports++ {
 		if _, err := w.file.AddInterface(w.options.describe(w.ports)); err != nil {

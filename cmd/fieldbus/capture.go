@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"sync"
 
@@ -26,9 +27,11 @@ const (
 type recording struct {
 	path     string
 	linkType int
+	files    series
+	// tell shows a remark at once, on any goroutine.
+	tell func(string)
 
 	starting sync.Once
-	file     *output
 	recorder *capture.Recorder
 	writer   *capture.Writer
 	types    []int // of the ports, in the order in which layers was called
@@ -39,6 +42,9 @@ type recording struct {
 func (r *recording) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&r.path, "capture", "", "write the frames to this `FILE` as pcapng")
 	cmd.Flags().IntVar(&r.linkType, "link-type", exportedPDU, "the capture's link type: 252, which Wireshark opens, or 257 (PROFIBUS_DL) for Type 3")
+	cmd.Flags().Var(&r.files.size, "capture-size", "write numbered files of up to this size each, such as 100MB")
+	cmd.Flags().UintVar(&r.files.keep, "capture-files", 0, "with --capture-size, keep only the latest `N` files (default: all)")
+	r.tell = func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), text) }
 }
 
 func (r *recording) wanted() bool { return r.path != "" }
@@ -46,28 +52,48 @@ func (r *recording) wanted() bool { return r.path != "" }
 // during keeps the capture open while a command runs. Source is the file that
 // the command reads, if any, which must not be overwritten.
 func (r *recording) during(source string, run func() error) error {
-	if !r.wanted() {
+	switch {
+	case r.files.keep > 0 && r.files.size == 0:
+		return errors.New("--capture-files needs --capture-size")
+	case r.files.size > 0 && !r.wanted():
+		return errors.New("--capture-size needs --capture")
+	case !r.wanted():
 		return run()
 	}
 	if r.linkType != exportedPDU && r.linkType != profibusDL {
 		return fmt.Errorf("--link-type is %d; allowed: %d, %d", r.linkType, exportedPDU, profibusDL)
 	}
-	var err error
-	if r.file, err = openOutput(r.path, source); err != nil {
+	if err := r.files.open(r.path, source); err != nil {
 		return fmt.Errorf("--capture: %w", err)
 	}
-	err = run()
+	err := run()
 	if r.recorder != nil {
 		r.err = cmp.Or(r.err, r.recorder.Close())
 	}
 	if r.writer != nil {
 		r.err = cmp.Or(r.err, r.writer.Flush())
 	}
-	return outrank(err, cmp.Or(r.err, r.file.Close()))
+	return outrank(err, cmp.Or(r.err, r.files.Close()))
 }
 
 func (r *recording) options(typeNumber int) capture.Options {
-	return capture.Options{Type: typeNumber, ProfibusDL: r.linkType == profibusDL, Damaged: layer.Damaged}
+	options := capture.Options{Type: typeNumber, ProfibusDL: r.linkType == profibusDL, Damaged: layer.Damaged, Failed: r.report}
+	if r.files.size > 0 {
+		options.FileSize, options.Next = int64(r.files.size), r.files.next
+	}
+	return options
+}
+
+// report tells of a capture that has failed. The command goes on, since a bus may
+// depend on it, and ends with the error.
+func (r *recording) report(err error) { r.tell(fmt.Sprintf("%v; nothing more is recorded", err)) }
+
+// keep reports the first failure, and keeps it for the end.
+func (r *recording) keep(err error) {
+	if err != nil && r.err == nil {
+		r.err = err
+		r.report(err)
+	}
 }
 
 // layers returns what records an endpoint, which is nothing without --capture.
@@ -94,7 +120,9 @@ func (r *recording) layers(url string) ([]phl.Layer, error) {
 }
 
 func (r *recording) start() {
-	if r.recorder, r.err = capture.NewRecorder(r.file, r.options(r.types[0])); r.err != nil {
+	var err error
+	if r.recorder, err = capture.NewRecorder(r.files.file, r.options(r.types[0])); err != nil {
+		r.keep(err)
 		return
 	}
 	r.ports = []phl.Layer{r.recorder.Layer}
@@ -125,12 +153,21 @@ func (r *recording) copy(e *trace.Entry) {
 	}
 }
 
-// write adds a record that has a type. The first failure is kept for the end.
+// write adds a record that has a type.
 func (r *recording) write(record *capture.Record) {
 	if r.writer == nil && r.err == nil {
-		r.writer, r.err = capture.NewWriter(r.file, r.options(record.Type))
+		var err error
+		r.writer, err = capture.NewWriter(r.files.file, r.options(record.Type))
+		r.keep(err)
 	}
 	if r.err == nil {
-		r.err = r.writer.Write(record)
+		r.keep(r.writer.Write(record))
+	}
+}
+
+// flush passes on what write has added.
+func (r *recording) flush() {
+	if r.writer != nil && r.err == nil {
+		r.keep(r.writer.Flush())
 	}
 }

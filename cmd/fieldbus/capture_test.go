@@ -9,11 +9,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
 
 func TestEachTypesSimulationGivesACaptureForDecodeCheckAndMonitor(t *testing.T) {
@@ -110,4 +112,53 @@ func TestATimelineShowsWhoSentWhatAndNoTextBecomesMarkup(t *testing.T) {
 	got = command(t, "sim", saved(t, "net.toml", hostileNetwork), "--for", "50ms", "--timeline", path, "--timeline-from", "1s")
 	assert.Equal(t, exitUsage, got.code)
 	assert.Contains(t, got.stderr, "the run ends at 50ms")
+}
+
+func TestAFullDiskIsReportedWhileTheCommandRunsOn(t *testing.T) {
+	if _, err := os.Stat("/dev/full"); err != nil {
+		t.Skip("needs /dev/full")
+	}
+	const report = "no space left on device; nothing more is recorded"
+	server := background(t, "serve", "type3+sim://full?address=8&role=slave&profile=usb", "--reply", "AB", "--capture", "/dev/full")
+	assert.Contains(t, server.stderr.String(), report)
+	assert.Equal(t, exitSuccess, command(t, "send", "type3+sim://full?address=0&profile=usb", "--to", "8", "--service", "srd").code)
+	assert.Equal(t, exitUsage, server.interrupt().code)
+
+	stdin, pipe := io.Pipe()
+	var stderr transcript
+	ended := make(chan int)
+	go func() {
+		ended <- run(t.Context(), []string{"decode", "--type", "3", "--capture", "/dev/full", "-"}, stdin, io.Discard, &stderr)
+	}()
+	_, err := io.WriteString(pipe, "10 08 02 49 53 16\n")
+	require.NoError(t, err)
+	assert.Eventually(t, func() bool { return strings.Contains(stderr.String(), report) }, patience, time.Millisecond)
+	pipe.Close()
+	assert.Equal(t, exitUsage, <-ended)
+	assert.Equal(t, 1, strings.Count(stderr.String(), report))
+}
+
+func TestACaptureRotatesBySizeAndKeepsTheLatestFiles(t *testing.T) {
+	dir := t.TempDir()
+	var log strings.Builder
+	for station := range 100 {
+		fmt.Fprintf(&log, "DC %02X 01\n", station)
+	}
+	got := commandWithInput(t, log.String(), "decode", "--type", "3", "--capture", filepath.Join(dir, "bus.pcapng"), "--capture-size", "2kB", "--capture-files", "3", "-")
+	require.Equal(t, exitSuccess, got.code, got.stderr)
+	files, err := filepath.Glob(filepath.Join(dir, "bus-0000?.pcapng"))
+	require.NoError(t, err)
+	require.Len(t, files, 3)
+	assert.NoFileExists(t, filepath.Join(dir, "bus-00001.pcapng"))
+	var kept strings.Builder
+	for _, path := range files {
+		info, err := os.Stat(path)
+		require.NoError(t, err)
+		assert.LessOrEqual(t, info.Size(), int64(2000))
+		for _, f := range jsonLines[decoded](t, command(t, "decode", "--json", path).stdout) {
+			fmt.Fprintf(&kept, "% X\n", testenv.Hex(t, f.Hex))
+		}
+	}
+	assert.True(t, strings.HasSuffix(log.String(), kept.String()), kept.String())
+	assert.Greater(t, strings.Count(kept.String(), "\n"), 30)
 }

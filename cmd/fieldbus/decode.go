@@ -47,7 +47,10 @@ type unreadableResult struct {
 func (a *app) decode(ctx context.Context, path string, in *input, texts vendorTexts) error {
 	out := bufio.NewWriterSize(a.stdout, 1<<16)
 	var failed error
-	in.idle = func() error { return cmp.Or(out.Flush(), failed) }
+	in.idle = func() error {
+		a.capture.flush()
+		return cmp.Or(out.Flush(), failed)
+	}
 	if a.json {
 		in.Unreadable = func(doubt *hexlog.LineError) {
 			failed = cmp.Or(failed, json.NewEncoder(out).Encode(unreadableResult{Line: doubt.Line, Error: doubt.Error()}))

@@ -108,6 +108,7 @@ func (a *app) watchOnScreen(ctx context.Context, w *watch) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var history monitor.History
 	var remarks strings.Builder // of a file; they wait until the screen is gone
+	a.capture.tell = func(text string) { w.monitor.Describe(func(s *monitor.Source) { s.Remark = text }) }
 	fed := make(chan error)
 	go func() {
 		diverted := io.Discard // the title has the state of a live bus
@@ -135,6 +136,7 @@ func (a *app) watchInLines(ctx context.Context, w *watch) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var advising sync.WaitGroup
 	remarks := &lockedWriter{to: a.stderr}
+	a.capture.tell = func(text string) { fmt.Fprintln(remarks, text) }
 	if w.live() {
 		advising.Go(func() { advise(ctx, &w.monitor, remarks) })
 	}
@@ -197,7 +199,10 @@ func (a *app) feed(ctx context.Context, w *watch, remarks io.Writer, show func(*
 
 func (a *app) replay(ctx context.Context, w *watch, remarks io.Writer, found func(*trace.Entry)) error {
 	w.monitor.Describe(func(s *monitor.Source) { s.Name, s.State = w.source, "replaying" })
-	w.idle = func() error { return nil }
+	w.idle = func() error {
+		a.capture.flush()
+		return nil
+	}
 	others := 0
 	err := w.read(ctx, &app{stdin: a.stdin, stderr: remarks}, w.source, func(e *trace.Entry) {
 		if w.port < 0 {

@@ -37,6 +37,8 @@ type Source struct {
 	Live bool
 	// State is anything unusual: a search for the rate, a lost link, the end of a file.
 	State string
+	// Remark is the latest news of the capture.
+	Remark string
 }
 
 // tally is all that [Monitor.Clear] forgets.

@@ -40,6 +40,11 @@ func (s *Screen) render() string {
 	room := s.height - 1 // the keys have the last line
 	lines := append([]string{s.title()}, s.snapshot.Lines(s.snapshot.Recent)...)
 	lines = fit(lines, 1+totalsHeight)
+	if remark := s.snapshot.Source.Remark; remark != "" {
+		for line := range strings.SplitSeq(ansi.Wrap(trace.Printable(remark), s.width, ""), "\n") {
+			lines = append(lines, yellow.of(line))
+		}
+	}
 	switch now := s.snapshot; {
 	case s.listing:
 		lines = append(lines, s.stations(room-len(lines), true)...)
