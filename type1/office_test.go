@@ -151,3 +151,24 @@ func TestASchedulerThatGoesDeafIsReplaced(t *testing.T) {
 		r.devices[1].expect(type1.UnitdataIndication)
 	}
 }
+
+func TestManySchedulersThatMeetSettleOnOne(t *testing.T) {
+	testenv.Sweep(t, 30, func(t *testing.T, seed uint64) {
+		r := newLineRig(t, seed, 0)
+		random := r.net.Rand()
+		for _, address := range random.Perm(40)[:6] {
+			r.add(type1.Config{Address: type1.Node(address + 1)})
+		}
+		d := r.devices
+		r.line.Cut(d[0].node, d[1].node)
+		r.line.Cut(d[2].node, d[3].node)
+		r.line.Cut(d[4].node)
+		r.run(time.Duration(random.Int64N(int64(2 * time.Second))))
+		r.line.Mend()
+		r.run(5 * time.Second)
+		for _, station := range d {
+			require.True(t, station.Joined())
+			require.Equal(t, d[0].number("scheduler"), station.number("scheduler"))
+		}
+	})
+}

@@ -96,15 +96,16 @@ func (m *MAC) yields(now phl.Time, f *frame.Frame) bool {
 func (m *MAC) contest(now phl.Time, f *frame.Frame) {
 	s := &m.las
 	// A rival that never answers must not keep the scheduler from its work.
-	if s.contested = s.contested || f.Kind == frame.Clock || now >= s.answerBy.Add(challengeSlots*m.Slot); f.Kind != frame.Clock && m.Line {
-		return // no pause follows it
+	s.contested = s.contested || f.Kind == frame.Clock || now >= s.answerBy.Add(challengeSlots*m.Slot)
+	// On a line, only a Clock frame is sure to be followed by a pause.
+	if f.Kind == frame.Clock || !m.Line {
+		m.reclaim(now)
+		s.inviting, m.hold.active = false, false
 	}
-	m.reclaim(now)
-	s.inviting, m.hold.active = false, false
-	if m.Line {
-		// Several may answer, so each draws one of eight places in the pause. The better are first.
+	if s.contested && m.Line {
+		// Several may answer, so each draws one of eight places in a slot time. The better are first.
 		place := rand.NewPCG(uint64(now), uint64(m.Address)).Uint64() % 4
-		if m.outranked(m.standing(), f) {
+		if f.Kind == frame.Clock && m.outranked(m.standing(), f) {
 			place += 4
 		}
 		m.free = m.free.Add((m.Slot - m.Gap) * time.Duration(place) / 8)
