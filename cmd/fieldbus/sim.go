@@ -13,6 +13,7 @@ import (
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scenario"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/type3"
 )
 
 type simOptions struct {
@@ -55,7 +56,13 @@ type simResult struct {
 	Violations  int     `json:"violations"`
 	TraceSHA256 string  `json:"trace_sha256"`
 	// Slaves are those of DP, at the end.
-	Slaves []dpRunResult `json:"dp,omitempty"`
+	Slaves []simSlave `json:"dp,omitempty"`
+}
+
+type simSlave struct {
+	Address type3.Address `json:"address"`
+	State   string        `json:"state"`
+	Text    string        `json:"text"`
 }
 
 func (r simResult) String() string {
@@ -68,7 +75,7 @@ func (r simResult) String() string {
 		"trace       " + r.TraceSHA256,
 	}
 	for _, slave := range r.Slaves {
-		lines = append(lines, "dp          "+slave.String())
+		lines = append(lines, "dp          "+slave.Text)
 	}
 	return strings.Join(lines, "\n")
 }
@@ -117,10 +124,10 @@ func (a *app) simulate(ctx context.Context, path string, o *simOptions) error {
 			fmt.Fprintf(a.stderr, "traffic %d: %d requests were refused; the last: %v\n", i+1, f.Refused, f.LastRefusal)
 		}
 	}
-	var slaves []dpRunResult
+	var slaves []simSlave
 	for _, slave := range r.Slaves {
 		s := slave.Status()
-		slaves = append(slaves, dpRunResult{Address: s.Address, State: s.State, Diagnosis: s.Diagnosis, Problem: s.Problem})
+		slaves = append(slaves, simSlave{s.Address, s.State.String(), s.String()})
 	}
 	if err := printResult(a, simResult{
 		BusSeconds: time.Duration(r.Network.Now()).Seconds(), WallSeconds: wall.Seconds(), Frames: r.Frames, Damaged: r.Damaged,
