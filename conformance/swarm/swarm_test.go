@@ -67,7 +67,7 @@ func requireBreadth(t *testing.T, s *sweep.Summary) {
 		assert.Positive(t, n, "successes of %s", service)
 	}
 	network, _ := s.Type.Draw(1)
-	for _, kind := range network.Faults {
+	for _, kind := range network.Hazards {
 		assert.Positive(t, s.Faults[kind], "faults of the kind %v", kind)
 	}
 	for bound, n := range s.Judged {

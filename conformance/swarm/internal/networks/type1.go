@@ -72,7 +72,7 @@ func drawType1(d story.Dice) (*stage.Network, Terms) {
 }
 
 func (n *network1) drawLine(d story.Dice) {
-	n.rate, n.Faults = story.Pick[phl.Rate](d, 9600, 31_250, 31_250, 31_250), lineFaults
+	n.rate, n.Hazards = story.Pick[phl.Rate](d, 9600, 31_250, 31_250, 31_250), lineFaults
 	n.token, n.Beat = n.rate.Duration(longestTransfer), n.rate.Duration(600)
 	n.Longest, n.shared.FreeTime = 1500*n.Beat, n.token
 	n.period = n.token + d.Time(n.Beat, 8*n.token)
@@ -86,7 +86,7 @@ func (n *network1) drawLine(d story.Dice) {
 }
 
 func (n *network1) drawUDP(d story.Dice) {
-	n.token, n.Beat, n.Faults = 6800*time.Microsecond, 2*time.Millisecond, datagramFaults
+	n.token, n.Beat, n.Hazards = 6800*time.Microsecond, 2*time.Millisecond, datagramFaults
 	n.Longest, n.shared.FreeTime, n.shared.SlotTime = 15*time.Second, n.token, 40*time.Millisecond
 	n.period = d.Time(100*time.Millisecond, time.Second)
 	n.About = "UDP"

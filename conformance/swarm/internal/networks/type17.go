@@ -31,7 +31,7 @@ type network17 struct {
 
 func drawType17(d story.Dice) (*stage.Network, Terms) {
 	n := &network17{rate: story.Pick[phl.Rate](d, 10_000_000, 100_000_000)}
-	n.Links, n.Faults, n.Warmup = 1+d.IntN(2), datagramFaults, 60*time.Millisecond
+	n.Links, n.Hazards, n.Warmup = 1+d.IntN(2), datagramFaults, 60*time.Millisecond
 	n.Private = []story.FaultKind{story.Restart, story.Death, story.HotPlug}
 	n.shared = type17.Config{
 		QueueDepth: story.Pick(d, 4, 64, 64), Window: story.Pick(d, 2, 8, 64), Retries: story.Pick(d, 2, 10),

@@ -37,11 +37,11 @@ type network28 struct {
 
 func drawType28(d story.Dice) (*stage.Network, Terms) {
 	n := &network28{profile: story.Pick(d, ofdm.DefaultProfile(), ofdm.DatagramProfile()), moving: d.OneIn(4)}
-	n.Links, n.Faults, n.About = 1, lineFaults, "a cable"
+	n.Links, n.Hazards, n.About = 1, lineFaults, "a cable"
 	if d.OneIn(3) {
-		n.profile, n.onEthernet, n.Faults, n.About = ofdm.DatagramProfile(), true, datagramFaults, "Ethernet"
+		n.profile, n.onEthernet, n.Hazards, n.About = ofdm.DatagramProfile(), true, datagramFaults, "Ethernet"
 	}
-	n.Faults, n.Leave = append(slices.Clip(n.Faults), story.Departure), "leave"
+	n.Hazards, n.Leave = append(slices.Clip(n.Hazards), story.Departure), "leave"
 	n.About += fmt.Sprintf(", frames of %v, channels move %v", n.profile.Frame(), n.moving)
 	n.Beat, n.Longest, n.AnswerTime = n.profile.Frame()/2, 700*n.profile.Frame(), 2*time.Second
 	n.Warmup, n.Connections = 16*n.profile.Frame(), 16 // channels take under half the grid

@@ -57,7 +57,7 @@ func drawType3(d story.Dice) (*stage.Network, Terms) {
 		usual(common.Multicast, story.Group|story.Once, size, 0),
 		usual(common.Publish, story.Acked|story.Replied|story.Once, size, 0),
 	}
-	n.Links, n.Faults, n.Leave = 1, append(slices.Clip(lineFaults), story.Departure), "offline"
+	n.Links, n.Hazards, n.Leave = 1, append(slices.Clip(lineFaults), story.Departure), "offline"
 	n.Beat = n.bus.Rate.Duration(300 + n.bus.SlotTime/2)
 	n.Longest = 1000 * n.Beat
 	n.Build, n.Dropped = n.build, []string{"overflows"}

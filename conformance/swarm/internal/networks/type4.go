@@ -32,12 +32,12 @@ type node4 struct {
 
 func drawType4(d story.Dice) (*stage.Network, Terms) {
 	n := &network4{rate: story.Pick[phl.Rate](d, 9600, 19_200, 76_800)}
-	n.Links, n.Faults = story.Pick(d, 1, 1, 2, 2, 3), lineFaults
+	n.Links, n.Hazards = story.Pick(d, 1, 1, 2, 2, 3), lineFaults
 	var media []string
 	for range n.Links {
 		ip := d.OneIn(4)
 		if n.onIP, media = append(n.onIP, ip), append(media, "line"); ip {
-			n.Faults, media[len(media)-1] = datagramFaults, "IP"
+			n.Hazards, media[len(media)-1] = datagramFaults, "IP"
 		}
 	}
 	n.Beat = n.rate.Duration(400)

@@ -37,7 +37,7 @@ func Judge(record *Record, rules *Rules) Verdict {
 	return j.Verdict
 }
 
-func (j *judge) flow(r *Request) *story.Flow { return &j.Record.Flows[r.Flow] }
+func (j *judge) flow(r *Request) *story.Flow { return &j.Flows[r.Flow] }
 
 func (j *judge) service(r *Request) *story.Service { return &j.Services[j.flow(r).Service] }
 
@@ -80,7 +80,7 @@ func (r *Record) Describe(request int) string {
 
 // struck reports whether a fault of one of the kinds was at work between two instants.
 func (j *judge) struck(kinds []story.FaultKind, from, to time.Duration) bool {
-	return slices.ContainsFunc(j.Story.Faults, func(f story.Fault) bool {
+	return slices.ContainsFunc(j.Faults, func(f story.Fault) bool {
 		return slices.Contains(kinds, f.Kind) && f.At <= to && from <= f.At+f.For
 	})
 }
@@ -92,7 +92,7 @@ func (j *judge) calm(f *story.Flow, from, to time.Duration) bool {
 	if from < 0 || j.Cold && from < j.Bounds[Recovery] {
 		return false
 	}
-	return !slices.ContainsFunc(j.Story.Faults, func(fault story.Fault) bool {
+	return !slices.ContainsFunc(j.Faults, func(fault story.Fault) bool {
 		concerned, recent := !fault.Kind.OfStations() || j.concerns(&fault, f), from <= fault.At+fault.For+j.Bounds[Recovery]
 		switch {
 		case !concerned && (slices.Contains(j.Private, fault.Kind) || fault.Kind == story.LateStart):

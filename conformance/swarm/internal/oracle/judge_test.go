@@ -47,7 +47,7 @@ func (t *trial) lose() {
 
 // cut adds a partition while the second request is under way.
 func (t *trial) cut() {
-	t.Story.Faults = []story.Fault{{Kind: story.Partition, At: time.Second, For: ms, Stations: []int{1}}}
+	t.Faults = []story.Fault{{Kind: story.Partition, At: time.Second, For: ms, Stations: []int{1}}}
 }
 
 func (t *trial) fail(class error, maybeSent bool) {
@@ -58,8 +58,8 @@ func (t *trial) fail(class error, maybeSent bool) {
 // outrank has the last request wait while the station sends so many of a higher priority.
 func (t *trial) outrank(others int) {
 	t.Requests[2].Ended += 50 * ms
-	for i := range time.Duration(others) {
-		made := 2*time.Second + (i+1)*ms
+	for i := range others {
+		made := 2*time.Second + time.Duration(i+1)*ms
 		t.Requests = append(t.Requests, oracle.Request{Flow: 1, Made: made, Arrived: made, Ended: made, Outcome: oracle.Succeeded})
 	}
 }

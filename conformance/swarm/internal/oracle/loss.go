@@ -36,7 +36,7 @@ func (j *judge) judgeSequences() {
 		}
 	}
 	for flow := range j.series {
-		if service := &j.Services[j.Record.Flows[flow].Service]; service.Has(story.Reliable) && !service.Has(story.Acked) {
+		if service := &j.Services[j.Flows[flow].Service]; service.Has(story.Reliable) && !service.Has(story.Acked) {
 			j.judgeLosses(flow)
 		}
 	}

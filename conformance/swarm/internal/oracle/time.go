@@ -12,7 +12,7 @@ import (
 // judgeTurns asks how long each request waited at the head of its flow, on a calm network.
 func (j *judge) judgeTurns() {
 	for flow, series := range j.series {
-		f := &j.Record.Flows[flow]
+		f := &j.Flows[flow]
 		if j.Services[f.Service].Has(story.Latest) {
 			continue
 		}
@@ -44,6 +44,8 @@ type queue struct {
 	ahead, above int
 	// reads is how many DLSDUs of a higher priority its receiver took meanwhile.
 	reads int
+	// answers is how many exchanges with the same user were ahead of it.
+	answers int
 	// held is how long its station had an exchange of a higher priority under way.
 	held time.Duration
 }
@@ -77,6 +79,9 @@ func (j *judge) queueOf(request int, began, done time.Duration) (q queue) {
 		}
 		if j.sameDevice(g.From, f.From) && g.Priority > f.Priority && j.service(o).Has(story.Replied) {
 			q.held += min(j.done(o), done) - max(o.Made, began)
+		}
+		if o.Made <= began && g.From == f.From && g.To == f.To && j.service(o).Has(story.Replied) {
+			q.answers++
 		}
 		// What a station answers or passes on for others has a priority of its own.
 		// Short of a reply, one turn answers all of a flow.
@@ -112,6 +117,7 @@ func (j *judge) judgeTurn(request int, began, done time.Duration) {
 		bound = Turn
 	}
 	j.Judged[bound]++
+	wait -= time.Duration(q.answers) * j.ReaderAt(f.To).Think
 	allowed := time.Duration(own+q.ahead) * j.Bounds[bound]
 	outranked := time.Duration(q.above)*j.Bounds[Turn] + time.Duration(q.reads)*j.ReaderAt(f.To).Every + q.held
 	switch {
@@ -136,12 +142,15 @@ func (j *judge) userTime(r *Request, began, done time.Duration) time.Duration {
 	if reader.Slow() && !j.service(r).Has(story.Reliable) {
 		t += j.Bounds[Resume]
 	}
+	if reader.Think > j.AnswerTime && j.AnswerTime > 0 {
+		t += j.Bounds[Recovery] // an answer that comes too late is a fault
+	}
 	reads := 0
 	if j.service(r).Has(story.Replied) {
 		t, reads = t+reader.Think, reader.Depth
 	}
 	if reader.Every > 0 {
-		for _, o := range j.Record.Flows[:len(j.Story.Flows)] {
+		for _, o := range j.Flows[:len(j.Story.Flows)] {
 			if j.sameDevice(o.To, f.To) || j.Services[o.Service].Has(story.Group) {
 				reads += j.Share
 			}
@@ -174,7 +183,7 @@ func (j *judge) judgeWaits() {
 
 // undisturbed reports whether nothing but late starts had befallen a formed network by an instant.
 func (j *judge) undisturbed(until time.Duration) bool {
-	return !j.Cold && !slices.ContainsFunc(j.Story.Faults, func(f story.Fault) bool { return f.Kind != story.LateStart && f.At <= until })
+	return !j.Cold && !slices.ContainsFunc(j.Faults, func(f story.Fault) bool { return f.Kind != story.LateStart && f.At <= until })
 }
 
 // judgeUpsets asks whether a running network came to harm before anything but
@@ -187,7 +196,7 @@ func (j *judge) judgeUpsets() {
 		}
 	}
 	for _, u := range j.Upsets {
-		excused := slices.ContainsFunc(j.Story.Faults, func(f story.Fault) bool { return !f.Kind.Newcomer() && f.At <= u.At })
+		excused := slices.ContainsFunc(j.Faults, func(f story.Fault) bool { return !f.Kind.Newcomer() && f.At <= u.At })
 		if !excused && !j.Cold && u.At >= 0 && founders > 1 && j.Founder(j.Lives[u.Life].Station) {
 			j.find(Finding{UpsetByOthers, u.What, fmt.Sprintf("at %s, at %v", j.stationOf(u.Life), u.At)}, 0, u.At)
 		}

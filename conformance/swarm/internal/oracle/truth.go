@@ -158,7 +158,7 @@ func (j *judge) provoked(request int) bool {
 // last fault before one of its requests and that request.
 func (j *judge) untried(request int) bool {
 	r := &j.Requests[request]
-	return slices.ContainsFunc(j.Story.Faults, func(f story.Fault) bool {
+	return slices.ContainsFunc(j.Faults, func(f story.Fault) bool {
 		return f.At <= r.Made && !slices.ContainsFunc(j.series[r.Flow], func(i int) bool {
 			return j.Requests[i].Made > f.At+f.For && j.Requests[i].Arrived < r.Made
 		})

@@ -100,8 +100,8 @@ func (r *run) play() {
 	for i := range r.Story.Flows {
 		r.flows[i].start()
 	}
-	for i := range r.Story.Faults {
-		r.schedule(&r.Story.Faults[i])
+	for i := range r.Faults {
+		r.schedule(&r.Faults[i])
 	}
 	r.watchTime()
 	r.runUntil(r.End(), never)
@@ -191,8 +191,8 @@ func (r *run) note(format string, args ...any) {
 // watchTime reads the network time of every station now and then.
 func (r *run) watchTime() {
 	const readings = 8
-	for i := range time.Duration(readings) {
-		r.at(r.End()*i/readings, r.readClocks)
+	for i := range readings {
+		r.at(r.End()/readings*time.Duration(i), r.readClocks)
 	}
 }
 

@@ -189,13 +189,13 @@ func (p *Plan) Carries(f *Flow) bool {
 }
 
 func (a *author) drawFaults() {
-	kinds := subset(a.Dice, a.Plan.Faults)
+	kinds := subset(a.Dice, a.Hazards)
 	for range a.Number(1, 6) {
 		if f := a.drawFault(Pick(a.Dice, kinds...)); a.bears(&f) {
-			a.Story.Faults = append(a.Story.Faults, f)
+			a.Faults = append(a.Faults, f)
 		}
 	}
-	slices.SortStableFunc(a.Story.Faults, func(x, y Fault) int { return int(x.At - y.At) })
+	slices.SortStableFunc(a.Faults, func(x, y Fault) int { return int(x.At - y.At) })
 }
 
 func (a *author) drawFault(kind FaultKind) Fault {
@@ -231,7 +231,7 @@ func (a *author) bears(f *Fault) bool {
 	if (f.Kind.Lasting() || f.Kind.Newcomer()) && a.Members[f.Stations[0]].Essential {
 		return false
 	}
-	return !slices.ContainsFunc(a.Story.Faults, func(o Fault) bool {
+	return !slices.ContainsFunc(a.Faults, func(o Fault) bool {
 		meets := slices.ContainsFunc(o.Stations, func(s int) bool { return slices.Contains(f.Stations, s) })
 		return meets && (clash(f, &o) || clash(&o, f))
 	})

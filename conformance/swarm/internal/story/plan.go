@@ -18,9 +18,9 @@ type Plan struct {
 	Favoured []int
 	// Connections, unless zero, is how many flows may keep a connection.
 	Connections int
-	// Links counts the media, and Faults are those that they can have.
-	Links  int
-	Faults []FaultKind
+	// Links counts the media, and Hazards are the faults that the network can have.
+	Links   int
+	Hazards []FaultKind
 	// Beat is about the time of one transfer, and Longest that of the longest story.
 	Beat, Longest time.Duration
 	// Warmup is how long a new network may hold some requests back.

@@ -191,11 +191,13 @@ func (s *Story) tell(f *Flow) string {
 
 // String tells of the fault.
 func (f Fault) String() string {
-	text := fmt.Sprintf("at %v%s: %v", f.At, clause(f.For > 0, " for %v", f.For), f.Kind)
-	for i, station := range f.Stations {
-		text += clause(i == 0, " of") + " " + Name(station)
+	var names []string
+	for _, station := range f.Stations {
+		names = append(names, Name(station))
 	}
-	return text + clause(f.Level > 0, " of %.2g", f.Level) + clause(f.Jitter > 0, " by %v", f.Jitter) + clause(f.Link != AllLinks, " on link %d", f.Link)
+	return fmt.Sprintf("at %v%s: %v", f.At, clause(f.For > 0, " for %v", f.For), f.Kind) +
+		clause(len(names) > 0, " of %s", strings.Join(names, " ")) + clause(f.Level > 0, " of %.2g", f.Level) +
+		clause(f.Jitter > 0, " by %v", f.Jitter) + clause(f.Link != AllLinks, " on link %d", f.Link)
 }
 
 func clause(applies bool, format string, args ...any) string {

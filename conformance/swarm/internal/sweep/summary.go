@@ -53,7 +53,7 @@ func (s *Summary) add(r *stage.Result) {
 	for i, n := range succeeded {
 		s.Succeeded[record.Services[i].Name] += n
 	}
-	for _, f := range record.Story.Faults {
+	for _, f := range record.Faults {
 		s.Faults[f.Kind]++
 	}
 	for name, n := range r.Excused {

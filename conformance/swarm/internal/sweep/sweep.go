@@ -14,8 +14,11 @@ import (
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/story"
 )
 
-// shrinkTries bounds the runs that shrinking one story may take.
-const shrinkTries = 400
+// The most runs, and frames in them, that shrinking one story may take.
+const (
+	shrinkTries  = 400
+	shrinkFrames = 2_000_000
+)
 
 // Run plays count seeds from the first on so many goroutines. It goes on after a breach.
 func Run(t *networks.Type, first uint64, count, workers int) *Summary {
@@ -42,14 +45,20 @@ func Run(t *networks.Type, first uint64, count, workers int) *Summary {
 // tells it. The trace is that of the short story.
 func Explain(t *networks.Type, seed uint64, title string, trace stage.Trace) string {
 	network, s := t.Draw(seed)
+	frames := 0
 	breach := func(s *story.Story, trace stage.Trace) (oracle.Finding, bool) {
-		breaches := stage.Play(network, s, trace).Breaches
+		result := stage.Play(network, s, trace)
+		frames += result.Frames
+		breaches := result.Breaches
 		if i := slices.IndexFunc(breaches, func(f oracle.Finding) bool { return f.Title() == title }); i >= 0 {
 			return breaches[i], true
 		}
 		return oracle.Finding{}, false
 	}
 	s = story.Shrink(s, shrinkTries, func(s *story.Story) bool {
+		if frames > shrinkFrames {
+			return false
+		}
 		_, found := breach(s, stage.Trace{})
 		return found
 	})

@@ -53,7 +53,7 @@ func sabotaged(defect defect) *networks.Type {
 	draw := typ.Network
 	typ.Network = func(d story.Dice) (*stage.Network, networks.Terms) {
 		network, terms := draw(d)
-		network.Faults = []story.FaultKind{story.Restart, story.Partition}
+		network.Hazards = []story.FaultKind{story.Restart, story.Partition}
 		build := network.Build
 		network.Build = func(net *sim.Network) stage.Rig {
 			rig, starts := build(net), map[int]int{}
@@ -117,7 +117,7 @@ func TestStationThatStaysAfterLeavingIsFound(t *testing.T) {
 	draw := typ.Network
 	typ.Network = func(d story.Dice) (*stage.Network, networks.Terms) {
 		network, terms := draw(d)
-		network.Leave, network.Faults = "rejoin", []story.FaultKind{story.Departure}
+		network.Leave, network.Hazards = "rejoin", []story.FaultKind{story.Departure}
 		return network, terms
 	}
 	require.Contains(t, sweep.Run(&typ, 1, 40, 1).Titles(), string(oracle.NotSilent))
