@@ -64,6 +64,12 @@ func (t *trial) outrank(others int) {
 	}
 }
 
+// crowd has a request of another flow under way when the second is made.
+func (t *trial) crowd() {
+	t.Requests[0] = oracle.Request{Flow: 1, Made: 999 * ms, Ended: 1001 * ms, Arrived: oracle.Never, Outcome: oracle.Withdrawn}
+	t.Deliveries = t.Deliveries[1:]
+}
+
 // publish gives a subscriber of station 1 the buffer of a station.
 func (t *trial) publish(from uint8) {
 	t.Publications = []oracle.Publication{{Label: oracle.Label{Content: oracle.Stored, Sender: from}, Publisher: 1}}
@@ -91,44 +97,45 @@ func TestOracleFindsEachBreachAndNoOther(t *testing.T) {
 		tamper func(*trial)
 		want   oracle.Kind
 	}{
-		"a sound run":                {replied | story.Stream, func(*trial) {}, ""},
-		"another device":             {acked, func(t *trial) { t.Deliveries[1].Life = 2 }, oracle.Misdelivered},
-		"another member of a group":  {story.Group, func(t *trial) { t.Deliveries[1].Life = 2 }, ""},
-		"another's publication":      {0, func(t *trial) { t.publish(2) }, oracle.Misdelivered},
-		"the right publication":      {0, func(t *trial) { t.publish(1) }, ""},
-		"another source":             {acked, func(t *trial) { t.Deliveries[1].Mislabelled = true }, oracle.Mislabelled},
-		"damaged data":               {acked, func(t *trial) { t.Deliveries[1].Content = oracle.Corrupt }, oracle.Corrupted},
-		"a second copy":              {acked, func(t *trial) { t.Deliveries = append(t.Deliveries, t.Deliveries[2]) }, oracle.Duplicated},
-		"a copy that is allowed":     {0, func(t *trial) { t.Deliveries = append(t.Deliveries, t.Deliveries[2]) }, ""},
-		"an untrue acknowledgement":  {acked, func(t *trial) { t.lose(); t.cut() }, oracle.FalseSuccess},
-		"an untrue failure":          {acked, func(t *trial) { t.fail(common.ErrTimeout, false); t.cut() }, oracle.FalseFailure},
-		"a failure that may be sent": {acked, func(t *trial) { t.fail(common.ErrTimeout, true); t.cut() }, ""},
-		"a late reply":               {replied, func(t *trial) { t.Requests[1].Reply.Request = 0 }, oracle.WrongReply},
-		"a third station's reply":    {replied, func(t *trial) { t.Requests[1].Reply.Sender = 2 }, oracle.WrongReply},
-		"an empty reply":             {replied, func(t *trial) { t.Requests[1].Reply = oracle.Label{} }, oracle.LostReply},
-		"overtaking":                 {story.Ordered, func(t *trial) { t.Deliveries[1], t.Deliveries[2] = t.Deliveries[2], t.Deliveries[1] }, oracle.Misordered},
-		"a silent gap":               {detected, func(t *trial) { t.lose(); t.cut() }, oracle.GapUntold},
-		"a gap that is told":         {detected, func(t *trial) { t.lose(); t.cut(); t.Deliveries[1].AfterGap = true }, ""},
-		"a gap after a failure":      {detected, func(t *trial) { t.lose(); t.cut(); t.fail(common.ErrTimeout, true) }, oracle.GapUntold},
-		"a silent loss":              {story.Reliable, func(t *trial) { t.lose(); t.cut() }, oracle.LossUntold},
-		"a loss that is told":        {story.Reliable, func(t *trial) { t.lose(); t.cut(); t.Notices = []oracle.Notice{{At: 1500 * ms}} }, ""},
-		"a loss in calm":             {0, (*trial).lose, oracle.LostInCalm},
-		"a loss that is counted":     {0, func(t *trial) { t.lose(); t.Lives[1].Dropped = 1 }, ""},
-		"a delivery not counted":     {0, func(t *trial) { t.Lives[1].Accounts = []oracle.Account{{Of: oracle.Delivered, Value: 2}} }, oracle.WrongAccount},
-		"a loss that never was":      {story.Group | detected, func(t *trial) { t.Lives[1].Accounts = []oracle.Account{{Of: oracle.Missed, Value: 1}} }, oracle.WrongAccount},
-		"a failure in calm":          {acked, func(t *trial) { t.fail(common.ErrTimeout, true) }, oracle.FailedInCalm},
-		"a wait of just the bound":   {acked, func(t *trial) { t.Requests[1].Ended += 8 * ms }, ""},
-		"a longer wait":              {acked, func(t *trial) { t.Requests[1].Ended += 8*ms + 1 }, oracle.Starved},
-		"an urgent wait":             {acked, func(t *trial) { t.Flows[0].Priority = common.Urgent; t.Requests[1].Ended += 4 * ms }, oracle.UrgentLate},
-		"a wait behind many":         {acked, func(t *trial) { t.outrank(5) }, oracle.Outranked},
-		"as long behind few":         {acked, func(t *trial) { t.outrank(2) }, oracle.Starved},
-		"a wait for a gap":           {acked, func(t *trial) { t.outrank(0); t.rules.Oversize = []int{0} }, oracle.NoRoom},
-		"a slow admission":           {0, func(t *trial) { t.wait(oracle.Join, 1) }, oracle.NotAdmitted},
-		"a slow recovery":            {0, func(t *trial) { t.wait(oracle.Recovery, 1) }, oracle.NotRecovered},
-		"a recovery just in time":    {0, func(t *trial) { t.wait(oracle.Recovery, 0) }, ""},
-		"a slow release":             {0, func(t *trial) { t.wait(oracle.Release, 1) }, oracle.NotReleased},
-		"an upset before any fault":  {0, func(t *trial) { t.cut(); t.Upsets = []oracle.Upset{{At: 999 * ms}} }, oracle.UpsetByOthers},
-		"an upset after a fault":     {0, func(t *trial) { t.cut(); t.Upsets = []oracle.Upset{{At: 1001 * ms}} }, ""},
+		"a sound run":                 {replied | story.Stream, func(*trial) {}, ""},
+		"another device":              {acked, func(t *trial) { t.Deliveries[1].Life = 2 }, oracle.Misdelivered},
+		"another member of a group":   {story.Group, func(t *trial) { t.Deliveries[1].Life = 2 }, ""},
+		"another's publication":       {0, func(t *trial) { t.publish(2) }, oracle.Misdelivered},
+		"the right publication":       {0, func(t *trial) { t.publish(1) }, ""},
+		"another source":              {acked, func(t *trial) { t.Deliveries[1].Mislabelled = true }, oracle.Mislabelled},
+		"damaged data":                {acked, func(t *trial) { t.Deliveries[1].Content = oracle.Corrupt }, oracle.Corrupted},
+		"a second copy":               {acked, func(t *trial) { t.Deliveries = append(t.Deliveries, t.Deliveries[2]) }, oracle.Duplicated},
+		"a copy that is allowed":      {0, func(t *trial) { t.Deliveries = append(t.Deliveries, t.Deliveries[2]) }, ""},
+		"an untrue acknowledgement":   {acked, func(t *trial) { t.lose(); t.cut() }, oracle.FalseSuccess},
+		"an untrue failure":           {acked, func(t *trial) { t.fail(common.ErrTimeout, false); t.cut() }, oracle.FalseFailure},
+		"a failure that may be sent":  {acked, func(t *trial) { t.fail(common.ErrTimeout, true); t.cut() }, ""},
+		"a late reply":                {replied, func(t *trial) { t.Requests[1].Reply.Request = 0 }, oracle.WrongReply},
+		"a third station's reply":     {replied, func(t *trial) { t.Requests[1].Reply.Sender = 2 }, oracle.WrongReply},
+		"an empty reply":              {replied, func(t *trial) { t.Requests[1].Reply = oracle.Label{} }, oracle.LostReply},
+		"overtaking":                  {story.Ordered, func(t *trial) { t.Deliveries[1], t.Deliveries[2] = t.Deliveries[2], t.Deliveries[1] }, oracle.Misordered},
+		"a silent gap":                {detected, func(t *trial) { t.lose(); t.cut() }, oracle.GapUntold},
+		"a gap that is told":          {detected, func(t *trial) { t.lose(); t.cut(); t.Deliveries[1].AfterGap = true }, ""},
+		"a gap after a failure":       {detected, func(t *trial) { t.lose(); t.cut(); t.fail(common.ErrTimeout, true) }, oracle.GapUntold},
+		"a silent loss":               {story.Reliable, func(t *trial) { t.lose(); t.cut() }, oracle.LossUntold},
+		"a loss that is told":         {story.Reliable, func(t *trial) { t.lose(); t.cut(); t.Notices = []oracle.Notice{{At: 1500 * ms}} }, ""},
+		"a loss in calm":              {0, (*trial).lose, oracle.LostInCalm},
+		"a loss that is counted":      {0, func(t *trial) { t.lose(); t.Lives[1].Dropped = 1 }, ""},
+		"a delivery not counted":      {0, func(t *trial) { t.Lives[1].Accounts = []oracle.Account{{Of: oracle.Delivered, Value: 2}} }, oracle.WrongAccount},
+		"a loss that never was":       {story.Group | detected, func(t *trial) { t.Lives[1].Accounts = []oracle.Account{{Of: oracle.Missed, Value: 1}} }, oracle.WrongAccount},
+		"a failure in calm":           {acked, func(t *trial) { t.fail(common.ErrTimeout, true) }, oracle.FailedInCalm},
+		"a time-out behind a backlog": {replied, func(t *trial) { t.fail(common.ErrTimeout, true); t.crowd() }, oracle.HeldUp},
+		"a wait of just the bound":    {acked, func(t *trial) { t.Requests[1].Ended += 8 * ms }, ""},
+		"a longer wait":               {acked, func(t *trial) { t.Requests[1].Ended += 8*ms + 1 }, oracle.Starved},
+		"an urgent wait":              {acked, func(t *trial) { t.Flows[0].Priority = common.Urgent; t.Requests[1].Ended += 4 * ms }, oracle.UrgentLate},
+		"a wait behind many":          {acked, func(t *trial) { t.outrank(5) }, oracle.Outranked},
+		"as long behind few":          {acked, func(t *trial) { t.outrank(2) }, oracle.Starved},
+		"a wait for a gap":            {acked, func(t *trial) { t.outrank(0); t.rules.Oversize = []int{0} }, oracle.NoRoom},
+		"a slow admission":            {0, func(t *trial) { t.wait(oracle.Join, 1) }, oracle.NotAdmitted},
+		"a slow recovery":             {0, func(t *trial) { t.wait(oracle.Recovery, 1) }, oracle.NotRecovered},
+		"a recovery just in time":     {0, func(t *trial) { t.wait(oracle.Recovery, 0) }, ""},
+		"a slow release":              {0, func(t *trial) { t.wait(oracle.Release, 1) }, oracle.NotReleased},
+		"an upset before any fault":   {0, func(t *trial) { t.cut(); t.Upsets = []oracle.Upset{{At: 999 * ms}} }, oracle.UpsetByOthers},
+		"an upset after a fault":      {0, func(t *trial) { t.cut(); t.Upsets = []oracle.Upset{{At: 1001 * ms}} }, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			trial := newTrial(c.traits)

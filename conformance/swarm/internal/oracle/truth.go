@@ -82,9 +82,19 @@ func (j *judge) judgeFailure(request int) {
 	case !j.calm(j.flow(r), r.Made, r.Ended) || j.provoked(request):
 	case j.IsOversize(r.Flow) && errors.Is(r.Class, common.ErrTooLong):
 		j.blame(NoRoom, request, r.Ended, "it fits no gap")
+	case errors.Is(r.Class, common.ErrTimeout) && j.heldUpElsewhere(request):
+		j.blame(HeldUp, request, r.Ended, "a router or the responder had other DLSDUs to send")
 	default:
 		j.blame(FailedInCalm, request, r.Ended, "nothing was wrong")
 	}
+}
+
+// heldUpElsewhere reports whether a request, or its reply for all of the time
+// that an answer may take, can have been in a busy queue that the sender cannot see.
+func (j *judge) heldUpElsewhere(request int) bool {
+	r := &j.Requests[request]
+	unseen := len(j.Relayers(j.flow(r))) > 0 || j.service(r).Has(story.Replied) && r.Ended-r.Made >= j.AnswerTime
+	return unseen && j.queueOf(request, r.Made, r.Ended).ahead > 0
 }
 
 // garbled reports whether a request may have arrived as a corrupt DLSDU, which has been judged already.
@@ -144,8 +154,6 @@ func (j *judge) provoked(request int) bool {
 		return true // taking one DLSDU back may break a sequence
 	case (reader.Slow() || j.overflowed()) && !service.Has(story.Reliable):
 		return true
-	case errors.Is(r.Class, common.ErrTimeout) && len(j.Relayers(f)) > 0 && j.queueOf(request, r.Made, r.Ended).ahead > 0:
-		return true // the sender's time-out cannot know what a router has to send
 	case errors.Is(r.Class, common.ErrDisconnected) && service.Has(story.Connected) && j.untried(request):
 		return true // it tells of what a fault did to the connection
 	case service.Has(story.Replied) && reader.Answers && reader.Think > j.AnswerTime/2:

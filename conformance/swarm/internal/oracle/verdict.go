@@ -29,6 +29,7 @@ const (
 	Starved       Kind = "3 starved"
 	Outranked     Kind = "3 starved by a higher priority"
 	NoRoom        Kind = "3 starved by a schedule"
+	HeldUp        Kind = "3 timed out behind others"
 	UrgentLate    Kind = "3 urgent and late"
 	NotAdmitted   Kind = "3 not admitted"
 	FailedInCalm  Kind = "3 failed without a fault"
