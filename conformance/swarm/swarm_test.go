@@ -6,7 +6,6 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
-	"slices"
 	"strings"
 	"testing"
 
@@ -31,9 +30,6 @@ var (
 // quick is how many seeds of each type run without -seeds.
 const quick = 200
 
-// STILL BREACHING: these types run only when -type names them.
-var breaching = []int{1, 4, 17, 28}
-
 func TestSwarm(t *testing.T) {
 	// Each seed leaves a network behind, and little else is live.
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
@@ -44,9 +40,6 @@ func TestSwarm(t *testing.T) {
 			continue
 		}
 		t.Run(fmt.Sprint("type", typ.Number), func(t *testing.T) {
-			if *only == 0 && slices.Contains(breaching, typ.Number) {
-				t.Skip("it has known breaches; run it with -type")
-			}
 			summary := sweep.Run(typ, first, int(count), max(*workers, 1))
 			for _, title := range summary.Titles() {
 				if t.Fail(); strings.Contains(title, *breach) {

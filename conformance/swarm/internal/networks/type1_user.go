@@ -31,8 +31,9 @@ type device1 struct {
 
 // end1 is a user's end of a flow, unless that has been called.
 type end1 struct {
-	cep  type1.CEPID
-	open bool
+	cep   type1.CEPID
+	delay time.Duration
+	open  bool
 	// multiPeer says that it is a publisher or a subscriber.
 	multiPeer bool
 	buffer    type1.StoreID
@@ -75,7 +76,13 @@ func (d *device1) Make(now phl.Time, id common.RequestID, flow int, m *common.Me
 	end := &d.ends[flow]
 	switch {
 	case end.cep == 0:
+		end.delay = m.ConfirmDelay
 		d.connect(now, flow)
+		return stage.ErrNotReady
+	case end.delay != m.ConfirmDelay && end.buffer == 0:
+		// The delay belongs to the connection, so another needs a new one.
+		d.user.Note("releases flow %d: %v", flow, d.Disconnect(now, end.cep, type1.NormalEnd, nil))
+		end.cep, end.open = 0, false
 		return stage.ErrNotReady
 	case !end.open || end.multiPeer && end.buffer == 0 && !d.subscribed(flow):
 		return stage.ErrNotReady
@@ -103,7 +110,7 @@ func priority1(p common.Priority) type1.Priority {
 // connect asks for the user's end of a flow: a peer, a publisher or a subscriber.
 func (d *device1) connect(now phl.Time, flow int) {
 	f, end := &d.user.Flows()[flow], &d.ends[flow]
-	r := type1.ConnectRequest{User: type1.UserID(flow), From: d.sap, QoS: type1.QoS{Priority: priority1(f.Priority), DataDelay: f.ConfirmDelay}}
+	r := type1.ConnectRequest{User: type1.UserID(flow), From: d.sap, QoS: type1.QoS{Priority: priority1(f.Priority), DataDelay: end.delay}}
 	data := type1.Flow{Delivery: deliveries[d.network.Services[f.Service].Name], MaxSize: f.Size, Store: end.buffer}
 	switch publisher := publishSelector + type1.Selector(flow); {
 	case !end.multiPeer:
