@@ -209,3 +209,44 @@ func TestHealthTellsOfValuesThatNeverReachTheirTarget(t *testing.T) {
 		assert.Empty(t, g.problems())
 	})
 }
+
+func TestAProbeFindsATargetThatListensOnEveryAccessPoint(t *testing.T) {
+	eachTarget(t, common.SendAcked, func(t *testing.T, _ *contract.Network, out *side, run func(gateway.Route) (*rig, *script)) {
+		route, sink := forward("out"), bind(t, out.peer, common.Binding{EverySAP: true})
+		route.To[0].Remote = at(out.peer.Node(), 9)
+		_, in := run(route)
+		in.arriveNumbered(1)
+		assert.Equal(t, numbered(1, 8), receive(t, sink).Data)
+	})
+}
+
+// probed is a script whose station counts its probes, which all succeed.
+type probed struct {
+	common.Opener
+	common.Station
+	probes int
+}
+
+func (p *probed) Open(ctx context.Context) (_ common.Station, err error) {
+	p.Station, err = p.Opener.Open(ctx)
+	return p, err
+}
+
+func (p *probed) Probe(context.Context, common.Address) error {
+	p.probes++
+	return nil
+}
+
+func TestAStationThatAnswersIsProbedOnlyOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out, route := newScript("in"), newScript("out"), forward("out")
+		station := &probed{Opener: out}
+		route.To[0].Nodes = map[common.Node]common.Node{1: 3}
+		start(t, append(endpoints(in), gateway.Endpoint{Name: "out", At: station}), route)
+		for n := range byte(10) {
+			in.indicate(common.Indication{From: common.Address{Node: common.Node(n % 2)}, Data: []byte{n}})
+		}
+		assert.Len(t, out.requests(), 10)
+		assert.Equal(t, 2, station.probes)
+	})
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -137,9 +138,8 @@ type prober interface {
 // presence is what a lane knows of whether its target is there. Where silence
 // leaves a message in doubt, it keeps the next ones from being spent on finding out.
 type presence struct {
-	// The station that answered last, unless one has been silent since.
-	heard bool
-	node  common.Node
+	// heard has the stations that have answered since any was silent.
+	heard []common.Node
 	// Without a probe, the next message waits until retry.
 	silences int
 	retry    time.Time
@@ -156,7 +156,7 @@ const (
 )
 
 func (p *presence) inQuestion(r *common.Request) bool {
-	return (!p.heard || p.node != r.To.Node) && r.Service != common.Send && r.Service != common.Multicast
+	return !slices.Contains(p.heard, r.To.Node) && r.Service != common.Send && r.Service != common.Multicast
 }
 
 // check returns an error, with nothing in doubt, if the request should wait.
@@ -178,9 +178,12 @@ func (p *presence) learn(r *common.Request, err error) {
 		if p.took != r.To {
 			p.took, p.longest = r.To, 0
 		}
-		p.heard, p.node, p.silences, p.longest = true, r.To.Node, 0, max(p.longest, len(r.Data))
+		if p.inQuestion(r) {
+			p.heard = append(p.heard, r.To.Node)
+		}
+		p.silences, p.longest = 0, max(p.longest, len(r.Data))
 	case maybeSent(err) && causeOf(err).passes() && causeOf(err) != NoResources:
-		p.heard, p.retry = false, time.Now().Add(min(firstSilence<<min(p.silences, 8), longestSilence))
+		p.heard, p.retry = p.heard[:0], time.Now().Add(min(firstSilence<<min(p.silences, 8), longestSilence))
 		p.silences++
 	}
 }

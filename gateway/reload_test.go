@@ -1,6 +1,11 @@
 package gateway_test
 
 import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -10,6 +15,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/gateway"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
 
 func TestAReloadLeavesWhatIsUnchangedRunning(t *testing.T) {
@@ -100,5 +106,43 @@ func TestAnAbortEndsTheDrainWithExactAccounts(t *testing.T) {
 		assert.Equal(t, time.Second, time.Since(began))
 		assert.Equal(t, gateway.Account{Received: 2, Queued: 2}, g.account(0, 0))
 		assert.ErrorContains(t, g.Reload(gateway.Config{Endpoints: endpoints(in, out), Routes: []gateway.Route{forward("out")}}), "stopping")
+	})
+}
+
+func TestReloadsAtAnyMomentLoseNothingThatWasAcknowledged(t *testing.T) {
+	testenv.Sweep(t, 4, func(t *testing.T, seed uint64) {
+		synctest.Test(t, func(t *testing.T) {
+			const url = "type17+sim://reloads?secondary=off&address="
+			random, out, spool := rand.New(rand.NewPCG(seed, 0)), &desk{}, [...]string{"", t.TempDir()}[seed%2]
+			out.deliver = func(context.Context, *gateway.Message) error { time.Sleep(2 * time.Millisecond); return nil }
+			config := func() gateway.Config {
+				route := between(gateway.Forward, 0)
+				route.From.Place, route.Queue = nil, 1+random.IntN(2)
+				side := out.at("out")
+				side.Network = fmt.Sprint(random.IntN(2))
+				return gateway.Config{Endpoints: []gateway.Endpoint{endpoint("in", url+"1"), side}, Routes: []gateway.Route{route}, Spool: spool, Drain: time.Minute}
+			}
+			g, sender := launch(t, config()), open(t, url+"2")
+			var acknowledged []string
+			var sending sync.WaitGroup
+			sending.Go(func() {
+				for n := range 500 {
+					data := []byte{byte(n >> 8), byte(n)}
+					if sender.SendAcked(t.Context(), common.Message{To: common.Address{Node: 1}, Data: data}) == nil {
+						acknowledged = append(acknowledged, fmt.Sprintf("%x", data))
+					}
+					g.checkBalance()
+					time.Sleep(time.Millisecond)
+				}
+			})
+			for range 30 {
+				time.Sleep(time.Duration(random.IntN(30)) * time.Millisecond)
+				require.NoError(t, g.Reload(config()))
+			}
+			sending.Wait()
+			g.stop()
+			assert.Greater(t, len(acknowledged), 400)
+			assert.Equal(t, strings.Join(acknowledged, " "), out.seen())
+		})
 	})
 }

@@ -72,5 +72,5 @@ func TestABacklogTakesNoMemory(t *testing.T) {
 		t.Logf("%d messages: live heap at most %d KiB; the process has been resident in at most %d KiB", count, heap>>10, usage.Maxrss)
 		heaps = append(heaps, heap)
 	}
-	assert.Less(t, heaps[1]-heaps[0], int64(1200<<10), "one segment is read at a time")
+	assert.Less(t, heaps[1]-heaps[0], int64(400<<10), "one segment is read at a time")
 }

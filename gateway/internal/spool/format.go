@@ -28,7 +28,7 @@ const (
 	recordStart    = 12
 	recordOverhead = recordStart + crc32.Size
 	maxPayload     = 1 << 17
-	maxSegment     = 1 << 20 // one record may reach beyond it
+	maxSegment     = 1 << 18 // one record may reach beyond it
 
 	segmentSuffix = ".log"
 	damagedSuffix = ".damaged"

@@ -66,7 +66,7 @@ func Open(dir string) (*Spool, error) {
 
 func (s *Spool) load() error {
 	if err := lockFile(s.lock); err != nil {
-		return fmt.Errorf("%s is in use by another gateway; give each its own spool (%w)", s.dir, err)
+		return fmt.Errorf("the directory %q is in use by another gateway; give each its own spool (%w)", s.dir, err)
 	}
 	switch text, err := io.ReadAll(io.LimitReader(s.lock, 64)); {
 	case err != nil:
