@@ -81,8 +81,12 @@ func pacedSlave(line *os.File) {
 		}
 	}
 	stream := frame.Stream{Found: func(item *frame.Item) {
-		if f := &item.Frame; item.Err == nil && f.DA == 8 && len(f.Data) > 0 {
-			reply, _ := (&frame.Frame{DA: f.SA, SA: 8, FC: frame.Response(frame.DL, frame.Slave), Data: bytes.Repeat(f.Data, 25)}).Append(nil)
+		if f := &item.Frame; item.Err == nil && f.DA == 8 {
+			result := frame.DL
+			if len(f.Data) == 0 { // a status request
+				result = frame.OK
+			}
+			reply, _ := (&frame.Frame{DA: f.SA, SA: 8, FC: frame.Response(result, frame.Slave), Data: bytes.Repeat(f.Data, 25)}).Append(nil)
 			pace(1) // min TSDR
 			for i := range reply {
 				pace(1)

@@ -50,6 +50,21 @@ func (n *noise) add(ev *phl.Event) {
 	n.fault = max(n.fault, ev.Fault)
 }
 
+func (n *noise) afterGlitches() []byte {
+	octets := n.octets[:n.n]
+	for len(octets) > 0 && frame.Glitches(octets[:1]) {
+		octets = octets[1:]
+	}
+	return octets
+}
+
+// beganWithData reports whether it is the start of a frame that carries data.
+func (n *noise) beganWithData() bool {
+	const header, sd2, sd3 = 4, 0x68, 0xA2
+	octets := n.afterGlitches()
+	return len(octets) >= header && (octets[0] == sd2 && octets[3] == sd2 || octets[0] == sd3)
+}
+
 func (n *noise) clear() { n.n, n.fault, n.badEchoes, n.late = 0, phl.NoFault, false, false }
 
 // expectEcho notes the station's first frame: an adapter that echoes returns it before any other.
@@ -225,9 +240,7 @@ func (m *MAC) explainNoise(n *noise) string {
 		more = " and more"
 	}
 	heard := fmt.Sprintf("heard % X%s", octets[:min(n.n, shownOctets)], more)
-	for len(octets) > 0 && frame.Glitches(octets[:1]) {
-		octets = octets[1:]
-	}
+	octets = n.afterGlitches()
 	var f frame.Frame
 	_, err := f.Decode(octets)
 	switch {

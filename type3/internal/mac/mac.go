@@ -159,7 +159,7 @@ func (m *MAC) adopt(config Config) {
 		if p.Latency == 0 && m.line.link.Pacing != phl.Unpaced {
 			m.spans.status = d(max(p.SlotTime, least+p.Allowance()*8/5))
 		}
-		m.spans.reply = max(m.spans.status, d(least+p.FrameGap()))
+		m.spans.reply = max(m.spans.status, d(least)+m.line.frameGap)
 	}
 	lag := p.WriteLag()
 	if cycle := config.Isochronous.Cycle; cycle > 0 { // its three frames leave half of the spare time

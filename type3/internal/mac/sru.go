@@ -9,6 +9,10 @@ import (
 	"github.com/fieldbus/fieldbus/type3/timing"
 )
 
+// serverBuffer is what a device server may hold back: ser2net waits for 64
+// octets, or a pause of two characters.
+const serverBuffer = 66 * phl.CharacterBits
+
 // sru is the send and receive unit (A.6). It turns what the medium delivers
 // into frames, and keeps the idle and syn-interval timers.
 type sru struct {
@@ -52,6 +56,8 @@ func (s *sru) found(item *frame.Item) {
 	s.count(item.Err)
 	switch {
 	case s.dropping:
+	case item.Err == nil && item.Frame.Kind == frame.SC && s.mac.state == AwaitDataResponse && s.noise.beganWithData():
+		// A retry gets the same reply, so this is an octet of the one that was held up.
 	case item.Err == nil && s.admits(&item.Frame):
 		s.raw = item.Raw
 		s.mac.received(&item.Frame)
@@ -77,6 +83,9 @@ func (s *sru) configure(p *timing.Parameters) {
 	s.frameGap = p.Rate.Duration(1)
 	if !s.checkIdle {
 		s.frameGap = p.Rate.Duration(p.FrameGap())
+		if p.Latency == 0 && p.Profile == timing.USB && s.link.Pacing == phl.MaybePaced {
+			s.frameGap = p.Rate.Duration(serverBuffer + p.Allowance())
+		}
 		s.synInterval += 2 * s.frameGap // a frame's first chunk and its last may both be late
 	}
 }
