@@ -60,7 +60,9 @@ func Drive(first Device, more ...Device) (Port, error) {
 	d := &driver{devices: append([]Device{first}, more...), armed: Never}
 	for _, device := range d.devices {
 		batch, _ := device.(flusher)
-		d.links, d.batches = append(d.links, device.Info()), append(d.batches, gathered{flusher: batch})
+		link := device.Info()
+		link.Driven = true
+		d.links, d.batches = append(d.links, link), append(d.batches, gathered{flusher: batch})
 	}
 	var err error
 	if d.alarm, err = newAlarm(); err != nil {

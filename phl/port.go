@@ -93,6 +93,8 @@ type Info struct {
 	Exact bool
 	// Pacing says, where times are not exact, whether a frame takes its time.
 	Pacing Pacing
+	// Driven is set by [Drive]: the medium is real, and is served by Go's poller.
+	Driven bool
 	// Tuner is nil unless the station can change its rate. Rate does not follow it.
 	Tuner Tuner
 }

@@ -26,6 +26,9 @@ type call struct {
 	// a confirm that comes while the request is made needs no channel.
 	settled   atomic.Bool
 	confirmed chan struct{} // holds one
+	// alone says that no other call was waiting, and rings that the caller waits at the bell.
+	alone bool
+	rings atomic.Bool
 }
 
 // callList is the calls that await their confirm. A lone one needs no map.
@@ -71,6 +74,7 @@ func (w *call) begin(now phl.Time) {
 		w.refusal = c.provider.Request(now, w.id, &w.request)
 	}
 	if w.refusal == nil {
+		w.alone = c.calls.latest == nil && len(c.calls.earlier) == 0
 		c.calls.add(w)
 	}
 }
@@ -80,7 +84,10 @@ func (u user) Confirm(confirm *common.Confirm) {
 		waiting.confirm = *confirm
 		waiting.confirm.Data = slices.Clone(confirm.Data)
 		if waiting.settled.Swap(true) {
-			waiting.confirmed <- struct{}{}
+			rings := waiting.rings.Load() // the call may be reused once it is confirmed
+			if waiting.confirmed <- struct{}{}; rings {
+				u.bell.ring()
+			}
 		}
 	}
 }
@@ -156,7 +163,20 @@ func (c *Core) finish(ctx context.Context, op func() string, waiting *call, err 
 // await returns nil once the call is confirmed. A confirm that came before the
 // cancellation could take effect wins, so that none is lost.
 func (c *Core) await(ctx context.Context, waiting *call) error {
-	if waiting.settled.Swap(true) {
+	if waiting.settled.Load() {
+		return nil
+	}
+	// Among many callers the threads are awake anyway, and the poller is asked last.
+	rings := waiting.alone && c.bell != nil && c.bell.TryLock()
+	waiting.rings.Store(rings)
+	settled := waiting.settled.Swap(true)
+	if rings {
+		if !settled {
+			c.bell.wait(ctx, waiting.confirmed)
+		}
+		c.bell.Unlock()
+	}
+	if settled {
 		return nil
 	}
 	select {

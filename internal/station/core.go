@@ -28,6 +28,7 @@ type Core struct {
 	closing  sync.Once
 
 	spareCalls sync.Pool
+	bell       *bell // nil unless the port is on real media
 
 	// Guarded by port.Do.
 	lastID    common.RequestID
@@ -56,6 +57,9 @@ func Start(port phl.Port, provider common.Provider, log *slog.Logger) (*Core, er
 			err = errors.Join(err, port.Close())
 		}
 		return nil, fmt.Errorf("%s: %w", c.name, err)
+	}
+	if port.Links()[0].Driven {
+		c.bell = newBell()
 	}
 	if log != nil {
 		go c.logEvents()
@@ -133,7 +137,9 @@ func (c *Core) Close() error {
 	var err error
 	c.closing.Do(func() {
 		err = c.label("close", c.port.Close())
-		c.end()
+		if c.end(); c.bell != nil {
+			c.bell.close()
+		}
 	})
 	return err
 }

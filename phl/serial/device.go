@@ -33,6 +33,12 @@ type eagerWire interface {
 	offer(octets []byte) int
 }
 
+// streamingWire saves a system call for each read by keeping control between them.
+type streamingWire interface {
+	// stream reads again and again, until got returns false or Read would fail.
+	stream(octets []byte, got func(n int) (more bool)) error
+}
+
 // countingWire knows when its receiver has lost octets.
 type countingWire interface {
 	// overran reports whether that has happened since the last call.

@@ -1,8 +1,10 @@
 package serial
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"syscall"
 	"time"
@@ -39,6 +41,34 @@ func (p *port) writeOffered(fd uintptr) {
 	}
 }
 
+// stream implements streamingWire. The poller reports each arrival, and forgets
+// them only between calls. So after a read that left room, no second one is
+// needed to find the terminal empty.
+func (p *port) stream(octets []byte, got func(n int) (more bool)) error {
+	var failed error
+	err := p.raw.Read(func(fd uintptr) (done bool) {
+		for {
+			n, _, errno := unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(unsafe.SliceData(octets))), uintptr(len(octets)))
+			switch {
+			case errno == unix.EINTR:
+			case errno == unix.EAGAIN:
+				return false
+			case errno != 0:
+				failed = &os.PathError{Op: "read", Path: p.Name(), Err: errno}
+				return true
+			case n == 0:
+				failed = io.EOF
+				return true
+			case !got(int(n)):
+				return true
+			case int(n) < len(octets)/2: // a terminal's own buffer is nearly as small as this one
+				return false
+			}
+		}
+	})
+	return cmp.Or(failed, err)
+}
+
 func openPort(path string, c *Config) (wire, error) {
 	p, err := claimPort(path)
 	if err != nil {
@@ -66,17 +96,22 @@ func claimPort(path string) (*port, error) {
 	if err != nil {
 		return nil, advise(err)
 	}
-	raw, err := file.SyscallConn()
-	p := &port{File: file, uart: uart{terminal: descriptor{raw}, out: file, pseudo: isPseudo(&device)}, raw: raw}
-	p.driver, _ = hardwareOf("/sys/dev/char/" + deviceNumber(&device))
-	p.bound = p.writeOffered
+	p, err := newPort(file, isPseudo(&device))
 	if err == nil {
-		err = p.claim(descriptor{raw})
+		p.driver, _ = hardwareOf("/sys/dev/char/" + deviceNumber(&device))
+		err = p.claim(descriptor{p.raw})
 	}
 	if err != nil {
 		return nil, errors.Join(advise(err), file.Close())
 	}
 	return p, nil
+}
+
+func newPort(file *os.File, pseudo bool) (*port, error) {
+	raw, err := file.SyscallConn()
+	p := &port{File: file, uart: uart{terminal: descriptor{raw}, out: file, pseudo: pseudo}, raw: raw}
+	p.bound = p.writeOffered
+	return p, err
 }
 
 func (p *port) Close() error {

@@ -43,30 +43,61 @@ func (d *device) Receive(ev *phl.Event) error {
 		case d.in.wire == nil:
 			d.reopen()
 		default:
-			d.read()
+			n, err := d.in.wire.Read(d.in.octets[:])
+			if n > 0 {
+				d.decode(n)
+			} else {
+				d.readFailed(err)
+			}
 		}
 	}
 	return phl.ErrClosed
 }
 
-func (d *device) read() {
+// Serve is Receive for a driver: see phl.Device.
+func (d *device) Serve(ev *phl.Event, take func() (more bool)) error {
+	more := true
+	report := func() bool {
+		for more && d.in.next(ev) {
+			more = take()
+		}
+		return more
+	}
+	got := func(n int) bool {
+		d.decode(n)
+		return report()
+	}
+	for report() {
+		if w, ok := d.in.wire.(streamingWire); ok && d.life.Err() == nil {
+			d.readFailed(w.stream(d.in.octets[:], got))
+		} else if err := d.Receive(ev); err != nil {
+			return err
+		} else {
+			more = take()
+		}
+	}
+	return nil
+}
+
+// decode takes the octets that have just been read.
+func (d *device) decode(n int) {
 	r := &d.in
-	n, err := r.wire.Read(r.octets[:])
-	r.at = phl.Now()
-	switch {
-	case n > 0:
-		r.unread = r.decoder.append(r.characters[:0], r.octets[:n])
-		if d.config.Echo {
-			d.stripEcho()
+	r.at, r.unread = phl.Now(), r.decoder.append(r.characters[:0], r.octets[:n])
+	if d.config.Echo {
+		d.stripEcho()
+	}
+	if w, ok := r.wire.(countingWire); ok && w.overran() {
+		for i := range r.unread { // the count does not say where
+			r.unread[i].fault = phl.Overrun
 		}
-		if w, ok := r.wire.(countingWire); ok && w.overran() {
-			for i := range r.unread { // the count does not say where
-				r.unread[i].fault = phl.Overrun
-			}
-		}
+	}
+}
+
+func (d *device) readFailed(err error) {
+	switch d.in.at = phl.Now(); {
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		d.missEcho()
-	case err != nil:
+	case err != nil && d.life.Err() == nil:
 		d.lose(err)
 	}
 }

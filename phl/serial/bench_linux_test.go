@@ -1,4 +1,4 @@
-package type3_test
+package serial_test
 
 import (
 	"io"
@@ -13,7 +13,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/internal/testsupport/phltest"
+	"github.com/fieldbus/fieldbus/phl/serial"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/frame"
 	"github.com/fieldbus/fieldbus/type3/timing"
@@ -26,9 +27,9 @@ const ptyRate = 12_000_000
 func rawTerminal(b *testing.B) (far, near *os.File) {
 	blockingFar, blockingNear, err := pty.Open()
 	require.NoError(b, err)
-	require.NoError(b, unix.IoctlSetTermios(int(blockingNear.Fd()), unix.TCSETS, &unix.Termios{
-		Cflag: unix.CS8 | unix.CREAD | unix.B38400, Cc: [19]uint8{unix.VMIN: 1},
-	}))
+	raw := unix.Termios{Cflag: unix.CS8 | unix.CREAD | unix.B38400}
+	raw.Cc[unix.VMIN] = 1
+	require.NoError(b, unix.IoctlSetTermios(int(blockingNear.Fd()), unix.TCSETS, &raw))
 	polled := func(blocking *os.File) *os.File {
 		defer blocking.Close()
 		fd, err := syscall.Dup(int(blocking.Fd()))
@@ -41,31 +42,13 @@ func rawTerminal(b *testing.B) (far, near *os.File) {
 	return polled(blockingFar), polled(blockingNear)
 }
 
-// farEnd is the controlling end of a pseudo-terminal, which has no path to open.
-type farEnd struct {
-	*os.File
-	octets [frame.MaxSize]byte
-}
-
-func (*farEnd) Info() phl.Info { return phl.Info{Framing: phl.EvenParity, Rate: ptyRate} }
-
-func (d *farEnd) Receive(ev *phl.Event) error {
-	n, err := d.Read(d.octets[:])
-	now := phl.Now()
-	*ev = phl.Event{Frame: phl.Frame{Data: d.octets[:n]}, Start: now, End: now}
-	return err
-}
-
-func (d *farEnd) Send(f *phl.Frame) error {
-	_, err := d.Write(f.Data)
-	return err
-}
-
 // ptySlave starts a slave with a stored reply, and returns the other end of its line.
-func ptySlave(b *testing.B, data []byte) *os.File {
+func ptySlave(b *testing.B, data []byte, options string) *os.File {
 	far, near := rawTerminal(b)
-	slave := open(b, "type3+serial://"+near.Name()+"?rate=12000000&address=8&role=slave")
-	_, err := slave.Activate(type3.SAPConfig{Indicate: type3.IndicateNone}, nil)
+	slave, err := type3.Open(b.Context(), "type3+serial://"+near.Name()+"?rate=12000000&address=8&role=slave&latency=200ms"+options)
+	require.NoError(b, err)
+	b.Cleanup(func() { slave.Close() })
+	_, err = slave.Activate(type3.SAPConfig{Indicate: type3.IndicateNone}, nil)
 	require.NoError(b, err)
 	require.NoError(b, slave.UpdateReply(common.SAP{}, type3.Update{Data: data}))
 	return far
@@ -95,6 +78,36 @@ func timed(b *testing.B, f func()) []time.Duration {
 	return times
 }
 
+// ptyExchange returns a function that makes one SRD from Station to Station.
+func ptyExchange(b *testing.B, data []byte) (srd func(), bus timing.Parameters) {
+	port := phltest.Drive(b)(serial.OpenFarEnd(ptySlave(b, data, ""), serial.Config{Rate: ptyRate}))
+	bus = timing.Defaults(ptyRate, timing.USB)
+	bus.HighestAddress = 0
+	bus.SetLatency(200 * time.Millisecond) // for a loaded machine, or strace
+	master, err := type3.New(port, type3.Config{Bus: bus})
+	require.NoError(b, err)
+	b.Cleanup(func() { master.Close() })
+	srd = func() {
+		if _, err := master.SRD(b.Context(), type3.Request{To: 8, Priority: type3.High, Data: data}); err != nil {
+			b.Fatal(err)
+		}
+	}
+	srd() // claims the token
+	return srd, bus
+}
+
+// BenchmarkSRDAlone counts the sleeps of threads. Under strace -c -f it shows the system calls of an SRD.
+func BenchmarkSRDAlone(b *testing.B) {
+	srd, _ := ptyExchange(b, make([]byte, 16))
+	var before, after unix.Rusage
+	require.NoError(b, unix.Getrusage(unix.RUSAGE_SELF, &before))
+	for b.Loop() {
+		srd()
+	}
+	require.NoError(b, unix.Getrusage(unix.RUSAGE_SELF, &after))
+	b.ReportMetric(float64(after.Nvcsw-before.Nvcsw)/float64(b.N), "sleeps/op")
+}
+
 // BenchmarkPseudoTerminal sets an SRD of 16 octets each way, from Station to
 // Station, beside a bare round trip of the same octets. A slave's reaction is
 // timed from outside, so it includes that round trip.
@@ -111,21 +124,9 @@ func BenchmarkPseudoTerminal(b *testing.B) {
 		}
 	}()
 	bare := timed(b, rally(b, far, request))
-	reaction := timed(b, rally(b, ptySlave(b, data), request))
+	reaction := timed(b, rally(b, ptySlave(b, data, ""), request))
 
-	port, err := phl.Drive(&farEnd{File: ptySlave(b, data)})
-	require.NoError(b, err)
-	bus := timing.Defaults(ptyRate, timing.USB)
-	bus.HighestAddress = 0
-	master, err := type3.New(port, type3.Config{Bus: bus})
-	require.NoError(b, err)
-	defer master.Close()
-	srd := func() {
-		if _, err := master.SRD(b.Context(), type3.Request{To: 8, Priority: type3.High, Data: data}); err != nil {
-			b.Fatal(err)
-		}
-	}
-	srd() // claims the token
+	srd, bus := ptyExchange(b, data)
 	whole := timed(b, srd)
 
 	median, tail := b.N/2, b.N*99/100
