@@ -74,7 +74,7 @@ func (e *Exam) checkHost() bool {
 	rate, port := config.Bus.Rate, e.latency
 	facts := fmt.Sprintf("it wakes up to %s late (99 %% of times within %s)", milliseconds(worst), milliseconds(usual))
 	if port > 0 {
-		facts += fmt.Sprintf(", and the port took up to %s", milliseconds(port))
+		facts, usual = facts+fmt.Sprintf(", and the port took up to %s", milliseconds(port)), 0 // which includes waking
 	} else if port = e.modelLatency(rate); port > 0 {
 		facts += fmt.Sprintf(", and such a port is assumed to take %s", milliseconds(port))
 	}
@@ -93,7 +93,7 @@ func (e *Exam) checkHost() bool {
 			facts, roundUp(rate.BitTimes(max(2*needed, port+worst))))
 		return false
 	}
-	e.suggest("tsl", number(max(roundUp(rate.BitTimes(slot)), config.Bus.MinSlotTime())))
+	e.suggest("tsl", number(max(roundUp(rate.BitTimes(slot+doubt)), config.Bus.MinSlotTime())))
 	e.report("host", true, "%sit can keep up, as a slave or as another master", facts)
 	return true
 }

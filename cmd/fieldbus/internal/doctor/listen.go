@@ -171,7 +171,6 @@ func (e *Exam) checkLine() bool {
 		e.set("rate", number(rate))
 	case e.bus.host.pacing() == phl.Unpaced:
 		e.report("rate", true, "a pseudo-terminal shows none; going on with %v", rate)
-		e.set("rate", number(rate))
 	default:
 		e.report("rate", true, "frames are sound at %v", rate)
 		e.set("rate", number(rate))

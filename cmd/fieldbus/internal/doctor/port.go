@@ -26,6 +26,9 @@ func (e *Exam) checkPort() bool {
 		return false
 	case abilities.Pseudo:
 		e.report("port", true, "%s is a pseudo-terminal: it has no parity, and passes frames at any rate", path)
+		if e.givenRate() == 0 && e.tunable() {
+			e.set("rate", number(followedRate))
+		}
 		return true
 	}
 	ports, _ := serial.List() // without it, the port only lacks its names

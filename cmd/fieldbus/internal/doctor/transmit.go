@@ -17,6 +17,8 @@ const (
 	askEvery = 30 * time.Millisecond
 	// waking is the traffic that a slave is given to find the rate.
 	waking = 2 * time.Second
+	// searches is how often every address is asked, if nobody answers.
+	searches = 2
 	// timedRequests is how many are timed, one at a time.
 	timedRequests = 20
 )
@@ -73,8 +75,10 @@ func (e *Exam) call(ctx context.Context, url string) (*caller, error) {
 	for until := time.Now().Add(waking); err == nil && time.Now().Before(until) && len(c.slaves) == 0; {
 		err = c.ask(ctx, target, askEvery)
 	}
-	for to := frame.Address(0); err == nil && e.To == nil && to <= frame.MaxStation; to++ {
-		err = c.ask(ctx, to, askEvery)
+	for round := 0; round < searches && e.To == nil && len(c.slaves) == 0; round++ {
+		for to := frame.Address(0); err == nil && to <= frame.MaxStation; to++ {
+			err = c.ask(ctx, to, askEvery)
+		}
 	}
 	if err == nil {
 		err = c.await(ctx, timing.MaxLatency, nil) // for late replies, which would spoil the timing
