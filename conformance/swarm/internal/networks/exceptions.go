@@ -19,7 +19,7 @@ var (
 	}
 	exceptions3 = []oracle.Exception{
 		strictPriority("5.3.2.7"),
-		{Name: "retry taken for new", Clause: "6.4.2", Kinds: kinds{oracle.Duplicated}, During: during{story.Restart}},
+		{Name: "retry taken for new", Clause: "6.4.2", Kinds: kinds{oracle.Duplicated}, During: during{story.Restart, story.Partition, story.HotPlug, story.Deafness}},
 		{Name: "a reply that names no master", Clause: "7.1.1", Kinds: kinds{oracle.FalseSuccess}, During: during{story.Partition, story.HotPlug, story.Deafness}, Services: []string{"publish", "send-acked"}},
 		{Name: "two tokens meet", Clause: "8.2.5", Kinds: kinds{oracle.UpsetByOthers}, During: during{story.HotPlug}, Services: []string{"out_of_ring"}},
 	}

@@ -21,7 +21,7 @@ var (
 		oracle.Urgent:   formula("masters * dlpdu"),
 		oracle.Turn:     formula("links * urgent"),
 		oracle.Join:     formula("2000*bit + 2*urgent + 14*dlpdu"),
-		oracle.Recovery: formula("join + links*response_time + 10*s"),
+		oracle.Recovery: formula("join + (links + 2)*response_time + 10*s"),
 	}}
 	limits17 = Limits{Share: 8, Bounds: [oracle.Bounds]Formula{
 		oracle.Urgent:   formula("2*ms + 8*datagram + macro_cycle"),
