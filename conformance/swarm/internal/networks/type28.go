@@ -57,7 +57,7 @@ func drawType28(d story.Dice) (*stage.Network, Terms) {
 		usual(common.Multicast, story.Group|story.Once, size, 0),
 		usual(common.Publish, story.Replied|story.Once, size, 2),
 		usual(common.Stream, story.Acked|story.Stream, size, 4),
-		{Name: "CMDTA", Traits: story.Acked | story.Once | story.Ordered | story.Connected, MaxSize: size, Setup: 1},
+		{Name: "CMDTA", Traits: story.Acked | story.Once | story.Connected, MaxSize: size, Setup: 1},
 		{Name: "CMDTNA", Traits: story.Once | story.Connected, MaxSize: size, Setup: 1},
 	}
 	for i := range n.Services {
