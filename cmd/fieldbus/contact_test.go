@@ -128,7 +128,7 @@ func TestAFailureSaysWhatWasHeardAndNothingElse(t *testing.T) {
 				slave.start(t)
 				got := contact(t, line)
 				assert.Equal(t, exitNegative, got.code, line)
-				assert.Equal(t, 1, strings.Count(got.stderr, c.says), "%s: %s", line, got.stderr)
+				assert.Equal(t, 1, strings.Count(got.stderr, c.says), "%s, %q: %s", line, c.says, got.stderr)
 				assert.NotRegexp(t, "time_out|in_ring|deadline", got.stderr)
 			})
 		}

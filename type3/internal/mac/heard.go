@@ -24,9 +24,10 @@ const (
 type hearing struct {
 	contact bool // another station has been heard
 	replied bool // and one has replied in time
-	// lingered holds the stations whose reply has been awaited for lateSlots, in
+	// lingered holds the stations whose data reply has been awaited for lateSlots, in
 	// vain, and late those whose latest reply came after the slot time.
 	lingered, late stations
+	lingeredOnce   bool                      // for any request
 	lateBy         time.Duration             // from a request's end to the latest late reply
 	asked          [frame.Broadcast]phl.Time // the end of each station's unanswered request, or zero
 
@@ -117,7 +118,7 @@ func (m *MAC) mayLinger(h *Header) bool {
 	case known.late.has(h.To):
 		return true
 	case h.Function == frame.RequestStatus: // a scan asks every address
-		return !known.replied && known.lingered == stations{}
+		return !known.replied && !known.lingeredOnce
 	default:
 		return !known.replied && !known.lingered.has(h.To)
 	}

@@ -100,7 +100,10 @@ func (m *MAC) probeExpired() bool {
 		m.giveUp(to, true)
 		m.endUnanswered()
 	case listening:
-		m.hearing.lingered.add(to)
+		// A station that was deaf to a status request may have woken by the time of its first data.
+		if m.hearing.lingeredOnce = true; i.request.FC.Function() != frame.RequestStatus {
+			m.hearing.lingered.add(to)
+		}
 		m.hearing.late.remove(to)
 		m.endUnanswered()
 	default:
