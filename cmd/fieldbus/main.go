@@ -50,6 +50,13 @@ func rootCommand(a *app) *cobra.Command {
 		SilenceErrors: true,
 	}
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object a line")
+	realTime := root.PersistentFlags().Bool("realtime", false, "run ahead of all ordinary programs, so that a station on a busy host answers sooner (Linux)")
+	root.PersistentPreRunE = func(*cobra.Command, []string) error {
+		if *realTime {
+			return runInRealTime()
+		}
+		return nil
+	}
 	root.AddCommand(
 		checkCommand(a),
 		compareCommand(a),

@@ -31,6 +31,7 @@ func TestOnTheKernelsDrivers(t *testing.T) {
 		{"the transmitter is left off", theTransmitterIsLeftOff},
 		{"a port in use is left alone", aPortInUseIsLeftAlone},
 		{"the doctor", theDoctor},
+		{"real-time priority", realTimePriority},
 		{"unplugging", unplugging},
 	} {
 		t.Run(c.name, func(t *testing.T) { c.test(t, m) })
@@ -114,7 +115,7 @@ func theAddressBit(t *testing.T, m *machine) {
 	before := len(m.traced(t, `serial_write write (addr 0x0[03] val \w+)`))
 	m.must(t, send+" >/log", "ttyS1?address=1&masters=1&rate=19200&ack_unconfirmed=off&direction=rts")
 	writes := strings.Join(m.traced(t, `serial_write write (addr 0x0[03] val \w+)`)[before:], ", ")
-	assert.Regexp(t, `0x03 val 0x2b, addr 0x00 val 0x02, addr 0x03 val 0xbb, addr 0x00 val 0x06, addr 0x03 val 0x3b, addr 0x00 val 0x81`, writes)
+	assert.Regexp(t, `0x03 val 0x2b, addr 0x00 val 0x02, addr 0x03 val 0xbb, addr 0x00 val 0x06, addr 0x03 val 0x3b(, addr 0x00 val \w+){8}`, writes)
 }
 
 func theTransmitterIsLeftOff(t *testing.T, m *machine) {
@@ -160,7 +161,7 @@ func aPortInUseIsLeftAlone(t *testing.T, m *machine) {
 	m.start(t, monitor("ttyS1", "rate=19200"))
 	m.must(t, "exec 5</dev/ttyS1")
 	m.stop(t, "TERM")
-	m.must(t, "mkdir -p /etc; echo user:x:1000:1000::/:/bin/sh >/etc/passwd; chmod 666 /dev/ttyS1")
+	m.must(t, "chmod 666 /dev/ttyS1")
 	output, code := m.run(t, "su user -c 'true </dev/ttyS1'")
 	assert.Zero(t, code, output)
 	m.must(t, "exec 5<&-")
@@ -174,6 +175,18 @@ func theDoctor(t *testing.T, m *machine) {
 	output, code := m.run(t, "fieldbus doctor 'type3+serial:///dev/ttyS1?rate=93750'")
 	assert.Equal(t, 1, code)
 	assert.Regexp(t, `FAIL +rates .*runs at 115.2 kbit/s`, output)
+}
+
+func realTimePriority(t *testing.T, m *machine) {
+	const policies = `cut -d' ' -f41 /proc/$pid/task/*/stat | sort -u` // 0 is the ordinary one, and 1 SCHED_FIFO
+	for flag, want := range map[string]string{"": "0\n", " --realtime": "1\n"} {
+		m.start(t, monitor("ttyS1", "rate=19200")+flag)
+		assert.Equal(t, want, m.must(t, policies))
+		m.stop(t, "TERM")
+	}
+	output, code := m.run(t, "su user -c '/bin/fieldbus ports --no-probe --realtime'")
+	assert.Equal(t, 2, code)
+	assert.Contains(t, output, "needs CAP_SYS_NICE")
 }
 
 func unplugging(t *testing.T, m *machine) {

@@ -35,6 +35,7 @@ const initScript = `#!/bin/busybox sh
 /bin/busybox --install -s /bin
 mount -t proc proc /proc; mount -t sysfs sysfs /sys; mount -t devtmpfs dev /dev
 for module in /modules/*; do insmod $module; done
+mkdir /etc; echo user:x:1000:1000::/:/bin/sh >/etc/passwd
 await() { until eval "$1"; do sleep 0.2; done; }
 await '[ -e /dev/ttyUSB0 ]'
 stty -echo -onlcr
