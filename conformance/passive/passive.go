@@ -4,6 +4,7 @@
 package passive
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 
@@ -19,6 +20,32 @@ type Decoder interface {
 	// Idle marks a gap on the line, or the end of the input.
 	Idle()
 }
+
+// WholeFrames returns the decoder for a medium whose every event is one frame.
+// Decode reads an event's octets, and may return the same Frame each time.
+func WholeFrames(decode func([]byte) (Frame, error), found func(*Record)) Decoder {
+	return &wholeFrames{decode: decode, found: found}
+}
+
+type wholeFrames struct {
+	decode func([]byte) (Frame, error)
+	found  func(*Record)
+	record Record
+}
+
+func (d *wholeFrames) Feed(ev *phl.Event) {
+	d.record = Record{Raw: ev.Data, Start: ev.Start, End: ev.End}
+	if ev.Fault != phl.NoFault {
+		d.record.Err = errors.New(ev.Fault.String())
+	} else if f, err := d.decode(ev.Data); err != nil {
+		d.record.Err = err
+	} else {
+		d.record.Frame = f
+	}
+	d.found(&d.record)
+}
+
+func (d *wholeFrames) Idle() {}
 
 // Record is one frame, or one run of octets that is none. It is valid only
 // during the call that passes it.

@@ -1,7 +1,6 @@
 package checker
 
 import (
-	"errors"
 	"strconv"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -10,35 +9,19 @@ import (
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
-// decoder takes each event for one frame, as both of the type's media deliver them.
-type decoder struct {
-	found   func(*passive.Record)
-	record  passive.Record
-	decoded decoded
-	serials [1 << 8]uint32 // each station's latest
-}
-
 // NewDecoder returns a decoder that passes found each frame, and each run of
-// octets that is none.
+// octets that is none. Both of the type's media deliver whole frames.
 func NewDecoder(_ phl.Framing, found func(*passive.Record)) passive.Decoder {
-	return &decoder{found: found}
-}
-
-func (d *decoder) Feed(ev *phl.Event) {
-	f := &d.decoded
-	d.record = passive.Record{Raw: ev.Data, Start: ev.Start, End: ev.End}
-	if ev.Fault != phl.NoFault {
-		d.record.Err = errors.New(ev.Fault.String())
-	} else if d.record.Err = f.Decode(ev.Data); d.record.Err == nil {
-		d.record.Frame = f
-		if f.retry = false; f.numbered() {
-			f.retry, d.serials[f.Source] = d.serials[f.Source] == f.Serial, f.Serial
+	var f decoded
+	var serials [1 << 8]uint32 // each station's latest
+	return passive.WholeFrames(func(octets []byte) (passive.Frame, error) {
+		err := f.Decode(octets)
+		if f.retry = false; err == nil && f.numbered() {
+			f.retry, serials[f.Source] = serials[f.Source] == f.Serial, f.Serial
 		}
-	}
-	d.found(&d.record)
+		return &f, err
+	}, found)
 }
-
-func (d *decoder) Idle() {}
 
 // decoded implements passive.Frame.
 type decoded struct {

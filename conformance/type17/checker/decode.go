@@ -1,7 +1,6 @@
 package checker
 
 import (
-	"errors"
 	"strconv"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -11,30 +10,12 @@ import (
 	"github.com/fieldbus/fieldbus/type17/frame"
 )
 
-// decoder takes each datagram for one frame.
-type decoder struct {
-	found   func(*passive.Record)
-	record  passive.Record
-	decoded decoded
-}
-
 // NewDecoder returns a decoder that passes found each frame, and each run of
-// octets that is none.
+// octets that is none. Each datagram is one frame.
 func NewDecoder(_ phl.Framing, found func(*passive.Record)) passive.Decoder {
-	return &decoder{found: found}
+	var f decoded
+	return passive.WholeFrames(func(octets []byte) (passive.Frame, error) { return &f, f.Decode(octets) }, found)
 }
-
-func (d *decoder) Feed(ev *phl.Event) {
-	d.record = passive.Record{Raw: ev.Data, Start: ev.Start, End: ev.End}
-	if ev.Fault != phl.NoFault {
-		d.record.Err = errors.New(ev.Fault.String())
-	} else if d.record.Err = d.decoded.Decode(ev.Data); d.record.Err == nil {
-		d.record.Frame = &d.decoded
-	}
-	d.found(&d.record)
-}
-
-func (d *decoder) Idle() {}
 
 // decoded implements passive.Frame.
 type decoded struct{ frame.Frame }

@@ -12,44 +12,12 @@ import (
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
-// decoder takes each event for one code block.
-type decoder struct {
-	found   func(*passive.Record)
-	record  passive.Record
-	decoded decoded
-	// begun holds the latest message whose start was seen, by sender and lane.
-	begun map[[2]uint8]frame.MessageID
-}
-
 // NewDecoder returns a decoder that passes found each frame, and each run of
-// octets that is none.
+// octets that is none. Each event is one code block.
 func NewDecoder(_ phl.Framing, found func(*passive.Record)) passive.Decoder {
-	return &decoder{found: found, begun: map[[2]uint8]frame.MessageID{}}
+	f := &decoded{begun: map[[2]uint8]frame.MessageID{}}
+	return passive.WholeFrames(func(octets []byte) (passive.Frame, error) { return f, f.decode(octets) }, found)
 }
-
-func (d *decoder) Feed(ev *phl.Event) {
-	d.record = passive.Record{Raw: ev.Data, Start: ev.Start, End: ev.End}
-	if ev.Fault != phl.NoFault {
-		d.record.Err = errors.New(ev.Fault.String())
-	} else if d.record.Err = d.decoded.decode(ev.Data); d.record.Err == nil {
-		d.decoded.retry = d.follow()
-		d.record.Frame = &d.decoded
-	}
-	d.found(&d.record)
-}
-
-// follow reports whether the block starts a message over again.
-func (d *decoder) follow() (retry bool) {
-	for _, s := range d.decoded.segments() {
-		if lane := [2]uint8{uint8(d.decoded.Source), s.Lane}; s.Offset == 0 {
-			id, seen := d.begun[lane]
-			retry, d.begun[lane] = retry || seen && id == s.ID, s.ID
-		}
-	}
-	return retry
-}
-
-func (d *decoder) Idle() {}
 
 // decoded implements passive.Frame.
 type decoded struct {
@@ -57,6 +25,8 @@ type decoded struct {
 	place  ofdm.Place
 	octets int // of the payload
 	retry  bool
+	// begun holds the latest message whose start was seen, by sender and lane.
+	begun map[[2]uint8]frame.MessageID
 }
 
 func (f *decoded) decode(data []byte) error {
@@ -65,11 +35,23 @@ func (f *decoded) decode(data []byte) error {
 		return err
 	}
 	f.place, f.octets = place, len(payload)
-	err = frame.Decode(payload, &f.PDU)
-	if within, ok := errors.AsType[*ofdm.Error](err); ok {
+	if err = frame.Decode(payload, &f.PDU); err == nil {
+		f.retry = f.follow()
+	} else if within, ok := errors.AsType[*ofdm.Error](err); ok {
 		within.Offset += ofdm.HeaderSize
 	}
 	return err
+}
+
+// follow reports whether the block starts a message over again.
+func (f *decoded) follow() (retry bool) {
+	for _, s := range f.segments() {
+		if lane := [2]uint8{uint8(f.Source), s.Lane}; s.Offset == 0 {
+			id, seen := f.begun[lane]
+			retry, f.begun[lane] = retry || seen && id == s.ID, s.ID
+		}
+	}
+	return retry
 }
 
 func (f *decoded) segments() []frame.Segment {
