@@ -14,6 +14,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -35,24 +36,16 @@ type Network struct {
 }
 
 // rule is a case before it is bound to a network.
-type rule struct {
-	id, clause, title string
-	run               func(*bench)
-}
+type rule = rig.Rule[*bench]
 
 // Suite returns the contract's cases, bound to a network.
 func Suite(n Network) conformance.Suite {
-	s := conformance.Suite{
+	rules := slices.Concat(capabilityRules, deliveryRules, failureRules, replyRules, distributionRules, stationRules)
+	return conformance.Suite{
 		Name: fmt.Sprintf("Contract, Type %d", n.Type), Target: "three simulated stations",
 		Timeout: 2 * patience, Parallel: 4, Bubble: true,
+		Cases: rig.Cases("contract/", rules, func(t *conformance.T) *bench { return newBench(t, &n) }),
 	}
-	for _, r := range slices.Concat(capabilityRules, deliveryRules, failureRules, replyRules, distributionRules, stationRules) {
-		s.Cases = append(s.Cases, conformance.Case{
-			ID: "contract/" + r.id, Clause: r.clause, Title: r.title,
-			Run: func(t *conformance.T) { r.run(newBench(t, &n)) },
-		})
-	}
-	return s
 }
 
 // patience bounds all the waiting of one case.
