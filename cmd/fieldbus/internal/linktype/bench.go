@@ -1,6 +1,7 @@
 package linktype
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -28,62 +29,85 @@ type StationPlan struct {
 	Links []string
 }
 
-// Bench is a type's media with their stations, which are numbered as in the plan.
-type Bench interface {
-	// Node returns a station's place on the media.
-	Node(station int) *sim.Node
-	// NewProvider returns the station's entity as it is after power on.
-	NewProvider(station int) (common.Provider, error)
-	// Watch shows see what an analyser on the media would hear, in network time.
-	Watch(see func(*phl.Event))
+// Each calls add for each station, and names the station in its error.
+func (p *BenchPlan) Each(add func(*StationPlan) error) error {
+	for i := range p.Stations {
+		if err := add(&p.Stations[i]); err != nil {
+			return fmt.Errorf("station %s: %w", p.Stations[i].Name, err)
+		}
+	}
+	return nil
+}
 
+// Configs reads the stations' URLs for a type with one medium, which only describes: "Type 1 has one line".
+func Configs[C any](plan *BenchPlan, only string, parse func(url string) (C, error)) (configs []C, err error) {
+	err = plan.Each(func(station *StationPlan) error {
+		config, err := parse(station.URL)
+		if configs = append(configs, config); err == nil && len(station.Links) > 0 {
+			return common.Errorf(common.ErrInvalid, "%s, so links cannot be named", only)
+		}
+		return err
+	})
+	return configs, err
+}
+
+// Bench is a type's media with their stations.
+type Bench struct {
+	Media []Medium
+	// Places are those of the stations, as in the plan.
+	Places []Place
+	// Watch shows see what an analyser on the media would hear, in network time.
+	Watch func(see func(*phl.Event))
+	// Watched describes the links of those events, after that call, if the media differ from one another.
+	Watched []phl.Info
+	// NewChecker, if set, stands in for [Type.NewChecker]: one station's URL does not describe the bench.
+	NewChecker func(report func(passive.Finding)) passive.Checker
+}
+
+// Medium is what lines, buses and switches have in common.
+type Medium interface {
 	SetBitErrorRate(p float64)
-	// Cut separates nodes from the media, silently, and Mend joins them again.
 	Cut(nodes ...*sim.Node)
 	Mend(nodes ...*sim.Node)
 }
 
-// MixedBench is a bench whose media differ from one another.
-type MixedBench interface {
-	// Watched describes the links of the events that Watch shows, after that call.
-	Watched() []phl.Info
+// Place is a station's place on the media.
+type Place struct {
+	Node *sim.Node
+	// NewProvider returns its entity, for the node's links, as it is after power on.
+	NewProvider func(links []phl.Info) (common.Provider, error)
 }
 
-// CheckedBench is a bench that one station's URL does not describe.
-type CheckedBench interface {
-	// NewChecker stands in for [Type.NewChecker].
-	NewChecker(report func(passive.Finding)) passive.Checker
+// OnCable returns a bench without stations, whose one medium carries each frame to all.
+func OnCable(net *sim.Network, cable interface {
+	Medium
+	sim.Medium
+}) *Bench {
+	return &Bench{Media: []Medium{cable}, Watch: func(see func(*phl.Event)) { net.Node(cable).Start(phl.Listener{}, phl.Tap(see)) }}
 }
 
-// LineBench is a bench whose stations are all on one line.
-type LineBench struct {
-	*sim.Line
-	net      *sim.Network
-	nodes    []*sim.Node
-	provider func(station int, link phl.Info) (common.Provider, error)
+// Add gives the next station its place.
+func (b *Bench) Add(node *sim.Node, newProvider func(links []phl.Info) (common.Provider, error)) {
+	b.Places = append(b.Places, Place{node, newProvider})
 }
 
-// NewLineBench connects so many stations to a new line.
-func NewLineBench(net *sim.Network, line sim.LineConfig, stations int, provider func(int, phl.Info) (common.Provider, error)) *LineBench {
-	b := &LineBench{Line: net.Line(line), net: net, provider: provider}
-	for range stations {
-		b.Add(b.Line)
+// SetBitErrorRate sets that of all the media.
+func (b *Bench) SetBitErrorRate(p float64) {
+	for _, m := range b.Media {
+		m.SetBitErrorRate(p)
 	}
-	return b
 }
 
-// Add connects one more station, which reaches the line by way of a medium.
-func (b *LineBench) Add(way sim.Medium) { b.nodes = append(b.nodes, b.net.Node(way)) }
-
-// Node implements [Bench].
-func (b *LineBench) Node(station int) *sim.Node { return b.nodes[station] }
-
-// NewProvider implements [Bench].
-func (b *LineBench) NewProvider(station int) (common.Provider, error) {
-	return b.provider(station, b.nodes[station].Links()[0])
+// Cut separates nodes from the media, silently.
+func (b *Bench) Cut(nodes ...*sim.Node) {
+	for _, m := range b.Media {
+		m.Cut(nodes...)
+	}
 }
 
-// Watch implements [Bench].
-func (b *LineBench) Watch(see func(*phl.Event)) {
-	b.net.Node(b.Line).Start(phl.Listener{}, phl.Tap(see))
+// Mend joins them again.
+func (b *Bench) Mend(nodes ...*sim.Node) {
+	for _, m := range b.Media {
+		m.Mend(nodes...)
+	}
 }

@@ -44,7 +44,7 @@ type Type struct {
 	Survey Survey
 
 	// NewBench adds the type's media to a simulated network.
-	NewBench func(net *sim.Network, plan *BenchPlan) (Bench, error)
+	NewBench func(net *sim.Network, plan *BenchPlan) (*Bench, error)
 	// Demo is a network file that shows the type at work in a few dozen frames.
 	Demo string
 	// Pair has the URL parameters of a sender and a receiver that form a simulated network quickly.

@@ -47,7 +47,7 @@ type waiting struct {
 }
 
 func newMember(r *Run, index int, s *Station) *Member {
-	m := &Member{Name: s.name(), Node: r.Bench.Node(index), run: r, index: index, receipts: map[*Flow]*receipt{}}
+	m := &Member{Name: s.name(), Node: r.Bench.Places[index].Node, run: r, index: index, receipts: map[*Flow]*receipt{}}
 	m.Faults = phl.Faults{Loss: s.Loss, Duplicate: s.Duplicate, Delay: s.Lag.Duration, Jitter: s.Jitter.Duration}
 	m.Node.SetClock(0, s.Drift)
 	return m
@@ -58,7 +58,7 @@ func (m *Member) PowerOn() { m.run.err = cmp.Or(m.run.err, m.powerOn()) }
 
 func (m *Member) powerOn() error {
 	m.PowerOff()
-	provider, err := m.run.Bench.NewProvider(m.index)
+	provider, err := m.run.Bench.Places[m.index].NewProvider(m.Node.Links())
 	if err != nil {
 		return fmt.Errorf("station %s: %w", m.Name, err)
 	}

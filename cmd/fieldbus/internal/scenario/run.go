@@ -20,7 +20,7 @@ import (
 // Run is a network that has been built and switched on.
 type Run struct {
 	Network  *sim.Network
-	Bench    linktype.Bench
+	Bench    *linktype.Bench
 	Stations []*Member
 	Flows    []*Flow
 	Slaves   []*Slave
@@ -163,8 +163,8 @@ func (r *Run) watch(t *linktype.Type, spec *Spec) error {
 		}
 		if r.OnHeard != nil {
 			heardOn := &link
-			if mixed, ok := r.Bench.(linktype.MixedBench); ok {
-				heardOn = &mixed.Watched()[ev.Link]
+			if r.Bench.Watched != nil {
+				heardOn = &r.Bench.Watched[ev.Link]
 			}
 			r.OnHeard(heardOn, ev)
 		}
@@ -178,8 +178,8 @@ func (r *Run) watch(t *linktype.Type, spec *Spec) error {
 }
 
 func (r *Run) newChecker(t *linktype.Type, spec *Spec, report func(passive.Finding)) (passive.Checker, error) {
-	if bench, ok := r.Bench.(linktype.CheckedBench); ok {
-		return bench.NewChecker(report), nil
+	if r.Bench.NewChecker != nil {
+		return r.Bench.NewChecker(report), nil
 	}
 	return t.NewChecker(spec.URL(0), report)
 }

@@ -103,27 +103,21 @@ func awaitLiveList(ctx context.Context, station common.Station) error {
 		if err != nil || joined == common.Flag(true) && (counters["takeovers"] == 0 || counters["frames_sent"] >= firstFrames) {
 			return err
 		}
-		select {
-		case <-ctx.Done():
+		if !linktype.Pause(ctx, pause) {
 			return ctx.Err()
-		case <-time.After(pause):
 		}
 	}
 }
 
-func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error) {
-	configs := make([]type1.Config, len(plan.Stations))
-	for i, station := range plan.Stations {
-		var err error
-		if configs[i], err = type1.ParseURL(station.URL); err == nil && len(station.Links) > 0 {
-			err = common.Errorf(common.ErrInvalid, "Type 1 has one line, so links cannot be named")
-		}
-		if err != nil {
-			return nil, fmt.Errorf("station %s: %w", station.Name, err)
-		}
+func newBench(net *sim.Network, plan *linktype.BenchPlan) (*linktype.Bench, error) {
+	configs, err := linktype.Configs(plan, "Type 1 has one line", type1.ParseURL)
+	if err != nil {
+		return nil, err
 	}
-	line := sim.LineConfig{Framing: phl.Manchester, Rate: configs[0].Rate, Delay: plan.Delay}
-	return linktype.NewLineBench(net, line, len(configs), func(i int, link phl.Info) (common.Provider, error) {
-		return type1.NewEntity(link, configs[i])
-	}), nil
+	line := net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: configs[0].Rate, Delay: plan.Delay})
+	bench := linktype.OnCable(net, line)
+	for _, config := range configs {
+		bench.Add(net.Node(line), func(links []phl.Info) (common.Provider, error) { return type1.NewEntity(links[0], config) })
+	}
+	return bench, nil
 }

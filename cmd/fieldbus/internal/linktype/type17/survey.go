@@ -36,10 +36,7 @@ func askWhoIsThere(ctx context.Context, station common.Station, at common.Node) 
 			return nil, err
 		case search == searches:
 			return nil, nil
-		}
-		select {
-		case <-time.After(searchPause):
-		case <-ctx.Done():
+		case !linktype.Pause(ctx, searchPause):
 			return nil, ctx.Err()
 		}
 	}

@@ -88,16 +88,10 @@ func askIdent(ctx context.Context, s *type3.Station, to type3.Address) (common.R
 	return common.Result{Status: type3.DL, Data: append(data, id.Vendor+id.Controller+id.HardwareRelease+id.SoftwareRelease...)}, nil
 }
 
-func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error) {
-	configs := make([]type3.Config, len(plan.Stations))
-	for i, station := range plan.Stations {
-		var err error
-		if configs[i], err = type3.ParseURL(station.URL); err == nil && len(station.Links) > 0 {
-			err = common.Errorf(common.ErrInvalid, "Type 3 has one line, so links cannot be named")
-		}
-		if err != nil {
-			return nil, fmt.Errorf("station %s: %w", station.Name, err)
-		}
+func newBench(net *sim.Network, plan *linktype.BenchPlan) (*linktype.Bench, error) {
+	configs, err := linktype.Configs(plan, "Type 3 has one line", type3.ParseURL)
+	if err != nil {
+		return nil, err
 	}
 	// The line has the rate of the first station that names one.
 	bus := &configs[max(0, slices.IndexFunc(configs, func(c type3.Config) bool { return !c.AutoRate }))].Bus
@@ -105,16 +99,15 @@ func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error
 	if bus.Synchronous {
 		line.Framing = phl.Manchester
 	}
-	bench := linktype.NewLineBench(net, line, 0, func(i int, link phl.Info) (common.Provider, error) {
-		return type3.NewEntity(link, configs[i])
-	})
+	cable := net.Line(line)
+	bench := linktype.OnCable(net, cable)
 	for i, station := range plan.Stations {
 		u, _ := endpoint.Parse(station.URL) // ParseURL has passed it
-		way := endpoint.Through(bench.Line, endpoint.ReadAdapter(u, line))
+		way := endpoint.Through(cable, endpoint.ReadAdapter(u, line))
 		if configs[i].AutoRate {
 			way = endpoint.AtRate(way, configs[i].Bus.Rate)
 		}
-		bench.Add(way)
+		bench.Add(net.Node(way), func(links []phl.Info) (common.Provider, error) { return type3.NewEntity(links[0], configs[i]) })
 	}
 	return bench, nil
 }

@@ -1,11 +1,11 @@
 package type4
 
 import (
-	"fmt"
 	"maps"
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
@@ -19,25 +19,27 @@ import (
 
 // bench is any number of lines and IP networks, with routers between them.
 type bench struct {
-	media   endpoint.SimMedia
-	nodes   []*sim.Node
-	configs []type4.Config
-	watched []phl.Info
+	linktype.Bench
+	media endpoint.SimMedia
+	delay time.Duration
 	// lowest is, for each line, the configuration of its node with the lowest address.
 	lowest map[sim.Medium]*type4.Config
 }
 
-func newBench(net *sim.Network, plan *linktype.BenchPlan) (linktype.Bench, error) {
-	b := &bench{media: endpoint.SimMedia{Network: net}, lowest: map[sim.Medium]*type4.Config{}}
-	for _, station := range plan.Stations {
-		if err := b.add(&station, plan); err != nil {
-			return nil, fmt.Errorf("station %s: %w", station.Name, err)
-		}
+func newBench(net *sim.Network, plan *linktype.BenchPlan) (*linktype.Bench, error) {
+	b := &bench{media: endpoint.SimMedia{Network: net}, delay: plan.Delay, lowest: map[sim.Medium]*type4.Config{}}
+	b.Watch, b.NewChecker = b.watch, b.newChecker
+	err := plan.Each(b.add)
+	for _, line := range b.media.Lines {
+		b.Media = append(b.Media, line)
 	}
-	return b, nil
+	for _, network := range b.media.Switches {
+		b.Media = append(b.Media, network)
+	}
+	return &b.Bench, err
 }
 
-func (b *bench) add(station *linktype.StationPlan, plan *linktype.BenchPlan) error {
+func (b *bench) add(station *linktype.StationPlan) error {
 	joined, err := stationURL(station)
 	if err != nil {
 		return err
@@ -49,7 +51,7 @@ func (b *bench) add(station *linktype.StationPlan, plan *linktype.BenchPlan) err
 	links, _ := type4.Links(joined) // ParseURL has passed it
 	media := make([]sim.Medium, len(links))
 	for i, c := range append([]type4.Config{config}, config.Links...) {
-		line := sim.LineConfig{Framing: phl.AddressBit, Rate: c.Rate, FullDuplex: c.FullDuplex, Delay: plan.Delay}
+		line := sim.LineConfig{Framing: phl.AddressBit, Rate: c.Rate, FullDuplex: c.FullDuplex, Delay: b.delay}
 		if media[i], err = b.media.Medium(&links[i], line, nil); err != nil {
 			return err
 		}
@@ -61,7 +63,7 @@ func (b *bench) add(station *linktype.StationPlan, plan *linktype.BenchPlan) err
 			media[i] = endpoint.Through(wire, endpoint.ReadAdapter(u, line))
 		}
 	}
-	b.nodes, b.configs = append(b.nodes, b.media.Network.Node(media...)), append(b.configs, config)
+	b.Add(b.media.Network.Node(media...), func(links []phl.Info) (common.Provider, error) { return type4.NewEntity(links, config) })
 	return nil
 }
 
@@ -96,22 +98,16 @@ func stationURL(station *linktype.StationPlan) (string, error) {
 	return strings.Join(parts, "|"), nil
 }
 
-func (b *bench) Node(station int) *sim.Node { return b.nodes[station] }
-
-func (b *bench) NewProvider(station int) (common.Provider, error) {
-	return type4.NewEntity(b.nodes[station].Links(), b.configs[station])
-}
-
-// Watch numbers the lines as links, in the order in which they were first
+// watch numbers the lines as links, in the order in which they were first
 // named. Datagrams are shown as they are sent, on the link after those.
-func (b *bench) Watch(see func(*phl.Event)) {
+func (b *bench) watch(see func(*phl.Event)) {
 	var lines []sim.Medium
 	for _, line := range b.media.Lines {
 		lines = append(lines, line)
 	}
 	analyser := b.media.Network.Node(lines...)
 	analyser.Start(phl.Listener{}, phl.Tap(see))
-	b.watched = append(slices.Clone(analyser.Links()), phl.Info{Framing: phl.Datagram, Exact: true})
+	b.Watched = append(slices.Clone(analyser.Links()), phl.Info{Framing: phl.Datagram, Exact: true})
 	if len(b.media.Switches) == 0 {
 		return
 	}
@@ -125,34 +121,10 @@ func (b *bench) Watch(see func(*phl.Event)) {
 	})
 }
 
-func (b *bench) Watched() []phl.Info { return b.watched }
-
-func (b *bench) NewChecker(report func(passive.Finding)) passive.Checker {
+func (b *bench) newChecker(report func(passive.Finding)) passive.Checker {
 	var configs []*type4.Config
 	for _, line := range b.media.Lines {
 		configs = append(configs, b.lowest[line])
 	}
 	return checker.ForLinks(configs, report)
 }
-
-// faulty is what lines and switches have in common.
-type faulty interface {
-	SetBitErrorRate(p float64)
-	Cut(nodes ...*sim.Node)
-	Mend(nodes ...*sim.Node)
-}
-
-func (b *bench) each(f func(faulty)) {
-	for _, line := range b.media.Lines {
-		f(line)
-	}
-	for _, network := range b.media.Switches {
-		f(network)
-	}
-}
-
-func (b *bench) SetBitErrorRate(p float64) { b.each(func(m faulty) { m.SetBitErrorRate(p) }) }
-
-func (b *bench) Cut(nodes ...*sim.Node) { b.each(func(m faulty) { m.Cut(nodes...) }) }
-
-func (b *bench) Mend(nodes ...*sim.Node) { b.each(func(m faulty) { m.Mend(nodes...) }) }
