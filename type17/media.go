@@ -2,7 +2,6 @@ package type17
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
 	"time"
@@ -58,7 +57,7 @@ func readSim(u *endpoint.URL, c *Config) (endpoint.Opener, int) {
 	config := sim.SwitchConfig{Delay: simDelay, QueueLimit: simQueue}
 	return endpoint.Sim(u, "two switches",
 		func(n *sim.Network) []*sim.Switch { return []*sim.Switch{n.Switch(config), n.Switch(config)} },
-		func(networks []*sim.Switch) []sim.Medium { return c.SimMedia(networks[:links]...) }), links
+		func(networks []*sim.Switch) ([]sim.Medium, error) { return c.SimMedia(networks[:links]...), nil }), links
 }
 
 // readUDP is readSim for a udp:// endpoint.
@@ -71,20 +70,17 @@ func readUDP(u *endpoint.URL, c *Config) (endpoint.Opener, int) {
 	}
 	var ttl uint8
 	endpoint.Number(u, "ttl", 1, 255, &ttl)
-	return func(context.Context) (phl.Port, error) {
-		var devices []phl.Device
-		for l, local := range locals {
+	devices := make([]endpoint.DeviceOpener, len(locals))
+	for l, local := range locals {
+		devices[l] = func(context.Context) (phl.Device, error) {
 			device, err := udp.Open(udp.Config{Local: local, Groups: c.Groups(phl.Link(l)), MulticastTTL: ttl})
 			if err != nil {
-				for _, opened := range devices {
-					err = errors.Join(err, opened.Close())
-				}
 				return nil, fmt.Errorf("%s network: %w", networkNames[l], err)
 			}
-			devices = append(devices, device)
+			return device, nil
 		}
-		return phl.Drive(devices[0], devices[1:]...)
-	}, len(locals)
+	}
+	return endpoint.Drive(devices...), len(locals)
 }
 
 func readAddress(u *endpoint.URL, what, text string) netip.AddrPort {

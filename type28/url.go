@@ -136,27 +136,17 @@ func readStreams(u *endpoint.URL) (streams []Stream) {
 func readMedium(u *endpoint.URL, profile ofdm.Profile) endpoint.Opener {
 	switch u.Medium {
 	case "ethernet":
-		return drive(func() (phl.Device, error) { return ethernet.Open(ethernet.Config{Interface: u.Where}) })
+		return endpoint.Drive(func(context.Context) (phl.Device, error) { return ethernet.Open(ethernet.Config{Interface: u.Where}) })
 	case "udp":
 		local, err := netip.ParseAddrPort(u.Where)
 		if err != nil || !local.Addr().Is4() || local.Port() == 0 {
 			u.Failf("the endpoint is %q; allowed: an IPv4 address and the port that all nodes share, such as 127.0.0.2:28028", u.Where)
 		}
-		return drive(func() (phl.Device, error) {
+		return endpoint.Drive(func(context.Context) (phl.Device, error) {
 			return udp.Open(udp.Config{Local: local, Groups: []netip.AddrPort{ofdm.Group(local.Port())}})
 		})
 	}
 	return endpoint.Sim(u, fmt.Sprintf("a frame of %v", profile.Frame()),
 		func(n *sim.Network) *ofdm.Bus { return ofdm.NewBus(n, profile) },
-		func(b *ofdm.Bus) []sim.Medium { return []sim.Medium{b} })
-}
-
-func drive(open func() (phl.Device, error)) endpoint.Opener {
-	return func(context.Context) (phl.Port, error) {
-		device, err := open()
-		if err != nil {
-			return nil, err
-		}
-		return phl.Drive(device)
-	}
+		func(b *ofdm.Bus) ([]sim.Medium, error) { return []sim.Medium{b}, nil })
 }

@@ -19,31 +19,20 @@ func (p *place) line() sim.LineConfig {
 func (all places) open(ctx context.Context) (port phl.Port, err error) {
 	switch first := &all[0]; {
 	case first.device == nil:
-		port, err = all.openSimulated(ctx)
+		port, err = endpoint.Sim(first.url, "", newSimMedia, all.connect)(ctx)
 	case len(all) == 1 && first.link.Framing == phl.AddressBit:
 		port, err = endpoint.Line(first.url, first.line())(ctx) // other endpoints may share it
 	default:
-		port, err = all.openDevices(ctx)
+		var devices []endpoint.DeviceOpener
+		for _, p := range all {
+			devices = append(devices, p.device)
+		}
+		port, err = endpoint.Drive(devices...)(ctx)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("type4: %w", err)
 	}
 	return port, nil
-}
-
-func (all places) openDevices(ctx context.Context) (phl.Port, error) {
-	var devices []phl.Device
-	for _, p := range all {
-		device, err := p.device(ctx)
-		if err != nil {
-			for _, opened := range devices {
-				err = errors.Join(err, opened.Close())
-			}
-			return nil, err
-		}
-		devices = append(devices, device)
-	}
-	return phl.Drive(devices[0], devices[1:]...)
 }
 
 // udpDevice opens the socket and, unless the table has the node's own net, adds
@@ -65,18 +54,12 @@ func udpDevice(local netip.AddrPort, own Address, table map[Address]Net) endpoin
 	}
 }
 
-func (all places) openSimulated(ctx context.Context) (phl.Port, error) {
-	var mismatch error
-	port, err := endpoint.Sim(all[0].url, "", func(n *sim.Network) *endpoint.SimMedia { return &endpoint.SimMedia{Network: n} },
-		func(s *endpoint.SimMedia) (media []sim.Medium) {
-			for i := range all {
-				medium, err := s.Medium(&all[i].link, all[i].line(), all[i].adapter)
-				media, mismatch = append(media, medium), errors.Join(mismatch, err)
-			}
-			return media
-		})(ctx)
-	if err == nil && mismatch != nil {
-		return nil, errors.Join(mismatch, port.Close())
+func newSimMedia(n *sim.Network) *endpoint.SimMedia { return &endpoint.SimMedia{Network: n} }
+
+func (all places) connect(s *endpoint.SimMedia) (media []sim.Medium, mismatch error) {
+	for i := range all {
+		medium, err := s.Medium(&all[i].link, all[i].line(), all[i].adapter)
+		media, mismatch = append(media, medium), errors.Join(mismatch, err)
 	}
-	return port, err
+	return media, mismatch
 }

@@ -2,6 +2,7 @@ package endpoint
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"path/filepath"
@@ -27,27 +28,54 @@ func Line(u *URL, config sim.LineConfig) Opener {
 		if u.Medium != "serial" {
 			key = "tcp://" + u.Where
 		}
-		return joinDevice(key, settings, func() (phl.Device, error) { return openSerial(ctx, u, c) })
+		share := func() (*phl.Shared, error) {
+			port, err := Drive(serialDevice(u, c))(ctx)
+			if err != nil {
+				return nil, err
+			}
+			return phl.Share(port)
+		}
+		return Join(key, settings, share, func(s *phl.Shared) (phl.Port, error) { return s.Port(), nil })
 	}
 }
 
 // DeviceOpener opens one real medium, for a port that may have several.
 type DeviceOpener func(ctx context.Context) (phl.Device, error)
 
-// LineDevice is [Line] for a real endpoint whose device is not shared.
-func LineDevice(u *URL, config sim.LineConfig) DeviceOpener {
-	c := readSerial(u, config)
-	return func(ctx context.Context) (phl.Device, error) { return openSerial(ctx, u, c) }
+// Drive returns the opener of a port whose links are those devices. If one does
+// not open, those before it are closed.
+func Drive(links ...DeviceOpener) Opener {
+	return func(ctx context.Context) (phl.Port, error) {
+		var devices []phl.Device
+		for _, open := range links {
+			device, err := open(ctx)
+			if err != nil {
+				for _, opened := range devices {
+					err = errors.Join(err, opened.Close())
+				}
+				return nil, err
+			}
+			devices = append(devices, device)
+		}
+		return phl.Drive(devices[0], devices[1:]...)
+	}
 }
 
-func openSerial(ctx context.Context, u *URL, c serial.Config) (phl.Device, error) {
-	switch u.Medium {
-	case "tcp":
-		return serial.Dial(ctx, u.Where, c)
-	case "rfc2217":
-		return serial.DialRFC2217(ctx, u.Where, c)
+// LineDevice is [Line] for a real endpoint whose device is not shared.
+func LineDevice(u *URL, config sim.LineConfig) DeviceOpener {
+	return serialDevice(u, readSerial(u, config))
+}
+
+func serialDevice(u *URL, c serial.Config) DeviceOpener {
+	return func(ctx context.Context) (phl.Device, error) {
+		switch u.Medium {
+		case "tcp":
+			return serial.Dial(ctx, u.Where, c)
+		case "rfc2217":
+			return serial.DialRFC2217(ctx, u.Where, c)
+		}
+		return serial.Open(u.Where, c)
 	}
-	return serial.Open(u.Where, c)
 }
 
 func readSerial(u *URL, line sim.LineConfig) serial.Config {
@@ -116,20 +144,4 @@ func realPath(path string) string {
 		return target
 	}
 	return path
-}
-
-// joinDevice returns one more port on a device, which the first caller opens.
-func joinDevice(key, settings string, open func() (phl.Device, error)) (phl.Port, error) {
-	create := func() (*phl.Shared, error) {
-		device, err := open()
-		if err != nil {
-			return nil, err
-		}
-		port, err := phl.Drive(device)
-		if err != nil {
-			return nil, err
-		}
-		return phl.Share(port)
-	}
-	return Join(key, settings, create, func(s *phl.Shared) (phl.Port, error) { return s.Port(), nil })
 }

@@ -16,11 +16,7 @@ import (
 // Sim returns the opener of a sim:// endpoint. Endpoints of one type and name
 // meet on one network, and must agree on settings. The first of them has build
 // add its media of type M; each has connect choose its own links.
-func Sim[M any](u *URL, settings string, build func(*sim.Network) M, connect func(M) []sim.Medium) Opener {
-	return simulate(u, settings, build, func(media M) ([]sim.Medium, error) { return connect(media), nil })
-}
-
-func simulate[M any](u *URL, settings string, build func(*sim.Network) M, connect func(M) ([]sim.Medium, error)) Opener {
+func Sim[M any](u *URL, settings string, build func(*sim.Network) M, connect func(M) ([]sim.Medium, error)) Opener {
 	type network struct {
 		live  *sim.Live
 		media M
@@ -51,7 +47,7 @@ func SimLine(u *URL, config sim.LineConfig) Opener {
 		rate phl.Rate // zero until a station names one
 	}
 	adapter := ReadAdapter(u, config)
-	return simulate(u, config.Framing.String(),
+	return Sim(u, config.Framing.String(),
 		func(n *sim.Network) *line { return &line{Line: n.Line(config)} },
 		func(l *line) ([]sim.Medium, error) {
 			switch {
