@@ -17,7 +17,7 @@ import (
 
 // polling returns a settled network whose first station sends to each of the others.
 func polling(b *testing.B, t *linktype.Type, stations int) *scenario.Run {
-	spec, err := specOf(t.Number, stations, 1)
+	spec, err := specOf(t, stations, 1)
 	require.NoError(b, err)
 	for i := 1; i < stations; i++ {
 		flow := traffic(0, i, common.SendAcked, 16)

@@ -13,7 +13,6 @@ import (
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scenario"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/tomlfile"
-	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
@@ -38,7 +37,7 @@ type trial struct {
 
 // newTrial switches on so many stations, of which the first are active.
 func (j *job) newTrial(stations, active int) (*trial, error) {
-	spec, err := specOf(j.linkType.Number, stations, active)
+	spec, err := specOf(j.linkType, stations, active)
 	if err != nil {
 		return nil, err
 	}
@@ -57,12 +56,8 @@ func (j *job) newTrial(stations, active int) (*trial, error) {
 }
 
 // specOf describes a network of a type, without traffic.
-func specOf(number, stations, active int) (*scenario.Spec, error) {
-	t, err := typetable.Find(number)
-	if err != nil {
-		return nil, err
-	}
-	spec := &scenario.Spec{Type: number}
+func specOf(t *linktype.Type, stations, active int) (*scenario.Spec, error) {
+	spec := &scenario.Spec{Type: t.Number}
 	for i := range stations {
 		values, err := url.ParseQuery(t.Compared(i, active))
 		if err != nil {

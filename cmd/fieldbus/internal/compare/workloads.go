@@ -46,28 +46,31 @@ func Workloads() []Workload {
 	}
 }
 
-func cyclic(j *job) ([]Result, error) {
-	r, err := readDevices(j, 8)
-	return []Result{r}, err
-}
-
-func growth(j *job) ([]Result, error) {
-	var results []Result
-	for _, devices := range []int{2, 4, 8, 16, 30} {
-		r, err := readDevices(j, devices)
+// series measures at each of several settings.
+func series[S any](j *job, measure func(*job, S) ([]Result, error), settings ...S) (all []Result, _ error) {
+	for _, setting := range settings {
+		results, err := measure(j, setting)
 		if err != nil {
 			return nil, err
 		}
-		results = append(results, r)
+		all = append(all, results...)
 	}
-	return results, nil
+	return all, nil
 }
 
-func readDevices(j *job, devices int) (Result, error) {
+func cyclic(j *job) ([]Result, error) { return readDevices(j, 8) }
+
+func growth(j *job) ([]Result, error) { return series(j, readDevices, 2, 4, 8, 16, 30) }
+
+func bulk(j *job) ([]Result, error) { return series(j, transfer, common.SendAcked, common.Stream) }
+
+func noise(j *job) ([]Result, error) { return series(j, sendInNoise, 1e-6, 1e-5, 1e-4, 1e-3) }
+
+func readDevices(j *job, devices int) ([]Result, error) {
 	const size = 16
 	t, err := j.newTrial(1+devices, 1)
 	if err != nil {
-		return Result{}, err
+		return nil, err
 	}
 	reads := make([]scenario.Traffic, devices)
 	for i := range reads {
@@ -79,7 +82,7 @@ func readDevices(j *job, devices int) (Result, error) {
 		reads[i].Priority.Priority = common.High
 	}
 	if err := t.join(reads); err != nil {
-		return Result{}, err
+		return nil, err
 	}
 	rounds := max(j.samples/devices, 4)
 	for i := range reads {
@@ -90,7 +93,7 @@ func readDevices(j *job, devices int) (Result, error) {
 		err = t.rest()
 	}
 	if err != nil {
-		return Result{}, err
+		return nil, err
 	}
 	cycle := flatOut.elapsed / time.Duration(rounds)
 	for i := range reads {
@@ -98,11 +101,11 @@ func readDevices(j *job, devices int) (Result, error) {
 	}
 	paced, err := t.measure(rounds*devices, reads, nil)
 	if err != nil {
-		return Result{}, err
+		return nil, err
 	}
 	r := t.figures(paced)
 	r.Cycle = new(span(cycle, t.rate))
-	return r, nil
+	return []Result{r}, nil
 }
 
 func alarm(j *job) ([]Result, error) {
@@ -141,45 +144,30 @@ func (t *trial) joinAndMeasure(bitErrorRate float64, timed scenario.Traffic, loa
 	return []Result{r}, nil
 }
 
-func bulk(j *job) ([]Result, error) {
+// transfer has no result for a service that the type lacks.
+func transfer(j *job, service common.Service) ([]Result, error) {
 	const window, largest = 8, 4096
-	var results []Result
-	for _, service := range []common.Service{common.SendAcked, common.Stream} {
-		t, err := j.newTrial(2, 2)
-		if err != nil {
-			return nil, err
-		}
-		offer, ok := t.offer(service)
-		if !ok {
-			continue
-		}
-		transfer := traffic(0, 1, service, min(offer.MaxSize[common.TimeAvailable], largest))
-		transfer.Window, transfer.Count = window, j.samples
-		r, err := t.joinAndMeasure(0, transfer)
-		if err != nil {
-			return nil, err
-		}
-		results = append(results, r...)
+	t, err := j.newTrial(2, 2)
+	if err != nil {
+		return nil, err
 	}
-	return results, nil
+	offer, ok := t.offer(service)
+	if !ok {
+		return nil, nil
+	}
+	messages := traffic(0, 1, service, min(offer.MaxSize[common.TimeAvailable], largest))
+	messages.Window, messages.Count = window, j.samples
+	return t.joinAndMeasure(0, messages)
 }
 
-func noise(j *job) ([]Result, error) {
-	var results []Result
-	for _, bitErrorRate := range []float64{1e-6, 1e-5, 1e-4, 1e-3} {
-		t, err := j.newTrial(2, 2)
-		if err != nil {
-			return nil, err
-		}
-		messages := traffic(0, 1, common.SendAcked, 32)
-		messages.Count = j.samples
-		r, err := t.joinAndMeasure(bitErrorRate, messages)
-		if err != nil {
-			return nil, err
-		}
-		results = append(results, r...)
+func sendInNoise(j *job, bitErrorRate float64) ([]Result, error) {
+	t, err := j.newTrial(2, 2)
+	if err != nil {
+		return nil, err
 	}
-	return results, nil
+	messages := traffic(0, 1, common.SendAcked, 32)
+	messages.Count = j.samples
+	return t.joinAndMeasure(bitErrorRate, messages)
 }
 
 func failover(j *job) ([]Result, error) {
