@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	dl "github.com/fieldbus/fieldbus/type1"
@@ -41,9 +42,8 @@ var (
 
 // bench is a link of three providers in virtual time, and their users.
 type bench struct {
-	*conformance.T
+	service.Bench
 	implementation Implementation
-	net            *sim.Network
 	// near usually asks and far answers. third is a bystander, or a second receiver.
 	near, far, third *station
 	// names counts the user's identifiers, request IDs and selectors given out.
@@ -51,22 +51,22 @@ type bench struct {
 }
 
 func newBench(t *conformance.T, implementation Implementation) *bench {
-	b := &bench{T: t, implementation: implementation}
+	b := &bench{Bench: service.Bench{T: t}, implementation: implementation}
 	b.onLine(0)
 	return b
 }
 
 // onLine starts afresh on a line. Near's clock gains by drift, and far's loses.
 func (b *bench) onLine(drift sim.PPM) {
-	b.net = sim.New(1)
-	line := b.net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: lineRate})
+	b.Bench = service.NewBench(b.T)
+	line := b.Net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: lineRate})
 	b.start(func(dl.Node) sim.Medium { return line }, drift)
 }
 
 // onDatagrams starts afresh on a network that can lose, duplicate and reorder.
 func (b *bench) onDatagrams() *sim.Switch {
-	b.net = sim.New(1)
-	network := b.net.Switch(sim.SwitchConfig{})
+	b.Bench = service.NewBench(b.T)
+	network := b.Net.Switch(sim.SwitchConfig{})
 	b.start(func(n dl.Node) sim.Medium {
 		host := netip.AddrFrom4([4]byte{10, 0, 0, byte(n)})
 		return network.Host(phl.Addr{IP: netip.AddrPortFrom(host, linkPort)}, phl.Addr{IP: netip.AddrPortFrom(linkGroup, linkPort)})
@@ -76,13 +76,11 @@ func (b *bench) onDatagrams() *sim.Switch {
 
 // start switches the providers on, each with another idea of the time, and waits for the link to form.
 func (b *bench) start(medium func(dl.Node) sim.Medium, drift sim.PPM) {
-	net := b.net
-	b.SetClock(func() time.Duration { return net.Now().Sub(0) })
 	add := func(name string, address dl.Node, offset time.Duration, drift sim.PPM) *station {
-		node := net.Node(medium(address))
+		node := b.Net.Node(medium(address))
 		node.SetClock(offset, drift)
 		s := b.newStation(name, address, node)
-		if !net.RunUntil(patience, s.joined) {
+		if !b.Net.RunUntil(patience, s.joined) {
 			b.Failf("%s has not joined the link after %v", name, patience)
 		}
 		return s
@@ -99,14 +97,14 @@ func (b *bench) name() uint64 {
 	return 100 + b.names
 }
 
-func (b *bench) settle() { b.net.Run(quiet) }
+func (b *bench) settle() { b.Net.Run(quiet) }
 
 // runTo runs the link up to an instant that has not passed.
 func (b *bench) runTo(t phl.Time) {
-	if t < b.net.Now() {
-		b.Inconclusivef("the provider is too slow for the case: %v late", b.net.Now().Sub(t))
+	if t < b.Net.Now() {
+		b.Inconclusivef("the provider is too slow for the case: %v late", b.Net.Now().Sub(t))
 	}
-	b.net.Run(t.Sub(b.net.Now()))
+	b.Net.Run(t.Sub(b.Net.Now()))
 }
 
 // refused checks that an operation, which what names, failed with one of the
@@ -115,12 +113,6 @@ func (b *bench) refused(err error, what string, statuses ...dl.Status) {
 	b.Check(err != nil, "%s succeeded", what)
 	matches := slices.ContainsFunc(statuses, func(s dl.Status) bool { return errors.Is(err, s) })
 	b.Check(matches || len(statuses) == 0, "%s gave %q; expected one of %v", what, err, statuses)
-}
-
-// between checks a duration, which what names.
-func (b *bench) between(what string, got, least, most time.Duration) {
-	b.Logf("%s: %v; allowed: %v to %v", what, got, least, most)
-	b.Check(least <= got && got <= most, "%s is %v; allowed: %v to %v", what, got, least, most)
 }
 
 // equal checks a value, which what names.

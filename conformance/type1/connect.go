@@ -77,14 +77,14 @@ var connectRules = []rule{
 		second.reaches(other)
 	}},
 	{"connect/timeout", "6.3.2.4 4.3.2", "A connect that outlasts its confirm delay is released at both ends", func(b *bench) {
-		start := b.net.Now()
+		start := b.Net.Now()
 		caller, called := b.offer(dl.QoS{ControlDelay: bound})
-		b.between("the time to the release", caller.releasedByProvider(dl.ConnectTimedOut).at.Sub(start), bound-tick, bound+tick)
+		b.Between("the time to the release", caller.releasedByProvider(dl.ConnectTimedOut).at.Sub(start), bound-tick, bound+tick)
 		called.expect(dl.DisconnectIndication)
 	}},
 	{"connect/unlimited", "4.3.2", "With the default delay, UNLIMITED, a connect waits for more than the greatest finite one", func(b *bench) {
 		caller, called := b.offer(dl.QoS{})
-		b.net.Run(time.Minute)
+		b.Net.Run(time.Minute)
 		caller.none(dl.DisconnectIndication, dl.ConnectConfirm)
 		called.accept(dl.ConnectResponse{})
 		caller.confirmed()

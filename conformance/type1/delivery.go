@@ -27,11 +27,11 @@ func (b *bench) stormed(connect func(dl.Delivery) (sender, receiver *end), d dl.
 			sent = append(sent, n)
 		}
 		if n%burst == burst-1 {
-			b.net.Run(pause)
+			b.Net.Run(pause)
 		}
 	}
 	network.SetLoss(0)
-	b.net.Run(patience)
+	b.Net.Run(patience)
 	if got = b.numbers(receiver.drain(dl.DataIndication)); len(got) < burst {
 		b.Inconclusivef("only %d DLSDUs arrived", len(got))
 	}
@@ -104,6 +104,6 @@ var deliveryRules = []rule{
 		sender, receiver := b.peers(dl.Classical)
 		b.far.miss(1, 1)
 		confirm := sender.send(1).succeeds()
-		b.between("the time from the indication to the confirm", confirm.at.Sub(receiver.expect(dl.DataIndication).at), 0, patience)
+		b.Between("the time from the indication to the confirm", confirm.at.Sub(receiver.expect(dl.DataIndication).at), 0, patience)
 	}},
 }

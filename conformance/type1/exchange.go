@@ -173,10 +173,10 @@ var exchangeRules = []rule{
 	}},
 	{"exchange/timeout", "7.5.2 4.3.2", "An exchange without a reply times out within the address's confirm delay", func(b *bench) {
 		initiator := b.near.bind(dl.SAPConfig{Role: dl.Initiator, Defaults: dl.Defaults{RemoteDelay: bound}})
-		responder, start := b.far.bind(responding), b.net.Now()
+		responder, start := b.far.bind(responding), b.Net.Now()
 		b.far.node.Stop()
 		initiator.exchange(responder.address)
-		b.between("the time to the indication", initiator.exchanged(dl.TimeoutAfterSending).at.Sub(start), 0, bound+tick)
+		b.Between("the time to the indication", initiator.exchanged(dl.TimeoutAfterSending).at.Sub(start), 0, bound+tick)
 	}},
 	{"exchange/never-timely", "5.4.6", "A buffer that an exchange wrote is not locally timely", func(b *bench) {
 		initiator, responder := b.parties(dl.BufferR)

@@ -163,6 +163,6 @@ var managementRules = []rule{
 		}
 		b.Check(!reported(), "%s was indicated for a station that is running", removedEvent)
 		b.far.node.Stop()
-		b.Check(b.net.RunUntil(patience, reported), "no station indicated %s for station %d", removedEvent, b.far.address)
+		b.Check(b.Net.RunUntil(patience, reported), "no station indicated %s for station %d", removedEvent, b.far.address)
 	}},
 }

@@ -70,7 +70,7 @@ var negotiationRules = []rule{
 	{"qos/residual", "6.3.2.6 6.5.2.3", "The responder can turn residual activity on, which no user notices", func(b *bench) {
 		caller, called := b.connect(sends(dl.Ordered), dl.QoS{Receive: dl.Flow{Residual: true}})
 		equal(b, "residual activity at the sender", caller.agreed.QoS.Send.Residual, true)
-		b.net.Run(patience)
+		b.Net.Run(patience)
 		called.none(dl.DataIndication, dl.ResetIndication, dl.DisconnectIndication)
 	}},
 	{"qos/upgrades", "6.5.2.3 6.3.2.2", "The responder can upgrade UNORDERED to ORDERED, and DISORDERED to CLASSICAL", func(b *bench) {

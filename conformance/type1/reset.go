@@ -117,7 +117,7 @@ var resetRules = []rule{
 	{"reset/timeout", "6.3.2.4", "A reset that outlasts its confirm delay fails, and the DLC is released", func(b *bench) {
 		caller, called := b.connect(dl.QoS{ControlDelay: bound}, dl.QoS{})
 		request := caller.reset(nil)
-		b.between("the time to the release", caller.releasedByProvider(dl.TimedOut).at.Sub(request.issued), bound-tick, bound+tick)
+		b.Between("the time to the release", caller.releasedByProvider(dl.TimedOut).at.Sub(request.issued), bound-tick, bound+tick)
 		request.fails()
 		called.expect(dl.DisconnectIndication)
 	}},

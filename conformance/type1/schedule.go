@@ -50,7 +50,7 @@ func (b *bench) schedule(s dl.Sequence) *call {
 func (b *bench) scheduled(s dl.Sequence) (dl.ScheduleID, phl.Time) {
 	request := b.schedule(s)
 	start := request.succeeds().Start
-	return request.Schedule, b.net.Now().Add(start.Sub(b.near.now()))
+	return request.Schedule, b.Net.Now().Add(start.Sub(b.near.now()))
 }
 
 func (b *bench) subset(id dl.ScheduleID, excluded dl.Subset) *call {
@@ -65,11 +65,11 @@ func (b *bench) cancel(id dl.ScheduleID) {
 // sent in the next periods: in each of them if it is running, or never.
 func (b *bench) sentIn(ends []*end, running ...bool) {
 	const periods = 4
-	b.net.Run(period)
+	b.Net.Run(period)
 	for _, e := range ends {
 		e.drain(dl.BufferSent)
 	}
-	b.net.Run(periods * period)
+	b.Net.Run(periods * period)
 	for i, e := range ends {
 		want := 0
 		if running[i] {
@@ -86,33 +86,33 @@ func (b *bench) keepsTime(sender *end, start phl.Time, beforeEach func()) {
 	for n := range 10 {
 		beforeEach()
 		lag := sender.expect(dl.BufferSent).at.Sub(start.Add(time.Duration(n) * period))
-		b.between(fmt.Sprintf("the lag of run %d", n), lag, -jitter, jitter+transferTime)
+		b.Between(fmt.Sprintf("the lag of run %d", n), lag, -jitter, jitter+transferTime)
 		lags = append(lags, lag)
 	}
-	b.between("the spread of the lags", slices.Max(lags)-slices.Min(lags), 0, 2*jitter)
+	b.Between("the spread of the lags", slices.Max(lags)-slices.Min(lags), 0, 2*jitter)
 }
 
 var scheduleRules = []rule{
 	{"schedule/one-time", "8.5.3 8.4", "By default a sequence runs once, at the time that its confirm gives", func(b *bench) {
 		sender := b.source()
 		_, start := b.scheduled(once(sender))
-		b.between("the lag of the run", sender.expect(dl.BufferSent).at.Sub(start), 0, transferTime)
+		b.Between("the lag of the run", sender.expect(dl.BufferSent).at.Sub(start), 0, transferTime)
 		sender.none(dl.BufferSent)
 	}},
 	{"schedule/window", "8.5.3", "A sequence runs between its earliest start and its latest end", func(b *bench) {
 		const ahead = 3 * time.Second
 		sender := b.source()
-		s, asked := once(sender), b.net.Now()
+		s, asked := once(sender), b.Net.Now()
 		s.Earliest = b.near.now().Add(ahead)
 		s.Start, s.LatestEnd = s.Earliest, s.Earliest.Add(period)
 		b.scheduled(s)
-		b.between("the time to the run", sender.expect(dl.BufferSent).at.Sub(asked), ahead, ahead+period)
+		b.Between("the time to the run", sender.expect(dl.BufferSent).at.Sub(asked), ahead, ahead+period)
 	}},
 	{"schedule/a-day-ahead", "8.5.3", "A start may be up to 26 hours ahead, and no more", func(b *bench) {
 		s := once(b.source())
 		s.Start = b.near.now().Add(26*time.Hour - time.Minute)
 		s.Earliest = s.Start
-		b.between("the scheduled start, from the desired one", b.schedule(s).succeeds().Start.Sub(s.Start), 0, time.Minute)
+		b.Between("the scheduled start, from the desired one", b.schedule(s).succeeds().Start.Sub(s.Start), 0, time.Minute)
 		s.Start = s.Start.Add(2 * time.Minute)
 		b.schedule(s).fails()
 	}},
@@ -227,7 +227,7 @@ var scheduleRules = []rule{
 		sender := b.source()
 		sequence := b.near.named(b.schedule(periodic(sender)).succeeds().User)
 		b.third.node.Stop()
-		if b.net.Run(patience); sequence.has(dl.CancelIndication) {
+		if b.Net.Run(patience); sequence.has(dl.CancelIndication) {
 			equal(b, "the reason", sequence.expect(dl.CancelIndication).Cancellation, dl.LossOfSchedule)
 			return
 		}
@@ -260,7 +260,7 @@ var scheduleRules = []rule{
 		id, start := b.scheduled(s)
 		b.subset(id, 1).succeeds()
 		b.near.do(Request{Service: Compel, Action: extra.local(), Schedule: id})
-		b.between("the lag of the appended action", extra.expect(dl.BufferSent).at.Sub(start), -jitter, jitter+transferTime+s.Spare)
+		b.Between("the lag of the appended action", extra.expect(dl.BufferSent).at.Sub(start), -jitter, jitter+transferTime+s.Spare)
 		extra.none(dl.BufferSent)
 	}},
 	{"schedule/no-spare", "8.5.2", "Nothing is appended to a sequence whose definition has no room for that", func(b *bench) {

@@ -99,7 +99,7 @@ func (s *station) take(p dl.Primitive) {
 	default:
 		s.bench.Logf("%s: %s", s.name, describePrimitive(&p))
 		s.judge(s.checker.primitive(&p))
-		s.unread = append(s.unread, seen{p, s.bench.net.Now()})
+		s.unread = append(s.unread, seen{p, s.bench.Net.Now()})
 	}
 }
 
@@ -172,7 +172,7 @@ func (p place) has(kind dl.Kind) bool { return p.index(kind) >= 0 }
 // expect waits for the oldest unread primitive of a kind, and takes it.
 func (p place) expect(kind dl.Kind) seen {
 	s := p.at
-	came := p.has(kind) || s.bench.net.RunUntil(patience, func() bool { return p.has(kind) })
+	came := p.has(kind) || s.bench.Net.RunUntil(patience, func() bool { return p.has(kind) })
 	s.bench.Check(came, "%s got no %v within %v", s.name, kind, patience)
 	i := p.index(kind)
 	found := s.unread[i]
@@ -230,7 +230,7 @@ type call struct {
 
 func (s *station) submit(r Request) *call {
 	r.ID = common.RequestID(s.bench.name())
-	c := &call{place: place{s, func(p *dl.Primitive) bool { return p.Request == r.ID }}, service: r.Service, issued: s.bench.net.Now()}
+	c := &call{place: place{s, func(p *dl.Primitive) bool { return p.Request == r.ID }}, service: r.Service, issued: s.bench.Net.Now()}
 	for kind, service := range confirms {
 		if service == r.Service {
 			c.kind = kind
@@ -266,13 +266,13 @@ func (c *call) fails(statuses ...dl.Status) {
 // failsAtOnce checks that no time passes before the failure.
 func (c *call) failsAtOnce(status dl.Status) {
 	c.fails(status)
-	equal(c.at.bench, "the time to the failure", c.at.bench.net.Now().Sub(c.issued), 0)
+	equal(c.at.bench, "the time to the failure", c.at.bench.Net.Now().Sub(c.issued), 0)
 }
 
 // timesOut checks that the request fails as its confirm delay, bound, runs out.
 func (c *call) timesOut(status dl.Status) {
 	c.fails(status)
-	c.at.bench.between("the time to the confirm", c.confirm.at.Sub(c.issued), bound-tick, bound+tick)
+	c.at.bench.Between("the time to the confirm", c.confirm.at.Sub(c.issued), bound-tick, bound+tick)
 }
 
 // stillOpen checks that the request is neither refused nor confirmed, once the link has settled.

@@ -29,22 +29,22 @@ var timeRules = []rule{
 		const step = 333 * time.Millisecond
 		for range 10 {
 			before := b.near.do(Request{Service: Time})
-			b.net.Run(step)
+			b.Net.Run(step)
 			slack := cmp.Or(before.Quality.Granularity, time.Second)
-			b.between("the advance of DL-time", b.near.now().Sub(before.Time), step-slack, step+slack)
+			b.Between("the advance of DL-time", b.near.now().Sub(before.Time), step-slack, step+slack)
 		}
 	}},
 	{"time/shared", "8.1 8.5.1", "With clocks that differ and drift, each station keeps within the time class that it reports", func(b *bench) {
 		b.onLine(clockError)
 		source := b.timeSource()
 		for range 12 {
-			b.net.Run(1900 * time.Millisecond)
+			b.Net.Run(1900 * time.Millisecond)
 			for _, s := range b.stations() {
 				out := s.do(Request{Service: Time})
 				if out.Quality.Granularity == 0 {
 					b.Skipf("the time class is unknown")
 				}
-				b.between(s.name+"'s distance from the source", out.Time.Sub(source.now()), -out.Quality.Granularity, out.Quality.Granularity)
+				b.Between(s.name+"'s distance from the source", out.Time.Sub(source.now()), -out.Quality.Granularity, out.Quality.Granularity)
 			}
 		}
 	}},

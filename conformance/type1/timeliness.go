@@ -50,7 +50,7 @@ func (s *store) timelySoFar(number int, when string, want bool) {
 func (s *store) producedAt(number int, want phl.Time) {
 	item := s.gives(number)
 	s.at.bench.Check(item.HasProduced, "DL-GET at %s gave no time of production", s.at.name)
-	s.at.bench.between("the error of the time of production", item.Produced.Sub(want), -tick, tick)
+	s.at.bench.Between("the error of the time of production", item.Produced.Sub(want), -tick, tick)
 }
 
 var timelinessRules = []rule{
@@ -92,7 +92,7 @@ var timelinessRules = []rule{
 	{"timely/residence-at-sender", "4.3.5 6.3.2.10", "RESIDENCE at a sender runs from the put to the transmission", func(b *bench) {
 		sender, receiver := b.mirror(judging(residence), transparent)
 		sender.update(receiver, 1)
-		b.net.Run(window)
+		b.Net.Run(window)
 		receiver.store.timelySoFar(1, "of data that was sent at once", true)
 		sender.transfer(receiver)
 		receiver.store.timelySoFar(1, "of data that was sent late", false)
@@ -167,7 +167,7 @@ var timelinessRules = []rule{
 		equal(b, "the presence of a time that was not asked for", receiver.store.gives(1).HasProduced, false)
 		sender, receiver = b.mirror(stamping(residence), transparent)
 		sender.store.put(2)
-		b.net.Run(window)
+		b.Net.Run(window)
 		sender.transfer(receiver)
 		equal(b, "the presence of a time with untimely data", receiver.store.gives(2).HasProduced, false)
 	}},
@@ -186,7 +186,7 @@ var timelinessRules = []rule{
 		sender.update(relay, 1)
 		onward.transfer(last)
 		last.store.timelySoFar(1, "after a short stay", true)
-		b.net.Run(window)
+		b.Net.Run(window)
 		onward.transfer(last)
 		last.store.timelySoFar(1, "after a long stay", false)
 	}},

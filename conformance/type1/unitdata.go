@@ -57,7 +57,7 @@ var unitdataRules = []rule{
 	{"unitdata/remote-confirm", "7.3.2 7.5.1", "A remote confirm follows the delivery", func(b *bench) {
 		to := b.far.basic()
 		confirm := b.near.basic().sendConfirmed(to.address, 1).succeeds()
-		b.between("the time from the indication to the confirm", confirm.at.Sub(to.exactly(1, dl.UnitdataIndication)[0].at), 0, bound)
+		b.Between("the time from the indication to the confirm", confirm.at.Sub(to.exactly(1, dl.UnitdataIndication)[0].at), 0, bound)
 	}},
 	{"unitdata/nobody", "7.5.1", "Remotely confirmed unitdata to an address that is not bound fails", func(b *bench) {
 		b.near.basic().sendConfirmed(b.far.vacant(), 1).fails()
