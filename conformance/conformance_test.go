@@ -144,8 +144,31 @@ func hostileReport(ctx context.Context) *conformance.Report {
 func TestHTMLEscapesAllTextAndStandsAlone(t *testing.T) {
 	var page strings.Builder
 	require.NoError(t, hostileReport(t.Context()).WriteHTML(&page))
-	assert.Equal(t, 6, strings.Count(page.String(), "&lt;script&gt;"))
+	assert.Equal(t, 7, strings.Count(page.String(), "&lt;script&gt;"))
 	assert.NotRegexp(t, `<script|src=|href=|url\(`, page.String())
+}
+
+func TestHTMLOpensWithTargetVersionAndSummaryAndThenTheFailures(t *testing.T) {
+	s := suiteOf(passes, func(t *conformance.T) { t.Skipf("no master") }, func(t *conformance.T) { t.Untestablef("no user") },
+		func(t *conformance.T) { t.Failf("too late") })
+	s.Target, s.Cases[3].ID = "./slave", "time/reply"
+	for i, clause := range []string{"A.4", "6.10.1", "6.10.2", "6.9"} {
+		s.Cases[i].Clause = clause
+	}
+	report := conformance.Run(t.Context(), nil, s)
+	require.NotEmpty(t, report.Version)
+	report.Version = "v1.2.3"
+	var page strings.Builder
+	require.NoError(t, report.WriteHTML(&page))
+	rest := strings.NewReplacer("</th><td>", "|", "</td><td>", "|").Replace(page.String())
+	for _, part := range []string{
+		"./slave", "v1.2.3", "Area", "case|1|||1|1<", "time||1|||<", "Clause", "6.9||1|||<", "6.10||||1|1<", "A.4|1||||<",
+		"Failures", "too late", "case/0", "does not apply: no master", "cannot be tested this way: no user",
+	} {
+		var found bool
+		_, rest, found = strings.Cut(rest, part)
+		require.True(t, found, "%q is missing, or out of order", part)
+	}
 }
 
 func TestJUnitIsWellFormedAndNeverPassesTheInconclusive(t *testing.T) {

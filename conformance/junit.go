@@ -60,7 +60,7 @@ func (r *Report) WriteJUnit(w io.Writer) error {
 	for _, s := range r.Sections {
 		suite := junitSuite{
 			Name: s.Name, junitCounts: s.Counts().junit(), Timestamp: r.Started.UTC().Format("2006-01-02T15:04:05"),
-			Properties: []junitProperty{{"target", s.Target}},
+			Properties: []junitProperty{{"target", s.Target}, {"version", r.Version}},
 		}
 		var elapsed time.Duration
 		for _, result := range s.Results {
@@ -84,7 +84,7 @@ func (r Result) junit() junitCase {
 	case Fail:
 		c.Failure = &junitMessage{r.Reason}
 	case Skip:
-		c.Skipped = &junitMessage{r.Reason}
+		c.Skipped = &junitMessage{r.explanation()}
 	case Inconclusive:
 		c.Skipped = &junitMessage{"inconclusive: " + r.Reason}
 	}

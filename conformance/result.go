@@ -22,6 +22,17 @@ const (
 	Inconclusive Verdict = "inconclusive"
 )
 
+// Omission tells why a case was skipped.
+type Omission string
+
+// The omissions.
+const (
+	// NotApplicable: the rule is for another kind of device, or for a function that this one lacks.
+	NotApplicable Omission = "not_applicable"
+	// NotTestable: the rule may well apply, and cannot be provoked or seen this way.
+	NotTestable Omission = "not_testable"
+)
+
 // Octets is a frame. It is hexadecimal in JSON.
 type Octets []byte
 
@@ -74,6 +85,8 @@ type Result struct {
 	Verdict Verdict `json:"verdict"`
 	// Reason explains any verdict but Pass.
 	Reason string `json:"reason,omitempty"`
+	// Omission is set if the verdict is Skip.
+	Omission Omission `json:"skip,omitempty"`
 	// Evidence is the latest that the case recorded; Omitted counts what came before.
 	Evidence []Evidence `json:"evidence,omitempty"`
 	Omitted  int        `json:"omitted,omitempty"`
@@ -91,12 +104,17 @@ const shownEvidence = 12
 func (r Result) String() string {
 	text := fmt.Sprintf("%-12s %-36s %-9s %s", r.Verdict, r.ID, r.Clause, r.Title)
 	if r.Reason != "" {
-		text += "\n    " + r.Reason
+		text += "\n    " + r.explanation()
 	}
 	if r.Verdict == Fail && len(r.Evidence) > 0 {
 		text += "\n" + r.transcript(shownEvidence)
 	}
 	return text
+}
+
+// explanation is the reason, after the kind of any skip.
+func (r Result) explanation() string {
+	return map[Omission]string{NotApplicable: "does not apply: ", NotTestable: "cannot be tested this way: "}[r.Omission] + r.Reason
 }
 
 // Transcript gives all of the evidence, a line each.
@@ -155,7 +173,9 @@ func (s Section) Counts() Counts {
 
 // Report is the results of a run.
 type Report struct {
-	Started  time.Time
+	Started time.Time
+	// Version is that of the module that has the suites.
+	Version  string
 	Sections []Section
 }
 

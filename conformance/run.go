@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"reflect"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -20,7 +22,7 @@ const (
 // each to progress, if that is not nil, in order and as soon as it is known.
 // When ctx ends, the cases that remain are inconclusive.
 func Run(ctx context.Context, progress func(Result), suites ...Suite) *Report {
-	report := &Report{Started: time.Now()}
+	report := &Report{Started: time.Now(), Version: version()}
 	for _, s := range suites {
 		section := Section{Name: s.Name, Target: s.Target}
 		s.run(ctx, func(r Result) {
@@ -32,6 +34,18 @@ func Run(ctx context.Context, progress func(Result), suites ...Suite) *Report {
 		report.Sections = append(report.Sections, section)
 	}
 	return report
+}
+
+// version is this module's, whether it is the program or one of its dependencies.
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, m := range append(info.Deps, &info.Main) {
+			if m.Path+"/conformance" == reflect.TypeFor[Report]().PkgPath() && m.Version != "" {
+				return m.Version
+			}
+		}
+	}
+	return "(devel)"
 }
 
 func (s Suite) run(ctx context.Context, report func(Result)) {
@@ -87,7 +101,7 @@ func (s Suite) RunCase(ctx context.Context, c Case) Result {
 	case <-done:
 	case <-time.After(min(limit, grace)):
 	}
-	t.decide(Inconclusive, false, "the case ended without a verdict")
+	t.decide(outcome{verdict: Inconclusive}, "the case ended without a verdict")
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.result.Elapsed = time.Since(began)
@@ -106,9 +120,9 @@ func (t *T) run(body func(*T)) {
 		t.mu.Unlock()
 		switch {
 		case returned && checks > 0:
-			t.decide(Pass, false, "")
+			t.decide(outcome{verdict: Pass}, "")
 		case returned:
-			t.decide(Inconclusive, false, "the case made no check")
+			t.decide(outcome{verdict: Inconclusive}, "the case made no check")
 		}
 	}()
 	defer t.cleanUp()

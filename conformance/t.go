@@ -119,37 +119,57 @@ func abridge(data []byte) string {
 }
 
 // Errorf fails the case and returns. It is for observers, and other goroutines.
-func (t *T) Errorf(format string, args ...any) { t.decide(Fail, false, fmt.Sprintf(format, args...)) }
+func (t *T) Errorf(format string, args ...any) {
+	t.decide(outcome{verdict: Fail}, fmt.Sprintf(format, args...))
+}
 
 // Failf ends the case with the verdict [Fail].
-func (t *T) Failf(format string, args ...any) { t.end(Fail, false, fmt.Sprintf(format, args...)) }
+func (t *T) Failf(format string, args ...any) {
+	t.end(outcome{verdict: Fail}, fmt.Sprintf(format, args...))
+}
 
-// Skipf ends the case with the verdict [Skip].
-func (t *T) Skipf(format string, args ...any) { t.end(Skip, false, fmt.Sprintf(format, args...)) }
+// Skipf ends the case with the verdict [Skip], as [NotApplicable].
+func (t *T) Skipf(format string, args ...any) {
+	t.end(outcome{verdict: Skip, omission: NotApplicable}, fmt.Sprintf(format, args...))
+}
+
+// Untestablef ends the case with the verdict [Skip], as [NotTestable].
+func (t *T) Untestablef(format string, args ...any) {
+	t.end(outcome{verdict: Skip, omission: NotTestable}, fmt.Sprintf(format, args...))
+}
 
 // Inconclusivef ends the case with the verdict [Inconclusive].
 func (t *T) Inconclusivef(format string, args ...any) {
-	t.end(Inconclusive, false, fmt.Sprintf(format, args...))
+	t.end(outcome{verdict: Inconclusive}, fmt.Sprintf(format, args...))
 }
 
 // Abortf fails the case and gives up on the device: the suite's remaining cases
 // are inconclusive. It is for a target that is silent, babbling or unplugged.
-func (t *T) Abortf(format string, args ...any) { t.end(Fail, true, fmt.Sprintf(format, args...)) }
+func (t *T) Abortf(format string, args ...any) {
+	t.end(outcome{verdict: Fail, abort: true}, fmt.Sprintf(format, args...))
+}
 
-func (t *T) end(v Verdict, abort bool, reason string) {
-	t.decide(v, abort, reason)
+// outcome is a verdict, and what goes with it.
+type outcome struct {
+	verdict  Verdict
+	omission Omission
+	abort    bool
+}
+
+func (t *T) end(o outcome, reason string) {
+	t.decide(o, reason)
 	runtime.Goexit()
 }
 
-func (t *T) decide(v Verdict, abort bool, reason string) {
+func (t *T) decide(o outcome, reason string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.result.Verdict != "" {
 		return
 	}
 	if t.ctx.Err() != nil { // whatever went wrong since, the device is not to blame
-		v, reason = Inconclusive, interrupted
+		o, reason = outcome{verdict: Inconclusive}, interrupted
 	}
-	t.result.Verdict, t.result.Reason, t.result.aborted = v, reason, abort
+	t.result.Verdict, t.result.Omission, t.result.Reason, t.result.aborted = o.verdict, o.omission, reason, o.abort
 	t.cancel()
 }

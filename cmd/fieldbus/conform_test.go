@@ -41,6 +41,10 @@ func TestConformRefusesAMistakeBeforeItSendsAnything(t *testing.T) {
 	const target = "--type 3 --target type3+sim://refused?address=8&role=slave"
 	for line, cause := range map[string]string{
 		"--type 2":                             "--type is 2; allowed: ",
+		"--type 1 --exec cat":                  "takes neither --exec",
+		"--type 3 --exec=":                     "--exec is empty",
+		"--type 3 --exec cat --patience 0":     "--patience is 0s",
+		target + " --exec cat":                 "[exec target]",
 		"--type 3 --run (":                     "--run: ",
 		"--type 3 --run nothing-at-all":        "matches no case",
 		"--type 3 --device d.toml":             "needs --target",

@@ -85,7 +85,12 @@ func (b *bench) occupied(x burst) {
 	b.busy = max(b.busy, x.to)
 }
 
-func (b *bench) sendAfter(idle phl.BitTimes, p pdu) { b.emit(idle, b.mode.encode(p), p.String()) }
+func (b *bench) sendAfter(idle phl.BitTimes, p pdu) {
+	if service, ok := requested[p.fc.function()]; ok && (p.da == b.setup.Address || p.da == everyone) {
+		b.provides(string(service), "respond to")
+	}
+	b.emit(idle, b.mode.encode(p), p.String())
+}
 
 // send sends a request or token, after the longer of the idle times.
 func (b *bench) send(p pdu) { b.sendAfter(b.idle2(), p) }

@@ -10,6 +10,11 @@ import (
 // spareSAP is free for a case to activate in its own way.
 var spareSAP = common.SAPNumber(20)
 
+// requested has the service that each function asks of a responder.
+var requested = map[control]Service{
+	sdaLow: SDA, sdaHigh: SDA, sdnLow: SDN, sdnHigh: SDN, srdLow: SRD, srdHigh: SRD, msrd: MSRD, identRequest: Ident,
+}
+
 // payload returns user data that the device takes. It is empty only if that is allowed.
 func (b *bench) payload(mayBeEmpty bool) []byte {
 	switch {

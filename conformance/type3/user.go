@@ -131,6 +131,7 @@ func (b *bench) notIndicated(what string) {
 }
 
 func (b *bench) events(name common.EventName) []issued {
+	b.provides(string(name), "report the event")
 	return b.drain(func(p issued) bool { return p.Kind == Event && p.Event == name })
 }
 

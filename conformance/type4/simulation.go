@@ -48,6 +48,8 @@ type simulation struct {
 	wire           *rig.Wire
 	node           *sim.Node
 	station        Station
+	// switchOff, if not nil, ends the stations of the network before.
+	switchOff func()
 
 	// user acts on an indication that wants a response.
 	user        func(Indication)
@@ -84,6 +86,9 @@ func (b *bench) prepare(options ...option) {
 	b.patience, b.quiet = firstStep-1, firstStep-1
 	if b.setup.FullDuplex {
 		b.patience, b.quiet = b.rate.BitTimes(10*time.Millisecond), b.rate.BitTimes(10*time.Millisecond)
+	}
+	if b.sim.switchOff != nil {
+		b.sim.switchOff()
 	}
 	net := sim.New(1)
 	b.sim.net, b.sim.indications, b.sim.user, b.busy, b.holder = net, nil, b.echo, 0, 0

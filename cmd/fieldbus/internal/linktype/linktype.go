@@ -61,6 +61,10 @@ type Type struct {
 	Suites func(name string) []conformance.Suite
 	// Target is nil if the suite cannot test a device.
 	Target Target
+	// Exec has the suites test another program, and Serve is that program for this
+	// module's stations. Both are nil if the suites cannot.
+	Exec  func(conformance.Program) ([]conformance.Suite, io.Closer)
+	Serve func(in io.Reader, out io.Writer) error
 }
 
 // Target returns the suite for the device at a URL, as a file declares it.

@@ -5,6 +5,7 @@ import (
 	"context"
 	_ "embed" // for the demo
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
@@ -47,6 +48,8 @@ var Type = &linktype.Type{
 	Compared:   compared,
 	Suites:     func(name string) []conformance.Suite { return suite.Suites(name, suite.Own) },
 	Target:     linktype.Declared(suite.Target),
+	Exec:       suite.Exec,
+	Serve:      func(in io.Reader, out io.Writer) error { return suite.Serve(in, out, suite.Own) },
 }
 
 func compared(i, active int) string {

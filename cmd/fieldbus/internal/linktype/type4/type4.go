@@ -4,6 +4,7 @@ package type4
 import (
 	_ "embed" // for the demo
 	"fmt"
+	"io"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
@@ -37,6 +38,8 @@ var Type = &linktype.Type{
 	Compared:   compared,
 	Suites:     func(name string) []conformance.Suite { return suite.Suites(name, suite.Own) },
 	Target:     linktype.Declared(suite.Target),
+	Exec:       suite.Exec,
+	Serve:      func(in io.Reader, out io.Writer) error { return suite.Serve(in, out, suite.Own) },
 }
 
 func compared(i, active int) string { return fmt.Sprintf("address=%d&masters=%d", i+1, active) }
