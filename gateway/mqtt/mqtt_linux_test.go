@@ -111,7 +111,7 @@ func TestNoRetainedLateOrMalformedCommandIsTaken(t *testing.T) {
 	bad := []string{
 		`{"data":"bad2","time":"` + stamp(-2*time.Minute) + `"}`, `{"data":"bad3","time":"` + stamp(time.Hour) + `"}`,
 		`{"data":"bad4","fresh":false}`, `{"data":"bad5","timestamp":1}`, `{"data":"bad"}`, `{"data":"bad6ff"}`, `{"data":"bad7"}}`,
-		`{"values":{"speed":9000}}`, `{}`, `null`, `on`,
+		`{"values":{"speed":9000}}`, `{}`, `null`, `on`, `{"data":"bad8","time":"0001-01-01T00:00:00Z"}`,
 	}
 	b.Publish("set/a", strings.Join(bad, "\n")+"\n"+`{"data":"01 02"}`+"\n"+`{"values":{"speed":30},"time":"`+stamp(0)+`"}`+"\n")
 	assert.Equal(t, []byte{1, 2}, spot.Next(t).Data)

@@ -68,7 +68,10 @@ func parse(payload []byte, end *gateway.End, published time.Time) (gateway.Messa
 	if maxAge := end.Route.MaxAge; o.Time != nil && maxAge > 0 && time.Until(*o.Time) > maxAge {
 		return m, fmt.Errorf("its time is %v ahead of the gateway's clock; set both clocks", time.Until(*o.Time).Round(time.Millisecond))
 	} else if o.Time != nil && o.Time.Before(m.Time) {
-		m.Time = *o.Time
+		// The zero time would mean now, and one near it has an age that no Duration holds.
+		if m.Time = *o.Time; m.Time.Unix() < 0 {
+			m.Time = time.Unix(0, 0)
+		}
 	}
 	var err error
 	switch m.Data, m.Stale = nil, o.Fresh != nil && !*o.Fresh; {
