@@ -72,7 +72,12 @@ func (c collector) Collect(to chan<- prometheus.Metric) {
 			out.add(station, uint64(n), e.Name, name)
 		}
 	}
+	named := map[string]bool{}
 	for _, r := range s.Routes {
+		if named[r.Name] { // a reload has changed its kind, and left its accounts
+			r.Name += " (" + string(r.Kind) + ")"
+		}
+		named[r.Name] = true
 		if r.Rejected > 0 {
 			out.add(rejected, r.Rejected, r.Name)
 		}

@@ -52,6 +52,22 @@ func TestMetricsCarryTheAccountsByCause(t *testing.T) {
 	}
 }
 
+func TestMetricsTellApartARouteAndItsForerunnerOfAnotherKind(t *testing.T) {
+	s := healthy()
+	s.Routes = append(s.Routes, gateway.RouteStatus{Name: "<level>", Kind: gateway.Forward, Targets: []gateway.TargetStatus{
+		{Target: "t", Removed: true, Account: gateway.Account{Received: 3, Queued: 3}},
+	}})
+	text := get(s, "/metrics").Body.String()
+	assert.Contains(t, text, `queued{route="<level>",target="t"} 1`)
+	assert.Contains(t, text, `queued{route="<level> (forward)",target="t"} 3`)
+}
+
+func TestNamesThatAreSpeltAlikeLeaveTheOtherMetrics(t *testing.T) {
+	s := healthy()
+	s.Endpoints = append(s.Endpoints, gateway.EndpointStatus{Name: "\x1b"}, gateway.EndpointStatus{Name: `\x1b`})
+	assert.Contains(t, get(s, "/metrics").Body.String(), `endpoint_up{endpoint="dp"} 1`)
+}
+
 func TestHealthIs503WithEachProblem(t *testing.T) {
 	s := healthy()
 	assert.Equal(t, http.StatusOK, get(s, "/health").Code)
