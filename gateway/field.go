@@ -256,7 +256,7 @@ func (f *Field) parseNumber(text string) (uint64, error) {
 		bits, err = strconv.ParseUint(text, 10, 8*f.size())
 	}
 	if err != nil || f.float() {
-		return 0, fmt.Errorf("%v does not fit a %s", x, f.Type)
+		return 0, fmt.Errorf("%v does not fit the type %s", x, f.Type)
 	}
 	return bits, nil
 }

@@ -55,7 +55,7 @@ func TestWhatIsNoNumberIsNull(t *testing.T) {
 func TestAValueThatDoesNotFitIsRefusedAndNeverCut(t *testing.T) {
 	fields := gateway.Fields{{Name: "n", Type: gateway.Uint8}, {Name: "f", Type: gateway.Float32, Offset: 1}, {Name: "b", Type: gateway.Bool, Offset: 5}}
 	for text, cause := range map[string]string{
-		`{"n":256,"f":0,"b":true}`:     `"n": 256 does not fit a uint8`,
+		`{"n":256,"f":0,"b":true}`:     `"n": 256 does not fit the type uint8`,
 		`{"n":-1,"f":0,"b":true}`:      `"n": -1 does not fit`,
 		`{"n":1.5,"f":0,"b":true}`:     `"n": 1.5 does not fit`,
 		`{"n":"1","f":0,"b":true}`:     `"n": it takes a number`,

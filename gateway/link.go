@@ -211,7 +211,8 @@ func (o *opening) close() (err error) {
 
 var errLinkDown = common.Errorf(common.ErrDisconnected, "the link is down")
 
-// leaving explains the events with which a station that sends may leave its network.
+// leaving explains the events with which a station that sends may leave its network,
+// where they do not explain themselves.
 var leaving = map[common.EventName]string{
 	"duplicate_address":  "another station has this one's address; change one of them",
 	"hsa_error":          "another master's address is above hsa; raise it",
@@ -244,7 +245,7 @@ func (l *link) watch(o *opening) {
 		case leaving[ev.Name] != "" && !sending.Passive:
 			why := leaving[ev.Name]
 			if detail, ok := ev.Detail.(common.Text); ok {
-				why += ": " + string(detail)
+				why = string(detail)
 			}
 			l.log.Warn("station is off line", "event", ev.Name, "error", why)
 			o.trust() // this explains any earlier doubt

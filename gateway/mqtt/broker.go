@@ -88,6 +88,8 @@ func (b broker) password() ([]byte, error) {
 		text = strings.TrimRight(string(content), "\r\n")
 	case b.passwordEnv == "":
 		return nil, nil
+	case text == "":
+		return nil, errors.New("the variable that password_env names is empty or not set")
 	}
 	if text == "" || len(text) > maxText || strings.ContainsAny(text, "\r\n") {
 		return nil, errors.New("password_file or password_env gives no password; it must hold one line")

@@ -18,7 +18,7 @@ func TestAMistakeInTheURLIsNamedWithoutAnyPassword(t *testing.T) {
 		"mqtt://me:12?s3cret@127.0.0.1":         "must not hold a password",
 		"mqtt://127.0.0.1?password=s3cret":      "must not hold a password",
 		"mqtt://127.0.0.1?password_file=s3cret": "password_file cannot be read",
-		"mqtt://127.0.0.1?password_env=s3cret":  "gives no password",
+		"mqtt://127.0.0.1?password_env=s3cret":  "the variable that password_env names is empty or not set",
 		"mqtt://127.0.0.1?pass=s3cret":          `unknown parameter "pass"; allowed: client_id,`,
 		"mqtt://127.0.0.1/plant":                "not of the form",
 		"mqtt://127.0.0.1:70000":                "allowed: 1 to 65535",
