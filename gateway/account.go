@@ -111,6 +111,18 @@ func (a *Account) Balanced() bool {
 	return a.Received == a.Delivered+a.Failed.Total()+a.Dropped.Total()+a.Queued
 }
 
+func (a *Account) add(other *Account) {
+	a.Received += other.Received
+	a.Delivered += other.Delivered
+	a.Queued += other.Queued
+	for cause, n := range other.Failed {
+		a.Failed[cause] += n
+	}
+	for cause, n := range other.Dropped {
+		a.Dropped[cause] += n
+	}
+}
+
 // outcome is the end of one message. The zero outcome is a delivery.
 type outcome struct {
 	cause   Cause

@@ -295,6 +295,8 @@ func (s scope) checkTarget(planned *plannedRoute, i int) {
 			setting{"service", t.Buffer == "" && t.Service != common.Exchange})
 	}
 	s.unused("without max_age", setting{"mark_stale", t.MarkStale && r.MaxAge == 0})
+	s.unused("unless a forward route sends to a station that acknowledges", setting{"probe",
+		len(t.Probe) > 0 && (r.Kind != Forward || t.Buffer != "" || t.Service == common.Send || t.Service == common.Multicast)})
 	s.unused(fmt.Sprintf("in a %s route", r.Kind), setting{"addresses", !r.Kind.listens() && len(t.Nodes) > 0},
 		setting{"saps", !r.Kind.listens() && len(t.SAPs) > 0}, setting{"keep_sap", !r.Kind.listens() && t.KeepSAP})
 	switch {
@@ -331,6 +333,9 @@ func (s scope) checkDestinations(t *Target, target *site) {
 	usual := common.Request{Service: t.Service, Message: common.Message{To: t.Remote, From: t.SAP, Data: make([]byte, offer.MinSize)}}
 	if !s.tryRequest(target, usual) {
 		return
+	}
+	if at := s.at("probe"); len(t.Probe) > 0 && at.needs(target, common.Exchange, "remove probe") {
+		at.tryRequest(target, probeBefore(&usual, t.Probe))
 	}
 	for _, node := range slices.Sorted(maps.Values(t.Nodes)) {
 		r := usual

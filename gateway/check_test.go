@@ -73,6 +73,8 @@ func TestAMistakeIsRefusedWithItsPlaceAndRemedy(t *testing.T) {
 		{func(_ *C, _ *R, t *T) { t.Remote.Node = 200 }, "route.0.to.0", "allowed: 0 to 126"},
 		{func(_ *C, _ *R, t *T) { t.Nodes = map[common.Node]common.Node{2: 200} }, "route.0.to.0.addresses", "allowed: 0 to 126"},
 		{func(_ *C, _ *R, t *T) { t.SAPs = map[common.SAP]common.SAP{{}: sap(99)} }, "route.0.to.0.saps", "99"},
+		{func(_ *C, _ *R, t *T) { t.Probe = make([]byte, 247) }, "route.0.to.0.probe", "246"},
+		{func(_ *C, _ *R, t *T) { t.Probe, t.Service = []byte{1}, common.Send }, "route.0.to.0.probe", "a station that acknowledges"},
 		{func(_ *C, _ *R, t *T) { t.MarkStale = true }, "route.0.to.0.mark_stale", "without max_age"},
 		{func(_ *C, _ *R, t *T) { t.Remote.Node = 1 }, "route.0.to.0.address", "makes a loop"},
 		{func(_ *C, _ *R, t *T) { *t = T{Endpoint: "out", Buffer: gateway.Responder} }, "route.0", "add max_age"},

@@ -83,7 +83,8 @@ func (s scope) checkSideTarget(r *plannedRoute, i int, target *site) {
 	s.unused("for "+placeName(t.Place, target),
 		setting{"address", t.Remote != common.Address{}}, setting{"sap", !t.SAP.IsDefault()}, setting{"buffer", t.Buffer != ""},
 		setting{"service", t.Place != nil && t.Service != 0}, setting{"addresses", len(t.Nodes) > 0}, setting{"saps", len(t.SAPs) > 0},
-		setting{"keep_sap", t.KeepSAP}, setting{"priorities", len(t.Priorities) > 0}, setting{"mark_stale", t.MarkStale})
+		setting{"keep_sap", t.KeepSAP}, setting{"priorities", len(t.Priorities) > 0}, setting{"mark_stale", t.MarkStale},
+		setting{"probe", len(t.Probe) > 0})
 	if r.Kind == Proxy {
 		s.failf("%s gives a proxy no reply; use a forward route each way", placeName(t.Place, target))
 		return

@@ -122,7 +122,8 @@ type Target struct {
 	// proxy keeps the reply of an exchange.
 	Service common.Service
 
-	// Nodes replaces Remote's station, by the station that sent the message.
+	// Nodes replaces Remote's station, by the station that sent the message. In a
+	// forward route each station has a queue of its own, and all share the account.
 	Nodes map[common.Node]common.Node
 	// KeepSAP replaces Remote's access point by the one that the message came to.
 	KeepSAP bool
@@ -130,6 +131,11 @@ type Target struct {
 	SAPs map[common.SAP]common.SAP
 	// Priorities replaces a message's priority. Those that it lacks are kept.
 	Priorities map[common.Priority]common.Priority
+
+	// Probe is a request that does the target no harm. A forward route sends it
+	// as an exchange, and any answer shows that the target is there. It is for one
+	// that the type cannot ask by itself, such as a Type 4 node of simple class.
+	Probe []byte
 
 	// MarkStale begins every DLSDU with the octet [Fresh] or [Stale]. Without
 	// it, stale data is withheld.
@@ -265,12 +271,18 @@ func (t *Target) usualService(kind Kind) common.Service {
 
 func (t *Target) mapsSAPs() bool { return t.KeepSAP || len(t.SAPs) > 0 }
 
+// nodeFor returns the station that gets a sender's messages.
+func (t *Target) nodeFor(sender common.Node) common.Node {
+	if node, ok := t.Nodes[sender]; ok {
+		return node
+	}
+	return t.Remote.Node
+}
+
 // address fills in the addresses and priority of the message for an indication.
 func (t *Target) address(in *common.Indication, out *common.Message) {
 	out.To, out.From, out.Priority = t.Remote, t.SAP, in.Priority
-	if node, ok := t.Nodes[in.From.Node]; ok {
-		out.To.Node = node
-	}
+	out.To.Node = t.nodeFor(in.From.Node)
 	if sap, ok := t.SAPs[in.To.SAP]; ok {
 		out.To.SAP = sap
 	} else if t.KeepSAP {

@@ -49,8 +49,6 @@ func (s *sink) switchOff() {
 }
 
 func TestAQueueIsHeldWhileItsTargetIsAbsent(t *testing.T) {
-	// Type 4 cannot ask for a node without giving it a message: it tries one after 0.5, 1, 2, 4 and 8 s.
-	mostInDoubt := map[int]uint64{1: 1, 3: 1, 4: 6, 17: 1, 28: 1}
 	for _, n := range contract.Own() {
 		for _, service := range []common.Service{common.SendAcked, common.Stream} {
 			if preview, _ := fieldbus.At(n.URLs[0]).Preview(); !offers(preview, service) {
@@ -82,12 +80,86 @@ func TestAQueueIsHeldWhileItsTargetIsAbsent(t *testing.T) {
 				target.switchOff()
 
 				a := g.account(0, 0)
-				assert.LessOrEqual(t, a.Failed.Total(), mostInDoubt[n.Type], "%v", a.Failed)
+				assert.LessOrEqual(t, a.Failed.Total(), uint64(1), "%v", a.Failed)
 				assert.Zero(t, a.Queued)
 				assert.GreaterOrEqual(t, uint64(len(target.got)), a.Delivered)
 				assert.IsIncreasing(t, target.got)
 			})
 		}
+	}
+}
+
+func TestAnAbsentType4NodeCostsNoMoreThanItMust(t *testing.T) {
+	const line, ip = "type4+sim://held?masters=2&address=", "type4+sim://held?ip=on&address="
+	for name, c := range map[string]struct {
+		url, class string
+		sap        common.SAP
+		probe      []byte
+		inDoubt    [2]uint64 // while it is absent at the start, and later
+	}{
+		"on a line":                  {url: line, sap: sap(5), inDoubt: [2]uint64{0, 1}},
+		"on IP":                      {url: ip, sap: sap(5), inDoubt: [2]uint64{0, 1}},
+		"of simple class":            {url: line, class: "&class=simple", probe: []byte{0, 0, 0}, inDoubt: [2]uint64{0, 1}},
+		"of simple class, not asked": {url: line, class: "&class=simple", inDoubt: [2]uint64{4, 4}}, // after 0, 0.5, 1 and 2 s
+		"of unknown class":           {url: line, inDoubt: [2]uint64{4, 1}},
+	} {
+		bubble(t, name, func(t *testing.T) {
+			in, route := newScript("in"), forward("out")
+			route.To[0].Remote.SAP, route.To[0].Probe = c.sap, c.probe
+			g := start(t, append(endpoints(in), endpoint("out", c.url+"1")), route)
+			var delivered uint64
+			for _, inDoubt := range c.inDoubt {
+				for n := range 10 {
+					in.arriveNumbered(n)
+				}
+				time.Sleep(6 * time.Second)
+				target := open(t, c.url+"2"+c.class)
+				point := bind(t, target, common.Binding{SAP: c.sap})
+				time.Sleep(6 * time.Second)
+				require.NoError(t, target.Close())
+				delivered += 10 - inDoubt
+				assert.Len(t, point.Drain(), int(10-inDoubt), "its user sees the messages, and no probe")
+				assert.Equal(t, delivered, g.account(0, 0).Delivered)
+			}
+		})
+	}
+}
+
+func TestAnAbsentStationHoldsUpNoOtherOfItsTarget(t *testing.T) {
+	for _, spool := range []string{"", t.TempDir()} {
+		synctest.Test(t, func(t *testing.T) {
+			in, route := newScript("in"), forward("out")
+			route.To[0].Nodes = map[common.Node]common.Node{5: 8, 6: 8, 7: 2}
+			config := gateway.Config{Endpoints: append(endpoints(in), endpoint("out", master("b", 1))), Routes: []gateway.Route{route}, Spool: spool}
+			g, present := launch(t, config), bind(t, open(t, slave("b", 2)), common.Binding{})
+			<-g.Ready()
+			for _, sender := range []byte{5, 4, 6, 7, 5} {
+				in.indicate(common.Indication{From: common.Address{Node: common.Node(sender)}, Data: []byte{sender}})
+			}
+			time.Sleep(time.Second)
+			require.Equal(t, gateway.Account{Received: 5, Delivered: 2, Queued: 3}, g.account(0, 0))
+			assert.Equal(t, []byte{4, 7}, append(receive(t, present).Data, receive(t, present).Data...))
+			assert.Equal(t, "route r to out: station 2: the queue is held: station 8 does not answer", g.problems())
+			status := g.Status().Routes[0]
+			assert.Len(t, status.Targets, 1)
+			assert.Equal(t, "05", status.Last.Data)
+
+			route.To = []gateway.Target{{Endpoint: "out", Remote: common.Address{Node: 2}}}
+			require.NoError(t, g.Reload(gateway.Config{Endpoints: config.Endpoints, Routes: []gateway.Route{route}, Spool: spool}))
+			assert.Equal(t, "route r to out: station 2, mapped to 8: 3 messages wait for a target that has been removed", g.problems())
+			if spool == "" {
+				require.NoError(t, g.Reload(config))
+			} else {
+				g.stop()
+				g = launch(t, config)
+			}
+			back := bind(t, open(t, slave("b", 8)), common.Binding{})
+			for _, sender := range []byte{5, 6, 5} {
+				assert.Equal(t, []byte{sender}, receive(t, back).Data)
+			}
+			g.stop()
+			assert.Zero(t, g.account(0, 0).Queued)
+		})
 	}
 }
 
@@ -187,7 +259,7 @@ func TestHealthNamesADuplicateAddress(t *testing.T) {
 		g := start(t, append(endpoints(in), endpoint("out", master("b", 1))), forward("out"))
 		in.inbox(common.SAP{}) <- common.Indication{Data: []byte{1}, Received: phl.Now()}
 		time.Sleep(3 * time.Second)
-		assert.Contains(t, g.problems(), "endpoint out is down: another station has this one's address")
+		assert.Regexp(t, "(?m)^endpoint out is down: another [a-z]+ has this [^;]*address; [a-z ]+$", g.problems())
 	})
 }
 

@@ -12,11 +12,13 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 )
 
-// lane is the way from a route to one of its targets. It sends one message at a
-// time, which keeps them in order on every type.
+// lane is the way from a route to one of its targets or, in a forward route, to
+// one station of it. It sends one message at a time, which keeps them in order on
+// every type.
 type lane struct {
 	route  *route
 	target *Target
+	node   common.Node
 	link   *link
 	crew   *crew
 	queue  *queue
@@ -93,6 +95,11 @@ func (l *lane) lost(it *item, o outcome) {
 	}
 }
 
+// serves reports whether an item is for this lane, and no other of its target.
+func (l *lane) serves(it *item) bool {
+	return l.route.Kind != Forward || len(l.target.Nodes) == 0 || l.target.nodeFor(it.From.Node) == l.node
+}
+
 // keepsLatest reports whether the target holds one value, for others to read.
 func (l *lane) keepsLatest() bool { return l.buffer != nil || l.outlet != nil && l.outlet.terms.Holds }
 
@@ -144,7 +151,9 @@ func (l *lane) prepare(it *item, out *common.Message) error {
 		return nil
 	}
 	*out = common.Message{Data: it.Data}
-	l.target.address(&it.Indication, out)
+	if l.target.address(&it.Indication, out); l.route.Kind == Forward {
+		out.To.Node = l.node // a reload does not send what is queued elsewhere
+	}
 	if empty {
 		offer, _ := l.link.can.Offer(l.target.Service)
 		out.Data = make([]byte, max(0, offer.MinSize-1)) // the mark alone may be too short

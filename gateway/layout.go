@@ -3,6 +3,8 @@ package gateway
 import (
 	"cmp"
 	"errors"
+	"fmt"
+	"maps"
 	"reflect"
 	"slices"
 	"time"
@@ -146,15 +148,25 @@ func (g *Gateway) newRoute(p *plannedRoute, in *group, links map[string]*link) *
 	}
 	for i := range r.To {
 		t := &r.To[i]
-		l := &lane{
-			route: r, target: t, link: links[t.Endpoint], crew: &g.crew, started: time.Now(), outlet: p.outlets[i],
-			queue: g.queueFor(queueKey{r.Kind, r.Name, t.String()}), log: r.log.With("target", t.String()),
+		g.addLane(r, t, t.Remote.Node, t.String(), links).outlet = p.outlets[i]
+		for _, node := range slices.Compact(slices.Sorted(maps.Values(t.Nodes))) {
+			if r.Kind == Forward && node != t.Remote.Node {
+				g.addLane(r, t, node, fmt.Sprintf("%v, mapped to %d", t, node), links)
+			}
 		}
-		if t.Buffer != "" {
-			answer, _ := l.link.can.Offer(t.Service)
-			l.buffer = &buffer{kind: t.Buffer, marks: t.MarkStale, maxSize: slices.Min(answer.MaxSize[:])}
-		}
-		r.lanes = append(r.lanes, l)
 	}
 	return r
+}
+
+func (g *Gateway) addLane(r *route, t *Target, node common.Node, name string, links map[string]*link) *lane {
+	l := &lane{
+		route: r, target: t, node: node, link: links[t.Endpoint], crew: &g.crew, started: time.Now(),
+		queue: g.queueFor(queueKey{r.Kind, r.Name, name}), log: r.log.With("target", name),
+	}
+	if t.Buffer != "" {
+		answer, _ := l.link.can.Offer(t.Service)
+		l.buffer = &buffer{kind: t.Buffer, marks: t.MarkStale, maxSize: slices.Min(answer.MaxSize[:])}
+	}
+	r.lanes = append(r.lanes, l)
+	return l
 }

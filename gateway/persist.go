@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -73,7 +72,7 @@ func (l *lane) persist(ctx context.Context, it *item, r *common.Request) (_ comm
 func (l *lane) try(ctx context.Context, it *item, r *common.Request, data []byte, now, deadline time.Time) (result common.Result, fresh bool, err error) {
 	watched := l.route.Kind == Forward && l.buffer == nil && l.outlet == nil
 	if watched && l.presence.inQuestion(r) {
-		if err := l.presence.check(l.running, l.link, r); err != nil {
+		if err := l.presence.check(l.running, l.link, r, l.target.Probe); err != nil {
 			return result, false, err
 		}
 		// However long that took, the request has its own time.
@@ -128,68 +127,4 @@ func (l *lane) setUnset(err error) {
 	} else {
 		l.unset.Store(&err)
 	}
-}
-
-// prober is a station that can ask whether another is there, and give its user nothing.
-type prober interface {
-	Probe(ctx context.Context, to common.Address) error
-}
-
-// presence is what a lane knows of whether its target is there. Where silence
-// leaves a message in doubt, it keeps the next ones from being spent on finding out.
-type presence struct {
-	// heard has the stations that have answered since any was silent.
-	heard []common.Node
-	// Without a probe, the next message waits until retry.
-	silences int
-	retry    time.Time
-	// The latest destination that took a message, and the longest that it took.
-	took    common.Address
-	longest int
-}
-
-var errSilent = common.Errorf(common.ErrTimeout, "the target has stopped answering")
-
-const (
-	firstSilence   = 500 * time.Millisecond
-	longestSilence = 30 * time.Second
-)
-
-func (p *presence) inQuestion(r *common.Request) bool {
-	return !slices.Contains(p.heard, r.To.Node) && r.Service != common.Send && r.Service != common.Multicast
-}
-
-// check returns an error, with nothing in doubt, if the request should wait.
-func (p *presence) check(ctx context.Context, l *link, r *common.Request) error {
-	if o := l.open(); o != nil && o.prober != nil {
-		// The request itself will tell of any other obstacle.
-		if err := o.prober.Probe(ctx, r.To); errors.Is(err, common.ErrTimeout) || ctx.Err() != nil {
-			return common.Errorf(common.ErrTimeout, "station %d does not answer", r.To.Node)
-		}
-	} else if p.silences > 0 && time.Now().Before(p.retry) {
-		return errSilent
-	}
-	return nil
-}
-
-func (p *presence) learn(r *common.Request, err error) {
-	switch {
-	case err == nil:
-		if p.took != r.To {
-			p.took, p.longest = r.To, 0
-		}
-		if p.inQuestion(r) {
-			p.heard = append(p.heard, r.To.Node)
-		}
-		p.silences, p.longest = 0, max(p.longest, len(r.Data))
-	case maybeSent(err) && causeOf(err).passes() && causeOf(err) != NoResources:
-		p.heard, p.retry = p.heard[:0], time.Now().Add(min(firstSilence<<min(p.silences, 8), longestSilence))
-		p.silences++
-	}
-}
-
-// hasTaken reports whether the destination has taken such a request before. If it
-// now has no access point for it, its program is restarting, and the request is sound.
-func (p *presence) hasTaken(r *common.Request) bool {
-	return p.took == r.To && len(r.Data) <= p.longest
 }

@@ -45,10 +45,12 @@ type route struct {
 func (r *route) offer(ctx context.Context, it *item) (taken bool) {
 	sifts := r.OnChange || r.Every > 0
 	for _, l := range r.lanes {
-		if sifts && !l.keepsLatest() && !l.sieve.passes(&r.Route, it.Data) {
+		switch {
+		case !l.serves(it):
+		case sifts && !l.keepsLatest() && !l.sieve.passes(&r.Route, it.Data):
 			l.queue.reject(*it, Filtered)
 			taken = true
-		} else if l.queue.offer(ctx, it) {
+		case l.queue.offer(ctx, it):
 			taken = true
 		}
 	}

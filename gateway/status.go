@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
@@ -197,16 +198,45 @@ func (r *route) status() RouteStatus {
 		s.LastError = &Incident{calendar(r.lastErrorAt), r.lastError.Error()}
 	}
 	r.mu.Unlock()
+	var latest phl.Time
 	for i, l := range r.lanes {
 		t, tally := l.queue.status(l)
 		if l.buffer != nil {
 			t.Answered, t.Unanswered = l.buffer.answered.Load(), l.buffer.unanswered.Load()
 		}
-		if s.Targets = append(s.Targets, t); i == 0 && tally.dataAt != 0 { // every target is offered the same
-			s.Last, s.Rate = r.reading(tally.data, tally.dataAt), tally.meter.rate(phl.Now())
+		if i > 0 && l.target == r.lanes[i-1].target {
+			s.Targets[len(s.Targets)-1].include(&t)
+		} else {
+			s.Targets = append(s.Targets, t)
+		}
+		if len(s.Targets) > 1 || tally.dataAt == 0 { // every target is offered the same
+			continue
+		}
+		if s.Rate += tally.meter.rate(phl.Now()); s.Last == nil || tally.dataAt >= latest {
+			s.Last, latest = r.reading(tally.data, tally.dataAt), tally.dataAt
 		}
 	}
 	return s
+}
+
+// include adds the status of another of the target's stations.
+func (s *TargetStatus) include(other *TargetStatus) {
+	s.add(&other.Account)
+	s.Markers += other.Markers
+	s.Repeated += other.Repeated
+	if s.Problem == "" || other.Problem == "" || s.Problem == other.Problem {
+		s.Problem = cmp.Or(s.Problem, other.Problem)
+	} else {
+		s.Problem += "; " + other.Problem
+	}
+	if e := other.LastError; e != nil && (s.LastError == nil || e.Time.After(s.LastError.Time)) {
+		s.LastError = e
+	}
+	if disk := other.Spool; disk != nil && s.Spool != nil {
+		s.Spool.Restored += disk.Restored
+		s.Spool.GivenUp += disk.GivenUp
+		s.Spool.Damaged, s.Spool.Fault = append(s.Spool.Damaged, disk.Damaged...), cmp.Or(s.Spool.Fault, disk.Fault)
+	}
 }
 
 func (r *route) reading(data []byte, at phl.Time) *Reading {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/station"
@@ -23,6 +24,8 @@ type Station struct {
 	entity *Entity
 	// responses has a place for the response to each call of Confirmed. It is guarded as the entity is.
 	responses map[common.RequestID]*Response
+	// probed has the neighbours that have answered a probe.
+	probed [frame.Service + 1]atomic.Bool
 }
 
 // New starts a station on a port. The station owns the port: Close closes it,

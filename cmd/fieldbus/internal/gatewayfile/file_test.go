@@ -99,6 +99,7 @@ func TestAMistakeIsToldWithItsFileLineAndRemedy(t *testing.T) {
 		{"when_full = \"refuse\"", "whenfull = \"refuse\"", `unknown key "route.whenfull"; allowed: name, kind, from, to, queue, when_full,`},
 		{"every_sap = true", "any_sap = true", `unknown key "route.from.any_sap"; allowed: endpoint, address,`},
 		{"via = [3, 2]", "through = [3, 2]", `unknown key "route.to.through"; allowed: endpoint,`},
+		{"via = [3, 2]", `via = [3, 2], probe = "00 00 00"`, "probe has no meaning unless a forward route sends to a station"},
 		{"queue = 10", `queue = "10"`, "route.queue takes a whole number"},
 		{`"refuse"`, "\u201Crefuse\u201D", "U+201C '\u201C'; outside a text, use plain spaces and straight quotes"},
 		{"queue = 10", "queue = 0", "allowed: 1 to 65536"},

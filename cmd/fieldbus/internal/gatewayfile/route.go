@@ -61,6 +61,7 @@ type targetEntry struct {
 	SAPs       map[string]tomlfile.Word `toml:"saps"`
 	Priorities map[string]string        `toml:"priorities"`
 	MarkStale  bool                     `toml:"mark_stale"`
+	Probe      string                   `toml:"probe"`
 	placeEntry
 }
 
@@ -117,7 +118,7 @@ func (r *reader) noStation(place string, e *stationEntry, p gateway.Place) {
 }
 
 func (r *reader) target(place string, e *targetEntry) gateway.Target {
-	t := gateway.Target{SAP: sap(e.LocalSAP), Buffer: e.Buffer, KeepSAP: e.KeepSAP, MarkStale: e.MarkStale}
+	t := gateway.Target{SAP: sap(e.LocalSAP), Buffer: e.Buffer, KeepSAP: e.KeepSAP, MarkStale: e.MarkStale, Probe: r.octets(place, "probe", e.Probe)}
 	switch t.Endpoint, t.Place = r.place(place, e.Endpoint, &e.placeEntry); {
 	case t.Place != nil && e.Group != nil:
 		r.failf(place+".group", "group has no meaning for %v; remove it", t.Place)
