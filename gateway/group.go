@@ -66,6 +66,8 @@ func (p *group) stop(drain time.Duration, heirs map[*queue]bool) {
 			l.halt()
 		} else if usedAgain { // a request that the limit cut short would be in doubt
 			defer time.AfterFunc(drain-min(drain/2, time.Second), l.halt).Stop()
+			l.removed.Store(heirs != nil)
+			l.haltIfInVain()
 		}
 		if l.route.Reply == Wait {
 			l.queue.close()

@@ -37,6 +37,8 @@ type lane struct {
 	began   atomic.Int64
 	// hold is why the item cannot be sent at present.
 	hold atomic.Pointer[error]
+	// removed says that a reload is waiting for the lane's end.
+	removed atomic.Bool
 
 	// unset is why its buffer cannot be bound, or its end attached.
 	unset atomic.Pointer[error]

@@ -24,8 +24,8 @@ type layout struct {
 // Endpoints and routes that are deeply equal to what they were run on
 // undisturbed, which one with a transform never is. A target keeps its queue
 // and account while its route's name and kind and its own [Target.String] stay
-// the same. One that goes gets [Config.Drain] to empty; what is then left waits
-// for its return. The logger stays, and the spool cannot change.
+// the same. One that goes gets [Config.Drain] to empty, unless it is absent; what
+// is then left waits for its return. The logger stays, and the spool cannot change.
 func (g *Gateway) Reload(config Config) error {
 	p, err := check(&config)
 	if err != nil {

@@ -118,6 +118,15 @@ func (l *lane) setHold(err error) {
 		if l.hold.Store(&why); !errors.Is(err, errNotOpen) && l.dueInLog("held") {
 			l.log.Warn("queue is held", "error", err)
 		}
+		l.haltIfInVain()
+	}
+}
+
+// haltIfInVain keeps a reload, and the routes that it restarts, from waiting for
+// a target that has been removed and is absent.
+func (l *lane) haltIfInVain() {
+	if l.removed.Load() && l.hold.Load() != nil {
+		l.halt()
 	}
 }
 

@@ -94,6 +94,29 @@ func TestWhatARemovedTargetLeavesIsToldAndWaitsForItsReturn(t *testing.T) {
 	})
 }
 
+func TestAReloadDoesNotWaitForARemovedTargetThatIsAbsent(t *testing.T) {
+	for name, absentFor := range map[string]time.Duration{"known to be": 5 * time.Second, "found to be": 0} {
+		bubble(t, name, func(t *testing.T) {
+			in, out, route := newScript("in"), newScript("out"), forward("out")
+			out.respond = func(_ context.Context, r *common.Request) (common.Result, error) {
+				if time.Sleep(10 * time.Millisecond); r.To.Node == 2 {
+					return common.Result{}, common.ErrTimeout
+				}
+				return common.Result{}, nil
+			}
+			g := start(t, endpoints(in, out), route)
+			in.arrive(1, 2)
+			time.Sleep(absentFor)
+			route = forward("out")
+			route.To[0].Remote.Node = 3
+			began := time.Now()
+			require.NoError(t, g.Reload(gateway.Config{Endpoints: endpoints(in, out), Routes: []gateway.Route{route}}))
+			assert.LessOrEqual(t, time.Since(began), 10*time.Millisecond, "the route's source is closed for so long")
+			assert.Equal(t, gateway.Account{Received: 2, Queued: 2}, g.account(0, 1))
+		})
+	}
+}
+
 func TestAnAbortEndsTheDrainWithExactAccounts(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		in, out := newScript("in"), newScript("out")
