@@ -126,7 +126,7 @@ func (d *description) addFlags(cmd *cobra.Command) {
 	d.addFileFlags(cmd)
 	cmd.Flags().Var(&d.ident, "ident", "the device's ident number")
 	cmd.Flags().Var(&d.config, "config", "its configuration: the identifiers of its modules")
-	cmd.Flags().Var(&d.userPrm, "user-prm", "its own parameters")
+	cmd.Flags().Var(&d.userPrm, "user-prm", "its own parameters; a master's begin with the three octets of DP-V1, if the device has that")
 	cmd.MarkFlagsMutuallyExclusive("gsd", "ident")
 	cmd.MarkFlagsMutuallyExclusive("module", "config")
 	cmd.MarkFlagsMutuallyExclusive("set", "user-prm")
@@ -134,7 +134,7 @@ func (d *description) addFlags(cmd *cobra.Command) {
 
 // setup returns the configured file, or nil if none is given. A file that needs
 // modules and has none chosen stands alone, and unchosen says so.
-func (d *description) setup() (setup *gsd.Setup, unchosen, err error) {
+func (d *description) setup(a *app) (setup *gsd.Setup, unchosen, err error) {
 	chosen := len(d.choices.modules)+len(d.choices.settings) > 0
 	if d.path == "" {
 		if chosen {
@@ -142,7 +142,7 @@ func (d *description) setup() (setup *gsd.Setup, unchosen, err error) {
 		}
 		return nil, nil, err
 	}
-	f, err := gsd.Load(d.path)
+	f, err := a.loadGSD(d.path)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -178,7 +178,7 @@ func (t *target) addRequestFlags(cmd *cobra.Command) {
 
 // device returns the description. If the slave is to be started, it remarks on a file without modules.
 func (t *target) device(a *app, starting bool) (dp.Device, error) {
-	setup, unchosen, err := t.setup()
+	setup, unchosen, err := t.setup(a)
 	if unchosen != nil && starting {
 		fmt.Fprintf(a.stderr, "fieldbus: %v\nfieldbus: the slave is asked for its configuration, and gets no parameters for its modules\n", unchosen)
 	}

@@ -5,9 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
+	"os/signal"
 	"reflect"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -88,7 +91,9 @@ func (a *app) runDP(cmd *cobra.Command, url string, o *dpRunOptions) error {
 	if f.fields, err = parseFields(o.values); err != nil {
 		return err
 	}
-	return a.withType3(cmd.Context(), url, func(station *type3.Station) error {
+	ctx, stop := a.untilHangUp(cmd.Context())
+	defer stop()
+	return a.withType3(ctx, url, func(station *type3.Station) error {
 		if f.master, err = dp.NewMaster(station, dp.MasterConfig{Slaves: []dp.Device{device}}); err != nil {
 			return err
 		}
@@ -96,8 +101,10 @@ func (a *app) runDP(cmd *cobra.Command, url string, o *dpRunOptions) error {
 			err = f.master.SetOutputs(f.slave, o.outputs)
 		}
 		if err == nil {
-			ctx, cancel := lasting(cmd.Context(), time.Duration(o.duration))
+			ctx, cancel := lasting(ctx, time.Duration(o.duration))
 			defer cancel()
+			// The follower may be stuck in a pipe that nobody reads.
+			context.AfterFunc(ctx, func() { _ = f.master.ClearOutputs(f.slave) }) // a closed master has done so itself
 			err = f.follow(ctx)
 		}
 		if unreleased := f.master.Close(); unreleased != nil {
@@ -105,6 +112,19 @@ func (a *app) runDP(cmd *cobra.Command, url string, o *dpRunOptions) error {
 		}
 		return err
 	})
+}
+
+// untilHangUp keeps a terminal or a pipe that closes from killing the process,
+// which would leave the outputs as they are until the slave's watchdog expires.
+func (a *app) untilHangUp(ctx context.Context) (context.Context, context.CancelFunc) {
+	if a.stderr != os.Stderr { // the command is not the whole process
+		return ctx, func() {}
+	}
+	signal.Ignore(syscall.SIGPIPE)
+	if signal.Ignored(syscall.SIGHUP) { // by nohup
+		return ctx, func() {}
+	}
+	return signal.NotifyContext(ctx, syscall.SIGHUP)
 }
 
 // follower prints the changes of one slave.
@@ -139,6 +159,9 @@ func (f *follower) follow(ctx context.Context) error {
 			brief, cancel := context.WithTimeout(ctx, 50*time.Millisecond)
 			_, _ = f.master.NextInputs(brief, f.slave)
 			cancel()
+		}
+		if ctx.Err() != nil {
+			continue // inputs that follow the safe outputs are no result
 		}
 		if err := f.show(e.Alarms); err != nil {
 			return err

@@ -37,7 +37,7 @@ func dpSlaveCommand(a *app) *cobra.Command {
 			"With DP-V1 it has I&M0, and keeps each record that is written. --write-gsd gives the file for a PLC's tool.",
 		Example: `  fieldbus dp slave 'type3+serial:///dev/ttyUSB1?rate=19200&address=8' --ident 4224 --config '11 21' --inputs 1234`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			config, err := o.slaveConfig()
+			config, err := o.slaveConfig(a)
 			if err != nil {
 				return err
 			}
@@ -62,8 +62,8 @@ func dpSlaveCommand(a *app) *cobra.Command {
 	return cmd
 }
 
-func (o *dpSlaveOptions) slaveConfig() (dp.SlaveConfig, error) {
-	setup, unchosen, err := o.setup()
+func (o *dpSlaveOptions) slaveConfig(a *app) (dp.SlaveConfig, error) {
+	setup, unchosen, err := o.setup(a)
 	if err = cmp.Or(err, unchosen); err != nil {
 		return dp.SlaveConfig{}, err
 	}
@@ -173,7 +173,7 @@ func (a *app) playSlaves(ctx context.Context, url string, first *type3.Station, 
 			return err
 		}
 	}
-	fmt.Fprintf(a.stderr, "ready: slave %s is waiting for a master\n", strings.Join(names, ", "))
+	fmt.Fprintf(a.stderr, "ready: waiting for a master at %s\n", strings.Join(names, ", "))
 	ctx, cancel := lasting(ctx, time.Duration(o.duration))
 	defer cancel()
 	printer := &app{stdout: &lockedWriter{to: a.stdout}, json: a.json}

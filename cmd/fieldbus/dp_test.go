@@ -3,10 +3,12 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"io"
 	"path/filepath"
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -64,6 +66,52 @@ func TestDPRunSaysWhyASlaveDoesNotStart(t *testing.T) {
 			assert.Contains(t, got.stderr, why)
 		}
 	})
+}
+
+// stalled is a pipe whose reader stops at a line that has the word.
+type stalled struct {
+	word   string
+	resume chan struct{}
+}
+
+func (s stalled) Write(line []byte) (int, error) {
+	if strings.Contains(string(line), s.word) {
+		<-s.resume
+	}
+	return len(line), nil
+}
+
+func TestDPRunEndsItsOutputsOnTimeThoughNobodyReadsWhatItPrints(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slave := background(t, words("dp slave "+dpSlave+" --ident 4224 --config 1121")...)
+		pipe, ended := stalled{"data_exchange", make(chan struct{})}, make(chan int)
+		go func() {
+			ended <- run(t.Context(), words("dp run "+dpMaster+" --to 8 --for 1s --outputs 0102"), nil, pipe, io.Discard)
+		}()
+		time.Sleep(1100 * time.Millisecond)
+		assert.Contains(t, slave.stdout.String(), "outputs 01 02")
+		assert.Contains(t, lastLine(slave.stdout.String()), "outputs 00 00 (safe)")
+		close(pipe.resume)
+		assert.Equal(t, exitSuccess, <-ended)
+	})
+}
+
+func TestDPCommandsNameWhatASlaveLacks(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slave := background(t, words("dp slave "+dpSlave+" --ident 4224 --config 10")...)
+		assert.Contains(t, command(t, words("dp read "+dpMaster+" --to 8 --index 1 --class 1")...).stderr, "it has no DP-V1 class 1")
+		assert.Contains(t, command(t, words("dp run "+dpMaster+" --to 8 --for 1s --outputs 01")...).stderr, "the outputs given have 1 octet. Give none.")
+		slave.interrupt()
+
+		slave = background(t, words("dp slave "+dpSlave+" --ident 4224 --config 10 --dpv1 --user-prm 05")...)
+		command(t, words("dp run "+dpMaster+" --to 8 --for 1s --dpv1 --user-prm 05")...)
+		assert.Contains(t, slave.stdout.String(), "sent 3 octets of user parameters, and the slave takes 4, of which the first three are DP-V1's.")
+	})
+}
+
+func TestDPCommandsPassOnTheWarningsOfAFile(t *testing.T) {
+	file := saved(t, "odd.gsd", "#Profibus_DP\nIdent_Number=1\nMax_Module=many\nModule=\"m\" 0x10\nEndModule\n")
+	assert.Contains(t, command(t, words("dp slave "+dpSlave+" --write-gsd - --gsd", file)...).stderr, "odd.gsd: line 3")
 }
 
 func TestDPDiagUsesTheVendorsWordsAndLeavesTheMasterAlone(t *testing.T) {
@@ -138,16 +186,22 @@ func TestAMistakeInADPCommandIsExit2(t *testing.T) {
 		"run URL --to 8 --for -1s":     "must be positive",
 		"run URL --to 8 --ident 12345": "four hexadecimal digits",
 		"run URL --to 8 --module x":    "give it with --gsd",
-		"run URL --to 8 --config 21 --outputs 01":     "its configuration has 2",
-		"run URL --to 8 --value x=int16":              "int16@2",
-		"run type4+sim://dp?address=1 --to 8":         "DP runs on Type 3",
-		"slave URL":                                   "gsd",
-		"slave URL --ident 1 --config 11 --inputs 01": "its configuration has 2",
-		"slave URL --ident 1 --config 11 --also 1":    "two slaves would have address 1",
-		"set-address URL --to 8 --new 126 --wake 0":   "allowed: 0 to 125",
-		"read URL --to 8 --index 1 --class 3":         "allowed: 1, 2",
+		"run URL --to 8 --config 21 --outputs 01":                              "its configuration has 2",
+		"run URL --to 8 --value x=int16":                                       "int16@2",
+		"run type4+sim://dp?address=1 --to 8":                                  "DP runs on Type 3",
+		"slave URL":                                                            "gsd",
+		"slave URL --ident 1 --config 11 --inputs 01":                          "its configuration has 2",
+		"slave URL --ident 1 --config 11 --also 1":                             "two slaves would have address 1",
+		"set-address URL --to 8 --new 126 --wake 0":                            "allowed: 0 to 125",
+		"slave URL --dpv1 --for 1ms --config 11 --gsd FILE":                    "DP-V1, which its GSD file does not offer",
+		"read URL --to 8 --index 1 --class 1 --wake 0 --timeout 1s --gsd FILE": "DP-V1, which its GSD file does not offer",
+		"read URL --to 8 --index 1 --class 3":                                  "allowed: 1, 2",
 	} {
-		got := command(t, words("dp "+strings.Replace(line, "URL", dpMaster, 1))...)
+		args := words("dp " + strings.Replace(line, "URL", dpMaster, 1))
+		if last := &args[len(args)-1]; *last == "FILE" {
+			*last = valves(t)[1]
+		}
+		got := command(t, args...)
 		assert.Equal(t, exitUsage, got.code, line)
 		assert.Contains(t, got.stderr, cause, line)
 	}

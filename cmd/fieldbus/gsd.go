@@ -43,6 +43,18 @@ func (c *gsdChoices) configure(f *gsd.File) (*gsd.Setup, error) {
 	return f.Configure(c.modules, values)
 }
 
+// loadGSD reads a file, and prints its warnings.
+func (a *app) loadGSD(path string) (*gsd.File, error) {
+	f, err := gsd.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range f.Warnings {
+		fmt.Fprintf(a.stderr, "fieldbus: %s: %s\n", path, warning)
+	}
+	return f, nil
+}
+
 func gsdCommand(a *app) *cobra.Command {
 	var choices gsdChoices
 	cmd := &cobra.Command{
@@ -53,12 +65,9 @@ func gsdCommand(a *app) *cobra.Command {
 		Example: `  fieldbus gsd examples/gsd/valves.gsd --module '16 inputs' --module '16 valves' --set 'On a fault=hold'`,
 		Args:    oneArgument("GSD file"),
 		RunE: func(_ *cobra.Command, args []string) error {
-			f, err := gsd.Load(args[0])
+			f, err := a.loadGSD(args[0])
 			if err != nil {
 				return err
-			}
-			for _, warning := range f.Warnings {
-				fmt.Fprintf(a.stderr, "fieldbus: %s: %s\n", args[0], warning)
 			}
 			result := describeGSD(f)
 			if len(choices.modules)+len(choices.settings) > 0 {
@@ -163,7 +172,7 @@ func (r gsdResult) String() string {
 		}
 		row("config", "% X", []byte(s.Config))
 		row("user prm", "% X", []byte(s.UserPrm))
-		row("data", "%d octets in, %d out", s.Inputs, s.Outputs)
+		row("data", "%s in, %d out", count(s.Inputs, "octet"), s.Outputs)
 		return b.String()
 	}
 	block := func(prm octets, parameters []gsdParameter) {
@@ -195,7 +204,7 @@ func (r gsdResult) String() string {
 		row(fmt.Sprint("slot ", i+1), "%q takes %s", strings.TrimSpace(slot.Name), strings.Join(names, ", "))
 	}
 	for _, m := range r.Modules {
-		row("module", "%q%s: config % X; %d octets in, %d out", strings.TrimSpace(m.Name), mark(m.Preset, " (preset)"), []byte(m.Config), m.Inputs, m.Outputs)
+		row("module", "%q%s: config % X; %s in, %d out", strings.TrimSpace(m.Name), mark(m.Preset, " (preset)"), []byte(m.Config), count(m.Inputs, "octet"), m.Outputs)
 		block(m.Prm, m.Parameters)
 	}
 	return b.String()

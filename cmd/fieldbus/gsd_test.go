@@ -25,7 +25,7 @@ func TestGSDGivesTheDefaultsAndWhatAMasterWouldSend(t *testing.T) {
 func TestGSDKeepsAVendorsTextFromTheTerminal(t *testing.T) {
 	got := command(t, "gsd", saved(t, "a.gsd", "#Profibus_DP\nIdent_Number=1\nModel_Name=\"\x1b[2J\"\nModule=\"a\u202eb\" 0x10\nEndModule"))
 	assert.Contains(t, got.stdout, `"\x1b[2J"`)
-	assert.Contains(t, got.stdout, `"a\u202eb": config 10; 1 octets in, 0 out`)
+	assert.Contains(t, got.stdout, `"a\u202eb": config 10; 1 octet in, 0 out`)
 }
 
 func TestAnEqualsSignMayBeInAParametersNameOrValue(t *testing.T) {

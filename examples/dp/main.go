@@ -9,8 +9,10 @@ package main
 
 import (
 	"context"
+	"encoding/hex"
+	"errors"
+	"flag"
 	"fmt"
-	"io"
 	"log"
 	"os"
 	"os/signal"
@@ -19,33 +21,61 @@ import (
 
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/dp"
+	"github.com/fieldbus/fieldbus/type3/dp/pdu"
+)
+
+var (
+	masterURL = flag.String("master", "", "run a master on this endpoint")
+	slaveURL  = flag.String("slave", "", "run a slave on this endpoint")
+	to        = flag.Uint("to", 8, "the slave's address")
+	ident     = flag.Uint("ident", 0x4224, "the slave's ident number")
+	config    = flag.String("config", "1121", "the slave's configuration, in hexadecimal")
+	user      = flag.String("user", "", "the slave's own parameters, in hexadecimal")
+	outputs   = flag.Uint("outputs", 2, "the octets of output")
+	cycles    = flag.Int("cycles", 5, "the number of data exchanges")
 )
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	err := run(ctx, readFlags(), os.Stdout)
-	stop()
-	if err != nil {
-		log.Fatal(err)
+	if flag.Parse(); *to > 126 || *ident > 0xFFFF || *outputs > 244 {
+		log.Fatal("allowed: -to 0 to 126, -ident 0 to 0xFFFF, -outputs 0 to 244")
 	}
+	if *masterURL == "" && *slaveURL == "" {
+		*masterURL, *slaveURL = "type3+sim://dp?address=2", fmt.Sprint("type3+sim://dp?role=slave&address=", *to)
+	}
+	ctx, _ := signal.NotifyContext(context.Background(), os.Interrupt)
+	d := dp.Device{Address: type3.Address(*to), Ident: pdu.Ident(*ident), Config: must(hex.DecodeString(*config)), UserPrm: must(hex.DecodeString(*user))}
+	if *slaveURL != "" {
+		must(dp.NewSlave(must(type3.Open(ctx, *slaveURL)), dp.SlaveConfig{Ident: d.Ident, Config: d.Config, Process: invert}))
+	}
+	if *masterURL == "" {
+		<-ctx.Done()
+		return
+	}
+	master := must(dp.NewMaster(must(type3.Open(ctx, *masterURL)), dp.MasterConfig{Slaves: []dp.Device{d}}))
+	must(0, errors.Join(exchange(ctx, master, d.Address), master.Close())) // Close makes the outputs safe
 }
 
-func run(ctx context.Context, o *options, out io.Writer) error {
-	if o.slaveURL != "" {
-		station, err := type3.Open(ctx, o.slaveURL)
-		if err != nil {
+func exchange(ctx context.Context, master *dp.Master, slave type3.Address) error {
+	next := func() (dp.Inputs, error) {
+		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+		defer cancel()
+		return master.NextInputs(ctx, slave)
+	}
+	inputs, err := next()
+	if err == nil {
+		fmt.Printf("slave %d is in data exchange\n", slave)
+	}
+	for cycle := 0; err == nil && cycle < *cycles; cycle++ {
+		data := slices.Repeat([]byte{byte(cycle)}, int(*outputs))
+		if err := master.SetOutputs(slave, data); err != nil {
 			return err
 		}
-		defer station.Close()
-		if _, err := dp.NewSlave(station, dp.SlaveConfig{Ident: o.device.Ident, Config: o.device.Config, Process: invert}); err != nil {
-			return err
+		if inputs, err = next(); err == nil {
+			fmt.Printf("outputs % X, inputs % X\n", data, inputs.Data)
+			time.Sleep(20 * time.Millisecond)
 		}
 	}
-	if o.masterURL == "" {
-		<-ctx.Done()
-		return nil
-	}
-	return runMaster(ctx, o, out)
+	return err
 }
 
 // invert is the slave's process: each input is the complement of an output.
@@ -55,37 +85,9 @@ func invert(outputs dp.Outputs, inputs []byte) {
 	}
 }
 
-func runMaster(ctx context.Context, o *options, out io.Writer) error {
-	station, err := type3.Open(ctx, o.masterURL)
+func must[T any](result T, err error) T {
 	if err != nil {
-		return err
+		log.Fatal(err)
 	}
-	defer station.Close()
-	master, err := dp.NewMaster(station, dp.MasterConfig{Slaves: []dp.Device{o.device}})
-	if err != nil {
-		return err
-	}
-	defer master.Close()
-	next := func() (dp.Inputs, error) {
-		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
-		defer cancel()
-		return master.NextInputs(ctx, o.device.Address)
-	}
-	if _, err := next(); err != nil {
-		return err
-	}
-	fmt.Fprintf(out, "slave %d is in data exchange\n", o.device.Address)
-	for cycle := range o.cycles {
-		outputs := slices.Repeat([]byte{byte(cycle)}, o.outputs)
-		if err := master.SetOutputs(o.device.Address, outputs); err != nil {
-			return err
-		}
-		inputs, err := next()
-		if err != nil {
-			return err
-		}
-		fmt.Fprintf(out, "outputs % X, inputs % X\n", outputs, inputs.Data)
-		time.Sleep(20 * time.Millisecond)
-	}
-	return nil
+	return result
 }

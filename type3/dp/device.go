@@ -137,6 +137,8 @@ func (d *Device) validate(master type3.Address) error {
 		return invalid("slave %d has a negative time", d.Address)
 	case d.Watchdog > 0 && d.Watchdog <= d.MinInterval:
 		return invalid("slave %d has a watchdog of %v, which would expire between polls that are %v apart", d.Address, d.Watchdog, d.MinInterval)
+	case d.GSD != nil && d.DPV1 && !d.GSD.File.DPV1: // its bits would change the vendor's parameters
+		return invalid("slave %d is asked for DP-V1, which its GSD file does not offer", d.Address)
 	case d.GSD != nil && (d.Sync && !d.GSD.File.Sync || d.Freeze && !d.GSD.File.Freeze):
 		return invalid("slave %d is asked for sync or freeze, which its GSD file does not offer", d.Address)
 	}

@@ -50,13 +50,36 @@ func details(d pdu.Diagnosis) string {
 func (p *peer) explainParameters(d pdu.Diagnosis) string {
 	switch {
 	case d.Ident != p.Ident && d.Ident != 0:
-		return fmt.Sprintf("Its ident number is %v, and %v was sent. Check the address, or use the GSD file whose name ends in %v.", d.Ident, p.Ident, d.Ident)
+		return explainIdent(d.Ident, p.Ident)
 	case !d.Flags.Has(pdu.PrmFault):
 		return Explain(d)
 	case len(p.UserPrm) == 0:
 		return fmt.Sprintf("It refuses to start without user parameters. Give its GSD file, whose name usually ends in %v, or the parameters themselves.", d.Ident) + details(d)
 	}
 	return fmt.Sprintf("It refuses the user parameters % X. Check their values, and that the GSD file and modules are those of this device.", p.UserPrm) + details(d)
+}
+
+func explainIdent(reported, sent pdu.Ident) string {
+	return fmt.Sprintf("Its ident number is %v, and %v was sent. Check the address, or use the GSD file whose name ends in %v.", reported, sent, reported)
+}
+
+func (p *peer) explainIgnoring() string {
+	switch {
+	case p.step == comparing:
+		return explainConfig(p.Config, nil)
+	case p.greetedAs != p.Ident && p.greetedAs != 0:
+		return explainIdent(p.greetedAs, p.Ident)
+	}
+	service, advice := adviseOn(p.step)
+	return fmt.Sprintf("It answers Slave_Diag, but not %s. %s", service, advice)
+}
+
+// octets counts them in words.
+func octets(n int) string {
+	if n == 1 {
+		return "1 octet"
+	}
+	return fmt.Sprint(n, " octets")
 }
 
 func describeConfig(config []byte) string {
@@ -77,7 +100,11 @@ func explainConfig(sent, reported []byte) string {
 }
 
 func explainOutputs(given int, config []byte, size pdu.Configuration) string {
-	return fmt.Sprintf("It reports the configuration %s, and the outputs given have %d octets. Give %d.", describeConfig(config), given, size.Outputs)
+	due := fmt.Sprint(size.Outputs)
+	if size.Outputs == 0 {
+		due = "none"
+	}
+	return fmt.Sprintf("It reports the configuration %s, and the outputs given have %s. Give %s.", describeConfig(config), octets(given), due)
 }
 
 func (p *peer) explainSilence(reason string) string {
@@ -103,15 +130,21 @@ const explainJoining = "The master has not joined the token ring yet. If the bus
 func explainOffLine(reason string) string { return "The master cannot send: " + reason + "." }
 
 func explainRefusal(s step, status type3.Status) string {
+	service, advice := adviseOn(s)
+	return fmt.Sprintf("It refuses %s with %s. %s", service, status.String(), advice)
+}
+
+// adviseOn returns a step's service, and what to change if the slave does not take it.
+func adviseOn(s step) (service, advice string) {
 	switch s {
 	case asking:
-		return fmt.Sprintf("It refuses Get_Cfg with %s. Give its configuration, or its GSD file and modules.", status.String())
+		return "Get_Cfg", "Give its configuration, or its GSD file and modules."
 	case parameters, releasing:
-		return fmt.Sprintf("It refuses Set_Prm with %s. Check that no other master owns it, and the length of the user parameters.", status.String())
+		return "Set_Prm", "Check that no other master owns it, and the length of the user parameters."
 	case checking:
-		return fmt.Sprintf("It refuses Chk_Cfg with %s. Check the parameters, and the number of modules.", status.String())
+		return "Chk_Cfg", "Check the parameters, and the number of modules."
 	}
-	return fmt.Sprintf("It refuses Slave_Diag with %s. Check that the station at this address is a DP slave.", status.String())
+	return "Slave_Diag", "Check that the station at this address is a DP slave."
 }
 
 func explainDropOut(status type3.Status, watchdog time.Duration) string {
@@ -127,5 +160,5 @@ func explainStall(watchdog time.Duration) string {
 }
 
 func explainLength(got, want int) string {
-	return fmt.Sprintf("It sent %d octets of input, and its configuration has %d. Check the modules, and that no two stations have its address.", got, want)
+	return fmt.Sprintf("It sent %s of input, and its configuration has %d. Check the modules, and that no two stations have its address.", octets(got), want)
 }

@@ -78,12 +78,12 @@ func FuzzMaster(f *testing.F) {
 	f.Add(testenv.Hex(f, "00 06 02 05 00 FF 42 24  00 00  00 00  00 06 00 0C 00 01 42 24  00 02 01 02  01 02 03 04  00 0B 08 0C 00 01 42 24 05 02 03 01 AA"+
 		"00 02 01 02  00 02 01 02  00 04 5C 03 02 01  00 02 01 02  00 05 5E 00 00 01 07"))
 	f.Fuzz(func(t *testing.T, input []byte) {
-		r := newRig(t)
+		r := bareRig(t, 9600) // at which the master's pauses hold few tokens
 		fake := r.impostor(input)
 		d := describe(8, twoByTwo)
 		d.DPV1, d.MinInterval = true, time.Millisecond
 		m, open := r.master(d), 0
-		r.net.RunUntil(1200*time.Millisecond, func() bool {
+		r.net.RunUntil(5*time.Second, func() bool {
 			if in := m.inputs(8); in.Valid {
 				require.Len(t, in.Data, 2)
 				if open == 0 && m.Request(r.net.Now(), 8, pdu.Record{Function: pdu.Read}, func([]byte, error) { open-- }) == nil {

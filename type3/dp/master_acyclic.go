@@ -161,6 +161,8 @@ func (p *peer) confirmAcyclic(now phl.Time, r type3.Reply) {
 	a.busy, a.void, a.due = false, false, now.Add(pollPause)
 	switch {
 	case void, r.Status == type3.RR, r.Status == type3.NA && a.taken:
+	case r.Status == type3.RS:
+		p.endAcyclic(nil, &common.Error{Class: r.Status.Class(), Status: r.Status, MaybeSent: a.taken, Reason: "it has no DP-V1 class 1, or has left data exchange"})
 	case r.Status.Class() != nil:
 		p.endAcyclic(nil, &common.Error{Class: r.Status.Class(), Status: r.Status, MaybeSent: a.taken || r.Status == type3.NA})
 	case a.unsettled:

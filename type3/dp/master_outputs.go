@@ -90,7 +90,7 @@ func (m *MasterEntity) SetOutputs(now phl.Time, slave type3.Address, data []byte
 	}
 	unknown := p.askConfig && !p.step.running()
 	if len(data) != p.size.Outputs && !unknown || len(data) > pdu.MaxSize {
-		return invalid("slave %d is given %d octets of output; its configuration has %d", slave, len(data), p.size.Outputs)
+		return invalid("slave %d is given %s of output; its configuration has %d", slave, octets(len(data)), p.size.Outputs)
 	}
 	o := &p.outputs
 	if !o.given {
@@ -224,8 +224,8 @@ func (m *MasterEntity) broadcast(now phl.Time, control pdu.Control) error {
 	if c.sending = min(c.mode, Clear); c.sending == Clear {
 		control.Command |= pdu.Clear
 	}
-	var octets [2]byte
-	r := request(type3.Broadcast, pdu.GlobalControl, control.Append(octets[:0]))
+	var data [2]byte
+	r := request(type3.Broadcast, pdu.GlobalControl, control.Append(data[:0]))
 	err := m.link.Submit(now, controlTag, type3.SDN, &r)
 	c.busy = err == nil
 	return err

@@ -191,6 +191,8 @@ func (p *peer) failed(now phl.Time, status type3.Status, reason string) {
 	switch {
 	case status == type3.DS:
 		p.lose(explainOffLine(cmp.Or(reason, status.Error())))
+	case status == type3.NA && p.step > greeting && p.step < verifying && !p.outputs.live && m.control.mode != Stop:
+		p.unanswered(now)
 	case status == type3.NA:
 		problem := p.status.Problem
 		if !p.silent {
@@ -213,7 +215,7 @@ func (p *peer) failed(now phl.Time, status type3.Status, reason string) {
 // lose takes a slave for absent. One that has answered until now is asked again
 // at once, since noise is the likelier cause.
 func (p *peer) lose(problem string) {
-	p.status.State, p.status.Problem, p.attempts, p.silent = Absent, problem, 0, false
+	p.status.State, p.status.Problem, p.attempts, p.silences, p.silent = Absent, problem, 0, 0, false
 	if d := p.status.Diagnosis; d == nil || d.Flags != pdu.Absent {
 		p.status.Diagnosis = &pdu.Diagnosis{Flags: pdu.Absent, Master: pdu.NoMaster}
 	}

@@ -8,21 +8,29 @@ import (
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
 )
 
-// maxAttempts is how often a slave may forget its start-up, without naming a
-// fault, before it counts as refusing.
+// maxAttempts is how often a slave may forget its start-up without naming a
+// fault, or ignore one of its requests, before it counts as refusing.
 const maxAttempts = 3
 
 // startUp is what the master remembers while it starts a slave.
 type startUp struct {
 	attempts int
 	silent   bool // its last request got no reply
+	// ignored is the request that it has left unanswered so many times in a row,
+	// though it answered Slave_Diag in between.
+	ignored  step
+	silences int
 	// unlocked says that the slave holds nothing that new parameters would not replace.
 	unlocked  bool
+	greetedAs pdu.Ident
 	checkedAt phl.Time
 }
 
 // answered takes a positive reply to anything but Data_Exchange.
 func (p *peer) answered(now phl.Time, data []byte) {
+	if p.step == p.ignored {
+		p.silences = 0
+	}
 	switch p.step {
 	case asking:
 		p.adopt(now, data)
@@ -46,6 +54,19 @@ func (p *peer) answered(now phl.Time, data []byte) {
 	default:
 		p.diagnosed(now, data)
 	}
+}
+
+// unanswered takes silence after a request of the start-up. The next Slave_Diag
+// tells whether the slave has gone, or only ignores what it dislikes.
+func (p *peer) unanswered(now phl.Time) {
+	if p.step != p.ignored {
+		p.ignored, p.silences = p.step, 0
+	}
+	if p.silences++; p.silences < maxAttempts {
+		p.enter(greeting)
+		return
+	}
+	p.refuse(now, p.explainIgnoring())
 }
 
 // progress shows a step of the start-up. A slave that refused keeps its state
@@ -113,7 +134,7 @@ func (p *peer) greeted(now phl.Time, d pdu.Diagnosis) {
 	if p.status.State != Refused {
 		p.note(d)
 	}
-	if p.askIdent {
+	if p.greetedAs = d.Ident; p.askIdent {
 		p.Ident = d.Ident
 	}
 	p.progress(WaitPrm)

@@ -9,9 +9,11 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/dp"
+	"github.com/fieldbus/fieldbus/type3/dp/gsd"
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
 	"github.com/fieldbus/fieldbus/type3/frame"
 	"github.com/fieldbus/fieldbus/type3/timing"
@@ -68,6 +70,51 @@ func TestASlaveThatWillNotStartGetsASentence(t *testing.T) {
 		r.net.Run(1200 * time.Millisecond)
 		require.Empty(t, m.events(), "further attempts are no news")
 		require.Len(t, r.requests(0, 8, pdu.SetPrm.SAP()), 3, "two attempts a second")
+	}
+}
+
+// ignoring is a station that does not hear the requests for one service.
+type ignoring struct {
+	phl.Entity
+	service pdu.Service
+}
+
+func (i ignoring) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	var f frame.Frame
+	if _, err := f.Decode(ev.Data); err == nil && f.DSAP == i.service.SAP() {
+		return now
+	}
+	return i.Entity.Receive(now, ev)
+}
+
+// A slave written for a microcontroller ignores Get_Cfg, and a Set_Prm with another ident number.
+func TestASlaveThatIgnoresOneRequestIsNotCalledAbsent(t *testing.T) {
+	for _, c := range []struct {
+		ignored pdu.Service
+		device  dp.Device
+		want    string
+	}{
+		{pdu.GetCfg, dp.Device{}, "but not Get_Cfg. Give its configuration"},
+		{pdu.GetCfg, dp.Device{Config: []byte{0x10}}, "refuses the configuration 10 (1 octet in, 0 out), and reports none"},
+		{pdu.SetPrm, dp.Device{Ident: 1}, "Its ident number is 4224, and 0001 was sent"},
+		{pdu.SetPrm, dp.Device{}, "but not Set_Prm"},
+		{pdu.ChkCfg, dp.Device{}, "but not Chk_Cfg"},
+	} {
+		r := newRig(t)
+		node := r.net.Node(r.line)
+		e, err := type3.NewEntity(node.Links()[0], type3.Config{Address: 8, Role: type3.Slave, Bus: r.bus})
+		require.NoError(t, err)
+		_, err = dp.NewSlaveEntity(e, twoByTwo)
+		require.NoError(t, err)
+		node.Start(ignoring{e, c.ignored})
+		c.device.Address = 8
+		m := r.master(c.device)
+		require.Contains(t, m.reach(dp.Refused, 8).Problem, c.want)
+		require.False(t, slices.ContainsFunc(m.events(), func(e dp.Event) bool { return e.State == dp.Absent }), c.want)
+		r.net.Run(1200 * time.Millisecond)
+		require.Empty(t, m.events(), "further attempts are no news")
+		node.Stop()
+		m.reach(dp.Absent, 8)
 	}
 }
 
@@ -223,7 +270,7 @@ func TestOutputsAreSafeUntilGivenAndWhenNoLongerRefreshed(t *testing.T) {
 	r.net.Run(3 * settle)
 	require.Equal(t, "(00 00)", plain.outputs())
 	require.Equal(t, []string{"02 00", "00 00", "02 00"}, slices.Compact(r.requests(0, type3.Broadcast, pdu.GlobalControl.SAP())))
-	require.ErrorContains(t, m.SetOutputs(0, 8, []byte{1}), "slave 8 is given 1 octets of output; its configuration has 2")
+	require.ErrorContains(t, m.SetOutputs(0, 8, []byte{1}), "slave 8 is given 1 octet of output; its configuration has 2")
 }
 
 func TestAWaitingPollCarriesTheLatestOutputs(t *testing.T) {
@@ -401,6 +448,7 @@ func TestMasterRefusesWhatCannotWork(t *testing.T) {
 		"two slaves have address 8": {{Address: 8}, {Address: 8}},
 		"identifier C1 needs 4":     {{Address: 8, Config: []byte{0xC1}}},
 		"238 octets of user":        {{Address: 8, UserPrm: make([]byte, 238)}},
+		"DP-V1, which its GSD file": {{Address: 8, DPV1: true, GSD: &gsd.Setup{File: &gsd.File{}}}},
 		"watchdog is 1h0m0s":        {{Address: 8, Watchdog: time.Hour}},
 		"expire between polls":      {{Address: 8, Watchdog: time.Second, MinInterval: time.Second}},
 	} {

@@ -41,10 +41,16 @@ type sent struct {
 	start, end phl.Time
 }
 
-func newRig(tb testing.TB) *rig {
-	r := &rig{TB: tb, net: sim.New(1), bus: timing.Defaults(500_000, timing.Strict)}
+// bareRig keeps no record.
+func bareRig(tb testing.TB, rate phl.Rate) *rig {
+	r := &rig{TB: tb, net: sim.New(1), bus: timing.Defaults(rate, timing.Strict)}
 	r.bus.HighestAddress = 3
-	r.line = r.net.Line(sim.LineConfig{Rate: r.bus.Rate})
+	r.line = r.net.Line(sim.LineConfig{Rate: rate})
+	return r
+}
+
+func newRig(tb testing.TB) *rig {
+	r := bareRig(tb, 500_000)
 	r.net.Observe(func(t *sim.Transmission) {
 		s := sent{start: t.Start, end: t.End}
 		_, err := s.Decode(slices.Clone(t.Data))
@@ -119,13 +125,17 @@ func (r *rig) masterAt(address type3.Address, config dp.MasterConfig) *master {
 
 func (m *master) status(address type3.Address) dp.Status {
 	s, err := m.Status(address)
-	require.NoError(m.rig, err)
+	if err != nil { // require is too slow for a call at each step
+		m.rig.Fatal(err)
+	}
 	return s
 }
 
 func (m *master) inputs(address type3.Address) dp.Inputs {
 	in, err := m.Inputs(m.node.Now(), address)
-	require.NoError(m.rig, err)
+	if err != nil {
+		m.rig.Fatal(err)
+	}
 	return in
 }
 

@@ -2,8 +2,10 @@ package dp
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
+	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/dp/gsd"
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
 )
@@ -56,7 +58,10 @@ func (c SlaveConfig) complete() (SlaveConfig, pdu.Configuration, error) {
 		c.Ident, c.Config = cmp.Or(c.Ident, pdu.Ident(f.Ident)), orElse(c.Config, s.Config)
 		c.Vendor, c.Model = cmp.Or(c.Vendor, f.Vendor), cmp.Or(c.Model, f.Model)
 		c.NoSync, c.NoFreeze, c.Readdressable = c.NoSync || !f.Sync, c.NoFreeze || !f.Freeze, c.Readdressable || f.SetAddress
-		if c.DPV1 = c.DPV1 && len(userParameters(s)) == 0 || f.DPV1; c.UserPrm == nil {
+		if c.DPV1 && !f.DPV1 {
+			return c, pdu.Configuration{}, invalid("the slave is given DP-V1, which its GSD file does not offer")
+		}
+		if c.DPV1 = f.DPV1; c.UserPrm == nil {
 			c.UserPrm = append([]byte{}, c.own(userParameters(s))...)
 		}
 	}
@@ -78,7 +83,7 @@ func (c SlaveConfig) complete() (SlaveConfig, pdu.Configuration, error) {
 }
 
 func wrongLength(what string, data []byte, want int) error {
-	return invalid("the slave is given %d octets of %s; its configuration has %d", len(data), what, want)
+	return invalid("the slave is given %s of %s; its configuration has %d", octets(len(data)), what, want)
 }
 
 // own returns the user parameters without DP-V1's octets.
@@ -98,7 +103,17 @@ func (c *SlaveConfig) sentParameters() []byte {
 }
 
 func (c *SlaveConfig) accepts(p *pdu.Parameters) bool {
-	own := c.own(p.User)
-	return p.Ident == c.Ident && (!p.WatchdogOn || min(p.Factors[0], p.Factors[1]) > 0) &&
-		(c.UserPrm == nil || len(own) == len(c.UserPrm)) && (c.AcceptParameters == nil || c.AcceptParameters(own))
+	return (!p.WatchdogOn || min(p.Factors[0], p.Factors[1]) > 0) && (c.AcceptParameters == nil || c.AcceptParameters(c.own(p.User)))
+}
+
+// explainLength says why user parameters have the wrong length, or returns "".
+func (c *SlaveConfig) explainLength(master type3.Address, user []byte) string {
+	if c.UserPrm == nil || len(c.own(user)) == len(c.UserPrm) {
+		return ""
+	}
+	text := fmt.Sprintf("Master %d sent %s of user parameters, and the slave takes %d", master, octets(len(user)), len(c.sentParameters()))
+	if c.DPV1 {
+		text += ", of which the first three are DP-V1's"
+	}
+	return text + "."
 }

@@ -233,7 +233,7 @@ func (s *SlaveEntity) reset(fault pdu.Flags, problem string) {
 
 func (s *SlaveEntity) setParameters(now phl.Time, from type3.Address, data []byte) {
 	p, err := pdu.DecodeParameters(data)
-	switch {
+	switch misfit := s.config.explainLength(from, p.User); {
 	case s.status.Master != pdu.NoMaster && s.status.Master != from:
 	case err != nil:
 		s.reset(pdu.PrmFault, fmt.Sprintf("Master %d sent no valid parameters: %v.", from, err))
@@ -245,6 +245,8 @@ func (s *SlaveEntity) setParameters(now phl.Time, from type3.Address, data []byt
 		s.reset(pdu.PrmFault, fmt.Sprintf("Master %d sent ident number %v, and the slave's is %v.", from, p.Ident, s.config.Ident))
 	case p.Sync && s.config.NoSync || p.Freeze && s.config.NoFreeze:
 		s.reset(pdu.NotSupported, fmt.Sprintf("Master %d asked for sync or freeze, which the slave does not offer.", from))
+	case misfit != "":
+		s.reset(pdu.PrmFault, misfit)
 	case !s.config.accepts(&p):
 		s.reset(pdu.PrmFault, fmt.Sprintf("Master %d sent parameters that the slave does not accept: %v.", from, p.Explain(pdu.Extension{})))
 	default:

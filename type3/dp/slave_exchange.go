@@ -12,7 +12,7 @@ import (
 func (s *SlaveEntity) exchange(outputs []byte) type3.Reply {
 	switch size := len(s.latest.Data); {
 	case len(outputs) != size && len(outputs) > 0:
-		s.reset(0, fmt.Sprintf("Master %d sent %d octets of output, and the configuration has %d.", s.status.Master, len(outputs), size))
+		s.reset(0, fmt.Sprintf("Master %d sent %s of output, and the configuration has %d.", s.status.Master, octets(len(outputs)), size))
 		return notActivated
 	case len(outputs) != size || s.cleared:
 		s.makeSafe()

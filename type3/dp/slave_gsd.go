@@ -110,9 +110,9 @@ func (g *gsdWriter) dpv1() {
 }
 
 // gsdOctets lists octets on lines that stay within the format's 80 characters.
-func gsdOctets(octets []byte) string {
+func gsdOctets(list []byte) string {
 	var text strings.Builder
-	for i, octet := range octets {
+	for i, octet := range list {
 		switch {
 		case i%8 == 0 && i > 0:
 			text.WriteString(",\\\r\n")

@@ -64,7 +64,7 @@ func parse(text string) (*File, error) {
 	}
 	in := lines{rest: text}
 	if !skipToMarker(&in) {
-		return nil, common.Errorf(common.ErrInvalid, "this is not a GSD file for DP: it has no line #Profibus_DP")
+		return nil, common.Errorf(common.ErrInvalid, "this is not a GSD file for DP: %s", whatElse(text))
 	}
 	for in.rest != "" {
 		var statement string
@@ -73,6 +73,9 @@ func parse(text string) (*File, error) {
 		}
 		if statement[0] == '#' && !isMarker(statement) {
 			break
+		}
+		if in.cut {
+			return nil, invalidAt(p.line, `the last line ends in \; is the file cut short?`)
 		}
 		t := tokens{rest: statement}
 		keyword := t.word()
@@ -87,6 +90,17 @@ func parse(text string) (*File, error) {
 		return nil, err
 	}
 	return p.File, nil
+}
+
+// whatElse knows the files that vendors offer beside a GSD file, or round it.
+func whatElse(text string) string {
+	switch {
+	case strings.HasPrefix(text, "PK\x03\x04"):
+		return "it is a ZIP archive; unpack it first"
+	case strings.Contains(text, "<ISO15745Profile"):
+		return "it is XML, such as PROFINET's GSDML; use the file for the device's PROFIBUS version"
+	}
+	return "it has no line #Profibus_DP"
 }
 
 func isMarker(line string) bool {

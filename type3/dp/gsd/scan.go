@@ -23,6 +23,8 @@ func trimLeft(text string) string {
 type lines struct {
 	rest   string
 	number int
+	// cut says that the file ends in a line that asks to be continued.
+	cut bool
 }
 
 // physical returns the next line. Ends are LF, CR, or LF after up to three CRs.
@@ -61,6 +63,7 @@ func (l *lines) statement() (text string, number int) {
 			return trimLeft(line), first
 		}
 		if joined = append(joined, line...); !continued || l.rest == "" {
+			l.cut = continued
 			return trimLeft(string(joined)), first
 		}
 	}

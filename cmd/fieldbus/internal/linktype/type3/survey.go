@@ -2,22 +2,14 @@ package type3
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/type3"
+	"github.com/fieldbus/fieldbus/type3/dp"
 	"github.com/fieldbus/fieldbus/type3/frame"
-)
-
-// A DP slave gives any master its diagnosis, which has the ident number at a fixed place.
-const (
-	diagnosisSAP  = 60
-	dpMasterSAP   = 62
-	identNumberAt = 4
 )
 
 func askWhoIsThere(ctx context.Context, station common.Station, at common.Node) (*linktype.Presence, error) {
@@ -78,9 +70,9 @@ func describeIdent(data []byte) []linktype.Detail {
 }
 
 func askDPIdent(ctx context.Context, s *type3.Station, to type3.Address) []linktype.Detail {
-	reply, err := s.SRD(ctx, type3.Request{To: to, DSAP: common.SAPNumber(diagnosisSAP), SSAP: common.SAPNumber(dpMasterSAP)})
-	if err != nil || len(reply.Data) < identNumberAt+2 {
+	d, err := dp.ReadDiagnosis(ctx, s, to)
+	if err != nil {
 		return nil
 	}
-	return []linktype.Detail{{Name: "dp_ident", Value: fmt.Sprintf("%04X", binary.BigEndian.Uint16(reply.Data[identNumberAt:]))}}
+	return []linktype.Detail{{Name: "dp_ident", Value: d.Ident.String()}}
 }
