@@ -23,6 +23,9 @@ type Type struct {
 	OwnEncoding bool
 	// Services are those that the send command takes, by lower-case name.
 	Services map[string]Service
+	// Troubles are the events, besides common.LinkDown, that can explain a failure. The
+	// others are the life of a sound bus: a lone Type 3 master starts with time_out.
+	Troubles []common.EventName
 
 	// NewDecoder returns a decoder for a medium's framing. For a log, which
 	// does not say, the framing is Usual.

@@ -38,6 +38,7 @@ var Type = &linktype.Type{
 		"data":               {Common: common.Stream},
 		"listener-query":     {Native: queryListener},
 	},
+	Troubles:   []common.EventName{type1.DuplicateAddress, type1.Dropped, type1.SchedulerLost},
 	NewDecoder: checker.NewDecoder,
 	Usual:      phl.Manchester,
 	Measure:    measure,

@@ -30,6 +30,7 @@ var Type = &linktype.Type{
 		"mus": {Common: common.Multicast},
 		"mss": {Native: native(sendMSS)},
 	},
+	Troubles:   []common.EventName{type17.DuplicateAddress, type17.PeerLost, type17.PeerRestarted, type17.PathDown, type17.BecameStandby},
 	NewDecoder: checker.NewDecoder,
 	Usual:      phl.Datagram,
 	Measure:    measure,

@@ -36,6 +36,7 @@ var Type = &linktype.Type{
 		"cmdta":     {Common: common.Stream},
 		"cmdtna":    {Native: sendOnChannel},
 	},
+	Troubles:   []common.EventName{type28.EventLost, type28.EventAccessFailed, type28.EventClash, type28.EventNodeOffline, type28.EventStreamRefused},
 	NewDecoder: checker.NewDecoder,
 	Usual:      phl.OFDM,
 	Measure:    func(_ phl.Framing, octets []byte) (int, bool) { return ofdm.Measure(octets) },

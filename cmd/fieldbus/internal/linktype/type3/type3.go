@@ -35,6 +35,10 @@ var Type = &linktype.Type{
 		"status": {Native: inquiry(askStatus), Answered: true},
 		"ident":  {Native: inquiry(askIdent), Answered: true, Describe: describeIdent},
 	},
+	Troubles: []common.EventName{
+		type3.DuplicateAddress, type3.FaultyTransceiver, type3.DoubleToken, type3.NotSynchronized, type3.OutOfRing,
+		type3.HSAError, type3.OwnEcho, type3.TooSlow, type3.LateReply,
+	},
 	NewDecoder: checker.NewDecoder,
 	Usual:      phl.EvenParity,
 	Measure:    measure,
