@@ -162,7 +162,7 @@ func TestHTMLOpensWithTargetVersionAndSummaryAndThenTheFailures(t *testing.T) {
 	require.NoError(t, report.WriteHTML(&page))
 	rest := strings.NewReplacer("</th><td>", "|", "</td><td>", "|").Replace(page.String())
 	for _, part := range []string{
-		"./slave", "v1.2.3", "Area", "case|1|||1|1<", "time||1|||<", "Clause", "6.9||1|||<", "6.10||||1|1<", "A.4|1||||<",
+		"./slave", "v1.2.3", "Area", "case|1||||1|1<", "time||1||||<", "Clause", "6.9||1||||<", "6.10|||||1|1<", "A.4|1|||||<",
 		"Failures", "too late", "case/0", "does not apply: no master", "cannot be tested this way: no user",
 	} {
 		var found bool

@@ -26,8 +26,11 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		}
 		v.Summaries = append(v.Summaries, summarise(s))
 		for _, result := range s.Results {
-			if result.Verdict == Fail {
+			switch result.Verdict {
+			case Fail:
 				v.Failures = append(v.Failures, result)
+			case Warn:
+				v.Warnings = append(v.Warnings, result)
 			}
 		}
 	}
@@ -37,9 +40,9 @@ func (r *Report) WriteHTML(w io.Writer) error {
 // view is a report as the page shows it.
 type view struct {
 	*Report
-	Targets   []string
-	Summaries []summary
-	Failures  []Result
+	Targets            []string
+	Summaries          []summary
+	Failures, Warnings []Result
 }
 
 type summary struct {

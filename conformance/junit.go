@@ -48,13 +48,13 @@ type junitMessage struct {
 }
 
 func (c Counts) junit() junitCounts {
-	return junitCounts{Tests: c.Total(), Failures: c.Fail, Skipped: c.Skip + c.Inconclusive}
+	return junitCounts{Tests: c.Total(), Failures: c.Fail, Skipped: c.Skip + c.Inconclusive + c.Warn}
 }
 
 func seconds(d time.Duration) string { return strconv.FormatFloat(d.Seconds(), 'f', 3, 64) }
 
-// WriteJUnit writes the report as JUnit XML. That has no verdict
-// "inconclusive": such a case is skipped, and its message says so.
+// WriteJUnit writes the report as JUnit XML. That has neither of the verdicts
+// "inconclusive" and "warn": such a case is skipped, and its message says so.
 func (r *Report) WriteJUnit(w io.Writer) error {
 	doc := junitReport{junitCounts: r.Counts().junit()}
 	for _, s := range r.Sections {
@@ -85,8 +85,8 @@ func (r Result) junit() junitCase {
 		c.Failure = &junitMessage{r.Reason}
 	case Skip:
 		c.Skipped = &junitMessage{r.explanation()}
-	case Inconclusive:
-		c.Skipped = &junitMessage{"inconclusive: " + r.Reason}
+	case Inconclusive, Warn:
+		c.Skipped = &junitMessage{string(r.Verdict) + ": " + r.Reason}
 	}
 	return c
 }

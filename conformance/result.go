@@ -20,6 +20,8 @@ const (
 	Skip Verdict = "skip"
 	// Inconclusive: the case could not tell, or was not run.
 	Inconclusive Verdict = "inconclusive"
+	// Warn: it broke a rule that is only inferred.
+	Warn Verdict = "warn"
 )
 
 // Omission tells why a case was skipped.
@@ -106,7 +108,7 @@ func (r Result) String() string {
 	if r.Reason != "" {
 		text += "\n    " + r.explanation()
 	}
-	if r.Verdict == Fail && len(r.Evidence) > 0 {
+	if (r.Verdict == Fail || r.Verdict == Warn) && len(r.Evidence) > 0 {
 		text += "\n" + r.transcript(shownEvidence)
 	}
 	return text
@@ -133,14 +135,18 @@ func (r Result) transcript(most int) string {
 }
 
 // Counts is the number of cases with each verdict.
-type Counts struct{ Pass, Fail, Skip, Inconclusive int }
+type Counts struct{ Pass, Fail, Skip, Inconclusive, Warn int }
 
 // Total is the number of cases.
-func (c Counts) Total() int { return c.Pass + c.Fail + c.Skip + c.Inconclusive }
+func (c Counts) Total() int { return c.Pass + c.Fail + c.Skip + c.Inconclusive + c.Warn }
 
 // String gives the counts in a sentence.
 func (c Counts) String() string {
-	return fmt.Sprintf("%d passed, %d failed, %d skipped, %d inconclusive", c.Pass, c.Fail, c.Skip, c.Inconclusive)
+	text := fmt.Sprintf("%d passed, %d failed, %d skipped, %d inconclusive", c.Pass, c.Fail, c.Skip, c.Inconclusive)
+	if c.Warn > 0 {
+		text += fmt.Sprintf(", %d warned", c.Warn)
+	}
+	return text
 }
 
 func (c *Counts) add(results []Result) {
@@ -154,6 +160,8 @@ func (c *Counts) add(results []Result) {
 			c.Skip++
 		case Inconclusive:
 			c.Inconclusive++
+		case Warn:
+			c.Warn++
 		}
 	}
 }

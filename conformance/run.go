@@ -80,8 +80,9 @@ func (s Suite) run(ctx context.Context, report func(Result)) {
 func (s Suite) RunCase(ctx context.Context, c Case) Result {
 	began := time.Now()
 	t := &T{
-		result: Result{Suite: s.Name, ID: c.ID, Clause: c.Clause, Title: c.Title},
-		clock:  func() time.Duration { return time.Since(began) },
+		result:   Result{Suite: s.Name, ID: c.ID, Clause: c.Clause, Title: c.Title},
+		advisory: c.Advisory,
+		clock:    func() time.Duration { return time.Since(began) },
 	}
 	t.ctx, t.cancel = context.WithCancel(ctx)
 	defer t.cancel()

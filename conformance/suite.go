@@ -16,6 +16,8 @@ type Case struct {
 	Also []string
 	// Title states the rule in one sentence.
 	Title string
+	// Advisory says that the rule is only inferred, so that a breach gives [Warn] and not [Fail].
+	Advisory bool
 	// Run checks the rule. The case passes if Run returns after at least one check.
 	Run func(*T)
 }

@@ -24,6 +24,8 @@ const (
 type T struct {
 	ctx    context.Context
 	cancel context.CancelFunc
+	// advisory turns a failure into a warning.
+	advisory bool
 
 	mu       sync.Mutex
 	result   Result
@@ -166,6 +168,9 @@ func (t *T) decide(o outcome, reason string) {
 	defer t.mu.Unlock()
 	if t.result.Verdict != "" {
 		return
+	}
+	if t.advisory && o == (outcome{verdict: Fail}) {
+		o.verdict = Warn
 	}
 	if t.ctx.Err() != nil { // whatever went wrong since, the device is not to blame
 		o, reason = outcome{verdict: Inconclusive}, interrupted

@@ -22,6 +22,7 @@ type conformOptions struct {
 	number                           int
 	target, device, run, junit, html string
 	program                          conformance.Program
+	slave                            dpDevice
 	piped, adapter                   bool
 }
 
@@ -36,10 +37,13 @@ With --exec it tests a program in any language, in virtual time, over that progr
 standard input and output. docs/conformance-exec.md has the protocol.
 
 With --target the URL is the tester's own port, and its address and role are those
-of the device. The tester sends broken frames: never use it on a running plant.`,
+of the device. The tester sends broken frames: never use it on a running plant.
+
+With --gsd it runs the suite for PROFIBUS DP-V0 slaves instead, as that file describes one.`,
 		Example: `  fieldbus conform --type 3 --html report.html
   fieldbus conform --type 3 --exec ./slave
-  fieldbus conform --type 3 --target 'type3+serial:///dev/ttyUSB0?rate=19200&address=8&role=slave'`,
+  fieldbus conform --type 3 --target 'type3+serial:///dev/ttyUSB0?rate=19200&address=8&role=slave'
+  fieldbus conform --type 3 --target 'type3+serial:///dev/ttyUSB0?rate=19200&address=8' --gsd valves.gsd --module '16 valves'`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			o.piped = cmd.Flags().Changed("exec")
@@ -56,6 +60,7 @@ of the device. The tester sends broken frames: never use it on a running plant.`
 	cmd.Flags().DurationVar(&o.program.Patience, "patience", 10*time.Second, "how long that program may take over one answer")
 	cmd.Flags().BoolVar(&o.adapter, "adapter", false, "be such a program, for this library's stations")
 	cmd.MarkFlagsMutuallyExclusive("target", "exec", "adapter")
+	o.slave.addFlags(cmd)
 	a.capture.addFlags(cmd)
 	requireFlags(cmd, "type")
 	return cmd
@@ -116,6 +121,8 @@ func (o *conformOptions) check(t *linktype.Type, capturing bool) error {
 // suites returns what the flags ask for, and any port or program to close afterwards.
 func (a *app) suites(ctx context.Context, t *linktype.Type, o *conformOptions) ([]conformance.Suite, io.Closer, error) {
 	switch {
+	case o.slave.given():
+		return a.dpSuite(ctx, o)
 	case o.piped:
 		suites, program := t.Exec(o.program)
 		return suites, program, nil
@@ -170,7 +177,7 @@ func (a *app) runSuites(ctx context.Context, chosen []conformance.Suite, o *conf
 			}
 			fmt.Fprintf(a.stdout, "%3d/%d ", done, total)
 		}
-		if r.Verdict == conformance.Fail {
+		if r.Verdict == conformance.Fail || r.Verdict == conformance.Warn {
 			failed = append(failed, r)
 		}
 		if printing == nil {
@@ -180,7 +187,7 @@ func (a *app) runSuites(ctx context.Context, chosen []conformance.Suite, o *conf
 	counts := report.Counts()
 	fmt.Fprintln(a.stderr, counts)
 	for _, r := range failed {
-		fmt.Fprintf(a.stderr, "  %s: %s\n", r.ID, r.Reason)
+		fmt.Fprintf(a.stderr, "  %s%s: %s\n", r.ID, mark(r.Verdict == conformance.Warn, " (a warning)"), r.Reason)
 	}
 	err := errors.Join(printing, writeReport(o.junit, os.O_TRUNC, report.WriteJUnit), writeReport(o.html, os.O_TRUNC, report.WriteHTML))
 	switch {

@@ -10,8 +10,8 @@ import (
 )
 
 // Run runs each case as a subtest named by its ID. A case that fails, fails the
-// test with its evidence; one that is skipped or inconclusive skips, with the
-// reason. It returns the results of the cases that -run selected.
+// test with its evidence; one that is skipped, inconclusive or warns skips, with
+// the reason. It returns the results of the cases that -run selected.
 func Run(t *testing.T, s conformance.Suite) conformance.Section {
 	t.Helper()
 	section := conformance.Section{Name: s.Name, Target: s.Target}
