@@ -46,7 +46,7 @@ func (c class1) Identify(ctx context.Context, slot uint8) (pdu.Identification, e
 // command completes a command with the shared flags, and has it call use.
 func (o *recordOptions) command(a *app, cmd *cobra.Command, use func(context.Context, records) error) *cobra.Command {
 	o.addRequestFlags(cmd)
-	o.description.addFlags(cmd)
+	o.addFlags(cmd)
 	cmd.Flags().IntVar(&o.class, "class", 2, "the class of master to be: 1 or 2")
 	cmd.Flags().Var(&o.profile, "profile", "the profile to ask for in class 2: 9700 for PA")
 	cmd.Flags().Uint8Var(&o.record.Slot, "slot", 0, "the slot; 0 is the device itself")

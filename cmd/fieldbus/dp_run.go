@@ -46,7 +46,7 @@ func dpRunCommand(a *app) *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error { return a.runDP(cmd, args[0], &o) },
 	}
 	o.addAddressFlag(cmd)
-	o.description.addFlags(cmd)
+	o.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.Var(&o.outputs, "outputs", "drive the outputs with these octets")
 	flags.Var(&o.duration, "for", "stop after this long (default: at Ctrl-C)")

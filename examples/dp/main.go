@@ -61,21 +61,23 @@ func exchange(ctx context.Context, master *dp.Master, slave type3.Address) error
 		defer cancel()
 		return master.NextInputs(ctx, slave)
 	}
-	inputs, err := next()
-	if err == nil {
-		fmt.Printf("slave %d is in data exchange\n", slave)
+	if _, err := next(); err != nil {
+		return err
 	}
-	for cycle := 0; err == nil && cycle < *cycles; cycle++ {
+	fmt.Printf("slave %d is in data exchange\n", slave)
+	for cycle := range *cycles {
 		data := slices.Repeat([]byte{byte(cycle)}, int(*outputs))
 		if err := master.SetOutputs(slave, data); err != nil {
 			return err
 		}
-		if inputs, err = next(); err == nil {
-			fmt.Printf("outputs % X, inputs % X\n", data, inputs.Data)
-			time.Sleep(20 * time.Millisecond)
+		inputs, err := next()
+		if err != nil {
+			return err
 		}
+		fmt.Printf("outputs % X, inputs % X\n", data, inputs.Data)
+		time.Sleep(20 * time.Millisecond)
 	}
-	return err
+	return nil
 }
 
 // invert is the slave's process: each input is the complement of an output.

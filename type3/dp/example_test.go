@@ -17,26 +17,26 @@ func Example() {
 	defer cancel()
 	device, err := type3.Open(ctx, "type3+sim://plant?rate=19200&address=8&role=slave")
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer device.Close()
 	if _, err = dp.NewSlave(device, dp.SlaveConfig{Ident: 0x4224, Config: []byte{0x11}, Inputs: []byte{0xFF, 0x38}}); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 
 	station, err := type3.Open(ctx, "type3+sim://plant?rate=19200&address=1&hsa=1")
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer station.Close()
 	master, err := dp.NewMaster(station, dp.MasterConfig{Slaves: []dp.Device{{Address: 8}}})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer master.Close()
 	inputs, err := master.NextInputs(ctx, 8)
 	if err != nil {
-		log.Fatal(err) // it says why the slave does not start
+		log.Panic(err) // it says why the slave does not start
 	}
 	temperature, err := dp.Field{Type: dp.Int16, Offset: 0}.Read(inputs.Data)
 	fmt.Println(temperature.Number, err)

@@ -67,7 +67,7 @@ func (*impostor) Advance(phl.Time) phl.Time { return phl.Never }
 
 func (*impostor) Confirm(phl.Time, type3.Tag, *common.Confirm) {}
 
-func (i *impostor) Serve(_ phl.Time, in *common.Indication) type3.Reply {
+func (i *impostor) Serve(phl.Time, *common.Indication) type3.Reply {
 	code, data, _ := i.script.next()
 	return type3.Reply{Status: [...]type3.Status{type3.DL, type3.DH, type3.RS, type3.RR}[code&3], Data: data}
 }

@@ -58,7 +58,8 @@ func TestMasterStartsALoggedDeviceAsItsRealMasterDid(t *testing.T) {
 	next := 0
 	for i, turn := range turns {
 		r.until("a request", time.Second, func() bool {
-			for ; next < len(r.frames) && r.frames[next].DA != 26; next++ {
+			for next < len(r.frames) && r.frames[next].DA != 26 {
+				next++
 			}
 			return next < len(r.frames)
 		})
