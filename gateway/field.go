@@ -238,13 +238,14 @@ func (f *Field) put(data []byte, value json.RawMessage) error {
 
 func (f *Field) parseNumber(text string) (uint64, error) {
 	x, err := strconv.ParseFloat(text, 64)
-	if raw := (x - f.Add) / cmp.Or(f.Scale, 1); err != nil || !finite(raw) {
+	switch raw := (x - f.Add) / cmp.Or(f.Scale, 1); {
+	case err != nil || !finite(raw):
 		return 0, errors.New("it takes a number")
-	} else if f.Type == Float64 {
+	case f.Type == Float64:
 		return math.Float64bits(raw), nil
-	} else if f.Type == Float32 && finite(float64(float32(raw))) {
+	case f.Type == Float32 && finite(float64(float32(raw))):
 		return uint64(math.Float32bits(float32(raw))), nil
-	} else if !f.float() && (f.scaled() || strings.ContainsAny(text, ".eE") && raw == math.Round(raw)) {
+	case !f.float() && (f.scaled() || strings.ContainsAny(text, ".eE") && raw == math.Round(raw)):
 		text = strconv.FormatFloat(math.Round(raw)+0, 'f', 0, 64)
 	}
 	var bits uint64

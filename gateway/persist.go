@@ -15,10 +15,7 @@ var errWasSending = &common.Error{Class: common.ErrClosed, Reason: "the gateway 
 // without limit for an endpoint that is down, a target that is full and, to
 // forward, one that is absent: the queue's policy and the item's age then decide.
 func (l *lane) persist(ctx context.Context, it *item, r *common.Request) (_ common.Result, o outcome, settled bool) {
-	data, pause, repeats := r.Data, resending(), l.route.Repeats
-	if l.outlet != nil && l.outlet.terms.AtLeastOnce {
-		repeats = math.MaxInt
-	}
+	data, pause, repeats := r.Data, resending(), l.repeats()
 	var uncertain error
 	if it.doubted {
 		if uncertain, repeats = errWasSending, repeats-1; repeats < 0 {
@@ -65,6 +62,14 @@ func (l *lane) persist(ctx context.Context, it *item, r *common.Request) (_ comm
 			deadline = now.Add(l.route.Timeout)
 		}
 	}
+}
+
+// repeats returns how often a message that is in doubt may be sent again.
+func (l *lane) repeats() int {
+	if l.outlet != nil && l.outlet.terms.AtLeastOnce {
+		return math.MaxInt
+	}
+	return l.route.Repeats
 }
 
 // try makes an attempt unless the target is known to be absent, and keeps the
