@@ -20,6 +20,8 @@ type Selection struct {
 	Port uint16
 	// EtherType, if set, takes only the Ethernet frames of that type.
 	EtherType ethernet.EtherType
+	// TCPPort, if set, takes only the TCP connections from or to that port, for [Reader.Segments].
+	TCPPort uint16
 }
 
 // networkLayer returns what begins the packets of a link type that tcpdump writes, or nil.
@@ -34,9 +36,13 @@ func networkLayer(link layers.LinkType) gopacket.Decoder {
 }
 
 // readNetwork takes the payload out of a packet. Its results are as readUDP's.
-func (c *Reader) readNetwork(data []byte, first gopacket.Decoder) (ours, waiting bool) {
+func (c *Reader) readNetwork(data []byte, first gopacket.Decoder, snapped int) (ours, waiting bool) {
 	c.record.Framing = phl.Datagram
-	for _, layer := range gopacket.NewPacket(data, first, gopacket.NoCopy).Layers() {
+	packet := gopacket.NewPacket(data, first, gopacket.NoCopy)
+	if taken := c.readTCP(packet, snapped); taken || c.Select.TCPPort != 0 && c.Select.Port == 0 && c.Select.EtherType == 0 {
+		return false, taken
+	}
+	for _, layer := range packet.Layers() {
 		if ip, ok := layer.(*layers.IPv4); ok {
 			return c.readUDP(ip)
 		}

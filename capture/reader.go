@@ -36,6 +36,9 @@ func Recognise(r *bufio.Reader) bool {
 type Reader struct {
 	// Select chooses among the packets of a network capture. Set it before reading.
 	Select Selection
+	// Segments, if set, is given the octets of TCP connections during [Reader.Next], as
+	// a serial device server's. A segment is valid only during the call.
+	Segments func(*Segment)
 
 	pcap      *pcapgo.Reader
 	pcapng    *pcapngReader
@@ -43,6 +46,7 @@ type Reader struct {
 	skipped   int
 	record    Record
 	fragments fragments
+	streams   reassembler
 	// foreign is the error at the end of a file in which no link type was known.
 	foreign error
 	known   bool
@@ -83,6 +87,9 @@ func (c *Reader) Skipped() int { return c.skipped }
 func (c *Reader) Next() (*Record, error) {
 	for {
 		ours, err := c.next()
+		if err != nil {
+			c.streams.finish()
+		}
 		switch {
 		case errors.Is(err, io.ErrUnexpectedEOF):
 			return nil, fmt.Errorf("%w within record %d", ErrCut, c.packets+1)
@@ -123,7 +130,7 @@ func (c *Reader) next() (ours bool, err error) {
 		r.Type, r.Framing, r.Data, ours = 3, phl.EvenParity, p.data, true
 		err = r.validate()
 	case first != nil:
-		if ours, waiting = c.readNetwork(p.data, first); ours && snapped > 0 {
+		if ours, waiting = c.readNetwork(p.data, first, snapped); ours && snapped > 0 {
 			r.Fault, r.Damaged = phl.Overrun, true
 		}
 	default:

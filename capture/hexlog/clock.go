@@ -39,7 +39,7 @@ func (c *clock) beginLine() { c.dated = false }
 // decimalComma reports whether the comma between two texts is within a time.
 func decimalComma(before, after string) bool {
 	digits := len(after) - len(strings.TrimLeft(after, "0123456789"))
-	if isDecimal(before) && digits >= 3 && strings.HasPrefix(after[digits:], ";") { // a spreadsheet's seconds
+	if isDecimal(strings.TrimPrefix(before, "-")) && digits >= 3 && strings.HasPrefix(after[digits:], ";") { // a spreadsheet's seconds
 		return true
 	}
 	return len(before) >= 8 && before[len(before)-3] == ':' && before[len(before)-6] == ':' &&
@@ -50,7 +50,7 @@ func decimalComma(before, after string) bool {
 // chunk the line's first time. Leading says that no octets have come before.
 func (c *clock) read(words []word, leading bool, chunk *Chunk) int {
 	text, next := words[0].text, ""
-	if len(text) < 3 || text[0] != '+' && !isDecimal(text[:1]) {
+	if len(text) < 3 || text[0] != '+' && text[0] != '-' && !isDecimal(text[:1]) {
 		return 0
 	}
 	if len(words) > 1 {
@@ -105,6 +105,10 @@ func (c *clock) readTimeOfDay(text, next string, likely bool) (at phl.Time, reso
 
 // readElapsed takes a number that has a point or a unit.
 func (c *clock) readElapsed(text, next string) (at phl.Time, resolution time.Duration, words int) {
+	if rest, early := strings.CutPrefix(text, "-"); early && isDecimal(rest[:min(len(rest), 1)]) { // before an analyser's trigger
+		at, resolution, words = c.readElapsed(rest, next)
+		return -at, resolution, words
+	}
 	// 3E-03 is also two octets, but those do not come before a direction.
 	if _, named := directions[next]; exponent.MatchString(text) && (named || !isOctets(text)) {
 		seconds, _ := strconv.ParseFloat(text, 64) // the pattern has matched
@@ -131,6 +135,23 @@ func (c *clock) readElapsed(text, next string) (at phl.Time, resolution time.Dur
 		at = c.sum
 	}
 	return at, resolution, words
+}
+
+// readNumber reads a time in a column whose heading has the unit.
+func readNumber(text string, unit time.Duration) (at phl.Time, resolution time.Duration, ok bool) {
+	text = strings.Replace(text, ",", ".", 1)
+	digits, early := strings.CutPrefix(text, "-")
+	whole, part, _ := strings.Cut(strings.TrimPrefix(digits, "+"), ".")
+	if !isDecimal(whole + part) {
+		n, err := strconv.ParseFloat(text, 64)
+		n *= float64(unit)
+		return phl.Time(math.Round(n)), 1, err == nil && math.Abs(n) < longest
+	}
+	value, resolution := fraction(part, unit)
+	if at = phl.Time(times(whole, unit) + value); early {
+		at = -at
+	}
+	return at, resolution, true
 }
 
 // fraction returns the value of the digits after a point, and that of the last.

@@ -1,7 +1,8 @@
-// Package hexlog reads the octets out of logs as people have them: hexadecimal
-// in most spellings, among time stamps, labels and comments; the output of
-// hexdump -C, xxd and od; and raw binary. It knows no protocol, and reads a
-// stream in bounded memory. docs/captures.md lists the forms.
+// Package hexlog reads the octets out of logs as people have them: among time
+// stamps, labels and comments; in tables; in the output of hexdump -C, xxd and
+// od; and as raw binary. It knows no protocol, but given [Options.Frames] it infers
+// a log's layout and notation from which reading gives sound frames. It reads a
+// stream in bounded memory. docs/logs.md lists the forms.
 package hexlog
 
 import (
@@ -36,13 +37,35 @@ const (
 	Dump
 	// Raw is the octets themselves.
 	Raw
+	// Unpadded is hexadecimal in which an octet may have one digit.
+	Unpadded
+	// Decimal and Octal are numbers in those bases.
+	Decimal
+	Octal
+	// Escaped is quoted text, with the escapes of C, Python or IEC 61131-3.
+	Escaped
 )
+
+// Measurer knows a protocol's frames.
+type Measurer interface {
+	// Measure returns the length of the frame at the start of the octets, which
+	// are never empty, and whether it is sound. The length is zero if no frame
+	// starts so, and exceeds theirs if more are needed.
+	Measure(octets []byte) (length int, sound bool)
+}
 
 // Options settle what a log leaves ambiguous. The zero value suits most.
 type Options struct {
 	Format Format
 	// Skip is the number of words to ignore at the start of each line.
 	Skip int
+	// Column, counted from 1, is where the octets begin in a table. Prefix is the
+	// text that they follow. With either, all else on a line is passed over.
+	Column int
+	Prefix string
+	// Frames lets the layout be inferred. Without it, or any of the options that
+	// name a place or a notation, each line is read on its own, as hexadecimal.
+	Frames Measurer
 }
 
 // Chunk is the octets of one line, or a piece of a raw file.
@@ -59,6 +82,8 @@ type Chunk struct {
 	// Stream says that the chunk's end means nothing, as in a dump or a raw
 	// file. Continued says that it follows on from the chunk before.
 	Stream, Continued bool
+	// Fault is an error that an analyser has reported with the octets.
+	Fault phl.Fault
 }
 
 // LineError is a line that seems to hold octets but cannot be read. Reading can
@@ -75,8 +100,7 @@ func (e *LineError) Error() string { return fmt.Sprintf("line %d: %s", e.Line, e
 type Reader struct {
 	options Options
 	in      *bufio.Reader
-	lines   *bufio.Scanner // nil in a raw file
-	afterCR bool
+	lines   *source // nil in a raw file
 	line    int
 	prose   int
 	worded  bool // the latest octets came straight after a word
@@ -85,6 +109,21 @@ type Reader struct {
 	words   []word
 	clock   clock
 	dump    dump
+
+	// The rest serves only a log that is read in context.
+	inContext  bool
+	sampler    sampler
+	layout     *layout // nil reads each line on its own
+	taken      string
+	takenField field
+	found      []byte
+	notes      annotations
+	above      above
+	// What the latest line with octets had: a time, a direction, one octet.
+	stamped, directed, single bool
+	latest                    Chunk // of a log with an octet a line
+	shortestStep              time.Duration
+	faultLine                 int // the latest that a chunk has taken an error from
 }
 
 // NewReader returns a reader of r. It waits for the first octets, to tell text from binary.
@@ -94,11 +133,16 @@ func NewReader(r io.Reader, options Options) *Reader {
 		l.octets = make([]byte, readSize)
 		return l
 	}
-	l.lines = bufio.NewScanner(textfile.NewReader(l.in))
+	l.lines = &source{Scanner: bufio.NewScanner(textfile.NewReader(l.in))}
 	l.lines.Buffer(make([]byte, readSize), maxLine)
-	l.lines.Split(l.splitLine)
+	l.lines.Split(l.lines.split)
+	infers := options.Format == Auto && options.Frames != nil || options.Format > Raw || options.placed()
+	l.inContext, l.sampler.settled = infers || options.Frames != nil, !infers
 	return l
 }
+
+// Layout describes the layout that has been taken so far. It is empty for plain hexadecimal.
+func (r *Reader) Layout() string { return r.taken }
 
 // Prose returns how many lines so far were taken for titles or other text,
 // without being marked as comments.
@@ -112,14 +156,21 @@ func (r *Reader) Next() (*Chunk, error) {
 	}
 	for {
 		if r.dump.next(&r.chunk) {
+			r.inherit()
 			return &r.chunk, nil
 		}
-		if !r.lines.Scan() {
+		if s := &r.sampler; !s.settled && s.cleared == 0 {
+			if err := r.survey(); err != nil {
+				return nil, err
+			}
+		}
+		line, ok := r.lines.next()
+		if !ok {
 			return nil, r.end()
 		}
-		r.line++
+		r.line, r.sampler.cleared = r.line+1, max(r.sampler.cleared-1, 0)
 		r.chunk = Chunk{Line: r.line}
-		if err := r.readLine(r.lines.Bytes()); err != nil {
+		if err := r.readLine(line); err != nil {
 			return nil, &LineError{r.line, err.Error()}
 		}
 		if len(r.chunk.Data) > 0 {
@@ -147,24 +198,6 @@ func (r *Reader) nextRaw() (*Chunk, error) {
 	return &r.chunk, nil
 }
 
-// splitLine ends a line at LF, CR or both, without waiting to see which.
-func (r *Reader) splitLine(data []byte, atEOF bool) (int, []byte, error) {
-	from := 0
-	if r.afterCR && len(data) > 0 && data[0] == '\n' {
-		from = 1
-	}
-	rest := data[from:]
-	end := lineEnd(rest)
-	switch {
-	case end >= 0:
-		r.afterCR = rest[end] == '\r'
-		return from + end + 1, rest[:end], nil
-	case atEOF && len(rest) > 0:
-		return len(data), rest, nil
-	}
-	return 0, nil, nil
-}
-
 // lineEnd is bytes.IndexAny for CR and LF, several times as fast. It looks a
 // stretch at a time, or a file with only CR would be searched to its end for each line.
 func lineEnd(text []byte) int {
@@ -186,12 +219,26 @@ func lineEnd(text []byte) int {
 }
 
 func (r *Reader) readLine(line []byte) error {
-	if r.options.Skip == 0 && r.options.Format != Dump && !r.dump.open {
-		var plain bool
+	if r.inContext {
+		return r.readInContext(line)
+	}
+	return r.readAlone(line)
+}
+
+// readPlain reports whether the line is nothing but octets, and has been read.
+func (r *Reader) readPlain(line []byte) (plain bool) {
+	if r.options.Skip == 0 && r.options.Format != Dump && !r.dump.open && len(line) > 0 {
 		if r.octets, plain = appendPlain(r.octets[:0], line); plain {
 			r.chunk.Data = r.octets
-			return nil
 		}
+	}
+	return plain
+}
+
+// readAlone reads a line by itself, as hexadecimal.
+func (r *Reader) readAlone(line []byte) error {
+	if r.readPlain(line) {
+		return nil
 	}
 	text := skipWords(clean(line), r.options.Skip)
 	if r.options.Format != Hex {
@@ -228,6 +275,10 @@ func isText(head []byte) bool {
 		}
 	}
 	if controls == 0 && (foreign*4 <= len(text) || utf8.Valid(text)) {
+		return true
+	}
+	// Labels in a code page, with numbers among them.
+	if controls == 0 && bytes.ContainsAny(text, "\r\n") && bytes.ContainsAny(text, "0123456789") && bytes.ContainsAny(text, " ,:") {
 		return true
 	}
 	if controls*32 <= len(text) && utf8.Valid(text) && bytes.ContainsRune(text, '\n') {

@@ -40,15 +40,20 @@ func appendPlain(dst, line []byte) ([]byte, bool) {
 var colours = regexp.MustCompile("\x1b\\[[0-9;?]*[A-Za-z]")
 
 // clean removes what terminals, web pages and word processors add.
-func clean(line []byte) string {
+func clean(line []byte) string { return tidy(line, ' ') }
+
+// tidy is clean, with a choice of what a tab becomes.
+func tidy(line []byte, tab rune) string {
 	text := string(line)
 	if strings.IndexByte(text, escape) >= 0 {
 		text = colours.ReplaceAllString(text, "")
 	}
-	return strings.TrimSpace(strings.Map(func(c rune) rune {
+	return strings.Trim(strings.Map(func(c rune) rune {
 		switch {
 		case c >= ' ' && c <= '~':
 			return c
+		case c == '\t':
+			return tab
 		case unicode.IsSpace(c), unicode.IsControl(c), c == unicode.ReplacementChar, unicode.In(c, unicode.Pi, unicode.Pf):
 			return ' '
 		case unicode.Is(unicode.Cf, c):
@@ -59,7 +64,7 @@ func clean(line []byte) string {
 			return c - '！' + '!'
 		}
 		return c
-	}, text))
+	}, text), " ")
 }
 
 func skipWords(text string, n int) string {

@@ -144,12 +144,7 @@ func (r *recording) listen(t *linktype.Type, run *scenario.Run) (stop func()) {
 // copy adds what was read from a file, if a capture is wanted.
 func (r *recording) copy(e *trace.Entry) {
 	if r.wanted() {
-		record := *e.Origin
-		if len(e.Raw) < len(record.Data) { // the record holds several frames
-			record.Data, record.Fault, record.FaultAt = e.Raw, phl.NoFault, 0
-		}
-		record.Damaged = e.Err != nil
-		r.write(&record)
+		r.write(new(e.Captured()))
 	}
 }
 

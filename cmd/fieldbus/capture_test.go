@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -161,4 +162,22 @@ func TestACaptureRotatesBySizeAndKeepsTheLatestFiles(t *testing.T) {
 	}
 	assert.True(t, strings.HasSuffix(log.String(), kept.String()), kept.String())
 	assert.Greater(t, strings.Count(kept.String(), "\n"), 30)
+}
+
+func TestATriggerSavesTheFramesRoundEachEvent(t *testing.T) {
+	var log []string
+	for station := range 40 {
+		log = append(log, fmt.Sprintf("dc%02x%02x", station+1, station))
+	}
+	log[10], log[12], log[30] = "100802495416", "100802495516", "1008026d7716" // two are damaged, and one has no reply
+	path := filepath.Join(t.TempDir(), "faults.pcapng")
+	got := commandWithInput(t, strings.Join(log, "\n"), "monitor", "--type", "3", "--trigger", "damaged,no-reply", "--before", "3", "--after", "2", "--capture", path, "-")
+	require.Equal(t, exitSuccess, got.code, got.stderr)
+	assert.Regexp(t, `^trigger 1: 11  damaged.*\ntrigger 2: 32  .*\n3 frames fitted`, got.stderr)
+	var kept []string
+	for _, f := range jsonLines[decoded](t, command(t, "decode", "--json", path).stdout) {
+		kept = append(kept, f.Hex)
+	}
+	assert.Equal(t, slices.Concat(log[7:15], log[28:34]), kept)
+	assert.Contains(t, command(t, "monitor", path).stdout, "gaps 2")
 }

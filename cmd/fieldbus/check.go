@@ -25,7 +25,7 @@ func checkCommand(a *app) *cobra.Command {
 		Use:   "check --type N FILE",
 		Short: "Find protocol violations in a log or capture",
 		Long: "Find protocol violations in any file that decode reads. Limits and times are judged only with\n" +
-			"--bus, and times only if they are those on the wire: the simulator's, or as --stamps declares.",
+			"--bus, and times only if they are those on the wire: a waveform's, the simulator's, or as --stamps declares.",
 		Example: `  fieldbus check --type 3 conversation.txt
   fieldbus check --type 3 analyser.log --bus 'rate=500000&hsa=15' --stamps first-bit`,
 		Args: oneArgument("file"),
@@ -115,7 +115,7 @@ func (a *app) check(ctx context.Context, path string, o *checkOptions) error {
 	case timed && !exact:
 		fmt.Fprintln(a.stderr, "The times were not judged; if they are those on the wire, give --stamps and --bus.")
 	}
-	if findings+o.doubts > 0 {
+	if findings+o.doubts+o.gaps > 0 {
 		return negativeError{}
 	}
 	return nil

@@ -19,8 +19,8 @@ func decodeCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "decode --type N FILE",
 		Short: "Explain the frames in a log or capture",
-		Long: "Explain the frames in a file, or in standard input for \"-\". It may be pcap, pcapng, raw binary,\n" +
-			"a dump from hexdump -C or xxd, or hexadecimal text among time stamps, labels and comments.",
+		Long: "Explain the frames in a file, or in standard input for \"-\". It may be a serial log from any tool,\n" +
+			"whose layout is inferred; raw binary; pcap or pcapng; or a waveform in sigrok's .sr or VCD.",
 		Example: `  echo '10 08 02 49 53 16' | fieldbus decode --type 3 -
   fieldbus decode --type 3 console.log --capture console.pcapng`,
 		Args: oneArgument("file"),
@@ -65,7 +65,7 @@ func (a *app) decode(ctx context.Context, path string, in *input, texts vendorTe
 	}); err != nil {
 		return err
 	}
-	bad := in.damaged+in.doubts > 0
+	bad := in.damaged+in.doubts+in.gaps > 0
 	if bad || in.frames == 0 || in.Prose+in.Foreign > 0 {
 		fmt.Fprintln(a.stderr, in.summary())
 	}

@@ -84,7 +84,7 @@ func TestAFileThatCannotBeReadIsExit2WithItsCause(t *testing.T) {
 		"no-such-file":               {"decode", "--type", "3", "no-such-file"},
 		"none holds octets":          {"decode", "--type", "3", saved(t, "prose.txt", "Dear Sir,\nthe bus is down.\n")},
 		"line 1 is longer than":      {"decode", "--type", "3", saved(t, "endless.txt", strings.Repeat("A", 2<<20))},
-		"allowed: auto, hex":         {"decode", "--type", "3", "--format", "octal", log},
+		"allowed: auto, hex":         {"decode", "--type", "3", "--format", "roman", log},
 		"the file that is being":     {"decode", "--type", "3", "--capture", log, log},
 		"allowed: 252, 257":          {"decode", "--type", "3", "--capture", log + ".pcapng", "--link-type", "1", log},
 		"no frames to check":         {"check", "--type", "3", saved(t, "empty.txt", "")},

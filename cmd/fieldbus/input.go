@@ -15,6 +15,7 @@ import (
 	"github.com/fieldbus/fieldbus/capture/hexlog"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/waveform"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -24,22 +25,30 @@ const doubtsShown = 100
 // input is a log or capture, for the commands that read one.
 type input struct {
 	trace.File
-	number  int
-	framing string
-	format  string
+	number   int
+	framing  string
+	format   string
+	polarity string
+	rate     uint32
 	// idle is called before each wait for more of the file. Its error ends the reading.
 	idle func() error
 
-	frames, damaged, doubts int
+	frames, damaged, doubts, gaps int
 }
 
 func (in *input) addFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.IntVar(&in.number, "type", 0, "the type's number; a capture made by fieldbus needs none")
-	flags.StringVar(&in.format, "format", "auto", "how a log is written: auto, hex, dump (with offsets) or raw")
+	flags.StringVar(&in.format, "format", "auto", "how a log is written: auto, hex, dump (with offsets), raw, unpadded, decimal, octal or escaped")
 	flags.IntVar(&in.Log.Skip, "skip", 0, "ignore this many words at the start of each line")
+	flags.IntVar(&in.Log.Column, "column", 0, "the octets begin in this column of a table, counted from 1")
+	flags.StringVar(&in.Log.Prefix, "prefix", "", "the octets follow this `TEXT`; lines without it are passed over")
 	flags.StringVar(&in.framing, "framing", "", "the medium of a log: parity, address-bit, manchester, datagram or ofdm (default: the type's usual one)")
 	flags.Uint16Var(&in.Select.Port, "udp-port", 0, "take only this UDP port's datagrams from a network capture")
+	flags.Uint16Var(&in.Select.TCPPort, "tcp-port", 0, "take only this TCP port's connections from a capture, as a serial line")
+	flags.StringVar(&in.Wave.Channel, "channel", "", "decode only this channel of a waveform")
+	flags.Uint32Var(&in.rate, "rate", 0, "a waveform's baud rate, in bit/s (default: found)")
+	flags.StringVar(&in.polarity, "polarity", "auto", "a waveform's polarity: auto, normal (idle is high) or inverted")
 	flags.Uint16Var((*uint16)(&in.Select.EtherType), "ethertype", 0, "take only this EtherType's frames from a network capture")
 }
 
@@ -69,7 +78,14 @@ func (in *input) prepare() (err error) {
 	if in.Log.Skip < 0 {
 		return fmt.Errorf("--skip is %d; allowed: 0 or more", in.Log.Skip)
 	}
-	in.Log.Format, err = choose[hexlog.Format]("format", in.format, "auto", "hex", "dump", "raw")
+	if in.Log.Column < 0 {
+		return fmt.Errorf("--column is %d; allowed: 1 or more", in.Log.Column)
+	}
+	if in.Wave.Polarity, err = choose[waveform.Polarity]("polarity", in.polarity, "auto", "normal", "inverted"); err != nil {
+		return err
+	}
+	in.Wave.Rate = phl.Rate(in.rate)
+	in.Log.Format, err = choose[hexlog.Format]("format", in.format, "auto", "hex", "dump", "raw", "unpadded", "decimal", "octal", "escaped")
 	return err
 }
 
@@ -94,6 +110,17 @@ func (in *input) read(ctx context.Context, a *app, path string, found func(*trac
 		}
 		found(e)
 	}
+	in.Taken = func(text string) {
+		if in.idle() == nil {
+			fmt.Fprintf(a.stderr, "%s: %s\n", name, text)
+		}
+	}
+	in.Lacking = func(text string) {
+		if in.gaps++; in.gaps <= doubtsShown {
+			in.Taken(text)
+		}
+	}
+	in.Interrupted = ctx.Err
 	also := in.Unreadable
 	in.Unreadable = func(doubt *hexlog.LineError) {
 		if in.doubts++; also != nil {
@@ -114,9 +141,9 @@ func (in *input) read(ctx context.Context, a *app, path string, found func(*trac
 	case err != nil:
 		return fmt.Errorf("%s: %w", name, err)
 	case in.frames+in.doubts == 0 && in.Prose > 0:
-		return fmt.Errorf("%s has %s of text, and none holds octets in hexadecimal", name, count(in.Prose, "line"))
+		return fmt.Errorf("%s has %s of text, and none holds octets that make a frame; see --format, --column and --prefix", name, count(in.Prose, "line"))
 	case in.frames == 0 && in.Foreign > 0:
-		return fmt.Errorf("%s has %s, all of other types or protocols; see --type, --udp-port and --ethertype", name, count(in.Foreign, "packet"))
+		return fmt.Errorf("%s has %s, all of other types or protocols; see --type, --udp-port, --tcp-port and --ethertype", name, count(in.Foreign, "packet"))
 	}
 	return nil
 }
@@ -130,6 +157,7 @@ func (in *input) summary() string {
 	}{
 		{in.damaged, "bad run", ""},
 		{in.doubts, "line", " not understood"},
+		{in.gaps, "place", " where the capture lacks octets"},
 		{in.Prose, "line", " of text passed over"},
 		{in.Foreign, "packet", " of other types or protocols passed over"},
 	} {

@@ -25,6 +25,9 @@ type watch struct {
 	source   string
 	filter   string
 	plain    bool
+	tokens   bool
+	event    string
+	trigger  monitor.Trigger
 	duration time.Duration
 	port     int
 	pacer    monitor.Pacer
@@ -42,7 +45,8 @@ func monitorCommand(a *app) *cobra.Command {
 			"On a Type 3 serial port, leave the rate out to have it found.",
 		Example: `  fieldbus monitor type3+serial:///dev/ttyUSB0
   fieldbus monitor 'type3+serial:///dev/ttyUSB0?rate=19200' --capture bus.pcapng --for 1m
-  fieldbus monitor bus.pcapng --speed 0.1 --filter '8 -token'`,
+  fieldbus monitor bus.pcapng --speed 0.1 --filter '8 -token'
+  fieldbus monitor type3+serial:///dev/ttyUSB0 --trigger damaged,no-reply --capture faults.pcapng`,
 		Args: oneArgument("endpoint URL or file"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			w.source, w.plain = args[0], w.plain || a.json || !isTerminal(a.stdout)
@@ -52,11 +56,21 @@ func monitorCommand(a *app) *cobra.Command {
 			if err := w.prepare(); err != nil {
 				return err
 			}
+			if w.event != "" && !a.capture.wanted() {
+				return errors.New("--trigger needs --capture, for the frames that it saves")
+			}
+			if w.event == "" && (cmd.Flags().Changed("before") || cmd.Flags().Changed("after")) {
+				return errors.New("--before and --after need --trigger")
+			}
 			return a.capture.during(w.source, func() error { return a.watch(cmd.Context(), &w) })
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&w.filter, "filter", "", "show only the frames that fit all these `WORDS`: stations, damaged, request, reply, token, text; a,b is either, -a is not")
+	flags.StringVar(&w.filter, "filter", "", "show only the frames that fit all these `WORDS`: stations, damaged, retry, no-reply, request, reply, token, text; a,b is either, -a is not")
+	flags.BoolVar(&w.tokens, "tokens", false, "show tokens on the screen from the start; lines always have them")
+	flags.StringVar(&w.event, "trigger", "", "capture only round each frame that fits these `WORDS`, as in --filter")
+	flags.IntVar(&w.trigger.Before, "before", 1000, "the frames that are saved before a trigger")
+	flags.IntVar(&w.trigger.After, "after", 1000, "the frames that are saved after it")
 	flags.BoolVar(&w.plain, "plain", false, "print lines, in a terminal too")
 	flags.DurationVar(&w.duration, "for", 0, "stop after this long (default: at q or Ctrl-C)")
 	flags.Float64Var(&w.pacer.Speed, "speed", 1, "replay so many times as fast as the bus ran; 0, the default for lines, does not wait")
@@ -73,6 +87,10 @@ func (w *watch) prepare() error {
 		return fmt.Errorf("--for is %v; it must be positive", w.duration)
 	case !(w.pacer.Speed >= 0): // or is not a number
 		return fmt.Errorf("--speed is %v; allowed: 0 or more", w.pacer.Speed)
+	case w.trigger.Before < 0 || w.trigger.Before > monitor.MaxBefore || w.trigger.After < 0:
+		return fmt.Errorf("--before is %d and --after %d; allowed: 0 to %d, and 0 or more", w.trigger.Before, w.trigger.After, monitor.MaxBefore)
+	case w.event != "" && len(monitor.ParseFilter(w.event)) == 0:
+		return fmt.Errorf("--trigger is %q; give words as for --filter, such as damaged", w.event)
 	case strings.HasPrefix(w.source, "/dev/tty") || strings.HasPrefix(w.source, "/dev/serial/"):
 		return fmt.Errorf("a serial port is named by an endpoint URL, such as type3+serial://%s", w.source)
 	}
@@ -101,6 +119,9 @@ func (a *app) watch(ctx context.Context, w *watch) error {
 	if err := show(ctx, w); err != nil {
 		return err
 	}
+	if w.event != "" {
+		fmt.Fprintf(a.stderr, "%s fitted the trigger\n", count(w.trigger.Fired, "frame"))
+	}
 	return printResult(a, summaryResult{w.monitor.Snapshot()})
 }
 
@@ -115,7 +136,11 @@ func (a *app) watchOnScreen(ctx context.Context, w *watch) error {
 		if !w.live() {
 			diverted = &remarks
 		}
-		err := a.feed(ctx, w, diverted, func(e *trace.Entry) { history.Add(monitor.LineOf(e)) })
+		err := a.feed(ctx, w, diverted, func(e *trace.Entry, noReply bool) {
+			line := monitor.DetailedLineOf(e)
+			line.NoReply = noReply
+			history.Add(line)
+		})
 		if err != nil {
 			cancel()
 		}
@@ -125,7 +150,11 @@ func (a *app) watchOnScreen(ctx context.Context, w *watch) error {
 	if file, ok := a.stdin.(*os.File); ok && isTerminal(file) {
 		keys = file
 	}
-	err := screen.New(&w.monitor, &history, w.filter).Run(ctx, keys, a.stdout)
+	display := screen.New(&w.monitor, &history, w.filter)
+	if w.tokens {
+		display.ShowTokens()
+	}
+	err := display.Run(ctx, keys, a.stdout)
 	cancel()
 	err = errors.Join(err, <-fed)
 	fmt.Fprint(a.stderr, remarks.String())
@@ -143,8 +172,8 @@ func (a *app) watchInLines(ctx context.Context, w *watch) error {
 	filter := monitor.ParseFilter(w.filter)
 	var text []byte
 	var failed error
-	err := a.feed(ctx, w, remarks, func(e *trace.Entry) {
-		if len(filter) > 0 && !filter.Passes(new(monitor.LineOf(e))) || failed != nil {
+	err := a.feed(ctx, w, remarks, func(e *trace.Entry, noReply bool) {
+		if !filter.Fits(e, noReply) || failed != nil {
 			return
 		}
 		text = a.appendEntry(text[:0], e)
@@ -177,11 +206,21 @@ func advise(ctx context.Context, m *monitor.Monitor, to io.Writer) {
 }
 
 // feed counts and shows the entries of the bus or the file.
-func (a *app) feed(ctx context.Context, w *watch, remarks io.Writer, show func(*trace.Entry)) error {
+func (a *app) feed(ctx context.Context, w *watch, remarks io.Writer, show func(e *trace.Entry, noReply bool)) error {
+	w.trigger.Event, w.trigger.Save = monitor.ParseFilter(w.event), a.capture.write
 	found := func(e *trace.Entry) {
 		w.texts.apply(e)
-		w.monitor.Add(e)
-		show(e)
+		noReply := w.monitor.Add(e)
+		show(e, noReply)
+		switch {
+		case w.event != "":
+			if w.trigger.Add(e, noReply) && a.capture.err == nil {
+				a.capture.tell(fmt.Sprintf("trigger %d: %s", w.trigger.Windows, strings.TrimSpace(e.String())))
+			}
+			a.capture.flush()
+		case !w.live():
+			a.capture.copy(e)
+		}
 	}
 	if !w.live() {
 		return a.replay(ctx, w, remarks, found)
@@ -191,8 +230,10 @@ func (a *app) feed(ctx context.Context, w *watch, remarks io.Writer, show func(*
 		return err
 	}
 	l := monitor.Listener{Monitor: &w.monitor, Type: t, URL: w.source, Found: found, Notice: func(text string) { fmt.Fprintln(remarks, text) }}
-	if l.Layers, err = a.capture.layers(w.source); err != nil {
-		return err
+	if w.event == "" {
+		if l.Layers, err = a.capture.layers(w.source); err != nil {
+			return err
+		}
 	}
 	return l.Run(ctx)
 }
@@ -216,7 +257,6 @@ func (a *app) replay(ctx context.Context, w *watch, remarks io.Writer, found fun
 			w.pacer.Wait(ctx, e.Origin.Start)
 		}
 		found(e)
-		a.capture.copy(e)
 	})
 	if others > 0 {
 		fmt.Fprintf(remarks, "%s of other ports than %d passed over; see --port\n", count(others, "frame"), w.port)

@@ -9,6 +9,7 @@ import (
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // The history keeps so many lines, of up to so many characters.
@@ -21,12 +22,21 @@ const (
 type Line struct {
 	Text    string
 	Damaged bool
-	facts   passive.Facts // without data
+	// NoReply says that the frame came in place of the reply to the request before it.
+	NoReply bool
+	// Start is the frame's time, if it is Timed.
+	Start phl.Time
+	Timed bool
+
+	facts  passive.Facts // without data
+	octets []byte        // the first
+	size   int
+	fields []byte // as JSON, or the error
 }
 
-// LineOf copies what is shown of an entry, and what filters look at.
+// LineOf copies what filters look at in an entry.
 func LineOf(e *trace.Entry) Line {
-	l := Line{Text: e.String(), Damaged: e.Err != nil}
+	l := Line{Text: e.String(), Damaged: e.Err != nil, Start: e.Origin.Start, Timed: e.Timed}
 	if !l.Damaged {
 		l.facts = e.Frame.Facts()
 		l.facts.Data = nil
@@ -85,7 +95,7 @@ type term struct {
 }
 
 // ParseFilter reads words that must all hold. A number is a station, at either
-// end; damaged, retry, request, reply, token and upkeep are kinds of line; any
+// end; damaged, retry, no-reply, request, reply, token and upkeep are kinds of line; any
 // other word is looked for in the text. A comma means or, and a minus before a word not.
 func ParseFilter(text string) Filter {
 	var f Filter
@@ -103,6 +113,21 @@ func (f Filter) Passes(l *Line) bool {
 	return !slices.ContainsFunc(f, func(t term) bool { return slices.ContainsFunc(t.alternatives, l.has) == t.negated })
 }
 
+// Fits is Passes for an entry, with what [Monitor.Add] has said of it.
+func (f Filter) Fits(e *trace.Entry, noReply bool) bool {
+	if len(f) == 0 {
+		return true
+	}
+	l := LineOf(e)
+	l.NoReply = noReply
+	return f.Passes(&l)
+}
+
+// Asks reports whether the filter asks for a word.
+func (f Filter) Asks(word string) bool {
+	return slices.ContainsFunc(f, func(t term) bool { return !t.negated && slices.Contains(t.alternatives, word) })
+}
+
 var purposes = map[string]passive.Purpose{"request": passive.Request, "reply": passive.Reply, "token": passive.Token, "upkeep": passive.Upkeep}
 
 func (l *Line) has(word string) bool {
@@ -115,6 +140,8 @@ func (l *Line) has(word string) bool {
 		return f.HasFrom && f.From == common.Node(n) || f.HasTo && f.To == common.Node(n)
 	case word == "damaged":
 		return l.Damaged
+	case word == "no-reply":
+		return l.NoReply
 	case word == "retry":
 		return f.Retry
 	}

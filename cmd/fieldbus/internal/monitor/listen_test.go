@@ -15,6 +15,7 @@ import (
 
 	link3 "github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype/type3"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/monitor"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
@@ -124,7 +125,7 @@ func listenTo(t *testing.T, line *wire, url string, limit phl.Rate) (*monitor.Sn
 	var mu sync.Mutex
 	ctx, cancel := context.WithTimeout(t.Context(), 4*time.Second)
 	defer cancel()
-	l := monitor.Listener{Monitor: &m, Type: &kind, URL: url, Found: m.Add, Notice: func(text string) {
+	l := monitor.Listener{Monitor: &m, Type: &kind, URL: url, Found: func(e *trace.Entry) { m.Add(e) }, Notice: func(text string) {
 		mu.Lock()
 		defer mu.Unlock()
 		notices = append(notices, text)

@@ -74,8 +74,8 @@ func (m *Monitor) Clear() {
 	m.tally, m.noise = tally{}, noise{}
 }
 
-// Add counts an entry.
-func (m *Monitor) Add(e *trace.Entry) {
+// Add counts an entry, and reports whether it shows that the request before had no reply.
+func (m *Monitor) Add(e *trace.Entry) (noReply bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.source.Type, m.source.Rate, m.arrived = e.Type.Number, e.Origin.Rate, time.Now()
@@ -94,13 +94,15 @@ func (m *Monitor) Add(e *trace.Entry) {
 	m.takeTurn(e.Origin.Link)
 	if e.Err != nil {
 		m.addDamage(e)
-		return
+		return false
 	}
 	facts := e.Frame.Facts()
 	m.totals.Frames++
+	before := m.totals.NoReply
 	m.addReception(e, &facts, m.addSender(e, &facts))
 	m.addDP(e)
 	m.previous = append(m.previous[:0], e.Raw...)
+	return m.totals.NoReply > before
 }
 
 func (m *Monitor) takeTurn(link phl.Link) {

@@ -1,7 +1,10 @@
 package trace
 
 import (
+	"strconv"
+
 	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -22,7 +25,11 @@ func (c *Checker) Check(e *Entry) error {
 	key := source{kind: e.Type, port: e.Origin.Port}
 	// What a file lacks may have been anything, so nothing before it counts.
 	if c.checkers[key] == nil || e.Origin.AfterLoss {
-		checker, err := e.Type.NewChecker(c.Bus, c.report)
+		bus := c.Bus
+		if bus != "" && e.Origin.Exact && e.Origin.Framing.Characters() && e.Origin.Rate > 0 {
+			bus = endpoint.WithDefault(bus, "rate", strconv.FormatUint(uint64(e.Origin.Rate), 10))
+		}
+		checker, err := e.Type.NewChecker(bus, c.report)
 		if err != nil {
 			return err
 		}

@@ -27,6 +27,16 @@ type Entry struct {
 	Line int
 }
 
+// Captured returns the entry as a record of its own. The octets are the entry's.
+func (e *Entry) Captured() capture.Record {
+	record := *e.Origin
+	if len(e.Raw) < len(record.Data) { // the record holds several frames
+		record.Data, record.Fault, record.FaultAt = e.Raw, phl.NoFault, 0
+	}
+	record.Type, record.Damaged = e.Type.Number, e.Err != nil
+	return record
+}
+
 // Decoder makes entries of records. It keeps the ports of a capture apart.
 type Decoder struct {
 	// Found is given each entry.

@@ -7,11 +7,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"net/netip"
 
 	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/capture/hexlog"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
+	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/waveform"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -37,6 +40,7 @@ type File struct {
 	Framing *phl.Framing
 	Log     hexlog.Options
 	Select  capture.Selection
+	Wave    waveform.Options
 	// Rate is the data rate where the file has none. Stamps other than Loose need it.
 	Rate   phl.Rate
 	Stamps Stamps
@@ -44,6 +48,12 @@ type File struct {
 	// Found is given each entry, and Unreadable each line whose octets are in doubt.
 	Found      func(*Entry)
 	Unreadable func(*hexlog.LineError)
+	// Taken, if set, is told how the file is read, where that had to be found out.
+	Taken func(string)
+	// Lacking, if set, is told where a capture of a stream lacks octets.
+	Lacking func(string)
+	// Interrupted, if set, ends the unpacking of an archive with its error.
+	Interrupted func() error
 
 	// What was passed over: lines of text in a log, and packets of other
 	// protocols or types in a capture.
@@ -68,8 +78,30 @@ func (f *File) Read(r io.Reader) error {
 		return f.readCapture(in)
 	case f.Type == nil:
 		return ErrNoType
+	case f.Log.Format == hexlog.Auto && waveform.Recognise(in):
+		return f.readWaveform(in)
 	}
 	return f.readLog(in)
+}
+
+// framing is that of a file which does not say.
+func (f *File) framing() phl.Framing { return *cmp.Or(f.Framing, &f.Type.Usual) }
+
+func (f *File) readWaveform(in *bufio.Reader) error {
+	framing := f.framing()
+	if !framing.Characters() {
+		return fmt.Errorf("a waveform is decoded as a UART's characters, which Type %d's %v does not have", f.Type.Number, framing)
+	}
+	d := waveform.Decoder{Options: f.Wave, Framing: framing, Taken: f.tell, Interrupted: f.Interrupted}
+	d.Measure = func(octets []byte) (int, bool) { return f.Type.Measure(framing, octets) }
+	d.Found = func(r *capture.Record) error {
+		if f.Rate != 0 && math.Abs(float64(r.Rate)/float64(f.Rate)-1) > 0.03 {
+			return fmt.Errorf("the waveform's rate is %v, not the bus's %v", r.Rate, f.Rate)
+		}
+		f.decode(f.Type, r, true, 0)
+		return nil
+	}
+	return d.Read(in)
 }
 
 // compressed looks for gzip's mark, and waits for no more input than it needs.
@@ -90,15 +122,27 @@ func (f *File) readCapture(in io.Reader) error {
 	records.Select = f.Select
 	defer func() { f.Foreign += records.Skipped() }()
 	t := f.Type
+	tcp := &streams{File: f, all: map[[2]netip.AddrPort]*stream{}, ports: map[netip.AddrPort]uint8{}}
+	switch {
+	case t == nil:
+		records.Segments = func(*capture.Segment) { tcp.untyped++ }
+	case f.framing().Characters() && (f.Select.TCPPort != 0 || f.Select == capture.Selection{}):
+		tcp.framing, records.Segments = f.framing(), tcp.add
+	}
+	defer tcp.finish()
 	for {
 		r, err := records.Next()
 		switch {
+		case errors.Is(err, io.EOF) && tcp.untyped > 0 && t == nil:
+			return ErrNoType
 		case errors.Is(err, io.EOF):
 			return nil
 		case err != nil:
 			return err
 		case r.Type == 0 && f.Type == nil:
 			return ErrNoType
+		case r.Type == 0 && records.Segments != nil && tcp.stray(r, records.Packets()):
+			continue
 		case r.Type != 0 && f.Type != nil && r.Type != f.Type.Number:
 			f.Foreign++
 			continue
@@ -113,10 +157,16 @@ func (f *File) readCapture(in io.Reader) error {
 }
 
 func (f *File) readLog(in io.Reader) error {
-	log := hexlog.NewReader(in, f.Log)
-	s := newSplitter(f.Type, *cmp.Or(f.Framing, &f.Type.Usual), func(r *capture.Record, timed bool, line int) { f.decode(f.Type, r, timed, line) })
-	for {
+	s := newSplitter(f.Type, f.framing(), func(r *capture.Record, timed bool, line int) { f.decode(f.Type, r, timed, line) })
+	options := f.Log
+	options.Frames = s
+	log := hexlog.NewReader(in, options)
+	for layout := ""; ; {
 		chunk, err := log.Next()
+		if log.Layout() != layout {
+			layout = log.Layout()
+			f.tell("layout: " + layout)
+		}
 		if err == nil {
 			s.add(chunk)
 			continue
@@ -131,6 +181,18 @@ func (f *File) readLog(in io.Reader) error {
 			return nil
 		}
 		return err
+	}
+}
+
+func (f *File) tell(text string) {
+	if f.Taken != nil {
+		f.Taken(Printable(text))
+	}
+}
+
+func (f *File) lack(text string) {
+	if f.Lacking != nil {
+		f.Lacking(text)
 	}
 }
 

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"slices"
 	"sort"
 
 	"github.com/fieldbus/fieldbus/capture"
@@ -51,10 +52,14 @@ func newSplitter(t *linktype.Type, framing phl.Framing, found func(*capture.Reco
 	return s
 }
 
+// Measure implements hexlog.Measurer.
+func (s *splitter) Measure(octets []byte) (int, bool) { return s.measure(s.framing, octets) }
+
 func (s *splitter) add(c *hexlog.Chunk) {
 	if len(s.pieces) == 0 && !c.Stream && len(c.Data) <= capture.MaxFrame {
 		// The usual line is one sound frame, which needs no copy.
 		if n, sound := s.measure(s.framing, c.Data); sound && n == len(c.Data) {
+			s.record.Fault, s.record.FaultAt = c.Fault, 0
 			s.emit(c.Data, c, c.Time, false)
 			return
 		}
@@ -69,6 +74,14 @@ func (s *splitter) add(c *hexlog.Chunk) {
 	s.pieces = append(s.pieces, piece{Chunk: *c, end: len(s.octets), closed: !c.Stream})
 	// Only characters delimit themselves for certain; other frames wait for their dump's end.
 	if !c.Continued || s.framing.Characters() || len(s.octets) > 2*capture.MaxFrame {
+		s.split()
+	}
+}
+
+// endLine takes the end of a stream's latest chunk for that of a line.
+func (s *splitter) endLine() {
+	if last := len(s.pieces) - 1; last >= 0 && !s.pieces[last].closed {
+		s.pieces[last].closed = true
 		s.split()
 	}
 }
@@ -225,6 +238,14 @@ func (s *splitter) report(at, end int, pieces []piece) (used int) {
 	for pieces[used].end < end {
 		used++
 	}
+	s.record.Fault, s.record.FaultAt = phl.NoFault, 0
+	for i, p := range slices.Backward(pieces[:used+1]) {
+		if p.Fault != phl.NoFault {
+			if s.record.Fault, s.record.FaultAt = p.Fault, 0; i > 0 {
+				s.record.FaultAt = pieces[i-1].end - at
+			}
+		}
+	}
 	last := &pieces[used]
 	s.emit(s.octets[at:end], &pieces[0].Chunk, last.Time, pieces[0].begun)
 	if last.begun = true; last.end == end {
@@ -233,11 +254,12 @@ func (s *splitter) report(at, end int, pieces []piece) (used int) {
 	return used
 }
 
-// emit passes on octets that begin in a chunk.
+// emit passes on octets that begin in a chunk, with the fault that the record has.
 func (s *splitter) emit(data []byte, c *hexlog.Chunk, end phl.Time, continued bool) {
 	s.record = capture.Record{
 		Framing: s.framing, Data: data, Direction: c.Direction, Marked: s.framing == phl.AddressBit,
 		Start: c.Time, End: max(c.Time, end), Continued: continued, AfterLoss: s.lost,
+		Fault: s.record.Fault, FaultAt: s.record.FaultAt,
 	}
 	s.lost = false
 	s.found(&s.record, c.Resolution > 0, c.Line)

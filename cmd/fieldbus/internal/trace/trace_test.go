@@ -154,7 +154,9 @@ func TestLinesThatEachClaimAVeryLongFrameAreMeasuredOnlyAFewTimes(t *testing.T) 
 		return link17.Type.Measure(framing, octets)
 	}
 	assert.Len(t, read(t, &kind, strings.Repeat("FB 11 01 01 00 00 1F FF\n", count)), count)
-	assert.Less(t, calls, 10*count)
+	once := calls // with the search for the layout, which is bounded
+	assert.Len(t, read(t, &kind, strings.Repeat("FB 11 01 01 00 00 1F FF\n", 2*count)), 2*count)
+	assert.Less(t, calls-2*once, 10*count)
 }
 
 func TestACompressedFileIsReadAsItsContent(t *testing.T) {
@@ -248,8 +250,8 @@ func FuzzFile(f *testing.F) {
 	f.Add("\x68\x05\x05\x68\x88\x81\x6D\x3C\x3E\xF0\x16")
 	f.Add("0000 FB 11 01 01 00 00 00 2D\n0008 21")
 	f.Fuzz(func(t *testing.T, text string) {
-		if strings.ContainsAny(text, "*\x1F") {
-			t.Skip("a star or gzip makes much of little")
+		if strings.ContainsAny(text, "*\x1F") || strings.HasPrefix(text, "PK") {
+			t.Skip("a star or an archive makes much of little")
 		}
 		for _, kind := range typetable.Types() {
 			var checker trace.Checker

@@ -26,7 +26,10 @@ type Screen struct {
 	width, height int
 	snapshot      *monitor.Snapshot
 	paused        *monitor.History // nil while the trace runs
-	back          int              // lines of the trace below the last that is shown
+	back          int              // lines of the trace below the selected one
+	below         int              // lines of the trace below the last that is shown
+	detail        bool             // of the selected frame
+	tokens        bool             // are shown, even if the filter does not ask for them
 	listing       bool             // the stations have the whole screen
 	firstStation  int
 	filter        string
@@ -38,6 +41,9 @@ type Screen struct {
 func New(m *monitor.Monitor, history *monitor.History, filter string) *Screen {
 	return &Screen{monitor: m, history: history, filter: filter, began: time.Now(), snapshot: m.Snapshot(), width: 80, height: 24}
 }
+
+// ShowTokens starts the trace with the tokens, which are most of a bus's frames.
+func (s *Screen) ShowTokens() { s.tokens = true }
 
 // Run shows the screen until the user quits or the context ends. Nil keys are
 // the process's own terminal, for when standard input is something else.
@@ -108,14 +114,23 @@ func (s *Screen) press(key string) {
 	switch key {
 	case "space", "p":
 		if s.paused != nil {
-			s.paused, s.back = nil, 0
+			s.paused, s.back, s.detail = nil, 0, false
 		} else {
 			s.paused = s.history.Copy()
 		}
 	case "/", "f":
 		s.editing, s.beforeEdit, s.listing = true, s.filter, false
 	case "esc":
-		s.filter, s.back = "", 0
+		if !s.detail {
+			s.filter, s.back = "", 0
+		}
+		s.detail = false
+	case "t":
+		s.tokens, s.back = !s.tokens, 0
+	case "enter":
+		if s.detail, s.listing = !s.detail, false; s.paused == nil {
+			s.paused = s.history.Copy()
+		}
 	case "tab":
 		s.listing = !s.listing
 	case "c":
@@ -133,7 +148,7 @@ func (s *Screen) scroll(up int) {
 		return
 	}
 	if up > 0 && s.paused == nil {
-		s.paused = s.history.Copy()
+		s.paused, up = s.history.Copy(), up-1 // the latest is selected first
 	}
 	s.back = max(s.back+up, 0)
 }

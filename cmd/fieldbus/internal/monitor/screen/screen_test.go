@@ -19,7 +19,7 @@ import (
 func (s *Screen) hear(t *testing.T, log string) {
 	file := trace.File{Type: link3.Type, Found: func(e *trace.Entry) {
 		s.monitor.Add(e)
-		s.history.Add(monitor.LineOf(e))
+		s.history.Add(monitor.DetailedLineOf(e))
 	}}
 	require.NoError(t, file.Read(strings.NewReader(log)))
 	s.Update(refresh{})
@@ -56,7 +56,7 @@ func TestTheViewFillsATerminalOfAnySizeAndNoMore(t *testing.T) {
 	for _, width := range []int{1, 20, 80, 200} {
 		for height := 1; height < 60; height += 1 + height/8 {
 			s.Update(tea.WindowSizeMsg{Width: width, Height: height})
-			for _, key := range []rune{tea.KeyTab, tea.KeyEnd, tea.KeyTab, tea.KeyPgUp, tea.KeySpace} {
+			for _, key := range []rune{tea.KeyTab, tea.KeyEnd, tea.KeyTab, tea.KeyPgUp, tea.KeyEnter, tea.KeySpace} {
 				lines := strings.Split(s.shown(key), "\n")
 				require.Len(t, lines, height)
 				for _, line := range lines {
@@ -77,7 +77,7 @@ func TestAt80By24TheGridAndTheStationInTroubleAreShown(t *testing.T) {
 
 func TestAPausedTraceStandsStillWhileTheCountsGoOn(t *testing.T) {
 	s := busy(t)
-	s.shown(tea.KeySpace)
+	s.shown('t', tea.KeySpace)
 	s.hear(t, "DC 01 01")
 	assert.Regexp(t, `(?s)frames 194 .*PAUSED`, s.shown())
 	assert.NotContains(t, s.shown(), "1 > 1 token")
@@ -115,4 +115,23 @@ func TestAFilesNameCannotSteerTheTerminal(t *testing.T) {
 	s.monitor.Describe(func(source *monitor.Source) { source.Name = "a\x1b]0;title\a" })
 	s.Update(refresh{})
 	assert.NotContains(t, s.View().Content, "\x1b]")
+}
+
+const timedLog = "1.000000 10 08 02 49 53 16\n1.001250 DC 02 02\n1.004000 68 0B 0B 68 81 88 08 3E 3C 02 05 00 FF 80 E0 F1 16\n3.504000 10 08 02 49 54 16\n"
+
+func TestTokensAreHiddenUntilAskedForAndDifferencesAreBetweenTheLinesShown(t *testing.T) {
+	s := New(&monitor.Monitor{}, &monitor.History{}, "")
+	s.hear(t, timedLog)
+	assert.NotContains(t, s.shown(), "2 > 2 token")
+	assert.Regexp(t, `(?s)without tokens.*01\.004000 +\+4\.000 ms  8:60.*03\.504000 +\+2\.500 s +damaged`, s.shown())
+	assert.Regexp(t, `(?s)\+1\.250 ms  2 > 2 token.*\+2\.750 ms  8:60`, s.shown('t'))
+	assert.Contains(t, s.shown('t', '/', 't', 'o', 'k', 'e', 'n', tea.KeyEnter), "2 > 2 token")
+}
+
+func TestEnterShowsTheFieldsAndOctetsOfTheSelectedFrame(t *testing.T) {
+	s := New(&monitor.Monitor{}, &monitor.History{}, "")
+	s.hear(t, timedLog)
+	assert.Regexp(t, `(?s)> +4 .*detail.*error: octet 4: checksum is 54.*0000  10 08 02 49 54 16`, s.shown(tea.KeyEnter))
+	assert.Regexp(t, `(?s)> +3 .*detail.*octets: 17 .*dsap: 62.*not_ready.*0010  16`, s.shown(tea.KeyUp))
+	assert.NotContains(t, s.shown(tea.KeyEscape), "dsap")
 }

@@ -48,6 +48,7 @@ func (s *Screen) render() string {
 	switch now := s.snapshot; {
 	case s.listing:
 		lines = append(lines, s.stations(room-len(lines), true)...)
+	case s.detail:
 	case now.Noise != nil:
 		for _, line := range now.Noise.Lines() {
 			lines = append(lines, yellow.of(line))
@@ -133,37 +134,14 @@ func health(s *monitor.Station) int {
 	return 2
 }
 
-// trace returns a heading and the latest frames, in up to n lines.
-func (s *Screen) trace(n int) []string {
-	rows := max(n-1, 0)
-	history, state := s.history, ""
-	if s.paused != nil {
-		history, state = s.paused, "PAUSED"
-	}
-	found := history.Latest(monitor.ParseFilter(s.filter), rows+s.back)
-	if s.back = max(len(found)-rows, 0); s.back > 0 {
-		state += fmt.Sprintf(", %d back", s.back)
-	}
-	heading := "trace"
-	if s.filter != "" {
-		heading += "   filter: " + s.filter
-	}
-	lines := []string{s.bar(heading, state)}
-	for _, line := range found[:len(found)-s.back] {
-		if line.Damaged {
-			line.Text = red.of(line.Text)
-		}
-		lines = append(lines, line.Text)
-	}
-	return lines
-}
-
 func (s *Screen) keys() string {
 	switch {
 	case s.editing:
 		return "filter: " + trace.Printable(s.filter) + inverse.of(" ") + faint.of("  such as: 8,9 -token   damaged   enter keeps, esc undoes")
 	case s.listing:
 		return faint.of("q quit   tab trace   up/down scroll   c clear counts")
+	case s.detail:
+		return faint.of("q quit   enter back   up/down select   space run")
 	}
-	return faint.of("q quit   space pause   / filter   up/down scroll   tab stations   c clear counts")
+	return faint.of("q quit  space pause  / filter  enter detail  t tokens  tab stations  c clear")
 }
