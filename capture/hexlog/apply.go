@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -68,7 +69,8 @@ func (r *Reader) findOctets(line []byte) error {
 	l := y.lex(prepare(line, r.options.Skip))
 	octets, s, err := y.read(r.found[:0], &l)
 	if r.found = octets; y.lenient {
-		if _, known := y.find(&l); !known || err != nil || bytes.Equal(octets, r.chunk.Data) {
+		heading := alone != nil && err == nil && len(octets) == 0 && r.above.usual
+		if _, known := y.find(&l); !heading && (!known || err != nil || bytes.Equal(octets, r.chunk.Data)) {
 			return alone
 		}
 		r.chunk, r.clock, r.prose = Chunk{Line: r.line}, clock, prose
@@ -85,8 +87,19 @@ func (r *Reader) findOctets(line []byte) error {
 		r.chunk.Direction = cmp.Or(r.chunk.Direction, inGBK(line))
 	case l.text != "":
 		r.prose++
+		return r.unexplained(&l)
 	}
 	return nil
+}
+
+// unexplained returns the doubt about a line that has only numbers, and no place in the layout.
+func (r *Reader) unexplained(l *lexed) error {
+	if r.above.usual || r.options.placed() || l.numbered() || slices.ContainsFunc(l.atoms, func(a atom) bool { return !a.number }) ||
+		len(l.atoms) == 1 && r.layout.example != "" && isHex(l.text) && len(l.text) >= 4 && len(l.text) <= 8 { // the offset with which a dump ends
+		return nil
+	}
+	alone := Reader{options: r.options}
+	return alone.readAlone([]byte(l.text))
 }
 
 // passOver takes a line without octets.

@@ -1,6 +1,7 @@
 package hexlog
 
 import (
+	"encoding/hex"
 	"regexp"
 	"strconv"
 	"strings"
@@ -43,6 +44,9 @@ type lexed struct {
 
 func (l *lexed) word(i int) string { return l.text[l.atoms[i].from:l.atoms[i].to] }
 
+// numbered reports whether the line begins as #12 does. If it is of no known kind, it is a comment.
+func (l *lexed) numbered() bool { return len(l.atoms) > 0 && l.atoms[0].from == 1 && l.text[0] == '#' }
+
 func alphanumeric(c byte) bool { return c >= '0' && c <= '9' || c|0x20 >= 'a' && c|0x20 <= 'z' }
 
 // lex splits a line that [prepare] has returned.
@@ -52,11 +56,12 @@ func (n notation) lex(text string) lexed {
 	}
 	l := lexed{text: text, atoms: make([]atom, 0, min(len(text)/3+1, 64))}
 	room := make([]byte, 0, len(text))
+	bare := n.bareLiteral(text)
 	for at := 0; at < len(text); {
 		a := atom{from: at}
 		more := room
 		if n.literal() {
-			more, a.to = n.appendLiteral(room, text, at)
+			more, a.to = n.appendLiteral(room, text, at, at == bare)
 		}
 		if a.to > at {
 			a.octets = more[len(room):]
@@ -68,6 +73,9 @@ func (n notation) lex(text string) lexed {
 			a.octets = more[len(room):]
 		}
 		l.atoms, room, at = append(l.atoms, a), more, a.to
+	}
+	if l.numbered() {
+		l.atoms[0].octets = nil
 	}
 	l.describe(n)
 	return l
@@ -171,8 +179,7 @@ func prepare(line []byte, skip int) string {
 // isComment knows that # may also begin a literal, or a line's number.
 func isComment(text string) bool {
 	if rest, ok := strings.CutPrefix(text, "#"); ok {
-		_, plain := appendPlain(nil, []byte(rest))
-		return plain || strings.IndexAny(rest, "[(0123456789") != 0
+		return strings.IndexAny(rest, "[(0123456789") != 0
 	}
 	return strings.HasPrefix(text, "//") || strings.HasPrefix(text, "-- ") || strings.HasPrefix(text, "%") || strings.HasPrefix(text, ";")
 }
@@ -192,22 +199,20 @@ func dropCharacters(text string) string {
 	const widest = 64
 	var room [widest + 1]byte
 	row := room[:0]
-	for at := 0; at+2 < len(text); at++ {
-		if !isHex(text[at:at+2]) || alphanumeric(text[at+2]) || at > 0 && alphanumeric(text[at-1]) {
-			if alphanumeric(text[at]) || len(row) > widest {
-				row = row[:0]
-			}
+	for at, end := 0, 0; at < len(text); at = max(end, at+1) {
+		end = wordEnd(text, at)
+		more, err := hex.AppendDecode(row, []byte(text[at:min(end, at+widest)]))
+		if row = more; err != nil || len(row) > widest {
+			row = row[:0]
+		}
+		rest := strings.TrimLeft(text[end:min(end+4*widest, len(text))], " \t")
+		if end == at || len(rest) > widest+4 || rest == "" || end+4*widest < len(text) ||
+			len(rest) == len(text)-end-1 && text[end] == ' ' && alphanumeric(rest[0]) && len(row) < 4 {
 			continue
 		}
-		row = append(row, digitValues[text[at]]<<4|digitValues[text[at+1]])
-		at++
-		rest := strings.TrimLeft(text[at+1:], " \t")
-		if len(rest) > widest+4 || rest == "" || len(rest) == len(text)-at-2 && text[at+1] == ' ' && alphanumeric(rest[0]) && len(row) < 4 {
-			continue
-		}
-		for first := range min(len(row), 8) { // the row may begin with a time or an offset
+		for first := range min(len(row), 16) { // the row may begin with a time or an offset
 			if showsWithin(rest, row[first:]) {
-				return text[:at+1]
+				return text[:end]
 			}
 		}
 	}

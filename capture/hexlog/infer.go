@@ -79,7 +79,7 @@ func (o *Options) readEach(sample [][]byte) (c *candidate, plain bool) {
 			c.add(i, site{}, append(c.octets, r.chunk.Data...))
 		}
 		if _, ok := appendPlain(nil, line); !ok && plain {
-			_, plain = appendPlain(nil, []byte(prepare(line, 0)))
+			_, plain = appendPlain(nil, []byte(strings.TrimPrefix(prepare(line, 0), "#")))
 		}
 	}
 	c.score = o.judge(&c.reading)
@@ -106,13 +106,15 @@ func choose(own *candidate, all []*candidate) verdict {
 	slices.SortStableFunc(all, rank)
 	v := verdict{candidate: all[0]}
 	// To pass over a line that the layout knows is worse than to find damage in it.
+	unseen := 0
 	for _, r := range v.rows {
 		if _, seen := slices.BinarySearchFunc(own.rows, r.line, func(r row, line int) int { return r.line - line }); !seen {
-			own.doubts += r.site.size() + 1
+			unseen += r.site.size() + 1
 		}
 	}
+	own.doubts += unseen
 	switch {
-	case slices.Equal(own.octets, v.octets) && own.doubts == 0:
+	case slices.Equal(own.octets, v.octets) && unseen == 0:
 		v.layout.lenient = true
 	case rank(own, v.candidate) <= 0, v.checked == 0 && v.compare(&own.score) <= 0 && len(v.rows) <= len(own.rows) && own.bad == 0:
 		v.candidate = own
@@ -153,7 +155,7 @@ func (o *Options) notations() []notation {
 }
 
 func (o *Options) newLayout(f field) *layout {
-	return &layout{field: f, options: o, kin: map[digest]bool{}, shapes: map[digest]bool{}}
+	return &layout{field: f, options: o, kin: map[digest]bool{}, shapes: map[digest]bool{}, tails: map[digest]bool{}}
 }
 
 // candidates returns the layouts that give any frame, and the most octets that any has of an unfinished one.

@@ -67,7 +67,7 @@ var errAbridged = errors.New(`the tool left out the octets after "..."; have it 
 
 // appendSite appends a field's octets.
 func (f field) appendSite(dst []byte, l *lexed, s site) ([]byte, error) {
-	if rest := strings.TrimLeft(l.text[l.atoms[s.to-1].to:], " ,"); strings.HasPrefix(rest, "…") || strings.HasPrefix(rest, "...") && !strings.HasPrefix(rest, "....") {
+	if rest := strings.TrimPrefix(strings.TrimPrefix(l.text[l.atoms[s.to-1].to:], ","), " "); strings.HasPrefix(rest, "…") || strings.HasPrefix(rest, "...") && !strings.HasPrefix(rest, "....") {
 		return dst, errAbridged
 	}
 	if f.counted {
@@ -88,6 +88,7 @@ type layout struct {
 	field
 	options     *Options
 	kin, shapes map[digest]bool
+	tails       map[digest]bool // what has followed the octets
 	// remarks says that words may follow the octets.
 	remarks bool
 	// single says that frames come an octet a line.
@@ -101,10 +102,18 @@ func (y *layout) learn(l *lexed, s site) {
 	if len(y.kin) == 0 {
 		y.example = strings.TrimSpace(l.text[:l.atoms[s.from].from])
 	}
-	if a := &l.atoms[s.from]; len(y.kin) < maxKin {
-		y.kin[a.kin], y.shapes[a.shape] = true, true
+	if a := &l.atoms[s.from]; len(y.kin)+len(y.tails) < maxKin {
+		y.kin[a.kin], y.shapes[a.shape], y.tails[tail(l, s)] = true, true, true
 	}
 	y.remarks = y.remarks || remarked(l, s)
+}
+
+// tail is a digest of the kind of atom that follows a site, and zero if none does.
+func tail(l *lexed, s site) digest {
+	if s.to == len(l.atoms) {
+		return 0
+	}
+	return digest(1 + order(l.atoms[s.to].number)).with(l.atoms[s.to].gap)
 }
 
 // remarked reports whether a word, or an arrow that points at nothing, follows a site.
@@ -160,6 +169,11 @@ func (y *layout) read(dst []byte, l *lexed) ([]byte, site, error) {
 		return y.readStranger(dst, l)
 	}
 	more, err := y.appendSite(dst, l, s)
+	if octets := more[len(dst):]; err == nil && len(octets) > 0 && s.to < len(l.atoms) && !y.tails[tail(l, s)] && !y.options.placed() {
+		if n, _ := y.options.measure(octets); n != len(octets) && !y.options.allSound(octets) {
+			err = fmt.Errorf("the octets end at %s, unlike those of other lines; correct it, or put # before a comment", quote(l.word(s.to)))
+		}
+	}
 	for _, other := range y.spaced().runs(l) {
 		if err != nil || y.options.placed() || other.from < s.to && other.to > s.from || !y.looksLikeData(l, other) {
 			continue
@@ -183,7 +197,7 @@ func (y *layout) spaced() field {
 
 // readStranger takes octets from a line of an unknown kind only if they speak for themselves.
 func (y *layout) readStranger(dst []byte, l *lexed) (_ []byte, _ site, doubt error) {
-	if y.options.placed() {
+	if y.options.placed() || l.numbered() {
 		return dst, site{}, nil
 	}
 	for _, s := range y.spaced().runs(l) {
@@ -239,6 +253,9 @@ func (o *Options) hiddenFrame(text string) error {
 	for _, s := range [...]spelling{unpadded, decimal, cLiteral, iecLiteral} {
 		f := field{notation: notation{spelling: s}}
 		l := f.lex(text)
+		if l.numbered() {
+			return nil
+		}
 		for i := 0; i < len(l.atoms); i++ {
 			if l.atoms[i].octets == nil {
 				continue

@@ -121,11 +121,23 @@ func cutBase(word string) (digits string, base int) {
 	return word, 0
 }
 
+// bareLiteral returns the start of the first word with an escape, on a line that
+// has no quote before that, or else -1.
+func (s spelling) bareLiteral(text string) int {
+	first := strings.Index(text, `\x`)
+	if s != cLiteral || first < 0 || strings.ContainsAny(text[:first], `'"`) {
+		return -1
+	}
+	return strings.LastIndexAny(text[:first], " \t") + 1
+}
+
 // appendLiteral reads the quoted text that begins at an offset, with any that
-// adjoin it. The end is zero if there is none.
-func (s spelling) appendLiteral(dst []byte, text string, at int) (_ []byte, end int) {
+// adjoin it. A bare one takes the rest of the line. The end is zero if there is none.
+func (s spelling) appendLiteral(dst []byte, text string, at int, bare bool) (_ []byte, end int) {
 	mark := text[at]
-	if mark != '"' && mark != '\'' || at > 1 && alphanumeric(text[at-1]) && alphanumeric(text[at-2]) && mark == '\'' && text[at-1] != 'b' {
+	if bare {
+		mark, at = '\n', at-1
+	} else if mark != '"' && mark != '\'' || at > 1 && alphanumeric(text[at-1]) && alphanumeric(text[at-2]) && mark == '\'' && text[at-1] != 'b' {
 		return dst, 0
 	}
 	more := dst
@@ -143,9 +155,12 @@ func (s spelling) appendLiteral(dst []byte, text string, at int) (_ []byte, end 
 			c, size = dollarEscape(text[at:])
 		}
 		if c < 0 || c > math.MaxUint8 {
-			break
+			return dst, 0
 		}
 		more, at = append(more, byte(c)), at+size
+	}
+	if bare {
+		return more, len(text)
 	}
 	return dst, 0
 }

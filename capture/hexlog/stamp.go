@@ -1,6 +1,7 @@
 package hexlog
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"regexp"
@@ -71,6 +72,9 @@ func (r *Reader) stamp(text string, c *Chunk) (prose int) {
 		c.Direction = cmp.Or(c.Direction, direction)
 		prose += order(direction == 0 && len(word) > 1 && !calendar[lower] && units[lower] == 0 && !strings.Contains(word, "="))
 	}
+	if first, _, _ := strings.Cut(text, " "); strings.Trim(first, "<>-=") == "" && strings.Contains(first, ">") != strings.Contains(first, "<") {
+		c.Direction = cmp.Or(c.Direction, map[bool]capture.Direction{true: capture.Sent, false: capture.Received}[strings.Contains(first, ">")])
+	}
 	if m := namedDate.FindStringSubmatch(text); m != nil && months[strings.ToLower(m[2]+m[3])] > 0 {
 		text = strings.Replace(text, m[0], fmt.Sprintf(" %s-%02d-%02d ", m[5], months[strings.ToLower(m[2]+m[3])], count(m[1]+m[4], 10)), 1)
 	}
@@ -107,9 +111,6 @@ type above struct {
 func (r *Reader) readAbove(text string) {
 	kept, c := r.clock, Chunk{}
 	prose := r.stamp(text, &c)
-	if mark := strings.TrimLeft(text, "-="); mark != "" && c.Direction == capture.UnknownDirection && (c.Resolution > 0 || len(text) <= 3) {
-		c.Direction = map[byte]capture.Direction{'>': capture.Sent, '<': capture.Received}[mark[0]]
-	}
 	if r.above.chunk = c; prose > 0 && !r.above.usual || r.stamped {
 		r.above.chunk, r.clock = Chunk{Direction: c.Direction * capture.Direction(order(prose == 0 && !r.directed))}, kept
 	}
@@ -119,9 +120,13 @@ func (r *Reader) readAbove(text string) {
 func headed(sample [][]byte, rows []row) bool {
 	headings, previous := 0, -1
 	for _, row := range rows {
-		if row.line-1 > previous {
+		line := row.line - 1
+		for line > previous && len(bytes.TrimSpace(sample[line])) == 0 {
+			line--
+		}
+		if line > previous {
 			var c Chunk
-			new(Reader).stamp(prepare(sample[row.line-1], 0), &c)
+			new(Reader).stamp(prepare(sample[line], 0), &c)
 			headings += order(c.Resolution > 0 || c.Direction != capture.UnknownDirection)
 		}
 		previous = row.line

@@ -143,3 +143,11 @@ func BenchmarkDecodeJSON(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.N*frames)/b.Elapsed().Seconds(), "frames/s")
 }
+
+func TestACodewordWithARightCheckThatIsNoFrameOfOursMayBeH1(t *testing.T) {
+	for line, vendors := range map[string]bool{"33 10 00 96 3C DF": true, "34 AF 21": true, "34 AF 22": false} {
+		got := commandWithInput(t, line, "decode", "--type", "1", "-")
+		assert.Equal(t, exitNegative, got.code)
+		assert.Equal(t, vendors, strings.Contains(got.stdout, "may be a vendor's H1 frame"), got.stdout)
+	}
+}

@@ -88,5 +88,8 @@ func (a *app) runToGrid(ctx context.Context, path string, o *gridOptions) (*grid
 	if err := r.For(ctx, o.at); err != nil {
 		return nil, err
 	}
+	if ctx.Err() != nil {
+		return nil, negativeError{fmt.Errorf("interrupted at %v of bus time, before %v; nothing was drawn", time.Duration(r.Network.Now()), o.at)}
+	}
 	return grid.Of(r, fmt.Sprintf("%s, at %v", cmp.Or(spec.Title, filepath.Base(path)), time.Duration(r.Network.Now())))
 }

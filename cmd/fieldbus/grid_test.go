@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/xml"
 	"os"
 	"path/filepath"
@@ -47,4 +48,13 @@ func TestGridSaysWhatItCannotDraw(t *testing.T) {
 	} {
 		assert.Contains(t, command(t, "grid", saved(t, "net.toml", strings.Replace(gridNetwork, edit[0], edit[1], 1))).stderr, cause)
 	}
+}
+
+func TestAGridThatIsInterruptedSaysSoAndDrawsNothing(t *testing.T) {
+	ctx, interrupt := context.WithCancel(t.Context())
+	interrupt()
+	var stdout, stderr transcript
+	assert.Equal(t, exitNegative, run(ctx, []string{"grid", "../../examples/networks/type28.toml"}, nil, &stdout, &stderr))
+	assert.Empty(t, stdout.String())
+	assert.Contains(t, stderr.String(), "interrupted at 0s of bus time, before 1s")
 }

@@ -74,9 +74,10 @@ func TestANetworkFileSavedOnWindowsGivesTheSameRun(t *testing.T) {
 func TestAWrongNetworkFileIsRefusedWithTheCause(t *testing.T) {
 	for _, c := range []struct{ old, wrong, cause string }{
 		{"version = 1", "version = 2", "version is 2"},
+		{"version = 1", "", "net.toml:1: the file has no version; begin it with version = 1"},
 		{"size = 8", "octets = 8", `net.toml:15: unknown key "traffic.octets"`},
 		{`"10ms"`, "10", "write it with its unit"},
-		{"to = 8", "to = 9", `there is no station "9"`},
+		{"to = 8", "to = 9", `traffic 1 (line 11): there is no station "9"`},
 		{"size = 8", "size = 300", "allowed for SDA: 1 to 244"},
 		{"send-acked", "stream", "Type 3 has no stream"},
 		{"address = 8", "address = 1", "two stations are called 1"},

@@ -1,11 +1,14 @@
 package checker
 
 import (
+	"encoding/binary"
+	"fmt"
 	"strconv"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/passive"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/manchester"
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
@@ -19,8 +22,17 @@ func NewDecoder(_ phl.Framing, found func(*passive.Record)) passive.Decoder {
 		if f.retry = false; err == nil && f.numbered() {
 			f.retry, serials[f.Source] = serials[f.Source] == f.Serial, f.Serial
 		}
+		if err != nil && rightCheck(octets) {
+			err = fmt.Errorf("%w; the check sequence is right, so this may be a vendor's H1 frame, which is not decoded", err)
+		}
 		return &f, err
 	}, found)
+}
+
+// rightCheck reports whether octets end with their frame check sequence, which H1 shares with this encoding.
+func rightCheck(octets []byte) bool {
+	end := len(octets) - 2
+	return end > 0 && binary.BigEndian.Uint16(octets[end:]) == manchester.CRC(octets[:end])
 }
 
 // decoded implements passive.Frame.

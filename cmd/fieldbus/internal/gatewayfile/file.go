@@ -70,8 +70,8 @@ func Parse(name string, text []byte, log *slog.Logger) (*File, error) {
 		return nil, errors.New(trace.Printable(err.Error())) // it may quote a key
 	}
 	r := reader{name: name, lines: tomlfile.NewLines(text), slaves: map[string]string{}}
-	if d.Version != Version {
-		r.failf("version", "version is %d; this program reads files that begin with version = %d", d.Version, Version)
+	if err := r.lines.CheckVersion(d.Version, Version); err != nil {
+		r.failf("version", "%v", err)
 		return nil, r.err()
 	}
 	f := r.file(&d)

@@ -71,7 +71,7 @@ func (r *Run) addStations(_ *linktype.Type, spec *Spec) error {
 	for i := range spec.Stations {
 		s := &spec.Stations[i]
 		if _, err := r.Member(tomlfile.Word{Text: s.name()}); err == nil {
-			return fmt.Errorf("two stations are called %s; give one a name", s.name())
+			return fmt.Errorf("%s: two stations are called %s; give one a name", spec.entry("station", i), s.name())
 		}
 		m := newMember(r, i, s)
 		r.Stations = append(r.Stations, m)
@@ -95,7 +95,7 @@ func (r *Run) Member(name tomlfile.Word) (*Member, error) {
 func (r *Run) addTraffic(_ *linktype.Type, spec *Spec) error {
 	for i := range spec.Traffic {
 		if _, err := r.AddFlow(&spec.Traffic[i]); err != nil {
-			return fmt.Errorf("traffic %d: %w", i+1, err)
+			return fmt.Errorf("%s: %w", spec.entry("traffic", i), err)
 		}
 	}
 	return nil
@@ -114,7 +114,7 @@ func (r *Run) addFaults(_ *linktype.Type, spec *Spec) error {
 	for i, fault := range spec.Faults {
 		m, err := r.Member(fault.Station)
 		if err != nil {
-			return fmt.Errorf("fault %d: %w", i+1, err)
+			return fmt.Errorf("%s: %w", spec.entry("fault", i), err)
 		}
 		begin, end := m.PowerOff, m.PowerOn
 		switch fault.Kind {
@@ -122,7 +122,7 @@ func (r *Run) addFaults(_ *linktype.Type, spec *Spec) error {
 		case Cut:
 			begin, end = func() { r.Bench.Cut(m.Node) }, func() { r.Bench.Mend(m.Node) }
 		default:
-			return fmt.Errorf("fault %d: kind is %q; allowed: %s, %s", i+1, fault.Kind, Cut, Off)
+			return fmt.Errorf("%s: kind is %q; allowed: %s, %s", spec.entry("fault", i), fault.Kind, Cut, Off)
 		}
 		r.Network.After(fault.At.Duration, begin)
 		if fault.For.Duration > 0 {

@@ -36,6 +36,8 @@ type Spec struct {
 	Stations   []Station  `toml:"station"`
 	Traffic    []Traffic  `toml:"traffic"`
 	Faults     []Fault    `toml:"fault"`
+
+	lines *tomlfile.Lines // nil unless it is from a file
 }
 
 // Station describes one station.
@@ -113,8 +115,9 @@ func Parse(name string, text []byte) (*Spec, error) {
 	if err := tomlfile.Decode(name, text, &s); err != nil {
 		return nil, err
 	}
-	if s.Version != Version {
-		return nil, fmt.Errorf("%s: version is %d; this program reads files that begin with version = %d", name, s.Version, Version)
+	s.lines = tomlfile.NewLines(text)
+	if err := s.lines.CheckVersion(s.Version, Version); err != nil {
+		return nil, fmt.Errorf("%s:%d: %w", name, s.lines.Of("version"), err)
 	}
 	for _, station := range s.Stations {
 		if d := station.DP; d != nil && d.GSD != "" && !filepath.IsAbs(d.GSD) {
@@ -146,6 +149,14 @@ func (s *Spec) validate() error {
 		}
 	}
 	return errors.Join(errs...)
+}
+
+// entry names one of an array of tables for a message, with its line.
+func (s *Spec) entry(table string, i int) string {
+	if s.lines == nil {
+		return fmt.Sprint(table, " ", i+1)
+	}
+	return fmt.Sprintf("%s %d (line %d)", table, i+1, s.lines.Of(fmt.Sprint(table, ".", i)))
 }
 
 func checkChance(key string, p float64) error {

@@ -3,6 +3,7 @@ package tomlfile
 import (
 	"bytes"
 	"encoding"
+	"fmt"
 	"reflect"
 	"slices"
 	"strconv"
@@ -143,6 +144,17 @@ func (l *Lines) Of(path string) int {
 		}
 		path = path[:dot]
 	}
+}
+
+// CheckVersion returns why a file's version is not the one that the program reads, if it is not.
+func (l *Lines) CheckVersion(version, known int) error {
+	if _, written := l.offsets["version"]; !written {
+		return fmt.Errorf("the file has no version; begin it with version = %d", known)
+	}
+	if version != known {
+		return fmt.Errorf("version is %d; this program reads files that begin with version = %d", version, known)
+	}
+	return nil
 }
 
 // offsetOf returns the place of a position whose line and column count from 1.

@@ -22,7 +22,8 @@ import (
 // maxSize bounds a file.
 const maxSize = 4 << 20
 
-// Read returns a file's text as UTF-8 with plain line ends.
+// Read returns a file's text as UTF-8 with plain line ends. A line that is not
+// UTF-8 is taken for Windows-1252.
 func Read(path string) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
@@ -38,23 +39,25 @@ func Read(path string) ([]byte, error) {
 	}
 	text = bytes.TrimRight(text, "\x1A\x00") // DOS editors end a file so
 	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
-	for number, line := range bytes.Split(text, []byte("\n")) {
-		if !utf8.Valid(line) {
-			return nil, fmt.Errorf("%s:%d: the text is not UTF-8; save the file as UTF-8 or UTF-16", path, number+1)
-		}
+	var plain []byte
+	for line := range bytes.Lines(text) {
+		plain = append(plain, textfile.Legacy(string(line))...)
 	}
-	return text, nil
+	return plain, nil
 }
 
 // Decode fills *into from text. An error names the file and the line.
 func Decode[T any](name string, text []byte, into *T) error {
+	if offset, err := checkLimits(text); err != nil {
+		return fmt.Errorf("%s:%d: %w", name, 1+bytes.Count(text[:offset], []byte("\n")), err)
+	}
 	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(into)
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, column := unknown.Errors[0].Position()
 		path := NewLines(text).keysAt(line, column)
 		table, _ := typeAt(reflect.TypeFor[T](), path)
 		allowed, _ := keysOf(table)
-		return fmt.Errorf("%s:%d: unknown key %q; allowed: %s", name, line, strings.Join(path, "."), strings.Join(allowed, ", "))
+		return fmt.Errorf("%s:%d: unknown key %q; allowed: %s", name, line, abridge(strings.Join(path, ".")), strings.Join(allowed, ", "))
 	}
 	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, column := bad.Position()
@@ -69,7 +72,7 @@ func Decode[T any](name string, text []byte, into *T) error {
 			// The library names only its first octet.
 			problem = fmt.Sprintf("unexpected character %#U; outside a text, use plain spaces and straight quotes", c)
 		}
-		return fmt.Errorf("%s:%d: %s", name, line, problem)
+		return fmt.Errorf("%s:%d: %s", name, line, abridge(problem))
 	}
 	if err != nil {
 		if line, ok := NewLines(text).refusedValue(reflect.TypeFor[T]()); ok {

@@ -142,6 +142,10 @@ func TestALayoutHidesNoDamageAndInventsNone(t *testing.T) {
 	for log, want := range map[string][]string{
 		"TX: 00 " + request + "\nRX: 00 " + reply + "\n":                                                 {"!00", request, "!00", reply},
 		"a 1: " + request + "\na 2: E4\na 3: " + reply + " FF\n":                                         {request, "!E4", reply, "!FF"},
+		"#9 " + request + "\n#10 " + reply + "\n":                                                        {request, reply},
+		"#" + request + "\n" + reply + "\n":                                                              {reply},
+		`TX: \x10\x08\x02IS\x16` + "\n":                                                                  {request},
+		"TX 0000: 1008 0249 5316  ...IS.\nRX 0000: dc02 01  ...\n":                                       {request, "DC 02 01"},
 		"[16, 8, 2, 73, 83, 22]\n[228]\n":                                                                {request, "!E4"},
 		"06 " + request + "\n01 E5\n06 " + reply + "\n":                                                  {request, "E5", reply},
 		"open(\"/dev/ttyS0\") = 5\nwrite(5, \"\\20\\10\\2IS\\26\", 6) = 6\nwrite(1, \"ok\\n\", 3) = 3\n": {request},
@@ -156,6 +160,9 @@ func TestWhatMayBeDataIsNeverPassedOverInSilence(t *testing.T) {
 	const decimal = "TX [16, 8, 2, 73, 83, 22]\n"
 	for log, want := range map[string]string{
 		strings.Repeat("01 "+request+"\n", 3):                                               "but may be",
+		request + "\nO2\nE5\n":                                                              `line 2: "O2" is not pairs`,
+		request + "\n16, 8, 2, 73, 83, 22\n" + reply + "\n":                                 "line 2: ",
+		decimal + "10080249531\n":                                                           "line 2: ",
 		decimal + "TX [16, 8, 300, 73, 83, 22]\n":                                           `line 2: "300" is not one of`,
 		decimal + "calibration of 2 probes: 17, 99, 4, 250, 31\n":                           "line 2: \"17, 99, 4, 250, 31\" may be octets",
 		request + "\n" + request + "\n" + `got b'\x10\x02\x08\x00\n\x16'` + "\n":            "line 3: ",

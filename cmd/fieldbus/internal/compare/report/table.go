@@ -39,6 +39,14 @@ func (s *section) Note() string {
 	return ""
 }
 
+// Remark explains a goodput that is above its type's rate, if the section has one.
+func (s *section) Remark() string {
+	if slices.ContainsFunc(s.results, func(r compare.Result) bool { return r.Goodput != nil && r.Goodput.BitsPerBitTime > 1 }) {
+		return "Goodput adds up all stations. The rate is one link's, and the links of a switched network work in parallel, so the sum can exceed it."
+	}
+	return ""
+}
+
 func typeLabel(r *compare.Result) string {
 	if r.OwnEncoding {
 		return fmt.Sprintf("Type %d*", r.Type)
@@ -230,8 +238,10 @@ func Text(results []compare.Result) string {
 		for _, t := range s.Tables() {
 			fmt.Fprintf(&b, "\n%s:\n%s", t.Caption, t.aligned())
 		}
-		if note := s.Note(); note != "" {
-			fmt.Fprintln(&b, note)
+		for _, note := range []string{s.Note(), s.Remark()} {
+			if note != "" {
+				fmt.Fprintln(&b, note)
+			}
 		}
 	}
 	return b.String()

@@ -32,3 +32,10 @@ func TestATypeThatNeverRecoversIsShownWithoutAFigure(t *testing.T) {
 	require.NoError(t, HTML(&page, []compare.Result{lost}, ""))
 	assert.Contains(t, page.String(), "No figures")
 }
+
+func TestAGoodputAboveTheRateIsExplained(t *testing.T) {
+	for bits, explained := range map[float64]bool{0.9: false, 1.56: true} {
+		results := []compare.Result{{Type: 17, Workload: compare.Alarm, Rate: 100e6, Goodput: &compare.Goodput{BitsPerSecond: bits * 100e6, BitsPerBitTime: bits}}}
+		assert.Equal(t, explained, strings.Contains(Text(results), "work in parallel"))
+	}
+}
