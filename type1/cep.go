@@ -199,7 +199,7 @@ func (c *cep) Content() (s common.Sample, stamped bool, writes uint64) {
 	l, source := c.e.link, c.source
 	s, _ = source.Read(l.Now)
 	if s.Timely = s.Timely && c.out.Holds(s.Written, l.Now); source.put && !source.stamped {
-		s.Produced = l.Time(s.Written)
+		s.Produced = s.Written.Add(l.Clock().Offset)
 	}
 	return s, source.stamped || source.put && l.Synchronized, source.Buffer.Writes()
 }

@@ -25,14 +25,12 @@ type TimeQuality struct {
 	// Granularity is the time class of 8.1, from 1 µs to 1 s, for clocks that
 	// keep within 100 ppm. Zero is the class "unknown".
 	Granularity time.Duration
-	// Links is 0 at the station that the time comes from, and 1 at the others.
+	// Links is 0 at the station that the time comes from, 1 at the others on its
+	// link, and one more behind each bridge.
 	Links int
 }
 
-// driftRatio is the time in which two clocks within 100 ppm part by one unit.
-const driftRatio = 5000
-
-// Time is DL-TIME (8.5.1): the link's time at the local instant now. It fails
+// Time is DL-TIME (8.5.1): the extended link's time at the local instant now. It fails
 // with [IncompatibleState] until the station has heard a scheduler. It goes back
 // only if the link takes a new time base.
 func (e *Entity) Time(now phl.Time) (phl.Time, TimeQuality, error) {
@@ -40,19 +38,22 @@ func (e *Entity) Time(now phl.Time) (phl.Time, TimeQuality, error) {
 	if !m.Synchronized {
 		return 0, TimeQuality{}, IncompatibleState.errorf("the station has not had the time from a link scheduler")
 	}
-	if t := m.Time(now); t > e.latest || e.latest.Sub(t) >= mac.TimeJump {
+	e.at(now)
+	clock := m.Clock()
+	t := now.Add(clock.Offset)
+	if t > e.latest || e.latest.Sub(t) >= mac.TimeJump {
 		e.latest = t
 	}
-	if m.Scheduling() {
-		return e.latest, TimeQuality{m.Origin, time.Microsecond, 0}, nil
+	quality := TimeQuality{Source: clock.Origin, Links: int(clock.Links)}
+	if clock.Links == 0 {
+		quality.Granularity = time.Microsecond
+		return e.latest, quality, nil
 	}
-	quality := TimeQuality{Source: m.Origin, Links: 1}
-	drift := now.Sub(m.ClockSet) / driftRatio
-	if m.Origin == DriftingUTC {
-		drift *= 2 // a better source may be steering it
+	// When a bridge brings an earlier time, DL-time stands still, and is off by that much.
+	if clock.Root != 0 {
+		clock.Error += e.latest.Sub(t)
 	}
-	// Nothing bounds a datagram's delay, so only a line has a class.
-	for class := time.Second; m.Line && class >= time.Millisecond && class > drift+m.Gap; class /= 10 {
+	for class := time.Second; class >= time.Millisecond && class > clock.Error; class /= 10 {
 		quality.Granularity = class
 	}
 	return e.latest, quality, nil

@@ -1,6 +1,8 @@
 package type1
 
 import (
+	"time"
+
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
 	"github.com/fieldbus/fieldbus/type1/internal/connection"
@@ -50,13 +52,21 @@ func (e *Entity) plan(a *Action) (schedule.Step, error) {
 		for p := floor; p <= frame.Urgent; p++ {
 			size = max(size, min(p.Limit(), s.sources[p].sizeOr(frame.MaxData)))
 		}
-		return schedule.Step{Cost: e.link.Cost(frame.Unitdata.Size(size), frame.Reply.Size(0)), Transfers: 1}, nil
+		return schedule.Step{Cost: e.cost(e.link.Number, frame.Unitdata.Size(size), frame.Reply.Size(0)), Transfers: 1}, nil
 	case s.Role != Initiator:
 		return schedule.Step{}, InappropriateRequest.errorf("only the role Initiator starts an exchange")
 	case !a.Remote.individual():
 		return schedule.Step{}, InappropriateRequest.errorf("the responder is %v; allowed: one station's address", a.Remote)
 	}
-	return schedule.Step{Cost: e.link.Cost(frame.Exchange.Size(largest(&s.sources, floor)), frame.Reply.Size(largest(&s.sinks, floor))), Transfers: 1}, nil
+	return schedule.Step{Cost: e.cost(a.Remote.Link, frame.Exchange.Size(largest(&s.sources, floor)), frame.Reply.Size(largest(&s.sinks, floor))), Transfers: 1}, nil
+}
+
+// cost is the time to allow for a frame and its reply, or for its relay if it may be for another link.
+func (e *Entity) cost(to LinkNumber, size, reply int) time.Duration {
+	if to != 0 {
+		return e.link.RelayCost(size)
+	}
+	return e.link.Cost(size, reply)
 }
 
 func (s *store) sizeOr(size int) int {
@@ -73,6 +83,8 @@ func (e *Entity) planAtDLCEP(a *Action) (schedule.Step, error) {
 		return schedule.Step{}, InappropriateRequest.errorf("there is no established DLCEP %d", a.CEP)
 	case a.Class == RemoteDLCEP && (c.Terms.Class == Publisher || c.Terms.Receive.Delivery == NoData):
 		return schedule.Step{}, InappropriateRequest.errorf("DLCEP %d has no peer or publisher that sends to it", a.CEP)
+	case a.Class == RemoteDLCEP && c.Remote.Link != 0:
+		return schedule.Step{Cost: e.link.RelayCost(frame.Compel.Size(0)), Transfers: 1}, nil
 	case a.Class == RemoteDLCEP:
 		segments, octets := (int(c.Terms.Receive.MaxSize)-1)/c.Terms.Priority.Limit()+1, frame.Compel.Size(0)
 		if segments > 1 {
@@ -90,7 +102,7 @@ func (e *Entity) planAtDLCEP(a *Action) (schedule.Step, error) {
 	if c.Acknowledged() {
 		reply = frame.Receipt.Size(0)
 	}
-	return schedule.Step{Cost: e.link.Cost(octets, reply), Transfers: (size + limit - 1) / limit}, nil
+	return schedule.Step{Cost: e.cost(c.Remote.Link, octets, reply), Transfers: (size + limit - 1) / limit}, nil
 }
 
 // Compel is DL-COMPEL-SERVICE (8.5.2). Success is a commitment, not a delivery.
@@ -163,6 +175,9 @@ func (a *element) Take(part int) (sends, more bool) {
 	case a.Void() || a.Class <= RemoteDLCEP && (c.State != connection.Ready || c.Doom != 0):
 	case a.Class == LocalDLCEP:
 		return c.SendReleased(part > 0)
+	// A request to another link may outlast the period.
+	case a.Class == RemoteDLCEP && c.Remote.Link != 0 && a.e.checkRoom(c.Terms.Priority) != nil,
+		a.Class == UnitdataExchange && a.Remote.Link != 0 && a.e.checkRoom(a.Priority.wire()) != nil:
 	case a.Class == RemoteDLCEP && part > 0:
 		j = c.PushFetch()
 	case a.Class == RemoteDLCEP:

@@ -24,6 +24,7 @@ const (
 	maxDepth     = 4096
 	usualObjects = 256
 	maxObjects   = 4096
+	maxPaths     = 2
 	maxSlotTime  = time.Second
 	maxFreeTime  = time.Minute
 )
@@ -61,6 +62,13 @@ type Config struct {
 	// Group is the multicast address of a link of datagrams, on the station's
 	// own port. The zero value selects 239.255.61.1.
 	Group netip.Addr
+	// Link is the number of the station's link on an extended link. A bridge needs
+	// it; any other station learns it from the bridges if it is zero.
+	Link LinkNumber
+	// Paths is 2 for a station that is on two redundant media (4.1.1). Zero selects 1.
+	Paths int
+	// Bridge is nil unless the station is one.
+	Bridge *Bridge
 	// Logger gets the station's events. Nil is silent.
 	Logger *slog.Logger
 }
@@ -97,6 +105,10 @@ func (c *Config) validate(link *phl.Info, t *mac.Timing) error {
 		return invalid("queue depth is %d; allowed: 1 to %d", c.QueueDepth, maxDepth)
 	case c.MaxObjects < 1 || c.MaxObjects > maxObjects:
 		return invalid("max_objects is %d; allowed: 1 to %d", c.MaxObjects, maxObjects)
+	case c.Link > MaxLink:
+		return invalid("link is %d; allowed: 1 to %d", c.Link, MaxLink)
+	case c.Paths < 0 || c.Paths > maxPaths:
+		return invalid("paths is %d; allowed: 1 or %d", c.Paths, maxPaths)
 	case c.TimeSource > LockedUTC:
 		return invalid("time_source is %d; allowed: 0 to %d", c.TimeSource, LockedUTC)
 	case !c.Group.Is4() || !c.Group.IsMulticast():

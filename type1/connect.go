@@ -139,6 +139,7 @@ func (e *Entity) Invite(now phl.Time, id common.RequestID, at CEPID, to Address,
 	}
 	f := c.OfferFrame(frame.Connect, data)
 	to.aim(&f, true)
+	c.Audience |= to.Link.Set()
 	e.submit(id, &f, e.link.After(c.Terms.ControlDelay), c)
 	return nil
 }
@@ -159,7 +160,7 @@ func (s *sap) takeConnect(f *frame.Frame) frame.Code {
 	switch {
 	case s.shared && (!f.Has(frame.Stream) || f.Broadcast()), s.Role > Group:
 		return frame.WrongRole
-	case s.findCEP(func(c *cep) bool { return c.Linked(f.Source, f.Peer) && c.Called == link.Called(f) }) != nil:
+	case s.findCEP(func(c *cep) bool { return c.Linked(link.Calling(f), f.Peer) && c.Called == link.Called(f) }) != nil:
 		return frame.OK
 	case s.shared:
 		return s.acceptStream(f)

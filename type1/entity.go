@@ -1,7 +1,6 @@
 package type1
 
 import (
-	"fmt"
 	"math/rand/v2"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -33,6 +32,10 @@ type Entity struct {
 	link      *link.Link
 	ends      *connection.Table
 	sequences *schedule.Table
+
+	// ports is nil on one medium. Otherwise the first is this entity's, and a bridge has an entity for each other link.
+	ports        []*port
+	distributors []*distributor
 
 	started bool
 	latest  phl.Time // the DL-time that a user was last told
@@ -68,11 +71,12 @@ type object struct {
 		indicate(*Primitive)
 		forget()
 	}
+	hidden bool // it is a bridge's own, and only its face hears of it
 }
 
 // issue gives the user a primitive about the object.
 func (o *object) issue(p *Primitive) {
-	if p.User = o.user; o.face == nil || p.Kind >= DataConfirm {
+	if p.User = o.user; o.face == nil || p.Kind >= DataConfirm && !o.hidden {
 		o.e.observe(p)
 	}
 	if o.face != nil {
@@ -99,16 +103,21 @@ var _ common.Provider = (*Entity)(nil)
 // NewEntity returns an entity for a medium: a line of Manchester frames, or
 // datagrams over IP. It goes on line when it is first given the time.
 func NewEntity(medium phl.Info, config Config) (*Entity, error) {
-	config, timing := config.complete(&medium)
-	if err := config.validate(&medium, &timing); err != nil {
-		return nil, fmt.Errorf("type1: %w", err)
+	return NewExtendedEntity([]phl.Info{medium}, config)
+}
+
+func newEntity(medium *phl.Info, config Config) (*Entity, error) {
+	config, timing := config.complete(medium)
+	if err := config.validate(medium, &timing); err != nil {
+		return nil, err
 	}
 	e := &Entity{
 		config: config, user: common.NoUser{}, observe: func(*Primitive) {},
 		stores: map[StoreID]*store{}, saps: map[SAPID]*sap{}, selectors: map[Selector]occupant{},
 		defaults: usualSettings(), capabilities: capabilities(),
 	}
-	e.link = link.New(config.mac(&medium, timing), max(0, config.Retries), host{e})
+	e.link = link.New(config.mac(medium, timing), max(0, config.Retries), host{e})
+	e.link.Extend(config.Link, config.QueueDepth)
 	e.ends, e.sequences = connection.NewTable(e.link), schedule.NewTable(e.link)
 	e.declareManagement()
 	return e, nil
@@ -136,27 +145,46 @@ func (e *Entity) Joined() bool { return e.link.Joined && e.link.Synchronized }
 
 // Receive implements phl.Entity.
 func (e *Entity) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	if e.ports != nil {
+		return e.receiveOnPorts(now, ev)
+	}
+	e.receive(now, ev)
+	return e.deadline()
+}
+
+func (e *Entity) receive(now phl.Time, ev *phl.Event) {
 	e.runTimers(now)
 	e.link.Receive(now, ev)
-	return min(e.link.Deadline(), e.link.Wake)
 }
+
+func (e *Entity) deadline() phl.Time { return min(e.link.Deadline(), e.link.Wake) }
 
 // Advance implements phl.Entity.
 func (e *Entity) Advance(now phl.Time) (*phl.Frame, phl.Time) {
+	if e.ports != nil {
+		return e.advancePorts(now)
+	}
+	return e.advance(now)
+}
+
+func (e *Entity) advance(now phl.Time) (*phl.Frame, phl.Time) {
 	e.at(now)
 	e.ends.ResumeDelivery()
 	for {
 		e.runTimers(now)
 		if f := e.link.Advance(now); f != nil || now < e.link.Wake {
-			return f, min(e.link.Deadline(), e.link.Wake)
+			return f, e.deadline()
 		}
 	}
 }
 
 // at sets the time of whatever the entity does next.
 func (e *Entity) at(now phl.Time) {
+	for i := 1; i < len(e.ports); i++ {
+		e.ports[i].at(now)
+	}
 	if e.link.Now = now; !e.started {
-		random := rand.NewPCG(uint64(now), uint64(e.config.Address))
+		random := rand.NewPCG(uint64(now), uint64(e.config.Link)<<8|uint64(e.config.Address))
 		e.started, e.tagBase = true, frame.Tag(random.Uint64())
 		e.link.Start(uint32(random.Uint64()))
 	}

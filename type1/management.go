@@ -6,10 +6,13 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/internal/connection"
+	"github.com/fieldbus/fieldbus/type1/internal/link"
 	"github.com/fieldbus/fieldbus/type1/internal/mac"
 )
 
 // The events (9.8), besides common.LinkDown and common.LinkUp. A detail is a common.Number.
+// A bridge also reports paths, conflicts and duplicates on its other links, with
+// a common.List of the link and that number.
 const (
 	// Joined: the station is on the live list.
 	Joined = mac.Joined
@@ -25,6 +28,15 @@ const (
 	NodeRemoved = mac.NodeRemoved
 	// DuplicateAddress: another station sends with this one's address.
 	DuplicateAddress = mac.DuplicateAddress
+	// LinkConflict: the bridge in the detail gives the link another number than this station's.
+	LinkConflict = link.LinkConflict
+	// PathFailed: path 1 or 2 is down, or lacks some station's frames.
+	PathFailed common.EventName = "path_failed"
+	// PathRestored: it works again.
+	PathRestored common.EventName = "path_restored"
+	// RepublishFailed: a bridge has lost a publisher, or cannot get its address or
+	// its slot. It keeps trying. The detail is a common.List of the link and the selector.
+	RepublishFailed common.EventName = "republish_failed"
 )
 
 // settings are the defaults and limits that management can change (4.3).
@@ -49,6 +61,7 @@ func (e *Entity) declareManagement() {
 		"takeovers": &access.Takeovers, "runs": &access.Runs, "runs_missed": &access.RunsMissed,
 		"repeated": &c.Repeated, "unanswered": &c.Unanswered, "duplicates": &c.Duplicates, "discarded": &c.Discarded,
 		"resets": &c.Resets, "disconnects": &c.Disconnects,
+		"forwarded": &c.Forwarded, "overflows": &c.Overflows, "unrouted": &c.Unrouted,
 	} {
 		e.management.DeclareCounter(name, counter)
 	}
@@ -58,6 +71,7 @@ func (e *Entity) declareState() {
 	m := &e.management
 	for name, get := range map[string]func() int64{
 		"address":      func() int64 { return int64(e.config.Address) },
+		"link":         func() int64 { return int64(e.link.Number) },
 		"scheduler":    func() int64 { return int64(e.link.Scheduler) },
 		"reservations": func() int64 { return int64(e.link.Table.Len()) },
 		"connections":  func() int64 { return int64(e.ends.Len()) },
@@ -75,6 +89,14 @@ func (e *Entity) declareState() {
 		}
 		return list
 	}, nil)
+	common.Declare(m, "reachable_links", func() common.List {
+		list := common.List{}
+		for n := range e.link.Reachable().All() {
+			list = append(list, int64(n))
+		}
+		return list
+	}, nil)
+	common.Declare(m, "failed_paths", e.failedPaths, nil)
 }
 
 // declareNumber adds an object that can be set within limits.

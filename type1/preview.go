@@ -2,6 +2,7 @@ package type1
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
@@ -19,6 +20,6 @@ func Preview(url string) (common.Preview, error) {
 	if config.Rate == 0 {
 		link = phl.Info{Framing: phl.Datagram, Local: phl.Addr{IP: netip.AddrPortFrom(netip.IPv4Unspecified(), 0)}}
 	}
-	p.Entity, err = NewEntity(link, config)
+	p.Entity, err = NewExtendedEntity(slices.Repeat([]phl.Info{link}, len(config.Places())), config)
 	return p, err
 }

@@ -38,6 +38,7 @@ func (e *Entity) SubscriberQuery(now phl.Time, id common.RequestID, at CEPID) er
 		return err
 	}
 	f := frame.Frame{Kind: frame.Query, Priority: c.Terms.Priority, To: frame.NoSelector, Tag: e.tagOf(e.newID()), Peer: c.Tag}
+	f.Copies = c.Audience
 	e.submit(id, &f, e.link.After(c.Terms.ControlDelay), c)
 	return nil
 }
@@ -60,11 +61,13 @@ func (e *Entity) takeQuery(f *frame.Frame) frame.Code {
 	code := frame.Unknown
 	if f.Peer == 0 {
 		code = e.eachCalled(f, func(*sap, *frame.Frame) frame.Code { return frame.OK })
-	} else if slices.ContainsFunc(e.ends.Ends, func(c *connection.End) bool { return c.Follows(f.Source, f.Peer) && c.Established() }) {
+	} else if slices.ContainsFunc(e.ends.Ends, func(c *connection.End) bool { return c.Follows(link.Calling(f), f.Peer) && c.Established() }) {
 		code = frame.OK
 	}
 	if code == frame.OK && f.Broadcast() && e.link.Find(func(j *link.Job) bool { return j.Frame.Kind == frame.Present && j.Frame.Tag == f.Tag }) == nil {
-		e.link.PushCourtesy(&frame.Frame{Kind: frame.Present, Flags: frame.Ask, Priority: f.Priority, Destination: f.Source, Tag: f.Tag}, nil)
+		present := frame.Frame{Kind: frame.Present, Flags: frame.Ask, Priority: f.Priority, Tag: f.Tag}
+		link.Calling(f).Reach(&present)
+		e.link.PushCourtesy(&present, nil)
 	}
 	return code
 }

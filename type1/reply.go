@@ -21,7 +21,7 @@ const (
 
 // question is an exchange that a user answers. The initiator is told to wait, and asks again.
 type question struct {
-	source  Node
+	source  link.Address
 	serial  uint32
 	floor   frame.Priority
 	room    int
@@ -94,7 +94,7 @@ func (s *sap) issueTicket(f *frame.Frame) frame.Code {
 	if tickets.Len() == maxTickets {
 		return frame.NoResources
 	}
-	k := tickets.Issue(now.Add(answerTime), question{source: f.Source, serial: f.Serial, floor: f.Floor, room: int(f.Room), code: frame.Wait})
+	k := tickets.Issue(now.Add(answerTime), question{source: link.Calling(f), serial: f.Serial, floor: f.Floor, room: int(f.Room), code: frame.Wait})
 	if code := s.deliver(common.Exchange, f, k.Number); code != frame.OK {
 		k.Request.code, k.Request.fetched = code, true
 	}
@@ -122,7 +122,7 @@ func (e *Entity) Respond(now phl.Time, r *common.Response) error {
 // fetchAnswer answers an initiator that asks again.
 func (e *Entity) fetchAnswer(f *frame.Frame) *frame.Frame {
 	k := e.tickets.Find(func(k *ticket.Ticket[question]) bool {
-		return k.Request.source == f.Source && k.Request.serial == f.Serial
+		return k.Request.source.Sent(f) && k.Request.serial == f.Serial
 	})
 	if k == nil {
 		return e.link.Answer(f, frame.Refused)
@@ -169,13 +169,13 @@ func (e *Entity) takePublish(f *frame.Frame) *frame.Frame {
 	}
 	e.link.Reply = frame.Frame{Kind: frame.Data, Priority: f.Floor, Flags: frame.Last, From: f.To, Seq: e.link.NextSerial(), Data: sample.Data}
 	e.link.Reply.Set(frame.Timely, sample.Timely)
-	link.Sign(&e.link.Reply, f, e.link.Time(sample.Written))
+	link.Sign(&e.link.Reply, f, sample.Written.Add(e.link.Clock().Offset))
 	return &e.link.Reply
 }
 
 // takePublication writes the buffers of the common subscribers to a frame's address.
 func (e *Entity) takePublication(f *frame.Frame) {
-	if f.Kind != frame.Data || !f.Broadcast() || len(e.followers) == 0 || len(f.Data) == 0 || f.Tag == 0 && e.link.History(f.Source).See(e.link.Now, f.Seq) != history.Fresh {
+	if f.Kind != frame.Data || !f.Broadcast() || len(e.followers) == 0 || len(f.Data) == 0 || f.Tag == 0 && e.link.History(f).See(e.link.Now, f.Seq) != history.Fresh {
 		return
 	}
 	for _, s := range e.followers {
@@ -188,7 +188,7 @@ func (e *Entity) takePublication(f *frame.Frame) {
 		}
 		sample := common.Sample{Data: dlsdu.Data, Timely: dlsdu.Flags&frame.Timely != 0}
 		if dlsdu.Flags&frame.Stamped != 0 && f.Tag != 0 && e.link.Synchronized {
-			sample.Produced = dlsdu.Produced.Add(-e.link.Offset)
+			sample.Produced = dlsdu.Produced.Add(-e.link.Clock().Offset)
 		}
 		if s.dlsap.Buffer.Put(e.link.Now, sample) == nil {
 			e.user.Indicate(s.dlsap)

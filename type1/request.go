@@ -108,6 +108,7 @@ func (h host) Ended(j *link.Job, end link.Ending, reply *frame.Frame) (kept bool
 var replyStatuses = map[frame.Code]Status{
 	frame.OK: Success, frame.Unknown: UnknownAddress, frame.NoResources: ResponderLimitation, frame.WrongRole: IncompatibleCalledRole,
 	frame.WrongInitiator: DifferentInitiator, frame.NoRoom: ReplyTooLong, frame.Late: TimeoutAfterSending,
+	frame.NoRoute: NoRoute, frame.BridgeFull: BridgeFull,
 }
 
 // outcome is the confirm of a connectionless transfer.
@@ -122,7 +123,7 @@ func outcome(j *link.Job, end link.Ending, reply *frame.Frame) common.Confirm {
 		}
 		o.Status, o.Data, o.Priority = status, reply.Data, commonPriorities[reply.Priority]
 		o.Stale = len(o.Data) > 0 && reply.Kind == frame.Data && !reply.Has(frame.Timely)
-		o.MaybeSent = status != Success && (!known || j.Frame.Has(frame.Again))
+		o.MaybeSent = status != Success && (!known || j.Frame.Has(frame.Again) || reply.Code >= frame.NoRoute && j.Attempts > j.Refusals)
 		return o
 	case end == link.Withdrawn:
 		o.Status = TerminatedByUnbind

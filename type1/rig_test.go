@@ -51,6 +51,7 @@ type device struct {
 	config type1.Config
 	node   *sim.Node
 	sap    type1.SAPID
+	link   type1.LinkNumber
 	// seen holds the primitives that the test has yet to expect, unless on takes them.
 	seen   []type1.Primitive
 	on     func(*type1.Primitive)
@@ -131,7 +132,7 @@ func (r *rig) watch(see func(start phl.Time, f *frame.Frame)) {
 }
 
 func (d *device) powerOn() {
-	e, err := type1.NewEntity(d.node.Links()[0], d.config)
+	e, err := type1.NewExtendedEntity(d.node.Links(), d.config)
 	require.NoError(d.rig, err)
 	d.Entity, d.seen = e, nil
 	e.Attach(d)

@@ -109,6 +109,8 @@ func (e *Entity) checkBinding(c *SAPConfig) error {
 		return InconsistentWithRole.errorf("a group address and the role Group go together")
 	case !c.Address.valid():
 		return c.Address.check()
+	case c.Address.Link != 0:
+		return InvalidAddress.errorf("%v has a link; an address is bound without one", c.Address)
 	case !c.Address.Group && c.Address.Node != e.config.Address:
 		return InvalidAddress.errorf("%v is not of this station, which is %d", c.Address, e.config.Address)
 	case c.Role == ConstrainedResponder && !c.Remote.individual():
@@ -322,7 +324,7 @@ func (s *sap) hears(f *frame.Frame) bool {
 		return s.Address == calledAddress(f)
 	}
 	bound, taken := s.e.selectors[f.To]
-	return f.Source != s.e.config.Address && (bound.sap == s || !taken && s.dlsap.EverySAP) &&
+	return (f.Source != s.e.config.Address || f.FromLink != 0 && f.FromLink != s.e.link.Number) && (bound.sap == s || !taken && s.dlsap.EverySAP) &&
 		(f.Destination == frame.All || slices.Contains(s.dlsap.Groups, common.Node(f.Destination)))
 }
 

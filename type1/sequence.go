@@ -95,9 +95,17 @@ func (e *Entity) Schedule(now phl.Time, id common.RequestID, s *Sequence) (Sched
 	}
 	q.id = ScheduleID(e.newID())
 	q.User, q.Slot.ID, q.asked.Elements = q, e.tagOf(uint32(q.id)), nil
-	q.Repetitive, q.Spare, q.Start, q.Earliest, q.LatestEnd = s.Type == Repetitive, s.Spare, s.Start, s.Earliest, s.LatestEnd
+	q.Repetitive, q.Spare, q.Start, q.Earliest, q.LatestEnd = s.Type == Repetitive, s.Spare, e.linkTime(s.Start), e.linkTime(s.Earliest), e.linkTime(s.LatestEnd)
 	e.sequences.Add(&q.Sequence)
 	return q.id, nil
+}
+
+// linkTime returns a DL-time in that of the link's schedule. Zero stays none.
+func (e *Entity) linkTime(t phl.Time) phl.Time {
+	if t == 0 {
+		return 0
+	}
+	return t.Add(-e.link.Shift())
 }
 
 // define plans the elements, and works out the slot that they need.
@@ -229,7 +237,7 @@ func (q *sequence) primitive(kind Kind) *Primitive {
 func (q *sequence) confirm(status Status, detail string) {
 	p := q.primitive(q.open)
 	if p.Request, p.Status, p.Detail = q.request, status, detail; q.open == ScheduleConfirm && status == Success && !q.Repetitive {
-		p.Start, p.Jitter = q.Slot.Start.Add(q.e.link.Lead()), q.Slot.Jitter
+		p.Start, p.Jitter = q.Slot.Start.Add(q.e.link.Lead()+q.e.link.Shift()), q.Slot.Jitter
 	}
 	if q.open = 0; p.Kind != 0 {
 		q.issue(p)

@@ -26,7 +26,7 @@ type Station struct {
 // New starts a station on a port. The station owns the port: Close closes it,
 // and so does a failure of New.
 func New(port phl.Port, config Config) (*Station, error) {
-	entity, err := NewEntity(port.Links()[0], config)
+	entity, err := NewExtendedEntity(port.Links(), config)
 	if err != nil {
 		return nil, errors.Join(err, port.Close())
 	}

@@ -63,6 +63,10 @@ const (
 	ReplyTooLong
 	// Cancelled says that a sequence was cancelled before it was scheduled.
 	Cancelled
+	// NoRoute says that no bridge leads to the called address's link.
+	NoRoute
+	// BridgeFull says that a bridge on the way had no room at any attempt.
+	BridgeFull
 )
 
 var statuses = status.Table{
@@ -107,6 +111,8 @@ var statuses = status.Table{
 	InvalidParameter:        status.Failure("invalid parameter", "", common.ErrInvalid),
 	UnknownAddress:          status.Failure("address unknown", "", common.ErrNoSAP),
 	NoAnswer:                status.Failure("no answer", "", common.ErrTimeout),
+	NoRoute:                 status.Failure("no route to the link", "", common.ErrTimeout),
+	BridgeFull:              status.Failure("resource limitation in a bridge", "", common.ErrNoResources),
 	ReplyTooLong:            status.Failure("reply too long", "", common.ErrTooLong),
 	Cancelled:               status.Failure("cancelled", "", common.ErrState),
 }

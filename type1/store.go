@@ -157,7 +157,7 @@ func (e *Entity) Put(now phl.Time, id StoreID, data []byte, timely bool) error {
 	if err := InvalidSize.checkSize(data, least, most); err != nil {
 		return err
 	}
-	return s.write(now, common.Sample{Data: data, Timely: timely, Produced: e.link.Time(now)}, &alwaysTimely, e.link.Synchronized)
+	return s.write(now, common.Sample{Data: data, Timely: timely, Produced: now.Add(e.link.Clock().Offset)}, &alwaysTimely, e.link.Synchronized)
 }
 
 // write overwrites a buffer, whose content is judged from then on as the writer's is.

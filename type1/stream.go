@@ -16,17 +16,15 @@ var streamRejections = map[Reason]Status{
 
 // streamEnd names one end of a stream, whatever its connection.
 type streamEnd struct {
-	sends        bool
-	called       link.Address
-	callingNode  Node
-	callingPoint Selector
+	sends           bool
+	called, calling link.Address
 }
 
 func (c *cep) streamEnd() streamEnd {
 	if c.sap == nil {
-		return streamEnd{sends: true, called: c.Called, callingPoint: c.From}
+		return streamEnd{sends: true, called: c.Called, calling: link.Address{Selector: c.From}}
 	}
-	return streamEnd{called: c.Called, callingNode: c.Remote.Node, callingPoint: c.Remote.Selector}
+	return streamEnd{called: c.Called, calling: c.Remote}
 }
 
 // holes are the streams whose receiver has yet to be told that DLSDUs may have been lost.

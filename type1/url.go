@@ -1,9 +1,14 @@
 package type1
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/fieldbus/fieldbus/internal/endpoint"
@@ -48,8 +53,8 @@ func ParseURL(url string) (Config, error) {
 	return config, err
 }
 
-// place is what a URL says.
-type place struct {
+// site is what a URL says.
+type site struct {
 	config Config
 	link   phl.Info
 	open   endpoint.Opener
@@ -60,20 +65,25 @@ func parseURL(url string) (Config, endpoint.Opener, error) {
 	if err != nil {
 		return Config{}, nil, fmt.Errorf("type1: %w", err)
 	}
-	p := place{config: readStation(u)}
+	p := site{config: readStation(u)}
 	if u.Medium == "udp" {
 		p.readUDP(u)
 	} else {
 		p.readLine(u)
 	}
 	if err = u.Done(); err == nil {
-		complete, timing := p.config.complete(&p.link)
-		err = complete.validate(&p.link, &timing)
+		err = p.check()
 	}
 	if err != nil {
 		return Config{}, nil, fmt.Errorf("type1: %w", err)
 	}
 	return p.config, p.open, nil
+}
+
+// check validates the configuration. The links of a bridge have the same parameters.
+func (p *site) check() error {
+	complete, timing := p.config.complete(&p.link)
+	return cmp.Or(complete.validate(&p.link, &timing), complete.checkBridge())
 }
 
 func readStation(u *endpoint.URL) Config {
@@ -91,35 +101,126 @@ func readStation(u *endpoint.URL) Config {
 	endpoint.Number(u, "queue", 1, maxDepth, &c.QueueDepth)
 	endpoint.Number(u, "max_objects", 1, maxObjects, &c.MaxObjects)
 	endpoint.Choice(u, "time_source", &c.TimeSource, "provider", "social", "utc", "locked-utc")
+	endpoint.Number(u, "link", 1, MaxLink, &c.Link)
 	return c
 }
 
-func (p *place) readLine(u *endpoint.URL) {
+func (p *site) readLine(u *endpoint.URL) {
 	const preamble phl.BitTimes = 16
 	line := sim.LineConfig{Framing: phl.Manchester, Rate: manchester.Rate, Preamble: preamble}
 	endpoint.Number(u, "rate", minRate, maxRate, &line.Rate)
 	p.link = phl.Info{Name: u.Where, Framing: line.Framing, Rate: line.Rate, Overhead: preamble + manchester.DelimiterBits, Exact: true}
-	p.config.Rate, p.open = line.Rate, endpoint.SimLine(u, line)
+	p.config.Rate = line.Rate
+	endpoint.Number(u, "paths", 1, maxPaths, &p.config.Paths)
+	readBridge(u, &p.config, func(port *Config, where string) {
+		if where != "" {
+			u.Failf("parameter bridge gives link %d a place; allowed on a simulated line: only its number", port.Link)
+		}
+	})
+	if p.config.Link == 0 && p.config.Paths < maxPaths {
+		p.open = endpoint.SimLine(u, line)
+		return
+	}
+	build := func(net *sim.Network) (lines [MaxLink + 1][maxPaths]*sim.Line) {
+		for n := range lines {
+			lines[n] = [...]*sim.Line{net.Line(line), net.Line(line)}
+		}
+		return lines
+	}
+	p.open = endpoint.Sim(u, fmt.Sprintf("links or paths at %v", line.Rate), build, func(lines [MaxLink + 1][maxPaths]*sim.Line) (media []sim.Medium, _ error) {
+		for _, place := range p.config.Places() {
+			media = append(media, lines[place.Link][place.Path-1])
+		}
+		return media, nil
+	})
 }
 
-func (p *place) readUDP(u *endpoint.URL) {
-	local, err := netip.ParseAddrPort(u.Where)
-	if ip := local.Addr(); err != nil || !ip.Is4() || ip.IsUnspecified() || ip.IsMulticast() || local.Port() == 0 {
-		u.Failf("the local address is %q; allowed: IP:PORT, with one of this machine's IPv4 addresses and the link's port", u.Where)
-	}
+func (p *site) readUDP(u *endpoint.URL) {
+	locals := []netip.AddrPort{readLocal(u, u.Where)}
 	group := usualGroup
 	if text, ok := u.Text("group"); ok {
+		var err error
 		if group, err = netip.ParseAddr(text); err != nil {
 			u.Failf("parameter group is %q; allowed: an IPv4 multicast address", text)
 		}
 		p.config.Group = group
 	}
-	p.link = phl.Info{Name: u.Where, Framing: phl.Datagram, Local: phl.Addr{IP: local}}
-	p.open = func(context.Context) (phl.Port, error) {
+	if text, ok := u.Text("second_path"); ok {
+		locals, p.config.Paths = append(locals, readLocal(u, text)), maxPaths
+	}
+	readBridge(u, &p.config, func(port *Config, where string) {
+		first, second, both := strings.Cut(where, "/")
+		if locals, port.Paths = append(locals, readLocal(u, first)), 0; both {
+			locals, port.Paths = append(locals, readLocal(u, second)), maxPaths
+		}
+	})
+	for i, local := range locals {
+		if slices.Contains(locals[:i], local) {
+			u.Failf("%v is given twice; each link and path needs its own local address or port", local)
+		}
+	}
+	p.link = phl.Info{Name: u.Where, Framing: phl.Datagram, Local: phl.Addr{IP: locals[0]}}
+	p.open = func(context.Context) (phl.Port, error) { return openUDP(locals, group) }
+}
+
+func readLocal(u *endpoint.URL, text string) netip.AddrPort {
+	local, err := netip.ParseAddrPort(text)
+	if ip := local.Addr(); err != nil || !ip.Is4() || ip.IsUnspecified() || ip.IsMulticast() || local.Port() == 0 {
+		u.Failf("the local address is %q; allowed: IP:PORT, with one of this machine's IPv4 addresses and the link's port", text)
+	}
+	return local
+}
+
+func openUDP(locals []netip.AddrPort, group netip.Addr) (phl.Port, error) {
+	var devices []phl.Device
+	for _, local := range locals {
 		device, err := udp.Open(udp.Config{Local: local, Groups: []netip.AddrPort{netip.AddrPortFrom(group, 0)}})
 		if err != nil {
+			for _, opened := range devices {
+				err = errors.Join(err, opened.Close())
+			}
 			return nil, err
 		}
-		return phl.Drive(device)
+		devices = append(devices, device)
 	}
+	return phl.Drive(devices[0], devices[1:]...)
+}
+
+// readBridge reads a bridge's other links, each LINK or LINK@WHERE, on which it is as on its own.
+func readBridge(u *endpoint.URL, c *Config, place func(port *Config, where string)) {
+	links, ok := u.Text("bridge")
+	if !ok {
+		return
+	}
+	u.Require("link", "the number of the bridge's own link")
+	var b Bridge
+	for entry := range strings.SplitSeq(links, ",") {
+		text, where, _ := strings.Cut(entry, "@")
+		number, err := strconv.ParseUint(text, 10, 8)
+		if err != nil {
+			u.Failf("parameter bridge has %q; allowed: the numbers of links, 1 to %d, with commas between", text, MaxLink)
+		}
+		port := *c
+		port.Link = LinkNumber(number)
+		place(&port, where)
+		b.Ports = append(b.Ports, port)
+	}
+	if buffers, ok := u.Text("republish"); ok {
+		for entry := range strings.SplitSeq(buffers, ",") {
+			b.Republish = append(b.Republish, readRepublication(u, entry))
+		}
+	}
+	c.Bridge = &b
+}
+
+func readRepublication(u *endpoint.URL, text string) (r Republication) {
+	var period string
+	_, err := fmt.Sscanf(text, "%d.%d.%d:%d.%d@%s", &r.From.Link, &r.From.Node, &r.From.Selector, &r.Link, &r.At, &period)
+	if err == nil && strings.HasSuffix(text, "@"+period) {
+		if r.Period, err = time.ParseDuration(period); err == nil {
+			return r
+		}
+	}
+	u.Failf("parameter republish has %q; allowed: LINK.STATION.SELECTOR:LINK.SELECTOR@PERIOD, such as 1.32.5:2.5@500ms", text)
+	return r
 }

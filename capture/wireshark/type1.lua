@@ -26,6 +26,8 @@ local kinds = {
     { "data", "from tag epoch seq part", "last timely stamped" },
     { "receipt", "tag epoch seq mask code" },
     { "missing", "tag epoch seq mask" },
+    { "relay", "serial link targets crossed", "final" },
+    { "beacon", "time origin link crossed root links error routes" },
 }
 local names = {}
 for number, kind in ipairs(kinds) do names[number] = kind[1] end
@@ -33,6 +35,11 @@ local priorities = from(0, { "TIME-AVAILABLE", "NORMAL", "URGENT" })
 
 local compound = {
     live = function(c) c:members("live", math.min(c:left(), 32)) end,
+    routes = function(c)
+        while c:left() >= 7 do
+            c:group("Route", function() c:take("route.to", "route.via", "route.delay") end)
+        end
+    end,
     slot = function(c)
         c:group("Slot", function() c:take("slot.owner", "slot.priority", "slot.id", "slot.start", "slot.period", "slot.length", "slot.jitter") end)
     end,
@@ -68,6 +75,7 @@ protocol(1, "IEC 61158 Type 1, in the fieldbus project's encoding", 2, {
     { "last", "Last segment", 1, flag = 0x08 },
     { "timely", "Timely", 1, flag = 0x10 },
     { "stamped", "Has the time of production", 1, flag = STAMPED },
+    { "final", "For this link", 1, flag = 0x08 },
     { "source", "Source", 1 },
     { "destination", "Destination", 1 },
     { "serial", "Serial number", 4 },
@@ -81,7 +89,7 @@ protocol(1, "IEC 61158 Type 1, in the fieldbus project's encoding", 2, {
     { "mask", "Segments held", 4, hex = true },
     { "code", "Code", 1, names = from(0, {
         "ok", "unknown", "no-resources", "wrong-role", "wrong-initiator", "wait", "refused", "no-room", "no-qos",
-        "no-window", "no-period", "no-free-time", "not-scheduler",
+        "no-window", "no-period", "no-free-time", "not-scheduler", "late", "no-route", "bridge-full", "silent",
     }) },
     { "reason", "Reason", 1 },
     { "floor", "Lowest priority of the reply", 1, names = priorities },
@@ -113,6 +121,15 @@ protocol(1, "IEC 61158 Type 1, in the fieldbus project's encoding", 2, {
     { "slot.jitter", "Jitter (us)", 4 },
     { "earliest", "Earliest start (ns)", 8, signed = true },
     { "latest", "Latest start (ns)", 8, signed = true },
+    { "link", "Source's link", 1 },
+    { "targets", "Links that it is for", 4, hex = true },
+    { "crossed", "Links crossed", 4, hex = true },
+    { "root", "Link of the time's source", 1 },
+    { "links", "Links from the time's source", 1 },
+    { "error", "Greatest error of the time (us)", 4 },
+    { "route.to", "Link", 1 },
+    { "route.via", "Links on the way", 4, hex = true },
+    { "route.delay", "Delay (ms)", 2 },
 }, function(c)
     local last = c:peek(0, 6) and c.tvb:len() - 2
     c:checked(last, 2, crc16(c.tvb, last))
@@ -127,6 +144,8 @@ protocol(1, "IEC 61158 Type 1, in the fieldbus project's encoding", 2, {
     end
     if kind[1] == "data" and has(flags, STAMPED) then c:take("time") end
     local summary = with_size(kind[1], c:left())
+    local content = kind[1] == "relay" and c:left() >= 6 and kinds[band(c:peek(c.at, 1):uint(), 0x1F)]
+    if content then summary = summary .. " (" .. content[1] .. ")" end
     c:octets("data", c:left())
     return source, destination == 0 and "all" or (has(flags, GROUP) and "group " or "") .. destination, summary
 end)

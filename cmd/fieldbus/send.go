@@ -52,7 +52,7 @@ func sendCommand(a *app) *cobra.Command {
 	flags := cmd.Flags()
 	flags.Uint32Var(&o.to, "to", 0, "the destination's address")
 	flags.BoolVar(&o.group, "group", false, "the address is a group's")
-	flags.UintSliceVar(&o.via, "via", nil, "the address and port of each gateway on the way, nearest first (Type 4)")
+	flags.UintSliceVar(&o.via, "via", nil, "the address and port of each gateway on the way, nearest first (Type 4), or the number of the link (Type 1)")
 	flags.StringVar(&o.service, "service", "", "the type's name for the service")
 	flags.Uint16Var(&o.dsap, "dsap", 0, "the remote access point (default: the type's default one)")
 	flags.Uint16Var(&o.ssap, "ssap", 0, "the local access point (default: the type's default one)")

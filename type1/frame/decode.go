@@ -79,6 +79,10 @@ func (f *Frame) readField(r *reader, field fields) {
 		s := &f.Slot
 		s.Owner, s.Priority, s.ID = Node(r.octet()), Priority(r.octet()), Tag(r.uint32())
 		s.Start, s.Period, s.Length, s.Jitter = r.time(), time.Duration(r.time()), r.span(), r.span()
+	case hasWay:
+		f.FromLink, f.Targets, f.Crossed = LinkNumber(r.octet()), LinkSet(r.uint32()), LinkSet(r.uint32())
+	case hasBeacon:
+		f.FromLink, f.Crossed, f.Quality = LinkNumber(r.octet()), LinkSet(r.uint32()), Quality{LinkNumber(r.octet()), r.octet(), r.span()}
 	default:
 		f.Earliest, f.Latest = r.time(), r.time()
 	}

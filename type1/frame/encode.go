@@ -67,6 +67,11 @@ func (f *Frame) appendField(dst []byte, field fields) []byte {
 		dst = be.AppendUint32(append(dst, byte(s.Owner), byte(s.Priority)), uint32(s.ID))
 		dst = be.AppendUint64(be.AppendUint64(dst, uint64(s.Start)), uint64(s.Period))
 		return appendSpan(appendSpan(dst, s.Length), s.Jitter)
+	case hasWay:
+		return be.AppendUint32(be.AppendUint32(append(dst, byte(f.FromLink)), uint32(f.Targets)), uint32(f.Crossed))
+	case hasBeacon:
+		dst = be.AppendUint32(append(dst, byte(f.FromLink)), uint32(f.Crossed))
+		return appendSpan(append(dst, byte(f.Quality.Root), f.Quality.Links), f.Quality.Error)
 	default:
 		return be.AppendUint64(be.AppendUint64(dst, uint64(f.Earliest)), uint64(f.Latest))
 	}

@@ -72,6 +72,8 @@ const (
 
 	Standing  Flags = 1 << 3 // Reserve: granted before, so the start is fixed
 	Immediate Flags = 1 << 4 // Reserve: any early start will do
+
+	Final Flags = 1 << 3 // Relay: the content is for this link
 )
 
 // Code is a station's answer to a frame that asks for one.
@@ -93,6 +95,9 @@ const (
 	NoFreeTime          // too little time would remain for unscheduled frames
 	NotScheduler        // the station is not the link scheduler
 	Late                // the user did not answer in time
+	NoRoute             // no bridge leads to the link
+	BridgeFull          // a bridge on the way has no room
+	Silent              // a bridge on the way, or the destination, does not answer
 	codes
 )
 
@@ -145,6 +150,8 @@ type Frame struct {
 	Slot      Reservation
 	// Earliest and Latest bound the first start of a slot that is asked for.
 	Earliest, Latest phl.Time
+	Way
+	Quality Quality
 
 	Data []byte
 }

@@ -26,7 +26,7 @@ var (
 	data = []byte{0xCA, 0xFE}
 )
 
-// samples has one frame of each kind, from station 20, as in testdata/frames.txt.
+// samples has one frame of each kind, from station 20, as in testdata.
 var samples = func() []frame.Frame {
 	frames := []frame.Frame{
 		{Kind: frame.Token, Destination: 32, Turn: 9, Span: 100 * time.Millisecond},
@@ -52,6 +52,14 @@ var samples = func() []frame.Frame {
 		{Kind: frame.Data, Flags: frame.Last | frame.Timely | frame.Stamped, From: 1, Tag: 7, Epoch: 3, Seq: 4, Part: 1, Time: 1 << 32, Data: data},
 		{Kind: frame.Receipt, Destination: 32, Tag: 7, Epoch: 3, Seq: 4, Mask: 6},
 		{Kind: frame.Missing, Destination: 32, Tag: 7, Epoch: 3, Seq: 4, Mask: 6},
+		{
+			Kind: frame.Relay, Destination: 6, Flags: frame.Ask | frame.Final, Serial: 13, Way: frame.Way{FromLink: 1, Targets: 1 << 3, Crossed: 0b1110},
+			Data: sealed([]byte{0x2A, 1, 5, 6, 0, 0, 0, 3, 0, 1, 0, 2, 0xCA, 0xFE}),
+		},
+		{
+			Kind: frame.Beacon, Time: 1 << 32, Origin: frame.LockedUTC, Way: frame.Way{FromLink: 2, Crossed: 1 << 1},
+			Quality: frame.Quality{Root: 1, Links: 1, Error: 700 * time.Microsecond}, Data: frame.Route{To: 1, Via: 1 << 1, Delay: 500 * time.Millisecond}.Append(nil),
+		},
 	}
 	for i := range frames {
 		frames[i].Source = 20
@@ -62,8 +70,10 @@ var samples = func() []frame.Frame {
 func golden(tb testing.TB) [][]byte {
 	text, err := os.ReadFile("testdata/frames.txt")
 	require.NoError(tb, err)
+	extended, err := os.ReadFile("testdata/extended.txt")
+	require.NoError(tb, err)
 	var frames [][]byte
-	for line := range strings.Lines(string(text)) {
+	for line := range strings.Lines(string(text) + string(extended)) {
 		if octets, _, _ := strings.Cut(line, "#"); strings.TrimSpace(octets) != "" {
 			frames = append(frames, testenv.Hex(tb, octets))
 		}
@@ -79,7 +89,7 @@ func sealed(body []byte) []byte {
 
 func TestEveryKindHasTheOctetsOfTheSpecification(t *testing.T) {
 	octets := golden(t)
-	require.Len(t, octets, int(frame.Missing))
+	require.Len(t, octets, int(frame.Beacon))
 	for i, want := range samples {
 		encoded, err := want.Append(nil)
 		require.NoError(t, err)
@@ -110,14 +120,17 @@ func TestEveryTruncationAndEveryWrongBitIsRefused(t *testing.T) {
 
 func TestAnErrorNamesItsCauseAndOffset(t *testing.T) {
 	for octets, want := range map[string]string{
-		"45 00 14 20":                   "octet 0: unknown version: it is 2; allowed: 1",
-		"3F 00 14 20":                   "octet 0: unknown kind: it is 31; allowed: 1 to 23",
-		"25 C0 14 20":                   "octet 1: a field is out of range: priority is 3; allowed: 0 to 2",
-		"25 01 14 20":                   "octet 1: a field is out of range: flags are 01; allowed in join: 00",
-		"25 00 00 20":                   "octet 2: a field is out of range: source is 0; allowed: 1 to 255",
-		"25 00 14 20 01":                "octet 4: too much data: 1 octets; allowed in this join: 0",
-		"2C 00 14 20 00000001 0E":       "octet 4: a field is out of range: the code of a reply",
-		"2E 01 14 00 00000001 00000007": "octet 3: a field is out of range: a frame to several stations cannot ask for a reply",
+		"45 00 14 20":             "octet 0: unknown version: it is 2; allowed: 1",
+		"3F 00 14 20":             "octet 0: unknown kind: it is 31; allowed: 1 to 25",
+		"25 C0 14 20":             "octet 1: a field is out of range: priority is 3; allowed: 0 to 2",
+		"25 01 14 20":             "octet 1: a field is out of range: flags are 01; allowed in join: 00",
+		"25 00 00 20":             "octet 2: a field is out of range: source is 0; allowed: 1 to 255",
+		"25 00 14 20 01":          "octet 4: too much data: 1 octets; allowed in this join: 0",
+		"2C 00 14 20 00000001 11": "octet 4: a field is out of range: the code of a reply",
+		"38 00 14 20 00000001 20 00000002 00000000":                                   "octet 4: a field is out of range: the links of a relay",
+		"38 00 14 20 00000001 01 00000000 00000002":                                   "octet 4: a field is out of range: the links of a relay",
+		"39 00 14 00 0000000000000000 00 01 00000000 01 00 00000000 20 00000002 0000": "octet 4: a field is out of range: the links of a beacon",
+		"2E 01 14 00 00000001 00000007":                                               "octet 3: a field is out of range: a frame to several stations cannot ask for a reply",
 	} {
 		var f frame.Frame
 		assert.EqualError(t, f.Decode(sealed(testenv.Hex(t, octets))), want)

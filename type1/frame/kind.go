@@ -28,6 +28,8 @@ const (
 	Data                       // a segment of a connection's DLSDU, or only its sender's position
 	Receipt                    // tells a peer which segments are held
 	Missing                    // tells a publisher the same
+	Relay                      // carries a frame of another link, or for one
+	Beacon                     // shows a bridge's routes and DL-time
 	kinds
 )
 
@@ -54,13 +56,15 @@ const (
 	hasTerms
 	hasSlot
 	hasWindow
+	hasWay
+	hasBeacon
 
 	addressed = hasSerial | hasFrom | hasTo
 	linked    = hasSerial | hasTag | hasPeer
 	placed    = hasEpoch | hasSeq
 )
 
-var fieldSizes = [...]int{4, 2, 2, 4, 4, 1, 4, 1, 4, 1, 1, 3, 5, 2, StampSize, 1, termsSize, 30, 16}
+var fieldSizes = [...]int{4, 2, 2, 4, 4, 1, 4, 1, 4, 1, 1, 3, 5, 2, StampSize, 1, termsSize, 30, 16, 9, 11}
 
 const (
 	headerSize = 4
@@ -104,6 +108,8 @@ var layouts = [kinds]layout{
 	Data:       {"data", hasFrom | hasTag | placed | hasPart, Ask | Last | Timely | Stamped, byPriority},
 	Receipt:    {"receipt", hasTag | placed | hasMask | hasCode, 0, 0},
 	Missing:    {"missing", hasTag | placed | hasMask, 0, 0},
+	Relay:      {"relay", hasSerial | hasWay, Ask | Final, maxRelayed},
+	Beacon:     {"beacon", hasTime | hasOrigin | hasBeacon, 0, int(MaxLink) * routeSize},
 }
 
 var bareSizes = func() (sizes [kinds]int) {

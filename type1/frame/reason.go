@@ -75,7 +75,7 @@ func (r Reason) String() string {
 
 var codeNames = [codes]string{
 	"ok", "unknown", "no-resources", "wrong-role", "wrong-initiator", "wait", "refused", "no-room", "no-qos",
-	"no-window", "no-period", "no-free-time", "not-scheduler", "late",
+	"no-window", "no-period", "no-free-time", "not-scheduler", "late", "no-route", "bridge-full", "silent",
 }
 
 // String names the code.

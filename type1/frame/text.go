@@ -3,6 +3,7 @@ package frame
 import (
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 )
 
@@ -35,6 +36,8 @@ func (f *Frame) Fields() iter.Seq[Field] {
 		{hasSlot, "owner", int64(s.Owner)}, {hasSlot, "id", int64(s.ID)}, {hasSlot, "start", int64(s.Start)},
 		{hasSlot, "period", int64(s.Period)}, {hasSlot, "length", int64(s.Length)}, {hasSlot, "jitter", int64(s.Jitter)},
 		{hasWindow, "earliest", int64(f.Earliest)}, {hasWindow, "latest", int64(f.Latest)},
+		{hasWay | hasBeacon, "link", int64(f.FromLink)}, {hasWay, "targets", int64(f.Targets)}, {hasWay | hasBeacon, "crossed", int64(f.Crossed)},
+		{hasBeacon, "root", int64(f.Quality.Root)}, {hasBeacon, "links", int64(f.Quality.Links)}, {hasBeacon, "error", int64(f.Quality.Error)},
 	}
 	return func(yield func(Field) bool) {
 		for i := range all {
@@ -63,7 +66,10 @@ func (f *Frame) String() string {
 	if f.Has(Ask) {
 		b.WriteString(", asks")
 	}
-	if len(f.Data) > 0 && f.Kind != Clock {
+	var content Frame
+	if f.Kind == Relay && content.Decode(f.Data) == nil && content.Kind.Relayable() {
+		fmt.Fprintf(&b, ": %v", &content)
+	} else if len(f.Data) > 0 && f.Kind != Clock && f.Kind != Beacon {
 		fmt.Fprintf(&b, ": % X", f.Data)
 	}
 	return b.String()
@@ -100,6 +106,14 @@ func (f *Frame) gist() string {
 		return fmt.Sprintf(" %d, part %d", f.Seq, f.Part)
 	case Receipt, Missing:
 		return fmt.Sprintf(" at %d, holds %b", f.Seq, f.Mask)
+	case Relay:
+		return fmt.Sprintf(" from link %d to %d", f.FromLink, slices.Collect(f.Targets.All()))
+	case Beacon:
+		var reached LinkSet
+		for r := range f.Routes() {
+			reached |= r.To.Set()
+		}
+		return fmt.Sprintf(" on link %d, reaches %d", f.FromLink, slices.Collect(reached.All()))
 	default:
 	}
 	return ""

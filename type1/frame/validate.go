@@ -83,6 +83,8 @@ func (f *Frame) badField() string {
 		return "slot"
 	case has&hasWindow != 0 && (!validTime(f.Earliest) || !validTime(f.Latest)):
 		return "window"
+	case has&hasWay != 0 && !f.validWay(), has&hasBeacon != 0 && !f.validBeacon():
+		return "links"
 	}
 	return ""
 }

@@ -3,6 +3,7 @@
 package checker
 
 import (
+	"errors"
 	"fmt"
 	"hash/maphash"
 
@@ -21,8 +22,9 @@ type checker struct {
 	requests [1 << 8]mark // each station's latest with a serial number
 	segments [1 << 8]mark // and its latest segment
 
-	timed    bool // the times are to be judged
-	inviting bool // the latest frame was an invitation on a line
+	timed    bool             // the times are to be judged
+	link     frame.LinkNumber // as the latest beacon has it
+	inviting bool             // the latest frame was an invitation on a line
 
 	// The medium is lent to holder until end, if that is not zero.
 	holder frame.Node
@@ -49,7 +51,30 @@ func New(url string, report func(passive.Finding)) (passive.Checker, error) {
 			return nil, err
 		}
 	}
-	return &checker{report: report, seed: maphash.MakeSeed(), timed: url != ""}, nil
+	return &media{first: checker{report: report, seed: maphash.MakeSeed(), timed: url != ""}}, nil
+}
+
+// media has a checker for each link and path of a capture.
+type media struct {
+	first  checker
+	others [1 << 8]*checker
+}
+
+func (m *media) Check(r *passive.Record) {
+	var on phl.Link
+	if f, ok := r.Frame.(*decoded); ok {
+		on = f.medium
+	} else if d, ok := errors.AsType[damage](r.Err); ok {
+		on = d.medium
+	}
+	if on == 0 {
+		m.first.Check(r)
+		return
+	}
+	if m.others[on] == nil {
+		m.others[on] = &checker{report: m.first.report, seed: m.first.seed, timed: m.first.timed}
+	}
+	m.others[on].Check(r)
 }
 
 func (c *checker) finding(section int, format string, args ...any) {
@@ -62,6 +87,7 @@ const (
 	access      = 4
 	transfers   = 6
 	connections = 7
+	bridging    = 8
 )
 
 func (c *checker) Check(r *passive.Record) {
@@ -75,6 +101,9 @@ func (c *checker) Check(r *passive.Record) {
 	}
 	if c.inviting = f.Kind == frame.Invite && r.End > r.Start; c.timed {
 		c.checkAccess(r, f)
+	}
+	if f.Kind == frame.Relay || f.Kind == frame.Beacon {
+		c.checkBridging(f)
 	}
 	switch {
 	case f.numbered():
@@ -93,6 +122,26 @@ func (c *checker) Check(r *passive.Record) {
 			c.finding(connections, "station %d repeats segment %d with other data", f.Source, f.Seq)
 		}
 		c.segments[f.Source] = now
+	}
+}
+
+func (c *checker) checkBridging(f *decoded) {
+	var content frame.Frame
+	own := c.link.Set()
+	switch {
+	case f.Kind == frame.Beacon:
+		if c.link != 0 && c.link != f.FromLink {
+			c.finding(bridging, "bridge %d gives the link the number %d; the beacon before gave it %d", f.Source, f.FromLink, c.link)
+		}
+		c.link = f.FromLink
+	case content.Decode(f.Data) != nil || !content.Kind.Relayable():
+		c.finding(bridging, "station %d relays what is no frame of a service", f.Source)
+	case f.Crossed&own != own:
+		c.finding(bridging, "station %d's relay does not list link %d as crossed, so it could circle", f.Source, c.link)
+	case !f.Has(frame.Final) && (f.Broadcast() || f.Targets&f.Crossed != 0):
+		c.finding(bridging, "station %d's relay is not for one bridge, towards links that it has yet to cross", f.Source)
+	case f.Has(frame.Final) && own != 0 && f.Targets != own:
+		c.finding(bridging, "station %d delivers on link %d what is for link %d", f.Source, c.link, f.Targets.First())
 	}
 }
 

@@ -36,7 +36,10 @@ func TestEachRuleCatchesItsViolation(t *testing.T) {
 	reply := frame.Frame{Kind: frame.Reply, Priority: frame.Normal, Source: 2, Destination: 1, Serial: 5, Data: []byte{1}}
 	segment := frame.Frame{Kind: frame.Data, Source: 1, Tag: 7, Data: make([]byte, 100)}
 	token := frame.Frame{Kind: frame.Token, Source: 3, Destination: 1, Span: 40 * time.Millisecond}
-	assert.Empty(t, findings(t, exchange, exchange, reply, token, segment))
+	beacon := frame.Frame{Kind: frame.Beacon, Source: 3, Way: frame.Way{FromLink: 1}}
+	relay := frame.Frame{Kind: frame.Relay, Source: 1, Destination: 3, Serial: 6, Way: frame.Way{FromLink: 1, Targets: 1 << 2, Crossed: 1 << 1}}
+	relay.Data, _ = exchange.Append(nil)
+	assert.Empty(t, findings(t, exchange, exchange, reply, beacon, relay, token, segment))
 	assert.Empty(t, findings(t, frame.Frame{Kind: frame.Invite, Source: 3}, frame.Frame{}))
 	assert.Equal(t, []string{"not a frame: collision"}, findings(t, token, frame.Frame{}))
 
@@ -44,12 +47,17 @@ func TestEachRuleCatchesItsViolation(t *testing.T) {
 		before, spoilt frame.Frame
 		spoil          func(*frame.Frame)
 	}{
-		"two different frames": {exchange, exchange, func(f *frame.Frame) { f.To = 9 }},
-		"in place of":          {exchange, reply, func(f *frame.Frame) { f.Source = 3 }},
-		"allows 1":             {exchange, reply, func(f *frame.Frame) { f.Data = []byte{1, 2} }},
-		"normal or above":      {exchange, reply, func(f *frame.Frame) { f.Priority = frame.TimeAvailable }},
-		"other data":           {segment, segment, func(f *frame.Frame) { f.Data = []byte{1} }},
-		"beyond the time":      {token, segment, func(f *frame.Frame) { f.Data = make([]byte, 200) }},
+		"two different frames":  {exchange, exchange, func(f *frame.Frame) { f.To = 9 }},
+		"in place of":           {exchange, reply, func(f *frame.Frame) { f.Source = 3 }},
+		"allows 1":              {exchange, reply, func(f *frame.Frame) { f.Data = []byte{1, 2} }},
+		"normal or above":       {exchange, reply, func(f *frame.Frame) { f.Priority = frame.TimeAvailable }},
+		"other data":            {segment, segment, func(f *frame.Frame) { f.Data = []byte{1} }},
+		"gave it 1":             {beacon, beacon, func(f *frame.Frame) { f.FromLink = 2 }},
+		"no frame of a service": {beacon, relay, func(f *frame.Frame) { f.Data = f.Data[1:] }},
+		"could circle":          {beacon, relay, func(f *frame.Frame) { f.Crossed = 0 }},
+		"yet to cross":          {beacon, relay, func(f *frame.Frame) { f.Crossed |= f.Targets }},
+		"is for link 2":         {beacon, relay, func(f *frame.Frame) { f.Flags = frame.Final }},
+		"beyond the time":       {token, segment, func(f *frame.Frame) { f.Data = make([]byte, 200) }},
 	} {
 		c.spoil(&c.spoilt)
 		got := findings(t, c.before, c.spoilt)

@@ -15,7 +15,26 @@ import (
 // NewDecoder returns a decoder that passes found each frame, and each run of
 // octets that is none. Both of the type's media deliver whole frames.
 func NewDecoder(_ phl.Framing, found func(*passive.Record)) passive.Decoder {
-	var f decoded
+	return &decoder{found: found}
+}
+
+// decoder keeps the media of a capture apart, since addresses repeat on an extended link.
+type decoder struct {
+	found func(*passive.Record)
+	media [1 << 8]passive.Decoder
+}
+
+func (d *decoder) Feed(ev *phl.Event) {
+	if d.media[ev.Link] == nil {
+		d.media[ev.Link] = d.decoderOf(ev.Link)
+	}
+	d.media[ev.Link].Feed(ev)
+}
+
+func (d *decoder) Idle() {}
+
+func (d *decoder) decoderOf(medium phl.Link) passive.Decoder {
+	f := decoded{medium: medium}
 	var serials [1 << 8]uint32 // each station's latest
 	return passive.WholeFrames(func(octets []byte) (passive.Frame, error) {
 		err := f.Decode(octets)
@@ -26,7 +45,12 @@ func NewDecoder(_ phl.Framing, found func(*passive.Record)) passive.Decoder {
 			err = fmt.Errorf("%w; the check sequence is right, so this may be a vendor's H1 frame, which is not decoded", err)
 		}
 		return &f, err
-	}, found)
+	}, func(r *passive.Record) {
+		if r.Err != nil && medium != 0 {
+			r.Err = damage{r.Err, medium}
+		}
+		d.found(r)
+	})
 }
 
 // rightCheck reports whether octets end with their frame check sequence, which H1 shares with this encoding.
@@ -35,10 +59,19 @@ func rightCheck(octets []byte) bool {
 	return end > 0 && binary.BigEndian.Uint16(octets[end:]) == manchester.CRC(octets[:end])
 }
 
+// damage is why a record of a further medium is no frame.
+type damage struct {
+	error
+	medium phl.Link
+}
+
+func (d damage) Unwrap() error { return d.error }
+
 // decoded implements passive.Frame.
 type decoded struct {
 	frame.Frame
-	retry bool
+	retry  bool
+	medium phl.Link
 }
 
 // answers reports whether the frame is of a kind that is sent in reply.
@@ -48,7 +81,7 @@ func (f *decoded) answers() bool {
 
 // numbered reports whether the frame has a serial number of its sender's own.
 func (f *decoded) numbered() bool {
-	return f.Kind >= frame.Reserve && f.Kind <= frame.Compel && !f.answers() && (f.Kind != frame.Exchange || !f.Has(frame.Again))
+	return f.Kind == frame.Relay || f.Kind >= frame.Reserve && f.Kind <= frame.Compel && !f.answers() && (f.Kind != frame.Exchange || !f.Has(frame.Again))
 }
 
 func (f *decoded) AppendJSON(dst []byte) []byte {
@@ -67,6 +100,10 @@ func (f *decoded) AppendJSON(dst []byte) []byte {
 			dst = passive.AppendNumber(dst, field.Name, field.Value)
 		}
 	}
+	var content frame.Frame
+	if f.Kind == frame.Relay && content.Decode(f.Data) == nil {
+		dst = passive.AppendWord(dst, "content", content.Kind.String())
+	}
 	return dst
 }
 
@@ -78,13 +115,15 @@ func (f *decoded) Facts() passive.Facts {
 	switch {
 	case f.Kind <= frame.Return:
 		facts.Purpose, facts.OutOfTurn = passive.Token, f.Kind != frame.Token
-	case f.Kind <= frame.Release:
+	case f.Kind <= frame.Release || f.Kind == frame.Beacon:
 		facts.Purpose, facts.Data = passive.Upkeep, nil
 	case f.answers():
 		facts.Purpose = passive.Reply
 	}
 	if f.Kind.FromScheduler() {
 		facts.Role = "link scheduler"
+	} else if f.Kind == frame.Beacon {
+		facts.Role = "bridge"
 	}
 	return facts
 }

@@ -55,7 +55,7 @@ const FetchSize = 4
 // reply has left none. Its tag is in its data, so that a station that does not
 // know this form refuses it, and does not release another DLSDU.
 func (c *End) PushFetch() *link.Job {
-	if !c.in.partial {
+	if !c.in.partial || c.Remote.Link != 0 {
 		return nil
 	}
 	f := c.compel(true)
@@ -65,10 +65,11 @@ func (c *End) PushFetch() *link.Job {
 
 func (c *End) compel(scheduled bool) frame.Frame {
 	f := frame.Frame{
-		Kind: frame.Compel, Flags: frame.Ask, Priority: c.Terms.Priority, Destination: c.Remote.Node,
+		Kind: frame.Compel, Flags: frame.Ask, Priority: c.Terms.Priority,
 		From: frame.NoSelector, To: frame.NoSelector, Tag: c.peer,
 	}
-	if scheduled {
+	// From another link the data cannot come as the reply, within the slot.
+	if c.Remote.Reach(&f); scheduled && f.ToLink == 0 {
 		f.Flags, f.Floor, f.Room = f.Flags|frame.Scheduled, f.Priority, uint16(c.Room())
 	}
 	return f

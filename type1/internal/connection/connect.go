@@ -22,14 +22,15 @@ var ErrConnected = errors.New("the DLCEP to merge with has another connection")
 func (c *End) Merge(into *End, data []byte) error {
 	terms, err := Agree(&into.Terms, &c.Theirs)
 	switch {
-	case into.Linked(c.Remote.Node, c.peer): // the other end has merged them already
+	case into.Linked(c.Remote, c.peer): // the other end has merged them already
 		c.Release()
 	case err != nil:
 		return err
 	case into.Terms.Class == frame.Publisher:
 		f := into.OfferFrame(frame.Accept, data)
-		f.Flags, f.Destination, f.Tag = frame.Ask, c.Remote.Node, c.peer
-		into.subscribed = true
+		f.Flags, f.Tag = frame.Ask, c.peer
+		c.Remote.Reach(&f)
+		into.subscribed, into.Audience = true, into.Audience|c.Remote.Link.Set()
 		c.part(&f)
 	case into.State != Outgoing || into.peer != 0:
 		return ErrConnected
@@ -65,7 +66,8 @@ func (c *End) proceedToConnect() {
 		return
 	case c.peer != 0:
 		f = c.OfferFrame(frame.Accept, c.note)
-		f.Flags, f.Destination, f.Tag = frame.Ask, c.Remote.Node, c.peer
+		f.Flags, f.Tag = frame.Ask, c.peer
+		c.Remote.Reach(&f)
 	case c.Called == link.Address{} && c.Terms.Class == frame.Publisher:
 		f = c.OfferFrame(frame.Accept, c.note) // to the subscribers that are waiting
 		f.From = c.Own
@@ -114,6 +116,7 @@ func (c *End) offerEnded(j *link.Job, end link.Ending, code frame.Code) {
 func (c *End) establish() {
 	requested := c.State == Outgoing
 	if c.Terms.Class == frame.Publisher {
+		c.Audience |= c.Remote.Link.Set()
 		c.peer, c.Remote = 0, link.Address{}
 	}
 	c.becomeReady()
@@ -143,13 +146,13 @@ func (c *End) join(f *frame.Frame) error {
 // TakeConnect answers a call to a DLCEP-address, which no user is asked about (6.5.2.2.1).
 func (c *End) TakeConnect(f *frame.Frame) frame.Code {
 	switch {
-	case c.Linked(f.Source, f.Peer):
+	case c.Linked(link.Calling(f), f.Peer):
 		return frame.OK
 	case c.Doom != 0 || c.Terms.Class == frame.Publisher && !c.Established():
 		return frame.Unknown
 	case c.Terms.Class == frame.Publisher:
 		return c.admit(f)
-	case c.State != Outgoing || c.peer != 0 || c.Called != link.Address{} && c.Called.Node != f.Source:
+	case c.State != Outgoing || c.peer != 0 || c.Called != link.Address{} && !c.Called.Sent(f):
 		return frame.NoResources
 	case c.join(f) != nil:
 		return frame.NoQoS
@@ -164,7 +167,9 @@ func (c *End) admit(f *frame.Frame) frame.Code {
 		return frame.NoQoS
 	}
 	accept := c.OfferFrame(frame.Accept, nil)
-	accept.Flags, accept.Destination, accept.Tag = frame.Ask, f.Source, f.Peer
+	accept.Flags, accept.Tag = frame.Ask, f.Peer
+	link.Calling(f).Reach(&accept)
+	c.Audience |= f.FromLink.Set()
 	if c.link.Find(func(j *link.Job) bool { return j.Frame.Kind == frame.Accept && j.Frame.Tag == f.Peer }) == nil && !c.link.PushCourtesy(&accept, c.table) {
 		return frame.NoResources
 	}
@@ -179,10 +184,10 @@ func (t *Table) takeAccept(f *frame.Frame) frame.Code {
 	switch c := t.Tagged(f.Tag); {
 	case c == nil || !c.Live() || c.Doom != 0 || f.Peer == 0:
 		return frame.Unknown
-	case c.Linked(f.Source, f.Peer) && c.State != Outgoing:
+	case c.Linked(link.Calling(f), f.Peer) && c.State != Outgoing:
 		return frame.OK
 	// Of a group's members, the first to respond wins (6.5.2.2.1).
-	case c.State != Outgoing || c.peer != 0 && !c.Linked(f.Source, f.Peer) || !c.Remote.Group && c.Remote.Node != f.Source:
+	case c.State != Outgoing || c.peer != 0 && !c.Linked(link.Calling(f), f.Peer) || !c.Remote.Group && !c.Remote.Sent(f):
 		return frame.Unknown
 	default:
 		return c.takeAccept(f)

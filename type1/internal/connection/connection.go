@@ -95,6 +95,8 @@ type End struct {
 	Explicit, Stream, AnswersResets bool
 	// AfterHole says that DLSDUs of the stream may have been lost before this connection.
 	AfterHole bool
+	// Audience has the other links that a publisher has had a subscriber on.
+	Audience frame.LinkSet
 	// Doom is a release by the provider that a user's call has brought about, and Cause the reason of any release.
 	Doom, Cause frame.Reason
 
@@ -128,21 +130,23 @@ func (c *End) Live() bool { return c.State != Idle && c.State != Parting }
 func (c *End) Established() bool { return c.State >= Ready && c.Live() }
 
 // Linked reports whether the other end is that station's DLCEP with that tag.
-func (c *End) Linked(node frame.Node, tag frame.Tag) bool {
-	return c.State != Idle && c.peer == tag && tag != 0 && c.Remote.Node == node
+func (c *End) Linked(station link.Address, tag frame.Tag) bool {
+	return c.State != Idle && c.peer == tag && tag != 0 && c.Remote.Node == station.Node && c.Remote.Link == station.Link
 }
 
 // Follows is Linked for a subscriber, or for one whose user has yet to respond.
-func (c *End) Follows(node frame.Node, tag frame.Tag) bool {
-	return c.Theirs.Class == frame.Publisher && c.Linked(node, tag) && c.Live()
+func (c *End) Follows(station link.Address, tag frame.Tag) bool {
+	return c.Theirs.Class == frame.Publisher && c.Linked(station, tag) && c.Live()
 }
 
 // control returns a frame to the other end, or from a publisher to all.
 func (c *End) control(kind frame.Kind) frame.Frame {
 	if c.Terms.Class == frame.Publisher && c.peer == 0 {
-		return frame.Frame{Kind: kind, Peer: c.Tag}
+		return frame.Frame{Kind: kind, Peer: c.Tag, Way: frame.Way{Copies: c.Audience}}
 	}
-	return frame.Frame{Kind: kind, Flags: frame.Ask, Destination: c.Remote.Node, Tag: c.peer, Peer: c.Tag}
+	f := frame.Frame{Kind: kind, Flags: frame.Ask, Tag: c.peer, Peer: c.Tag}
+	c.Remote.Reach(&f)
+	return f
 }
 
 // post sends a control frame in place of any that is under way.
@@ -219,7 +223,9 @@ func (c *End) Ended(j *link.Job, end link.Ending, reply *frame.Frame) (kept bool
 		return false
 	}
 	code := frame.OK
-	if c.job = nil; end == link.Answered {
+	if c.job = nil; end == link.Answered && reply.Code >= frame.NoRoute {
+		end = link.Unanswered // it was a bridge that answered
+	} else if end == link.Answered {
 		code, c.heard = reply.Code, c.link.Now
 	}
 	switch {

@@ -17,8 +17,8 @@ func (c *End) owesAccount() bool {
 
 func (c *End) buildAccount(f *frame.Frame) {
 	w := &c.in.window
-	*f = frame.Frame{Kind: frame.Receipt, Priority: c.Terms.Priority, Destination: c.Remote.Node, Tag: c.peer, Epoch: c.epoch, Seq: w.Base, Mask: w.Held()}
-	if c.Terms.Class == frame.Subscriber {
+	*f = frame.Frame{Kind: frame.Receipt, Priority: c.Terms.Priority, Tag: c.peer, Epoch: c.epoch, Seq: w.Base, Mask: w.Held()}
+	if c.Remote.Reach(f); c.Terms.Class == frame.Subscriber {
 		f.Kind = frame.Missing
 	}
 }
@@ -38,8 +38,10 @@ func (c *End) sentAccount() {
 func (t *Table) takeAccount(f *frame.Frame) {
 	if f.Code == frame.Unknown {
 		// That station knows no DLCEP by the tag, which is therefore its own.
-		if c := t.Tagged(t.link.Polled); c != nil && c.Linked(f.Source, f.Tag) && c.Live() {
-			c.vanish()
+		for _, c := range t.Ends {
+			if (c.Tag == t.link.Polled || f.FromLink != 0) && c.Linked(link.Calling(f), f.Tag) && c.Live() {
+				c.vanish()
+			}
 		}
 		return
 	}
@@ -50,7 +52,7 @@ func (t *Table) takeAccount(f *frame.Frame) {
 			// Its position will show the subscriber that the data is gone.
 			c.out.reports, c.out.reportAt = max(c.out.reports, 1), t.link.Now
 		}
-	case f.Kind == frame.Receipt && c.Terms.Class == frame.Peer && c.Remote.Node == f.Source:
+	case f.Kind == frame.Receipt && c.Terms.Class == frame.Peer && c.Remote.Sent(f):
 		c.takeReceipt(f)
 	}
 }

@@ -60,7 +60,7 @@ func (t *Table) takeData(f *frame.Frame) *frame.Frame {
 // takePublished gives a publisher's frame to its subscribers here.
 func (t *Table) takePublished(f *frame.Frame) {
 	for _, c := range t.Ends {
-		if c.Follows(f.Source, f.Tag) {
+		if c.Follows(link.Calling(f), f.Tag) {
 			if c.followReset(f.Epoch, UnknownOriginator, frame.Unspecified, nil); f.Epoch == c.epoch {
 				c.takeData(f)
 			}

@@ -91,7 +91,9 @@ func (c *End) forget() {
 func (t *Table) disown(f *frame.Frame) {
 	told := t.link.Find(func(j *link.Job) bool { return j.Frame.Kind == frame.Disconnect && j.Frame.Peer == f.Tag }) != nil
 	if !told && t.Tagged(f.Tag) == nil {
-		t.link.PushCourtesy(&frame.Frame{Kind: frame.Disconnect, Flags: frame.Ask, Destination: f.Source, Peer: f.Tag, Reason: frame.PermanentFailure}, nil)
+		refusal := frame.Frame{Kind: frame.Disconnect, Flags: frame.Ask, Peer: f.Tag, Reason: frame.PermanentFailure}
+		link.Calling(f).Reach(&refusal)
+		t.link.PushCourtesy(&refusal, nil)
 	}
 }
 
@@ -106,8 +108,8 @@ func (t *Table) takeDisconnect(f *frame.Frame) {
 	for _, c := range t.Ends {
 		named := f.Tag == c.Tag && !f.Broadcast()
 		// One member's rejection does not end a call to a group.
-		rejected := named && c.State == Outgoing && c.peer == 0 && !c.Remote.Group && c.Remote.Node == f.Source
-		ended := c.Linked(f.Source, f.Peer) && (named || f.Tag == 0)
+		rejected := named && c.State == Outgoing && c.peer == 0 && !c.Remote.Group && c.Remote.Sent(f)
+		ended := c.Linked(link.Calling(f), f.Peer) && (named || f.Tag == 0)
 		if (rejected || ended) && c.Live() && c.Terms.Class != frame.Publisher && f.Reason.Disconnects() {
 			c.indicateEnd(originator(f.Reason), f.Reason, "", f.Data)
 			c.Release()

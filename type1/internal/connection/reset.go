@@ -113,14 +113,14 @@ func (t *Table) takeReset(f *frame.Frame) frame.Code {
 	}
 	if f.Broadcast() {
 		for _, c := range t.Ends {
-			if c.Follows(f.Source, f.Peer) {
+			if c.Follows(link.Calling(f), f.Peer) {
 				c.followReset(f.Epoch, originator(f.Reason), f.Reason, f.Data)
 			}
 		}
 		return frame.OK
 	}
 	c := t.Tagged(f.Tag)
-	if c == nil || !c.Linked(f.Source, f.Peer) || c.Terms.Class != frame.Peer {
+	if c == nil || !c.Linked(link.Calling(f), f.Peer) || c.Terms.Class != frame.Peer {
 		return frame.Unknown
 	}
 	if c.Live() && c.Doom == 0 {

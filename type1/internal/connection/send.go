@@ -152,7 +152,8 @@ func (c *End) next() output {
 		return nothing
 	case c.owesAccount():
 		return account
-	case s.fruitless > 1 && now < s.pollAt:
+	// A receipt from another link would report as lost whatever has been sent since it was asked for.
+	case (s.fruitless > 1 || s.fruitless > 0 && c.Remote.Link != 0) && now < s.pollAt:
 		return nothing
 	case again != nil:
 		return repetition
@@ -199,10 +200,10 @@ func (c *End) send(what output) bool {
 	if what == nothing {
 		return false
 	}
-	if c.build(what, &c.link.Out); !c.link.Fits(c.link.CostOf(&c.link.Out), c.link.Out.Priority) {
+	if c.build(what, &c.link.Out); !c.link.Admits(&c.link.Out) || !c.link.Fits(c.link.CostOf(&c.link.Out), c.link.Out.Priority) {
 		return false
 	}
-	if c.commit(what, &c.link.Out); c.link.Out.Has(frame.Ask) && c.Live() {
+	if c.commit(what, &c.link.Out); c.link.Out.Has(frame.Ask) && c.Live() && c.Remote.Link == 0 {
 		c.link.Polled = c.Tag
 	}
 	return true
@@ -215,9 +216,9 @@ func (c *End) build(what output, f *frame.Frame) {
 		return
 	}
 	s := &c.out
-	*f = frame.Frame{Kind: frame.Data, Priority: c.priority(), Destination: c.Remote.Node, From: c.Own, Tag: c.peer, Epoch: c.epoch, Seq: s.window.Next}
-	if c.Terms.Class == frame.Publisher {
-		f.Tag = c.Tag
+	*f = frame.Frame{Kind: frame.Data, Priority: c.priority(), From: c.Own, Tag: c.peer, Epoch: c.epoch, Seq: s.window.Next}
+	if c.Remote.Reach(f); c.Terms.Class == frame.Publisher {
+		f.Tag, f.Copies = c.Tag, c.Audience
 	}
 	switch what {
 	case repetition:
@@ -228,7 +229,9 @@ func (c *End) build(what output, f *frame.Frame) {
 	default:
 	}
 	f.Data = append(c.table.outData[:0], f.Data...)
-	f.Set(frame.Ask, c.Acknowledged() && (what != segment || f.Has(frame.Last) || f.Seq%askEvery == askEvery-1))
+	// On the way to another link, one receipt serves several DLSDUs.
+	ends := f.Has(frame.Last) && (c.Remote.Link == 0 || s.inFlight+1 >= s.requests.Len())
+	f.Set(frame.Ask, c.Acknowledged() && (what != segment || ends || f.Seq%askEvery == askEvery-1))
 }
 
 func (c *End) buildSegment(f *frame.Frame) {
@@ -292,6 +295,9 @@ func (c *End) commit(what output, f *frame.Frame) {
 // backoff is the pause after so many attempts in vain.
 func (c *End) backoff(attempts int) time.Duration {
 	const longestShift = 8
+	if c.Remote.Link != 0 {
+		return c.link.ReplyTime(c.Remote.Link, max(attempts, 1))
+	}
 	return min(c.link.Slot<<min(attempts, longestShift)-c.link.Slot, link.RoundPause)
 }
 

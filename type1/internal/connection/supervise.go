@@ -47,7 +47,7 @@ func (c *End) supervise() {
 // Suspect has every DLCEP that is connected to a station ask whether its other end still exists.
 func (t *Table) Suspect(n frame.Node) {
 	for _, c := range t.Ends {
-		if c.State == Ready && c.Remote.Node == n {
+		if c.State == Ready && c.Remote.Node == n && c.Remote.Link == 0 {
 			c.suspect()
 		}
 	}
@@ -64,7 +64,7 @@ func (c *End) suspect() {
 func (t *Table) takeProbe(f *frame.Frame) frame.Code {
 	for _, c := range t.Ends {
 		publishes := c.Tag == f.Tag && c.Terms.Class == frame.Publisher && c.State != Idle
-		if publishes || c.Linked(f.Source, f.Peer) && (f.Tag == 0 || f.Tag == c.Tag) {
+		if publishes || c.Linked(link.Calling(f), f.Peer) && (f.Tag == 0 || f.Tag == c.Tag) {
 			if c.State == Ready && !c.Stream {
 				c.heard = t.link.Now // so one end's probe serves both
 			}

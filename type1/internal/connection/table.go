@@ -90,7 +90,7 @@ func (t *Table) addressed(f *frame.Frame) *End {
 	if f.Kind == frame.Compel && f.Tag == 0 && len(f.Data) == FetchSize {
 		c = t.Tagged(frame.Tag(binary.BigEndian.Uint32(f.Data)))
 	}
-	if c == nil || c.Terms.Class != frame.Publisher && (c.Terms.Class != frame.Peer || c.peer == 0 || c.Remote.Node != f.Source) {
+	if c == nil || c.Terms.Class != frame.Publisher && (c.Terms.Class != frame.Peer || c.peer == 0 || !c.Remote.Sent(f)) {
 		return nil
 	}
 	return c

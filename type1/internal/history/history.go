@@ -12,8 +12,8 @@ import (
 const (
 	// Depth is how many of a source's latest serial numbers are told apart.
 	Depth = 64
-	// horizon is how far back a number counts as late. Beyond it, the source has restarted.
-	horizon = 1 << 16
+	// Horizon is how far back a number counts as late. Beyond it, the source has restarted.
+	Horizon = 1 << 16
 	// lifetime outlasts the longest confirm delay, and so every repetition.
 	lifetime = 2 * time.Minute
 )
@@ -44,7 +44,7 @@ func (s *Source) See(now phl.Time, serial uint32) Verdict {
 	switch behind := s.newest - serial; {
 	case s.seen == 0 || now >= s.expiry:
 		s.newest, s.seen = serial, 1
-	case behind >= horizon:
+	case behind >= Horizon:
 		s.newest, s.seen = serial, s.seen<<(serial-s.newest)|1
 	case behind >= Depth:
 		return Late

@@ -2,6 +2,7 @@ package link
 
 import (
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/internal/pending"
@@ -54,6 +55,7 @@ type Job struct {
 	queuedOn  uint64 // the token then
 	patient   bool
 	tries     int // left in this round
+	farJob
 }
 
 // Ending is how a round of attempts ended.
@@ -109,6 +111,7 @@ func (l *Link) AttemptLimit() int { return 1 + l.Retries }
 
 func (l *Link) tries(j *Job) int {
 	switch asks := j.Frame.Has(frame.Ask); {
+	case j.Frame.Kind == frame.Beacon:
 	case j.list == ControlList && asks:
 		return 2 * l.AttemptLimit()
 	case j.list == ControlList:
@@ -122,6 +125,7 @@ func (l *Link) tries(j *Job) int {
 // Again has a job start another round after a pause, as a new transfer.
 func (l *Link) Again(j *Job, pause time.Duration) (kept bool) {
 	j.notBefore, j.tries, j.numbered = l.Now.Add(pause), l.tries(j), false
+	j.routeBy = 0
 	return true
 }
 
@@ -135,7 +139,11 @@ func (l *Link) Resume(j *Job, pause time.Duration) (kept bool) {
 // Persist is Resume, unless the destination could take another round for a new
 // transfer: the job then only waits for its deadline.
 func (l *Link) Persist(j *Job) (kept bool) {
-	if l.Resume(j, RoundPause); l.serial-j.Frame.Serial >= history.Depth {
+	depth := uint32(history.Depth)
+	if j.Frame.ToLink != 0 {
+		depth = history.Horizon // relays use up numbers too, and one that is late is only dropped
+	}
+	if l.Resume(j, RoundPause); l.serial-j.Frame.Serial >= depth {
 		j.notBefore = phl.Never
 	}
 	return true
@@ -159,6 +167,9 @@ func (l *Link) leave(j *Job) {
 	}
 	if l.retrying == j {
 		l.retrying = nil
+	}
+	if i := slices.Index(l.open, j); i >= 0 {
+		l.open = slices.Delete(l.open, i, i+1)
 	}
 }
 
@@ -201,6 +212,8 @@ func (l *Link) FinishAll(end Ending, matches func(*Job) bool) {
 
 // Expire ends the jobs whose deadline has come.
 func (l *Link) Expire() {
+	l.expireFar()
+	l.announce()
 	for j := range l.Jobs(ControlList) {
 		if !j.patient || l.Now < j.Deadline || !l.Joined {
 			continue

@@ -31,7 +31,10 @@ type Services interface {
 }
 
 // Counts are the statistics of the traffic.
-type Counts struct{ Repeated, Unanswered, Duplicates, Discarded, Resets, Disconnects common.Counter }
+type Counts struct {
+	Repeated, Unanswered, Duplicates, Discarded, Resets, Disconnects common.Counter
+	Forwarded, Overflows, Unrouted                                   common.Counter
+}
 
 // Link is one station on one link.
 type Link struct {
@@ -50,7 +53,7 @@ type Link struct {
 	services Services
 	serial   uint32
 	sources  [1 << 8]*history.Source
-	jobs     [ControlList + 1]*pending.List[Job]
+	jobs     [relayLists + ControlList]*pending.List[Job]
 	asked    *Job // whose reply is due
 	// retrying goes before all other jobs, because a destination keeps only its latest reply.
 	retrying  *Job
@@ -66,13 +69,18 @@ type Link struct {
 	room, need time.Duration
 	priority   frame.Priority
 	blocked    bool
-	outData    [frame.MaxData]byte
+	outData    []byte
+
+	routing
+	relaying
+	farEnds
 }
 
 // New returns a station that listens once it is started.
 func New(config mac.Config, retries int, services Services) *Link {
 	l := &Link{Retries: retries, Wake: phl.Never, services: services}
 	l.MAC = mac.New(config, host{l})
+	l.ports, l.farSources = []*Link{l}, map[farSource]*history.Source{}
 	for i := range l.jobs {
 		l.jobs[i] = pending.NewList[Job](math.MaxInt)
 	}
@@ -113,17 +121,33 @@ type Address struct {
 	Node     frame.Node
 	Selector frame.Selector
 	Group    bool
+	Link     frame.LinkNumber
 }
+
+// Reach directs a frame to the address's station, or to its group's number.
+func (a Address) Reach(f *frame.Frame) {
+	if f.Destination, f.ToLink = a.Node, a.Link; a.Link == frame.AllLinks {
+		f.ToLink, f.Copies = 0, a.Link.Set()
+	}
+}
+
+// Sent reports whether a frame comes from the address's station.
+func (a Address) Sent(f *frame.Frame) bool { return a.Node == f.Source && a.Link == f.FromLink }
 
 // Aim addresses a frame. Only one station can be asked for a reply.
 func (a Address) Aim(f *frame.Frame, ask bool) {
-	f.Destination, f.To = a.Node, a.Selector
+	a.Reach(f)
+	f.To = a.Selector
 	f.Set(frame.Group, a.Group)
 	f.Set(frame.Ask, ask && !a.Group)
 }
 
 // Calling returns the address that a frame comes from.
-func Calling(f *frame.Frame) Address { return Address{Node: f.Source, Selector: f.From} }
+func Calling(f *frame.Frame) Address {
+	return Address{Node: f.Source, Selector: f.From, Link: f.FromLink}
+}
 
 // Called returns the address that a frame is for.
-func Called(f *frame.Frame) Address { return Address{f.Destination, f.To, f.Has(frame.Group)} }
+func Called(f *frame.Frame) Address {
+	return Address{f.Destination, f.To, f.Has(frame.Group), f.ToLink}
+}

@@ -9,13 +9,24 @@ import (
 )
 
 func (h host) Take(f *frame.Frame) *frame.Frame {
+	reply := h.take(f)
+	if reply != nil && reply.Copies != 0 && f.Has(frame.Ask) {
+		h.copyOut(reply)
+	}
+	return reply
+}
+
+func (h host) take(f *frame.Frame) *frame.Frame {
 	switch {
+	case f.Kind == frame.Beacon:
+		h.takeBeacon(f)
+		return nil
 	case f.Kind == frame.Reply || f.Kind == frame.Grant:
 		h.takeReply(f)
 		return nil
 	case f.Kind == frame.Data && h.asked != nil && h.repliesTo(&h.asked.Frame, f):
 		h.Finish(h.asked, Answered, f)
-	case f.Kind < frame.Data && (f.Kind != frame.Exchange || !f.Has(frame.Again)):
+	case f.Kind == frame.Relay, f.Kind < frame.Data && (f.Kind != frame.Exchange || !f.Has(frame.Again)):
 		return h.takeOnce(f)
 	}
 	return h.services.Take(f)
@@ -58,8 +69,12 @@ func (l *Link) takeReply(f *frame.Frame) {
 	}
 }
 
-// History returns what is remembered of a station's serial numbers.
-func (l *Link) History(n frame.Node) *history.Source {
+// History returns what is remembered of the serial numbers of a frame's source.
+func (l *Link) History(f *frame.Frame) *history.Source {
+	if f.FromLink != 0 && f.Kind != frame.Relay {
+		return l.farHistory(f)
+	}
+	n := f.Source
 	if l.sources[n] == nil {
 		l.sources[n] = new(history.Source)
 	}
@@ -68,7 +83,7 @@ func (l *Link) History(n frame.Node) *history.Source {
 
 // takeOnce carries out a frame with a serial number, or repeats the answer to it.
 func (l *Link) takeOnce(f *frame.Frame) *frame.Frame {
-	source := l.History(f.Source)
+	source := l.History(f)
 	whole := f.Kind == frame.Exchange || f.Kind == frame.Compel || f.Kind == frame.Reserve
 	if verdict := source.See(l.Now, f.Serial); verdict != history.Fresh {
 		l.Counts.Duplicates++
@@ -83,7 +98,12 @@ func (l *Link) takeOnce(f *frame.Frame) *frame.Frame {
 	if whole && !f.Has(frame.Ask) {
 		return nil
 	}
-	reply := l.services.Take(f)
+	var reply *frame.Frame
+	if f.Kind == frame.Relay {
+		reply = l.Answer(f, l.takeRelay(f))
+	} else {
+		reply = l.services.Take(f)
+	}
 	if !whole {
 		source.KeepCode(f.Serial, reply.Code)
 	} else if !f.Has(frame.Scheduled) {

@@ -38,13 +38,26 @@ func (h host) Awaits() bool { return h.asked != nil || h.Polled != 0 }
 func (h host) Next(room time.Duration) (*frame.Frame, time.Duration, frame.Priority) {
 	h.giveUpReply()
 	h.room, h.need, h.priority, h.blocked = room, 0, 0, false
-	switch {
-	case h.Reserved && h.services.NextInSlot(), !h.Reserved && h.nextUnscheduled():
-		return &h.Out, 0, 0
-	case h.Reserved:
+	for h.Reserved && h.services.NextInSlot() || !h.Reserved && h.nextUnscheduled() {
+		if h.ready() {
+			return &h.Out, 0, 0
+		}
+	}
+	if h.Reserved {
 		return nil, 0, 0
 	}
 	return nil, h.need, h.priority
+}
+
+// ready puts Out in a relay if it is for another link, and reports whether it is
+// to be sent now. A bridge's own frame may leave by another of its links.
+func (l *Link) ready() bool {
+	if l.Out.ToLink == 0 {
+		l.copyOut(&l.Out)
+		return true
+	}
+	j := l.originate(&l.Out, class(&l.Out))
+	return j != nil && j.Owner == carrier{l} && l.Send(j)
 }
 
 // giveUpReply takes the reply that is still due for lost.
@@ -115,6 +128,18 @@ func (l *Link) nextAt(p frame.Priority) bool {
 }
 
 func (l *Link) nextTransfer(p frame.Priority) bool {
+	if l.Waiting(relayLists+int(p)) == 0 {
+		return l.nextOwn(p)
+	}
+	first := l.relayFirst
+	if first && l.nextJob(relayLists+int(p)) || l.nextOwn(p) || !first && l.nextJob(relayLists+int(p)) {
+		l.relayFirst = !first
+		return true
+	}
+	return false
+}
+
+func (l *Link) nextOwn(p frame.Priority) bool {
 	first := l.dataFirst
 	if first && l.services.NextData(p) || l.nextJob(int(p)) || !first && l.services.NextData(p) {
 		l.dataFirst = !first
@@ -159,6 +184,9 @@ func (l *Link) Send(j *Job) bool {
 	if j.Owner != nil && !j.numbered {
 		j.Owner.Prepare(j)
 	}
+	if f.ToLink != 0 && !l.farTurn(j) || !l.Admits(f) {
+		return false
+	}
 	if j.Attempts == 0 && l.Token-j.queuedOn > mostPassed && l.Now.Sub(j.queued) >= gapWait && l.CostOf(f) > l.room {
 		l.narrow(f)
 	}
@@ -166,15 +194,17 @@ func (l *Link) Send(j *Job) bool {
 		return false
 	}
 	if !j.numbered {
-		f.Serial, j.numbered = l.NextSerial(), true
+		f.Serial, j.numbered, j.first = l.NextSerial(), true, l.Now
 	} else if f.Has(frame.Ask) && !f.Has(frame.Again) {
 		l.Counts.Repeated++
 	}
 	j.Attempts++
 	j.tries--
 	l.Out = *f
-	l.Out.Data = append(l.outData[:0], f.Data...)
-	switch {
+	l.outData = append(l.outData[:0], f.Data...)
+	switch l.Out.Data = l.outData; {
+	case f.Has(frame.Ask) && f.ToLink != 0:
+		l.awaitFar(j)
 	case f.Has(frame.Ask):
 		l.asked = j
 	case j.tries == 0:

@@ -9,6 +9,9 @@ import (
 // Scheduling reports whether this station is the link scheduler.
 func (m *MAC) Scheduling() bool { return m.las.active }
 
+// Stations counts those on the live list.
+func (m *MAC) Stations() int { return count(m.Live[:]) }
+
 // Retire is Resign for a station that is not to claim the office back.
 func (m *MAC) Retire(now phl.Time) {
 	m.Resign(now)

@@ -66,7 +66,8 @@ func (f fields) type1(d *frame1.Frame) {
 		"ask", d.Has(frame1.Ask), "group", d.Has(frame1.Group), "scheduled", d.Has(frame1.Scheduled),
 		"serial", d.Serial, "from", d.From, "to", d.To, "tag", d.Tag, "peer", d.Peer, "epoch", d.Epoch, "seq", d.Seq, "part", d.Part,
 		"mask", d.Mask, "code", d.Code, "reason", d.Reason, "floor", d.Floor, "room", d.Room, "turn", d.Turn, "span", d.Span.Microseconds(),
-		"low", d.Low, "high", d.High, "time", d.Time, "origin", d.Origin, "earliest", d.Earliest, "latest", d.Latest)
+		"low", d.Low, "high", d.High, "time", d.Time, "origin", d.Origin, "earliest", d.Earliest, "latest", d.Latest,
+		"link", d.FromLink, "targets", d.Targets, "crossed", d.Crossed, "root", d.Quality.Root, "links", d.Quality.Links, "error", d.Quality.Error.Microseconds())
 	s, t := &d.Slot, &d.Terms
 	f.add("slot.owner", s.Owner, "slot.priority", s.Priority, "slot.id", s.ID, "slot.start", s.Start, "slot.period", s.Period,
 		"slot.length", s.Length.Microseconds(), "slot.jitter", s.Jitter.Microseconds())
@@ -81,10 +82,17 @@ func (f fields) type1(d *frame1.Frame) {
 		frame1.Connect:  {"stream": frame1.Stream},
 		frame1.Exchange: {"again": frame1.Again},
 		frame1.Reset:    {"ready": frame1.Ready},
+		frame1.Relay:    {"final": frame1.Final},
 		frame1.Return:   {"more": frame1.More, "no_time": frame1.NoTime, "gone": frame1.Gone},
 		frame1.Reserve:  {"standing": frame1.Standing, "immediate": frame1.Immediate},
 	}[d.Kind] {
 		f.add(name, d.Has(flag))
+	}
+	if d.Kind == frame1.Beacon {
+		for r := range d.Routes() {
+			f.add("route.to", r.To, "route.via", r.Via, "route.delay", r.Delay.Milliseconds())
+		}
+		return
 	}
 	if d.Kind != frame1.Clock {
 		f.add("data", d.Data)

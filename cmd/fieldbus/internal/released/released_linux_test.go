@@ -61,9 +61,23 @@ func TestReleasedAndPresentStationsTalk(t *testing.T) {
 				}
 			})
 		}
+		t.Run(way+"/type1-bridged", func(t *testing.T) { besideABridge(newMachine(t), present, c.server, c.client) })
 		t.Run(way+"/type4-gateway", func(t *testing.T) { throughAGateway(newMachine(t), c.server, c.client) })
 	}
 	t.Run("to-released/type17-hole", func(t *testing.T) { pastAHole(newMachine(t), released) })
+}
+
+// besideABridge has a link's own stations talk, and others through it, while its first station schedules it.
+func besideABridge(m machine, present, first, client command) {
+	local := m.serve(first, "type1+udp://127.0.0.2:41002?address=20")
+	m.serve(present, "type1+udp://127.0.0.4:41001?address=30&link=1&bridge=2@127.0.0.4:41002&role=basic")
+	m.serve(present, "type1+udp://127.0.0.5:41003?address=31&link=3&bridge=2@127.0.0.5:41002&role=basic")
+	far := m.serve(present, "type1+udp://127.0.0.6:41003?address=20")
+	m.serve(present, "type1+udp://127.0.0.7:41001?address=22")
+	for i, service := range []string{"unitdata-exchange", "data"} {
+		m.deliver(far, present, "type1+udp://127.0.0.3:41001?address=21", fmt.Sprint("10200", i), i == 0, "--to", "20", "--via", "3", "--service", service)
+		m.deliver(local, client, "type1+udp://127.0.0.3:41002?address=21", fmt.Sprint("10201", i), i == 0, "--to", "20", "--service", service)
+	}
 }
 
 // throughAGateway has the stations of one release talk through a gateway of the other.

@@ -110,15 +110,28 @@ func awaitLiveList(ctx context.Context, station common.Station) error {
 	}
 }
 
+// newBench lays a line for each path of each link, in the order in which they are first named.
 func newBench(net *sim.Network, plan *linktype.BenchPlan) (*linktype.Bench, error) {
-	configs, err := linktype.Configs(plan, "Type 1 has one line", type1.ParseURL)
+	configs, err := linktype.Configs(plan, "Type 1 numbers its links with the parameters link and bridge", type1.ParseURL)
 	if err != nil {
 		return nil, err
 	}
-	line := net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: configs[0].Rate, Delay: plan.Delay})
-	bench := linktype.OnCable(net, line)
-	for _, config := range configs {
-		bench.Add(net.Node(line), func(links []phl.Info) (common.Provider, error) { return type1.NewEntity(links[0], config) })
+	var places []type1.Place
+	var lines []sim.Medium
+	bench := &linktype.Bench{Watch: func(see func(*phl.Event)) { net.Node(lines...).Start(phl.Listener{}, phl.Tap(see)) }}
+	for i, config := range configs {
+		if (config.Link == 0) != (configs[0].Link == 0) {
+			return nil, common.Errorf(common.ErrInvalid, "station %s: either every station has the parameter link, or none", plan.Stations[i].Name)
+		}
+		var media []sim.Medium
+		for _, place := range config.Places() {
+			if !slices.Contains(places, place) {
+				line := net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: config.Rate, Delay: plan.Delay})
+				places, lines, bench.Media = append(places, place), append(lines, line), append(bench.Media, line)
+			}
+			media = append(media, lines[slices.Index(places, place)])
+		}
+		bench.Add(net.Node(media...), func(links []phl.Info) (common.Provider, error) { return type1.NewExtendedEntity(links, config) })
 	}
 	return bench, nil
 }
