@@ -79,7 +79,7 @@ func (b *bench) start(medium func(dl.Node) sim.Medium, drift sim.PPM) {
 	add := func(name string, address dl.Node, offset time.Duration, drift sim.PPM) *station {
 		node := b.Net.Node(medium(address))
 		node.SetClock(offset, drift)
-		s := b.newStation(name, address, node)
+		s := b.newStation(name, Setup{Address: address}, node)
 		if !b.Net.RunUntil(patience, s.joined) {
 			b.Failf("%s has not joined the link after %v", name, patience)
 		}

@@ -113,8 +113,15 @@ func (b *bench) rejects(what string, request, response dl.QoS) {
 
 // publish starts a publisher at a DLCEP-address.
 func (s *station) publish(q dl.QoS) *end {
+	publisher, _ := s.publishAt(q)
+	return publisher
+}
+
+// publishAt also returns that address.
+func (s *station) publishAt(q dl.QoS) (*end, dl.Address) {
+	from, at := s.basic(), s.vacant()
 	q.Class = dl.Publisher
-	return s.basic().connect(dl.ConnectRequest{DLCEP: s.vacant().Selector, QoS: q}).confirmed()
+	return from.connect(dl.ConnectRequest{DLCEP: at.Selector, QoS: q}).confirmed(), at
 }
 
 // subscribe asks to join the publisher at a DLCEP-address.

@@ -132,7 +132,7 @@ var managementFaults = []fault{
 }
 
 func faults() []fault {
-	return slices.Concat(sequenceFaults, storeFaults, connectionFaults, bufferFaults, connectionlessFaults, scheduleFaults, managementFaults)
+	return slices.Concat(sequenceFaults, storeFaults, connectionFaults, bufferFaults, connectionlessFaults, scheduleFaults, managementFaults, extendedFaults)
 }
 
 func TestEachFaultyProviderIsCaughtByItsCase(t *testing.T) {

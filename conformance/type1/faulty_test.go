@@ -7,6 +7,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	dl "github.com/fieldbus/fieldbus/type1"
+	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
 // fault is one way in which a provider is wrong. Each part that is set distorts
@@ -26,19 +27,31 @@ type fault struct {
 	tells func(*faulty, dl.Primitive) []dl.Primitive
 	// mute loses all management events but the first.
 	mute bool
+	// takes and forwards change the frames that a bridge receives and sends, and extends its setup.
+	takes, forwards func(*frame.Frame)
+	extends         func(*Extension)
+	// hears changes what a provider on two paths is told by its media.
+	hears func(*phl.Event)
 }
 
 // faulty is a provider with a fault.
 type faulty struct {
 	Provider
 	fault
-	now phl.Time
+	now    phl.Time
+	bridge bool
 	// held is the primitives that the fault has kept back.
 	held []dl.Primitive
 }
 
 func (f fault) implementation(link phl.Info, setup Setup, user func(dl.Primitive), manager func(common.Event)) (Provider, error) {
-	p := &faulty{fault: f}
+	p, e := &faulty{fault: f}, setup.Extension
+	if p.bridge = e != nil && len(e.Links) > 1; p.bridge && f.extends != nil {
+		f.extends(e)
+	}
+	if e == nil || e.Paths < 2 {
+		p.hears = nil
+	}
 	var err error
 	p.Provider, err = Own(link, setup, func(primitive dl.Primitive) {
 		primitive.Data = slices.Clone(primitive.Data)

@@ -11,7 +11,16 @@ import (
 
 // Own is the [Implementation] of this module's package type1.
 func Own(link phl.Info, setup Setup, user func(dl.Primitive), manager func(common.Event)) (Provider, error) {
-	entity, err := dl.NewEntity(link, dl.Config{Address: setup.Address, Group: setup.Group})
+	media, config := []phl.Info{link}, dl.Config{Address: setup.Address, Group: setup.Group}
+	if e := setup.Extension; e != nil {
+		media, config.Link, config.Paths, config.QueueDepth = e.Media, e.Links[0], e.Paths, e.Queue
+		bridge := dl.Bridge{Republish: e.Republish}
+		for _, n := range e.Links[1:] {
+			bridge.Ports = append(bridge.Ports, dl.Config{Address: setup.Address, Link: n, Paths: e.Paths, QueueDepth: e.Queue})
+			config.Bridge = &bridge
+		}
+	}
+	entity, err := dl.NewExtendedEntity(media, config)
 	if err != nil {
 		return nil, err
 	}
@@ -80,6 +89,7 @@ func (p ownProvider) Request(now phl.Time, r Request) (out Output, err error) {
 		out.Value, err = p.Management().Get(r.Name)
 	case ManagementAct:
 		out.Value, err = p.Management().Act(now, r.Name, r.Value)
+	case Extend:
 	default:
 		err = fmt.Errorf("%q: %w", r.Service, errors.ErrUnsupported)
 	}

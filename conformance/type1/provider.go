@@ -9,7 +9,7 @@ import (
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
-// Implementation makes a provider, three times for each case. The link is a line
+// Implementation makes a provider, three times or more for each case. The link is a line
 // with phl.Manchester framing, or one of datagrams on IP. The provider passes
 // each indication and confirm to user, and each DLM-EVENT to manager, at any time.
 //
@@ -22,6 +22,20 @@ type Setup struct {
 	Address dl.Node
 	// Group is the multicast address that all providers hear on a link of datagrams.
 	Group netip.Addr
+	// Extension is nil, except in the cases of bridges and paths, which first ask by [Extend].
+	Extension *Extension
+}
+
+// Extension is a provider's place on an extended link (4.1.1).
+type Extension struct {
+	// Links are those that it is on: one, or a bridge's several.
+	Links []dl.LinkNumber
+	// Paths is 2 if each is redundant. Media has each path of each link, in that order.
+	Paths int
+	Media []phl.Info
+	// Queue, unless zero, is the most DLSDUs of one priority that a bridge keeps for a link.
+	Queue     int
+	Republish []dl.Republication
 }
 
 // Provider is a data-link entity under test. The suite never calls it from within user or manager.
@@ -63,6 +77,8 @@ const (
 	ManagementSet   Service = "DLM-SET request"                   // Name, Value
 	ManagementGet   Service = "DLM-GET request"                   // Name; Value
 	ManagementAct   Service = "DLM-ACTION request"                // Name, Value; Value
+	// Extend is no primitive. It succeeds if the implementation heeds [Setup.Extension].
+	Extend Service = "extended link"
 )
 
 // Request is a request or response primitive. Its Service says which fields are set.

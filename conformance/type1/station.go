@@ -42,9 +42,9 @@ type seen struct {
 	at phl.Time
 }
 
-func (b *bench) newStation(name string, address dl.Node, node *sim.Node) *station {
-	s := &station{bench: b, name: name, address: address, node: node, checker: newChecker()}
-	link, setup := node.Links()[0], Setup{Address: address}
+func (b *bench) newStation(name string, setup Setup, node *sim.Node) *station {
+	s := &station{bench: b, name: name, address: setup.Address, node: node, checker: newChecker()}
+	link := node.Links()[0]
 	if link.Framing == phl.Datagram {
 		setup.Group = linkGroup
 	}

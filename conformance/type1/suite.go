@@ -20,7 +20,7 @@ const (
 func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(storeRules, bindRules, connectRules, negotiationRules, releaseRules, dataRules, deliveryRules,
 		bufferRules, timelinessRules, resetRules, publisherRules, queryRules, unitdataRules, exchangeRules, timeRules, compelRules,
-		scheduleRules, managementRules)
+		scheduleRules, managementRules, extendedRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}
 }
