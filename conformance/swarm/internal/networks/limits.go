@@ -6,10 +6,10 @@ import "github.com/fieldbus/fieldbus/conformance/swarm/internal/oracle"
 var (
 	limits1 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
 		oracle.Urgent:   formula("1.1 * stations * token * stretch"),
-		oracle.Turn:     formula("7 * urgent"),
+		oracle.Turn:     formula("7 * urgent * (1 + 2*hops)"),
 		oracle.Join:     formula("1.5*s + 2*token*stretch"),
-		oracle.Recovery: formula("5*s + 6*urgent"),
-		oracle.Release:  formula("70*s + 8*urgent"),
+		oracle.Recovery: formula("5*s + 6*urgent + hops*(30*s + 12*urgent)"),
+		oracle.Release:  formula("70*s + 8*urgent + hops*(60*s + 12*urgent)"),
 	}}
 	limits3 = Limits{Share: 2, Bounds: [oracle.Bounds]Formula{
 		oracle.Urgent:   formula("ttr + masters*(2*cycle + 3*pass) + cycle"),

@@ -26,7 +26,7 @@ var (
 	frameOctets = [...]int{256, 128, 128, 64}
 )
 
-// network1 is link masters and basic devices on one link: a line, or UDP.
+// network1 is link masters and basic devices on one link or several: lines, or UDP.
 type network1 struct {
 	stage.Network
 	shared type1.Config
@@ -34,6 +34,7 @@ type network1 struct {
 	rate    phl.Rate
 	token   time.Duration
 	configs []type1.Config
+	links   int
 	// period is that of every scheduled buffer.
 	period time.Duration
 	// residual says that publishers offer residual activity. Subscribers always ask for it.
@@ -49,8 +50,8 @@ var deliveries = map[string]type1.Delivery{
 }
 
 func drawType1(d story.Dice) (*stage.Network, Terms) {
-	n := &network1{residual: d.OneIn(2)}
-	n.Links, n.AnswerTime, n.Services = 1, 5*time.Second, services1()
+	n := &network1{links: 1, residual: d.OneIn(2)}
+	n.AnswerTime, n.Services = 5*time.Second, services1()
 	n.shared = type1.Config{Retries: 1 + d.IntN(3), QueueDepth: story.Pick(d, 4, 32, 32), MaxObjects: 256}
 	if d.OneIn(5) {
 		n.drawUDP(d)
@@ -58,6 +59,9 @@ func drawType1(d story.Dice) (*stage.Network, Terms) {
 		n.drawLine(d)
 	}
 	n.About += fmt.Sprintf(", retries %d, queue %d; buffers are scheduled every %v, residual activity %v", n.shared.Retries, n.shared.QueueDepth, n.period, n.residual)
+	if d.OneIn(8) {
+		n.shared.Paths, n.About = 2, n.About+"; two paths"
+	}
 	stations := d.Crowd(32)
 	for i, address := range addresses(d, stations, 1, story.Pick(d, 40, 40, 40, 255)) {
 		c, about := n.shared, "link master"
@@ -67,7 +71,11 @@ func drawType1(d story.Dice) (*stage.Network, Terms) {
 		n.configs = append(n.configs, c)
 		n.Members = append(n.Members, story.Member{About: fmt.Sprint(about, " ", address), Essential: i == 0, Device: i, Ports: story.Ports})
 	}
-	n.Build, n.Dropped, n.Upsets = n.build, []string{"discarded"}, []common.EventName{type1.Dropped}
+	if n.Oversize == nil && d.OneIn(5) {
+		n.extend(d)
+	}
+	n.Links = len(n.places())
+	n.Build, n.Dropped, n.Upsets = n.build, []string{"discarded", "overflows"}, []common.EventName{type1.Dropped}
 	return &n.Network, n.terms
 }
 
@@ -131,7 +139,7 @@ func (n *network1) oversize(s *story.Story, f *story.Flow) bool {
 }
 
 func (n *network1) terms(s *story.Story) terms {
-	t := terms{"token": term(n.token), "stretch": 1}
+	t := terms{"token": term(n.token), "stretch": 1, "hops": float64(n.links - 1)}
 	if n.rate == 0 {
 		t["token"] += term(n.shared.SlotTime)
 	}
@@ -143,19 +151,25 @@ func (n *network1) terms(s *story.Story) terms {
 }
 
 func (n *network1) build(net *sim.Network) stage.Rig {
-	rig := stage.Rig{Start: n.start}
-	if n.rate == 0 {
-		s := net.Switch(sim.SwitchConfig{Delay: 50 * time.Microsecond})
-		for _, c := range n.configs {
-			rig.Nodes = append(rig.Nodes, net.Node(s.Host(host(0, int(c.Address), port1), phl.Addr{IP: netip.AddrPortFrom(group1, port1)})))
+	rig, places := stage.Rig{Start: n.start}, n.places()
+	for range places {
+		if n.rate == 0 {
+			rig.Links = append(rig.Links, net.Switch(sim.SwitchConfig{Delay: 50 * time.Microsecond}))
+		} else {
+			rig.Links = append(rig.Links, net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: n.rate, Delay: time.Microsecond}))
 		}
-		rig.Links = []stage.Link{s}
-		return rig
 	}
-	line := net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: n.rate, Delay: time.Microsecond})
-	for range n.configs {
-		rig.Nodes = append(rig.Nodes, net.Node(line))
+	for _, c := range n.configs {
+		var media []sim.Medium
+		for _, place := range c.Places() {
+			switch i := slices.Index(places, place); link := rig.Links[i].(type) {
+			case *sim.Switch:
+				media = append(media, link.Host(host(i, int(c.Address), port1), phl.Addr{IP: netip.AddrPortFrom(group1, port1)}))
+			case *sim.Line:
+				media = append(media, link)
+			}
+		}
+		rig.Nodes = append(rig.Nodes, net.Node(media...))
 	}
-	rig.Links = []stage.Link{line}
 	return rig
 }

@@ -43,7 +43,7 @@ type end1 struct {
 }
 
 func (n *network1) start(u *stage.User) (stage.Device, error) {
-	e, err := type1.NewEntity(u.Links()[0], n.configs[u.Station])
+	e, err := type1.NewExtendedEntity(u.Links(), n.configs[u.Station])
 	if err != nil {
 		return nil, err
 	}
@@ -66,10 +66,17 @@ func (n *network1) start(u *stage.User) (stage.Device, error) {
 }
 
 func (d *device1) Address(f *story.Flow) (common.Address, bool) {
+	to := d.network.address(f.To, d.user.Station, 0)
 	if d.network.Services[f.Service].Has(story.Group) {
-		return d.Capabilities().Everyone, true
+		if to = (type1.Address{Group: true}); d.network.links > 1 {
+			to.Link = type1.AllLinks
+		}
 	}
-	return common.Address{Node: common.Node(d.network.configs[f.To].Address)}, true
+	a := common.Address{Node: common.Node(to.Node), Group: to.Group}
+	if to.Link != 0 {
+		a.Via = common.Route([]byte{byte(to.Link)})
+	}
+	return a, true
 }
 
 func (d *device1) Make(now phl.Time, id common.RequestID, flow int, m *common.Message) error {
@@ -114,13 +121,13 @@ func (d *device1) connect(now phl.Time, flow int) {
 	data := type1.Flow{Delivery: deliveries[d.network.Services[f.Service].Name], MaxSize: f.Size, Store: end.buffer}
 	switch publisher := publishSelector + type1.Selector(flow); {
 	case !end.multiPeer:
-		r.To, r.Data = type1.Address{Node: d.network.configs[f.To].Address, Selector: callSelector}, []byte{byte(flow)}
+		r.To, r.Data = d.network.address(f.To, f.From, callSelector), []byte{byte(flow)}
 		r.QoS.Send = data
 	case f.From == d.user.Station:
 		data.Residual = d.network.residual
 		r.DLCEP, r.QoS.Class, r.QoS.Send = publisher, type1.Publisher, data
 	default:
-		r.To, r.ToDLCEP = type1.Address{Node: d.network.configs[f.From].Address, Selector: publisher}, true
+		r.To, r.ToDLCEP = d.network.address(f.From, f.To, publisher), true
 		data.Residual = true
 		r.QoS.Class, r.QoS.Receive = type1.Subscriber, data
 	}
