@@ -135,6 +135,9 @@ func (c *Config) settle(link *phl.Info) (settings, error) {
 	case c.Stretch == 0 && !link.Exact && !s.FullDuplex:
 		s.Stretch = usbStretch(link.Rate)
 	}
+	if !link.Exact && link.Pacing != phl.Unpaced {
+		s.SpacedAt = usbStretch(link.Rate)
+	}
 	return s, s.validate(link)
 }
 

@@ -219,3 +219,34 @@ func TestAMasterThatMissesItsEchoesLeavesTheLineUntilItHears(t *testing.T) {
 	r.settle()
 	b.mustEcho(40)
 }
+
+// A station that knows its line to be a pseudo-terminal's uses every step, as one of the first release does anywhere.
+type unspaced struct{ sim.Medium }
+
+func (m unspaced) Connect(d *sim.Drop) (sim.Transceiver, phl.Info) {
+	t, info := m.Medium.Connect(d)
+	info.Pacing = phl.Unpaced
+	return t, info
+}
+
+func TestAMasterThatSpacesItsTurnsIsNotShutOutByOneThatDoesNot(t *testing.T) {
+	for _, masters := range []type4.Address{2, 3, 32} {
+		r := newRig(t)
+		line := r.net.Line(sim.LineConfig{Framing: phl.AddressBit, Rate: rate})
+		through := line.Through(sim.Adapter{})
+		r.start(r.net.Node(through), type4.Config{Address: 40}).serve(0)
+		spaced := r.start(r.net.Node(through), type4.Config{Address: 2, Masters: masters})
+		greedy := r.start(r.net.Node(unspaced{through}), type4.Config{Address: 1, Masters: masters})
+		for range 100 {
+			for _, n := range []*node{spaced, greedy} {
+				_, err := n.submit(type4.Confirmed, type4.Request{To: route(40), Data: three, Control: 2})
+				require.NoError(t, err)
+			}
+		}
+		require.True(t, r.net.RunUntil(5*time.Minute, func() bool { return len(greedy.confirms) == 100 }))
+		assert.Greater(t, len(spaced.confirms), 25, "%d masters", masters)
+		for _, c := range spaced.confirms {
+			require.NoError(t, c.Status.Class())
+		}
+	}
+}

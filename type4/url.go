@@ -12,6 +12,7 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type4/frame"
+	"github.com/fieldbus/fieldbus/type4/internal/dle"
 )
 
 // usualRate is the rate of an endpoint that names none.
@@ -199,9 +200,27 @@ func (p *place) readLine() {
 		c.Stretch = min(latencyStretch(c.Rate, latency), maxStretch)
 	}
 	endpoint.Number(u, "stretch", 1, maxStretch, &c.Stretch)
+	if p.adapter != nil && c.Stretch == usbStretch(c.Rate) && !c.FullDuplex {
+		p.checkHoldBack()
+	}
 
 	if p.link.Framing, p.link.Rate = phl.AddressBit, c.Rate; !p.link.Exact {
 		p.device = endpoint.LineDevice(u, p.line())
+	}
+}
+
+// checkHoldBack refuses an adapter that would hand over a long reply only after the retry.
+func (p *place) checkHoldBack() {
+	const step = 10 * time.Millisecond
+	a, c := p.adapter, &p.config
+	held := c.Rate.Duration(phl.BitTimes(min(a.Chunk, frame.MaxLength))*phl.CharacterBits + a.IdleFlush)
+	if a.Timer > 0 {
+		held = min(held, a.Timer)
+	}
+	held += 2 * (a.ReadDelay + a.ReadJitter + a.WriteDelay + a.WriteJitter)
+	if held > c.Rate.Duration(dle.RetryIdle*c.Stretch) {
+		p.url.Failf("at %v, adapter %s holds a long reply back until after the retry; give every node latency=%v, or use a higher rate",
+			c.Rate, a.Name, held.Truncate(step)+2*step)
 	}
 }
 

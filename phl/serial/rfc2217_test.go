@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -27,7 +28,7 @@ var setUp = dialogue{
 	"FFFA2C6801FFF0", "",
 }
 
-func (d dialogue) then(more ...string) dialogue { return append(d[:len(d):len(d)], more...) }
+func (d dialogue) then(more ...string) dialogue { return append(slices.Clip(d), more...) }
 
 // serve holds each dialogue on a connection of its own. On the last, the client
 // must say nothing more.

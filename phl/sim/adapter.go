@@ -47,6 +47,9 @@ type Adapter struct {
 	// The process stands still for up to Stall, on average once in StallEvery.
 	Stall, StallEvery time.Duration
 
+	// Remote hides from the station that frames take their time, as TCP does.
+	Remote bool
+
 	Parity ParityReport
 	// Echo has the station receive what it sends.
 	Echo bool
@@ -78,7 +81,7 @@ func Adapters() []Adapter {
 		onBoard(Adapter{Name: "pl011", MaxRate: 3_000_000, Chunk: 16, IdleFlush: 32}),
 		onBoard(Adapter{Name: "omap", MaxRate: 3_000_000, Chunk: 48, IdleFlush: 44}),
 		{
-			Name: "device-server", MaxRate: 921_600, Chunk: 1024, Timer: 5 * ms, Parity: NotReported,
+			Name: "device-server", MaxRate: 921_600, Chunk: 64, IdleFlush: 22, Parity: NotReported, Remote: true,
 			WriteDelay: ms, WriteJitter: 2 * ms, ReadDelay: ms, ReadJitter: 2 * ms,
 		},
 	}
@@ -137,5 +140,8 @@ func (m *adapted) Connect(d *Drop) (Transceiver, phl.Info) {
 	w := newWay(m.line, m.adapter, d)
 	info := w.tap.info
 	info.Name, info.Exact, info.Pacing, info.Tuner = strings.TrimSpace("simulated adapter "+m.adapter.Name), false, phl.Paced, w
+	if m.adapter.Remote {
+		info.Pacing = phl.MaybePaced
+	}
 	return w, info
 }

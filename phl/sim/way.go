@@ -162,7 +162,7 @@ func (w *way) turnRound() {
 
 func (w *way) hold(c character, at phl.Time) {
 	if len(w.held) == 0 && w.Timer > 0 { // the timer has gone on expiring, with nothing to hand over
-		w.handedAt = w.handedAt.Add(max(at.Sub(w.handedAt)-1, 0) / w.Timer * w.Timer)
+		w.handedAt = w.handedAt.Add(max(at.Sub(w.handedAt)-1, 0).Truncate(w.Timer))
 	}
 	if w.held, w.heldAt = append(w.held, c), at; len(w.held) >= w.Chunk {
 		w.handOver()

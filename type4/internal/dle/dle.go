@@ -26,7 +26,9 @@ type Variables struct {
 	FullDuplex     bool
 	// Stretch is the number of bit periods that count as one in the idle rules.
 	Stretch phl.BitTimes
-	IP      IP
+	// SpacedAt is a Stretch at which the port may hold a frame back for longer than a step of the token.
+	SpacedAt phl.BitTimes
+	IP       IP
 }
 
 // Host is the DLS-user. Arguments are valid only during the call. The host may

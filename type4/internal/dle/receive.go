@@ -69,7 +69,7 @@ func (d *DLE) abandonFrame() {
 }
 
 func (d *DLE) takeFrame(now phl.Time, f *frame.Frame) {
-	if f.Format == frame.Immediate {
+	if d.token.spacing.sound = true; f.Format == frame.Immediate {
 		d.takeReply(now, f)
 		return
 	}

@@ -45,6 +45,7 @@ type token struct {
 	unechoed  int
 	deafUntil phl.Time // requests are refused
 	sync      []byte
+	spacing   spacing
 	// The latest frame on a medium without exact times.
 	frameStart  phl.Time
 	frameLength int
@@ -113,7 +114,7 @@ func (d *DLE) restartToken(now phl.Time) {
 // sense takes note of another node's signal.
 func (d *DLE) sense(ev *phl.Event) {
 	start, end := ev.Start, ev.End
-	d.token.unechoed = 0
+	d.token.unechoed, d.token.spacing.signal = 0, true
 	switch {
 	case d.vars.FullDuplex:
 		return
@@ -147,7 +148,7 @@ func (d *DLE) occupy(start, end phl.Time) {
 		t.access, t.idle = d.AccessCounters(start)
 		d.abandonFrame()
 		if periods >= TokenIdle {
-			t.holding = false
+			t.holding, t.spacing.moved = false, true
 			d.tokenMoved()
 			d.finish(Unanswered, nil)
 		}
@@ -167,8 +168,8 @@ func (d *DLE) nextTurn(now phl.Time) phl.Time {
 	}
 	masters := int64(d.vars.Masters)
 	step += (int64(d.vars.Address) - int64(Holder(d.token.access, step, d.vars.Masters)) + masters) % masters
-	for ; ; step += masters {
-		if at := d.idleAt(AnswerIdle + phl.BitTimes(step)*TokenStep + StartDelay); at > now {
+	for stride := d.stride(); ; step += masters {
+		if at := d.idleAt(AnswerIdle + phl.BitTimes(step)*TokenStep + StartDelay); at > now && step%stride == 0 {
 			return at
 		}
 	}
@@ -183,6 +184,8 @@ func (d *DLE) takeTurn(now phl.Time) (sending bool) {
 	switch idle := d.idleFor(now); {
 	case !t.inSync:
 		d.gainSync() // 4.6 b
+		return false
+	case d.yields():
 		return false
 	case idle > d.idleFor(t.turn)-StartDelay+StartLimit:
 		d.Counters.MissedTurns++
@@ -242,7 +245,7 @@ func (d *DLE) follow(holder frame.Address) {
 	if !d.master() || holder == 0 || holder > d.vars.Masters {
 		return
 	}
-	if d.token.holding {
+	if d.noteTurn(holder); d.token.holding {
 		holder = max(holder, d.vars.Address)
 	}
 	d.token.access = holder

@@ -179,8 +179,8 @@ func theDoctor(t *testing.T, m *machine) {
 
 func realTimePriority(t *testing.T, m *machine) {
 	const policies = `cut -d' ' -f41 /proc/$pid/task/*/stat | sort -u` // 0 is the ordinary one, and 1 SCHED_FIFO
-	for flag, want := range map[string]string{"": "0\n", " --realtime": "1\n"} {
-		m.start(t, monitor("ttyS1", "rate=19200")+flag)
+	for flag, want := range map[string]string{"": "0\n", "--realtime": "1\n"} {
+		m.start(t, monitor("ttyS1", "rate=19200")+" "+flag)
 		assert.Equal(t, want, m.must(t, policies))
 		m.stop(t, "TERM")
 	}

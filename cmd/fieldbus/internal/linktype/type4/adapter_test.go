@@ -25,8 +25,8 @@ func adaptedLine(t *testing.T, a sim.Adapter, rate phl.Rate, masters int, seed u
 		if address <= masters+1 {
 			station.Parameters["adapter"] = tomlfile.Word{Text: a.Name}
 			station.Parameters["in_band"] = tomlfile.Word{Text: fmt.Sprint(a.Parity != sim.ByCharacter)}
-			if masters > 1 && needsLatency(a, rate) {
-				station.Parameters["latency"] = tomlfile.Word{Text: "100ms"}
+			if a.Name == "device-server" && rate == 9_600 {
+				station.Parameters["latency"] = tomlfile.Word{Text: "100ms"} // as its refusal says
 			}
 		}
 		spec.Stations = append(spec.Stations, station)
@@ -42,15 +42,10 @@ func adaptedLine(t *testing.T, a sim.Adapter, rate phl.Rate, masters int, seed u
 	return run
 }
 
-// needsLatency is where docs/adapters.md says that several masters need more than the default.
-func needsLatency(a sim.Adapter, rate phl.Rate) bool {
-	return a.Name == "ftdi" || rate <= 19_200 && (a.Name == "ch340" || a.Name == "omap") || rate == 9_600 && a.Name == "pl011"
-}
-
 func TestMastersRecoverFromNoiseAndRestartsThroughEachAdapter(t *testing.T) {
 	for _, a := range sim.Adapters() {
 		for _, rate := range []phl.Rate{9_600, 19_200, 76_800} {
-			for _, masters := range []int{1, 3} {
+			for _, masters := range []int{1, 2, 3} {
 				if a.CheckRate(rate) == nil {
 					t.Run(fmt.Sprint(a.Name, "/", int(rate), "/", masters), func(t *testing.T) {
 						testenv.Sweep(t, 3, func(t *testing.T, seed uint64) { requireRecovery(t, adaptedLine(t, a, rate, masters, seed)) })
@@ -84,6 +79,11 @@ func requireRecovery(t *testing.T, run *scenario.Run) {
 func TestAnAdapterThatCannotMarkOneCharacterIsRefused(t *testing.T) {
 	_, err := type4.ParseURL("type4+sim://line?address=1&adapter=ftdi")
 	require.ErrorContains(t, err, "use 16550, pl011 or omap, or in_band=on")
+}
+
+func TestAnAdapterThatHoldsAReplyBeyondTheRetryIsRefused(t *testing.T) {
+	_, err := type4.ParseURL("type4+sim://line?address=1&adapter=device-server&in_band=on&rate=9600")
+	require.ErrorContains(t, err, "give every node latency=100ms")
 }
 
 // A step of the token is ten periods, and 50 ms are 3,840 bits.
