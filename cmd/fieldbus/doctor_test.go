@@ -13,8 +13,10 @@ import (
 	"github.com/fieldbus/fieldbus"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/doctor"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3"
+	"github.com/fieldbus/fieldbus/type3/frame"
 )
 
 // examined is what the doctor found, by check.
@@ -144,4 +146,24 @@ func TestTheDoctorTellsAMissingPortFromAMistake(t *testing.T) {
 		assert.Equal(t, exitUsage, got.code, line)
 		assert.Contains(t, got.stderr, cause)
 	}
+}
+
+func TestTheDoctorNamesTheCauseOfWhatItHeard(t *testing.T) {
+	for heard, cause := range map[string]string{"00 08 00 08 16": "without its beginning", "00 FF 00": "bias", "E7 A7 DA": "check the rate"} {
+		synctest.Test(t, func(t *testing.T) {
+			(&scriptedSlave{answer: func(*frame.Frame) []byte { return testenv.Hex(t, heard) }}).start(t)
+			got := examine(t, "type3+sim://contact?rate=19200&adapter=16550 --transmit --to 8")
+			got.says(t, "slaves", false, heard+".*"+cause)
+			got.says(t, "echo", true, "does not return")
+		})
+	}
+}
+
+func TestTheDoctorTellsADamagedEchoFromNone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		(&scriptedSlave{answer: func(*frame.Frame) []byte { return testenv.Hex(t, "10 08 00 49 51 12") }}).start(t)
+		got := examine(t, "type3+sim://contact?rate=19200&adapter=16550&echo=on --transmit --to 8")
+		got.says(t, "echo", false, "10 08 00 49 51 16 came back as 10 08 00 49 51 12")
+		got.says(t, "url", true, "echo=on")
+	})
 }

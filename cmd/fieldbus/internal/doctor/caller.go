@@ -26,22 +26,25 @@ type caller struct {
 	now     phl.Time
 	request phl.Frame
 	ready   bool
+	back    []byte                        // the first octets read since the request
 	sent    [frame.Broadcast + 1]phl.Time // by destination
 
 	heard         chan heard
 	slaves        []frame.Address
 	echoes        bool
 	garbage       []byte
+	badEcho       string
 	slowest       time.Duration
 	timed, missed int
 }
 
-// heard is a frame without its data, or octets that are none, or the link's loss.
+// heard is a frame without its data, octets that are none, a damaged echo, or the link's loss.
 type heard struct {
 	frame.Frame
 	// after is the time since the request that the frame repeats or answers.
 	after   time.Duration
 	garbage []byte
+	badEcho string
 	lost    error
 }
 
@@ -69,16 +72,41 @@ func (c *caller) tell(h heard) {
 }
 
 func (c *caller) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	if now.Sub(c.now) > longestPause {
+		c.stream.Idle()
+	}
 	switch c.now = now; {
 	case ev.Kind == phl.LinkDown:
 		c.tell(heard{lost: errors.Join(errors.New("the link went down"), ev.Err)})
 	case ev.Kind != phl.Received:
 	case ev.Fault == phl.NoFault:
+		c.compareEcho(ev.Data)
 		c.stream.Feed(ev.Data)
 	default:
+		c.compareEcho(ev.Data)
 		c.stream.Fault(ev.Data, ev.Fault)
 	}
 	return phl.Never
+}
+
+// compareEcho finds a copy of the request with one or two wrong octets. A reply differs in three or more.
+func (c *caller) compareEcho(octets []byte) {
+	sent := c.request.Data
+	if len(c.back) == len(sent) {
+		return
+	}
+	if c.back = append(c.back, octets[:min(len(octets), len(sent)-len(c.back))]...); len(c.back) < len(sent) {
+		return
+	}
+	wrong := 0
+	for i, octet := range c.back {
+		if octet != sent[i] {
+			wrong++
+		}
+	}
+	if wrong == 1 || wrong == 2 {
+		c.tell(heard{badEcho: fmt.Sprintf("% X came back as % X", sent, c.back)})
+	}
 }
 
 func (c *caller) Advance(phl.Time) (*phl.Frame, phl.Time) {
@@ -94,10 +122,10 @@ func (c *caller) ask(ctx context.Context, to frame.Address, pause time.Duration)
 	octets, err := (&frame.Frame{DA: to, SA: c.own, FC: frame.Request(frame.RequestStatus, frame.Uncounted)}).Append(nil)
 	if err == nil {
 		err = c.port.Do(func(now phl.Time) {
-			if now.Sub(c.now) > askEvery {
+			if now.Sub(c.now) > longestPause {
 				c.stream.Idle()
 			}
-			c.request.Data, c.ready, c.sent[to] = octets, true, now
+			c.request.Data, c.ready, c.sent[to], c.back = octets, true, now, c.back[:0]
 		})
 	}
 	switch {
@@ -135,6 +163,9 @@ func (c *caller) note(h *heard) (sound bool, err error) {
 	switch {
 	case h.lost != nil:
 		return false, h.lost
+	case h.badEcho != "":
+		c.badEcho = h.badEcho
+		return false, nil
 	case h.garbage != nil:
 		c.garbage = h.garbage
 		return false, nil

@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -15,6 +16,8 @@ import (
 const (
 	// askEvery is the pace of a search. A reply that comes later still counts.
 	askEvery = 30 * time.Millisecond
+	// longestPause within a frame is shorter, so that what one request brings stands alone.
+	longestPause = 25 * time.Millisecond
 	// waking is the traffic that a slave is given to find the rate.
 	waking = 2 * time.Second
 	// searches is how often every address is asked, if nobody answers.
@@ -94,10 +97,14 @@ func (e *Exam) call(ctx context.Context, url string) (*caller, error) {
 
 func (e *Exam) reportCall(c *caller) {
 	wrong := e.given.Has("echo") && e.has("echo") != c.echoes
-	if c.echoes {
+	switch {
+	case c.badEcho != "":
+		e.set("echo", "on")
+		e.report("echo", false, "the adapter returns what it sends, but %s; check the termination, the transceiver, and for a short circuit", c.badEcho)
+	case c.echoes:
 		e.set("echo", "on")
 		e.report("echo", !wrong, "the adapter returns what it sends, so the URL needs echo=on")
-	} else {
+	default:
 		e.set("echo", "")
 		e.set("echo_timeout", "")
 		e.report("echo", !wrong, "the adapter does not return what it sends, so the URL needs no echo=on")
@@ -111,7 +118,8 @@ func (e *Exam) reportCall(c *caller) {
 	case slaves != nil:
 		e.report("slaves", true, "answering at %v: %s", c.link.Rate, ranges(slaves))
 	case c.garbage != nil:
-		e.report("slaves", false, "none answered at %v, but % X was heard; check the rate, even parity, direction control, and that A and B are not swapped", c.link.Rate, c.garbage)
+		e.report("slaves", false, "none answered at %v, but % X was heard, %s", c.link.Rate, c.garbage,
+			cmp.Or(frame.Explain(c.garbage), "with bad characters; check the bias resistors, and that the station uses even parity"))
 	default:
 		e.report("slaves", false, "none answered; check the power, the cable and that A and B are not swapped. "+
 			"For a slave with a fixed rate, give rate=, or --to to try every rate")
