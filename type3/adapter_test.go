@@ -308,3 +308,18 @@ func TestALateReplyNeverAnswersTheNextRequestToItsStation(t *testing.T) {
 		}
 	}
 }
+
+func TestASlaveThatIgnoresStatusRequestsIsAwaitedInFullOnlyOnce(t *testing.T) {
+	r := plant(t, 19_200, 1)
+	slave, master := r.device(8, one), r.process(named(t, "ftdi"), "address=2&hsa=2")
+	slave.minimal = true
+	for round := range 4 {
+		require.Equal(t, type3.DL, master.call(type3.SRD, type3.Request{To: 8}).Status)
+		slave.address = absent
+		require.Equal(t, type3.NA, master.call(type3.SRD, type3.Request{To: 8}).Status)
+		slave.address = 8
+		start := r.net.Now()
+		require.Equal(t, type3.DL, master.call(type3.SRD, type3.Request{To: 8}).Status)
+		assert.Equal(t, round > 0, r.net.Now().Sub(start) < 200*time.Millisecond, "round %d took %v", round, r.net.Now().Sub(start))
+	}
+}

@@ -15,6 +15,7 @@ type device struct {
 	rate    phl.Rate
 	data    []byte       // the reply to an SRD; without it, E5
 	tsdr    phl.BitTimes // from a request to its reply
+	minimal bool         // it ignores status requests
 	garble  func(reply []byte) []byte
 
 	octets  []byte // since the line was last idle
@@ -26,6 +27,9 @@ type device struct {
 	taken          [][]byte // the data of the requests that it took
 	unsynchronised int      // frames, for anyone, that lacked the idle bits
 }
+
+// absent is the address of a device that is off.
+const absent = 0xFF
 
 func (r *rig) device(address byte, data []byte) *device {
 	d := &device{address: address, rate: r.bus.Rate, data: data, tsdr: 11, due: phl.Never, lineEnd: r.net.Now().Add(-time.Second)}
@@ -76,7 +80,7 @@ func (d *device) serve(body []byte) {
 		d.taken = append(d.taken, slices.Clone(body[3:]))
 	}
 	switch {
-	case function == 4 || function == 6: // SDN
+	case function == 4 || function == 6, function == 9 && d.minimal: // 4 and 6 are SDN
 		return
 	case function == 9:
 		reply = []byte{0x10, body[1], d.address, 0, body[1] + d.address, 0x16}

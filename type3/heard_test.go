@@ -1,6 +1,7 @@
 package type3_test
 
 import (
+	"context"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -118,4 +119,36 @@ func TestEchoAndItsParameterMustAgree(t *testing.T) {
 			assert.Less(t, time.Since(start), 500*time.Millisecond, "of which 302 ms pass before it claims the token")
 		})
 	}
+}
+
+func TestSilenceAfterTheOnlySlaveHasGoneSpeaksOfNoOthers(t *testing.T) {
+	r := plant(t, 19_200, 1)
+	slave, master := r.device(8, one), r.process(named(t, "ftdi"), "address=2")
+	require.Equal(t, type3.DL, master.call(type3.SRD, type3.Request{To: 8}).Status)
+	slave.address = absent
+	for range 3 {
+		assert.Contains(t, master.call(type3.SRD, type3.Request{To: 8}).Reason, "the line has fallen silent; check the station's power and the cable")
+	}
+}
+
+func TestAnEchoThatIsReadLateIsStillNamed(t *testing.T) {
+	r := plant(t, 19_200, 1)
+	master := r.process(sim.Adapter{Echo: true, ReadDelay: 150 * time.Millisecond}, "address=2")
+	r.net.Run(2 * time.Second)
+	assert.Contains(t, master.detail(type3.OwnEcho), "add echo=on")
+	assert.Zero(t, master.count(type3.DuplicateAddress)+master.count(type3.TooSlow))
+}
+
+func TestARequestThatNeverHadTheTokenSaysSo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		plc := open(t, "type3+sim://closed?rate=19200&address=1&hsa=1")
+		time.Sleep(time.Second)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		_, err := open(t, "type3+sim://closed?rate=19200&address=5").SRD(ctx, type3.Request{To: 8})
+		assert.ErrorIs(t, err, context.DeadlineExceeded)
+		assert.ErrorContains(t, err, "has not been admitted to the token ring")
+		_, err = plc.SRD(ctx, type3.Request{To: 8})
+		assert.NotContains(t, err.Error(), "admitted")
+	})
 }

@@ -44,10 +44,22 @@ type Reply struct {
 	Data   []byte
 }
 
+const whyOutside = "this master has not been admitted to the token ring; " +
+	"its address must be within the other masters' hsa, and its rate and tsl the same as theirs"
+
+// outsideRing reports whether other masters are heard, and this is not one of them.
+func (s *Station) outsideRing() bool {
+	outside, _ := station.Query(s.core, "ring", func(phl.Time) (bool, error) { return s.entity.mac.LeftOut(), nil })
+	return outside
+}
+
 func (s *Station) request(ctx context.Context, service Service, r *Request) (Reply, error) {
 	result, err := s.core.Call(ctx,
 		func() string { return fmt.Sprintf("%v to %v", service, address(r.To, r.DSAP)) },
 		func(now phl.Time, id common.RequestID) error { return s.entity.Submit(now, id, service, r) })
+	if errors.Is(err, context.DeadlineExceeded) && s.outsideRing() {
+		err = fmt.Errorf("%w: %s", err, whyOutside)
+	}
 	status, ok := result.Status.(Status)
 	if !ok {
 		if status, ok = errors.AsType[Status](err); !ok {

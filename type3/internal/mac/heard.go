@@ -2,13 +2,13 @@ package mac
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3/frame"
+	"github.com/fieldbus/fieldbus/type3/timing"
 )
 
 const (
@@ -24,6 +24,8 @@ const (
 type hearing struct {
 	contact bool // another station has been heard
 	replied bool // and one has replied in time
+	// audible holds the stations that have been heard, and not failed to answer since.
+	audible stations
 	// lingered holds the stations whose data reply has been awaited for lateSlots, in
 	// vain, and late those whose latest reply came after the slot time.
 	lingered, late stations
@@ -71,7 +73,7 @@ func (n *noise) clear() { n.n, n.fault, n.badEchoes, n.late = 0, phl.NoFault, fa
 // expectEcho notes the station's first frame: an adapter that echoes returns it before any other.
 func (m *MAC) expectEcho(octets []byte) {
 	if h := &m.hearing; h.echoUntil == 0 && !m.line.link.Exact {
-		h.first, h.echoUntil = bytes.Clone(octets), m.line.sentEnd.Add(m.spans.slot+m.line.frameGap)
+		h.first, h.echoUntil = bytes.Clone(octets), m.line.sentEnd.Add(timing.MaxLatency)
 	}
 }
 
@@ -103,6 +105,7 @@ func (m *MAC) giveUp(to frame.Address, counted bool) {
 		return
 	}
 	h.asked[to] = m.line.sentEnd
+	h.audible.remove(to)
 	if counted { // a status reply is no SC, and carries no data
 		m.owe(to)
 	}
@@ -129,6 +132,7 @@ func (m *MAC) inTime(from frame.Address) {
 	h := &m.hearing
 	h.replied, h.asked[from] = true, 0
 	h.late.remove(from)
+	h.audible.add(from)
 	m.debts.alive.add(from)
 	m.line.answered()
 }
@@ -181,9 +185,9 @@ func (m *MAC) lateness() string {
 		float64(by.Round(step))/float64(ms), float64(max(by-m.spans.reply, 0).Round(step))/float64(ms), advice)
 }
 
-// silence holds the reasons for no reply by attempts: with exact times, when
-// nothing has ever been heard, and when others have. A dead slave costs no allocation.
-var silence = func() (reasons [17][3]string) {
+// silence holds the reasons for no reply by attempts: with exact times, when nothing
+// has ever been heard, when others are, and when they are no more. A dead slave costs no allocation.
+var silence = func() (reasons [17][4]string) {
 	for n := range reasons {
 		plain := fmt.Sprintf("no reply after %d attempts", n)
 		if n == 1 {
@@ -193,6 +197,7 @@ var silence = func() (reasons [17][3]string) {
 			plain,
 			plain + ": nothing has been heard on the line; check the address, the rate, the power, and that A and B are not swapped",
 			plain + ": nothing was heard, though other stations are; check the address and the station's power",
+			plain + ": the line has fallen silent; check the station's power and the cable",
 		}
 	}
 	return reasons
@@ -208,8 +213,10 @@ func (m *MAC) whyUnanswered(to frame.Address) string {
 		return reasons[0] + ": " + heard
 	case m.line.link.Exact:
 		return reasons[0]
-	case m.hearing.contact:
+	case m.hearing.audible != stations{}:
 		return reasons[2]
+	case m.hearing.contact:
+		return reasons[3]
 	default:
 		return reasons[1]
 	}
@@ -241,25 +248,14 @@ func (m *MAC) explainNoise(n *noise) string {
 		more = " and more"
 	}
 	heard := fmt.Sprintf("heard % X%s", octets[:min(n.n, shownOctets)], more)
-	octets = n.afterGlitches()
-	var f frame.Frame
-	_, err := f.Decode(octets)
-	switch {
+	switch cause := frame.Explain(octets); {
 	case m.line.synchronous:
 		return heard + ", which is no sound reply"
-	case len(octets) == 0:
-		return heard + ", as a floating line gives; check the bias resistors and the termination, that A and B are not swapped, and the rate"
-	case errors.Is(err, frame.ErrChecksum), errors.Is(err, frame.ErrEndDelimiter):
-		return fmt.Sprintf("%s, a damaged frame (%v); check the termination, and for two stations with one address", heard, err)
-	case errors.Is(err, frame.ErrTruncated):
-		return heard + ", a frame cut short; if the adapter holds octets back, try a longer latency="
-	case err != nil && len(octets) > 1 && octets[len(octets)-1] == 0x16:
-		return heard + ", a frame without its beginning: the adapter lets go of the line too late; try rs485=on, or a longer min_tsdr in the slave"
-	case err == nil && n.fault != phl.NoFault:
+	case cause != "":
+		return heard + ", " + cause
+	case n.fault != phl.NoFault:
 		return fmt.Sprintf("%s with a %v; check the bias resistors and the termination, and that the station uses even parity", heard, n.fault)
-	case err == nil:
-		return heard + ", which is no reply to this request; check for two stations with one address"
 	default:
-		return heard + ", which is no frame; check the rate, even parity, and that A and B are not swapped"
+		return heard + ", which is no reply to this request; check for two stations with one address"
 	}
 }

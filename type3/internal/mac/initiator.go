@@ -140,6 +140,9 @@ func (m *MAC) acceptsRequests() bool {
 	return m.InRing() || m.config.AwaitRing && (m.state == ListenToken || m.state == ActiveIdle)
 }
 
+// LeftOut reports whether a master has heard others at work, and waits to be admitted.
+func (m *MAC) LeftOut() bool { return !m.InRing() && m.acceptsRequests() && m.proof != 0 }
+
 func (m *MAC) failWaiting() {
 	for _, queue := range [...]*pending.List[Header]{m.high, m.low} {
 		for queue.Len() > 0 {

@@ -348,6 +348,9 @@ func (m *MAC) takesInTurn(f *frame.Frame) bool {
 		return false
 	}
 	m.measureSlot(f)
+	if f.Kind != frame.SC && f.SA != m.config.Address {
+		m.hearing.audible.add(f.SA)
+	}
 	if m.hearing.contact = true; m.conduct.ready {
 		m.judgeReady(f)
 	}

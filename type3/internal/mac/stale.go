@@ -30,7 +30,9 @@ const (
 // debts is the replies that may be on their way.
 type debts struct {
 	alive stations // have replied in time
-	// until is, for such a station with an unanswered request, how long it is
+	// minimal holds those that ignored a fence to its end, and answered the request behind it.
+	minimal stations
+	// until is, for a living station with an unanswered request, how long it is
 	// fenced off if it does not answer the fence. Otherwise it is zero.
 	until [frame.Broadcast]phl.Time
 	// statusReplies of the station fenced last are unaccounted for.
@@ -47,13 +49,19 @@ type debts struct {
 // owe notes a request that has had no reply in its slot time.
 func (m *MAC) owe(from frame.Address) {
 	d := &m.debts
-	if d.alive.has(from) {
+	possibleUntil := m.line.sentEnd.Add(max(lateSlots*m.spans.slot, 2*m.spans.reply))
+	switch {
+	case !d.alive.has(from):
+		d.minimal.remove(from)
+	case d.minimal.has(from) && m.hearing.lateBy == 0: // nothing would end the wait sooner
+		d.until[from] = min(possibleUntil, m.now.Add(timing.MaxLatency))
+	default:
 		d.until[from] = m.now.Add(timing.MaxLatency)
 	}
 	if m.now < d.doubtUntil && d.doubted != from {
 		from = frame.Broadcast
 	}
-	d.doubted, d.doubtUntil = from, m.line.sentEnd.Add(max(lateSlots*m.spans.slot, 2*m.spans.reply))
+	d.doubted, d.doubtUntil = from, possibleUntil
 }
 
 // fence sends a status request ahead of the request in hand, if that needs one.
@@ -84,6 +92,7 @@ func (m *MAC) probeExpired() bool {
 		case m.now >= d.until[to]: // it is gone, or does not answer status requests
 			d.until[to], d.statusReplies, i.probe = 0, 0, noProbe
 			d.alive.remove(to)
+			d.minimal.add(to)
 			m.sendRequest()
 		case idle || i.fences <= m.config.Bus.Retries:
 			m.fence()
@@ -125,6 +134,7 @@ func (m *MAC) probeTakes(f *frame.Frame) bool {
 	stale := status && f.SA == d.fenced && d.statusReplies > 0 && i.request.FC.Function().Counted()
 	if stale {
 		d.statusReplies, d.staleAt = d.statusReplies-1, m.now
+		d.minimal.remove(f.SA)
 		m.line.noise.clear()
 	}
 	switch {
