@@ -62,18 +62,26 @@ func (o *recordOptions) command(a *app, cmd *cobra.Command, use func(context.Con
 			return fmt.Errorf("a record has at most %d octets", pdu.MaxRecord)
 		}
 		return o.request(cmd, a, args[0], func(ctx context.Context, s *type3.Station) error {
-			if o.class == 1 {
-				return inClass1(ctx, s, device, use)
+			err := o.reach(ctx, s, device, use)
+			if errors.Is(err, type3.NA) && o.record.Function != pdu.Write { // a reply that was lost is not given again
+				err = o.reach(ctx, s, device, use)
 			}
-			c, err := dp.Connect(ctx, s, device.Address, dp.ConnectionConfig{Profile: pdu.Ident(o.profile)})
-			if err != nil {
-				return err
-			}
-			defer c.Close()
-			return use(ctx, c)
+			return err
 		})
 	}
 	return cmd
+}
+
+func (o *recordOptions) reach(ctx context.Context, s *type3.Station, device dp.Device, use func(context.Context, records) error) error {
+	if o.class == 1 {
+		return inClass1(ctx, s, device, use)
+	}
+	c, err := dp.Connect(ctx, s, device.Address, dp.ConnectionConfig{Profile: pdu.Ident(o.profile)})
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	return use(ctx, c)
 }
 
 func inClass1(ctx context.Context, station *type3.Station, device dp.Device, use func(context.Context, records) error) error {

@@ -77,6 +77,7 @@ func (c *Connection) open(ctx context.Context, profile pdu.Ident) error {
 // transact sends a request, if there is one, and polls for the reply.
 func (c *Connection) transact(ctx context.Context, data []byte) ([]byte, error) {
 	opening := data == nil // the slave may still be setting up the access point
+	pollFailed := false
 	for deadline := time.Now().Add(c.timeout); time.Now().Before(deadline); {
 		reply, err := c.station.SRD(ctx, request(c.slave, c.point, data))
 		switch {
@@ -86,7 +87,9 @@ func (c *Connection) transact(ctx context.Context, data []byte) ([]byte, error) 
 			return reply.Data, nil
 		case err == nil:
 			data = nil
-		case reply.Status == type3.RR, reply.Status == type3.NA && data == nil, reply.Status == type3.RS && opening:
+		case reply.Status == type3.NA && data == nil:
+			pollFailed = true
+		case reply.Status == type3.RR, reply.Status == type3.RS && opening:
 		default:
 			return nil, err
 		}
@@ -94,7 +97,7 @@ func (c *Connection) transact(ctx context.Context, data []byte) ([]byte, error) 
 			return nil, err
 		}
 	}
-	return nil, &common.Error{Class: common.ErrTimeout, Reason: fmt.Sprintf("no reply within %v", c.timeout), MaybeSent: true}
+	return nil, noReply(c.timeout, pollFailed)
 }
 
 // use runs one transaction, whose reply read judges.

@@ -34,6 +34,7 @@ type acyclic struct {
 	request    []byte // the one under way, or empty
 	taken      bool   // the slave has acknowledged it
 	unsettled  bool   // an earlier request may yet be answered, so one poll goes first
+	pollFailed bool
 	busy, void bool
 	due, limit phl.Time
 }
@@ -98,6 +99,16 @@ func readReply(request *pdu.Record, data []byte) ([]byte, error) {
 	return slices.Clone(r.Data), nil
 }
 
+// noReply ends the polling. A slave gives its reply only once, even if that is too late for the poll.
+func noReply(within time.Duration, pollFailed bool) error {
+	err := &common.Error{Class: common.ErrTimeout, Reason: fmt.Sprintf("no reply within %v", within), MaybeSent: true}
+	if pollFailed {
+		err.Status = type3.NA
+		err.Reason += "; it may have been lost, since a poll for it failed; check the line, or try more retries= or a longer latency="
+	}
+	return err
+}
+
 func recordError(slave type3.Address, r *pdu.Record, err error) error {
 	if err == nil {
 		return nil
@@ -130,7 +141,7 @@ func (a *acyclic) acknowledging() bool { return pdu.Function(a.request[0]) == pd
 func (p *peer) proceedAcyclic(now phl.Time) {
 	a, link := &p.acyclic, p.master.link
 	if len(a.request) > 0 && now >= a.limit {
-		p.endAcyclic(nil, &common.Error{Class: common.ErrTimeout, Reason: fmt.Sprintf("no reply within %v", p.RecordTimeout), MaybeSent: true})
+		p.endAcyclic(nil, noReply(p.RecordTimeout, a.pollFailed))
 	}
 	if len(a.request) == 0 {
 		switch {
@@ -141,7 +152,7 @@ func (p *peer) proceedAcyclic(now phl.Time) {
 		default:
 			return
 		}
-		a.taken, a.due, a.limit = false, now, now.Add(p.RecordTimeout)
+		a.taken, a.pollFailed, a.due, a.limit = false, false, now, now.Add(p.RecordTimeout)
 	}
 	if !a.busy && now >= a.due {
 		r := request(p.Address, pdu.Class1, a.request)
@@ -160,7 +171,9 @@ func (p *peer) confirmAcyclic(now phl.Time, r type3.Reply) {
 	void := a.void
 	a.busy, a.void, a.due = false, false, now.Add(pollPause)
 	switch {
-	case void, r.Status == type3.RR, r.Status == type3.NA && a.taken:
+	case void, r.Status == type3.RR:
+	case r.Status == type3.NA && a.taken:
+		a.pollFailed = true
 	case r.Status == type3.RS:
 		p.endAcyclic(nil, &common.Error{Class: r.Status.Class(), Status: r.Status, MaybeSent: a.taken, Reason: "it has no DP-V1 class 1, or has left data exchange"})
 	case r.Status.Class() != nil:
