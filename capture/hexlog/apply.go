@@ -12,12 +12,9 @@ import (
 
 // readInContext reads a line by what the rest of the log has shown.
 func (r *Reader) readInContext(line []byte) error {
-	if r.layout == nil || r.layout.lenient {
-		if plain := r.readPlain(line); plain && r.notes.columns == nil {
-			r.inherit()
-			return nil
-		}
-		r.chunk.Data = nil
+	if (r.layout == nil || r.layout.lenient) && r.notes.columns == nil && r.readUsual(line) {
+		r.inherit()
+		return nil
 	}
 	text := tidy(line, '\t')
 	stripped, note := r.notes.strip(text)
@@ -52,6 +49,22 @@ func (r *Reader) readInContext(line []byte) error {
 		r.joinSingle()
 	}
 	return nil
+}
+
+// readUsual reads a line that is plain or has only sound frames, and otherwise changes nothing.
+func (r *Reader) readUsual(line []byte) bool {
+	if r.readPlain(line) {
+		return true
+	}
+	if r.layout == nil || r.options.Skip > 0 || r.dump.open || r.layout.single || mayNameFault(string(line)) {
+		return false
+	}
+	clock, prose, worded := r.clock, r.prose, r.worded
+	if r.readWords(uncomment(clean(line))) == nil && len(r.chunk.Data) > 0 && r.options.allSound(r.chunk.Data) {
+		return true
+	}
+	r.chunk, r.clock, r.prose, r.worded = Chunk{Line: r.line}, clock, prose, worded
+	return false
 }
 
 // findOctets sets the chunk's octets, if the line has any.

@@ -112,6 +112,9 @@ func (l *lexed) describe(n notation) {
 	for i := range l.atoms {
 		a, word := &l.atoms[i], l.word(i)
 		between := l.text[end:a.from]
+		if n.literal() {
+			between = strings.ReplaceAll(between, `"`, "")
+		}
 		a.number = a.octets != nil && n.literal() || strings.ContainsAny(word, "0123456789") || len(word)%2 == 0 && isHex(word)
 		afterNumber := i > 0 && l.atoms[i-1].number
 		a.tied = a.number && i > 0 && (between == "=" || afterNumber && len(between) == 1 && strings.Contains(".:/-+", between))

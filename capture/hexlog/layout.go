@@ -116,13 +116,14 @@ func tail(l *lexed, s site) digest {
 	return digest(1 + order(l.atoms[s.to].number)).with(l.atoms[s.to].gap)
 }
 
-// remarked reports whether a word, or an arrow that points at nothing, follows a site.
+// remarked reports whether a word, an arrow that points at nothing, or the rest of a date follows a site.
 func remarked(l *lexed, s site) bool {
 	if s.to == len(l.atoms) {
 		rest := l.text[l.atoms[s.to-1].to:]
 		return strings.HasPrefix(rest, " ") && squeeze(rest) == ">"
 	}
-	return l.atoms[s.to].gap == " " && !l.atoms[s.to].number
+	next := &l.atoms[s.to]
+	return next.gap == " " && !next.number || next.tied
 }
 
 func (y *layout) String() string {

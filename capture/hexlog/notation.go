@@ -140,6 +140,10 @@ func (s spelling) appendLiteral(dst []byte, text string, at int, bare bool) (_ [
 	} else if mark != '"' && mark != '\'' || at > 1 && alphanumeric(text[at-1]) && alphanumeric(text[at-2]) && mark == '\'' && text[at-1] != 'b' {
 		return dst, 0
 	}
+	if rest := strings.TrimPrefix(text[at+1:], "b"); mark == '"' && (at == 0 || strings.IndexByte(",;\t", text[at-1]) >= 0) &&
+		strings.HasPrefix(rest, "'") && strings.Contains(rest[1:], `'"`) {
+		return dst, 0 // a table's quotes, round the literal's own
+	}
 	more := dst
 	for at++; at < len(text); {
 		c, size := utf8.DecodeRuneInString(text[at:])

@@ -278,7 +278,7 @@ func isText(head []byte) bool {
 		return true
 	}
 	// Labels in a code page, with numbers among them.
-	if controls == 0 && bytes.ContainsAny(text, "\r\n") && bytes.ContainsAny(text, "0123456789") && bytes.ContainsAny(text, " ,:") {
+	if controls == 0 && bytes.ContainsAny(text, "\r\n") && bytes.ContainsAny(text, "0123456789") && (len(text) > 16 || bytes.ContainsAny(text, " ,:")) {
 		return true
 	}
 	if controls*32 <= len(text) && utf8.Valid(text) && bytes.ContainsRune(text, '\n') {

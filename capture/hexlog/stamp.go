@@ -107,10 +107,18 @@ type above struct {
 	chunk Chunk
 }
 
+// stampHeading is stamp for a line without octets, which may also end with its arrow.
+func (r *Reader) stampHeading(text string, c *Chunk) (prose int) {
+	if rest, last := text[:max(len(text)-2, 0)], text[max(len(text)-2, 0):]; last == " >" || last == " <" {
+		text = last[1:] + " " + rest
+	}
+	return r.stamp(text, c)
+}
+
 // readAbove takes a line that has no octets.
 func (r *Reader) readAbove(text string) {
 	kept, c := r.clock, Chunk{}
-	prose := r.stamp(text, &c)
+	prose := r.stampHeading(text, &c)
 	if r.above.chunk = c; prose > 0 && !r.above.usual || r.stamped {
 		r.above.chunk, r.clock = Chunk{Direction: c.Direction * capture.Direction(order(prose == 0 && !r.directed))}, kept
 	}
@@ -126,7 +134,7 @@ func headed(sample [][]byte, rows []row) bool {
 		}
 		if line > previous {
 			var c Chunk
-			new(Reader).stamp(prepare(sample[line], 0), &c)
+			new(Reader).stampHeading(prepare(sample[line], 0), &c)
 			headings += order(c.Resolution > 0 || c.Direction != capture.UnknownDirection)
 		}
 		previous = row.line

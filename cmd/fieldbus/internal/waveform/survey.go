@@ -64,7 +64,7 @@ func (d *Decoder) survey(names []string, changes []change) (*receiver, error) {
 		// A second wire may carry the other direction, which may be all short acknowledgements.
 		edges := edgesOf(changes, t.channel)
 		t = d.try(edges, []instant{best.bit}, uart{channel: t.channel, shape: own})
-		if t.channel == best.channel || best.checked > 0 && (t.checked > 0 || t.edges*4 > len(edges)*3 && d.short(edges, t.uart)) {
+		if t.channel == best.channel || best.checked > 0 && (t.checked > 0 || t.edges*3 > len(edges) && d.shaped(edges, t.uart)) {
 			r.uarts, taken = append(r.uarts, t.uart), append(taken, fmt.Sprintf("%q (idle %s)", names[t.channel], [...]string{"high", "low"}[btoi(t.inverted)]))
 		} else {
 			left = append(left, fmt.Sprintf("%q", names[t.channel]))
@@ -154,7 +154,7 @@ func (d *Decoder) try(edges []change, bits []instant, u uart) trial {
 			t := trial{uart: u}
 			var octets []byte
 			octets, t.edges = receive(edges, u)
-			if t.checked, _ = d.sound(octets); better(t, best) > 0 {
+			if t.checked = d.checked(octets); better(t, best) > 0 {
 				best = t
 			}
 		}
@@ -175,27 +175,31 @@ func receive(edges []change, u uart) (octets []byte, explained int) {
 	return octets, explained
 }
 
-// sound counts the octets in sound frames, with a checksum and without.
-func (d *Decoder) sound(octets []byte) (checked, short int) {
+// checked counts the octets in sound frames that have a checksum.
+func (d *Decoder) checked(octets []byte) (count int) {
 	const unchecked = 3
 	for len(octets) > 0 {
 		n, sound := d.Measure(octets)
-		switch {
-		case !sound || n == 0:
+		if !sound || n <= unchecked {
 			n = 1
-		case n > unchecked:
-			checked += n
-		default:
-			short += n
+		} else {
+			count += n
 		}
 		octets = octets[n:]
 	}
-	return checked, short
+	return count
 }
 
-// short reports whether most of a channel is frames without a checksum.
-func (d *Decoder) short(edges []change, u uart) bool {
+// shaped reports whether most of a channel has the form of frames, sound or not, from its start on.
+func (d *Decoder) shaped(edges []change, u uart) bool {
 	octets, _ := receive(edges, u)
-	_, short := d.sound(octets)
-	return short*2 > len(octets)
+	at := 0
+	for at < len(octets) {
+		n, _ := d.Measure(octets[at:])
+		if n == 0 {
+			break
+		}
+		at += n
+	}
+	return at*2 > len(octets)
 }
