@@ -211,3 +211,44 @@ func TestANodeWithAShortQueueAnswersEveryRequestOfABurst(t *testing.T) {
 		require.Contains(t, []common.Status{type4.OK, type4.Busy}, n.await(n.lastID).Status)
 	}
 }
+
+func TestARequestIsNotRepeatedOnceASimpleNodeMayHaveForgottenIt(t *testing.T) { // 4.7.9
+	for backlog, want := range map[int]type4.Status{20: type4.OK, 100: type4.KeptWaiting} {
+		r := newRig(t)
+		a := r.add("address=1&masters=1&retry_time=200ms")
+		slow := r.server(50*ms, "address=40&masters=1&retry_time=200ms")
+		r.server(0, "address=41&masters=1")
+		r.settle()
+		id := a.begin(three, 40)
+		for range backlog { // each takes 3.3 ms, and the repeat waits behind them
+			a.begin(three, 41)
+		}
+		require.Equal(t, want, a.await(id).Status)
+		require.Len(t, slow.inbox, 1)
+	}
+}
+
+func TestOtherDataThatComesTooSoonForARetryIsNone(t *testing.T) {
+	r := newRig(t)
+	server := r.server(0, "address=40&masters=2")
+	r.inject(100, "28 81 02 03 01 02 03")
+	r.inject(2, "28 81 02 03 04 05 06") // from a master that has restarted while the first was leaving
+	r.run(200)
+	require.Len(t, server.inbox, 2)
+}
+
+func TestAGatewayDropsAResponseThatComesBeforeItsRequestHasLeft(t *testing.T) {
+	r := newRig(t)
+	near := r.add("line=a&address=1&masters=2")
+	gateway := r.add("line=a&address=2&masters=2", "line=b&address=1&masters=2&rate=1200")
+	far := r.server(time.Second, "line=b&address=2&masters=2&rate=1200")
+	r.net.Run(time.Second)
+	near.begin([]byte{0xAA, 0xAA, 0xAA}, 2, 2, 2, 5)
+	r.net.Run(500 * ms)
+	for range 3 { // each takes 0.7 s on the far line, and the new request waits behind them
+		_, err := gateway.submit(type4.Unconfirmed, type4.Request{Link: 1, To: route(2), Control: 1, Priority: 200, Data: make([]byte, 60)})
+		require.NoError(t, err)
+	}
+	r.start(near.place, type4.Config{Address: 1, Masters: 2}).mustEcho(2, 2, 2, 5)
+	require.Len(t, far.inbox, 5)
+}

@@ -28,6 +28,10 @@ func (e *Entity) forward(in *Indication) Status {
 	case !in.Source.EndsUnconfirmed():
 		r.Source = unconfirmed(r.Source) // only the broadcast address said so, and that is used up
 	case last > defaultSAP && last < frame.Broadcast:
+		if e.links[in.Link].dle.Unsent(routed, withoutLast(in.Source), in.Destination) {
+			e.counters.strayResponses++ // it answers an earlier request with the same routes and tag
+			return OK
+		}
 		r.Response, r.Priority = true, responsePriority
 	}
 	if !in.Confirm && simple(&r) && r.Destination.Last() != frame.Broadcast && !out.onIP() {

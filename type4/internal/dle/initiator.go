@@ -42,6 +42,9 @@ func (d *DLE) acknowledges(f *frame.Frame) bool {
 // begin sends the first DLPDU of the queue, if there is one.
 func (d *DLE) begin(now phl.Time) (sending bool) {
 	first := d.firstReady()
+	for ; first >= 0 && d.forgotten(now, d.queue.At(first)); first = d.firstReady() {
+		d.end(d.queue.Take(first), KeptWaiting, nil)
+	}
 	if first < 0 {
 		return false
 	}
@@ -53,6 +56,13 @@ func (d *DLE) begin(now phl.Time) (sending bool) {
 	d.Counters.Sent++
 	d.attempt(now, job)
 	return true
+}
+
+// forgotten reports whether a DLPDU that has had Wait would come again so late
+// that its responder may take it for a new one. Its retry timer has then run out (4.7.9).
+func (d *DLE) forgotten(now phl.Time, job *Job) bool {
+	h := &job.Header
+	return h.Waited && now >= h.retryUntil && now.Add(d.link.Duration(frame.MaxLength)) >= h.keptUntil
 }
 
 func (d *DLE) attempt(now phl.Time, job *Job) {
@@ -85,6 +95,8 @@ func (d *DLE) pursue(now phl.Time) (sending bool) {
 		d.finish(Sent, nil)
 	case t.job.Header.retries >= d.vars.Retries || !d.token.inSync || now >= t.limit || d.idleFor(now) >= TokenIdle:
 		d.finish(Unanswered, nil)
+	case d.forgotten(now, t.job):
+		d.finish(KeptWaiting, nil)
 	default:
 		t.job.Header.retries++
 		d.Counters.Retries++
@@ -125,7 +137,7 @@ func (d *DLE) takeWait(now phl.Time) {
 		d.finish(KeptWaiting, nil)
 		return
 	}
-	d.transfer.job = nil
+	d.transfer.job, job.Header.keptUntil = nil, job.Header.Sent.Add(d.vars.RetryTime*63/64) // clocks differ
 	d.queue.Push(job.ID, job.Deadline, job.Header, job.Data)
 	d.queue.Release(job)
 }

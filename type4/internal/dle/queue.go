@@ -56,6 +56,8 @@ type Header struct {
 	peer       phl.Addr
 	retries    int
 	retryUntil phl.Time
+	// keptUntil is how long a responder that has answered Wait is sure to know the request.
+	keptUntil phl.Time
 }
 
 // Job is a queued DLPDU.
@@ -172,6 +174,13 @@ func (d *DLE) Withdraw(owner Owner, to, from frame.Route) {
 			d.queue.Release(d.queue.Take(i))
 		}
 	}
+}
+
+// Unsent reports whether one owner's DLPDU with those routes has yet to be sent for the first time.
+func (d *DLE) Unsent(owner Owner, to, from frame.Route) bool {
+	return d.queue.Find(func(h *Header) bool {
+		return h.Owner == owner && h.Attempts == 0 && h.Destination == to && h.Source == from
+	}) != nil
 }
 
 // firstReady returns the position of the oldest DLPDU of the highest priority

@@ -75,15 +75,15 @@ func (d *DLE) takeRequest(f *frame.Frame) {
 }
 
 // isRetry applies 4.3.1.3 and 4.3.2.3. The idle time cannot show that the token
-// has stayed where times are rough, or another signal has come in between, so
-// there the content must be the same too.
+// has stayed where times are rough, another signal has come in between, or the
+// DLPDU comes too soon for a retry, so there the content must be the same too.
 func (d *DLE) isRetry(f *frame.Frame) bool {
 	last := &d.responder.request
 	if !d.responder.repeatable || f.Format != last.Format || f.Destination != last.Destination || f.Source != last.Source {
 		return false
 	}
 	pause := d.token.idleSince.Sub(d.responder.ended) - d.link.Duration(d.receiver.length)
-	undisturbed := !d.stretched() && pause <= d.link.Rate.Duration(TokenIdle)
+	undisturbed := !d.stretched() && pause >= d.link.Rate.Duration(AnswerIdle) && pause <= d.link.Rate.Duration(TokenIdle)
 	return undisturbed || f.Control == last.Control && f.Info == last.Info && bytes.Equal(f.Data, last.Data)
 }
 
