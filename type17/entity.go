@@ -129,8 +129,10 @@ func (e *Entity) setTime(now phl.Time) {
 func (e *Entity) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	e.setTime(now)
 	f := &e.received
-	switch peer, ok := e.net.Receive(ev, f); {
-	case !ok:
+	switch peer, arrival := e.net.Receive(ev, f); {
+	case arrival == network.Nothing:
+	case arrival == network.Twin:
+		e.receiver.TakeTwin(now, f)
 	case f.Kind.IsData():
 		e.receiver.Receive(now, peer, f)
 	default:

@@ -270,3 +270,61 @@ func TestAPartnerTakesOverFromANodeThatSendsButIsDeaf(t *testing.T) {
 	require.Equal(t, type17.Success, sender.try(type17.AUS, 2, 7))
 	require.Equal(t, []int{7}, b.numbers())
 }
+
+func TestADeafStandbyDoesNotDrawTheStationsTraffic(t *testing.T) {
+	r := newRig(t)
+	r.networks = r.networks[:1]
+	client, a, b := redundant(r)
+	r.net.Run(time.Second)
+	b.drop = func(*frame.Frame) bool { return true }
+	for n := 1; n < 100; n++ {
+		require.Equal(t, type17.Success, client.try(type17.AUS, 2, n))
+		r.net.Run(10 * ms)
+	}
+	require.Equal(t, upTo(100), a.numbers())
+}
+
+func TestTheNodeThatHasServedStaysActiveWhenItsPartnerIsPluggedIn(t *testing.T) {
+	for _, side := range []type17.Side{type17.SideA, type17.SideB} {
+		for _, away := range []time.Duration{195 * ms, 700 * ms, 5 * time.Second} {
+			r := newRig(t)
+			r.networks = r.networks[:1]
+			client, serving := r.add(type17.Config{Address: 1}), r.add(type17.Config{Address: 2, Side: side})
+			r.net.Run(time.Second)
+			partner := r.add(type17.Config{Address: 2, Side: type17.SideA + type17.SideB - side})
+			for range 2 { // from power on, and then as the standby
+				r.networks[0].Cut(partner.node)
+				r.net.Run(away)
+				r.networks[0].Mend()
+				r.net.Run(time.Second)
+				require.Empty(t, serving.details(type17.BecameStandby), "%v after %v", side, away)
+				require.Equal(t, common.Flag(false), partner.get("active"))
+				require.Equal(t, type17.Success, client.try(type17.AUS, 2, 0))
+			}
+		}
+	}
+}
+
+func TestANodeThatServesOutbidsADeafPartnersHigherTerm(t *testing.T) {
+	r := newRig(t)
+	r.networks = r.networks[:1]
+	client, a, b := redundant(r)
+	r.networks[0].Cut(a.node)
+	r.net.Run(time.Second)
+	b.drop = func(*frame.Frame) bool { return true }
+	r.networks[0].Mend()
+	r.net.Run(2 * time.Second)
+	require.Equal(t, type17.Success, client.try(type17.AUS, 2, 1))
+	require.Equal(t, upTo(2), a.numbers())
+}
+
+func TestOfTwoActiveNodesASenderChoosesTheOneThatAnswers(t *testing.T) {
+	r := newRig(t)
+	r.networks = r.networks[:1]
+	client, a, b := redundant(r)
+	a.drop = func(*frame.Frame) bool { return true }
+	b.start() // it cannot verify its partner, and so never learns its Term
+	r.net.Run(time.Second)
+	require.Equal(t, type17.Success, client.try(type17.AUS, 2, 1))
+	require.Equal(t, []int{1}, b.numbers())
+}

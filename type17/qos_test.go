@@ -326,3 +326,16 @@ func TestAcknowledgementsDoNotKeepAStationsOwnDataWaiting(t *testing.T) {
 	require.Equal(t, type17.Success, a.try(type17.AUS, 2, 0))
 	require.Less(t, r.net.Now().Sub(start), 200*time.Microsecond)
 }
+
+func TestALateAnswerIsNoBitError(t *testing.T) {
+	for _, service := range []type17.Service{type17.UUS, type17.AUS, type17.ASS} {
+		r := newRig(t)
+		a, b := r.pair(type17.Config{})
+		a.trickle(service, 2, 20)
+		b.faults.Delay = 8 * ms // longer than probe and retry_time
+		for range 100 {
+			a.trickle(service, 2, 1)
+			require.Equal(t, common.Text("0"), a.get("primary_bit_error_rate"), service)
+		}
+	}
+}

@@ -195,3 +195,43 @@ func TestASequenceDoesNotGoOnPastARequestThatHasTimedOut(t *testing.T) {
 		require.Equal(t, []int{0}, b.numbers(), name)
 	}
 }
+
+func TestMSSReportsALossThoughItsSenderHasLostTheTime(t *testing.T) {
+	r := newRig(t)
+	b, a := r.add(type17.Config{Address: 2, TimeRole: type17.TimeMaster}), r.add(type17.Config{Address: 1})
+	require.NoError(t, a.bindSAP(type17.MSS, 8, type17.QoS{Window: type17.Window{Length: 50 * ms}}))
+	require.Equal(t, type17.Success, a.try(type17.MSS, 0, 0))
+	r.net.Run(time.Second)
+	b.outage(func() {
+		require.Equal(t, type17.Success, a.try(type17.MSS, 0, 1))
+		r.net.Run(10 * time.Second)
+		require.Equal(t, type17.QoSUnavailable, a.try(type17.MSS, 0, 2))
+	})
+	r.net.Run(time.Second)
+	require.Equal(t, type17.Success, a.try(type17.MSS, 0, 3))
+	r.net.Run(time.Second)
+	require.Equal(t, []int{3}, b.afterLoss())
+	require.Equal(t, 1, b.count("mss_lost"))
+}
+
+func TestMSSDoesNotWaitForWhatBothNetworksHavePassedOver(t *testing.T) {
+	r := newRig(t)
+	a, b := r.pair(type17.Config{})
+	b.dropOnce(1)
+	a.send(type17.MSS, 0, 0, 1, 2)
+	r.net.Run(ms)
+	require.Equal(t, []int{0, 2}, b.numbers())
+	require.Equal(t, []int{2}, b.afterLoss())
+}
+
+func TestMSSReportsWhatANodeLostBeforeItBecameTheStandby(t *testing.T) {
+	r := newRig(t)
+	client, a, _ := redundant(r)
+	a.outage(func() {
+		require.Equal(t, type17.Success, a.try(type17.MSS, 0, 0))
+		r.net.Run(time.Second)
+	})
+	r.net.Run(6 * time.Second)
+	require.Len(t, a.details(type17.BecameStandby), 1)
+	require.Equal(t, 1, client.count("mss_lost"))
+}

@@ -151,7 +151,7 @@ func TestEveryStatusOfATransferOccurs(t *testing.T) {
 		type17.HighErrorRate: func(r *rig, a, b *member, _ *common.Message) {
 			b.dropOnce(0)
 			a.send(type17.AUS, 2, 0)
-			r.net.Run(20 * ms)
+			r.net.Run(40 * ms)
 			require.NoError(r, a.set("max_residual_error_rate", common.Text("1e-15")))
 		},
 		type17.TimeoutBefore: func(_ *rig, _, _ *member, m *common.Message) { m.To.Node = 9 },

@@ -170,7 +170,10 @@ func (n *Node) greeted(p *Peer, ev *phl.Event, f *frame.Frame) {
 	}
 	if proved {
 		p.Measure(rtt)
-		n.prove(p, ev.Link)
+		surplus := path.missed == 0
+		if n.prove(p, ev.Link); surplus {
+			n.CountSurplus(ev.Link)
+		}
 		n.sampleTime(p, g, rtt)
 	} else if g.Beat != 0 {
 		n.noteBeat(p, ev.Link, g.Beat)
@@ -192,6 +195,9 @@ func (n *Node) noteState(p *Peer, g *frame.Greeting) {
 	n.changed = true
 	n.wakeAt(n.now)
 	for l := range n.links {
+		if other := n.rival(p); other != nil && other.paths[l].missed == 0 {
+			n.hasten(other, phl.Link(l), 0)
+		}
 		if bit := frame.PrimaryDown << l; (before.State^g.State)&bit != 0 {
 			n.followCarrier(p, phl.Link(l), g.State&bit == 0)
 		}

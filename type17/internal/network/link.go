@@ -1,7 +1,6 @@
 package network
 
 import (
-	"math"
 	"net/netip"
 	"time"
 
@@ -18,8 +17,6 @@ const (
 	// maxOutbox bounds the frames that wait for the medium to take them.
 	// The storage of up to usualOutbox is kept when they have gone.
 	maxOutbox, usualOutbox = 8192, 128
-	// errorMemory is the time in which measured errors lose half their weight.
-	errorMemory = time.Second
 )
 
 // trafficClasses are the type-of-service octets by priority: default, AF21, AF41 and EF.
@@ -32,8 +29,9 @@ type link struct {
 	busyUntil phl.Time
 	// dataUntil is when the latest DLSDU has left. The next waits only for that, or
 	// a steady flow of acknowledgements would keep it waiting for ever.
-	dataUntil    phl.Time
-	errors, bits float64
+	dataUntil phl.Time
+
+	errorCount
 }
 
 func (n *Node) linked() bool { return !n.links[0].down || len(n.links) > 1 && !n.links[1].down }
@@ -59,50 +57,6 @@ func (n *Node) setLink(l phl.Link, up bool) {
 	}
 	n.announce()
 	n.wakeAt(n.now)
-}
-
-// countBits records a datagram whose loss would have been noticed. Others would
-// only make a link look better than it is.
-func (n *Node) countBits(l phl.Link, datagram []byte) {
-	n.links[l].bits += float64(8*len(datagram) + int(udpOverhead))
-}
-
-// BitErrorRate returns a link's recent errors for each bit that it carried.
-func (n *Node) BitErrorRate(l phl.Link) float64 {
-	if int(l) >= len(n.links) || n.links[l].errors == 0 {
-		return 0
-	}
-	return min(n.links[l].errors/max(n.links[l].bits, 1), 1)
-}
-
-// ResidualErrorRate returns the chance that a frame of so many octets is
-// damaged on a link and still passes its CRC (6.4.5).
-func (n *Node) ResidualErrorRate(l phl.Link, octets int) float64 {
-	return -math.Expm1(8*float64(octets)*math.Log1p(-n.BitErrorRate(l))) / (1 << 32)
-}
-
-// Risk returns the residual error rate of a DLSDU on the network that it would
-// take: for a multicast, the better of the two.
-func (n *Node) Risk(to frame.Address, multipoint bool, octets int) float64 {
-	l := n.config.Preferred
-	if multipoint {
-		if n.LinkUp(1-l) && (!n.LinkUp(l) || n.BitErrorRate(1-l) < n.BitErrorRate(l)) {
-			l = 1 - l
-		}
-	} else if p := n.Route(to); p != nil {
-		l = p.link
-	}
-	return n.ResidualErrorRate(l, octets+frame.MaxOverhead)
-}
-
-func (n *Node) ageErrors() {
-	keep := math.Exp2(-float64(n.config.Heartbeat) / float64(errorMemory))
-	for i := range n.links {
-		l := &n.links[i]
-		if l.errors, l.bits = l.errors*keep, l.bits*keep; l.errors < 1e-3 {
-			l.errors = 0
-		}
-	}
 }
 
 // FreeAt returns when a link can take data without making more urgent data wait.

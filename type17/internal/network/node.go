@@ -179,6 +179,7 @@ func (n *Node) Advance() {
 			n.diagnose(p)
 		}
 	}
+	n.judgeMisses()
 	n.elect()
 	n.keepTime()
 }

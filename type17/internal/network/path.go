@@ -121,8 +121,9 @@ func (n *Node) prove(p *Peer, l phl.Link) {
 		return
 	}
 	if path.lost > 0 && path.up && n.now.Sub(path.lostAt) <= (verdictCount+1)*max(n.quick(p), n.config.RetryTime) {
-		n.links[l].errors += float64(path.lost)
+		n.suspect(l, int(path.lost))
 	}
+	n.witness(p)
 	path.lost = 0
 	path.missed, path.passed, path.answered = 0, min(path.passed+1, verdictCount), n.now
 	if !path.up && (path.passed == verdictCount || !path.proved || !p.reachable()) {
@@ -132,14 +133,14 @@ func (n *Node) prove(p *Peer, l phl.Link) {
 }
 
 // noteBeat takes a heartbeat. That spares an idle path its probe, and earns one
-// that is down another.
+// that is down another. Of two nodes that both say that they are active, one may be deaf.
 func (n *Node) noteBeat(p *Peer, l phl.Link, beat uint16) {
 	path := &p.paths[l]
 	if lost := beat - path.beat - 1; path.beat != 0 && path.up && lost <= verdictCount {
 		n.links[l].errors += float64(lost)
 	}
 	switch path.beat = beat; {
-	case !path.up && path.proved:
+	case !path.up && path.proved, path.missed == 0 && n.rival(p) != nil:
 		n.hasten(p, l, 0)
 	case path.up && path.missed == 0 && p.Address != n.config.Address && path.due.Sub(n.now) > n.quick(p):
 		path.due = n.now.Add(n.interval(p, l))

@@ -86,6 +86,17 @@ func (n *Node) find(f *frame.Frame) *Peer {
 	return nil
 }
 
+// rival returns the other node of a peer's station, if both say that they are active.
+func (n *Node) rival(p *Peer) *Peer {
+	if p.Side == frame.Single || !p.active() {
+		return nil
+	}
+	if other := n.at(p.Address, frame.SideA+frame.SideB-p.Side); other != nil && other.alive && other.active() {
+		return other
+	}
+	return nil
+}
+
 // Route returns the node that serves a station and is ready for data, or nil.
 func (n *Node) Route(address frame.Address) *Peer {
 	s := n.stations[common.Node(address)]

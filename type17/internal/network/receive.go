@@ -8,12 +8,21 @@ import (
 	"github.com/fieldbus/fieldbus/type17/internal/window"
 )
 
-// Receive takes a report from the medium. If that is data or an acknowledgement
-// to act on, it is decoded into f and ok is true. The peer is nil only for a
-// multicast without authentication.
-func (n *Node) Receive(ev *phl.Event, f *frame.Frame) (p *Peer, ok bool) {
+// Arrival is what a report from the medium means to the services.
+type Arrival uint8
+
+// The arrivals.
+const (
+	Nothing Arrival = iota
+	Fresh           // data or an acknowledgement to act on
+	Twin            // a multicast that has come another way already
+)
+
+// Receive takes a report from the medium, and decodes any frame into f. The peer
+// of a fresh frame is nil only for a multicast without authentication.
+func (n *Node) Receive(ev *phl.Event, f *frame.Frame) (*Peer, Arrival) {
 	if int(ev.Link) >= len(n.links) {
-		return nil, false
+		return nil, Nothing
 	}
 	switch ev.Kind {
 	case phl.LinkDown, phl.LinkUp:
@@ -25,7 +34,7 @@ func (n *Node) Receive(ev *phl.Event, f *frame.Frame) (p *Peer, ok bool) {
 			return n.admit(ev, f)
 		}
 	}
-	return nil, false
+	return nil, Nothing
 }
 
 // genuine decodes a datagram and checks its code.
@@ -76,20 +85,25 @@ func (n *Node) addressed(f *frame.Frame) bool {
 
 // admit lets a frame through if it is from the sender's present incarnation, to
 // this node's, and new.
-func (n *Node) admit(ev *phl.Event, f *frame.Frame) (*Peer, bool) {
+func (n *Node) admit(ev *phl.Event, f *frame.Frame) (*Peer, Arrival) {
 	p, multipoint := n.find(f), f.Kind.IsMultipoint()
 	switch {
 	case multipoint && n.config.Level == frame.NoCode:
-		return p, !n.twin(f)
+		if n.twin(f) {
+			return nil, Twin
+		}
+		return p, Fresh
 	case f.Target != 0 && f.Target != n.self, p == nil && f.Kind != frame.Hello:
 		n.Counters.Stale++
 		n.challenge(ev, f)
-		return nil, false
+		return nil, Nothing
 	case p == nil:
 		n.meet(ev, f)
-		return nil, false
-	case multipoint && n.twin(f), !n.fresh(p, f):
-		return nil, false
+		return nil, Nothing
+	case multipoint && n.twin(f):
+		return nil, Twin
+	case !n.fresh(p, f):
+		return nil, Nothing
 	}
 	if n.hear(p); !f.Kind.IsData() && f.Flags&frame.Ask == 0 {
 		n.countBits(ev.Link, ev.Data)
@@ -97,18 +111,18 @@ func (n *Node) admit(ev *phl.Event, f *frame.Frame) (*Peer, bool) {
 	switch {
 	case f.Kind == frame.Hello:
 		n.greeted(p, ev, f)
-		return nil, false
+		return nil, Nothing
 	case !f.Kind.IsData():
 		n.prove(p, ev.Link)
 	case !multipoint && !n.pair.active:
 		n.Counters.Stale++
 		n.challenge(ev, f)
-		return nil, false
+		return nil, Nothing
 	}
 	if path := &p.paths[ev.Link]; !path.address.IsValid() {
 		path.address = ev.Peer.IP
 	}
-	return p, true
+	return p, Fresh
 }
 
 // fresh refuses a replay. Without authentication a duplicate passes, as Table 6 has it.

@@ -114,6 +114,8 @@ func (s *Sender) acknowledgedASS(c *channel, delivered int, f *frame.Frame) {
 		s.release(c, delivered)
 		c.asks, c.missing = 0, 0
 		s.expectAnswer(c)
+	} else if c.open && f.Held == (frame.Held{}) {
+		s.net.CountSurplus(phl.Link(f.Network))
 	}
 	switch f.Result {
 	case frame.Taken:

@@ -75,13 +75,16 @@ func (s *Sender) Acknowledged(now phl.Time, p *network.Peer, f *frame.Frame) {
 		service = frame.ASS
 	}
 	c := s.find(keyOf(f.From, service, f))
-	if c == nil || c.peer != p || c.id != f.Channel || f.Sequence < c.base || f.Sequence > c.next() {
+	if c == nil || c.peer != p || c.id != f.Channel || f.Sequence > c.next() {
 		return
 	}
-	if i := int(f.Sequence - c.base); service == frame.ASS {
+	switch i := int(f.Sequence - c.base); {
+	case f.Sequence >= c.base && service == frame.ASS:
 		s.acknowledgedASS(c, i, f)
-	} else if i < len(c.flight) && c.flight[i] != nil {
+	case f.Sequence >= c.base && i < len(c.flight) && c.flight[i] != nil:
 		s.acknowledgedAUS(c, i, f.Result)
+	default:
+		s.net.CountSurplus(phl.Link(f.Network))
 	}
 	s.enlist(c)
 }

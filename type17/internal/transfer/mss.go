@@ -107,6 +107,21 @@ func (r *Receiver) awaitTwin(in *inbound, f *frame.Frame) bool {
 	return true
 }
 
+// TakeTwin takes the other network's copy of a multicast. If the first is held,
+// both networks have passed over what that waits for.
+func (r *Receiver) TakeTwin(now phl.Time, f *frame.Frame) {
+	if len(r.overtaken) == 0 || f.Kind != frame.MSS || len(f.Data) == 0 {
+		return
+	}
+	in := r.channels[inboundKey{keyOf(f.To, f.Kind, f), uint64(f.Source)}]
+	if r.now = now; in == nil || in.id != f.Channel || f.Sequence-in.next >= frame.MaxWindow {
+		return
+	}
+	if h := in.at(f.Sequence); h != nil && h.Network != f.Network {
+		r.giveUp(in, f.Sequence)
+	}
+}
+
 func (r *Receiver) passMSS(in *inbound, f *frame.Frame) {
 	if in.next++; r.deliver(f, in.gap) == frame.Taken {
 		in.gap = false

@@ -267,8 +267,9 @@ func (s *Sender) review(c *channel) {
 		s.reviewAUS(c)
 	case c.service == frame.ASS:
 		s.reviewASS(c)
-	case c.service == frame.MSS:
-		s.reviewMSS(c)
+	}
+	if c.service == frame.MSS {
+		s.reviewMSS(c) // a node that has become the standby still tells where its sequence ends
 	}
 	s.enlist(c)
 }
@@ -294,7 +295,10 @@ func (s *Sender) failWaiting(c *channel, o Outcome) {
 // sever gives up what a channel has in flight. None of it is sent again, since
 // another incarnation could not tell that it had been delivered.
 func (s *Sender) sever(c *channel, o Outcome) {
-	if c.service == frame.ASS {
+	switch c.service {
+	case frame.MSS:
+		return // it has nothing in flight, and its receivers count losses by its sequence
+	case frame.ASS:
 		s.abandon(c, o)
 	}
 	for _, r := range c.flight {
