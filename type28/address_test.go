@@ -129,3 +129,19 @@ func TestANodeThatTakesOverKeepsTheAddressesThatItKnows(t *testing.T) {
 	r.until("all have joined again", r.allJoined)
 	assert.Equal(t, []frame.NodeID{1, 2, 3}, addresses([]*node{manager, drive, newcomer}))
 }
+
+func TestALateNodeWithAFixedAddressWaitsUntilItsHolderHasGone(t *testing.T) {
+	r := uncheckedRig(t, 1)
+	manager, holder := r.add(1), r.add(0, mac(1))
+	r.until("it has joined", r.allJoined)
+	late := r.add(2, mac(2))
+	late.expect(type28.DLMSClashConfig, discover(0, type28.RequestAccess))
+	r.frames(200)
+	manager.expect(type28.DTSSuccess, send(frame.CLMDTA, 2, labelled(0, 8)))
+	assert.Equal(t, upTo(1), holder.labels(), "the address still means the device that it has meant")
+	holder.place.Stop()
+	r.frames(200)
+	holder.restart()
+	r.until("both have joined", r.allJoined)
+	assert.Equal(t, []frame.NodeID{2, 3}, addresses([]*node{late, holder}))
+}

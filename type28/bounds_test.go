@@ -15,7 +15,7 @@ import (
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
-// The bounds that docs/type28.md states, in frames.
+// The bounds of docs/swarm.md, in frames. A turn ends with its grant, a frame before the DLSDU is confirmed.
 func turnFrames(nodes, grants int) int { return 2 + (6*nodes+grants-1)/grants }
 
 func recoveryFrames(nodes, timeout, address int) int { return 2*timeout + address + 64 + 256 + 2*nodes }
@@ -141,4 +141,16 @@ func TestTheGreatestNetworkServesAllOnAFullGridWithinAGigabyte(t *testing.T) {
 	runtime.ReadMemStats(&memory)
 	t.Logf("%d MB from the system", memory.Sys>>20)
 	assert.Less(t, memory.Sys, uint64(1<<30))
+}
+
+func TestAPublicationDoesNotWaitBehindItsRespondersBacklog(t *testing.T) { // 4.3.4
+	r := network(t, 3)
+	_, a, b := r.three()
+	b.offer([]byte{2})
+	for range 250 {
+		b.start(send(frame.CLMDTNA, 1, make([]byte, 65535)))
+	}
+	began := r.net.Now()
+	assert.Equal(t, []byte{2}, a.expect(type28.DTSSuccess, send(frame.CLMDTRRNA, 3, nil)).Data)
+	assert.Less(t, r.net.Now().Sub(began), time.Duration(16+3*turnFrames(3, 12))*r.profile.Frame())
 }

@@ -33,6 +33,7 @@ type Entity struct {
 	outbox  *outbox.Outbox
 	saps    saps
 	streams map[outbox.Stream]bool // of which a DLSDU has been indicated
+	claims  claims
 	tickets ticket.Table[question]
 
 	interrupt    interrupt

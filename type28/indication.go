@@ -119,7 +119,7 @@ func (e *Entity) acceptance(q *question) Status {
 		return DTSErrPara
 	case d == nil, q.Service.Replied() && d.Role == common.Basic, q.Service == frame.CLMDTRRNA && d.Role == common.Responder:
 		return DTSNoEntity
-	case d.Full() && (q.Service != frame.CLMDTRRNA || d.Role != common.Publisher):
+	case (q.Service != frame.CLMDTRRNA || d.Role != common.Publisher) && !e.claims.admit(e.node.Tick, q):
 		e.node.Counters.Overflows++
 		return DTSFailed
 	}

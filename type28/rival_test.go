@@ -128,3 +128,31 @@ func TestANodeThatDoesNotHearItsBeaconsLeavesTheCableAndTriesAgainRarely(t *test
 	r.frames(recoveryFrames(2, 128, 1))
 	assert.Equal(t, frame.Nodes(1, 2), r.nodes[1].Members())
 }
+
+func TestANodeWithoutAnAddressIsNotKeptWaitingByADeafManagementNode(t *testing.T) {
+	r := uncheckedRig(t, 1).overDatagrams()
+	manager := r.add(5, role(frame.ManagementNode))
+	r.add(10)
+	r.until("all have joined", r.allJoined)
+	r.add(2, role(frame.AnyRole)).deaf = deafToAll
+	r.frames(50)
+	newcomer := r.add(0, mac(1))
+	newcomer.deaf = deafTo(5) // so it follows the deaf one first
+	r.frames(2)
+	newcomer.deaf = nil
+	r.frames(32)
+	assert.Equal(t, frame.Nodes(1, 5, 10), manager.Members())
+}
+
+func TestARequestToAnAbsentNodeEndsThoughItsNetworkKeepsStartingAgain(t *testing.T) {
+	r := uncheckedRig(t, 1).populate(2)
+	manager, terminal := r.nodes[0], r.nodes[1]
+	id := terminal.start(send(frame.CLMDTA, 9, nil))
+	for range 3 { // each is shorter than Max_Discovery_Timeout
+		r.frames(300)
+		manager.restart()
+	}
+	began := r.net.Now()
+	terminal.ends(type28.DTSNoEntity, id)
+	assert.Equal(t, began, r.net.Now())
+}

@@ -96,3 +96,25 @@ func TestAStreamsReceiverIsToldThatEitherEndHasRestarted(t *testing.T) {
 	}
 	assert.Equal(t, []common.Status{nil, type28.DTSErrConnect, type28.DTSErrConnect, nil}, b.marks())
 }
+
+func TestAStreamGetsItsTurnAtAQueueThatOthersKeepFull(t *testing.T) {
+	r := network(t, 3)
+	flooder, a, b := r.three()
+	b.hoard = true
+	slow := b.bind(common.Binding{SAP: common.SAPNumber(5), Depth: 1})
+	flood := func() {
+		flooder.expect(type28.DTSSuccess, submit(frame.CLMDTNA, type28.Request{To: 3, DSAP: slow.SAP}))
+		r.frames(1)
+	}
+	flood()
+	a.start(streamOf(common.Message{To: common.Address{Node: 3, SAP: slow.SAP}}))
+	var before int
+	for ; before < 50; before++ {
+		r.frames(40)
+		if slow.Inbox.Get().Service == common.Stream {
+			break
+		}
+		flood()
+	}
+	assert.LessOrEqual(t, before, 2)
+}

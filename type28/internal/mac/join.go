@@ -42,6 +42,7 @@ type joining struct {
 	quietUntil             clock.Tick
 	ignored, switched      int  // requests in a row: in all, and before it last followed another
 	deferred, lullFrom     int  // slots that have passed: in all, and before the lull
+	lone                   bool // the management node that it follows has no other member
 	paused                 bool // the node is to be so once it has joined
 }
 
@@ -54,7 +55,7 @@ func (m *MAC) Start() {
 // contend picks a random access slot of this frame, if it is the node's turn.
 func (m *MAC) contend(b *frame.Beacon) {
 	j := &m.joining
-	if m.Tick < j.quietUntil {
+	if j.lone = b.Members.Len() == 1; m.Tick < j.quietUntil {
 		return
 	}
 	if limit := int(m.Params.Timeouts.AccessRequests); limit > 0 && j.requests >= limit {
@@ -62,7 +63,7 @@ func (m *MAC) contend(b *frame.Beacon) {
 		m.Event(AccessFailed, common.Number(result.Management.Failed))
 		return
 	}
-	if b.Members.Len() > 1 {
+	if !j.lone {
 		j.ignored, j.switched = 0, 0
 	} else if j.ignored >= ignoredTakeOver && !m.Exact && m.Params.Role != frame.TerminalNode {
 		m.network.following, m.network.silence = false, m.Now
@@ -86,6 +87,12 @@ func (m *MAC) contend(b *frame.Beacon) {
 			return
 		}
 	}
+}
+
+// prefers reports whether the node should turn to the management node of another
+// beacon. One with members has shown that it hears, and a lone one has not.
+func (j *joining) prefers(other *frame.Beacon) bool {
+	return j.lone && other.Members.Len() > 1 || j.ignored-j.switched >= ignoredSwitch
 }
 
 // contended notes that a node with an address to ask for may be trying to join.

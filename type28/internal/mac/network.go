@@ -82,7 +82,7 @@ func (m *MAC) acceptBeacon(number ofdm.FrameNumber) bool {
 		return true
 	case same:
 		return m.Frame.Before(number)
-	case in.Source != m.ManagerID && !m.Joined() && m.joining.ignored-m.joining.switched >= ignoredSwitch:
+	case in.Source != m.ManagerID && !m.Joined() && m.joining.prefers(&in.Beacon):
 		ignored := m.joining.ignored // the other may be deaf too
 		m.Start()
 		m.joining.ignored, m.joining.switched = ignored, ignored

@@ -27,7 +27,7 @@ func (m *MAC) Hear(ev *phl.Event) bool {
 	switch {
 	case m.in.Kind == frame.KindBeacon:
 		m.hearBeacon(ev.Start, at.Frame)
-	case !m.Joined() && m.in.Kind == frame.KindAccess && m.in.Access.Wish != frame.NoNode:
+	case !m.Joined() && m.in.Kind == frame.KindAccess && m.in.Access.Wish != frame.NoNode && m.in.Epoch == m.network.epoch:
 		m.joining.contended()
 		return false
 	case !m.Joined() || m.in.Epoch != m.network.epoch:

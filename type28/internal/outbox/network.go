@@ -9,7 +9,7 @@ import (
 )
 
 func (o *Outbox) awaitJoining(m *Message) {
-	m.joinBy, m.due = min(m.joinBy, o.Now.Add(o.joinWait)), clock.Never
+	m.joinBy = min(m.joinBy, o.Now.Add(o.joinWait))
 	o.Deadline = min(o.Deadline, m.joinBy)
 }
 
@@ -90,7 +90,8 @@ func (o *Outbox) lacksPeer(m *Message) bool {
 	return !m.To.IsGroup() && !o.Members.Has(m.To) && m.answered()
 }
 
-// awaitPeer lets a user's request wait for a node that may be about to join.
+// awaitPeer lets a user's request wait for a node that may be about to join. The
+// wait runs on in the next network, or one that keeps starting again would make it endless.
 func (o *Outbox) awaitPeer(m *Message) {
 	if !o.lacksPeer(m) {
 		m.due = clock.Never

@@ -109,14 +109,15 @@ type Outbox struct {
 	// Deadline is when Expire must be called next.
 	Deadline phl.Time
 
-	host      Host
-	joinWait  time.Duration
-	list      *pending.List[Message]
-	lanes     [math.MaxUint8 + 1]bool
-	lanesHeld int
-	marks     map[Stream]frame.Code // for the next DLSDU of each
-	unsettled bool                  // a message is local or done
-	confirm   common.Confirm
+	host       Host
+	joinWait   time.Duration
+	list       *pending.List[Message]
+	lanes      [math.MaxUint8 + 1]bool
+	lanesHeld  int
+	marks      map[Stream]frame.Code // for the next DLSDU of each
+	unsettled  bool                  // a message is local or done
+	publishing bool                  // the latest grant went to a publication out of turn
+	confirm    common.Confirm
 }
 
 // New returns an outbox whose messages wait so long for the node to join. Those

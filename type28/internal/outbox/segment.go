@@ -68,8 +68,12 @@ func (o *Outbox) Pick(channel frame.ChannelID, end phl.Time) (best, oldest *Mess
 
 // Fill appends the segments that fit into such a block, and returns the room that is left.
 func (o *Outbox) Fill(t *frame.Traffic, channel frame.ChannelID, end phl.Time, room int) int {
+	publication := o.overduePublication(channel)
 	for counted, fair := false, false; room >= frame.SegmentSize; {
 		m, oldest := o.Pick(channel, end)
+		if publication != nil && publication.phase <= sending {
+			m = publication
+		}
 		if m != oldest && o.Tick-oldest.posted >= overdue {
 			if !counted {
 				oldest.passed++
@@ -93,6 +97,21 @@ func (o *Outbox) Fill(t *frame.Traffic, channel frame.ChannelID, end phl.Time, r
 		}
 	}
 	return room
+}
+
+// overduePublication returns, for every second grant, the oldest publication that
+// has waited. A CLMDTRRNA is never repeated, so it cannot outwait a backlog (4.3.4).
+func (o *Outbox) overduePublication(channel frame.ChannelID) *Message {
+	if channel != 0 || o.Answers == 0 {
+		return nil
+	}
+	m := o.list.Find(func(m *Message) bool {
+		return m.Service == frame.Publication && o.Tick-m.posted >= UsualWait && o.sendable(m)
+	})
+	if o.publishing = m != nil && !o.publishing; !o.publishing {
+		return nil
+	}
+	return m
 }
 
 // stall counts a frame with a grant against a DLSDU that nobody would miss.
