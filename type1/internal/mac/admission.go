@@ -97,7 +97,7 @@ func (m *MAC) place(slots []slot, f *frame.Frame, soonest phl.Time) (frame.Reser
 	case f.Has(frame.Immediate) && r.Period > 0:
 		// Right behind another slot, it leaves the gaps as long as they can be.
 		if i := slices.IndexFunc(slots, func(s slot) bool { return s.Period > 0 }); i >= 0 {
-			starts = slices.Insert(starts, 0, occurrence(&slots[i].Reservation, soonest))
+			starts = slices.Insert(starts, 0, soonest.Add(modulo(slots[i].Start.Sub(soonest), slots[i].Period)))
 		}
 	}
 	refusal := frame.NoWindow

@@ -126,7 +126,7 @@ func (m *MAC) Receive(now phl.Time, ev *phl.Event) {
 		m.receive(now, ev)
 	case phl.SendFailed:
 		m.Counters.SendFailures++
-		if ev.Fault == phl.Collision && m.las.active {
+		if (ev.Fault == phl.Collision || ev.Fault == phl.NoEcho) && m.las.active {
 			m.collided(now)
 		}
 	case phl.LinkDown:

@@ -33,7 +33,9 @@ func (m *MAC) setClock(start phl.Time, f *frame.Frame) {
 	m.Offset, m.Origin, m.Synchronized, m.stands = f.Time.Sub(start), f.Origin, true, f.Priority
 	m.ClockSet, m.Live = start, frame.LiveList{}
 	copy(m.Live[:], f.Data)
-	m.Table.keepOwners(&m.Live)
+	if m.Table.keepOwners(&m.Live); m.Jumped {
+		m.Table = Table{} // its times are those of another time base
+	}
 	m.Table.forgetSilent(f.Time)
 	m.setJoined(start, m.Live.Has(m.Address))
 	if f.Tag != m.term {
@@ -98,7 +100,7 @@ func (m *MAC) takeOver(now phl.Time) {
 	}
 	switch {
 	case !m.Synchronized:
-		m.Origin, m.Offset = m.Source, 0
+		m.Origin, m.Offset, m.Table = m.Source, 0, Table{}
 	case m.Source != frame.LockedUTC || m.Offset != 0:
 		m.Origin = min(m.Origin, frame.DriftingUTC) // nothing keeps it to UTC any more
 	}

@@ -65,7 +65,8 @@ func seniority(live []byte) int {
 
 // follow takes a scheduler's frame, and reports whether to obey it.
 func (m *MAC) follow(now phl.Time, f *frame.Frame) bool {
-	stranger := m.Scheduler != frame.All && f.Source != m.Scheduler && !m.Live.Has(f.Source)
+	// A station that has had no Clock frame knows nothing that speaks for its scheduler.
+	stranger := m.Synchronized && m.Scheduler != frame.All && f.Source != m.Scheduler && !m.Live.Has(f.Source)
 	switch {
 	case m.las.active && m.yields(now, f):
 		m.Resign(now)
@@ -95,6 +96,9 @@ func (m *MAC) yields(now phl.Time, f *frame.Frame) bool {
 // contest has the scheduler answer a rival's frame with a Clock frame.
 func (m *MAC) contest(now phl.Time, f *frame.Frame) {
 	s := &m.las
+	if c := s.member(f.Source); c != nil {
+		c.rival = true
+	}
 	// A rival that never answers must not keep the scheduler from its work.
 	s.contested = s.contested || f.Kind == frame.Clock || now >= s.answerBy.Add(challengeSlots*m.Slot)
 	// On a line, only a Clock frame is sure to be followed by a pause.
@@ -112,8 +116,8 @@ func (m *MAC) contest(now phl.Time, f *frame.Frame) {
 	}
 }
 
-// collided has a scheduler challenge the rival that may have caused it. One that
-// keeps colliding with stations that it never hears is deaf, and leaves them the line.
+// collided has a scheduler challenge the rival that may have spoilt its frame. One whose
+// frames keep colliding or lack their echo while it hears nobody is deaf, and leaves the line.
 func (m *MAC) collided(now phl.Time) {
 	m.las.contested, m.las.answerBy = true, 0
 	m.backOff(now)

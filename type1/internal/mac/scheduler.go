@@ -24,6 +24,7 @@ type member struct {
 	owed    uint64 // that in which a token was first too short for it, or 0
 	heard   phl.Time
 	misses  int
+	rival   bool // it has acted as a scheduler since it last answered, so what it sends does not show that it hears
 	// What it said that its next frame needs, if it has one.
 	need     time.Duration
 	priority frame.Priority
@@ -192,7 +193,9 @@ func (m *MAC) nextInRound(room time.Duration) *member {
 func (m *MAC) overhear(now phl.Time, f *frame.Frame) {
 	s := &m.las
 	if c := s.member(f.Source); c != nil {
-		c.heard, c.misses = now, 0
+		if c.rival = c.rival && f.Kind != frame.Return && f.Kind != frame.Join; !c.rival {
+			c.heard, c.misses = now, 0
+		}
 	}
 	switch {
 	case f.Kind == frame.Join && f.Destination == m.Address:
