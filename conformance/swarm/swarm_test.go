@@ -40,7 +40,7 @@ func TestSwarm(t *testing.T) {
 			continue
 		}
 		t.Run(fmt.Sprint("type", typ.Number), func(t *testing.T) {
-			summary := sweep.Run(typ, first, int(count), max(*workers, 1))
+			summary := sweep.Run(typ, first, int(count), max(*workers, 1), func(seed uint64, title string) { t.Logf("seed %d: %s", seed, title) })
 			for _, title := range summary.Titles() {
 				if t.Fail(); strings.Contains(title, *breach) {
 					tell(t, typ, summary.Breaches[title][0], title)

@@ -27,14 +27,12 @@ var (
 		strictPriority("4.4.1"),
 		{Name: "response behind a backlog", Clause: "4.1.2.7 d", Kinds: kinds{oracle.HeldUp}},
 		{Name: "no sequence numbers", Clause: "4.3.1.3", Kinds: kinds{oracle.Duplicated}, During: during{story.Restart, story.Partition, story.Duplication}},
+		{Name: "a response crosses a new request", Clause: "4.2.3", Kinds: kinds{oracle.FormerReply}, During: during{story.Reordering}},
 		{Name: "damage passes the frame check", Clause: "4.2.2", Kinds: kinds{oracle.Corrupted}, During: during{story.Noise}},
 		{Name: "two tokens meet", Clause: "4.6", Kinds: kinds{oracle.UpsetByOthers}, During: during{story.HotPlug}},
 	}
 	exceptions17 = []oracle.Exception{strictPriority("6.4.2")}
-	exceptions28 = []oracle.Exception{
-		strictPriority("4.3.1"),
-		{Name: "response behind a backlog", Clause: "4.3.4", Kinds: kinds{oracle.HeldUp}, Services: []string{"publish"}},
-	}
+	exceptions28 = []oracle.Exception{strictPriority("4.3.1")}
 )
 
 func strictPriority(clause string) oracle.Exception {

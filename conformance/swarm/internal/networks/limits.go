@@ -1,6 +1,11 @@
 package networks
 
-import "github.com/fieldbus/fieldbus/conformance/swarm/internal/oracle"
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/oracle"
+	"github.com/fieldbus/fieldbus/conformance/swarm/internal/story"
+)
 
 // The bounds. docs/swarm.md has the same table, and explains the terms.
 var (
@@ -35,7 +40,15 @@ var (
 		oracle.Turn:     formula("urgent"),
 		oracle.Resume:   formula("(retries + 1) * (t1 + turn)"),
 		oracle.Join:     formula("(256 + 2*stations + 512*dynamic) * frame"),
-		oracle.Recovery: formula("(2*timeout + highest + 64)*frame + join"),
+		oracle.Recovery: formula("(2*timeout + highest + 64)*frame + join + dead*discovery"),
 		oracle.Release:  formula("(timeout + 512 + 16)*frame + 4*turn"),
 	}}
 )
+
+// dead is the term that is 1 if a station is gone for good.
+func dead(s *story.Story) float64 {
+	if slices.ContainsFunc(s.Faults, func(f story.Fault) bool { return f.Kind.Lasting() }) {
+		return 1
+	}
+	return 0
+}

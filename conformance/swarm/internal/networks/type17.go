@@ -2,7 +2,6 @@ package networks
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -96,15 +95,12 @@ func (n *network17) drawStations(d story.Dice) {
 
 func (n *network17) terms(s *story.Story) terms {
 	t := terms{
-		"datagram": term(n.rate.Duration(8 * (datagram17 + 66))), "takeover": 0, "decay": 0, "dead": 0,
+		"datagram": term(n.rate.Duration(8 * (datagram17 + 66))), "takeover": 0, "decay": 0, "dead": dead(s),
 		"retries": float64(n.shared.Retries), "retry_time": term(5 * time.Millisecond),
 		"macro_cycle": term(n.shared.MacroCycle), "heartbeat": term(n.shared.Heartbeat), "peer_timeout": term(n.shared.PeerTimeout),
 	}
 	if n.shared.QoS.MaxResidualErrorRate > 0 {
 		t["decay"] = term(30 * time.Second)
-	}
-	if slices.ContainsFunc(s.Faults, func(f story.Fault) bool { return f.Kind.Lasting() }) {
-		t["dead"] = 1
 	}
 	if n.paired {
 		t["takeover"] = term(takeover17)

@@ -76,6 +76,7 @@ func (n *network28) terms(s *story.Story) terms {
 	t := terms{
 		"frame": term(n.profile.Frame()), "grants": 12, "dynamic": 0, "highest": 0,
 		"timeout": float64(timeouts.Heartbeat), "retries": float64(timeouts.Retries), "t1": term(timeouts.T1.Duration()),
+		"discovery": term(timeouts.Discovery.Duration()), "dead": dead(s),
 	}
 	for _, c := range n.configs {
 		if c.Address == 0 {

@@ -110,6 +110,7 @@ func TestOracleFindsEachBreachAndNoOther(t *testing.T) {
 		"an untrue failure":           {acked, func(t *trial) { t.fail(common.ErrTimeout, false); t.cut() }, oracle.FalseFailure},
 		"a failure that may be sent":  {acked, func(t *trial) { t.fail(common.ErrTimeout, true); t.cut() }, ""},
 		"a late reply":                {replied, func(t *trial) { t.Requests[1].Reply.Request = 0 }, oracle.WrongReply},
+		"a reply to a former self":    {replied, func(t *trial) { t.Requests[0].Outcome, t.Requests[1].Reply.Request = oracle.Orphaned, 0 }, oracle.FormerReply},
 		"a third station's reply":     {replied, func(t *trial) { t.Requests[1].Reply.Sender = 2 }, oracle.WrongReply},
 		"an empty reply":              {replied, func(t *trial) { t.Requests[1].Reply = oracle.Label{} }, oracle.LostReply},
 		"overtaking":                  {story.Ordered, func(t *trial) { t.Deliveries[1], t.Deliveries[2] = t.Deliveries[2], t.Deliveries[1] }, oracle.Misordered},

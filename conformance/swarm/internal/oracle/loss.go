@@ -61,6 +61,8 @@ func (j *judge) judgeGap(previous, d *Delivery) {
 		known := m.Ended <= r.Made || !j.service(m).Has(story.Reliable) || j.flow(m).ConfirmDelay > 0 && errors.Is(m.Class, common.ErrTimeout)
 		hole := m.Outcome == Succeeded || m.Outcome == Failed && (m.MaybeSent || !known)
 		elsewhere := m.Arrived != Never && !j.service(r).Has(story.Group)
+		// Each node of a redundant station has its own sequence to a group.
+		elsewhere = elsewhere || j.service(r).Has(story.Group) && m.Life != r.Life
 		if hole && !elsewhere && !j.noticed(r.Flow, d.Life, previous.At, d.At) {
 			j.blame(GapUntold, missing, d.At, "%s got requests %d and, at %v, %d", j.stationOf(d.Life), previous.Request, d.At, d.Request)
 			return

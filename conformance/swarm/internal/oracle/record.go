@@ -29,6 +29,8 @@ type Record struct {
 	Waits []Wait
 	// Flaws are breaches that show at once, such as a second confirm.
 	Flaws []Finding
+	// LetGo is when the users released their connections, or 0 if they never did.
+	LetGo time.Duration
 	// Stopped is when the run ended.
 	Stopped time.Duration
 }

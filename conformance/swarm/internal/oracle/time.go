@@ -77,7 +77,9 @@ func (j *judge) queueOf(request int, began, done time.Duration) (q queue) {
 		if j.sameDevice(g.To, f.To) && g.Priority > f.Priority {
 			q.reads++
 		}
-		if j.sameDevice(g.From, f.From) && g.Priority > f.Priority && j.service(o).Has(story.Replied) {
+		// A router asks a passive station again for as long as its user thinks.
+		polled := j.Members[g.To].Passive && j.ReaderAt(g.To).Think > 0 && slices.Contains(j.Relayers(g), f.From)
+		if (polled || j.sameDevice(g.From, f.From) && g.Priority > f.Priority) && j.service(o).Has(story.Replied) {
 			q.held += min(j.done(o), done) - max(o.Made, began)
 		}
 		if o.Made <= began && g.From == f.From && g.To == f.To && j.service(o).Has(story.Replied) {

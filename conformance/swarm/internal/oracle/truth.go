@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/story"
@@ -83,18 +84,22 @@ func (j *judge) judgeFailure(request int) {
 	case j.IsOversize(r.Flow) && errors.Is(r.Class, common.ErrTooLong):
 		j.blame(NoRoom, request, r.Ended, "it fits no gap")
 	case errors.Is(r.Class, common.ErrTimeout) && j.heldUpElsewhere(request):
-		j.blame(HeldUp, request, r.Ended, "a router or the responder had other DLSDUs to send")
+		j.blame(HeldUp, request, r.Ended, "it or its reply waited behind other DLSDUs")
 	default:
 		j.blame(FailedInCalm, request, r.Ended, "nothing was wrong")
 	}
 }
 
-// heldUpElsewhere reports whether a request, or its reply for all of the time
-// that an answer may take, can have been in a busy queue that the sender cannot see.
+// heldUpElsewhere reports whether a request that is passed on or replied to has had all
+// of the time that an answer may take, and the turns of a backlog can have taken that long.
 func (j *judge) heldUpElsewhere(request int) bool {
 	r := &j.Requests[request]
-	unseen := len(j.Relayers(j.flow(r))) > 0 || j.service(r).Has(story.Replied) && r.Ended-r.Made >= j.AnswerTime
-	return unseen && j.queueOf(request, r.Made, r.Ended).ahead > 0
+	f := j.flow(r)
+	if len(j.Relayers(f)) == 0 && !j.service(r).Has(story.Replied) || r.Ended-r.Made < j.AnswerTime-j.AnswerTime/1000 { // its clock may be fast
+		return false
+	}
+	q := j.queueOf(request, r.Made, r.Ended)
+	return q.ahead > 0 && time.Duration(j.turns(r)+q.ahead+q.above)*j.Bounds[Turn]+j.ReaderAt(f.To).Think >= j.AnswerTime
 }
 
 // garbled reports whether a request may have arrived as a corrupt DLSDU, which has been judged already.
@@ -138,7 +143,11 @@ func (j *judge) judgeReply(request int) {
 	case reply.Content == Message || !j.sameDevice(int(reply.Sender), f.To):
 		j.blame(WrongReply, request, r.Ended, "its reply is a DLSDU of %s", story.Name(int(reply.Sender)))
 	case reply.Content == Answer && int(reply.Request) != request:
-		j.blame(WrongReply, request, r.Ended, "its reply is that to request %d", reply.Request)
+		kind := WrongReply
+		if other := &j.Requests[reply.Request]; other.Outcome == Orphaned && j.Lives[other.Life].Station == j.Lives[r.Life].Station {
+			kind = FormerReply
+		}
+		j.blame(kind, request, r.Ended, "its reply is that to request %d", reply.Request)
 	}
 }
 
@@ -152,6 +161,8 @@ func (j *judge) provoked(request int) bool {
 		return true
 	case (f.ConfirmDelay > 0 || f.CancelAfter > 0) && service.Has(story.Connected):
 		return true // taking one DLSDU back may break a sequence
+	case j.LetGo > 0 && r.Ended >= j.LetGo && errors.Is(r.Class, common.ErrDisconnected):
+		return true // its own user has released the connection
 	case (reader.Slow() || j.overflowed()) && !service.Has(story.Reliable):
 		return true
 	case errors.Is(r.Class, common.ErrDisconnected) && service.Has(story.Connected) && j.untried(request):

@@ -19,6 +19,7 @@ const (
 	FalseSuccess  Kind = "1 success without delivery"
 	FalseFailure  Kind = "1 delivered though said to be unsent"
 	WrongReply    Kind = "1 another request's reply"
+	FormerReply   Kind = "1 the reply to a request from before a restart"
 	LostReply     Kind = "1 success without the reply"
 	StrayConfirm  Kind = "1 confirm without a request"
 	Misordered    Kind = "2 out of order"

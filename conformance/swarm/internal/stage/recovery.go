@@ -106,6 +106,7 @@ func (r *run) linger() {
 		return // such a station is neither dead nor alive
 	}
 	var holders []*User
+	r.LetGo = r.now()
 	for _, u := range r.users {
 		if h, ok := u.device.(Holder); ok && u.on {
 			holders, u.leaving = append(holders, u), true

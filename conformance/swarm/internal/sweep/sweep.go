@@ -20,8 +20,9 @@ const (
 	shrinkFrames = 2_000_000
 )
 
-// Run plays count seeds from the first on so many goroutines. It goes on after a breach.
-func Run(t *networks.Type, first uint64, count, workers int) *Summary {
+// Run plays count seeds from the first on so many goroutines. It tells
+// found of each breach at once, and goes on.
+func Run(t *networks.Type, first uint64, count, workers int, found func(seed uint64, title string)) *Summary {
 	summary := newSummary(t)
 	var next atomic.Uint64
 	var lock sync.Mutex
@@ -33,6 +34,9 @@ func Run(t *networks.Type, first uint64, count, workers int) *Summary {
 				result := stage.Play(network, s, stage.Trace{})
 				lock.Lock()
 				summary.add(&result)
+				for _, f := range result.Breaches {
+					found(s.Seed, f.Title())
+				}
 				lock.Unlock()
 			}
 		})

@@ -31,7 +31,7 @@ func TestSeedGivesTheSameRunAgain(t *testing.T) {
 }
 
 func TestSummaryDoesNotDependOnTheWorkers(t *testing.T) {
-	require.Equal(t, sweep.Run(networks.Types[1], 5, 30, 1).String(), sweep.Run(networks.Types[1], 5, 30, 3).String())
+	require.Equal(t, sweep.Run(networks.Types[1], 5, 30, 1, ignore).String(), sweep.Run(networks.Types[1], 5, 30, 3, ignore).String())
 }
 
 // defect is what a station does wrong with a request, once it has been restarted.
@@ -97,7 +97,7 @@ func TestDefectIsFoundAndShrinksToItsCause(t *testing.T) {
 	} {
 		t.Run(string(kind), func(t *testing.T) {
 			typ := sabotaged(defect)
-			summary := sweep.Run(typ, 1, 20, 1)
+			summary := sweep.Run(typ, 1, 20, 1, ignore)
 			for _, title := range summary.Titles() {
 				if strings.HasPrefix(title, string(kind)) {
 					told := sweep.Explain(typ, summary.Breaches[title][0], title, stage.Trace{})
@@ -120,5 +120,7 @@ func TestStationThatStaysAfterLeavingIsFound(t *testing.T) {
 		network.Leave, network.Hazards = "rejoin", []story.FaultKind{story.Departure}
 		return network, terms
 	}
-	require.Contains(t, sweep.Run(&typ, 1, 40, 1).Titles(), string(oracle.NotSilent))
+	require.Contains(t, sweep.Run(&typ, 1, 40, 1, ignore).Titles(), string(oracle.NotSilent))
 }
+
+func ignore(uint64, string) {}
