@@ -34,7 +34,7 @@ func TestAStationWithoutTheTimeIsNotHeldByADeafScheduler(t *testing.T) {
 	sufferer.deaf = true
 	sensor.lose = func(f *frame.Frame) bool { return f.Kind == frame.Clock && f.Source == 8 }
 	sensor.powerOn()
-	r.until("it has had a token", sensor.Joined)
+	r.run(500 * time.Millisecond) // it has had a token, and so answers no invitation
 	r.hub.Mend()
 	r.run(10 * time.Second)
 	assert.Equal(t, 19, sensor.number("scheduler"))

@@ -84,9 +84,13 @@ func awaitRing(t *testing.T, run *scenario.Run, masters int, bound time.Duration
 }
 
 func TestFullBusFormsARingAndExchangesData(t *testing.T) {
+	before := testenv.LiveHeap()
 	run := fullBus(t, 1)
 	t.Logf("the ring formed in %v", awaitRing(t, run, fullMasters, fullBound))
 	run.Network.Run(time.Second)
+	used := testenv.LiveHeap() - before
+	t.Log(used/1e6, "MB")
+	require.Less(t, used, int64(400e6), "the collector lets the heap double")
 	run.StopTraffic()
 	run.Network.Run(time.Second)
 	totals := run.Totals()
