@@ -1,7 +1,9 @@
 package type1_test
 
 import (
+	"encoding/binary"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -9,7 +11,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/manchester"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type1"
 	"github.com/fieldbus/fieldbus/type1/frame"
@@ -204,6 +208,41 @@ func TestABridgeForwardsByPriority(t *testing.T) {
 	assert.Contains(t, (*got)[:3], byte(1))
 }
 
+func TestNoReleaseOrResetOvertakesDataThatWasConfirmed(t *testing.T) {
+	for _, class := range []type1.Class{type1.Peer, type1.Publisher} {
+		for _, end := range []type1.Kind{type1.DisconnectIndication, type1.ResetIndication} {
+			p, a, b, _ := fastToSlow(t, 0)
+			near, _ := connectFar(a, b, type1.QoS{Class: class})
+			for i := range 10 {
+				a.send(near, pattern(byte(i), 100)...)
+				a.expectStatus(type1.DataConfirm, type1.Success)
+			}
+			if end == type1.ResetIndication {
+				a.ok(a.Reset(a.now(), p.id(), near, type1.Unspecified, nil))
+			} else {
+				a.ok(a.Disconnect(a.now(), near, type1.NormalEnd, nil))
+			}
+			for range 10 {
+				b.expect(type1.DataIndication)
+			}
+			b.expect(end)
+		}
+	}
+}
+
+func TestTheLastAttemptOutwaitsABacklogInTheBridge(t *testing.T) {
+	p, a, b, _ := fastToSlow(t, 0)
+	b.collect()
+	_, confirms := a.collect()
+	a.ok(a.Management().Set(a.now(), "retries", common.Number(0)))
+	for range 50 { // 5 s of the line's time
+		a.post(b.far(1), false, pattern(1, 256)...)
+	}
+	a.post(b.far(1), true, 2)
+	p.run(10 * time.Second)
+	assert.Equal(t, map[type1.Status]int{type1.Success: 51}, confirms)
+}
+
 func TestConnectionsOfEveryDeliveryCrossBridges(t *testing.T) {
 	for _, delivery := range []type1.Delivery{type1.Unordered, type1.Ordered, type1.Disordered, type1.Classical} {
 		for _, class := range []type1.Class{type1.Peer, type1.Publisher} {
@@ -386,4 +425,32 @@ func TestABridgeThatCannotWorkIsRefused(t *testing.T) {
 	line := sim.New(1)
 	_, err := type1.NewEntity(line.Node(line.Line(sim.LineConfig{Framing: phl.Manchester})).Links()[0], type1.Config{Address: 1, Paths: 2})
 	assert.ErrorContains(t, err, "need 2 media")
+}
+
+// FuzzBridge gives a working bridge a frame, with a sound check sequence, as the content of relays and on its own.
+func FuzzBridge(f *testing.F) {
+	for _, octets := range []string{"2A 01 05 10 00000003 0001 0001 CAFE", "2C 00 05 10 00000003 0E", "39 00 05 00 0000000100000000 03 02 00000002 01 01 000002BC 01 00000002 01F4"} {
+		f.Add(testenv.Hex(f, octets), uint8(1), uint32(1<<2), uint32(1<<1))
+	}
+	f.Fuzz(func(t *testing.T, body []byte, from uint8, targets, crossed uint32) {
+		p := newPlant(t, 1, false)
+		a, b, bridge := p.station(1, 5), p.station(2, 5), p.bridge(16, 1, 2)
+		p.settle(1)
+		content := binary.BigEndian.AppendUint16(slices.Clone(body), manchester.CRC(body))
+		bridge.Receive(bridge.now(), &phl.Event{Frame: phl.Frame{Data: content}})
+		for i, flags := range []frame.Flags{frame.Ask, frame.Ask | frame.Final} {
+			relay := frame.Frame{Kind: frame.Relay, Flags: flags, Source: 6, Destination: 16, Serial: uint32(i), Data: content}
+			relay.Way = frame.Way{FromLink: frame.LinkNumber(from), Targets: frame.LinkSet(targets), Crossed: frame.LinkSet(crossed)}
+			if octets, err := relay.Append(nil); err == nil {
+				bridge.Receive(bridge.now(), &phl.Event{Frame: phl.Frame{Data: octets}})
+			}
+		}
+		p.run(3 * time.Second)
+		a.ok(a.ListenerQuery(a.now(), p.id(), b.far(1), 0))
+		p.until("the bridge still works", func() bool {
+			return slices.ContainsFunc(a.seen, func(in type1.Primitive) bool {
+				return in.Kind == type1.ListenerQueryConfirm && in.Status == type1.Success
+			})
+		})
+	})
 }

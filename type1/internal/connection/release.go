@@ -46,7 +46,9 @@ func (c *End) Evict() {
 // Close releases the DLCEP, and tells the other end if that has to know.
 func (c *End) Close(reason frame.Reason, data []byte) {
 	f := c.control(frame.Disconnect)
-	f.Reason, f.Data = reason, data
+	if f.Reason, f.Data = reason, data; f.ToLink != 0 || f.Copies != 0 {
+		f.Priority = c.Terms.Priority
+	}
 	unheardOf := c.State == Outgoing && c.peer == 0 && !c.Called.Group && !c.taken && (c.job == nil || c.job.Attempts == 0)
 	// A publisher never learns of a subscriber's going (6.1).
 	if unheardOf || c.Theirs.Class == frame.Publisher || c.State == Outgoing && c.Terms.Class == 0 {

@@ -294,9 +294,9 @@ func (c *End) commit(what output, f *frame.Frame) {
 
 // backoff is the pause after so many attempts in vain.
 func (c *End) backoff(attempts int) time.Duration {
-	const longestShift = 8
+	const longestShift, longestFactor = 8, 4
 	if c.Remote.Link != 0 {
-		return c.link.ReplyTime(c.Remote.Link, max(attempts, 1))
+		return c.link.ReplyTime(c.Remote.Link, min(max(attempts, 1), longestFactor))
 	}
 	return min(c.link.Slot<<min(attempts, longestShift)-c.link.Slot, link.RoundPause)
 }

@@ -18,6 +18,8 @@ const (
 	// The wait for a reply is within these. Four attempts must outlast a bridge's takeover.
 	shortestWay = time.Second
 	longestWay  = 20 * time.Second
+	// lastFactor stretches the last wait to the rounds that a less urgent frame may need on each link.
+	lastFactor = 8
 	// repeatLimit ends the repetitions well before the destination forgets the transfer.
 	repeatLimit = time.Minute
 )
@@ -65,8 +67,7 @@ func (l *Link) RelayCost(size int) time.Duration {
 // ReplyTime is how long the answer from another link may take at an attempt, counted
 // from 1: a round of each link there and back, and longer each time, for the queues.
 func (l *Link) ReplyTime(to frame.LinkNumber, attempt int) time.Duration {
-	const longestFactor = 4
-	return min(max(2*l.exitTo(to, 0).Delay, shortestWay)*time.Duration(min(attempt, longestFactor)), longestWay)
+	return min(max(2*l.exitTo(to, 0).Delay, shortestWay)*time.Duration(min(attempt, lastFactor)), longestWay)
 }
 
 // Admits reports whether a frame that leaves the link has a route, and the
@@ -107,6 +108,9 @@ func (l *Link) awaitFar(j *Job) {
 	wait := l.ReplyTime(j.Frame.ToLink, j.Attempts)
 	if j.refusal = frame.OK; l.Now.Add(wait).Sub(j.first) >= repeatLimit {
 		j.tries = 0
+	}
+	if j.tries == 0 {
+		wait = l.ReplyTime(j.Frame.ToLink, lastFactor)
 	}
 	l.await(j, wait)
 }

@@ -28,9 +28,10 @@ type relaying struct {
 // totals returns where a bridge counts the relays of all its links.
 func (l *Link) totals() *Counts { return &l.ports[0].Counts }
 
-// class returns the priority that a frame is relayed at.
+// class returns the priority that a frame is relayed at. A disconnect or a reset
+// has its connection's, so that it does not overtake the data before it.
 func class(f *frame.Frame) frame.Priority {
-	if f.Kind >= frame.Present && f.Kind <= frame.Probe {
+	if f.Kind >= frame.Present && f.Kind <= frame.Accept || f.Kind == frame.Probe {
 		return frame.Urgent
 	}
 	return f.Priority
