@@ -90,6 +90,10 @@ func (d *device1) Make(now phl.Time, id common.RequestID, flow int, m *common.Me
 		// The delay belongs to the connection, so another needs a new one.
 		d.user.Note("releases flow %d: %v", flow, d.Disconnect(now, end.cep, type1.NormalEnd, nil))
 		end.cep, end.open = 0, false
+		// A subscriber behind a bridge may hear of that only after the next publisher has begun.
+		if peer, on := d.user.Peer(d.user.Flows()[flow].To).(*device1); on && end.multiPeer {
+			peer.ends[flow].open = false
+		}
 		return stage.ErrNotReady
 	case !end.open || end.multiPeer && end.buffer == 0 && !d.subscribed(flow):
 		return stage.ErrNotReady
