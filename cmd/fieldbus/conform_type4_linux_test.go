@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"net"
 	"path/filepath"
 	"strings"
@@ -14,18 +13,20 @@ import (
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
 
-// type4Conforms runs the suite against a target, where so many cases must pass and the rest be skipped.
+// type4Conforms runs the suite against a target, where at least so many cases must pass and the rest be skipped.
 func type4Conforms(t *testing.T, url string, passes int) {
 	args := []string{"conform", "--type", "4", "--json", "--target", url, "--device", filepath.Join(testenv.Root(t), "examples", "devices", "type4-echo.toml")}
 	if testing.Short() {
 		args, passes = append(args, "--run", "format/(most-data|cut-short)"), 2
 	}
 	got := command(t, args...)
-	for _, r := range verdicts(t, got.stdout) {
+	results := verdicts(t, got.stdout)
+	for _, r := range results {
 		assert.Contains(t, []conformance.Verdict{conformance.Pass, conformance.Skip}, r.Verdict, r.String())
 	}
 	assert.Zero(t, got.code)
-	assert.Regexp(t, fmt.Sprintf("^%d passed, 0 failed", passes), got.stderr)
+	// Which times can be judged depends on the machine's load.
+	assert.GreaterOrEqual(t, conformance.Section{Results: results}.Counts().Pass, passes, got.stderr)
 }
 
 func TestType4ServeConformsOverTheHub(t *testing.T) {

@@ -111,6 +111,9 @@ func (b *bench) offer(from frame.Address, s service, data []byte) (reply, bool) 
 		case malformed != nil:
 			b.Failf("%v got a malformed frame: %v", s, malformed)
 		case ok:
+			if retry {
+				b.passOverLateAnswers()
+			}
 			b.counts[from] = count.Next()
 			return r, true
 		case retry || b.target == nil:
@@ -147,13 +150,12 @@ func (b *bench) control(from frame.Address, command, groups byte) {
 	b.pause(reactionTime)
 }
 
-// gauge returns the uncertainty of times on this line.
-func (b *bench) gauge() phl.BitTimes {
+// gauge measures the line.
+func (b *bench) gauge() rig.Gauge {
 	if b.target == nil {
-		return 0
+		return rig.Gauge{}
 	}
-	const diagnosisOctets = 11 + 17
-	return b.target.Uncertainty(diagnosisOctets, b.stationDelay)
+	return b.target.Gauge(b.stationDelay)
 }
 
 func (b *bench) stationDelay() phl.BitTimes { return b.ask(b.owner, slaveDiag, nil).delay }

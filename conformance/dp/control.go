@@ -60,13 +60,13 @@ var syncing = &mode{
 		b.withOutputs("when it applies outputs after a sync")
 		m.running(b)
 		first := b.drive(1)
-		b.control(b.owner, m.on, 0)
+		b.control(b.owner, m.on, ownGroups)
 		b.drive(2)
 		latest := b.drive(3)
 		b.applies("a sync and new outputs", first)
-		b.control(b.owner, m.on, 0)
+		b.control(b.owner, m.on, ownGroups)
 		b.applies("the next sync", latest)
-		b.control(b.owner, m.off, 0)
+		b.control(b.owner, m.off, ownGroups)
 		b.applies("an unsync and new outputs", b.drive(4))
 	},
 }
@@ -79,13 +79,13 @@ var freezing = &mode{
 		b.withInputs("that a freeze holds them")
 		m.running(b)
 		first := b.sense(1)
-		b.control(b.owner, m.on, 0)
+		b.control(b.owner, m.on, ownGroups)
 		second := b.sense(2)
 		b.gives("a freeze and a change", first)
-		b.control(b.owner, m.on, 0)
+		b.control(b.owner, m.on, ownGroups)
 		b.sense(3)
 		b.gives("the next freeze and a change", second)
-		b.control(b.owner, m.off, 0)
+		b.control(b.owner, m.off, ownGroups)
 		b.gives("an unfreeze and a change", b.sense(4))
 	},
 }
@@ -113,8 +113,8 @@ func (m *mode) rules() []rule {
 		}},
 		{m.name + "/flag", "Softing manuals", "The diagnosis shows a " + m.name + ", until an un" + m.name, func(b *bench) {
 			m.running(b)
-			m.enters(b, 0)
-			b.control(b.owner, m.off, 0)
+			m.enters(b, ownGroups)
+			b.control(b.owner, m.off, ownGroups)
 			b.reports("an un"+m.name, 0, m.flag|unstarted)
 		}},
 		{m.name + "/holds", "VPC3 Softing manuals", m.title, func(b *bench) {
@@ -123,19 +123,23 @@ func (m *mode) rules() []rule {
 		}},
 		{m.name + "/both-bits", "manuals", "A command with both " + m.name + " and un" + m.name + " is an un" + m.name, func(b *bench) {
 			m.running(b)
-			m.enters(b, 0)
-			b.control(b.owner, m.on|m.off, 0)
+			m.enters(b, ownGroups)
+			b.control(b.owner, m.on|m.off, ownGroups)
 			b.reports("a command with both bits", 0, m.flag|unstarted)
 		}},
-		{m.name + "/groups", inferred, "A " + m.name + " for groups is obeyed if the slave is in one of them", func(b *bench) {
+		{m.name + "/groups", inferred, "A " + m.name + " is obeyed if its mask is 0, or has one of the slave's groups", func(b *bench) {
 			m.running(b)
 			b.control(b.owner, m.on, otherGroup)
 			b.reports("a "+m.name+" for another group", 0, m.flag)
-			m.enters(b, ownGroup|otherGroup)
+			for _, groups := range []byte{oneOwnGroup | otherGroup, 0} {
+				m.enters(b, groups)
+				b.control(b.owner, m.off, ownGroups)
+				b.reports("an un"+m.name, 0, m.flag)
+			}
 		}},
 		{m.name + "/other-master", inferred, "Another master's " + m.name + " is ignored", func(b *bench) {
 			m.running(b)
-			b.control(b.rival, m.on, 0)
+			b.control(b.rival, m.on, ownGroups)
 			b.reports("another master's "+m.name, 0, m.flag|unstarted)
 		}},
 		{m.name + "/not-offered", inferred, "A slave without " + m.keyword + " reports Not_Supported if it is asked for that", func(b *bench) {

@@ -13,10 +13,10 @@ import (
 // keepsMaxTSDR checks the station delay at the bench's rate.
 func (b *bench) keepsMaxTSDR(most phl.BitTimes) {
 	b.running()
-	uncertainty := b.gauge()
+	gauge := b.gauge()
 	what := fmt.Sprintf("at %v the station delay", b.rate)
-	rig.Within(b.T, what, 0, most, uncertainty, b.stationDelay)
-	rig.Within(b.T, what, 0, most, uncertainty, func() phl.BitTimes { return b.ask(b.owner, dataExchange, b.zeros()).delay })
+	rig.Within(b.T, what, 0, most, gauge, b.stationDelay)
+	rig.Within(b.T, what, 0, most, gauge, func() phl.BitTimes { return b.ask(b.owner, dataExchange, b.zeros()).delay })
 }
 
 // largest returns the setup with its last module repeated as often as the file allows.

@@ -16,15 +16,15 @@ const (
 	startLimit  = 5 * time.Second
 
 	usualTSDR = 11
-	// The slave is in ownGroup and one more, and not in otherGroup.
-	ownGroup, otherGroup byte = 0x04, 0x02
+	// The slave is in ownGroups, and not in otherGroup. A command for exactly its groups reaches it under any reading of the mask.
+	ownGroups, oneOwnGroup, otherGroup byte = 0x44, 0x04, 0x02
 )
 
 // parameters returns those of the file, with a watchdog of 10 s that no case waits out.
 func (b *bench) parameters() parameters {
 	f := b.setup.File
 	p := parameters{
-		status: lock | watchdogOn, factors: [2]byte{100, 10}, minTSDR: usualTSDR, ident: f.Ident, groups: ownGroup | 0x40,
+		status: lock | watchdogOn, factors: [2]byte{100, 10}, minTSDR: usualTSDR, ident: f.Ident, groups: ownGroups,
 		user: slices.Clone(b.setup.UserPrm),
 	}
 	if (f.DPV1 || f.Watchdog1ms) && len(p.user) > 0 {

@@ -28,11 +28,11 @@ const slowTSDR = 255
 
 // setsMinTSDR sends parameters with a min TSDR, and checks that the slave then keeps slowTSDR.
 func (b *bench) setsMinTSDR(p parameters, values ...byte) {
-	uncertainty := b.gauge()
+	gauge := b.gauge()
 	for _, p.minTSDR = range values {
 		b.tell(b.owner, setPrm, p.octets())
 	}
-	rig.Within(b.T, "the station delay", slowTSDR, b.patience, uncertainty, b.stationDelay)
+	rig.Within(b.T, "the station delay", slowTSDR, b.patience, gauge, b.stationDelay)
 }
 
 var parameterRules = []rule{
@@ -153,6 +153,11 @@ var configRules = []rule{
 func (b *bench) intrudes(s service, data []byte) {
 	b.offer(b.rival, s, data)
 	b.pause(reactionTime)
+	// A slave that names whoever asks as its master shows that only to the rival.
+	if r, _ := b.offer(b.rival, slaveDiag, nil); len(r.Data) >= fixedDiagnosis {
+		d := diagnosis(r.Data)
+		b.Check(d.master() != b.rival, "after its %v, the other master is told that it owns the slave: %v", s, d)
+	}
 	b.stillRuns("another master's " + s.String())
 }
 

@@ -110,6 +110,7 @@ func (t *target) attach(b *bench) {
 
 // hail asks for the diagnosis until the slave gives one.
 func (t *target) hail(b *bench) diagnosis {
+	unanswered := false
 	for end := b.line.Now() + b.rate.BitTimes(contactLimit); b.line.Now() < end; {
 		if _, busy, _ := b.hear(b.line.Now() + b.rate.BitTimes(reactionTime)); busy {
 			continue
@@ -117,14 +118,25 @@ func (t *target) hail(b *bench) diagnosis {
 		b.put(b.rival, b.slave, slaveDiag, frame.Request(frame.SRDHigh, frame.FirstCount), nil)
 		r, ok, malformed := b.hear(b.busy + b.rate.BitTimes(hailTime))
 		if ok && malformed == nil && r.is(frame.DL, frame.DH) && !r.IsRequest() && len(r.Data) >= fixedDiagnosis {
+			if unanswered {
+				b.passOverLateAnswers()
+			}
 			return r.Data
 		}
+		unanswered = true
 	}
 	if t.Received > 0 {
 		b.Abortf("the target sent %d octets, but no diagnosis. Check that it is a DP slave and alone on the line, the rate, and whether the adapter needs echo=on", t.Received)
 	}
 	b.Abortf("the target is silent: station %d did not answer Slave_Diag in %v. Check the address, the rate and the cable", b.slave, contactLimit)
 	return nil
+}
+
+// passOverLateAnswers follows a request that was repeated, since each attempt may still be answered.
+func (b *bench) passOverLateAnswers() {
+	for end := b.line.Now() + b.patience; b.line.Now() < end; {
+		_, _, _ = b.hear(end) // it goes into the evidence, and is not judged
+	}
 }
 
 // givenOutputs returns outputs that are not all zero, for a case that reads them back.

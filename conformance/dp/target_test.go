@@ -3,6 +3,7 @@ package dp
 import (
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -62,6 +63,14 @@ func TestFaultsThatShowOnTheLineAreCaughtOnAPort(t *testing.T) {
 			assert.Equal(t, conformance.Fail, r.Verdict, "%v", r)
 		})
 	}
+}
+
+func TestALateAnswerToTheFirstContactIsNotTakenForTheNext(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slow := &phl.Faults{Delay: hailTime + 2*reactionTime + 20*time.Millisecond}
+		r := onPort(t, Own, Device{Setup: able(t)}, "start/data-exchange", slow.Layer).Results[0]
+		assert.Equal(t, conformance.Pass, r.Verdict, "%v", r)
+	})
 }
 
 func TestASilentTargetEndsTheRunWithOneVerdict(t *testing.T) {

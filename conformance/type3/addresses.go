@@ -34,7 +34,7 @@ func (b *bench) inactiveSAP() common.SAP {
 		return closedSAP
 	}
 	if b.target.InactiveSAP == nil {
-		b.Skipf("the device declares no inactive_sap")
+		b.Untestablef("it needs an access point that is not activated; declare one as inactive_sap")
 	}
 	return common.SAPNumber(uint16(*b.target.InactiveSAP))
 }
@@ -53,9 +53,7 @@ func (b *bench) mirrors(p pdu, f heard) {
 // refuses checks that a request gets RS and, where that can be seen, is not indicated.
 func (b *bench) refuses(p pdu) {
 	b.answers(p, ackRS)
-	if b.sim != nil {
-		b.notIndicated("a refused request")
-	}
+	b.alsoInside(func() { b.notIndicated("a refused request") })
 }
 
 var addressRules = []rule{
@@ -110,6 +108,7 @@ var addressRules = []rule{
 		b.mirrors(b.srd(), b.fetches(SRD, b.srd()))
 	}},
 	{"extension/destination-only", "6.3.2", "A request may name only its DSAP, which the reply names as its SSAP", func(b *bench) {
+		b.needs("an access point that replies to the default one")
 		b.slave()
 		p := b.bare().at(openSAP)
 		b.mirrors(p, b.fetches(SRD, p))
@@ -141,7 +140,7 @@ var addressRules = []rule{
 		b.carries(b.srd())
 	}},
 	{"segment/station-has-none", "6.3.3", "A station without a segment ignores a request that names one", func(b *bench) {
-		b.slave()
+		b.attentive()
 		for _, segment := range []byte{0, ownSegment} {
 			b.ignores("a request with a segment", b.srd().across(segment, otherSegment))
 		}
@@ -163,6 +162,7 @@ var addressRules = []rule{
 		b.Check(len(b.indications()) > 0, "the SDN was not indicated")
 	}},
 	{"sap/zero", "6.3.4", "Access point 0 is not the default access point", func(b *bench) {
+		b.needs("the default access point to be activated, and number 0 not")
 		b.slave()
 		b.refuses(b.srd().at(common.SAPNumber(0)))
 	}},

@@ -10,14 +10,10 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// line is the tester's end of a bus. Its times count from the start of the case.
-type line interface {
-	now() phl.BitTimes
-	// transmit sends octets from now on.
-	transmit(octets []byte) burst
-	// receive returns what the device has begun to send by a time, once that is complete.
-	receive(by phl.BitTimes) (burst, bool)
-}
+// line is the tester's end of a bus.
+type line struct{ rig.Line }
+
+func (l line) now() phl.BitTimes { return l.Now() }
 
 // burst is one transmission.
 type burst struct {
@@ -46,6 +42,8 @@ type bench struct {
 	// Exactly one of these is set.
 	sim    *simulation
 	target *target
+	// rule is the case, for a port to rehearse.
+	rule func(*bench)
 
 	// setup has the device's address and the bus parameters.
 	setup Setup
@@ -57,6 +55,10 @@ type bench struct {
 	patience, quiet phl.BitTimes
 	// busy is the end of the latest frame.
 	busy phl.BitTimes
+	// latest is the device's latest frame.
+	latest []byte
+	// blur is how rough times are, in a case that polls.
+	blur rig.Gauge
 	// stalled says that the line has been idle for nearly the least time-out.
 	stalled bool
 }
@@ -67,7 +69,11 @@ func (b *bench) record(source string, x burst, note string) {
 
 // emit sends octets once the line has been idle for so long.
 func (b *bench) emit(idle phl.BitTimes, octets []byte, note string) {
+	before := b.latest
 	if f, ok := b.reply(idle); ok {
+		if b.target != nil && b.setup.Master && (f.isToken() || f.isRequest()) && slices.Equal(f.octets, before) {
+			b.Inconclusivef("the tester was too late: the master has already repeated its %v", f.pdu)
+		}
 		b.Failf("the device sent %v out of turn", f.pdu)
 	}
 	b.put(octets, note)
@@ -75,7 +81,7 @@ func (b *bench) emit(idle phl.BitTimes, octets []byte, note string) {
 
 // put sends octets now.
 func (b *bench) put(octets []byte, note string) {
-	sent := b.line.transmit(octets)
+	sent := burstOf(b.line.Transmit(phl.Frame{Data: octets}))
 	b.record("tester", sent, note)
 	b.occupied(sent)
 }
@@ -100,10 +106,12 @@ func (b *bench) respond(p pdu) { b.sendAfter(b.setup.MinTSDR, p) }
 
 // hear returns the device's next transmission, if it begins before the line has been idle for so long.
 func (b *bench) hear(idle phl.BitTimes) (f heard, ok bool, malformed error) {
-	x, ok := b.line.receive(b.busy + idle)
+	received, ok := b.line.Receive(b.busy + idle)
 	if !ok {
 		return f, false, nil
 	}
+	x := burstOf(received)
+	b.latest = x.octets
 	f = heard{burst: x, idle: x.from - b.busy}
 	b.occupied(x)
 	if f.pdu, malformed = b.mode.decode(x.octets); x.fault != phl.NoFault {
@@ -193,9 +201,7 @@ func (b *bench) probe(from Address) (heard, bool) {
 // discarded checks that the latest frame was neither answered nor, where that can be seen, indicated.
 func (b *bench) discarded(what string) {
 	b.unanswered(what)
-	if b.sim != nil {
-		b.notIndicated(what)
-	}
+	b.alsoInside(func() { b.notIndicated(what) })
 }
 
 // discards sends octets, and checks that they are discarded.
@@ -215,16 +221,6 @@ func (b *bench) request(function control, data ...byte) pdu {
 	return pdu{da: b.setup.Address, sa: b.tester, fc: function, dsap: b.dsap, ssap: b.ssap, data: data}
 }
 
-// inside skips a case that needs more than a port, for the reason given.
-func (b *bench) inside(reason string) {
-	if b.sim == nil {
-		b.Skipf("%s", reason)
-	}
-}
-
-// timed marks a case that needs the times on the wire.
-func (b *bench) timed() { b.inside("a port does not tell or keep times to the bit") }
-
 // responder starts a case for any station that is ready to answer.
 func (b *bench) responder() {
 	if b.target != nil {
@@ -242,15 +238,13 @@ func (b *bench) attentive() {
 	if _, ok := b.reply(b.patience); !ok {
 		b.Inconclusivef("the device does not answer a sound SRD either")
 	}
-	if b.sim != nil {
-		b.indications()
-	}
+	b.alsoInside(func() { b.indications() })
 }
 
 // onlySlave starts a case for a slave, also through a port.
 func (b *bench) onlySlave() {
 	if b.target != nil && b.setup.Master {
-		b.Skipf("the rule is for slaves")
+		b.Skipf("the rule is for slaves, and the device is a master")
 	}
 	b.responder()
 }
@@ -288,5 +282,6 @@ func (b *bench) timeout() phl.BitTimes {
 
 // between checks a time, which what names.
 func (b *bench) between(what string, got, least, most phl.BitTimes) {
+	b.needs("to see %s to the bit", what)
 	rig.Between(b.T, what, got, least, most)
 }

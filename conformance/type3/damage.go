@@ -27,7 +27,6 @@ func (b *bench) withHeader(index int, bits byte) []byte {
 
 // badCharacter checks that a request is discarded if any one character has the fault.
 func (b *bench) badCharacter(fault phl.Fault) {
-	b.inside("a port cannot send a damaged character")
 	b.slave()
 	octets := b.sound()
 	for i := range octets {
@@ -58,9 +57,9 @@ var damageRules = []rule{
 		b.discards("changed data under the old FCS", flipped(b.sound(), -3, 0x10))
 	}},
 	{"damage/any-bit", "6.7.1 7.3.1", "No single wrong bit anywhere in a request goes unnoticed", func(b *bench) {
-		b.inside("through a port, waiting out every bit's silence takes too long")
-		b.slave()
+		b.attentive()
 		octets := b.sound()
+		b.affordable("two slot times for each bit of the request", phl.BitTimes(8*len(octets))*b.quiet)
 		for bit := range 8 * len(octets) {
 			b.discards(fmt.Sprintf("a request with bit %d inverted", bit), flipped(octets, bit/8, 1<<(bit%8)))
 		}
@@ -112,7 +111,7 @@ var characterRules = []rule{
 	{"character/stop-bit", "6.1.1.3 6.1.1.1", "A missing stop bit in any character discards the frame", func(b *bench) { b.badCharacter(phl.FramingError) }},
 	{"character/overrun", "6.7.1", "An overrun of the receiver discards the frame", func(b *bench) { b.badCharacter(phl.Overrun) }},
 	{"character/pause", "7.1.1 7.3.1", "A request with idle time between its characters is discarded", func(b *bench) {
-		b.timed()
+		b.needs("to pause for 22 bits inside a frame")
 		b.slave()
 		octets := b.sound()
 		b.emit(b.idle2(), octets[:6], "the first part of a request")
@@ -120,14 +119,14 @@ var characterRules = []rule{
 		b.discarded("a request with a pause in it")
 	}},
 	{"character/no-sync-time", "5.5.3.1 7.1.1", "A request after less than 33 idle bits is discarded", func(b *bench) {
-		b.timed()
+		b.needs("to send a request after exactly 32 idle bits")
 		b.slave()
 		b.send(b.request(sdnLow, 0).sentTo(b.vacant))
 		b.sendAfter(b.syncTime()-1, b.srd())
 		b.discarded("a request after 32 idle bits")
 	}},
 	{"character/token-sync-time", "7.4.1 5.5.3.1", "A token after less than 33 idle bits is discarded", func(b *bench) {
-		b.timed()
+		b.needs("to send a token after exactly 32 idle bits")
 		b.joined()
 		b.send(b.request(sdnLow, 0).sentTo(b.vacant))
 		b.sendAfter(b.syncTime()-1, token(previous, device))

@@ -28,6 +28,8 @@ type Device struct {
 	Data conformance.Octets `toml:"data"`
 	// Echo says that SAP takes any data by SRD, and replies with the same.
 	Echo bool `toml:"echo"`
+	// Polls is a station to which a master keeps sending SDA or SRD, as a DP master does to its slave. The tester plays it.
+	Polls *Address `toml:"polls"`
 	// Tester is the tester's address. Nil selects the one after the device's.
 	Tester *Address `toml:"tester"`
 }
@@ -65,6 +67,8 @@ func (d *Device) normalise(s *Setup) error {
 	switch {
 	case *d.Tester > top || *d.Tester == s.Address:
 		return fmt.Errorf("tester is %d; allowed: 0 to %d, except the device's %d", *d.Tester, top, s.Address)
+	case d.Polls != nil && (!s.Master || *d.Polls >= everyone || *d.Polls == s.Address || *d.Polls == *d.Tester):
+		return fmt.Errorf("polls is %d; allowed, for a master: 0 to %d, except the device's %d and the tester's %d", *d.Polls, everyone-1, s.Address, *d.Tester)
 	case d.InactiveSAP != nil && *d.InactiveSAP == *d.SAP:
 		return fmt.Errorf("sap and inactive_sap are both %d", *d.SAP)
 	case len(d.Data) > maxData-2:

@@ -147,6 +147,13 @@ var faults = []struct {
 		}
 	})},
 
+	// A master that polls.
+	{"polls with one FCB", "polling/toggles", sending(is(srdHigh), func(p *pdu) { p.fc |= fcb })},
+	{"polls once too often", "polling/retries", misconfigured(func(s *Setup) { s.Retries++ })},
+	{"never repeats a poll", "polling/damaged-answer", misconfigured(func(s *Setup) { s.Retries = 0 })},
+	{"polls without a first request", "polling/starts-afresh", sending(is(srdHigh), func(p *pdu) { p.fc |= fcv })},
+	{"repeats a poll early", "polling/slot-time", misconfigured(func(s *Setup) { s.SlotTime -= s.SlotTime / 4 })},
+
 	// Times.
 	{"replies one bit early", "time/min-tsdr", misconfigured(func(s *Setup) { s.MinTSDR-- })},
 	{"replies one bit late", "time/max-tsdr", delayed(86)},

@@ -92,8 +92,12 @@ var formatRules = []rule{
 		b.discarded("a repeated token")
 	}},
 	{"slave/never-initiates", "5.2 8.2.3", "A slave sends nothing by itself, however long the line is idle", func(b *bench) {
-		b.slave()
-		f, ok := b.listen(3 * b.timeout())
+		b.onlySlave()
+		silence := 3 * b.timeout()
+		if b.target != nil {
+			silence = b.affordable("a slave's time-out", b.timeout()) + b.quiet
+		}
+		f, ok := b.listen(silence)
 		b.Check(!ok, "the slave sent %v", f.pdu)
 		b.stationType(isSlave)
 	}},
@@ -115,13 +119,10 @@ var formatRules = []rule{
 func (b *bench) notServed(p pdu) {
 	b.send(p)
 	f, ok := b.reply(b.quiet)
-	switch {
-	case !ok:
+	if !ok {
 		b.discarded(p.fc.String())
-	case b.sim != nil:
-		b.notIndicated(p.fc.String())
-		fallthrough
-	default:
-		b.hasResult(p, f, ackRS, ackUE)
+		return
 	}
+	b.alsoInside(func() { b.notIndicated(p.fc.String()) })
+	b.hasResult(p, f, ackRS, ackUE)
 }

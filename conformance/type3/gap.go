@@ -20,7 +20,7 @@ func (b *bench) polls(answer answerer, want ...Address) {
 
 // gapTime is TGUD (equation 26).
 func (b *bench) gapTime() phl.BitTimes {
-	return phl.BitTimes(b.setup.GapFactor) * b.setup.TargetRotation
+	return b.affordable("the GAP update time, gap_factor times ttr,", phl.BitTimes(b.setup.GapFactor)*b.setup.TargetRotation)
 }
 
 // rotations keeps the ring going for so long, and returns what the device sent with each token.
@@ -131,7 +131,7 @@ var gapRules = []rule{
 	{"gap/damaged-answer", "8.2.13", "A damaged answer admits nobody, and is not retried", func(b *bench) {
 		b.joined()
 		b.emit(b.setup.MinTSDR, flipped(b.mode.encode(b.examined(device+1).answer(ackOK|ready)), -2, 0x01), "ready, with a wrong FCS")
-		b.isTokenTo(b.next(), successor)
+		b.isTokenTo(last(b.until("a token", nil, func(f heard) bool { return !f.isMessage() })), successor)
 	}},
 	{"gap/second-token", "8.2.13", "A master that hears another's request in place of a status gives up the token", func(b *bench) {
 		b.joined()

@@ -170,6 +170,7 @@ var listenRules = []rule{
 // faultyEcho has the device pass a token whose echo has a fault. The token comes
 // late, so that there is no time for any other frame.
 func (b *bench) faultyEcho(fault phl.Fault) {
+	b.needs("to spoil the device's own echo with the fault %q", fault)
 	b.joined()
 	b.late()
 	b.give()

@@ -234,6 +234,12 @@ func (t transmission) layout(octets []byte) (header, body, trailer int) {
 	return header, body, trailer
 }
 
+// size is the least length of the frame that starts with the octets, or zero if none does.
+func (t transmission) size(octets []byte) int {
+	header, body, trailer := t.layout(octets)
+	return header + body + trailer
+}
+
 func (t transmission) decode(octets []byte) (pdu, error) {
 	if len(octets) == 0 {
 		return pdu{}, errors.New("it is empty")

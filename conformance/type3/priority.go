@@ -10,7 +10,7 @@ import (
 const floodSize = 16
 
 // late keeps the token until the device has no holding time left.
-func (b *bench) late() { b.dally(b.setup.TargetRotation) }
+func (b *bench) late() { b.dally(b.affordable("ttr", b.setup.TargetRotation)) }
 
 func (b *bench) flood(high bool) {
 	for range floodSize {

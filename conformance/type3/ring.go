@@ -77,7 +77,11 @@ func (b *bench) stationType(want control) {
 // joined starts the device as a master, and admits it to a ring of two others.
 // The tester ends with the token, as the device's predecessor.
 func (b *bench) joined(options ...option) {
-	b.master(options...)
+	if b.target != nil {
+		b.target.joinRing(b)
+		return
+	}
+	b.switchOn(true, options)
 	b.admit(previous, successor)
 	b.rotate(nil)
 }
@@ -177,13 +181,13 @@ func (b *bench) alone(options ...option) heard {
 // token of a ring whose other master is the device.
 func (b *bench) partner() {
 	if b.target != nil {
-		if !b.setup.Master {
-			b.Skipf("the rule is for masters")
-		}
+		b.onlyMaster()
 		b.target.attach(b)
+		b.target.arrange(b, b.tester)
 		return
 	}
-	b.alone()
+	b.switchOn(true, nil)
+	b.claim()
 	poll := last(b.until("a status request to the tester", nil, func(f heard) bool { return f.isPoll() && f.da == b.tester }))
 	b.respond(poll.answer(ackOK | ready))
 	b.isTokenTo(b.nextToken(), b.tester)

@@ -51,12 +51,10 @@ func (b *bench) uses(service Service, p pdu) heard {
 
 // fetches returns a reply that has data.
 func (b *bench) fetches(service Service, p pdu) heard {
-	if b.sim != nil {
-		b.do(Request{Service: ReplyUpdate, SSAP: p.dsap, Data: []byte{0xA1, 0xA2, 0xA3}})
-	}
+	b.alsoInside(func() { b.do(Request{Service: ReplyUpdate, SSAP: p.dsap, Data: []byte{0xA1, 0xA2, 0xA3}}) })
 	f := b.uses(service, p)
 	if len(f.data) == 0 && b.target != nil {
-		b.Skipf("the device had no reply data for %v", p)
+		b.Untestablef("the device had no reply data for %v", p)
 	}
 	b.Check(len(f.data) > 0, "%v was answered with %v, although a reply is stored", p, f.pdu)
 	return f
@@ -65,7 +63,7 @@ func (b *bench) fetches(service Service, p pdu) heard {
 // carries checks that the data of an SRD arrives: at the user, or back from an echo.
 func (b *bench) carries(p pdu) {
 	if b.target != nil && !b.target.Echo {
-		b.Skipf("what arrives can be seen only if the device declares an echo")
+		b.Untestablef("what arrives can be seen only if the device declares an echo")
 	}
 	f := b.uses(SRD, p)
 	switch {
@@ -233,6 +231,7 @@ var serviceRules = []rule{
 		b.Check(!slices.ContainsFunc(data[4:], func(c byte) bool { return c > 0x7F }), "the texts are not ISO 646")
 	}},
 	{"ident/order", "6.6.2", "The texts are the vendor, the controller, the hardware release and the software release", func(b *bench) {
+		b.needs("to know the device's four texts")
 		b.slave()
 		b.EqualOctets("the ident data", b.ask(pdu{da: device, sa: b.tester, fc: identRequest}).data, identData(b.setup.Ident))
 	}},

@@ -5,6 +5,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/pipe"
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
@@ -47,13 +48,17 @@ type simulation struct {
 
 	lastID     common.RequestID
 	primitives []issued
+
+	needs rig.Needs
+	// forMaster says that the device was switched on as one.
+	forMaster bool
 }
 
 func simulatedBench(t *conformance.T, mode transmission, implementation Implementation) *bench {
 	s := &simulation{implementation: implementation, net: sim.New(1)}
 	all := []Service{SDA, SDN, SRD, MSRD}
 	b := &bench{
-		T: t, mode: mode, line: s, sim: s, tester: previous, rival: successor, vacant: otherSlave, dsap: openSAP, ssap: sourceSAP,
+		T: t, mode: mode, sim: s, tester: previous, rival: successor, vacant: otherSlave, dsap: openSAP, ssap: sourceSAP,
 		setup: Setup{
 			Address: device, SlotTime: 200, MinTSDR: 15, MaxTSDR: 100, SetupTime: 1, TargetRotation: 10_000,
 			GapFactor: 2, Retries: 2, HighestAddress: highest, Ident: [4]string{"Vendor", "Controller 1", "A", "2.0"},
@@ -69,44 +74,46 @@ func simulatedBench(t *conformance.T, mode transmission, implementation Implemen
 	s.node = s.net.Node(cable)
 	s.info, b.rate = s.node.Links()[0], config.Rate
 	s.wire = rig.NewWire(s.net, cable, s.node, 0)
+	b.line = line{s.wire}
 	t.SetClock(func() time.Duration { return s.net.Now().Sub(0) })
 	return b
 }
 
 // slave switches the device on as a slave.
-func (b *bench) slave(options ...option) {
-	b.inside("the case needs the device's user, or other parameters")
+func (b *bench) slave(options ...option) { b.switchOn(false, options) }
+
+// master switches the device on as a master.
+func (b *bench) master(options ...option) {
+	b.needs("a master that has just been switched on")
+	b.switchOn(true, options)
+}
+
+func (b *bench) switchOn(master bool, options []option) {
+	if b.sim == nil {
+		b.excuse()
+	}
+	s := b.sim
+	b.setup.Master, s.forMaster = master, master
+	usual := b.setup
 	for _, change := range options {
 		change(&b.setup)
 	}
+	s.needs.Changed(usual.fields, b.setup.fields)
+	for _, point := range b.setup.SAPs[min(len(usual.SAPs), len(b.setup.SAPs)):] {
+		b.needs("%s", pipe.Format("an access point with", point.fields))
+	}
 	b.patience, b.quiet = b.setup.SlotTime, 2*b.setup.SlotTime
-	s := b.sim
 	station, err := s.implementation(s.info, b.setup, b.take)
 	rig.Supported(b.T, err, "making the station")
 	s.station = station
 	s.wire.Start(b.Guard(station, nil))
-	b.busy = s.now()
-}
-
-// master switches the device on as a master.
-func (b *bench) master(options ...option) {
-	b.slave(append(options, func(s *Setup) { s.Master = true })...)
+	b.busy = b.line.now()
 }
 
 // spoil sends octets that reach the device with a fault of the line.
 func (b *bench) spoil(idle phl.BitTimes, octets []byte, fault phl.Fault) {
+	b.needs("to send with a %v", fault)
 	b.sim.wire.LineFault = fault
 	b.emit(idle, octets, fault.String())
 	b.sim.wire.LineFault = phl.NoFault
-}
-
-func (s *simulation) now() phl.BitTimes { return s.wire.Now() }
-
-func (s *simulation) transmit(octets []byte) burst {
-	return burstOf(s.wire.Transmit(phl.Frame{Data: octets}))
-}
-
-func (s *simulation) receive(by phl.BitTimes) (burst, bool) {
-	x, ok := s.wire.Receive(by)
-	return burstOf(x), ok
 }

@@ -18,7 +18,7 @@ func rules(t transmission) []rule {
 	if t == synchronous {
 		own = synchronousRules
 	}
-	all := slices.Concat(formatRules, addressRules, serviceRules, damageRules, own, frameCountRules, initiatorRules, retryRules,
+	all := slices.Concat(formatRules, addressRules, serviceRules, damageRules, own, frameCountRules, initiatorRules, retryRules, pollingRules,
 		listenRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, managementRules, counterRules)
 	for i := range all {
 		all[i].Clauses = strings.Join(t.clauses(all[i].Clauses), " ")
@@ -42,7 +42,7 @@ func bind(mode transmission, target string, newBench func(*conformance.T) *bench
 	if mode == synchronous {
 		s.Name, prefix = "Type 3, synchronous", "sync/"
 	}
-	s.Cases = rig.Cases(prefix, rules(mode), newBench)
+	s.Cases = rig.Cases(prefix, rig.Remembered(rules(mode), func(b *bench, rule func(*bench)) { b.rule = rule }), newBench)
 	return s
 }
 

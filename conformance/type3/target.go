@@ -41,6 +41,7 @@ func Target(ctx context.Context, url string, d Device, layers ...phl.Layer) (con
 	t := &target{Device: d, setup: Setup{
 		Address: Address(config.Address), Master: config.Role == type3.Master, HighestAddress: Address(bus.HighestAddress),
 		SlotTime: bus.SlotTime, MinTSDR: bus.MinTSDR, MaxTSDR: bus.MaxTSDR, QuietTime: bus.QuietTime, SetupTime: bus.SetupTime,
+		TargetRotation: bus.TargetRotation, GapFactor: bus.GapFactor, Retries: bus.Retries,
 	}}
 	if bus.Synchronous {
 		return conformance.Suite{}, nil, errors.New("type3: a target must use asynchronous transmission")
@@ -56,8 +57,8 @@ func Target(ctx context.Context, url string, d Device, layers ...phl.Layer) (con
 		return conformance.Suite{}, nil, errors.Join(err, port.Close())
 	}
 	suite := bind(asynchronous, url, t.newBench)
-	// A case waits out at most some tens of silences.
-	suite.Timeout = 2*admissionLimit + t.port.Info.Rate.Duration(400*bus.SlotTime)
+	// A case waits out at most some tens of silences, and a few of the device's periods.
+	suite.Timeout = 5*admissionLimit + 8*waitLimit + t.port.Info.Rate.Duration(400*bus.SlotTime)
 	return suite, port, nil
 }
 
@@ -65,13 +66,13 @@ func Target(ctx context.Context, url string, d Device, layers ...phl.Layer) (con
 type target struct {
 	Device
 	setup Setup
-	port  portLine
+	port  rig.Cutter
 }
 
 func (t *target) newBench(c *conformance.T) *bench {
 	rate := t.port.Info.Rate
 	b := &bench{
-		T: c, mode: asynchronous, rate: rate, line: &t.port, target: t, setup: t.setup, tester: *t.Tester,
+		T: c, mode: asynchronous, rate: rate, line: line{&t.port}, target: t, setup: t.setup, tester: *t.Tester,
 		dsap: common.SAPNumber(uint16(*t.SAP)), ssap: common.SAPNumber(uint16(*t.SourceSAP)),
 		quiet: 2 * t.setup.SlotTime, patience: max(2*t.setup.SlotTime, rate.BitTimes(replyLimit)),
 	}
@@ -82,7 +83,8 @@ func (t *target) newBench(c *conformance.T) *bench {
 		}
 	}
 	b.rival, b.vacant = free[0], free[1]
-	t.port.begin(c, b.patience)
+	t.port.Size, t.port.Patience = asynchronous.size, b.patience+t.port.Info.Bits(maxData)
+	t.port.Begin(c)
 	return b
 }
 
@@ -106,9 +108,9 @@ func (t *target) attach(b *bench) {
 			return
 		}
 	}
-	if t.port.received > 0 {
+	if t.port.Received > 0 {
 		b.Abortf("the target is babbling: it sent %d octets, but no answer to a status request. Check the rate, and whether the adapter needs echo=on",
-			t.port.received)
+			t.port.Received)
 	}
 	b.Abortf("the target is silent: station %d answered none of three status requests. Check the address, the rate and the cable", t.setup.Address)
 }
@@ -139,7 +141,7 @@ func (t *target) obtainToken(b *bench) {
 			b.Abortf("the target is silent: master %d did not claim the token. For a slave, add role=slave to the URL", t.setup.Address)
 		case malformed != nil:
 			if garbage++; garbage == maxMalformed {
-				b.Abortf("the target is babbling: %d transmissions in a row were no frames. Check the rate", garbage)
+				b.Abortf("the target is babbling: %d transmissions in a row were no frames (of the last: %v). Check the rate", garbage, malformed)
 			}
 			continue
 		case f.isPoll() && f.da == b.tester:

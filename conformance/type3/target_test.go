@@ -4,6 +4,7 @@ import (
 	"context"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -20,16 +21,18 @@ import (
 const (
 	masterURL = "type3+sim://target?rate=19200&address=8&hsa=12&tsl=1000&max_tsdr=200"
 	slaveURL  = masterURL + "&role=slave"
+	ringURL   = "type3+sim://target?rate=19200&address=4&hsa=10&tsl=1000&min_tsdr=60&max_tsdr=200&ttr=20000&gap_factor=2&retries=2"
 )
 
 // serveEcho runs a station with an echo at SAP 60, under any layers.
-func serveEcho(t *testing.T, url string, layers ...phl.Layer) {
+func serveEcho(t *testing.T, url string, layers ...phl.Layer) *type3.Station {
 	station, err := type3.Open(t.Context(), url, layers...)
 	require.NoError(t, err)
 	t.Cleanup(func() { assert.NoError(t, station.Close()) })
 	echo := func(_ context.Context, in common.Indication) ([]byte, error) { return in.Data, nil }
 	_, err = station.Activate(type3.SAPConfig{SAP: type3.SAP(60), Responds: type3.SDN | type3.SDA | type3.SRD | type3.MSRD}, echo)
 	require.NoError(t, err)
+	return station
 }
 
 // occupy runs any entity on the target's line.
@@ -55,21 +58,73 @@ func verdicts(s conformance.Section) map[string]conformance.Verdict {
 	return byID
 }
 
-func TestATargetIsJudgedOnlyByWhatAPortShows(t *testing.T) {
-	for url, passes := range map[string][]string{slaveURL: {"status/slave"}, masterURL: {"token/three-offers", "claim/lost-token"}} {
+// keepPolling has a master send SRD to station 20 until the test ends.
+func keepPolling(t *testing.T, station *type3.Station) {
+	go func() {
+		for t.Context().Err() == nil {
+			_, _ = station.Exchange(t.Context(), common.Message{To: common.Address{Node: 20}}) // the suite judges what is sent
+			select {
+			case <-time.After(200 * time.Millisecond):
+			case <-t.Context().Done():
+			}
+		}
+	}()
+}
+
+func TestATargetIsJudgedByAllThatAPortShowsAndEachSkipSaysWhy(t *testing.T) {
+	const (
+		n = "does not apply: "
+		u = "cannot be tested this way: "
+	)
+	for _, c := range []struct {
+		url    string
+		polls  *Address
+		passes []string
+		skips  map[string]string
+	}{
+		{slaveURL, nil, []string{"status/slave", "damage/any-bit", "slave/never-initiates"}, map[string]string{
+			"gap/range": n + "the rule is for masters", "listen/ready": n + "the rule is for masters", "ident/layout": n + "the device does not declare IDENT",
+			"character/parity": u + "it needs to send with a parity error", "sda/indicated": u + "it needs to see what the device indicates",
+			"sap/access": u + "it needs an access point with sap=20 services=SDA only=2", "segment/differs": u + "it needs to set segment=5",
+			"time/timeout-of-slave": "to see the event time_out", "srd/low-reply": "the device's user to request REPLY-UPDATE",
+		}},
+		{masterURL, nil, []string{"token/three-offers", "claim/lost-token", "time/token-slot", "time/timeout-in-ring"}, map[string]string{
+			"status/slave": n + "the rule is for slaves", "gap/range": u + "the tester plays masters on both sides", "polling/retries": u + "the master must keep",
+			"listen/ready": u + "it needs a master that has just been switched on", "retry/limit": "to set max_retry_limit=1",
+		}},
+		{ringURL, new(Address(20)), []string{
+			"gap/range", "gap/admits-master", "token/next-but-one", "token/stranger-repeats", "token/three-offers",
+			"polling/toggles", "polling/retries", "polling/damaged-answer", "polling/starts-afresh", "polling/slot-time",
+		}, nil},
+	} {
 		synctest.Test(t, func(t *testing.T) {
-			serveEcho(t, url)
-			section := runTarget(t, url, Device{Services: []Service{"sda", "srd", "msrd"}, InactiveSAP: new(uint8(3)), Echo: true}, "")
+			if station := serveEcho(t, c.url); c.polls != nil {
+				keepPolling(t, station)
+			}
+			section := runTarget(t, c.url, Device{Services: []Service{"sda", "srd", "msrd"}, InactiveSAP: new(uint8(3)), Echo: true, Polls: c.polls}, "")
+			t.Log(section.Counts())
 			for _, r := range section.Results {
 				assert.Contains(t, []conformance.Verdict{conformance.Pass, conformance.Skip}, r.Verdict, "%v", r)
+				assert.Contains(t, r.String(), c.skips[r.ID])
 			}
 			got := verdicts(section)
-			for _, id := range append(passes, "format/longest", "sap/not-activated", "msrd/reply-to-all", "fcb/retry-repeats-reply") {
+			for _, id := range append(c.passes, "format/longest", "sap/not-activated", "msrd/reply-to-all", "fcb/retry-repeats-reply", "time/max-tsdr") {
 				assert.Equal(t, conformance.Pass, got[id], id)
 			}
-			for _, id := range []string{"time/min-tsdr", "character/parity", "sda/indicated", "ident/layout", "gap/range"} {
-				assert.Equal(t, conformance.Skip, got[id], id)
-			}
+		})
+	}
+}
+
+// The device keeps other parameters than the tester is told.
+func TestWrongTimesAndRetriesAreCaughtThroughAPort(t *testing.T) {
+	for id, change := range map[string][2]string{
+		"time/token-slot": {"tsl=1000", "tsl=800"}, "time/timeout-in-ring": {"tsl=1000", "tsl=1200"}, "polling/slot-time": {"tsl=1000", "tsl=1200"},
+		"polling/retries": {"retries=2", "retries=3"}, "time/min-tsdr": {"min_tsdr=60", "min_tsdr=11"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			keepPolling(t, serveEcho(t, strings.Replace(ringURL, change[0], change[1], 1)))
+			r := runTarget(t, ringURL, Device{Polls: new(Address(20))}, id).Results[0]
+			assert.Equal(t, conformance.Fail, r.Verdict, "%v", r)
 		})
 	}
 }
@@ -167,6 +222,7 @@ func TestAWrongDeclarationIsRefusedWithItsKey(t *testing.T) {
 		"inactive_sap are both 60":    {InactiveSAP: new(uint8(60))},
 		"tester is 8":                 {Tester: new(Address(8))},
 		"tester is 13; allowed: 0 to": {Tester: new(Address(13))},
+		"polls is 8":                  {Polls: new(Address(8))},
 		"data has 245 octets":         {Data: make([]byte, 245)},
 		"echo needs srd":              {Echo: true, Services: []Service{SDA}},
 	} {

@@ -17,16 +17,20 @@ func (b *bench) firstOctet() phl.BitTimes {
 
 // replyDelays checks the delay of each kind of response.
 func (b *bench) replyDelays(least, most phl.BitTimes) {
-	b.between("the station delay", b.ask(status(b.tester, device)).idle, least, most)
-	b.store(rig.Pattern(40)...)
-	for _, p := range []pdu{b.sda(), b.srd(), b.srd().counted(fcb), b.srd().at(closedSAP)} {
-		b.between("the station delay", b.ask(p).idle, least, most)
+	gauge := b.gauge()
+	measure := func(requests ...pdu) {
+		for _, p := range requests {
+			rig.Within(b.T, "the station delay", least, most, gauge, func() phl.BitTimes { return b.ask(p).idle })
+		}
 	}
+	measure(status(b.tester, b.setup.Address))
+	b.alsoInside(func() { b.store(rig.Pattern(40)...) })
+	measure(b.srd())
+	b.alsoInside(func() { measure(b.sda(), b.srd(), b.srd().counted(fcb), b.srd().at(closedSAP)) })
 }
 
 // idleAfterToken checks the idle time that a master with these parameters leaves after its token.
 func (b *bench) idleAfterToken(options ...option) {
-	b.timed()
 	b.joined(options...)
 	b.give()
 	b.between("the idle time", b.next().idle, b.idle1(), b.setup.SlotTime-b.firstOctet())
@@ -57,24 +61,36 @@ func (b *bench) claimsAfterTimeout() {
 
 var timeRules = []rule{
 	{"time/min-tsdr", "5.5.3.3", "No response begins before min TSDR", func(b *bench) {
-		b.timed()
-		b.slave(func(s *Setup) { s.MinTSDR = 60 })
+		if b.target == nil {
+			b.setup.MinTSDR = 60
+		}
+		b.responder()
 		b.replyDelays(b.setup.MinTSDR, b.setup.SlotTime)
 	}},
 	{"time/max-tsdr", "5.5.3.3 5.3.1", "Every response begins by max TSDR", func(b *bench) {
-		b.timed()
-		b.slave()
+		b.responder()
 		b.replyDelays(0, b.setup.MaxTSDR)
 	}},
 	{"time/sync-time-suffices", "5.5.3.1 5.5.5.1.1", "A request after exactly TSYN of idle line is answered", func(b *bench) {
-		b.timed()
+		b.needs("to send a request after exactly TSYN")
 		b.slave()
 		b.ask(b.sda())
 		b.sendAfter(b.syncTime(), b.srd())
 		_, ok := b.listen(b.patience)
 		b.Check(ok, "a request after %d idle bits got no answer", b.syncTime())
 	}},
-	{"time/idle-after-token", "5.5.3.7 5.5.3.9", "A master reacts to the token after TID1, and within the slot time", func(b *bench) { b.idleAfterToken() }},
+	{"time/idle-after-token", "5.5.3.7 5.5.3.9", "A master reacts to the token after TID1, and within the slot time", func(b *bench) {
+		b.partner()
+		b.measures("the idle time", b.idle1(), b.setup.SlotTime-b.firstOctet(), func() phl.BitTimes {
+			b.give()
+			f := b.next()
+			if !f.isToken() {
+				b.nextToken()
+			}
+			b.ask(status(b.tester, b.setup.Address))
+			return f.idle
+		})
+	}},
 	{"time/idle-covers-min-tsdr", "5.5.3.7", "TID1 is at least min TSDR", func(b *bench) {
 		b.idleAfterToken(func(s *Setup) { s.MinTSDR = 70 })
 	}},
@@ -85,21 +101,18 @@ var timeRules = []rule{
 		b.idleAfterToken(func(s *Setup) { s.QuietTime, s.MinTSDR = 30, 32 })
 	}},
 	{"time/idle-after-response", "5.5.3.7 5.3.1", "After a response a master leaves TID1", func(b *bench) {
-		b.timed()
 		b.joined()
 		b.order(SDA, 1)
 		b.acknowledge(b.message())
 		b.between("the idle time", b.next().idle, b.idle1(), b.setup.SlotTime)
 	}},
 	{"time/idle-after-sdn", "5.5.3.7", "After an SDN a master leaves TID2", func(b *bench) {
-		b.timed()
 		b.joined()
 		b.order(SDN, 1)
 		b.message()
 		b.between("the idle time", b.next().idle, b.idle2(), b.setup.SlotTime)
 	}},
 	{"time/idle-after-msrd", "5.5.3.7", "After the reply to an MSRD a master leaves TID2", func(b *bench) {
-		b.timed()
 		b.joined()
 		b.order(MSRD)
 		b.respond(b.message().answer(replyDL, 1).sentTo(everyone))
@@ -116,34 +129,39 @@ var timeRules = []rule{
 		b.takesReplyAfter(b.setup.SlotTime - b.firstOctet() - 1)
 	}},
 	{"time/retry-after-slot", "5.5.3.9 5.5.5.1.1 6.7.1", "A request is retried when the slot time has passed", func(b *bench) {
-		b.timed()
 		b.operational()
 		b.order(SDA, 1)
 		b.between("the wait for a response", b.repeats(b.message()).idle, b.setup.SlotTime, b.setup.SlotTime+b.idle1())
 	}},
 	{"time/token-slot", "5.5.3.9 8.2.12", "A token is repeated when the slot time has passed", func(b *bench) {
-		b.timed()
-		b.joined()
-		b.give()
-		b.between("the wait for the successor", b.repeats(b.nextToken()).idle, b.setup.SlotTime, b.setup.SlotTime+b.idle1())
+		b.partner()
+		b.measures("the wait for the successor", b.setup.SlotTime, b.setup.SlotTime+b.idle1(), func() phl.BitTimes {
+			b.give()
+			idle := b.repeats(b.nextToken()).idle
+			b.ask(status(b.tester, b.setup.Address))
+			return idle
+		})
 	}},
 	{"time/timeout", "5.5.3.10 8.2.4", "A listening master claims the token after 6 slot times and 2 for each unit of its address", func(b *bench) {
-		b.timed()
 		for _, a := range []Address{0, highest} {
 			b.master(func(s *Setup) { s.Address = a })
 			b.claimsAfterTimeout()
 		}
 	}},
 	{"time/timeout-in-ring", "5.5.3.10 5.5.5.1.1", "For a member of the ring the time-out runs from the last frame, and is reported", func(b *bench) {
-		b.timed()
-		b.joined()
-		b.dally(2 * b.timeout())
-		b.events("time_out")
-		b.claimsAfterTimeout()
-		b.reported("time_out")
+		b.partner()
+		b.dally(2 * b.affordable("the master's time-out", b.timeout()))
+		b.alsoInside(func() { b.drain(func(p issued) bool { return p.Kind == Event }) })
+		b.measures("the time-out", b.timeout(), b.timeout()+b.setup.SlotTime, func() phl.BitTimes {
+			f := b.claim()
+			if b.target != nil {
+				b.target.attach(b)
+			}
+			return f.idle
+		})
+		b.alsoInside(func() { b.reported("time_out") })
 	}},
 	{"time/timeout-of-slave", "5.5.3.10 5.5.5.1.1", "A slave reports a time-out after 266 slot times", func(b *bench) {
-		b.timed()
 		b.slave()
 		b.ask(b.sda())
 		b.listen(b.timeout() + 2*b.setup.SlotTime)
@@ -162,7 +180,6 @@ var timeRules = []rule{
 		b.reported("not_synchronized")
 	}},
 	{"period/token", "5.6.1.1", "A master with nothing to send passes the token in the token transfer period", func(b *bench) {
-		b.timed()
 		b.joined()
 		b.late()
 		b.give()
@@ -173,7 +190,6 @@ var timeRules = []rule{
 		b.period("TTP", f.to-received, frameTime)
 	}},
 	{"period/message", "5.6.1.2", "Exchanges follow each other in the message transfer period", func(b *bench) {
-		b.timed()
 		b.joined()
 		b.order(SRD)
 		b.order(SRD)
@@ -183,7 +199,6 @@ var timeRules = []rule{
 		b.period("TMP", b.nextMessage().from-first.from, frameTimes+b.setup.MinTSDR)
 	}},
 	{"period/reaction", "5.6.1.3 5.3.2.6", "Under full load of low priority, a request of high priority waits no longer than TTR and one message", func(b *bench) {
-		b.timed()
 		b.joined()
 		b.flood(false)
 		b.flood(false)

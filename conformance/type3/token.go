@@ -65,7 +65,7 @@ var tokenRules = []rule{
 		_, then := b.offers(successor)
 		b.isTokenTo(then, previous)
 		b.stationType(inRing)
-		b.holds("lms", int64(previous), int64(device))
+		b.alsoInside(func() { b.holds("lms", int64(previous), int64(device)) })
 	}},
 	{"token/last-master", "5.3.2.3 8.2.11", "A master that finds no successor passes the token to itself", func(b *bench) {
 		b.partner()

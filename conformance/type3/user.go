@@ -3,6 +3,7 @@ package type3
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
@@ -29,7 +30,7 @@ func (b *bench) take(p Primitive) {
 		return
 	}
 	p.Data, p.Values = slices.Clone(p.Data), slices.Clone(p.Values)
-	s.primitives = append(s.primitives, issued{p, s.now()})
+	s.primitives = append(s.primitives, issued{p, b.line.now()})
 	var text string
 	switch p.Kind {
 	case Confirm:
@@ -47,6 +48,7 @@ func (b *bench) take(p Primitive) {
 
 // submit hands the device a request.
 func (b *bench) submit(r Request) common.RequestID {
+	b.needs("the device's user to request %s", strings.TrimSpace(string(r.Service)+" "+string(r.Variable)))
 	s := b.sim
 	s.lastID++
 	r.ID = s.lastID
@@ -114,6 +116,7 @@ func (b *bench) value(v Variable, of Address) int64 {
 }
 
 func (b *bench) indications() []issued {
+	b.needs("to see what the device indicates to its user")
 	return b.drain(func(p issued) bool { return p.Kind == Indication })
 }
 
@@ -131,6 +134,7 @@ func (b *bench) notIndicated(what string) {
 }
 
 func (b *bench) events(name common.EventName) []issued {
+	b.needs("to see the event %s", name)
 	b.provides(string(name), "report the event")
 	return b.drain(func(p issued) bool { return p.Kind == Event && p.Event == name })
 }

@@ -10,15 +10,6 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// line is the tester's end of a link.
-type line interface {
-	Now() phl.BitTimes
-	// Transmit sends a frame from now on.
-	Transmit(phl.Frame) rig.Burst
-	// Receive returns what the device has begun to send by a time, once that is complete.
-	Receive(by phl.BitTimes) (rig.Burst, bool)
-}
-
 // heard is a sound frame from the device.
 type heard struct {
 	pdu
@@ -33,10 +24,12 @@ type bench struct {
 	*conformance.T
 	medium medium
 	rate   phl.Rate
-	line   line
+	line   rig.Line
 	// Exactly one of these is set.
 	sim    *simulation
 	target *target
+	// rule is the case, for a port to rehearse.
+	rule func(*bench)
 
 	// setup has the device's address and the link's variables.
 	setup Setup
@@ -48,6 +41,8 @@ type bench struct {
 	usual Device
 	// patience is how long an answer is waited for, and quiet how long a silence lasts.
 	patience, quiet phl.BitTimes
+	// blur is how rough times are, in a case that sends retries.
+	blur rig.Gauge
 	// busy is the end of the latest frame, and holder the tester's C(LAC) at that time.
 	busy   phl.BitTimes
 	holder Address
@@ -219,9 +214,7 @@ func (b *bench) unanswered(what string) {
 // discarded checks that the latest frame was neither answered nor, where that can be seen, indicated.
 func (b *bench) discarded(what string) {
 	b.unanswered(what)
-	if b.sim != nil {
-		b.notIndicated(what)
-	}
+	b.alsoInside(func() { b.notIndicated(what) })
 }
 
 // discards sends octets, and checks that they are discarded.
@@ -284,13 +277,6 @@ func (p pdu) with(data ...byte) pdu {
 	return p
 }
 
-// inside skips a case that needs more than a port, for the reason given.
-func (b *bench) inside(reason string) {
-	if b.sim == nil {
-		b.Skipf("%s", reason)
-	}
-}
-
 // responder starts a case for any station, whose user responds.
 func (b *bench) responder() {
 	switch {
@@ -307,7 +293,7 @@ func (b *bench) responder() {
 func (b *bench) responderOf(normal bool) {
 	switch {
 	case b.target != nil && normal != b.setup.Normal:
-		b.Skipf("the rule is for the other class")
+		b.otherClass()
 	case b.target == nil && normal:
 		b.master()
 	default:
@@ -318,7 +304,7 @@ func (b *bench) responderOf(normal bool) {
 // echoing marks a case in which the user must respond with the request's data.
 func (b *bench) echoing() {
 	if !b.usual.Echo {
-		b.Skipf("the device is not declared to echo any data")
+		b.Untestablef("what arrives can be seen only if the device declares an echo")
 	}
 }
 

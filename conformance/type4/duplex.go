@@ -22,7 +22,7 @@ func (b *bench) sentOnce() {
 var duplexRules = []rule{
 	{"duplex/at-once", "4.1.2.2 4.3.1.2", "In full duplex a node at any address sends at once, without a token", func(b *bench) {
 		b.master(fullDuplex, addressed(125))
-		rig.Between(b.T, "the time from the request to its DLPDU", b.sent(b.query()).at, 0, replyDelay+latest)
+		b.exactly("the time from the request to its DLPDU", b.sent(b.query()).at, 0, replyDelay+latest)
 	}},
 	{"duplex/no-sync", "4.1.2.2", "In full duplex there are no Sync SPDUs", func(b *bench) {
 		b.master(fullDuplex)
@@ -71,7 +71,7 @@ var duplexRules = []rule{
 		b.send(b.notice())
 		b.indicated(b.notice())
 		f := b.next()
-		rig.Between(b.T, "the start of the device's DLPDU", f.at, 0, replyDelay+latest)
+		b.exactly("the start of the device's DLPDU", f.at, 0, replyDelay+latest)
 		b.carries(f.Unit, r.Unit)
 	}},
 }

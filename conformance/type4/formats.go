@@ -111,7 +111,7 @@ func (b *bench) checking(method Check) {
 	case b.target == nil:
 		b.simple(func(s *Setup) { s.Check = method })
 	case b.setup.Check != method:
-		b.Skipf("the device uses the %s frame check", b.setup.Check)
+		b.Skipf("the rule is for the %s frame check, and the device uses the %s one", method, b.setup.Check)
 	default:
 		b.responder()
 	}
@@ -208,7 +208,7 @@ var characterRules = []rule{
 		b.responder()
 		inner := b.encode(b.request())
 		if len(inner) > maxData {
-			b.Skipf("the device's request does not fit into a data field")
+			b.Untestablef("the device's request does not fit into a data field")
 		}
 		b.ignores("a request inside another", b.requestTo(b.vacant, b.tester).with(inner...))
 	}},

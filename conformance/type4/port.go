@@ -44,13 +44,14 @@ func (l *portLine) Receive(by phl.BitTimes) (rig.Burst, bool) {
 		l.unread, x.To = phl.Event{}, x.From
 		return x, true
 	}
-	x.Data = nil
+	limit := x.From + l.patience
+	x.From, x.Data = x.From-l.Info.Bits(len(x.Data)), nil
 	for {
 		x.Fault = cmp.Or(x.Fault, l.unread.Fault)
 		x.Data, x.To = append(x.Data, l.unread.Data[0]), l.Now()
 		l.unread.Data, l.unread.Marked = l.unread.Data[1:], false
 		whole := x.Data[0] == l.sync && len(l.unread.Data) == 0 && len(x.Data) == 1 || len(x.Data) == l.check.length(x.Data)
-		if whole || !l.fill(x.From+l.patience) || l.unread.Marked {
+		if whole || !l.fill(limit) || l.unread.Marked {
 			return x, true
 		}
 	}

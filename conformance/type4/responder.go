@@ -1,9 +1,5 @@
 package type4
 
-import (
-	"github.com/fieldbus/fieldbus/conformance/internal/rig"
-)
-
 var addressRules = []rule{
 	{"address/every-bit", "4.1.2.5 4.7.3", "All seven bits of the first address are compared", func(b *bench) {
 		b.responder()
@@ -82,11 +78,19 @@ func (b *bench) receivesBroadcast(p pdu) {
 	b.confirms(b.indicated(p), false)
 }
 
-// unready starts a device whose user does not answer, and returns the Acknowledge of a request.
-func (b *bench) unready(start func(...option)) heard {
-	start()
-	b.sim.user = absent
-	return b.ask(b.request())
+// unready starts a device of a class whose user does not answer, and returns the Acknowledge of a request.
+func (b *bench) unready(normal bool) heard {
+	if b.responderOf(normal); b.sim != nil {
+		b.sim.user = absent
+	}
+	f := b.ask(b.request())
+	if b.target != nil && f.kind() == immediateReply { // it may be the response that was kept after an earlier Wait
+		f = b.ask(b.request())
+	}
+	if b.target != nil && f.kind() == immediateReply {
+		b.Untestablef("the device's user responded at once; declare a request that takes it longer than %d bit periods", userLimit)
+	}
+	return f
 }
 
 // unasked checks that a frame with an Immediate route for the device draws nothing.
@@ -116,6 +120,7 @@ var responderRules = []rule{
 		b.carries(b.transact(b.request()).Unit, want)
 	}},
 	{"reply/empty", "4.3.4.1 4.3.4", "An Immediate-reply may have no data", func(b *bench) {
+		b.needs("a user that responds without data")
 		b.simple()
 		b.sim.user = func(in Indication) {
 			in.Data = nil
@@ -125,17 +130,18 @@ var responderRules = []rule{
 	}},
 	{"reply/after-11", "4.1.3.1.2 4.1.3.2", "A ready answer starts when the link has been idle for 11 bit periods", func(b *bench) {
 		b.simple()
-		rig.Between(b.T, "the idle time before the reply", b.transact(b.request()).idle, replyDelay, replyDelay+latest)
+		b.exactly("the idle time before the reply", b.transact(b.request()).idle, replyDelay, replyDelay+latest)
 	}},
 	{"reply/last-moment", "4.1.2.5 4.7.8", "A response after 29 bit periods is still sent at once as an Immediate-reply", func(b *bench) {
 		b.simple()
 		b.sim.user = b.slow(userLimit-1, b.echo)
-		rig.Between(b.T, "the idle time before the reply", b.is(b.ask(b.request()), immediateReply).idle, userLimit-1, retryDelay-1)
+		b.exactly("the idle time before the reply", b.is(b.ask(b.request()), immediateReply).idle, userLimit-1, retryDelay-1)
 	}},
 	{"reply/only-once", "4.3.4.2 4.3.3.2", "Neither an Immediate-reply nor an Acknowledge is repeated unasked", func(b *bench) {
-		b.master()
+		b.responderOf(true)
 		b.transact(b.request())
 		b.finished("its Immediate-reply")
+		b.acknowledging()
 		b.ask(b.notice())
 		b.finished("its Acknowledge")
 	}},
@@ -147,12 +153,18 @@ var responderRules = []rule{
 		b.sameRoute("the destination", b.inTurn().Destination, other.Destination)
 	}},
 	{"reply/later", "4.4.1 4.3.2 4.5", "A response after the Acknowledge goes in the node's own turn, as an Unconfirmed DLPDU", func(b *bench) {
-		b.unready(b.master)
-		b.echo(b.told())
-		f := b.is(b.inTurn(), unconfirmed)
+		f := b.is(b.unready(true), ackRCL)
+		if b.target != nil {
+			f = b.target.complete(b, b.request(), f)
+		} else {
+			b.echo(b.told())
+			f = b.is(b.inTurn(), unconfirmed)
+		}
 		b.sameRoute("the destination", f.Destination, Route{b.tester, tag})
-		b.sameRoute("the source", f.Source, Route{device, selector, noConfirm})
-		b.EqualOctets("the data", f.Data, b.usual.Data)
+		b.sameRoute("the source", f.Source, Route{b.setup.Address, *b.usual.Selector, noConfirm})
+		if b.usual.Echo {
+			b.EqualOctets("the data", f.Data, b.usual.Data)
+		}
 	}},
 	{"reply/not-acknowledged", "4.3.4.3 4.1.2.3", "An Immediate-reply that nobody asked for is neither acknowledged nor indicated", func(b *bench) {
 		b.responder()
@@ -163,15 +175,21 @@ var responderRules = []rule{
 		b.unasked(b.request().ack(rcl))
 	}},
 	{"ack/wait", "4.4.3 4.1.2.5 4.3.3 4.3.3.1", "Simple class sends Wait for a user that is not ready" + onLayout, func(b *bench) {
-		b.is(b.unready(b.simple), ackWait)
+		b.is(b.unready(false), ackWait)
 	}},
 	{"ack/rcl", "4.4.3 4.1.2.5 4.3.3.2", "Normal class sends RCL/ACK for a user that is not ready" + onLayout, func(b *bench) {
-		b.is(b.unready(b.master), ackRCL)
+		b.is(b.unready(true), ackRCL)
 	}},
 	{"ack/after-30", "4.1.2.6 4.4.3 4.7.8", "The user is waited for 30 bit periods, and the Acknowledge starts before 35", func(b *bench) {
-		rig.Between(b.T, "the idle time before the Acknowledge", b.unready(b.simple).idle, userLimit, retryDelay-1)
+		b.needs("to see the idle time before the Acknowledge to the bit")
+		b.exactly("the idle time before the Acknowledge", b.unready(false).idle, userLimit, retryDelay-1)
 	}},
 	{"ack/fields", "4.4.2.1 4.2.3.2", "An Acknowledge keeps all of Control-status but Status, and its Data-field-format is 0" + onLayout, func(b *bench) {
+		if b.target != nil {
+			f := b.unready(b.setup.Normal)
+			b.carries(f.Unit, Unit{Control: withStatus(*b.usual.Control, map[bool]status{false: wait, true: rcl}[b.setup.Normal])})
+			return
+		}
 		b.simple()
 		b.sim.user = absent
 		for _, control := range []byte{0x01, 0xFF, 0x3C, 0x86} {
@@ -185,7 +203,7 @@ var responderRules = []rule{
 			start()
 			b.sim.user = b.acknowledge
 			f := b.is(b.ask(b.request()), []kind{ackWait, ackRCL}[i])
-			rig.Between(b.T, "the idle time before the Acknowledge", f.idle, replyDelay, replyDelay+latest)
+			b.exactly("the idle time before the Acknowledge", f.idle, replyDelay, replyDelay+latest)
 		}
 	}},
 	{"ack/other-route", "4.4.2", "A response primitive for another route is ignored", func(b *bench) {
@@ -197,21 +215,19 @@ var responderRules = []rule{
 		b.is(b.ask(b.request()), immediateReply)
 	}},
 	{"ack/too-late", "4.4.2", "A response primitive after the autonomous Acknowledge is ignored", func(b *bench) {
-		b.unready(b.master)
+		b.unready(true)
 		b.acknowledge(b.told())
 		b.finished("a late response primitive")
 	}},
 	{"ack/unconfirmed", "4.1.2.5 4.4.3 4.3.2.3 4.7.2", "An Unconfirmed DLPDU for the node gets RCL/ACK if V(AUPDU) is true" + onLayout, func(b *bench) {
 		b.responderOf(true)
-		if !b.setup.AckUnconfirmed {
-			b.Skipf("V(AUPDU) is false")
-		}
+		b.acknowledging()
 		b.is(b.ask(b.notice()), ackRCL)
 	}},
 	{"ack/unconfirmed-at-once", "4.1.2.5 4.4.4.1", "An Unconfirmed DLPDU is indicated without Confirm, and its Acknowledge waits for no user", func(b *bench) {
 		b.master()
 		p := b.notice()
-		rig.Between(b.T, "the idle time before the Acknowledge", b.ask(p).idle, replyDelay, replyDelay+latest)
+		b.exactly("the idle time before the Acknowledge", b.ask(p).idle, replyDelay, replyDelay+latest)
 		b.confirms(b.indicated(p), false)
 	}},
 	{"ack/unconfirmed-empty", "4.3.2.1 4.3", "An Unconfirmed DLPDU whose source ends in 0 may have no data", func(b *bench) {
@@ -235,9 +251,20 @@ var responderRules = []rule{
 	}},
 }
 
+// acknowledging marks a case in which an Unconfirmed DLPDU must be acknowledged.
+func (b *bench) acknowledging() {
+	if !b.setup.AckUnconfirmed {
+		b.Skipf("the rule holds while V(AUPDU) is true, and the device has it false")
+	}
+}
+
 // again sends a DLPDU as a retry, and returns the answer.
 func (b *bench) again(p pdu) heard {
-	b.sendAfter(retryDelay, p)
+	if b.target != nil {
+		b.target.retry(b, p)
+	} else {
+		b.sendAfter(retryDelay, p)
+	}
 	f, ok := b.answer(b.patience)
 	b.Check(ok, "the retry got no answer")
 	return f
@@ -245,38 +272,45 @@ func (b *bench) again(p pdu) heard {
 
 // duplicates checks that a retry gets the answer to the first DLPDU, and is not indicated.
 func (b *bench) duplicates(first, retry pdu) heard {
+	b.blur = b.gauge()
 	want := b.ask(first)
 	f := b.again(retry)
 	b.EqualOctets("the answer to the retry", f.octets, want.octets)
-	b.indicated(first)
+	b.alsoInside(func() { b.indicated(first) })
 	return f
 }
 
 var duplicateRules = []rule{
 	{"duplicate/reply", "4.3.1.3", "A retry gets the same Immediate-reply, and is not indicated", func(b *bench) {
-		b.simple()
+		b.responder()
 		b.duplicates(b.request(), b.request())
 	}},
 	{"duplicate/acknowledge", "4.3.1.3", "A retry gets the same Acknowledge, without a wait for the user", func(b *bench) {
 		b.simple()
 		b.sim.user = absent
-		rig.Between(b.T, "the idle time before the Acknowledge", b.duplicates(b.request(), b.request()).idle, replyDelay, replyDelay+latest)
+		b.exactly("the idle time before the Acknowledge", b.duplicates(b.request(), b.request()).idle, replyDelay, replyDelay+latest)
 	}},
 	{"duplicate/unconfirmed", "4.3.2.3", "A retry of an Unconfirmed DLPDU is acknowledged, and not indicated", func(b *bench) {
-		b.master()
+		b.responderOf(true)
+		b.acknowledging()
 		b.duplicates(b.notice(), b.notice())
 	}},
 	{"duplicate/by-route", "4.3.1.3", "The route alone tells a retry, whatever the data", func(b *bench) {
-		b.simple()
+		b.echoing()
+		if b.target != nil && b.target.stretch > 1 {
+			b.Skipf("the rule holds with the standard's times; with stretched ones a retry must have the same data too")
+		}
+		b.responder()
 		b.duplicates(b.request(), b.request().with(9, 8, 7, 6))
 	}},
 	{"duplicate/several", "4.3.1.3 4.7.5", "Each of ten retries in a row is recognised", func(b *bench) {
-		b.simple()
-		b.ask(b.request())
+		b.responder()
+		b.blur = b.gauge()
+		want := b.ask(b.request())
 		for range maxRetries {
-			b.again(b.request())
+			b.EqualOctets("the answer to the retry", b.again(b.request()).octets, want.octets)
 		}
-		b.indicated(b.request())
+		b.alsoInside(func() { b.indicated(b.request()) })
 	}},
 	{"duplicate/whole-route", "4.3.1.3", "A DLPDU whose route differs in the last element only is no retry", func(b *bench) {
 		b.master()

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -23,7 +22,7 @@ func (b *bench) repeats(first heard) heard {
 // retries checks that the device repeats a DLPDU before the token moves on.
 func (b *bench) retries(first heard) heard {
 	f := b.repeats(first)
-	rig.Between(b.T, "the idle time before the retry", f.idle, retryDelay, firstStep-1)
+	b.exactly("the idle time before the retry", f.idle, retryDelay, firstStep-1)
 	return f
 }
 
@@ -141,7 +140,7 @@ func (b *bench) waitsOut(r Request, timer time.Duration, since phl.BitTimes) {
 		last = b.busy
 	}
 	b.Check(!ok, "the device still asks after its retry time of %v", timer)
-	rig.Between(b.T, "the time from the request to the last Wait", last-since, want-firstStep-b.round(), want+2*cycle)
+	b.exactly("the time from the request to the last Wait", last-since, want-firstStep-b.round(), want+2*cycle)
 	b.concludes(b.failed(), r)
 }
 

@@ -104,6 +104,7 @@ const (
 // chain starts a row of gateways with the tester on both ends, and returns the
 // bench at the far end. Neighbours have the addresses 2 and 3 in turn.
 func (b *bench) chain(gateways int) *bench {
+	b.needs("both links of a gateway")
 	b.prepare(normalClass)
 	far := *b
 	net, cable := b.sim.net, b.cable()

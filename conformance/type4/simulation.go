@@ -54,6 +54,12 @@ type simulation struct {
 	// user acts on an indication that wants a response.
 	user        func(Indication)
 	indications []Indication
+	// acts counts the user's primitives.
+	acts int
+
+	needs rig.Needs
+	// anyClass says that the device has been switched on in simple class.
+	anyClass bool
 }
 
 func simulatedBench(t *conformance.T, m medium, implementation Implementation) *bench {
@@ -74,14 +80,18 @@ func host(net, node Address) phl.Addr {
 
 // prepare starts a new network and setup. A case may do so several times.
 func (b *bench) prepare(options ...option) {
-	b.inside("the case needs the device's user, other variables, or times to the bit")
+	if b.sim == nil {
+		b.excuse()
+	}
 	b.setup = Setup{Address: device, Masters: masters, Retries: 2, AckConfirmed: true, AckUnconfirmed: true, Check: NormalCheck}
 	if b.medium == ipNetwork {
 		b.setup.Check, b.setup.FullDuplex, b.setup.Nets = NoCheck, true, []Net{{ID: ownNet, Base: host(ownNet, 0)}}
 	}
+	usual := b.setup
 	for _, change := range options {
 		change(&b.setup)
 	}
+	b.sim.departs(usual, b.setup)
 	// Whatever begins before the token's first step is an answer.
 	b.patience, b.quiet = firstStep-1, firstStep-1
 	if b.setup.FullDuplex {
@@ -143,6 +153,7 @@ func (b *bench) master(options ...option) {
 
 // spoil sends octets now, which reach the device with a fault of the line.
 func (b *bench) spoil(f phl.Frame, fault phl.Fault) {
+	b.needs("to send with a %v", fault)
 	b.sim.wire.LineFault = fault
 	b.transmit(f, fault.String())
 	b.sim.wire.LineFault = phl.NoFault

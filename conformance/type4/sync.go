@@ -1,6 +1,9 @@
 package type4
 
-import "github.com/fieldbus/fieldbus/conformance/internal/rig"
+import (
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	"github.com/fieldbus/fieldbus/phl"
+)
 
 // disagree sends a Sync SPDU as a master that is so many places ahead of the
 // device's count. The tester's count stays the device's.
@@ -44,6 +47,22 @@ var syncRules = []rule{
 		b.master()
 		b.started(b.nextSync(), syncIdle-step+b.round())
 	}},
+	{"sync/period", "4.1.2.8", "A master that is alone sends each Sync SPDU in its first turn from 360 idle bit periods on", func(b *bench) {
+		b.responderOf(true)
+		gauge, stretch := b.gauge(), phl.BitTimes(1)
+		if b.target != nil {
+			stretch = b.target.stretch
+		}
+		next := func() phl.BitTimes {
+			f, ok := b.awaitSync()
+			b.Check(ok, "the device sent no Sync SPDU on an idle link")
+			b.holder = b.setup.Address
+			return f.idle
+		}
+		next()
+		at := b.turnOf(b.setup.Address, syncIdle)
+		rig.Within(b.T, "the idle time between two Sync SPDUs", at*stretch+earliest, (at+latest)*stretch, gauge, next)
+	}},
 	{"sync/request-instead", "4.1.2.8", "A holder with a request sends that, and no Sync SPDU", func(b *bench) {
 		b.master()
 		at := b.turnOf(device, syncIdle)
@@ -53,14 +72,14 @@ var syncRules = []rule{
 	}},
 	{"sync/start", "4.6", "A new node lets its first turn after 360 idle bit periods go, and sends a Sync SPDU in the next", func(b *bench) {
 		b.switchOn(normalClass)
-		rig.Between(b.T, "the time before the first Sync SPDU", b.synchronise().idle, syncIdle+b.round()+earliest, syncIdle+2*b.round()-step+latest)
+		b.exactly("the time before the first Sync SPDU", b.synchronise().idle, syncIdle+b.round()+earliest, syncIdle+2*b.round()-step+latest)
 	}},
 	{"sync/start-with-request", "4.6", "A new node keeps its requests until it has gained synchronisation", func(b *bench) {
 		b.switchOn(normalClass)
 		b.submit(b.query())
 		f, ok := b.nextBy(syncIdle + 4*b.round())
 		b.Check(ok, "the device, alone on the link, never sent its request")
-		rig.Between(b.T, "the time before the request", f.at, syncIdle+b.round(), syncIdle+4*b.round())
+		b.exactly("the time before the request", f.at, syncIdle+b.round(), syncIdle+4*b.round())
 	}},
 	{"sync/start-on-busy-link", "4.6", "A new node joins a busy link after two Sync SPDUs", func(b *bench) {
 		for first := range masters {

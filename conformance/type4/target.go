@@ -151,18 +151,28 @@ func (b *bench) hail() pdu { return b.requestAs(b.vacant, tag+2) }
 
 // attach makes sure that the device is there. If not, the run ends.
 func (t *target) attach(b *bench) {
-	garbled := false
+	var wrong string
 	for range attempts {
-		b.send(b.hail())
+		hail := b.hail()
+		b.send(hail)
 		f, ok, malformed := t.hear(b, b.busy+b.patience)
-		if ok && malformed == nil && f.kind() != confirmed && f.kind() != syncSPDU {
+		switch {
+		case !ok:
+		case malformed == nil && f.kind() != confirmed && f.kind() != syncSPDU:
 			t.owed = f.kind() == ackRCL
 			return
+		case slices.Equal(f.Destination, hail.Source) && len(f.Source) > 0 && f.kind() == confirmed:
+			b.Abortf("the target answers with a request: the source route of a response must end in 0 (4.3.2), and this one is %v", f.Source)
+		case slices.Equal(f.Destination, hail.Source) && malformed != nil:
+			b.Abortf("the target's response is malformed: %v", malformed)
+		case malformed != nil:
+			wrong = fmt.Sprintf("the last was malformed: %v", malformed)
+		default:
+			wrong = fmt.Sprintf("the last was %v", f.pdu)
 		}
-		garbled = garbled || ok
 	}
-	if garbled {
-		b.Abortf("the target is babbling: what it sent is no answer. On a line, check the rate, the frame check, and whether the adapter needs echo=on")
+	if wrong != "" {
+		b.Abortf("the target is babbling: what it sent is no answer; %s. On a line, check the rate, the frame check, and whether the adapter needs echo=on", wrong)
 	}
 	where, advice := "", "the rate, the frame check and the cable"
 	if t.medium == ipNetwork {

@@ -16,6 +16,7 @@ import (
 	"github.com/fieldbus/fieldbus/conformance/conformtest"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/hub"
+	"github.com/fieldbus/fieldbus/type4"
 )
 
 // ends are the URLs of the two ends of one link.
@@ -81,6 +82,32 @@ func TestABabblingTargetOnARealMediumEndsTheRun(t *testing.T) {
 			givesUp(t, conformance.Run(t.Context(), nil, suite), 0, "the target is babbling")
 		})
 	}
+}
+
+// careless answers each datagram with a frame whose source route lacks the final 0.
+type careless struct{ answer *phl.Frame }
+
+func (c *careless) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	if p, err := NoCheck.decode(ev.Data); err == nil {
+		p.Destination, p.Source = p.Source, p.Destination
+		c.answer = &phl.Frame{Data: NoCheck.encode(p), Peer: ev.Peer}
+	}
+	return now
+}
+
+func (c *careless) Advance(phl.Time) (send *phl.Frame, deadline phl.Time) {
+	send, c.answer = c.answer, nil
+	return send, phl.Never
+}
+
+func TestAResponseWithoutItsFinalZeroIsNamedAsThat(t *testing.T) {
+	t.Parallel()
+	link := onLoopback(t)
+	port, err := type4.OpenPort(t.Context(), link.device)
+	require.NoError(t, err)
+	defer port.Close()
+	require.NoError(t, port.Run(&careless{}))
+	givesUp(t, conformance.Run(t.Context(), nil, targeted(t, link.tester, threeCases)), 0, "must end in 0 (4.3.2), and this one is 1.3.64")
 }
 
 func TestAnAdapterThatEchoesIsNamedAsACause(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"regexp"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -103,20 +104,52 @@ func TestATargetPassesWhetherItsUserIsPromptOrSlow(t *testing.T) {
 		url    string
 		delay  time.Duration
 		answer kind
+		passes []string
 	}{
-		{simpleURL, 0, immediateReply}, {simpleURL, 50 * time.Millisecond, ackWait},
-		{normalURL, 0, immediateReply}, {normalURL, 50 * time.Millisecond, ackRCL},
+		{simpleURL, 0, immediateReply, []string{"duplicate/reply", "duplicate/by-route", "duplicate/several"}},
+		{simpleURL, 50 * time.Millisecond, ackWait, []string{"ack/wait", "ack/fields"}},
+		{normalURL, 0, immediateReply, []string{"duplicate/unconfirmed", "reply/only-once", "sync/period"}},
+		{normalURL, 50 * time.Millisecond, ackRCL, []string{"ack/rcl", "reply/later"}},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			serving(t, c.url, c.delay)
 			section := conformance.Run(t.Context(), nil, targeted(t, c.url, "")).Sections[0]
 			for _, r := range section.Results {
 				assert.Contains(t, []conformance.Verdict{conformance.Pass, conformance.Skip}, r.Verdict, "%v: %v", c, r)
+				if slices.Contains(c.passes, r.ID) {
+					assert.Equal(t, conformance.Pass, r.Verdict, "%v: %v", c, r)
+				}
 			}
+			t.Log(section.Counts())
 			assert.GreaterOrEqual(t, section.Counts().Pass, 25)
 			assert.Contains(t, section.Results[0].Transcript(), c.answer)
 		})
 	}
+}
+
+func TestEachSkipOnAPortSaysWhatTheCaseNeeds(t *testing.T) {
+	for _, c := range []struct{ url, id, reason string }{
+		{simpleURL, "sync/lost", "does not apply: the rule is for normal class"},
+		{normalURL, "class/simple-routes-only", "does not apply: the rule is for simple class"},
+		{normalURL, "sync/lost", "cannot be tested this way: it needs the device's user to send to 3.64"},
+		{simpleURL, "ack/wait", "cannot be tested this way: the device's user responded at once"},
+		{simpleURL, "address/highest", "it needs to set address=125"},
+		{simpleURL, "reply/indication", "it needs to see what the device indicates"},
+		{simpleURL, "reply/after-11", "it needs to see the idle time before the reply to the bit"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			serving(t, c.url, 0)
+			assert.Contains(t, conformance.Run(t.Context(), nil, targeted(t, c.url, "^"+c.id+"$")).Sections[0].Results[0].String(), c.reason)
+		})
+	}
+}
+
+func TestAWrongCountOfMastersShowsInTheTimeOfTheSyncSPDU(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		serving(t, "type4+sim://target?address=2&masters=5", 0)
+		r := conformance.Run(t.Context(), nil, targeted(t, normalURL, "sync/period")).Sections[0].Results[0]
+		assert.Equal(t, conformance.Fail, r.Verdict, "%v", r)
+	})
 }
 
 func TestAUserThatNeverRespondsLeavesACaseInconclusive(t *testing.T) {

@@ -65,6 +65,7 @@ const maxSyncs = 100
 
 // started checks that a frame began at a step of the token.
 func (b *bench) started(f heard, at phl.BitTimes) {
+	b.needs("to see the device's turn to the bit")
 	rig.Between(b.T, "the idle time before "+f.String(), f.idle, at+earliest, at+latest)
 }
 
@@ -109,7 +110,11 @@ func (b *bench) inTurn() heard {
 
 // finished checks that the device has no more DLPDUs to send after what happened.
 func (b *bench) finished(what string) {
-	f, ok := b.nextBy(b.line.Now() + max(firstStep+3*b.round(), b.quiet))
+	silence := max(firstStep+3*b.round(), b.quiet)
+	if b.target != nil {
+		silence = max(b.target.stretch*(firstStep+b.round()), b.quiet)
+	}
+	f, ok := b.nextBy(b.line.Now() + silence)
 	b.Check(!ok, "after %s the device sent %v", what, f.pdu)
 }
 

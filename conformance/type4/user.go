@@ -28,7 +28,12 @@ func (b *bench) take(in Indication) {
 	s.indications = append(s.indications, in)
 	b.note("indication from %v to %v: %d octets, confirm %t, failed %t", in.Source, in.Destination, len(in.Data), in.Confirm, in.Failed)
 	if user := s.user; in.Confirm {
-		s.net.After(0, func() { user(in) })
+		s.net.After(0, func() {
+			acts := s.acts
+			if user(in); s.acts == acts {
+				b.needs("a user that responds at a set time, or never")
+			}
+		})
 	}
 }
 
@@ -41,7 +46,7 @@ func response(in Indication) Request {
 
 // The users.
 
-func (b *bench) echo(in Indication) { b.volunteer(response(in)) }
+func (b *bench) echo(in Indication) { b.alsoInside(func() { b.volunteer(response(in)) }) }
 
 func (b *bench) acknowledge(in Indication) { b.acknowledgeTo(in.Source) }
 
@@ -53,12 +58,16 @@ func (b *bench) slow(delay phl.BitTimes, user func(Indication)) func(Indication)
 }
 
 func (b *bench) acknowledgeTo(destination Route) {
+	b.needs("the device's user to issue a response primitive")
+	b.sim.acts++
 	b.note("response to %v", destination)
 	b.sim.station.Respond(b.sim.net.Now(), destination)
 	b.sim.node.Wake()
 }
 
 func (b *bench) try(r Request) error {
+	b.needs("the device's user to send to %v", r.Destination)
+	b.sim.acts++
 	b.note("request from %v to %v: %d octets", r.Source, r.Destination, len(r.Data))
 	defer b.sim.node.Wake()
 	return b.sim.station.Request(b.sim.net.Now(), r)
@@ -107,6 +116,7 @@ func (b *bench) sent(r Request) heard {
 
 // indications removes and returns what the user has been told.
 func (b *bench) indications() []Indication {
+	b.needs("to see what the device indicates to its user")
 	b.sim.net.Run(0)
 	found := b.sim.indications
 	b.sim.indications = nil
@@ -158,6 +168,7 @@ func (b *bench) concludes(in Indication, r Request) {
 
 // holds checks the value of a variable.
 func (b *bench) holds(v Variable, want int64) {
+	b.needs("to read %s", v)
 	b.sim.node.Wake()
 	b.sim.net.Run(0)
 	got, err := b.sim.station.Get(v)
@@ -167,6 +178,7 @@ func (b *bench) holds(v Variable, want int64) {
 }
 
 func (b *bench) trySet(v Variable, value int64) error {
+	b.needs("to set %s", v)
 	b.note("set %s to %d", v, value)
 	defer b.sim.node.Wake()
 	return b.sim.station.Set(b.sim.net.Now(), v, value)

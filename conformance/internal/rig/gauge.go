@@ -17,48 +17,58 @@ const (
 	readings = 3
 )
 
-// Uncertainty measures by how much a time that is read through the port can be
-// wrong. exchange makes one of so many octets, and returns the idle time before
-// the answer. That is the port's delay and the device's together, so it bounds
-// the port's. What is beyond any adapter is the device's.
-func (p *Port) Uncertainty(octets int, exchange func() phl.BitTimes) phl.BitTimes {
+// Gauge knows how wrong a time that is read on a line can be. The zero Gauge is that of the simulation, which is exact.
+type Gauge struct {
+	port     *Port
+	measured phl.BitTimes
+}
+
+// Gauge measures the port. exchange returns the idle time before an answer. That
+// is the port's delay and the device's together, so it bounds the port's. What
+// is beyond any adapter is the device's.
+func (p *Port) Gauge(exchange func() phl.BitTimes) Gauge {
 	delays := make([]phl.BitTimes, roundTrips)
 	for i := range delays {
 		delays[i] = exchange()
 	}
 	least, most := slices.Min(delays), slices.Max(delays)
-	u := most - least + min(max(least, 1), p.Info.Rate.BitTimes(slowestAdapters))
-	if !p.Info.Exact && p.Info.Pacing != phl.Paced {
-		u += p.Info.Bits(octets) // they may have taken their time, or none
+	g := Gauge{p, most - least + min(max(least, 1), p.Info.Rate.BitTimes(slowestAdapters))}
+	p.t.Logf("%d answers came after %d to %d bit times, so the port's uncertainty is %d", roundTrips, least, most, g.Uncertainty())
+	return g
+}
+
+// Uncertainty holds for the frames of the case so far.
+func (g Gauge) Uncertainty() phl.BitTimes {
+	if p := g.port; p != nil && !p.Info.Exact && p.Info.Pacing != phl.Paced {
+		return g.measured + p.Info.Bits(p.longestSent+p.longestHeard) // they may have taken their time, or none
 	}
-	p.t.Logf("%d answers came after %d to %d bit times, so the port's uncertainty is %d", roundTrips, least, most, u)
-	return u
+	return g.measured
 }
 
 // Within is [Between] for a time that is read with an uncertainty. It passes a
-// reading that is surely right, or may be right and is good to a quarter.
-// It fails the case if every reading is surely wrong.
-func Within(t *conformance.T, what string, least, most, uncertainty phl.BitTimes, read func() phl.BitTimes) {
-	if uncertainty == 0 {
+// reading that is surely right, or may be right and is good to a quarter. It
+// fails the case if all readings are wrong by more than they differ among themselves.
+func Within(t *conformance.T, what string, least, most phl.BitTimes, g Gauge, read func() phl.BitTimes) {
+	if g == (Gauge{}) {
 		Between(t, what, read(), least, most)
 		return
 	}
-	var got phl.BitTimes
-	wrong := 0
+	var all []phl.BitTimes
 	for range readings {
-		got = read()
-		t.Logf("%s: %d ± %d bit times; allowed: %d to %d", what, got, uncertainty, least, most)
-		low, high := max(0, got-uncertainty), got+uncertainty
-		switch {
-		case high < least || low > most:
-			wrong++
-		case least <= low && high <= most, 4*uncertainty <= got:
+		got := read()
+		uncertainty := g.Uncertainty()
+		low, high := max(0, got-uncertainty), max(0, got+uncertainty)
+		t.Logf("%s: %d to %d bit times; allowed: %d to %d", what, low, high, least, most)
+		if least <= low && high <= most || least <= high && low <= most && 4*uncertainty <= got {
 			t.Check(true, "")
 			return
 		}
+		all = append(all, got)
 	}
-	if wrong == readings {
-		t.Failf("%s is %d ± %d bit times; allowed: %d to %d", what, got, uncertainty, least, most)
+	uncertainty := g.Uncertainty() + slices.Max(all) - slices.Min(all)
+	low, high := max(0, slices.Min(all)-uncertainty), max(0, slices.Max(all)+uncertainty)
+	if high < least || low > most {
+		t.Failf("%s is between %d and %d bit times; allowed: %d to %d", what, low, high, least, most)
 	}
-	t.Untestablef("%s is %d ± %d bit times through this port, which is too rough for the limits %d and %d", what, got, uncertainty, least, most)
+	t.Untestablef("this port shows only that %s is between %d and %d bit times; allowed: %d to %d", what, low, high, least, most)
 }

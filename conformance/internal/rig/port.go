@@ -29,6 +29,8 @@ type Port struct {
 
 	t     *conformance.T
 	began time.Time
+	// These count the octets of the case's longest frames.
+	longestSent, longestHeard int
 }
 
 // NewPort runs the tester on a port.
@@ -58,7 +60,7 @@ func (p *Port) see(ev *phl.Event) {
 
 // Begin hands the port to a case, without what arrived before it.
 func (p *Port) Begin(t *conformance.T) {
-	p.t, p.began = t, time.Now()
+	p.t, p.began, p.longestSent, p.longestHeard = t, time.Now(), 0, 0
 	for range len(p.events) {
 		<-p.events
 	}
@@ -73,6 +75,7 @@ func (p *Port) Transmit(f phl.Frame) Burst {
 		p.t.Abortf("the tester's port failed: %v", err)
 	}
 	now := p.Now()
+	p.longestSent = max(p.longestSent, len(f.Data))
 	return Burst{Frame: f, From: now, To: now + p.Info.Bits(len(f.Data))}
 }
 
@@ -92,5 +95,7 @@ func (p *Port) Read(by phl.BitTimes) (ev phl.Event, ok bool) {
 		}
 		ev = <-p.events
 	}
+	// A frame's start is reckoned back from the first part of it that is read.
+	p.longestHeard = max(p.longestHeard, len(ev.Data))
 	return ev, true
 }
