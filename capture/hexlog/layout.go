@@ -222,7 +222,8 @@ func (y *layout) readStranger(dst []byte, l *lexed) (_ []byte, _ site, doubt err
 		}
 	}
 	for i := range l.atoms {
-		if a := &l.atoms[i]; doubt == nil && a.octets == nil && y.kin[a.kin] && a.number && a.to-a.from > 1 && a.to-a.from < 5 && i == len(l.atoms)-1 && !y.literal() {
+		if a := &l.atoms[i]; doubt == nil && a.octets == nil && y.kin[a.kin] && a.number && a.to-a.from > 1 && a.to-a.from < 5 && i == len(l.atoms)-1 &&
+			!y.literal() && !remarked(l, site{i, i + 1}) {
 			_, doubt = field{notation: y.notation}.appendSite(nil, l, site{i, i + 1})
 		}
 	}

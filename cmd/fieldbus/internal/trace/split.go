@@ -194,6 +194,11 @@ func (s *splitter) plausible(at, n int, sound bool, pieces []piece) (likely, kno
 			return true, true
 		}
 		length, rival := s.claim(p.end, pieces[i:])
+		if end, _ := s.lineEnd(p.end, pieces[i:]); rival && length <= maxUnchecked && p.end+length < end {
+			// A frame without a checksum is no rival if only noise follows it on its line.
+			next, _ := s.measure(s.framing, s.octets[p.end+length:end])
+			rival = next > 0
+		}
 		if length == undecided || rival {
 			return false, rival
 		}

@@ -110,6 +110,7 @@ func TestDamageIsDelimitedAsNarrowlyAsTheLogAllows(t *testing.T) {
 	for text, want := range map[string][]string{
 		"68 05 05 68 88 81\n6D 3C 3E F1 16\nE5":    {"!68 05 05 68 88 81 6D 3C 3E F1 16", "E5"},
 		"68 05 05 68 88\n" + good:                  {"!68 05 05 68 88", good},
+		"68 05 05 68 88 81\nE5 3C 3E F1 16":        {"!68 05 05 68 88 81 E5 3C 3E F1 16"},
 		"DC 02\n" + good:                           {"!DC 02", good},
 		"10 08 02\nE5\nDC 02 01":                   {"!10 08 02", "E5", "DC 02 01"},
 		"00 E5 FF " + good + " E5":                 {"!00 E5 FF", good, "E5"},
