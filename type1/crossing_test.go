@@ -12,6 +12,42 @@ import (
 	"github.com/fieldbus/fieldbus/type1"
 )
 
+func TestTheEndsOfTheLongestChainReachEachOther(t *testing.T) {
+	p := newPlant(t, 1, false)
+	a, b := p.put(1, type1.Config{Address: 5}, 100), p.put(type1.MaxLink, type1.Config{Address: 5}, -100)
+	for n := type1.LinkNumber(1); n < type1.MaxLink; n++ {
+		p.bridge(type1.Node(16+n), n, n+1)
+	}
+	p.settle(int(type1.MaxLink) - 1)
+	a.post(b.far(1), true, pattern(1, 256)...)
+	assert.Equal(t, a.far(1), b.expect(type1.UnitdataIndication).Remote)
+	a.expectStatus(type1.UnitdataConfirm, type1.Success)
+	near, _ := connectFar(a, b, sends(type1.Classical, 1000))
+	a.send(near, pattern(2, 1000)...)
+	assert.Equal(t, pattern(2, 1000), b.expect(type1.DataIndication).Data)
+	a.expectStatus(type1.DataConfirm, type1.Success)
+	want, _, _ := a.Time(a.now())
+	got, quality, err := b.Time(b.now())
+	require.NoError(t, err)
+	assert.Equal(t, int(type1.MaxLink), quality.Links)
+	assert.Less(t, got.Sub(want).Abs(), quality.Granularity)
+}
+
+func TestSubscribersOfOneAddressOnTwoLinksSendToTheirPublisher(t *testing.T) {
+	onBothMedia(t, func(t *testing.T, p *plant) {
+		stations, _ := p.ring()
+		a := stations[0]
+		a.publish(7, type1.QoS{Receive: type1.Flow{Delivery: type1.Unordered, MaxSize: 8}})
+		got, _ := a.collect()
+		for i, d := range stations[1:] {
+			d.send(d.subscribe(a.far(7), sends(type1.Unordered, 8)), byte(i))
+			d.expectStatus(type1.DataConfirm, type1.Success)
+		}
+		p.run(3 * time.Second)
+		assert.ElementsMatch(t, []byte{0, 1}, *got)
+	})
+}
+
 func TestAPublisherInALoopOutlivesABridge(t *testing.T) {
 	onBothMedia(t, func(t *testing.T, p *plant) {
 		stations, bridges := p.ring()
