@@ -80,7 +80,9 @@ const vias common.Route = "\x00\x01\x02\x03\x04\x05\x06\x07\x08\x09\x0a\x0b\x0c\
 
 func (a Address) common() common.Address {
 	c := common.Address{Node: common.Node(a.Node), Group: a.Group}
-	if a.Link != 0 {
+	if a.Link > MaxLink {
+		c.Via = "\xff" // AllLinks
+	} else if a.Link != 0 {
 		c.Via = vias[a.Link : a.Link+1]
 	}
 	if a.Selector != 0 {

@@ -208,6 +208,18 @@ func TestABridgeForwardsByPriority(t *testing.T) {
 	assert.Contains(t, (*got)[:3], byte(1))
 }
 
+func TestAPeerThatCallsAGroupOnAllLinksGetsTheMembersData(t *testing.T) {
+	p := newPlant(t, 1, false)
+	a, b := p.chain()
+	b.bind(type1.SAPConfig{Address: type1.Address{Node: 9, Group: true}, Role: type1.Group})
+	a.call(type1.ConnectRequest{To: type1.Address{Node: 9, Group: true, Link: type1.AllLinks}})
+	far := b.respond(type1.ConnectResponse{From: b.sap})
+	assert.Equal(t, b.far(1), a.expect(type1.ConnectConfirm).Remote)
+	b.expect(type1.ConnectionEstablished)
+	b.send(far, 7)
+	assert.Equal(t, []byte{7}, a.expect(type1.DataIndication).Data)
+}
+
 func TestNoReleaseOrResetOvertakesDataThatWasConfirmed(t *testing.T) {
 	for _, class := range []type1.Class{type1.Peer, type1.Publisher} {
 		for _, end := range []type1.Kind{type1.DisconnectIndication, type1.ResetIndication} {
