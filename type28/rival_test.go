@@ -156,3 +156,20 @@ func TestARequestToAnAbsentNodeEndsThoughItsNetworkKeepsStartingAgain(t *testing
 	terminal.ends(type28.DTSNoEntity, id)
 	assert.Equal(t, began, r.net.Now())
 }
+
+func TestTwoLoneManagementNodesFindEachOtherBesideADeafOne(t *testing.T) {
+	for _, order := range [][]frame.NodeID{{2, 4, 5}, {4, 2, 5}} {
+		r := uncheckedRig(t, 1).overDatagrams()
+		for _, address := range order {
+			r.add(address, role(frame.AnyRole)).deaf = deafToAll
+		}
+		r.frames(20)
+		for _, n := range r.nodes {
+			if n.id() != 2 {
+				n.deaf = nil
+			}
+		}
+		r.frames(recoveryFrames(3, 32, 5))
+		assert.Equal(t, frame.Nodes(4, 5), r.nodes[2].Members(), order)
+	}
+}

@@ -119,7 +119,7 @@ func (m *MAC) Plan() phl.Time {
 	switch {
 	case m.Manager == nil:
 		return deadline
-	case m.office.knock.Count > 0:
+	case len(m.office.knocks) > 0:
 		return m.Now
 	}
 	return min(deadline, m.office.nextFrame)
@@ -131,10 +131,10 @@ func (m *MAC) Transmit() *phl.Frame {
 		m.openFrame()
 		return m.encode(m.Manager.Downlink, frame.KindBeacon, m.network.epoch)
 	}
-	if at := m.office.knock; m.Manager != nil && at.Count > 0 {
-		m.office.knock = ofdm.Place{}
+	if knocks := m.office.knocks; m.Manager != nil && len(knocks) > 0 {
+		m.office.knocks = knocks[1:]
 		m.requestAccess()
-		return m.encode(at, frame.KindAccess, m.office.knockEpoch)
+		return m.encode(knocks[0].at, frame.KindAccess, knocks[0].epoch)
 	}
 	at, kind := m.Uplink.Use(&m.out.Traffic)
 	switch {

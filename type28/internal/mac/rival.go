@@ -34,9 +34,13 @@ const (
 // rivalry is what a management node knows of others, and of its own beacons' fate.
 type rivalry struct {
 	failed, rivals streak
-	// knock is a rival's random access slot, if the node is to ask for access in it.
-	knock      ofdm.Place
-	knockEpoch frame.Epoch
+	knocks         []knock // to be sent at once; several rivals' beacons may come together
+}
+
+// knock is a rival's random access slot, in which the node is to ask for access.
+type knock struct {
+	at    ofdm.Place
+	epoch frame.Epoch
 }
 
 // streak counts what happens again and again.
@@ -72,8 +76,12 @@ func (m *MAC) yields(number ofdm.FrameNumber) bool {
 	// No echo tells a sender of datagrams that it is deaf. One that hears gains a member
 	// by this, and then has a few beacons more in which to yield.
 	o.rivals.count = rivalBeacons - rivalGrace
+	k := knock{epoch: m.in.Epoch}
 	for at := range b.AccessSlots(number, m.Profile) {
-		o.knock, o.knockEpoch = at, m.in.Epoch
+		k.at = at
+	}
+	if k.at.Count > 0 && len(o.knocks) < int(frame.MaxNode) {
+		o.knocks = append(o.knocks, k)
 	}
 	return false
 }
