@@ -8,8 +8,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type1"
+	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
 // publishEvery has the station publish on schedule, and fails the test if that is cancelled. It counts the runs.
@@ -171,4 +173,18 @@ func TestManySchedulersThatMeetSettleOnOne(t *testing.T) {
 			require.Equal(t, d[0].number("scheduler"), station.number("scheduler"))
 		}
 	})
+}
+
+func TestAStationKnowsThatItsSchedulerIsNoNewcomerBeforeItsNextClockFrame(t *testing.T) {
+	r := newRig(t)
+	r.add(type1.Config{Address: 20})
+	sensor := r.add(type1.Config{Address: 21, BasicDevice: true})
+	r.join()
+	r.run(400 * time.Millisecond)
+	var live frame.LiveList
+	live.Add(5)
+	live.Add(6)
+	clock := frame.Frame{Kind: frame.Clock, Source: 5, Priority: frame.Normal, Tag: 5, Data: live.Octets()}
+	sensor.Receive(sensor.now(), &phl.Event{Kind: phl.Received, Frame: phl.Frame{Data: must(clock.Append(nil))}})
+	assert.Equal(t, 20, sensor.number("scheduler"))
 }

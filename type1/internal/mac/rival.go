@@ -67,6 +67,9 @@ func seniority(live []byte) int {
 func (m *MAC) follow(now phl.Time, f *frame.Frame) bool {
 	// A station that has had no Clock frame knows nothing that speaks for its scheduler.
 	stranger := m.Synchronized && m.Scheduler != frame.All && f.Source != m.Scheduler && !m.Live.Has(f.Source)
+	if stranger && !m.las.active && now.Sub(m.ClockSet) >= seniorAge && count(m.Live[:]) > 1 {
+		m.Live.Add(frame.All) // its scheduler has become senior since it last said so
+	}
 	switch {
 	case m.las.active && m.yields(now, f):
 		m.Resign(now)
