@@ -38,9 +38,10 @@ func class(f *frame.Frame) frame.Priority {
 }
 
 // originate queues one of the station's own frames for other links, and returns the latest relay, or nil.
+// One of a slot holds no others back, since a schedule can make them faster than they leave.
 func (l *Link) originate(f *frame.Frame, p frame.Priority) *Job {
 	f.Source = l.Address
-	j, _ := l.pack(f, frame.Way{FromLink: l.Number, Targets: f.ToLink.Set() | f.Copies}, p, true)
+	j, _ := l.pack(f, frame.Way{FromLink: l.Number, Targets: f.ToLink.Set() | f.Copies}, p, !l.Reserved)
 	return j
 }
 

@@ -32,6 +32,7 @@ type device1 struct {
 // end1 is a user's end of a flow, unless that has been called.
 type end1 struct {
 	cep   type1.CEPID
+	heard type1.CEPID // that of the latest DLSDU
 	delay time.Duration
 	open  bool
 	// multiPeer says that it is a publisher or a subscriber.
@@ -176,6 +177,11 @@ func (d *device1) observe(p *type1.Primitive) {
 	u, flow, cep := d.user, int(p.User), p.CEP
 	switch p.Kind {
 	case type1.DataIndication:
+		// Across bridges a connection's last DLSDUs can come after the next is made, and the user sees which each is of.
+		if end := &d.ends[flow]; end.heard != cep {
+			end.heard = cep
+			u.Notice(flow)
+		}
 		u.Take(p.Data)
 		return
 	case type1.DataConfirm:
