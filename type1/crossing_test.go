@@ -260,3 +260,22 @@ func TestAnAbsentFarStationHoldsUpNoOther(t *testing.T) {
 		assert.Less(t, b.expect(type1.UnitdataIndication).Time.Sub(start), time.Second)
 	})
 }
+
+func TestASlotsRelaysDoNotStarveTheirStationsOtherFrames(t *testing.T) {
+	p := newPlant(t, 1, false)
+	far, bridge := p.station(2, 5), p.bridge(16, 1, 2)
+	busy := []*device{p.station(2, 30), p.station(2, 31), p.station(2, 32)}
+	p.settle(1)
+	publisher := bridge.publisher(7, 200)
+	far.subscribe(bridge.far(7), type1.QoS{Receive: type1.Flow{Store: far.buffer(200)}})
+	bridge.granted(every(250*time.Millisecond, local(publisher)))
+	arrived := false
+	far.on, bridge.on = func(in *type1.Primitive) { arrived = arrived || in.Kind == type1.UnitdataIndication }, func(*type1.Primitive) {}
+	for _, d := range busy { // so a round of the far link is longer than the period
+		d.flood(type1.Normal)
+	}
+	p.run(5 * time.Second)
+	bridge.post(far.far(1), false, 1)
+	p.run(time.Minute)
+	assert.True(t, arrived)
+}

@@ -24,6 +24,17 @@ func TestASchedulerWhoseFramesHaveNoEchoLeavesTheLine(t *testing.T) {
 	assert.False(t, d.Joined())
 }
 
+func TestTheOnlyLinkMasterReturnsSoonAfterALongDeafness(t *testing.T) {
+	r := newRig(t)
+	d := r.add(type1.Config{Address: 1})
+	for range 10 {
+		r.join()
+		d.Receive(d.now(), &phl.Event{Kind: phl.SendFailed, Fault: phl.NoEcho})
+	}
+	r.run(2100 * time.Millisecond)
+	assert.True(t, d.Joined())
+}
+
 func TestAStationWithoutTheTimeIsNotHeldByADeafScheduler(t *testing.T) {
 	r := newSwitchRig(t, 1)
 	sufferer := r.add(type1.Config{Address: 8})

@@ -127,7 +127,7 @@ func (m *MAC) Receive(now phl.Time, ev *phl.Event) {
 	case phl.SendFailed:
 		m.Counters.SendFailures++
 		if (ev.Fault == phl.Collision || ev.Fault == phl.NoEcho) && m.las.active {
-			m.collided(now)
+			m.collided(now, ev.Fault)
 		}
 	case phl.LinkDown:
 		m.down = true

@@ -121,10 +121,14 @@ func (m *MAC) contest(now phl.Time, f *frame.Frame) {
 
 // collided has a scheduler challenge the rival that may have spoilt its frame. One whose
 // frames keep colliding or lack their echo while it hears nobody is deaf, and leaves the line.
-func (m *MAC) collided(now phl.Time) {
+func (m *MAC) collided(now phl.Time, fault phl.Fault) {
 	m.las.contested, m.las.answerBy = true, 0
 	m.backOff(now)
-	if m.unheard++; m.unheard >= deafCollisions {
+	if m.unheard++; fault == phl.NoEcho {
+		// The pause does not grow: there may be no other link master to end it.
+		m.unheard = min(m.unheard, deafCollisions)
+	}
+	if m.unheard >= deafCollisions {
 		m.Resign(now)
 		m.lose()
 		m.Live, m.deafUntil = frame.LiveList{}, now.Add(deafPause<<min(m.unheard-deafCollisions, deafDoublings))
