@@ -263,6 +263,7 @@ func TestAnAbsentFarStationHoldsUpNoOther(t *testing.T) {
 
 func TestASlotsRelaysDoNotStarveTheirStationsOtherFrames(t *testing.T) {
 	p := newPlant(t, 1, false)
+	p.station(1, 5)
 	far, bridge := p.station(2, 5), p.bridge(16, 1, 2)
 	busy := []*device{p.station(2, 30), p.station(2, 31), p.station(2, 32)}
 	p.settle(1)
