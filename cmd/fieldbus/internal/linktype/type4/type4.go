@@ -26,7 +26,7 @@ var Type = &linktype.Type{
 		"confirmed":   {Common: common.Exchange},
 		"unconfirmed": {Common: common.Send},
 	},
-	Troubles:   []common.EventName{type4.OutOfSync},
+	Troubles:   []common.EventName{type4.OutOfSync, type4.Deaf},
 	NewDecoder: checker.NewDecoder,
 	Usual:      phl.AddressBit,
 	Measure:    measure,
