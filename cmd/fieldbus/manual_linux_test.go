@@ -33,7 +33,7 @@ var (
 	loopback    = regexp.MustCompile(`(127\.\d+\.\d+\.\d+)(:\d+)?`)
 	outputFile  = regexp.MustCompile(`\.(svg|html|pcapng|xml)$`)
 	// A block that names hardware, or the reader's own file, cannot be run here.
-	readersOwn = regexp.MustCompile(`/dev/|/tmp/|ethernet://|tcp://|plant\.toml`)
+	readersOwn = regexp.MustCompile(`/dev/|/tmp/|ethernet://|tcp://|plant\.toml|bus\.sr`)
 	// shortened narrows the long commands, which have full tests of their own.
 	shortened = map[string][]string{"compare": {"--type", "4", "--samples", "20"}, "conform": {"--run", "^fcb/"}}
 )
@@ -43,7 +43,7 @@ var (
 func TestEveryCommandInTheManualWorks(t *testing.T) {
 	for _, s := range manual.Snippets(t, "", "sh") {
 		t.Run(s.Page, func(t *testing.T) {
-			runnable, port := !readersOwn.MatchString(s.Text), freePort(t)
+			runnable, ports := !readersOwn.MatchString(s.Text), map[string]int{}
 			for line := range strings.Lines(s.Text) {
 				words := manual.Words(line)
 				for _, word := range words {
@@ -58,7 +58,7 @@ func TestEveryCommandInTheManualWorks(t *testing.T) {
 					require.NoError(t, cmd.ValidateArgs(cmd.Flags().Args()), line)
 					require.NoError(t, cmd.ValidateRequiredFlags(), line)
 					if runnable {
-						runQuoted(t, append(relocated(t, args, port), shortened[args[0]]...), stdin)
+						runQuoted(t, append(relocated(t, args, ports), shortened[args[0]]...), stdin)
 					}
 				}
 			}
@@ -81,8 +81,9 @@ func invocation(words []string) (args []string, stdin string) {
 	return words[at+1:], stdin
 }
 
-// relocated gives a command the module's examples, a copy of a page, a directory to write to, and a free port.
-func relocated(t *testing.T, args []string, port int) []string {
+// relocated gives a command the module's examples, a copy of a page, a directory to write to, and a free
+// port in place of each that its block names.
+func relocated(t *testing.T, args []string, ports map[string]int) []string {
 	for i, arg := range args {
 		switch {
 		case strings.HasPrefix(arg, "examples/"):
@@ -92,7 +93,13 @@ func relocated(t *testing.T, args []string, port int) []string {
 		case outputFile.MatchString(arg):
 			args[i] = filepath.Join(t.TempDir(), arg)
 		default:
-			args[i] = loopback.ReplaceAllString(arg, fmt.Sprint("$1:", port))
+			args[i] = loopback.ReplaceAllStringFunc(arg, func(address string) string {
+				host, port, _ := strings.Cut(address, ":")
+				if ports[port] == 0 {
+					ports[port] = freePort(t)
+				}
+				return fmt.Sprint(host, ":", ports[port])
+			})
 		}
 	}
 	return args

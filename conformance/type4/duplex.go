@@ -133,8 +133,11 @@ var ipRules = []rule{
 		b.responder()
 		p := b.request()
 		b.send(p)
-		b.put(b.encode(p), p.String())
 		for n := range 2 {
+			// A device's user may give one response to two requests that wait together.
+			if inTurn := b.target != nil; inTurn && n == 1 || !inTurn && n == 0 {
+				b.put(b.encode(p), p.String())
+			}
 			f, ok := b.answer(b.patience)
 			if !ok && b.target != nil {
 				b.Inconclusivef("%d of 2 responses came; the network may have lost a datagram", n)
