@@ -12,7 +12,7 @@ import (
 
 // readInContext reads a line by what the rest of the log has shown.
 func (r *Reader) readInContext(line []byte) error {
-	if (r.layout == nil || r.layout.lenient) && r.notes.columns == nil && r.readUsual(line) {
+	if (r.layout == nil || r.layout.lenient) && r.notes.columns == nil && !r.stamps.byLayout && r.readUsual(line) {
 		r.inherit()
 		return nil
 	}
@@ -25,6 +25,7 @@ func (r *Reader) readInContext(line []byte) error {
 	if stripped != text && !isComment(text) {
 		line = []byte(stripped)
 	}
+	clock := r.clock
 	if err := r.findOctets(line); err != nil {
 		return err
 	}
@@ -36,6 +37,7 @@ func (r *Reader) readInContext(line []byte) error {
 	if len(c.Data) == 0 {
 		return r.passOver(line, note.fault != phl.NoFault && !isComment(text))
 	}
+	r.restamp(line, clock)
 	if note.resolution > 0 {
 		c.Time, c.Resolution = note.time, note.resolution
 	}

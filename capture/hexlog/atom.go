@@ -54,6 +54,9 @@ func (n notation) lex(text string) lexed {
 	if !n.literal() {
 		text = dropRemark(text)
 	}
+	if n.spelling >= decimal && n.spelling <= binary {
+		text = n.dropCharacters(text)
+	}
 	l := lexed{text: text, atoms: make([]atom, 0, min(len(text)/3+1, 64))}
 	room := make([]byte, 0, len(text))
 	bare := n.bareLiteral(text)
@@ -176,7 +179,7 @@ func prepare(line []byte, skip int) string {
 	if strings.Contains(text, "(byte)") {
 		text = strings.ReplaceAll(text, "(byte)", "")
 	}
-	return dropCharacters(text)
+	return packed.dropCharacters(text)
 }
 
 // isComment knows that # may also begin a literal, or a line's number.
@@ -198,14 +201,14 @@ func dropRemark(text string) string {
 }
 
 // dropCharacters cuts off a dump's last column, which may look like anything.
-func dropCharacters(text string) string {
+func (s spelling) dropCharacters(text string) string {
 	const widest = 64
 	var room [widest + 1]byte
 	row := room[:0]
 	for at, end := 0, 0; at < len(text); at = max(end, at+1) {
 		end = wordEnd(text, at)
-		more, err := hex.AppendDecode(row, []byte(text[at:min(end, at+widest)]))
-		if row = more; err != nil || len(row) > widest {
+		more, ok := s.appendCell(row, text[at:min(end, at+widest)])
+		if row = more; !ok || len(row) > widest {
 			row = row[:0]
 		}
 		rest := strings.TrimLeft(text[end:min(end+4*widest, len(text))], " \t")
@@ -220,6 +223,16 @@ func dropCharacters(text string) string {
 		}
 	}
 	return text
+}
+
+// appendCell appends the octets of a word in a dump's row, which may be empty.
+func (s spelling) appendCell(row []byte, word string) (_ []byte, ok bool) {
+	if s == packed {
+		more, err := hex.AppendDecode(row, []byte(word))
+		return more, err == nil
+	}
+	more, _ := s.appendNumber(row, word)
+	return more, word == "" || len(more) > len(row)
 }
 
 // showsWithin is shows for a column that may have a rule on either side.

@@ -247,36 +247,6 @@ func (f field) looksLikeData(l *lexed, s site) bool {
 	return slices.ContainsFunc(l.atoms[s.from:s.to], func(a atom) bool { return len(a.octets) > 0 && a.octets[0] > 1 })
 }
 
-// hiddenFrame returns an error if a line that is being passed over holds a frame in any notation.
-func (o *Options) hiddenFrame(text string) error {
-	if !strings.ContainsAny(text, "0123456789") {
-		return nil
-	}
-	for _, s := range [...]spelling{unpadded, decimal, cLiteral, iecLiteral} {
-		f := field{notation: notation{spelling: s}}
-		l := f.lex(text)
-		if l.numbered() {
-			return nil
-		}
-		for i := 0; i < len(l.atoms); i++ {
-			if l.atoms[i].octets == nil {
-				continue
-			}
-			if f.separator = alone; i+1 < len(l.atoms) && !s.literal() {
-				f.separator = l.atoms[i+1].gap
-			}
-			run := f.run(&l, i)
-			if octets, _ := f.appendSite(nil, &l, run); len(octets) > unchecked {
-				if n, sound := o.measure(octets); sound && n > unchecked {
-					return fmt.Errorf("it holds a frame in %v, unlike the lines that the layout was taken from; read it in a file of its own", s)
-				}
-			}
-			i = max(i, run.to-2)
-		}
-	}
-	return nil
-}
-
 // placed reports whether the user has said where the octets are.
 func (o *Options) placed() bool { return o.Column > 0 || o.Prefix != "" }
 

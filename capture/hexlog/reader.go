@@ -119,6 +119,7 @@ type Reader struct {
 	found      []byte
 	notes      annotations
 	above      above
+	stamps     stamps
 	// What the latest line with octets had: a time, a direction, one octet.
 	stamped, directed, single bool
 	latest                    Chunk // of a log with an octet a line

@@ -108,14 +108,11 @@ func (r *Reader) survey() error {
 	const enough = 8 // frames with a checksum
 	s := &r.sampler
 	for s.cleared == 0 && !s.settled {
-		ended := !r.lines.extend()
-		if !ended {
-			s.add(r.lines.ahead[len(r.lines.ahead)-1])
-		}
+		ended, undecided := r.sampleLine()
 		switch last := ended || s.full(); {
 		case ended && len(r.lines.ahead) == 0:
 			return nil
-		case !last && r.lines.ready():
+		case !last && (undecided || r.lines.ready()):
 			continue
 		case last || len(s.lines) > s.tried+s.tried/16:
 			s.verdict, s.tried = r.options.infer(s.lines), len(s.lines)
@@ -136,6 +133,17 @@ func (r *Reader) survey() error {
 	return r.adopt()
 }
 
+// sampleLine adds a line to the sample. Undecided says that only a later one can tell what it is.
+func (r *Reader) sampleLine() (ended, undecided bool) {
+	if !r.lines.extend() {
+		return true, false
+	}
+	r.sampler.add(r.lines.ahead[len(r.lines.ahead)-1])
+	dropped, undecided := r.sampler.dropRuler()
+	r.prose += order(dropped)
+	return false, undecided
+}
+
 // adopt takes the latest verdict. It returns the doubt that it leaves, once.
 func (r *Reader) adopt() error {
 	s := &r.sampler
@@ -145,6 +153,7 @@ func (r *Reader) adopt() error {
 	}
 	if v.found() || r.layout == nil {
 		r.layout = v.layout
+		r.studyStamps(s.lines, v.rows)
 	}
 	r.above.usual = r.above.usual || headed(s.lines, v.rows)
 	switch {

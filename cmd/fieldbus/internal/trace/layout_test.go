@@ -96,6 +96,7 @@ func TestARandomLayoutGivesItsFramesOrAMessage(t *testing.T) {
 const (
 	request = "10 08 02 49 53 16"
 	reply   = "10 02 08 00 0A 16"
+	ruler   = "00 01 02 03 04 05 06 07"
 )
 
 func TestALayoutKeepsTimesAndDirections(t *testing.T) {
@@ -109,6 +110,13 @@ func TestALayoutKeepsTimesAndDirections(t *testing.T) {
 		"02 Jan 1970 00:00:01 tx: " + request + "\n02 Jan 1970 00:00:02 rx: E5\n":                         {"24h0m1s tx", "24h0m2s rx"},
 		"[00:00:01.1]\xB7\xA2\xA1\xFA\xA1\xF3" + request + "\n[00:00:01.2]\xCA\xD5\xA1\xFB\xA1\xF4E5\n":   {"1.1s tx", "1.2s rx"},
 		"00:00:01.25 write(5, \"\\20\\10\\2IS\\26\", 6) = 6\n00:00:01.5 read(5, \"\\345\", 256) = 1\n":    {"1.25s tx", "1.5s rx"},
+		"00:00:01.5 --> " + request + "\n00:00:02.5 <-- E5\n":                                             {"1.5s tx", "2.5s rx"},
+		"00:00:01.5 TxData: " + request + "\n00:00:02.5 RxData: E5\n":                                     {"1.5s tx", "2.5s rx"},
+		"port write <Buffer " + request + ">\nport read <Buffer e5>\n":                                    {"0s tx", "0s rx"},
+		"[02/Jan/1970:00:00:01.5 +0000] " + request + "\n[02/Jan/1970:00:00:02.5 +0000] E5\n":             {"24h0m1.5s", "24h0m2.5s"},
+		"DT#1970-01-02-01:00:01.5 " + request + "\nDT#1970-01-02-01:00:02.5 E5\n":                         {"25h0m1.5s", "25h0m2.5s"},
+		"00:00:01.5 -> " + request + "\n00:00:02.5 -> E5\n":                                               {"1.5s", "2.5s"},
+		"T01:00:01.5 " + request + "\nT01:00:02.5 E5\n":                                                   {"1h0m1.5s", "1h0m2.5s"},
 		"Capture of 2026-03-01 12:00:00\n" + request + "\nE5\n":                                           {"0s", "0s"},
 	} {
 		got := readText(t, log)
@@ -140,15 +148,21 @@ func TestAnAnalysersErrorDamagesItsFrame(t *testing.T) {
 
 func TestALayoutHidesNoDamageAndInventsNone(t *testing.T) {
 	for log, want := range map[string][]string{
-		"TX: 00 " + request + "\nRX: 00 " + reply + "\n":                                                 {"!00", request, "!00", reply},
-		"a 1: " + request + "\na 2: E4\na 3: " + reply + " FF\n":                                         {request, "!E4", reply, "!FF"},
-		"#9 " + request + "\n#10 " + reply + "\n":                                                        {request, reply},
-		"#" + request + "\n" + reply + "\n":                                                              {reply},
-		`TX: \x10\x08\x02IS\x16` + "\n":                                                                  {request},
-		"TX 0000: 1008 0249 5316  ...IS.\nRX 0000: dc02 01  ...\n":                                       {request, "DC 02 01"},
-		"[16, 8, 2, 73, 83, 22]\n[228]\n":                                                                {request, "!E4"},
-		"06 " + request + "\n01 E5\n06 " + reply + "\n":                                                  {request, "E5", reply},
-		"open(\"/dev/ttyS0\") = 5\nwrite(5, \"\\20\\10\\2IS\\26\", 6) = 6\nwrite(1, \"ok\\n\", 3) = 3\n": {request},
+		"TX: 00 " + request + "\nRX: 00 " + reply + "\n":                    {"!00", request, "!00", reply},
+		"a 1: " + request + "\na 2: E4\na 3: " + reply + " FF\n":            {request, "!E4", reply, "!FF"},
+		"#9 " + request + "\n#10 " + reply + "\n":                           {request, reply},
+		"#" + request + "\n" + reply + "\n":                                 {reply},
+		`TX: \x10\x08\x02IS\x16` + "\n":                                     {request},
+		"TX 0000: 1008 0249 5316  ...IS.\nRX 0000: dc02 01  ...\n":          {request, "DC 02 01"},
+		"[16, 8, 2, 73, 83, 22]\n[228]\n":                                   {request, "!E4"},
+		"Offset(h) " + ruler + "\n\n00000000  " + request + " E5\n":         {request, "E5"},
+		"Path: bus\n\n      " + ruler + "\n0.001 " + request + "\n":         {request},
+		"0.001 " + request + "\n      " + ruler + "\n0.002 " + reply + "\n": {request, "!" + ruler, reply},
+		"data: " + ruler + "\ndata: " + request + "\n":                      {"!" + ruler, request},
+		"00000000: 00010000 00001000 00000010 01001001 01010011 00010110  ...IS.\n00000006: 11011100  .\n00000007: 01000001 01000010  AB\n": {request, "DC 41 42"},
+		"0000:  16   8   2  73  83  22  ...IS.\n0006: 220  .\n0007:  49  50  12\n":                                                          {request, "DC 31 32"},
+		"06 " + request + "\n01 E5\n06 " + reply + "\n":                                                                                     {request, "E5", reply},
+		"open(\"/dev/ttyS0\") = 5\nwrite(5, \"\\20\\10\\2IS\\26\", 6) = 6\nwrite(1, \"ok\\n\", 3) = 3\n":                                    {request},
 	} {
 		got := readText(t, log)
 		assert.Equal(t, want, got.entries, log)
@@ -167,7 +181,11 @@ func TestWhatMayBeDataIsNeverPassedOverInSilence(t *testing.T) {
 		decimal + "calibration of 2 probes: 17, 99, 4, 250, 31\n":                           "line 2: \"17, 99, 4, 250, 31\" may be octets",
 		request + "\n" + request + "\n" + `got b'\x10\x02\x08\x00\n\x16'` + "\n":            "line 3: ",
 		`write(5, "\20\10\2IS\26", 6) = 6` + "\n" + `read(5, "h\5\5h"..., 256) = 11` + "\n": `line 2: the tool left out`,
-		"1: 16 8 2 73 83 22 / 16 2 8 0 10 22\n":                                             "line 1: ",
+		"TX " + request + "\nRX [20, 2, 9, 0, 11, 22]\n":                                    "line 2: ",
+		"0000000   h 005 005   h  \\b 002   ]   1   2 312 026 345 334 002 002   h\n0000020 027 027   h  \\t 002   }  \\0 001 002 003 004 005 006  \\a  \\b  \\t\n" +
+			"0000040  \\n  \\v  \\f  \\r 016 017 020 021 022 023   F 026 345\n0000055\n": "may be octets",
+		"TX " + request + "\nTX " + request + "\nRX b'\\x14\\x02\\t\\x00\\x0b\\x16'\n": "line 3: ",
+		"1: 16 8 2 73 83 22 / 16 2 8 0 10 22\n":                                        "line 1: ",
 	} {
 		assert.Contains(t, strings.Join(readText(t, log).doubts, "\n"), want, log)
 	}
