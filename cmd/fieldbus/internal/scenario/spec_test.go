@@ -17,7 +17,7 @@ func TestEveryKeyOfVersion1KeepsItsMeaning(t *testing.T) {
 	us := func(n int) tomlfile.Duration { return tomlfile.Duration{Duration: time.Duration(n) * time.Microsecond} }
 	got, err := scenario.Load(filepath.Join("testdata", "version1.toml"))
 	require.NoError(t, err)
-	require.Equal(t, &scenario.Spec{
+	require.EqualExportedValues(t, &scenario.Spec{
 		Version: 1, Type: 17, Title: "All keys", Duration: us(2e6), Delay: us(3), BitErrorRate: 1e-7, StoreAndForward: true,
 		Parameters: scenario.Parameters{"retries": word("4")},
 		Stations: []scenario.Station{{
