@@ -79,9 +79,13 @@ func (b *bench) gauge() rig.Gauge {
 	})
 }
 
-// retry sends a DLPDU straight after the answer to it. That is a retry only if it arrives before the token's first step.
+// retry sends a DLPDU soon after the answer to it. That is a retry only if it arrives before the token's first step.
 func (t *target) retry(b *bench, p pdu) {
-	time.Sleep(b.rate.Duration(max(0, replyDelay-b.idle())))
+	pause := replyDelay
+	if t.stretch == 1 { // with the standard's times, what comes sooner is no retry
+		pause = retryDelay
+	}
+	time.Sleep(b.rate.Duration(max(0, pause-b.idle())))
 	idle, most := b.idle()+b.blur.Uncertainty(), firstStep*t.stretch
 	if idle >= most {
 		b.Untestablef("a retry must come within %d bit times, and through this port it takes up to %d", most, idle)
