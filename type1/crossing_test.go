@@ -182,7 +182,7 @@ func TestARestartedSenderIsNotTakenForARepetition(t *testing.T) {
 func TestARequestBeforeRoutesAreKnownWaits(t *testing.T) {
 	for _, confirmed := range []bool{true, false} {
 		t.Run(fmt.Sprint(confirmed), func(t *testing.T) {
-			onBothMedia(t, func(t *testing.T, p *plant) {
+			onBothMedia(t, func(_ *testing.T, p *plant) {
 				_, b := p.chain()
 				c := p.station(1, 9)
 				c.post(b.far(1), confirmed, 1)
@@ -194,7 +194,7 @@ func TestARequestBeforeRoutesAreKnownWaits(t *testing.T) {
 }
 
 func TestAnExchangeTellsOfABrokenRoute(t *testing.T) {
-	onBothMedia(t, func(t *testing.T, p *plant) {
+	onBothMedia(t, func(_ *testing.T, p *plant) {
 		a, _ := p.chain()
 		sap := a.bind(type1.SAPConfig{Address: a.at(2), Role: type1.Initiator, Receive: type1.Stores{TimeAvailable: a.buffer(8)}})
 		a.compel(type1.Action{Class: type1.UnitdataExchange, SAP: sap, Remote: type1.Address{Node: 5, Selector: 2, Link: 9}})

@@ -120,7 +120,7 @@ func (l *lexed) describe(n notation) {
 		}
 		a.number = a.octets != nil && n.literal() || strings.ContainsAny(word, "0123456789") || len(word)%2 == 0 && isHex(word)
 		afterNumber := i > 0 && l.atoms[i-1].number
-		a.tied = a.number && i > 0 && (between == "=" || afterNumber && len(between) == 1 && strings.Contains(".:/-+", between))
+		a.tied = a.number && i > 0 && (between == "=" || afterNumber && len(between) == 1 && strings.ContainsAny(between, ".:/-+"))
 		a.gap, a.numbers, end = squeeze(between), numbers, a.to
 		a.kin, a.shape = kin.with(a.gap), shape.with(a.gap)
 		switch lower := strings.ToLower(word); {
@@ -205,7 +205,8 @@ func (s spelling) dropCharacters(text string) string {
 	const widest = 64
 	var room [widest + 1]byte
 	row := room[:0]
-	for at, end := 0, 0; at < len(text); at = max(end, at+1) {
+	var end int
+	for at := 0; at < len(text); at = max(end, at+1) {
 		end = wordEnd(text, at)
 		more, ok := s.appendCell(row, text[at:min(end, at+widest)])
 		if row = more; !ok || len(row) > widest {

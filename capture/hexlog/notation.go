@@ -124,11 +124,11 @@ func cutBase(word string) (digits string, base int) {
 // bareLiteral returns the start of the first word with an escape, on a line that
 // has no quote before that, or else -1.
 func (s spelling) bareLiteral(text string) int {
-	first := strings.Index(text, `\x`)
-	if s != cLiteral || first < 0 || strings.ContainsAny(text[:first], `'"`) {
+	before, _, found := strings.Cut(text, `\x`)
+	if s != cLiteral || !found || strings.ContainsAny(before, `'"`) {
 		return -1
 	}
-	return strings.LastIndexAny(text[:first], " \t") + 1
+	return strings.LastIndexAny(before, " \t") + 1
 }
 
 // appendLiteral reads the quoted text that begins at an offset, with any that

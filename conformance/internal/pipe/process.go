@@ -110,7 +110,7 @@ func (p *process) converse(take func(*Line) (bool, error)) (broken bool, nonsens
 		case errors.Is(err, bufio.ErrBufferFull):
 			return false, fmt.Errorf("a line is longer than %d octets", maxLine)
 		case err != nil:
-			return true, nil
+			return true, nil //nolint:nilerr // the end of its output is the first result
 		}
 		last, err := take(parse(string(text)))
 		switch {

@@ -33,14 +33,15 @@ func (t *Trigger) Add(e *trace.Entry, noReply bool) (opens bool) {
 	record := e.Captured()
 	record.Data = bytes.Clone(record.Data)
 	t.held, t.octets = append(t.held, record), t.octets+len(record.Data)
-	if t.Event.Fits(e, noReply) {
+	switch {
+	case t.Event.Fits(e, noReply):
 		if t.Fired++; t.left == 0 {
 			t.Windows, opens = t.Windows+1, true
 		}
 		t.left = t.After
-	} else if t.left > 0 {
+	case t.left > 0:
 		t.left--
-	} else {
+	default:
 		for len(t.held) > t.Before || t.octets > maxHeldOctets {
 			t.octets, t.dropped = t.octets-len(t.held[0].Data), true
 			t.held[0], t.held = capture.Record{}, t.held[1:]
