@@ -37,7 +37,10 @@ type end1 struct {
 	open  bool
 	// multiPeer says that it is a publisher or a subscriber.
 	multiPeer bool
-	buffer    type1.StoreID
+	// crossed says that the publisher was released while this subscriber's call was
+	// between links, so that the confirm may be that one's or the next one's.
+	crossed bool
+	buffer  type1.StoreID
 	// sequence sends the buffer, unless it has been refused.
 	sequence type1.ScheduleID
 	refused  bool
@@ -93,7 +96,9 @@ func (d *device1) Make(now phl.Time, id common.RequestID, flow int, m *common.Me
 		end.cep, end.open = 0, false
 		// A subscriber behind a bridge may hear of that only after the next publisher has begun.
 		if peer, on := d.user.Peer(d.user.Flows()[flow].To).(*device1); on && end.multiPeer {
-			peer.ends[flow].open = false
+			far := d.network.configs[d.user.Station].Link != d.network.configs[peer.user.Station].Link
+			theirs := &peer.ends[flow]
+			theirs.open, theirs.crossed = false, far && !theirs.open
 		}
 		return stage.ErrNotReady
 	case !end.open || end.multiPeer && end.buffer == 0 && !d.subscribed(flow):
@@ -137,6 +142,7 @@ func (d *device1) connect(now phl.Time, flow int) {
 		r.QoS.Class, r.QoS.Receive = type1.Subscriber, data
 	}
 	var err error
+	end.crossed = false
 	if end.cep, err = d.Connect(now, &r); err != nil {
 		panic(err)
 	}
@@ -198,7 +204,7 @@ func (d *device1) observe(p *type1.Primitive) {
 	case type1.ConnectionEstablished:
 		u.Notice(flow)
 	case type1.ConnectConfirm:
-		d.ends[flow].open = true
+		d.connected(flow, cep)
 	case type1.ResetIndication:
 		u.Notice(flow)
 		u.After(0, func(now phl.Time) { u.Note("answers a reset: %v", d.ResetResponse(now, cep, nil)) })
@@ -213,6 +219,17 @@ func (d *device1) observe(p *type1.Primitive) {
 		u.Upset("sequence cancelled")
 	}
 	u.Note("%v of flow %d: %v, %v %s", p.Kind, flow, p.Status, p.Reason, p.Detail)
+}
+
+// connected opens the user's end, or subscribes again if it cannot tell to which publisher.
+func (d *device1) connected(flow int, cep type1.CEPID) {
+	end := &d.ends[flow]
+	if end.open = !end.crossed; end.crossed {
+		d.user.After(0, func(now phl.Time) {
+			d.user.Note("releases flow %d: %v", flow, d.Disconnect(now, cep, type1.NormalEnd, nil))
+			d.released(cep)
+		})
+	}
 }
 
 func (d *device1) readBuffer(store type1.StoreID) {
