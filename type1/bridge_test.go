@@ -45,7 +45,11 @@ func TestEveryStationReachesEveryOtherByItsLinksNumber(t *testing.T) {
 		for _, from := range p.devices {
 			for _, to := range p.devices {
 				from.post(to.far(1), true, 1)
-				assert.Equal(t, from.far(1), to.expect(type1.UnitdataIndication).Remote)
+				caller := from.far(1)
+				if from.link == to.link {
+					caller = from.at(1)
+				}
+				assert.Equal(t, caller, to.expect(type1.UnitdataIndication).Remote)
 				from.expectStatus(type1.UnitdataConfirm, type1.Success)
 			}
 		}

@@ -63,10 +63,13 @@ func (e *Entity) plan(a *Action) (schedule.Step, error) {
 
 // cost is the time to allow for a frame and its reply, or for its relay if it may be for another link.
 func (e *Entity) cost(to LinkNumber, size, reply int) time.Duration {
-	if to != 0 {
-		return e.link.RelayCost(size)
+	switch own := e.link.Number; {
+	case to == 0:
+		return e.link.Cost(size, reply)
+	case own == 0 || own == to: // it may go either way
+		return max(e.link.Cost(size, reply), e.link.RelayCost(size))
 	}
-	return e.link.Cost(size, reply)
+	return e.link.RelayCost(size)
 }
 
 func (s *store) sizeOr(size int) int {

@@ -8,8 +8,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type1"
+	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
 func TestTheEndsOfTheLongestChainReachEachOther(t *testing.T) {
@@ -279,4 +281,56 @@ func TestASlotsRelaysDoNotStarveTheirStationsOtherFrames(t *testing.T) {
 	bridge.post(far.far(1), false, 1)
 	p.run(time.Minute)
 	assert.True(t, arrived)
+}
+
+func TestAPublishersOwnRequestsLeaveRoomForItsPublication(t *testing.T) {
+	const depth = 2
+	onBothMedia(t, func(t *testing.T, p *plant) {
+		publisher, asker := p.put(1, type1.Config{Address: 5, QueueDepth: depth}, 0), p.station(2, 6)
+		p.bridge(16, 1, 2)
+		p.settle(1)
+		publisher.commonPublisher(1)
+		publisher.on = func(*type1.Primitive) {}
+		publish := func(d *device, node common.Node, via common.Route) {
+			message := common.Message{To: common.Address{Node: node, Via: via}}
+			d.ok(d.Request(d.now(), p.id(), &common.Request{Service: common.Publish, Message: message}))
+		}
+		for range depth {
+			publish(publisher, 77, "\x09") // these wait for a route
+		}
+		c := new(confirms)
+		asker.Attach(c)
+		publish(asker, 5, "\x01")
+		p.run(3 * time.Second)
+		assert.Equal(t, []common.Status{type1.Success}, c.statuses)
+	})
+}
+
+func TestAnAddressOnTheSendersOwnLinkNeedsNoRelay(t *testing.T) {
+	onBothMedia(t, func(t *testing.T, p *plant) {
+		a, _ := p.chain()
+		a.lose = func(f *frame.Frame) bool { return f.Kind == frame.Relay } // as a released station does
+		c := p.station(1, 9)
+		c.post(a.far(1), true, 1) // before it knows its link
+		c.expectStatus(type1.UnitdataConfirm, type1.Success)
+		assert.Equal(t, c.at(1), a.expect(type1.UnitdataIndication).Remote)
+
+		near, _ := connectFar(c, a, sends(type1.Classical, 8))
+		c.send(near, 2)
+		c.expectStatus(type1.DataConfirm, type1.Success)
+		assert.Equal(t, []byte{2}, a.expect(type1.DataIndication).Data)
+
+		publisher := a.publish(7, sends(type1.Unordered, 8))
+		c.subscribe(a.far(7), type1.QoS{})
+		a.send(publisher, 3)
+		a.expectStatus(type1.DataConfirm, type1.Success)
+		assert.Equal(t, []byte{3}, c.expect(type1.DataIndication).Data)
+
+		out := a.buffer(200)
+		a.put(out, pattern(4, 200)...)
+		a.bind(type1.SAPConfig{Address: a.at(2), Role: type1.ConstrainedResponder, Remote: c.far(2), Send: type1.Stores{TimeAvailable: out}})
+		sap := c.bind(type1.SAPConfig{Address: c.at(2), Role: type1.Initiator, Receive: type1.Stores{TimeAvailable: c.buffer(200)}})
+		c.granted(every(time.Second, type1.Action{Class: type1.UnitdataExchange, SAP: sap, Remote: a.far(2)}))
+		c.expectStatus(type1.ExchangeIndication, type1.Success)
+	})
 }

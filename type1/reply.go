@@ -41,7 +41,7 @@ func (e *Entity) takeExchange(f *frame.Frame) *frame.Frame {
 		return s.respond(f)
 	case s.Role < ConstrainedResponder:
 		return e.link.Answer(f, frame.WrongRole)
-	case s.Role == ConstrainedResponder && s.Remote != callingAddress(f):
+	case s.Role == ConstrainedResponder && !s.awaits(f):
 		return e.link.Answer(f, frame.WrongInitiator)
 	}
 	p := s.primitive(ExchangeIndication, callingAddress(f))
@@ -56,6 +56,11 @@ func (e *Entity) takeExchange(f *frame.Frame) *frame.Frame {
 	}
 	s.indicateExchange(p)
 	return reply
+}
+
+// awaits reports whether a frame comes from the one address that the access point is bound to hear.
+func (s *sap) awaits(f *frame.Frame) bool {
+	return s.e.link.Local(link.Address(s.Remote)) == link.Calling(f)
 }
 
 // respond answers an exchange at a common binding. Untimely data is withheld.
@@ -179,7 +184,7 @@ func (e *Entity) takePublication(f *frame.Frame) {
 		return
 	}
 	for _, s := range e.followers {
-		if s.Remote != callingAddress(f) {
+		if !s.awaits(f) {
 			continue
 		}
 		dlsdu := s.follower.Take(f, &e.link.Counts.Duplicates)

@@ -324,7 +324,7 @@ func (s *sap) hears(f *frame.Frame) bool {
 		return s.Address == calledAddress(f)
 	}
 	bound, taken := s.e.selectors[f.To]
-	return (f.Source != s.e.config.Address || f.FromLink != 0 && f.FromLink != s.e.link.Number) && (bound.sap == s || !taken && s.dlsap.EverySAP) &&
+	return (f.Source != s.e.config.Address || f.FromLink != 0) && (bound.sap == s || !taken && s.dlsap.EverySAP) &&
 		(f.Destination == frame.All || slices.Contains(s.dlsap.Groups, common.Node(f.Destination)))
 }
 

@@ -67,7 +67,7 @@ func streamTerms(sends bool) frame.Terms {
 // stream queues a frame's DLSDU on the connection between two access points, which it makes if need be.
 func (e *Entity) stream(id common.RequestID, from Selector, to Address, f *frame.Frame, deadline phl.Time) error {
 	for c := range e.ceps {
-		if c.Stream && c.sap == nil && Address(c.Called) == to && c.From == from {
+		if c.Stream && c.sap == nil && e.link.Local(c.Called) == e.link.Local(link.Address(to)) && c.From == from {
 			return c.enqueue(id, deadline, f.Priority, f.Data)
 		}
 	}

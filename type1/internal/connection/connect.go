@@ -152,7 +152,7 @@ func (c *End) TakeConnect(f *frame.Frame) frame.Code {
 		return frame.Unknown
 	case c.Terms.Class == frame.Publisher:
 		return c.admit(f)
-	case c.State != Outgoing || c.peer != 0 || c.Called != link.Address{} && !c.Called.Sent(f):
+	case c.State != Outgoing || c.peer != 0 || c.Called != link.Address{} && !c.link.Local(c.Called).Sent(f):
 		return frame.NoResources
 	case c.join(f) != nil:
 		return frame.NoQoS
@@ -187,7 +187,7 @@ func (t *Table) takeAccept(f *frame.Frame) frame.Code {
 	case c.Linked(link.Calling(f), f.Peer) && c.State != Outgoing:
 		return frame.OK
 	// Of a group's members, the first to respond wins (6.5.2.2.1).
-	case c.State != Outgoing || c.peer != 0 && !c.Linked(link.Calling(f), f.Peer) || !c.Remote.Group && !c.Remote.Sent(f):
+	case c.State != Outgoing || c.peer != 0 && !c.Linked(link.Calling(f), f.Peer) || !c.Remote.Group && !t.link.Local(c.Remote).Sent(f):
 		return frame.Unknown
 	default:
 		return c.takeAccept(f)
@@ -208,7 +208,7 @@ func (c *End) takeAccept(f *frame.Frame) frame.Code {
 func (t *Table) takeAnnouncement(f *frame.Frame) {
 	for _, c := range t.Ends {
 		switch {
-		case !c.ToDLCEP || c.Called != link.Calling(f) || c.Terms.Class != frame.Subscriber || c.Doom != 0 || f.Peer == 0:
+		case !c.ToDLCEP || t.link.Local(c.Called) != link.Calling(f) || c.Terms.Class != frame.Subscriber || c.Doom != 0 || f.Peer == 0:
 		case c.State == Outgoing:
 			c.takeAccept(f)
 		case c.Established() && c.peer != f.Peer:

@@ -64,7 +64,7 @@ func (t *Table) takePublished(f *frame.Frame) {
 			if c.followReset(f.Epoch, UnknownOriginator, frame.Unspecified, nil); f.Epoch == c.epoch {
 				c.takeData(f)
 			}
-		} else if c.ToDLCEP && c.State == Ready && c.Terms.Class == frame.Subscriber && c.Called == link.Calling(f) {
+		} else if c.ToDLCEP && c.State == Ready && c.Terms.Class == frame.Subscriber && t.link.Local(c.Called) == link.Calling(f) {
 			c.suspect() // another publisher has the address now
 		}
 	}

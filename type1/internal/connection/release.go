@@ -110,7 +110,7 @@ func (t *Table) takeDisconnect(f *frame.Frame) {
 	for _, c := range t.Ends {
 		named := f.Tag == c.Tag && !f.Broadcast()
 		// One member's rejection does not end a call to a group.
-		rejected := named && c.State == Outgoing && c.peer == 0 && !c.Remote.Group && c.Remote.Sent(f)
+		rejected := named && c.State == Outgoing && c.peer == 0 && !c.Remote.Group && t.link.Local(c.Remote).Sent(f)
 		ended := c.Linked(link.Calling(f), f.Peer) && (named || f.Tag == 0)
 		if (rejected || ended) && c.Live() && c.Terms.Class != frame.Publisher && f.Reason.Disconnects() {
 			c.indicateEnd(originator(f.Reason), f.Reason, "", f.Data)

@@ -154,11 +154,26 @@ func (l *Link) takeFar(f *frame.Frame, p frame.Priority) {
 	if l.farReply = *reply; !reply.Broadcast() {
 		l.farReply.ToLink = f.FromLink
 		l.originate(&l.farReply, p)
-	} else if l.Waiting(int(reply.Priority)) < l.depth {
-		// A publication is also for the subscribers on this link.
+	} else {
 		l.farReply.Copies |= f.FromLink.Set()
-		l.Push(int(reply.Priority), &l.farReply, l.Now.Add(relayLife), nil)
+		l.pushPublication(&l.farReply)
 	}
+}
+
+// pushPublication queues a reply that is also for the subscribers on this link.
+// Such replies have a queue's worth of room, whatever the station's users have requested.
+func (l *Link) pushPublication(f *frame.Frame) {
+	waiting := 0
+	for j := range l.Jobs(int(f.Priority)) {
+		if j.Frame.Kind == frame.Data {
+			waiting++
+		}
+	}
+	if waiting >= l.depth {
+		l.totals().Overflows++
+		return
+	}
+	l.Push(int(f.Priority), f, l.Now.Add(relayLife), nil)
 }
 
 func (l *Link) takeFarReply(f *frame.Frame) {

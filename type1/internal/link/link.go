@@ -124,6 +124,14 @@ type Address struct {
 	Link     frame.LinkNumber
 }
 
+// Local returns an address without its link, if that is the station's own.
+func (l *Link) Local(a Address) Address {
+	if a.Link == l.Number {
+		a.Link = 0
+	}
+	return a
+}
+
 // Reach directs a frame to the address's station, or to its group's number.
 func (a Address) Reach(f *frame.Frame) {
 	if f.Destination, f.ToLink = a.Node, a.Link; a.Link == frame.AllLinks {

@@ -50,7 +50,7 @@ func (l *Link) copyOut(f *frame.Frame) {
 	if f.Copies == frame.AllLinks.Set() {
 		f.Copies = l.Reachable()
 	}
-	if f.Copies != 0 {
+	if f.Copies &^= l.Number.Set(); f.Copies != 0 {
 		l.originate(f, class(f))
 	}
 }

@@ -184,6 +184,10 @@ func (l *Link) Send(j *Job) bool {
 	if j.Owner != nil && !j.numbered {
 		j.Owner.Prepare(j)
 	}
+	// The station may have learnt its link's number since the request.
+	if f.ToLink == l.Number && !j.numbered && j.tries > 0 {
+		f.ToLink = 0
+	}
 	if f.ToLink != 0 && !l.farTurn(j) || !l.Admits(f) {
 		return false
 	}
