@@ -169,6 +169,46 @@ func TestAnExchangeWhoseLongestReplyFitsNoGapAsksForAShorterOne(t *testing.T) {
 	assert.Equal(t, []common.Status{type1.Success, type1.ReplyTooLong}, c.statuses)
 }
 
+func TestAnInitiatorIsToldThatItsAnswerWasTooLong(t *testing.T) {
+	a, b := tightSchedule(t)
+	inbox := must(b.Bind(b.now(), common.Binding{Role: common.Answerer})).Inbox
+	c := new(confirms)
+	a.Attach(c)
+	for _, shortens := range []bool{false, true} {
+		a.ok(a.Request(a.now(), a.rig.id(), &common.Request{Service: common.Exchange, Message: common.Message{To: common.Address{Node: b.Node()}}}))
+		a.rig.run(3 * time.Second)
+		question := inbox.Get()
+		require.NotNil(t, question)
+		require.Error(t, b.Respond(b.now(), &common.Response{Ticket: question.Ticket, Data: make([]byte, 256)}))
+		if shortens {
+			b.ok(b.Respond(b.now(), &common.Response{Ticket: question.Ticket, Data: make([]byte, 8)}))
+		}
+		a.rig.run(6 * time.Second)
+	}
+	assert.Equal(t, []common.Status{type1.ReplyTooLong, type1.Success}, c.statuses)
+}
+
+func TestABacklogAloneShortensNoReply(t *testing.T) {
+	r := newLineRig(t, 1, 9600)
+	config := type1.Config{Address: 1, FreeTime: 286 * time.Millisecond}
+	a := r.add(config)
+	config.Address++
+	b := r.add(config)
+	r.join()
+	responder := must(b.Bind(b.now(), common.Binding{Role: common.Responder}))
+	b.ok(responder.Buffer.Put(b.now(), common.Sample{Data: make([]byte, 256), Timely: true}))
+	c := new(confirms)
+	a.Attach(c)
+	const backlog = 12
+	for range backlog {
+		a.ok(a.Request(a.now(), r.id(), &common.Request{Service: common.Exchange, Message: common.Message{To: common.Address{Node: b.Node()}, Data: make([]byte, 256)}}))
+	}
+	r.until("all are confirmed", func() bool { return len(c.statuses) == backlog })
+	for _, status := range c.statuses {
+		assert.Equal(t, type1.Success, status)
+	}
+}
+
 func TestTheGreatestLinkKeepsItsBoundsWithinAGigabyte(t *testing.T) {
 	if testing.Short() {
 		t.Skip("255 stations are not short")

@@ -188,3 +188,31 @@ func TestAStationKnowsThatItsSchedulerIsNoNewcomerBeforeItsNextClockFrame(t *tes
 	sensor.Receive(sensor.now(), &phl.Event{Kind: phl.Received, Frame: phl.Frame{Data: must(clock.Append(nil))}})
 	assert.Equal(t, 20, sensor.number("scheduler"))
 }
+
+func TestAYoungLinkOutranksOneThatItHearsBeingFormed(t *testing.T) {
+	r := newRig(t)
+	r.add(type1.Config{Address: 20})
+	sensor := r.add(type1.Config{Address: 21, BasicDevice: true})
+	r.join()
+	r.run(20 * time.Millisecond)
+	var live frame.LiveList
+	live.Add(5)
+	live.Add(6)
+	for _, f := range []frame.Frame{
+		{Kind: frame.Join, Source: 6, Destination: 5},
+		{Kind: frame.Clock, Source: 5, Priority: frame.Normal, Tag: 5, Data: live.Octets()},
+	} {
+		for _, d := range r.devices {
+			d.Receive(d.now(), &phl.Event{Kind: phl.Received, Frame: phl.Frame{Data: must(f.Append(nil))}})
+		}
+	}
+	assert.Equal(t, 20, sensor.number("scheduler"))
+	var answer []byte
+	r.watch(func(_ phl.Time, f *frame.Frame) {
+		if f.Kind == frame.Clock && answer == nil {
+			answer = append(answer, f.Data...)
+		}
+	})
+	r.until("the scheduler answers", func() bool { return answer != nil })
+	assert.EqualValues(t, 1, answer[0]&1, "its live list is senior")
+}

@@ -27,6 +27,8 @@ type question struct {
 	room    int
 	code    frame.Code // Wait until the user has responded
 	fetched bool
+	// overlong says that a response was refused for its length. A shorter one may follow.
+	overlong bool
 }
 
 // takeExchange is the responder's part (7.5.2.2.4.2).
@@ -118,6 +120,7 @@ func (e *Entity) Respond(now phl.Time, r *common.Response) error {
 		return nil
 	}
 	if err := QoSUnavailable.checkSize(r.Data, 0, t.room); err != nil {
+		t.overlong = true
 		return err
 	}
 	t.code, k.Data = frame.OK, append(k.Data, r.Data...)
@@ -134,7 +137,9 @@ func (e *Entity) fetchAnswer(f *frame.Frame) *frame.Frame {
 	}
 	t := &k.Request
 	if t.code == frame.Wait && e.link.Now >= k.Expiry {
-		t.code = frame.Late
+		if t.code = frame.Late; t.overlong {
+			t.code = frame.NoRoom
+		}
 	}
 	reply := e.link.Answer(f, t.code)
 	reply.Priority, reply.Data, t.fetched = t.floor, k.Data, t.code != frame.Wait

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1"
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
@@ -57,6 +58,19 @@ func TestTheDLCEPsOfAStationThatRestartsAreReleased(t *testing.T) {
 		require.Zero(t, server.number("connections"), "after %v without power", off)
 		server.expectCause(type1.DisconnectIndication, type1.UnknownOriginator, type1.Unspecified)
 	}
+}
+
+func TestARestartIsNoticedThoughAClockFrameComesBeforeTheToken(t *testing.T) {
+	r := newRig(t)
+	server, client := r.pair()
+	connect(server, client, sends(type1.Unordered, 0), type1.QoS{})
+	due := false
+	r.watch(func(_ phl.Time, f *frame.Frame) { due = f.Kind == frame.Clock })
+	r.until("a clock frame begins", func() bool { return due })
+	client.powerOn()
+	r.run(time.Second)
+	require.Zero(t, server.number("connections"))
+	server.expectCause(type1.DisconnectIndication, type1.UnknownOriginator, type1.Unspecified)
 }
 
 func TestTheDLCEPsOfASchedulerThatRestartsAreReleased(t *testing.T) {

@@ -67,7 +67,7 @@ const (
 	Ready Flags = 1 << 3 // Reset: the sender's user has done its part
 
 	More   Flags = 1 << 3 // Return: frames of the given priority are waiting
-	NoTime Flags = 1 << 4 // Return: the sender lacks DL-time
+	NoTime Flags = 1 << 4 // Return: the sender lacks DL-time, or has just started
 	Gone   Flags = 1 << 5 // Return: the sender has no such reservation
 
 	Standing  Flags = 1 << 3 // Reserve: granted before, so the start is fixed

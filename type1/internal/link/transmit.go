@@ -191,7 +191,7 @@ func (l *Link) Send(j *Job) bool {
 	if f.ToLink != 0 && !l.farTurn(j) || !l.Admits(f) {
 		return false
 	}
-	if j.Attempts == 0 && l.Token-j.queuedOn > mostPassed && l.Now.Sub(j.queued) >= gapWait && l.CostOf(f) > l.room {
+	if j.Attempts == 0 && l.CutShort() && l.Token-j.queuedOn > mostPassed && l.Now.Sub(j.queued) >= gapWait && l.CostOf(f) > l.room {
 		l.narrow(f)
 	}
 	if !l.Fits(l.CostOf(f), f.Priority) {

@@ -94,6 +94,9 @@ type MAC struct {
 	hold      hold
 	las       scheduler
 
+	// introduced says that the station has sent a frame that tells of its start.
+	introduced bool
+
 	reply   frame.Frame
 	replyBy phl.Time
 	replies bool
@@ -165,6 +168,9 @@ func (m *MAC) receive(now phl.Time, ev *phl.Event) {
 	}
 	if f.Kind == frame.Clock {
 		m.setClock(ev.Start, f)
+	}
+	if f.Kind == frame.Join && m.working() && !m.Live.Has(f.Destination) {
+		m.Live.Add(frame.All) // this link is senior to one that is still being formed
 	}
 	if f.Kind == frame.Join || f.Kind == frame.Return && f.Has(frame.NoTime) {
 		m.host.Arrived(f.Source)

@@ -63,6 +63,14 @@ func seniority(live []byte) int {
 	return int(live[0] & 1)
 }
 
+// working reports whether the token has passed between the link's scheduler and a member.
+func (m *MAC) working() bool {
+	if m.las.active {
+		return m.las.served
+	}
+	return m.Joined && m.hold.lender == m.Scheduler
+}
+
 // follow takes a scheduler's frame, and reports whether to obey it.
 func (m *MAC) follow(now phl.Time, f *frame.Frame) bool {
 	// A station that has had no Clock frame knows nothing that speaks for its scheduler.
@@ -154,5 +162,6 @@ func (m *MAC) join(now phl.Time, invite *frame.Frame) {
 			return
 		}
 	}
+	m.introduced = true
 	m.answer(now, &frame.Frame{Kind: frame.Join, Destination: invite.Source})
 }

@@ -34,6 +34,7 @@ type member struct {
 type scheduler struct {
 	active    bool
 	since     phl.Time // it took office, or gained its first member
+	served    bool     // a member has returned the token since
 	announced bool     // it has sent its first frame
 	answerBy  phl.Time // a rival's answer to the latest Clock frame has begun
 	contested bool     // there may be another scheduler
@@ -216,6 +217,7 @@ func (m *MAC) returned(now phl.Time, f *frame.Frame) {
 		// Datagrams take no time, so a scheduler that is alone would never let any pass.
 		s.restEnd = now.Add(datagramCost)
 	}
+	s.served = s.served || f.Source != m.Address
 	if f.Has(frame.NoTime) {
 		s.clockAt, s.unshared = min(s.clockAt, now), m.Table.Len()
 	}

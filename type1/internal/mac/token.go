@@ -14,6 +14,7 @@ type hold struct {
 	turn    uint8
 	at      phl.Time
 	gone    bool          // it is for a reservation that the station does not know
+	short   bool          // the schedule left less than a whole token
 	end     phl.Time      // on a line, by when its transfers must be over
 	left    time.Duration // elsewhere, what they may still cost
 	awaited frame.Node    // whose reply is due
@@ -24,7 +25,7 @@ func (m *MAC) takeToken(now phl.Time, f *frame.Frame) {
 	if f.Source == h.lender && f.Turn == h.turn && now.Sub(h.at) < m.Slot {
 		return // a duplicate
 	}
-	*h = hold{active: true, lender: f.Source, turn: f.Turn, at: now, end: now.Add(m.Gap + f.Span), left: f.Span}
+	*h = hold{active: true, lender: f.Source, turn: f.Turn, at: now, short: f.Span < m.Hold(), end: now.Add(m.Gap + f.Span), left: f.Span}
 	m.Counters.Tokens++
 	if m.setJoined(now, true); f.Kind == frame.Token && f.Span >= m.clockCost() && m.claims(now) {
 		h.active = false
@@ -33,6 +34,9 @@ func (m *MAC) takeToken(now phl.Time, f *frame.Frame) {
 	}
 	h.gone = !m.host.Begin(f.Tag, f.Priority)
 }
+
+// CutShort reports whether the medium is lent for less than a token's usual time.
+func (m *MAC) CutShort() bool { return m.hold.short }
 
 // useToken returns the station's next frame, or the one that gives the token back.
 func (m *MAC) useToken(now phl.Time) *frame.Frame {
@@ -62,6 +66,11 @@ func (m *MAC) useToken(now phl.Time) *frame.Frame {
 	if h.lender == m.Address {
 		m.returned(now, &m.own)
 		return nil
+	}
+	if !m.introduced {
+		// A Clock frame may have spared it from joining, but the others must learn that it has restarted.
+		m.introduced = true
+		m.own.Set(frame.NoTime, true)
 	}
 	return &m.own
 }

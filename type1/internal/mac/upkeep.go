@@ -72,7 +72,7 @@ func (m *MAC) admitNode(now phl.Time, address frame.Node) {
 	s.clockAt, s.unshared = min(s.clockAt, now), m.Table.Len()
 	if s.member(address) == nil {
 		if len(s.members) == 1 {
-			s.since, m.Live[0] = now, m.Live[0]&^1 // it is a new link
+			s.since, s.served, m.Live[0] = now, false, m.Live[0]&^1 // it is a new link
 		}
 		s.members = append(s.members, member{address: address, heard: now})
 		m.Live.Add(address)
