@@ -69,8 +69,25 @@ func (c *Config) checkBridge() error {
 		if err := r.check(links, c.Bridge.Republish[:i]); err != nil {
 			return err
 		}
+		if c.feedsItself(i) {
+			return invalid("the buffer to republish at selector %d of link %d is its own output; allowed: one that has a publisher", r.At, r.Link)
+		}
 	}
 	return nil
+}
+
+// feedsItself reports whether a republication takes its own output, at once or through others.
+func (c *Config) feedsItself(start int) bool {
+	all, at := c.Bridge.Republish, start
+	for range all {
+		from := all[at].From
+		own := slices.ContainsFunc(c.ports(), func(p Config) bool { return p.Link == from.Link && p.Address == from.Node })
+		at = slices.IndexFunc(all, func(r Republication) bool { return own && r.Link == from.Link && r.At == from.Selector })
+		if at < 0 || at == start {
+			break
+		}
+	}
+	return at == start
 }
 
 // NewExtendedEntity is [NewEntity] for a bridge, or for a station on two paths.

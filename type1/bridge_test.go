@@ -419,27 +419,33 @@ func TestASteadyForwardAllocatesNothing(t *testing.T) {
 
 func TestABridgeThatCannotWorkIsRefused(t *testing.T) {
 	for query, want := range map[string]string{
-		"sim://x?bridge=2":                                       "link",
-		"sim://x?link=32":                                        "1 to 31",
-		"sim://x?link=1&bridge=":                                 "bridge",
-		"sim://x?link=1&bridge=2,1":                              "on link 1 twice",
-		"sim://x?link=1&bridge=2,40":                             "link is 40",
-		"sim://x?link=1&bridge=two":                              `"two"`,
-		"sim://x?link=1&bridge=2@127.0.0.1:1":                    "only its number",
-		"sim://x?link=1&bridge=2&republish=1.5.7":                "LINK.STATION.SELECTOR",
-		"sim://x?link=1&bridge=2&republish=1.5.7:3.7@1s":         "link 3, which the bridge is not on",
-		"sim://x?link=1&bridge=2&republish=0.5.7:2.7@1s":         "with its link",
-		"sim://x?link=1&bridge=2&republish=1.5.7:2.7@0s":         "period",
-		"sim://x?paths=3":                                        "1 to 2",
-		"udp://127.0.0.2:41001?link=1&bridge=2":                  "IP:PORT",
-		"udp://127.0.0.2:41001?second_path=127.0.0.2:41001":      "twice",
-		"udp://127.0.0.2:41001?link=1&bridge=2@127.0.0.2:41002/": "IP:PORT",
+		"sim://x?bridge=2":                                                            "link",
+		"sim://x?link=32":                                                             "1 to 31",
+		"sim://x?link=1&bridge=":                                                      "bridge",
+		"sim://x?link=1&bridge=2,1":                                                   "on link 1 twice",
+		"sim://x?link=1&bridge=2,40":                                                  "link is 40",
+		"sim://x?link=1&bridge=two":                                                   `"two"`,
+		"sim://x?link=1&bridge=2@127.0.0.1:1":                                         "only its number",
+		"sim://x?link=1&bridge=2&republish=1.5.7":                                     "LINK.STATION.SELECTOR",
+		"sim://x?link=1&bridge=2&republish=1.5.7:3.7@1s":                              "link 3, which the bridge is not on",
+		"sim://x?link=1&bridge=2&republish=0.5.7:2.7@1s":                              "with its link",
+		"sim://x?link=1&bridge=2&republish=1.5.7:2.7@0s":                              "period",
+		"sim://x?link=1&bridge=2&republish=2.16.8:2.8@1s":                             "its own output",
+		"sim://x?link=1&bridge=2&republish=1.16.7:2.7@1s,2.16.8:1.9@1s,1.16.9:2.8@1s": "its own output",
+		"udp://127.0.0.9:47311?link=1&bridge=2@127.0.0.10:47311":                      "one interface",
+		"udp://127.0.0.9:47311?second_path=127.0.0.10:47311":                          "one interface",
+		"sim://x?paths=3":                                                             "1 to 2",
+		"udp://127.0.0.2:41001?link=1&bridge=2":                                       "IP:PORT",
+		"udp://127.0.0.2:41001?second_path=127.0.0.2:41001":                           "twice",
+		"udp://127.0.0.2:41001?link=1&bridge=2@127.0.0.2:41002/":                      "IP:PORT",
 	} {
 		_, err := type1.ParseURL("type1+" + query + "&address=16")
 		assert.ErrorContains(t, err, want, query)
 	}
+	_, err := type1.ParseURL("type1+sim://x?address=16&link=1&bridge=2,3&republish=2.16.8:3.8@1s,1.5.7:2.8@1s")
+	assert.NoError(t, err, "a chain that begins at another station")
 	line := sim.New(1)
-	_, err := type1.NewEntity(line.Node(line.Line(sim.LineConfig{Framing: phl.Manchester})).Links()[0], type1.Config{Address: 1, Paths: 2})
+	_, err = type1.NewEntity(line.Node(line.Line(sim.LineConfig{Framing: phl.Manchester})).Links()[0], type1.Config{Address: 1, Paths: 2})
 	assert.ErrorContains(t, err, "need 2 media")
 }
 

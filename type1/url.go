@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -155,8 +154,12 @@ func (p *site) readUDP(u *endpoint.URL) {
 		}
 	})
 	for i, local := range locals {
-		if slices.Contains(locals[:i], local) {
-			u.Failf("%v is given twice; each link and path needs its own local address or port", local)
+		for _, other := range locals[:i] {
+			if other == local {
+				u.Failf("%v is given twice; each link and path needs its own interface or port", local)
+			} else if other.Port() == local.Port() && udp.SameInterface(other.Addr(), local.Addr()) {
+				u.Failf("%v and %v are one port on one interface; each link and path needs its own interface or port", other, local)
+			}
 		}
 	}
 	p.link = phl.Info{Name: u.Where, Framing: phl.Datagram, Local: phl.Addr{IP: locals[0]}}

@@ -16,6 +16,17 @@ func Subnet(local netip.Addr) (netip.Prefix, error) {
 	return subnet, nil
 }
 
+// SameInterface reports whether one of the machine's interfaces has both
+// addresses. On one port, each then hears what the other sends to a group.
+func SameInterface(a, b netip.Addr) bool {
+	first, _, err := locate(a.Unmap())
+	if err != nil {
+		return false
+	}
+	second, _, err := locate(b.Unmap())
+	return err == nil && first.Index == second.Index
+}
+
 // BroadcastAddr returns the broadcast address of an IPv4 subnet. For one that
 // has none, such as a /31, it returns 255.255.255.255.
 func BroadcastAddr(subnet netip.Prefix) netip.Addr {
