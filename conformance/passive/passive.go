@@ -94,6 +94,10 @@ type Facts struct {
 	WantsReply bool
 	// OutOfTurn says that a Token is no part of the rotation.
 	OutOfTurn bool
+	// Joins says that the sender has had no place in the rotation, and asks for one.
+	Joins bool
+	// Link is the number that the frame shows its link to have, or 0.
+	Link uint8
 	// Data is the user data.
 	Data []byte
 }

@@ -110,7 +110,7 @@ func (f *decoded) AppendJSON(dst []byte) []byte {
 func (f *decoded) Facts() passive.Facts {
 	facts := passive.Facts{
 		Kind: f.Kind.String(), Purpose: passive.Request, Retry: f.retry, WantsReply: f.Has(frame.Ask), Data: f.Data,
-		From: common.Node(f.Source), To: common.Node(f.Destination), HasFrom: true, HasTo: !f.Broadcast(),
+		From: common.Node(f.Source), To: common.Node(f.Destination), HasFrom: true, HasTo: !f.Broadcast(), Joins: f.Kind == frame.Join,
 	}
 	switch {
 	case f.Kind <= frame.Return:
@@ -123,7 +123,7 @@ func (f *decoded) Facts() passive.Facts {
 	if f.Kind.FromScheduler() {
 		facts.Role = "link scheduler"
 	} else if f.Kind == frame.Beacon {
-		facts.Role = "bridge"
+		facts.Role, facts.Link = "bridge", uint8(f.FromLink)
 	}
 	return facts
 }

@@ -149,7 +149,7 @@ func (e *Exam) checkAddress() bool {
 
 // ranges gives sorted addresses as "1, 3-7".
 func ranges(addresses []common.Node) string {
-	slices.Sort(addresses)
+	addresses = slices.Compact(slices.Sorted(slices.Values(addresses)))
 	var parts []string
 	for i := 0; i < len(addresses); i++ {
 		first := addresses[i]

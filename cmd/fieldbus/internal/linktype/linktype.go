@@ -21,6 +21,8 @@ type Type struct {
 	Name string
 	// OwnEncoding says that the frames are the project's, not the standard's.
 	OwnEncoding bool
+	// Bridged says that each medium is a path of a link, which has its own addresses and may have a number.
+	Bridged bool
 	// Services are those that the send command takes, by lower-case name.
 	Services map[string]Service
 	// Troubles are the events, besides common.LinkDown, that can explain a failure. The
@@ -117,4 +119,12 @@ func (s Service) Request(ctx context.Context, station common.Station, m common.M
 		r.Service, r.To.Group = common.Multicast, true
 	}
 	return station.Request(ctx, r)
+}
+
+// MediumWord is what to call one of a port's media, before its index.
+func (t *Type) MediumWord() string {
+	if t.Bridged {
+		return "medium"
+	}
+	return "link"
 }

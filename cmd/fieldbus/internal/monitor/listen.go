@@ -81,9 +81,9 @@ func (l *Listener) followLink(ev *phl.Event) {
 	if ev.Kind != phl.LinkDown && ev.Kind != phl.LinkUp {
 		return
 	}
-	state, text := "", fmt.Sprintf("link %d is up again", ev.Link)
+	state, text := "", fmt.Sprintf("%s %d is up again", l.Type.MediumWord(), ev.Link)
 	if ev.Kind == phl.LinkDown {
-		state = fmt.Sprintf("link %d is down", ev.Link)
+		state = fmt.Sprintf("%s %d is down", l.Type.MediumWord(), ev.Link)
 		if text = state; ev.Err != nil {
 			text += ": " + ev.Err.Error()
 		}

@@ -4,6 +4,7 @@ package monitor
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"regexp"
 	"sync"
@@ -43,10 +44,12 @@ type Source struct {
 
 // tally is all that [Monitor.Clear] forgets.
 type tally struct {
-	totals   Totals
-	stations map[common.Node]*Station
-	load     load
-	arrived  time.Time // of the latest frame
+	paths   []*path // in the order that they were heard
+	*path           // of the entry in hand
+	rows    int     // in all of them
+	gaps    int
+	load    load
+	arrived time.Time // of the latest frame
 
 	turns map[phl.Link]*turn
 	*turn // of the link of the entry in hand
@@ -85,12 +88,9 @@ func (m *Monitor) Add(e *trace.Entry) (noReply bool) {
 		m.load.add(e.Origin)
 	}
 	if e.Origin.AfterLoss {
-		m.totals.Gaps++
-		clear(m.turns)
-		for _, s := range m.stations {
-			s.hadToken = false
-		}
+		m.addGap()
 	}
+	m.takePath(e)
 	m.takeTurn(e.Origin.Link)
 	if e.Err != nil {
 		m.addDamage(e)
@@ -98,11 +98,22 @@ func (m *Monitor) Add(e *trace.Entry) (noReply bool) {
 	}
 	facts := e.Frame.Facts()
 	m.totals.Frames++
+	m.link = cmp.Or(facts.Link, m.link)
 	before := m.totals.NoReply
 	m.addReception(e, &facts, m.addSender(e, &facts))
 	m.addDP(e)
 	m.previous = append(m.previous[:0], e.Raw...)
 	return m.totals.NoReply > before
+}
+
+func (m *Monitor) addGap() {
+	m.gaps++
+	clear(m.turns)
+	for _, p := range m.paths {
+		for _, s := range p.stations {
+			s.hadToken = false
+		}
+	}
 }
 
 func (m *Monitor) takeTurn(link phl.Link) {
@@ -119,11 +130,9 @@ func (m *Monitor) takeTurn(link phl.Link) {
 func (m *Monitor) station(address common.Node) *Station {
 	s := m.stations[address]
 	if s == nil {
-		if s = (&Station{Address: address}); m.stations == nil {
-			m.stations = map[common.Node]*Station{}
-		}
-		if len(m.stations) < maxStations {
+		if s = (&Station{Address: address}); m.rows < maxStations {
 			m.stations[address] = s
+			m.rows++
 		}
 	}
 	return s
@@ -133,12 +142,12 @@ func (m *Monitor) station(address common.Node) *Station {
 func (m *Monitor) addDamage(e *trace.Entry) {
 	cause := causeOf(e)
 	m.totals.Damaged++
-	m.totals.Errors.add(cause)
+	m.totals.Errors.add(cause, 1)
 	switch {
 	case m.awaited != nil:
-		m.awaited.Errors.add(cause)
+		m.awaited.Errors.add(cause, 1)
 	case m.holder != nil:
-		m.holder.Errors.add(cause)
+		m.holder.Errors.add(cause, 1)
 	}
 	// The damaged frame may have passed the token on.
 	m.spoiled, m.awaited, m.holder = m.spoiled || m.awaited != nil, nil, nil
@@ -168,6 +177,7 @@ func (m *Monitor) addSender(e *trace.Entry, f *passive.Facts) (unanswered bool) 
 	if m.awaited = nil; f.HasFrom {
 		s := m.station(f.From)
 		s.Frames, s.offers = s.Frames+1, 0
+		s.hadToken = s.hadToken && !f.Joins
 		if s.heard, s.silent = e.Origin.End, false; f.Role != "" {
 			s.Role = f.Role
 		}

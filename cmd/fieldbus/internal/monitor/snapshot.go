@@ -57,6 +57,8 @@ const (
 
 // Station is one row of the live list.
 type Station struct {
+	// Link is the number of the station's link, where bridges give it one.
+	Link    uint8       `json:"link,omitempty"`
 	Address common.Node `json:"address"`
 	Role    string      `json:"role,omitempty"`
 	State   State       `json:"state"`
@@ -77,7 +79,7 @@ type Station struct {
 // Causes counts damaged runs by cause.
 type Causes map[string]int
 
-func (c *Causes) add(cause string) {
+func (c *Causes) add(cause string, n int) {
 	const most = 16
 	if *c == nil {
 		*c = Causes{}
@@ -85,7 +87,13 @@ func (c *Causes) add(cause string) {
 	if len(*c) >= most && (*c)[cause] == 0 {
 		cause = "other"
 	}
-	(*c)[cause]++
+	(*c)[cause] += n
+}
+
+func (c *Causes) addAll(other Causes) {
+	for _, cause := range slices.Sorted(maps.Keys(other)) {
+		c.add(cause, other[cause])
+	}
 }
 
 // Spread sums up a series of times.
@@ -113,12 +121,16 @@ func (m *Monitor) Snapshot() *Snapshot {
 	if m.source.Live && m.load.begun {
 		now = now.Add(time.Since(m.arrived))
 	}
-	s := &Snapshot{Source: m.source, Totals: m.totals, Elapsed: now.Sub(m.load.first), Recent: m.load.recent(now), Noise: m.noise.diagnose()}
-	s.Load, s.Errors = m.load.total.over(s.Elapsed), maps.Clone(s.Errors)
+	s := &Snapshot{Source: m.source, Elapsed: now.Sub(m.load.first), Recent: m.load.recent(now), Noise: m.noise.diagnose()}
+	s.Load, s.Gaps = m.load.total.over(s.Elapsed), m.gaps
 	s.Unheard = m.source.Live && !m.heard
-	for _, station := range m.stations {
-		row := *station
-		switch row.Errors = maps.Clone(row.Errors); {
+	for _, paths := range m.links() {
+		s.Totals.addLink(paths)
+		s.Stations = append(s.Stations, stationsOf(paths)...)
+	}
+	for i := range s.Stations {
+		row := &s.Stations[i]
+		switch {
 		case row.Frames == 0:
 			row.State = Missing
 		case row.silent || now.Sub(row.heard) > silenceLimit:
@@ -129,8 +141,7 @@ func (m *Monitor) Snapshot() *Snapshot {
 		if row.silent && row.DP.State != dp.Searching {
 			row.DP.State, row.Problem = dp.Absent, ""
 		}
-		s.Stations = append(s.Stations, row)
 	}
-	slices.SortFunc(s.Stations, func(a, b Station) int { return cmp.Compare(a.Address, b.Address) })
+	slices.SortFunc(s.Stations, func(a, b Station) int { return cmp.Or(cmp.Compare(a.Link, b.Link), cmp.Compare(a.Address, b.Address)) })
 	return s
 }

@@ -37,6 +37,12 @@ func Table(stations []Station) []string {
 		line := fmt.Sprintf(stationColumns, s.Address, width, s.Role, s.State, s.Frames, s.Retries, s.NoReply, rotation, column(state), troubles)
 		lines = append(lines, strings.TrimRight(line, " "))
 	}
+	if slices.ContainsFunc(stations, func(s Station) bool { return s.Link != 0 }) {
+		lines[0] = "link " + lines[0]
+		for i := range stations {
+			lines[1+i] = fmt.Sprintf("%4d %s", stations[i].Link, lines[1+i])
+		}
+	}
 	return lines
 }
 

@@ -111,7 +111,7 @@ func (e *Entry) String() string {
 	}
 	explained := e.Explain()
 	if r.Link > 0 && !strings.HasPrefix(explained, "[link ") { // some types say so themselves
-		text = fmt.Appendf(text, "[link %d] ", r.Link)
+		text = fmt.Appendf(text, "[%s %d] ", e.Type.MediumWord(), r.Link)
 	}
 	if text = append(text, explained...); e.Err != nil && e.Line > 0 {
 		text = fmt.Appendf(text, " (line %d)", e.Line)

@@ -30,6 +30,7 @@ var Type = &linktype.Type{
 	Number:      1,
 	Name:        "FOUNDATION H1",
 	OwnEncoding: true,
+	Bridged:     true,
 	Services: map[string]linktype.Service{
 		"unitdata":           {Common: common.Send},
 		"unitdata-confirmed": {Common: common.SendAcked},

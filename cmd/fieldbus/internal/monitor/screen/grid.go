@@ -22,9 +22,11 @@ const (
 )
 
 // grid returns the live list: a ruler, and up to so many rows with a cell for each address.
+// Of equal addresses on several links, it shows the one in most trouble.
 func grid(stations []monitor.Station, width, most int) []string {
 	cells, starts := map[common.Node]string{}, map[common.Node]bool{}
 	roles := map[string]bool{}
+	stations = slices.SortedStableFunc(slices.Values(stations), func(a, b monitor.Station) int { return health(&b) - health(&a) })
 	for i := range stations {
 		s := &stations[i]
 		cells[s.Address], starts[s.Address-s.Address%rowSize] = cell(s), true
