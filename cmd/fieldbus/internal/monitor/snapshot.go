@@ -125,7 +125,7 @@ func (m *Monitor) Snapshot() *Snapshot {
 	s.Load, s.Gaps = m.load.total.over(s.Elapsed), m.gaps
 	s.Unheard = m.source.Live && !m.heard
 	for _, paths := range m.links() {
-		s.Totals.addLink(paths)
+		s.addLink(paths)
 		s.Stations = append(s.Stations, stationsOf(paths)...)
 	}
 	for i := range s.Stations {
