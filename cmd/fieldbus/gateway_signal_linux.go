@@ -1,8 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"os"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
-var moreEndingSignals = []os.Signal{syscall.SIGSYS, syscall.SIGSTKFLT}
+// MIPS has SIGEMT where other processors have SIGSTKFLT.
+var moreEndingSignals = []os.Signal{syscall.SIGSYS, cmp.Or(unix.SignalNum("SIGSTKFLT"), unix.SignalNum("SIGEMT"))}
