@@ -57,27 +57,23 @@ func rootCommand(a *app) *cobra.Command {
 		}
 		return nil
 	}
-	root.AddCommand(
-		checkCommand(a),
-		compareCommand(a),
-		conformCommand(a),
-		decodeCommand(a),
-		demoCommand(a),
-		dissectorCommand(a),
-		doctorCommand(a),
-		dpCommand(a),
-		gatewayCommand(a),
-		gridCommand(a),
-		gsdCommand(a),
-		hubCommand(a),
-		monitorCommand(a),
-		portsCommand(a),
-		scanCommand(a),
-		sendCommand(a),
-		serveCommand(a),
-		simCommand(a),
-		timingCommand(a),
-	)
+	for _, task := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Try it without hardware", []*cobra.Command{demoCommand(a), simCommand(a), compareCommand(a), gridCommand(a)}},
+		{"Talk to a device", []*cobra.Command{dpCommand(a), gsdCommand(a), sendCommand(a), scanCommand(a)}},
+		{"Join a bus to MQTT, Modbus TCP or another bus", []*cobra.Command{gatewayCommand(a)}},
+		{"Set up a bus, or find out why it does not work", []*cobra.Command{portsCommand(a), doctorCommand(a), monitorCommand(a), timingCommand(a)}},
+		{"Read logs and captures", []*cobra.Command{decodeCommand(a), checkCommand(a), dissectorCommand(a)}},
+		{"Test your own device or stack", []*cobra.Command{conformCommand(a), serveCommand(a), hubCommand(a)}},
+	} {
+		root.AddGroup(&cobra.Group{ID: task.title, Title: task.title + ":"})
+		for _, cmd := range task.commands {
+			cmd.GroupID = task.title
+			root.AddCommand(cmd)
+		}
+	}
 	return root
 }
 

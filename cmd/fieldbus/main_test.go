@@ -106,6 +106,14 @@ func TestAMistakeInTheCommandIsExit2WithItsCause(t *testing.T) {
 	}
 }
 
+func TestHelpListsEveryCommandUnderATask(t *testing.T) {
+	tasks, others, _ := strings.Cut(command(t, "--help").stdout, "Additional Commands:")
+	for _, cmd := range rootCommand(&app{}).Commands() {
+		assert.Contains(t, tasks, "\n  "+cmd.Name()+" ")
+	}
+	assert.Regexp(t, `^\n  completion .*\n  help .*\n\n`, others)
+}
+
 func TestVersionIsPrinted(t *testing.T) {
 	assert.Regexp(t, `^fieldbus version \S+\n$`, command(t, "--version").stdout)
 }

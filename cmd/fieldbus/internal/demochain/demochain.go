@@ -1,5 +1,6 @@
-// Package demochain passes a value through a simulated network of each type, by way
-// of a gateway between each and the next. It is the end of the demo.
+// Package demochain is the demo's value on its way: it is read from a simulated DP
+// slave, and passed through a network of each type, by way of a gateway between each
+// and the next.
 package demochain
 
 import (
@@ -35,7 +36,7 @@ func Networks() (networks []Network) {
 	return networks
 }
 
-// patience bounds a relay, which takes about a second.
+// patience bounds a reading or a relay, which take about a second.
 const patience = 30 * time.Second
 
 // Run sends the value on the first network, and returns its hops once it has
