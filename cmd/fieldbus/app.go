@@ -22,6 +22,7 @@ type app struct {
 	stdout, stderr io.Writer
 	json           bool
 	capture        recording
+	progress       *progress
 }
 
 // printResult prints one result: as JSON, or else as its text.

@@ -71,6 +71,7 @@ func (a *app) compare(ctx context.Context, o *compareOptions) (err error) {
 			return fmt.Errorf("%s: %w", o.markdown, err)
 		}
 	}
+	o.Progress = func(done, total int) { a.progress.reportf("%d of %d measurements done", done, total) }
 	results, err := compare.Run(ctx, o.Options)
 	if err != nil && ctx.Err() != nil {
 		return negativeError{errors.New("interrupted; nothing was written")}

@@ -38,7 +38,12 @@ func doctorCommand(a *app) *cobra.Command {
 				return fmt.Errorf("--to is %d; allowed, with --transmit: %d to %d", to, survey.First, survey.Last)
 			}
 			var failed error
+			made := 0
+			report := func() { a.progress.reportf("examining the line, %s made", count(made, "check")) }
+			report()
 			exam.Found = func(f doctor.Finding) {
+				made++
+				report()
 				if failed = cmp.Or(printResult(a, f), failed); !f.OK && failed == nil {
 					failed = negativeError{}
 				}

@@ -85,7 +85,7 @@ func (a *app) runToGrid(ctx context.Context, path string, o *gridOptions) (*grid
 			fmt.Fprintln(a.stderr, text)
 		}
 	}
-	if err := r.For(ctx, o.at); err != nil {
+	if err := a.runFor(ctx, r, o.at); err != nil {
 		return nil, err
 	}
 	if ctx.Err() != nil {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -101,12 +102,21 @@ func (in *input) read(ctx context.Context, a *app, path string, found func(*trac
 		defer opened.Close()
 		file, name = opened, path
 	}
+	source := &interruptible{ctx: ctx, from: file}
+	report := in.reporter(a.progress, source, filepath.Base(name))
+	source.before = func() error {
+		report()
+		return in.idle()
+	}
 	in.Found = func(e *trace.Entry) {
 		if ctx.Err() != nil {
 			return // an interrupt cuts the last frame short, which is not the file's fault
 		}
 		if in.frames++; e.Err != nil {
 			in.damaged++
+		}
+		if in.frames%1024 == 0 { // a waveform is read whole before it is decoded
+			report()
 		}
 		found(e)
 	}
@@ -130,7 +140,7 @@ func (in *input) read(ctx context.Context, a *app, path string, found func(*trac
 			fmt.Fprintf(a.stderr, "%s: %v\n", name, doubt)
 		}
 	}
-	err := in.Read(&interruptible{ctx: ctx, from: file, before: in.idle})
+	err := in.Read(source)
 	switch failed := in.idle(); {
 	case failed != nil || ctx.Err() != nil:
 		return failed
@@ -146,6 +156,26 @@ func (in *input) read(ctx context.Context, a *app, path string, found func(*trac
 		return fmt.Errorf("%s has %s, all of other types or protocols; see --type, --udp-port, --tcp-port and --ethertype", name, count(in.Foreign, "packet"))
 	}
 	return nil
+}
+
+// reporter returns what says how far the source has been read. A stream of
+// unknown length that has brought little is taken for a live bus, which has no end to near.
+func (in *input) reporter(p *progress, source *interruptible, name string) func() {
+	const megabyte = 1_000_000
+	var size int64
+	if file, ok := source.from.(*os.File); ok {
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			size = info.Size()
+		}
+	}
+	return func() {
+		switch {
+		case size > 0 && source.taken <= size:
+			p.reportf("%d%% of %s, %d frames", percent(source.taken, size), name, in.frames)
+		case source.taken > megabyte:
+			p.reportf("%d MB of %s, %d frames", source.taken/megabyte, name, in.frames)
+		}
+	}
 }
 
 // summary counts what was read, and what was not.
@@ -181,6 +211,7 @@ type interruptible struct {
 	ctx    context.Context
 	from   io.Reader
 	before func() error
+	taken  int64
 	buffer [1 << 16]byte // a read that was given up still writes here
 }
 
@@ -197,6 +228,7 @@ func (r *interruptible) Read(p []byte) (int, error) {
 	}()
 	select {
 	case err := <-done:
+		r.taken += int64(n)
 		return copy(p, r.buffer[:n]), err
 	case <-r.ctx.Done():
 		return 0, r.ctx.Err()

@@ -57,15 +57,16 @@ func rootCommand(a *app) *cobra.Command {
 		}
 		return nil
 	}
+	long := a.withProgress
 	for _, task := range []struct {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Try it without hardware", []*cobra.Command{demoCommand(a), simCommand(a), compareCommand(a), gridCommand(a)}},
-		{"Talk to a device", []*cobra.Command{dpCommand(a), gsdCommand(a), sendCommand(a), scanCommand(a)}},
+		{"Try it without hardware", []*cobra.Command{demoCommand(a), long(simCommand(a)), long(compareCommand(a)), long(gridCommand(a))}},
+		{"Talk to a device", []*cobra.Command{dpCommand(a), gsdCommand(a), sendCommand(a), long(scanCommand(a))}},
 		{"Join a bus to MQTT, Modbus TCP or another bus", []*cobra.Command{gatewayCommand(a)}},
-		{"Set up a bus, or find out why it does not work", []*cobra.Command{portsCommand(a), doctorCommand(a), monitorCommand(a), timingCommand(a)}},
-		{"Read logs and captures", []*cobra.Command{decodeCommand(a), checkCommand(a), dissectorCommand(a)}},
+		{"Set up a bus, or find out why it does not work", []*cobra.Command{portsCommand(a), long(doctorCommand(a)), monitorCommand(a), timingCommand(a)}},
+		{"Read logs and captures", []*cobra.Command{long(decodeCommand(a)), long(checkCommand(a)), dissectorCommand(a)}},
 		{"Test your own device or stack", []*cobra.Command{conformCommand(a), serveCommand(a), hubCommand(a)}},
 	} {
 		root.AddGroup(&cobra.Group{ID: task.title, Title: task.title + ":"})

@@ -5,6 +5,7 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -29,8 +30,11 @@ func command(tb testing.TB, args ...string) outcome { return commandWithInput(tb
 func commandWithInput(tb testing.TB, stdin string, args ...string) outcome {
 	var stdout, stderr transcript
 	code := run(tb.Context(), args, strings.NewReader(stdin), &stdout, &stderr)
-	return outcome{code, stdout.String(), stderr.String()}
+	return outcome{code, stdout.String(), progressLine.ReplaceAllString(stderr.String(), "")}
 }
+
+// progressLine is left out of an outcome: whether there is one depends on the machine's load.
+var progressLine = regexp.MustCompile(`(?m)^` + progressPrefix + `.*\n`)
 
 // transcript is output that may be read while it is written.
 type transcript struct {

@@ -4,12 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scan"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
@@ -73,13 +70,11 @@ func scanCommand(a *app) *cobra.Command {
 func (a *app) scan(ctx context.Context, station common.Station, s *scan.Scan) error {
 	const mostGarbled = 5 // a noisy line garbles every address
 	found, garbled, reached := 0, 0, s.First
-	p := progress{to: a.stderr, terminal: isTerminal(a.stderr)}
 	s.Progress = func(at common.Node) {
 		reached = at
-		p.show(fmt.Sprintf("address %d (%d of %d), %d found", at, at-s.First+1, s.Last-s.First+1, found))
+		a.progress.reportf("address %d (%d of %d), %d found", at, at-s.First+1, s.Last-s.First+1, found)
 	}
 	s.Found = func(answered scan.Station) error {
-		p.clear()
 		if found++; found == 1 && !a.json {
 			fmt.Fprintln(a.stdout, scan.Heading())
 		}
@@ -87,12 +82,10 @@ func (a *app) scan(ctx context.Context, station common.Station, s *scan.Scan) er
 	}
 	s.Garbled = func(at common.Node, heard string) {
 		if garbled++; garbled <= mostGarbled {
-			p.clear()
 			fmt.Fprintf(a.stderr, "address %d: %s\n", at, heard)
 		}
 	}
 	err := s.Run(ctx, station)
-	p.clear()
 	switch {
 	case errors.Is(err, context.Canceled):
 		fmt.Fprintf(a.stderr, "interrupted at address %d: %s found\n", reached, count(found, "station"))
@@ -117,33 +110,4 @@ func (a *app) scan(ctx context.Context, station common.Station, s *scan.Scan) er
 	}
 	fmt.Fprintln(a.stderr, err)
 	return nil
-}
-
-// progress is a line that a terminal shows in one place, and a log gets now and then.
-type progress struct {
-	to       io.Writer
-	terminal bool
-	shown    time.Time
-}
-
-func (p *progress) show(text string) {
-	const logEvery = 2 * time.Second
-	switch {
-	case p.terminal:
-		fmt.Fprint(p.to, "\r", text, "\x1b[K")
-	case time.Since(p.shown) >= logEvery:
-		p.shown = time.Now()
-		fmt.Fprintln(p.to, text)
-	}
-}
-
-func (p *progress) clear() {
-	if p.terminal {
-		fmt.Fprint(p.to, "\r\x1b[K")
-	}
-}
-
-func isTerminal(w io.Writer) bool {
-	file, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
 }

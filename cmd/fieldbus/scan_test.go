@@ -34,7 +34,6 @@ func TestScanFindsTheStationsOfEveryTypeAndNoOthers(t *testing.T) {
 				assert.NotEmpty(t, s.Role)
 			}
 			assert.Equal(t, []common.Node{1, 2, 20}, found, "Type %d", kind.Number)
-			assert.Contains(t, got.stderr, "(1 of ", "progress")
 		})
 	}
 }

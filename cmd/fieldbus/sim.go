@@ -80,6 +80,18 @@ func (r simResult) String() string {
 	return strings.Join(lines, "\n")
 }
 
+// runFor runs a network, with progress.
+func (a *app) runFor(ctx context.Context, r *scenario.Run, d time.Duration) error {
+	const step = 100 * time.Millisecond
+	for left := d; left > 0 && ctx.Err() == nil; left -= step {
+		a.progress.reportf("%d%% of %v on the bus", percent(d-left, d), d)
+		if err := r.For(ctx, min(left, step)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // findingsShown is how many violations are spelled out.
 const findingsShown = 10
 
@@ -115,7 +127,7 @@ func (a *app) simulate(ctx context.Context, path string, o *simOptions) error {
 		defer a.capture.listen(t, r)()
 	}
 	began := time.Now()
-	if err := r.For(ctx, duration); err != nil {
+	if err := a.runFor(ctx, r, duration); err != nil {
 		return err
 	}
 	wall, totals := time.Since(began), r.Totals()

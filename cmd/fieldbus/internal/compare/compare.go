@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -30,6 +31,8 @@ type Options struct {
 	Seed      uint64
 	// Samples is [DefaultSamples] if zero.
 	Samples int
+	// Progress, if not nil, is called at the start and after each workload on each type, by one goroutine at a time.
+	Progress func(done, total int)
 }
 
 // Run returns the results by workload, then by type. The same options give the
@@ -48,6 +51,16 @@ func Run(ctx context.Context, o Options) ([]Result, error) {
 		return nil, err
 	}
 	results := make([][]Result, len(workloads)*len(types))
+	var mu sync.Mutex
+	done := 0
+	advance := func(by int) {
+		mu.Lock()
+		defer mu.Unlock()
+		if done += by; o.Progress != nil {
+			o.Progress(done, len(results))
+		}
+	}
+	advance(0)
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i := range results {
@@ -56,6 +69,7 @@ func Run(ctx context.Context, o Options) ([]Result, error) {
 			if results[i], err = w.run(&job{ctx: ctx, linkType: t, workload: w.Name, seed: o.Seed, samples: samples}); err != nil {
 				return fmt.Errorf("%s on Type %d: %w", w.Name, t.Number, err)
 			}
+			advance(1)
 			return nil
 		})
 	}
