@@ -9,12 +9,22 @@ func (b *bench) keyed(number uint8, key byte) *station {
 	return b.start(setup, nil)
 }
 
-// shutsOut checks that a station with a key takes AUS from its like, and not from the stranger.
+// shutsOut checks that a station with a key takes each subtype from its like, and not from the stranger.
 func (b *bench) shutsOut(stranger *station) {
-	rx := b.keyed(2, 1).open(AUS)
-	b.fails("the stranger's request", stranger.open(AUS).send(rx, 1).Wait())
-	b.keyed(3, 1).open(AUS).sends(rx, 2)
-	rx.gets(2)
+	receiver, friend := b.keyed(2, 1), b.keyed(3, 1)
+	for _, binding := range eachBinding(QoS{}) {
+		rx := receiver.bind(binding)
+		stranger.bind(binding).sendsInVain(rx, 1)
+		friend.bind(binding).sends(rx, 2)
+		rx.gets(2)
+	}
+}
+
+// sendsInVain sends a DLSDU that is to be refused, which only the confirm of AUS must show.
+func (p *point) sendsInVain(to *point, number int) {
+	if status := p.send(to, number).Wait(); p.Service == AUS {
+		p.b.fails("AUS that its receiver must refuse", status)
+	}
 }
 
 var authenticationRules = []rule{
@@ -29,11 +39,18 @@ var authenticationRules = []rule{
 	}},
 	{"authentication/wrong-key", "6.4.4", "Data under another key is not delivered", func(b *bench) { b.shutsOut(b.keyed(1, 2)) }},
 	{"authentication/none", "6.4.4", "Data without authentication is not delivered where a level is set", func(b *bench) { b.shutsOut(b.station(1)) }},
-	{"authentication/weaker", "6.4.4 5.7.2.8", "An access point takes no data below its level" + onKeys, func(b *bench) {
-		tx, rx := b.keyed(1, 1).open(UUS), b.keyed(2, 1).bind(Binding{Service: UUS, QoS: QoS{Level: Code256}})
-		tx.sends(rx, 1)
-		tx.bind(Binding{SAP: 20, Service: UUS, QoS: QoS{Level: Code256}}).sends(rx, 2)
-		rx.gets(2)
+	{"authentication/weaker", "6.4.4 5.7.2.8", "An access point takes no data below its level, in any subtype" + onKeys, func(b *bench) {
+		weak, receiver, strong := b.keyed(1, 1), b.keyed(2, 1), b.keyed(3, 1)
+		for _, level := range []Level{Code128, Code256} {
+			for _, binding := range eachBinding(QoS{Level: level}) {
+				binding.SAP += 100 * uint16(level)
+				rx, tx := receiver.bind(binding), strong.bind(binding)
+				binding.QoS.Level--
+				weak.bind(binding).sendsInVain(rx, 1)
+				tx.sends(rx, 2)
+				rx.gets(2)
+			}
+		}
 	}},
 	{"authentication/replay", "6.4.4", "A recorded datagram is not delivered to a receiver that has restarted" + onKeys, func(b *bench) {
 		tx, rx := b.keyed(1, 1).open(MUS), b.keyed(2, 1).open(MUS)

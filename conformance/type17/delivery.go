@@ -112,4 +112,11 @@ var deliveryRules = []rule{
 		}
 	}},
 	{"table6/mss-full", "6.4.1", "An MSS DLSDU that finds no buffer is discarded", discards(MSS)},
+	{"table6/mss-full-detected", "6.4.1 7.8", "The discarding of an MSS DLSDU is detected" + onDiscard, func(b *bench) {
+		tx, rx := b.narrowPair(MSS)
+		tx.sends(rx, 1, 2)
+		rx.holds(1)
+		tx.sends(rx, 3)
+		rx.reports(LossDetected)
+	}},
 }

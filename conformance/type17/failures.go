@@ -78,21 +78,29 @@ var statusRules = []rule{
 		rx.unbind()
 		b.ends(tx.send(rx, 1), ResponderFault)
 	}},
-	{"status/error-rate", "6.7.5 6.4.5", "i) A request fails, unsent, while the residual error rate is above its maximum", func(b *bench) {
-		tx, rx := b.pairWith(UUS, strict)
-		tx.sends(rx, 1)
-		b.noise(tx.station, rx.station)
-		b.ends(tx.send(rx, 2), HighErrorRate)
-		rx.gets(1)
-		tx.Transmitted(2, 0)
+	{"status/error-rate", "6.7.5 6.4.5", "i) A request of any subtype fails, unsent, while the residual error rate is above its maximum", func(b *bench) {
+		var senders, receivers []*point
+		b.eachServiceWith(strict, func(tx, rx *point) {
+			tx.sends(rx, 1)
+			senders, receivers = append(senders, tx), append(receivers, rx)
+		})
+		b.noise(senders[0].station, receivers[0].station)
+		for i, tx := range senders {
+			b.ends(tx.send(receivers[i], 2), HighErrorRate)
+		}
+		for _, rx := range receivers {
+			rx.gets(1)
+		}
+		senders[0].Transmitted(2, 0)
 	}},
-	{"status/timeout-before", "6.7.5 6.4.3", "j) A request whose confirm delay ends before its transmission fails, and is never sent", func(b *bench) {
+	{"status/timeout-before", "6.7.5 6.4.3", "j) A request of any subtype whose confirm delay ends before its transmission fails, and is never sent", func(b *bench) {
 		qos := shut
 		qos.ConfirmDelay = 20 * time.Millisecond
-		tx, rx := b.pairWith(AUS, qos)
-		b.atPhase(0)
-		b.ends(tx.send(rx, 1), TimeoutBefore)
-		rx.gets()
+		b.eachServiceWith(qos, func(tx, rx *point) {
+			b.atPhase(0)
+			b.ends(tx.send(rx, 1), TimeoutBefore)
+			rx.gets()
+		})
 	}},
 	{"status/timeout-after", "6.7.5", "k) AUS that is sent and never acknowledged fails, though it may have arrived", func(b *bench) {
 		tx, rx := b.pair(AUS)

@@ -18,6 +18,15 @@ func serves(asked, given Service) func(*Binding) {
 	}
 }
 
+// lacks leaves part of the QoS out in one subtype.
+func lacks(subtype Service, omit func(*QoS)) func(*Binding) {
+	return func(b *Binding) {
+		if b.Service == subtype {
+			omit(&b.QoS)
+		}
+	}
+}
+
 func each(change func(*Indication)) func([]Indication) []Indication {
 	return func(all []Indication) []Indication {
 		for i := range all {
@@ -61,16 +70,19 @@ var faults = []fault{
 		return slices.CompactFunc(all, func(a, b Indication) bool { return bytes.Equal(a.Data, b.Data) })
 	}},
 	{name: "hides the losses of MSS", caughtBy: "table6/mss-lost", hides: LossDetected},
+	{
+		name: "discards MSS in silence", caughtBy: "table6/mss-full-detected",
+		creates: func(q *Queue) { q.Depth++ }, indicates: func(all []Indication) []Indication { return all[:1] },
+	},
 	{name: "gives ASS up in silence", caughtBy: "ass/given-up", hides: GivenUp},
 	{name: "has one group", caughtBy: "mus/group", binds: func(b *Binding) { b.Group = min(b.Group, group) }},
 	{name: "has one kind of timeout", caughtBy: "status/timeout-after", says: map[Status]Status{TimeoutAfter: TimeoutBefore}},
 	{name: "takes a refusal for success", caughtBy: "status/responder-limit", says: map[Status]Status{ResponderLimit: Success}},
 	{name: "has no URGENT", caughtBy: "priority/order", binds: func(b *Binding) { b.QoS.Priority = min(b.QoS.Priority, High) }},
 	{name: "doubles the confirm delay", caughtBy: "delay/remote", binds: func(b *Binding) { b.QoS.ConfirmDelay *= 2 }},
-	{name: "ignores the error rate", caughtBy: "status/error-rate", binds: func(b *Binding) { b.QoS.MaxResidualErrorRate = 0 }},
 	{name: "opens its window early", caughtBy: "window/waits", binds: func(b *Binding) { b.QoS.WindowStart /= 2 }},
 	{name: "ignores keys", caughtBy: "authentication/wrong-key", setup: func(s *Setup) { s.Key, s.Level = nil, 0 }},
-	{name: "ignores an access point's level", caughtBy: "authentication/weaker", binds: func(b *Binding) { b.QoS.Level = 0 }},
+	{name: "takes 128 bits for 256", caughtBy: "authentication/weaker", binds: func(b *Binding) { b.QoS.Level = min(b.QoS.Level, Code128) }},
 	{name: "is deaf on the secondary network", caughtBy: "redundancy/silent-cut", hearsOnly: new(primary)},
 	{name: "knows one domain", caughtBy: "station/domains", indicates: each(func(in *Indication) { in.Calling.Domain = domain })},
 	{name: "retransmits once too often", caughtBy: "aus/retransmissions", sets: func(v *int64) { *v++ }},
@@ -79,8 +91,21 @@ var faults = []fault{
 	{name: "hides a lost link", caughtBy: "event/link", hides: LinkDown},
 }
 
+// qosFaults has each attribute ignored in each subtype alone.
+func qosFaults() (all []fault) {
+	for _, s := range services {
+		in := " in " + string(s)
+		all = append(all,
+			fault{name: "ignores the level" + in, caughtBy: "authentication/weaker", binds: lacks(s, func(q *QoS) { q.Level = 0 })},
+			fault{name: "ignores the error rate" + in, caughtBy: "status/error-rate", binds: lacks(s, func(q *QoS) { q.MaxResidualErrorRate = 0 })},
+			fault{name: "ignores the confirm delay" + in, caughtBy: "status/timeout-before", binds: lacks(s, func(q *QoS) { q.ConfirmDelay = 0 })},
+			fault{name: "ignores the window" + in, caughtBy: "window/waits", binds: lacks(s, func(q *QoS) { q.WindowStart, q.WindowLength = 0, 0 })})
+	}
+	return all
+}
+
 func TestEachFaultyProviderIsCaughtByItsCase(t *testing.T) {
-	for _, f := range faults {
+	for _, f := range slices.Concat(faults, qosFaults()) {
 		t.Run(f.name, func(t *testing.T) { conformtest.Catches(t, Suites(f.name, f.implementation)[0], f.caughtBy) })
 	}
 }

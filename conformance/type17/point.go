@@ -85,12 +85,24 @@ func (b *bench) narrowPair(subtype Service) (tx, rx *point) {
 	return tx, receiver.bind(Binding{Service: subtype, Receiving: receiver.queue(1)})
 }
 
-// eachService checks a rule between two stations, for each subtype at access points of its own.
-func (b *bench) eachService(check func(tx, rx *point)) {
-	sender, receiver := b.station(1), b.station(2)
+// eachBinding returns a binding for each subtype, at an address of its own.
+func eachBinding(qos QoS) (all []Binding) {
 	for i, subtype := range services {
-		binding := Binding{SAP: usualSAP + uint16(i), Service: subtype}
-		check(sender.bind(binding), receiver.bind(binding))
+		all = append(all, Binding{SAP: usualSAP + uint16(i), Service: subtype, QoS: qos})
+	}
+	return all
+}
+
+// eachService checks a rule between two stations, for each subtype at access points of its own.
+func (b *bench) eachService(check func(tx, rx *point)) { b.eachServiceWith(QoS{}, check) }
+
+// eachServiceWith is eachService with a QoS for the sender.
+func (b *bench) eachServiceWith(qos QoS, check func(tx, rx *point)) {
+	sender, receiver := b.station(1), b.station(2)
+	for _, binding := range eachBinding(qos) {
+		tx := sender.bind(binding)
+		binding.QoS = QoS{}
+		check(tx, receiver.bind(binding))
 	}
 }
 

@@ -112,14 +112,15 @@ var qosRules = []rule{
 		tx.sends(rx, 2)
 		rx.gets(2)
 	}},
-	{"window/waits", "6.4.6 5.7.2.10", "A DLSDU that is requested before or after the window waits for it", func(b *bench) {
-		tx, rx := b.pairWith(UUS, shut)
-		for i, phase := range []time.Duration{shut.WindowStart - moment, shut.WindowStart + shut.WindowLength + moment} {
-			b.atPhase(phase)
-			tx.sends(rx, i+1)
-		}
-		tx.within()
-		rx.gets(1, 2)
+	{"window/waits", "6.4.6 5.7.2.10", "A DLSDU of any subtype that is requested before or after the window waits for it", func(b *bench) {
+		b.eachServiceWith(shut, func(tx, rx *point) {
+			for i, phase := range []time.Duration{shut.WindowStart - moment, shut.WindowStart + shut.WindowLength + moment} {
+				b.atPhase(phase)
+				tx.sends(rx, i+1)
+			}
+			tx.within()
+			rx.gets(1, 2)
+		})
 	}},
 	{"window/open", "6.4.6", "A DLSDU that is requested within the window leaves in it", func(b *bench) {
 		tx, rx := b.pairWith(UUS, shut)

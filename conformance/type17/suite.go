@@ -15,6 +15,7 @@ type rule = rig.Rule[*bench]
 const (
 	onCause   = " (inferred: the cause of this status)"
 	onOrder   = " (inferred: a late DLSDU counts as lost)"
+	onDiscard = " (inferred: a discarded DLSDU counts as lost)"
 	onRouting = " (inferred: how the two networks are used)"
 	onKeys    = " (inferred: what authentication must withstand)"
 )
