@@ -99,6 +99,27 @@ var configRules = []rule{
 		mn.does(r, dlmsSuccess)
 		tn.isMarked(true)
 	}},
+	{"config/mac-among-many", "5.3.2.3", "With a MAC address, a request to all nodes or to a group configures only the node that has it", func(b *bench) {
+		mn, named, other := b.trio()
+		mn.groups(named.id, other.id)
+		for _, to := range []frame.NodeID{frame.Broadcast, group} {
+			named.write(retries, marked-1)
+			r := named.config(basisConfig, mark)
+			r.To, r.Setting.MAC = to, macOf(named.id)
+			mn.ask(r).Wait()
+			b.Net.Run(settling)
+			named.isMarked(true)
+			other.isMarked(false)
+			mn.isMarked(false)
+		}
+	}},
+	{"config/mac-local", "5.3.2.3", "A local request with another node's MAC address does not configure the local node", func(b *bench) {
+		_, tn := b.pair()
+		r := tn.config(basisConfig, mark)
+		r.Setting.MAC = macOf(absent)
+		tn.ask(r).Wait()
+		tn.isMarked(false)
+	}},
 	{"config/all", "5.3.2.3", "With a MAC address of zero, all nodes are configured", func(b *bench) {
 		mn, first, second := b.trio()
 		r := first.config(basisConfig, mark)

@@ -51,6 +51,14 @@ func needsChannel(s frame.Service) func(*bench) {
 	}
 }
 
+// prioritisesOnChannel is the rule that priority orders the DLSDUs of a channel.
+func prioritisesOnChannel(s frame.Service) func(*bench) {
+	return func(b *bench) {
+		tx, rx, ch := b.connected()
+		ordersByPriority(tx, rx, along(s, ch, 0))
+	}
+}
+
 // fill requests DLSDUs on a channel, each as long as most of a block, and has them all arrive.
 func fill(tx, rx *node, ch frame.Channel, count int) {
 	for _, n := range service.Series(count) {
@@ -67,6 +75,7 @@ func room(ch frame.Channel) int {
 
 var connectionRules = []rule{
 	{"cmdta/parameters", "4.3.5.3 4.2.6", "CMDTA travels in its channel's symbols, and is indicated with the channel, source and data", channelled(frame.CMDTA)},
+	{"cmdta/priority", "4.3.5.3", "Of CMDTA DLSDUs that wait for one channel, that with the smaller priority value goes first", prioritisesOnChannel(frame.CMDTA)},
 	{"cmdta/needs-channel", "4.3.5.2 4.1", "CMDTA without an established channel gives DTS_ERR_CONNECT", needsChannel(frame.CMDTA)},
 	{"cmdta/recovers", "4.3.5.1", "A lost CMDTA DLSDU is retransmitted before the next" + onOrder, func(b *bench) {
 		tx, rx, ch := b.connected()
@@ -105,6 +114,7 @@ var connectionRules = []rule{
 	}},
 
 	{"cmdtna/parameters", "4.3.6.3 4.3.6.1", "CMDTNA travels in its channel's symbols, and is indicated with the channel, source and data", channelled(frame.CMDTNA)},
+	{"cmdtna/priority", "4.3.6.3", "Of CMDTNA DLSDUs that wait for one channel, that with the smaller priority value goes first", prioritisesOnChannel(frame.CMDTNA)},
 	{"cmdtna/needs-channel", "4.3.6.3", "CMDTNA without an established channel gives DTS_ERR_CONNECT", needsChannel(frame.CMDTNA)},
 	{"cmdtna/local-confirm", "4.2.7 4.3.6.1", "CMDTNA is sent once, and confirmed whether or not it arrives", func(b *bench) {
 		tx, rx, ch := b.connected()

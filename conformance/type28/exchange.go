@@ -40,6 +40,7 @@ func servesItself(s frame.Service) func(*bench) {
 var exchangeRules = []rule{
 	{"clmdtra/parameters", "4.3.3.3", "A CLMDTRA indication has the source, priority and data of its request", carries(frame.CLMDTRA)},
 	{"clmdtra/response", "4.3.3.1 4.2.4", "CLMDTRA is confirmed with the response, which is acknowledged and so not repeated", answersOnce(frame.CLMDTRA)},
+	{"clmdtra/priority", "4.3.3.3", "Of CLMDTRA requests that wait together, that with the smaller priority value goes first", prioritises(frame.CLMDTRA)},
 	{"clmdtra/local", "4.2.4", "CLMDTRA may come from the local node", servesItself(frame.CLMDTRA)},
 	{"clmdtra/req-id", "4.3.3.1 4.3.3.3", "Req_ID ties each response to its request, in whichever order they come", func(b *bench) {
 		tx, rx := b.peers()
@@ -86,6 +87,7 @@ var exchangeRules = []rule{
 
 	{"clmdtrrna/parameters", "4.3.4.3", "A CLMDTRRNA indication has the source, priority and data of its request", carries(frame.CLMDTRRNA)},
 	{"clmdtrrna/response", "4.3.4.1 4.2.5", "CLMDTRRNA is confirmed with the response, which is sent once", answersOnce(frame.CLMDTRRNA)},
+	{"clmdtrrna/priority", "4.3.4.3", "Of CLMDTRRNA requests that wait together, that with the smaller priority value goes first", prioritises(frame.CLMDTRRNA)},
 	{"clmdtrrna/local", "4.2.5", "CLMDTRRNA may come from the local node", servesItself(frame.CLMDTRRNA)},
 	{"clmdtrrna/all-requesters", "4.3.4.1 4.2.5", "One response serves all the nodes that have asked", func(b *bench) {
 		mn, tx, rx := b.trio()
@@ -112,6 +114,16 @@ var exchangeRules = []rule{
 		b.ends(exchange(frame.CLMDTRRNA, tx, rx), dtsFailed)
 		rx.gets()
 		rx.Transmitted(2, 1)
+	}},
+	{"clmdtrrna/request-once", "4.2.5 4.3.4.1", "A CLMDTRRNA request is not repeated, whether it or its response is lost" + onRepeat, func(b *bench) {
+		tx, rx := b.peers()
+		tx.Lose(2, service.Always)
+		b.ends(exchange(frame.CLMDTRRNA, tx, rx), dtsFailed)
+		tx.Transmitted(1, 1)
+		rx.Lose(3, service.Always)
+		tx.does(data(frame.CLMDTRRNA, rx.id, 3), dtsFailed)
+		rx.gets()
+		tx.Transmitted(3, 1)
 	}},
 	{"clmdtrrna/empty-request", "4.3.4.2", "An empty CLMDTRRNA request is indicated, and gets the user's default data", func(b *bench) {
 		tx, rx := b.peers()

@@ -31,6 +31,24 @@ func serves(asked, given frame.Service) func(Request) Request {
 	})
 }
 
+// levels gives all requests of a service one priority.
+func levels(s frame.Service) func(Request) Request {
+	return alters(func(r *Data) {
+		if r.Service == s {
+			r.Priority = 0
+		}
+	})
+}
+
+// overlooksMAC ignores the MAC address in a configuration for one destination.
+func overlooksMAC(to frame.NodeID) func(Request) Request {
+	return alters(func(r *Config) {
+		if r.To == to {
+			r.Setting.MAC = frame.MAC{}
+		}
+	})
+}
+
 // stores keeps another value for a parameter than that which is written.
 func stores(i Index, wrong func(uint32) uint32) func(Request) Request {
 	return alters(func(r *Write) {
@@ -65,6 +83,13 @@ var faults = []fault{
 	{name: "confirms CMDTA locally", caughtBy: "cmdta/multipoint", asks: serves(frame.CMDTA, frame.CMDTNA)},
 	{name: "sends CMDTNA outside its channel", caughtBy: "cmdtna/fixed-bandwidth", asks: alters(func(r *Data) { r.Service, r.Channel = frame.CLMDTNA, 0 })},
 	{name: "inverts priorities", caughtBy: "clmdta/priority", asks: alters(func(r *Data) { r.Priority = ^r.Priority })},
+	{name: "has 128 priorities", caughtBy: "clmdta/priority", asks: alters(func(r *Data) { r.Priority /= 2 })},
+	{name: "ignores priority in CLMDTNA", caughtBy: "clmdtna/priority", asks: levels(frame.CLMDTNA)},
+	{name: "ignores priority in CLMDTRA", caughtBy: "clmdtra/priority", asks: levels(frame.CLMDTRA)},
+	{name: "ignores priority in CLMDTRRNA", caughtBy: "clmdtrrna/priority", asks: levels(frame.CLMDTRRNA)},
+	{name: "ignores priority in CMDTA", caughtBy: "cmdta/priority", asks: levels(frame.CMDTA)},
+	{name: "ignores priority in CMDTNA", caughtBy: "cmdtna/priority", asks: levels(frame.CMDTNA)},
+	{name: "tries CLMDTRRNA twice", caughtBy: "clmdtrrna/request-once", triesTwice: frame.CLMDTRRNA},
 	{name: "broadcasts everything", caughtBy: "clmdtna/unicast", asks: alters(func(r *Data) { r.To = frame.Broadcast })},
 	{name: "indicates twice", caughtBy: "clmdta/one-recipient", indicates: func(in Indication) []Indication { return []Indication{in, in} }},
 	{name: "has one Ack_ID", caughtBy: "clmdta/ack-id", indicates: changes(func(in *Indication) { in.ID = 1 })},
@@ -85,6 +110,9 @@ var faults = []fault{
 	{name: "takes hours for minutes", caughtBy: "interrupt/hour", asks: alters(func(r *Interrupt) { r.Unit = max(r.Unit, eachMinute) })},
 	{name: "clamps mc_num", caughtBy: "table/groups", asks: stores(mcNum, func(n uint32) uint32 { return min(n, 16) })},
 	{name: "ignores the MAC address", caughtBy: "config/mac", asks: alters(func(r *Config) { r.Setting.MAC = frame.MAC{} })},
+	{name: "ignores it in a broadcast", caughtBy: "config/mac-among-many", asks: overlooksMAC(frame.Broadcast)},
+	{name: "ignores it for a group", caughtBy: "config/mac-among-many", asks: overlooksMAC(group)},
+	{name: "ignores it in a local request", caughtBy: "config/mac-local", asks: overlooksMAC(2)},
 	{name: "numbers nodes from one too high", caughtBy: "config/addresses", asks: alters(func(r *Config) { r.Setting.StartNode++ })},
 	{name: "asks for access once too often", caughtBy: "discovery/access-limit", asks: stores(accessRequests, oneMore)},
 	{name: "keeps its needs to itself", caughtBy: "discovery/query", setup: func(s *Setup) { s.Needs = frame.Needs{} }},

@@ -3,6 +3,7 @@ package type28
 import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
 // fault distorts the primitives of a sound provider. Each function may be nil.
@@ -16,54 +17,84 @@ type fault struct {
 	views     func(*View)
 	// hides is a kind of event that is never reported.
 	hides EventKind
+	// triesTwice is a service whose failed requests are made once more.
+	triesTwice frame.Service
 }
 
 type faulty struct {
 	Provider
 	fault
+	// spare has the requests that may be made once more, and due those of them that have failed.
+	spare map[common.RequestID]Request
+	due   []common.RequestID
 }
 
 func (f fault) implementation(link phl.Info, setup Setup, user User) (Provider, error) {
 	if f.setup != nil {
 		f.setup(&setup)
 	}
-	provider, err := Own(link, setup, f.distort(user))
-	return faulty{provider, f}, err
+	p := &faulty{fault: f, spare: map[common.RequestID]Request{}}
+	var err error
+	p.Provider, err = Own(link, setup, p.distort(user))
+	return p, err
 }
 
-func (f fault) distort(user User) User {
+func (p *faulty) distort(user User) User {
 	return User{
 		Confirm: func(id common.RequestID, c Confirm) {
-			if f.confirms != nil {
-				f.confirms(&c)
+			if p.spare[id] != nil && c.Status == dtsFailed {
+				p.due = append(p.due, id)
+				return
+			}
+			if p.confirms != nil {
+				p.confirms(&c)
 			}
 			user.Confirm(id, c)
 		},
 		Indicate: func(in Indication) {
 			all := []Indication{in}
-			if f.indicates != nil {
-				all = f.indicates(in)
+			if p.indicates != nil {
+				all = p.indicates(in)
 			}
 			for _, in := range all {
 				user.Indicate(in)
 			}
 		},
 		Event: func(e Event) {
-			if e.Kind != f.hides {
+			if e.Kind != p.hides {
 				user.Event(e)
 			}
 		},
 	}
 }
 
-func (p faulty) Request(now phl.Time, id common.RequestID, r Request) error {
+func (p *faulty) Request(now phl.Time, id common.RequestID, r Request) error {
 	if p.asks != nil {
 		r = p.asks(r)
+	}
+	if d, ok := r.(Data); ok && d.Service == p.triesTwice {
+		p.spare[id] = r
 	}
 	return p.Provider.Request(now, id, r)
 }
 
-func (p faulty) View(now phl.Time) View {
+func (p *faulty) Advance(now phl.Time) (*phl.Frame, phl.Time) {
+	for _, id := range p.due {
+		r := p.spare[id]
+		delete(p.spare, id)
+		if err := p.Provider.Request(now, id, r); err != nil {
+			panic(err)
+		}
+	}
+	p.due = nil
+	f, deadline := p.Provider.Advance(now)
+	if len(p.due) > 0 {
+		deadline = now
+	}
+	return f, deadline
+}
+
+func (p *faulty) View(now phl.Time) View {
 	v := p.Provider.View(now)
 	if p.views != nil {
 		p.views(&v)

@@ -13,13 +13,14 @@ type rule = rig.Rule[*bench]
 
 // The endings of the titles of rules that rest on more than the text. docs/type28.md gives the reasons.
 const (
-	onCause = " (inferred: the cause of this status)"
-	onOnce  = " (inferred: a repetition is not indicated)"
-	onOrder = " (inferred: a channel keeps the order of requests)"
-	onCount = " (inferred: the count includes the first request)"
-	onUses  = " (inferred: what a use is)"
-	onModes = " (inferred: what the modes cover and protect)"
-	onPause = " (inferred: what a pause does)"
+	onCause  = " (inferred: the cause of this status)"
+	onOnce   = " (inferred: a repetition is not indicated)"
+	onRepeat = " (inferred: the text gives this service no retransmission)"
+	onOrder  = " (inferred: a channel keeps the order of requests)"
+	onCount  = " (inferred: the count includes the first request)"
+	onUses   = " (inferred: what a use is)"
+	onModes  = " (inferred: what the modes cover and protect)"
+	onPause  = " (inferred: what a pause does)"
 )
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.

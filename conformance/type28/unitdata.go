@@ -65,6 +65,23 @@ func carries(s frame.Service) func(*bench) {
 	}
 }
 
+// ordersByPriority checks that, of requests like one that wait together, that with the smaller priority value goes first.
+func ordersByPriority(tx, rx *node, r Data) {
+	for _, priority := range []frame.Priority{128, 255, 1, 0, 254, 127} {
+		r.Priority, r.Octets = priority, service.DLSDU(1000+int(priority))
+		tx.ask(r)
+	}
+	rx.gets(1000, 1001, 1127, 1128, 1254, 1255)
+}
+
+// prioritises is that rule for a connectionless service.
+func prioritises(s frame.Service) func(*bench) {
+	return func(b *bench) {
+		tx, rx := b.peers()
+		ordersByPriority(tx, rx, Data{Service: s, To: rx.id})
+	}
+}
+
 var unitdataRules = []rule{
 	{"clmdta/parameters", "4.3.1.3 4.2.2", "A CLMDTA indication has the addresses, priority and data of its request", carries(frame.CLMDTA)},
 	{"clmdta/peers", "4.3.1.2", "Management and terminal nodes are peers, and need no connection", func(b *bench) {
@@ -145,17 +162,10 @@ var unitdataRules = []rule{
 		rx.indicates(tx, r)
 		rx.gets()
 	}},
-	{"clmdta/priority", "4.3.1.3 4.3.2.3", "Of DLSDUs that wait together, that with the smaller priority value goes first", func(b *bench) {
-		tx, rx := b.peers()
-		for _, priority := range []frame.Priority{128, 255, 0, 127} {
-			r := data(frame.CLMDTA, rx.id, 1000+int(priority))
-			r.Priority = priority
-			tx.ask(r)
-		}
-		rx.gets(1000, 1127, 1128, 1255)
-	}},
+	{"clmdta/priority", "4.3.1.3", "Of CLMDTA DLSDUs that wait together, that with the smaller priority value goes first", prioritises(frame.CLMDTA)},
 
 	{"clmdtna/parameters", "4.3.2.3 4.2.3", "A CLMDTNA indication has the addresses, priority and data of its request", carries(frame.CLMDTNA)},
+	{"clmdtna/priority", "4.3.2.3", "Of CLMDTNA DLSDUs that wait together, that with the smaller priority value goes first", prioritises(frame.CLMDTNA)},
 	{"clmdtna/local-confirm", "4.3.2.1 4.3.2.2 4.2.3", "CLMDTNA is sent once, and confirmed whether or not it arrives", func(b *bench) {
 		tx, rx := b.peers()
 		confirmsLocally(tx, rx, data(frame.CLMDTNA, rx.id, 1))
