@@ -33,20 +33,11 @@ func Serve(in io.Reader, out io.Writer, implementation Implementation) error {
 func piped(session *pipe.Session) Implementation {
 	return func(link phl.Info, setup Setup, user func(Primitive)) (Station, error) {
 		session.SwitchOff()
-		lines := []string{pipe.Format("setup", setup.fields)}
-		for _, point := range setup.SAPs {
-			lines = append(lines, pipe.Format("sap", point.fields))
-		}
-		station, err := session.Start([]phl.Info{link}, lines, func(l *pipe.Line) error {
-			p := Primitive{Kind: Kind(l.Verb)}
-			if p.Kind != Confirm && p.Kind != Indication && p.Kind != Event {
-				return pipe.ErrUnknownVerb
+		station, err := session.Start([]phl.Info{link}, setupLines.Lines(setup), func(l *pipe.Line) error {
+			if kind := Kind(l.Verb); kind == Confirm || kind == Indication || kind == Event {
+				return pipe.Deliver(l, Primitive{Kind: kind}, (*Primitive).fields, user)
 			}
-			err := l.Scan(p.fields)
-			if err == nil {
-				user(p)
-			}
-			return err
+			return pipe.ErrUnknownVerb
 		})
 		return pipedStation{station}, err
 	}
@@ -55,7 +46,7 @@ func piped(session *pipe.Session) Implementation {
 type pipedStation struct{ *pipe.Station }
 
 func (s pipedStation) Request(now phl.Time, r Request) error {
-	return s.Call(pipe.Format("request", pipe.Timed(&now, r.fields)), nil)
+	return s.Order("request", now, r.fields)
 }
 
 // provides skips the case if a program has declared that its station lacks a service or an event.
@@ -74,17 +65,7 @@ type adapter struct {
 	station        Station
 }
 
-func (a *adapter) Setup(l *pipe.Line) error {
-	switch l.Verb {
-	case "setup":
-		a.setup = Setup{}
-		return l.Scan(a.setup.fields)
-	case "sap":
-		a.setup.SAPs = append(a.setup.SAPs, AccessPoint{})
-		return l.Scan(a.setup.SAPs[len(a.setup.SAPs)-1].fields)
-	}
-	return pipe.ErrUnknownVerb
-}
+func (a *adapter) Setup(l *pipe.Line) error { return setupLines.Read(&a.setup, l) }
 
 func (a *adapter) Start(links []phl.Info, s *pipe.Server) (_ phl.Entity, err error) {
 	a.station, err = a.implementation(links[0], a.setup, func(p Primitive) { s.Say(string(p.Kind), p.fields) })
@@ -115,6 +96,10 @@ func sapField(l *pipe.Line, key string, sap *common.SAP) {
 		*sap = common.SAPNumber(uint16(number))
 		return err
 	})
+}
+
+var setupLines = pipe.Setup[Setup, AccessPoint]{
+	Fields: (*Setup).fields, Verb: "sap", Entries: func(s *Setup) *[]AccessPoint { return &s.SAPs }, EntryFields: (*AccessPoint).fields,
 }
 
 func (s *Setup) fields(l *pipe.Line) {

@@ -34,20 +34,11 @@ func Serve(in io.Reader, out io.Writer, implementation Implementation) error {
 
 func piped(session *pipe.Session) Implementation {
 	return func(links []phl.Info, setup Setup, user func(Indication)) (Station, error) {
-		lines := []string{pipe.Format("setup", setup.fields)}
-		for _, n := range setup.Nets {
-			lines = append(lines, pipe.Format("net", n.fields))
-		}
-		station, err := session.Start(links, lines, func(l *pipe.Line) error {
-			if l.Verb != "indication" {
-				return pipe.ErrUnknownVerb
+		station, err := session.Start(links, setupLines.Lines(setup), func(l *pipe.Line) error {
+			if l.Verb == "indication" {
+				return pipe.Deliver(l, Indication{}, (*Indication).fields, user)
 			}
-			var in Indication
-			err := l.Scan(in.fields)
-			if err == nil {
-				user(in)
-			}
-			return err
+			return pipe.ErrUnknownVerb
 		})
 		return pipedStation{station}, err
 	}
@@ -56,12 +47,12 @@ func piped(session *pipe.Session) Implementation {
 type pipedStation struct{ *pipe.Station }
 
 func (s pipedStation) Request(now phl.Time, r Request) error {
-	return s.Call(pipe.Format("request", pipe.Timed(&now, r.fields)), nil)
+	return s.Order("request", now, r.fields)
 }
 
 func (s pipedStation) Respond(now phl.Time, destination Route) {
 	u := Unit{Destination: destination}
-	_ = s.Call(pipe.Format("respond", pipe.Timed(&now, u.fields)), nil) // the case judges what is sent
+	_ = s.Order("respond", now, u.fields) // the case judges what is sent
 }
 
 func (s pipedStation) Get(v Variable) (int64, error) {
@@ -71,7 +62,7 @@ func (s pipedStation) Get(v Variable) (int64, error) {
 }
 
 func (s pipedStation) Set(now phl.Time, v Variable, value int64) error {
-	return s.Call(pipe.Format("set", pipe.Timed(&now, (&setting{v, value}).fields)), nil)
+	return s.Order("set", now, (&setting{v, value}).fields)
 }
 
 type adapter struct {
@@ -80,17 +71,7 @@ type adapter struct {
 	station        Station
 }
 
-func (a *adapter) Setup(l *pipe.Line) error {
-	switch l.Verb {
-	case "setup":
-		a.setup = Setup{}
-		return l.Scan(a.setup.fields)
-	case "net":
-		a.setup.Nets = append(a.setup.Nets, Net{})
-		return l.Scan(a.setup.Nets[len(a.setup.Nets)-1].fields)
-	}
-	return pipe.ErrUnknownVerb
-}
+func (a *adapter) Setup(l *pipe.Line) error { return setupLines.Read(&a.setup, l) }
 
 func (a *adapter) Start(links []phl.Info, s *pipe.Server) (_ phl.Entity, err error) {
 	a.station, err = a.implementation(links, a.setup, func(in Indication) { s.Say("indication", in.fields) })
@@ -130,6 +111,10 @@ type setting struct {
 func (s *setting) fields(l *pipe.Line) {
 	pipe.Word(l, "variable", &s.variable)
 	pipe.Number(l, "value", &s.value)
+}
+
+var setupLines = pipe.Setup[Setup, Net]{
+	Fields: (*Setup).fields, Verb: "net", Entries: func(s *Setup) *[]Net { return &s.Nets }, EntryFields: (*Net).fields,
 }
 
 func (s *Setup) fields(l *pipe.Line) {

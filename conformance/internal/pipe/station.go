@@ -76,6 +76,11 @@ func (s *Station) Call(line string, results func(*Line)) (outcome error) {
 	return outcome
 }
 
+// Order is Call for a primitive of the station's user, which has a time and no results.
+func (s *Station) Order(verb string, now phl.Time, fields func(*Line)) error {
+	return s.Call(Format(verb, Timed(&now, fields)), nil)
+}
+
 func (s *Station) call(line string, take func(*Line) (bool, error)) (answered bool) {
 	if s.process == nil {
 		return false
