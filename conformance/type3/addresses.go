@@ -1,6 +1,8 @@
 package type3
 
 import (
+	"slices"
+
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
@@ -108,16 +110,15 @@ var addressRules = []rule{
 		b.mirrors(b.srd(), b.fetches(SRD, b.srd()))
 	}},
 	{"extension/destination-only", "6.3.2", "A request may name only its DSAP, which the reply names as its SSAP", func(b *bench) {
-		b.needs("an access point that replies to the default one")
-		b.slave()
-		p := b.bare().at(openSAP)
+		b.atDefault()
+		p := b.bare(b.payload(true)...).at(b.dsap)
 		b.mirrors(p, b.fetches(SRD, p))
 	}},
 	{"extension/source-only", "6.3.2 6.3.4", "A request that names only its SSAP goes to the default access point", func(b *bench) {
-		b.slave()
+		b.atDefault()
 		p := b.srd().at(defaultSAP)
 		b.mirrors(p, b.fetches(SRD, p))
-		conformance.Equal(b.T, "the DSAP", b.indicated(SRD, p.data).DSAP, defaultSAP)
+		b.alsoInside(func() { conformance.Equal(b.T, "the DSAP", b.indicated(SRD, p.data).DSAP, defaultSAP) })
 	}},
 	{"extension/missing", "6.3.2", "A frame whose address announces an extension, but which has no data unit, is discarded", func(b *bench) {
 		b.responder()
@@ -125,21 +126,24 @@ var addressRules = []rule{
 			b.mode.seal([]byte{sd1}, []byte{byte(b.setup.Address) | extended, byte(b.tester), byte(srdLow | fcb)}))
 	}},
 	{"segment/matches", "6.3.3 6.3.2", "A request with the station's segment is answered, with the segments mirrored", func(b *bench) {
-		b.slave(inSegment)
-		p := b.srd().across(ownSegment, otherSegment)
+		own, other := b.segmented()
+		p := b.srd().across(own, other)
 		f := b.fetches(SRD, p)
 		b.mirrors(p, f)
 		b.Check(f.dseg == p.sseg && f.sseg == p.dseg, "the reply's segment octets are %02X and %02X", f.dseg, f.sseg)
 	}},
 	{"segment/differs", "6.3.3", "A request for the same address in another segment is ignored", func(b *bench) {
-		b.slave(inSegment)
-		b.ignores("a request for another segment", b.srd().across(otherSegment, ownSegment))
+		own, other := b.segmented()
+		b.ignores("a request for another segment", b.srd().across(other, own))
 	}},
 	{"segment/not-named", "6.3.3", "A station with a segment takes a request that names none", func(b *bench) {
-		b.slave(inSegment)
+		b.segmented()
 		b.carries(b.srd())
 	}},
 	{"segment/station-has-none", "6.3.3", "A station without a segment ignores a request that names one", func(b *bench) {
+		if b.target != nil && b.target.segmented {
+			b.Skipf("the device has a segment address")
+		}
 		b.attentive()
 		for _, segment := range []byte{0, ownSegment} {
 			b.ignores("a request with a segment", b.srd().across(segment, otherSegment))
@@ -162,32 +166,41 @@ var addressRules = []rule{
 		b.Check(len(b.indications()) > 0, "the SDN was not indicated")
 	}},
 	{"sap/zero", "6.3.4", "Access point 0 is not the default access point", func(b *bench) {
-		b.needs("the default access point to be activated, and number 0 not")
-		b.slave()
+		if t := b.target; t != nil && (t.InactiveSAP == nil || *t.InactiveSAP != 0) {
+			b.Untestablef("it needs access point 0 not to be activated; declare inactive_sap = 0")
+		}
+		b.atDefault()
 		b.refuses(b.srd().at(common.SAPNumber(0)))
 	}},
 	{"sap/range", "6.3.4", "Access points 0 and 62 can be used at both ends of an exchange", func(b *bench) {
 		low, high := common.SAPNumber(0), common.SAPNumber(lastSAP)
-		b.slave(with(AccessPoint{SAP: low, Services: []Service{SRD}}), with(AccessPoint{SAP: high, Services: []Service{SRD}}))
+		switch t := b.target; {
+		case t == nil:
+			b.slave(with(AccessPoint{SAP: low, Services: []Service{SRD}}), with(AccessPoint{SAP: high, Services: []Service{SRD}}))
+		case !slices.Contains(t.OtherSAPs, 0) || !slices.Contains(t.OtherSAPs, lastSAP):
+			b.Untestablef("it needs access points 0 and %d to work as sap does; declare them as other_saps", lastSAP)
+		default:
+			b.responder()
+		}
 		for _, saps := range [][2]common.SAP{{low, high}, {high, low}} {
 			b.dsap, b.ssap = saps[0], saps[1]
 			b.mirrors(b.srd(), b.fetches(SRD, b.srd()))
 		}
 	}},
 	{"sap/service", "A.5", "An access point refuses a service for which it is not activated", func(b *bench) {
-		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDA}}))
-		b.refuses(b.srd().at(spareSAP))
-		b.answers(b.sda().at(spareSAP), ackOK)
+		sap := b.offering(AccessPoint{}, "takes SDA and no SRD", "sda_only_sap", func(d *Device) *uint8 { return d.SDAOnlySAP })
+		b.refuses(b.srd().at(sap))
+		b.answers(b.sda().at(sap), ackOK)
 	}},
 	{"sap/access", "A.5", "An access point that is reserved for one master refuses the others", func(b *bench) {
-		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDA}, Only: b.tester}))
-		b.refuses(b.sda().at(spareSAP).by(b.rival))
-		b.answers(b.sda().at(spareSAP), ackOK)
+		sap := b.offering(AccessPoint{Only: b.tester}, "is for the tester alone", "reserved_sap", func(d *Device) *uint8 { return d.ReservedSAP })
+		b.refuses(b.sda().at(sap).by(b.rival))
+		b.answers(b.sda().at(sap), ackOK)
 	}},
 	{"sap/length", "A.5", "An access point refuses more data than it is activated for", func(b *bench) {
-		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDA}, MaxData: 4}))
-		b.answers(b.request(sdaLow, rig.Pattern(5)...).at(spareSAP), ackRS, ackRR)
-		b.notIndicated("data that is too long")
-		b.answers(b.request(sdaLow, rig.Pattern(4)...).at(spareSAP), ackOK)
+		sap := b.offering(AccessPoint{MaxData: 4}, "takes at most four octets", "short_sap", func(d *Device) *uint8 { return d.ShortSAP })
+		b.answers(b.request(sdaLow, rig.Pattern(5)...).at(sap), ackRS, ackRR)
+		b.alsoInside(func() { b.notIndicated("data that is too long") })
+		b.answers(b.request(sdaLow, rig.Pattern(4)...).at(sap), ackOK)
 	}},
 }

@@ -2,6 +2,7 @@ package type3
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -72,7 +73,7 @@ func (b *bench) emit(idle phl.BitTimes, octets []byte, note string) {
 	before := b.latest
 	if f, ok := b.reply(idle); ok {
 		if b.target != nil && b.setup.Master && (f.isToken() || f.isRequest()) && slices.Equal(f.octets, before) {
-			b.Inconclusivef("the tester was too late: the master has already repeated its %v", f.pdu)
+			panic(tooLate(fmt.Sprintf("the tester was too late: the master has already repeated its %v", f.pdu)))
 		}
 		b.Failf("the device sent %v out of turn", f.pdu)
 	}
@@ -94,6 +95,7 @@ func (b *bench) occupied(x burst) {
 func (b *bench) sendAfter(idle phl.BitTimes, p pdu) {
 	if service, ok := requested[p.fc.function()]; ok && (p.da == b.setup.Address || p.da == everyone) {
 		b.provides(string(service), "respond to")
+		b.alsoInside(func() { b.sim.asked = append(b.sim.asked, service) })
 	}
 	b.emit(idle, b.mode.encode(p), p.String())
 }
@@ -138,7 +140,7 @@ func (b *bench) listen(idle phl.BitTimes) (heard, bool) {
 func (b *bench) reply(idle phl.BitTimes) (heard, bool) {
 	f, ok := b.listen(idle)
 	if ok && b.target != nil && b.setup.Master && b.stalled && (f.isToken() || f.isRequest()) {
-		b.Inconclusivef("the line was idle for so long that the device may have claimed the token")
+		panic(tooLate("the line was idle for so long that the device may have claimed the token"))
 	}
 	return f, ok
 }
@@ -243,9 +245,7 @@ func (b *bench) attentive() {
 
 // onlySlave starts a case for a slave, also through a port.
 func (b *bench) onlySlave() {
-	if b.target != nil && b.setup.Master {
-		b.Skipf("the rule is for slaves, and the device is a master")
-	}
+	b.forSlaves()
 	b.responder()
 }
 

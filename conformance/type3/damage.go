@@ -111,11 +111,13 @@ var characterRules = []rule{
 	{"character/stop-bit", "6.1.1.3 6.1.1.1", "A missing stop bit in any character discards the frame", func(b *bench) { b.badCharacter(phl.FramingError) }},
 	{"character/overrun", "6.7.1", "An overrun of the receiver discards the frame", func(b *bench) { b.badCharacter(phl.Overrun) }},
 	{"character/pause", "7.1.1 7.3.1", "A request with idle time between its characters is discarded", func(b *bench) {
-		b.needs("to pause for 22 bits inside a frame")
-		b.slave()
-		octets := b.sound()
+		b.attentive()
+		octets, pause := b.sound(), phl.BitTimes(2*phl.CharacterBits)
+		if b.target != nil { // a port keeps no shorter one
+			pause = b.quiet
+		}
 		b.emit(b.idle2(), octets[:6], "the first part of a request")
-		b.emit(2*phl.CharacterBits, octets[6:], "the rest, after a pause")
+		b.emit(pause, octets[6:], "the rest, after a pause")
 		b.discarded("a request with a pause in it")
 	}},
 	{"character/no-sync-time", "5.5.3.1 7.1.1", "A request after less than 33 idle bits is discarded", func(b *bench) {

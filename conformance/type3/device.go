@@ -23,6 +23,17 @@ type Device struct {
 	SourceSAP *uint8 `toml:"source_sap"`
 	// InactiveSAP is an access point that is not activated, if there is one.
 	InactiveSAP *uint8 `toml:"inactive_sap"`
+	// OtherSAPs work as SAP does. One case needs 0 and 62 among them.
+	OtherSAPs []int `toml:"other_saps"`
+	// DefaultSAP says that the default access point does too, and that a request needs no SSAP.
+	DefaultSAP bool `toml:"default_sap"`
+	// These take Data by SDA: SDAOnlySAP takes no SRD, and ReservedSAP nothing from
+	// another address than the tester's. ShortSAP takes any four octets, and no more.
+	SDAOnlySAP  *uint8 `toml:"sda_only_sap"`
+	ReservedSAP *uint8 `toml:"reserved_sap"`
+	ShortSAP    *uint8 `toml:"short_sap"`
+	// Ident is the vendor, the controller, and the hardware and software releases, as the station gives them.
+	Ident []string `toml:"ident"`
 	// Data is user data that SAP takes. Without it a request has one zero, or an
 	// SRD nothing, unless the device is an echo.
 	Data conformance.Octets `toml:"data"`
@@ -51,11 +62,8 @@ func (d *Device) normalise(s *Setup) error {
 	if d.SourceSAP == nil {
 		d.SourceSAP = new(uint8(62))
 	}
-	keys := []string{"sap", "source_sap", "inactive_sap"}
-	for i, sap := range []*uint8{d.SAP, d.SourceSAP, d.InactiveSAP} {
-		if sap != nil && *sap > lastSAP {
-			return fmt.Errorf("%s is %d; allowed: 0 to %d", keys[i], *sap, lastSAP)
-		}
+	if err := d.checkSAPs(); err != nil {
+		return err
 	}
 	top := everyone - 1
 	if s.Master {
@@ -73,8 +81,31 @@ func (d *Device) normalise(s *Setup) error {
 		return fmt.Errorf("sap and inactive_sap are both %d", *d.SAP)
 	case len(d.Data) > maxData-2:
 		return fmt.Errorf("data has %d octets; allowed: at most %d", len(d.Data), maxData-2)
+	case d.Ident != nil && len(d.Ident) != len(s.Ident):
+		return fmt.Errorf("ident has %d texts; it takes the vendor, the controller, and the hardware and software releases", len(d.Ident))
 	case d.Echo && d.Services != nil && !slices.Contains(d.Services, SRD):
 		return errors.New("echo needs srd among the services")
 	}
+	copy(s.Ident[:], d.Ident)
 	return nil
+}
+
+func (d *Device) checkSAPs() error {
+	keys := []string{"sap", "source_sap", "inactive_sap", "sda_only_sap", "reserved_sap", "short_sap"}
+	for i, sap := range []*uint8{d.SAP, d.SourceSAP, d.InactiveSAP, d.SDAOnlySAP, d.ReservedSAP, d.ShortSAP} {
+		if sap != nil && *sap > lastSAP {
+			return fmt.Errorf("%s is %d; allowed: 0 to %d", keys[i], *sap, lastSAP)
+		}
+	}
+	for _, sap := range d.OtherSAPs {
+		if sap < 0 || sap > lastSAP {
+			return fmt.Errorf("other_saps has %d; allowed: 0 to %d", sap, lastSAP)
+		}
+	}
+	return nil
+}
+
+// lacks reports whether the device declares its services, and this one not.
+func (d *Device) lacks(service Service) bool {
+	return d.Services != nil && service != SDN && !slices.Contains(d.Services, service)
 }

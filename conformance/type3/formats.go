@@ -47,7 +47,7 @@ var formatRules = []rule{
 		b.carries(b.request(srdLow, rig.Pattern(fixedData-2)...))
 	}},
 	{"format/shortest", "6.2 7.3.1", "A request with the least length, 4, is taken", func(b *bench) {
-		b.slave()
+		b.atDefault()
 		b.carries(b.bare(0x55))
 	}},
 	{"format/longest", "6.2 6.6.1", "A request with the greatest length, 249, is taken", func(b *bench) {
@@ -55,13 +55,16 @@ var formatRules = []rule{
 		b.carries(b.request(srdLow, rig.Pattern(maxData-2)...))
 	}},
 	{"format/longest-reply", "6.6.1 6.2", "A reply carries 246 octets of user data", func(b *bench) {
-		b.slave()
+		if b.atDefault(); b.target != nil {
+			b.carries(b.bare(rig.Pattern(maxData)...))
+			return
+		}
 		b.do(Request{Service: ReplyUpdate, Data: rig.Pattern(maxData)})
 		b.replies(b.bare(), replyDL, rig.Pattern(maxData)...)
 	}},
 	{"format/four-extensions", "6.6.1 6.3.2", "With four extension octets a request carries 242 octets of user data", func(b *bench) {
-		b.slave(inSegment)
-		b.carries(b.request(srdLow, rig.Pattern(maxData-4)...).across(ownSegment, otherSegment))
+		own, other := b.segmented()
+		b.carries(b.request(srdLow, rig.Pattern(maxData-4)...).across(own, other))
 	}},
 	{"format/transparent", "6.6.1 7.3.1", "Delimiters and whole frames inside user data are only data", func(b *bench) {
 		b.responder()
@@ -103,10 +106,12 @@ var formatRules = []rule{
 	}},
 	{"master/responds", "8.2.5", "A master without the token answers and indicates an SRD", func(b *bench) {
 		b.joined()
-		b.store(4)
-		f := b.answers(b.srd(), replyDL)
-		conformance.Equal(b.T, "the reply's control octet", f.fc, replyDL|inRing)
-		b.indicated(SRD, b.srd().data)
+		f := b.fetches(SRD, b.srd())
+		conformance.Equal(b.T, "the reply's control octet", f.fc, f.fc.function()|inRing)
+		b.alsoInside(func() {
+			b.hasResult(b.srd(), f, replyDL)
+			b.indicated(SRD, b.srd().data)
+		})
 	}},
 	{"master/takes-broadcast", "8.2.5", "A master without the token indicates a broadcast", func(b *bench) {
 		b.joined()

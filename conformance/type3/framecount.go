@@ -12,15 +12,18 @@ func (p pdu) counted(bit control) pdu {
 	return p
 }
 
-// A responder shows from outside whether it takes a request for a retry: an SRD
-// to the global access point gets RS if it is new, and the kept reply if not.
-
-// opened starts a sequence whose latest request had FCB 0, and returns the reply to that.
-func (b *bench) opened() heard {
+// tellsRetries makes sure that the device shows from outside whether it takes a request for
+// a retry: one to the global access point gets RS if it is new, and the kept reply if not.
+func (b *bench) tellsRetries() {
 	b.send(b.srd().at(globalSAP))
 	if f, ok := b.reply(b.patience); !ok || f.fc.function() != ackRS {
 		b.Inconclusivef("a retry cannot be told from a new request, since SAP 63 does not answer RS; see sap/global-refused")
 	}
+}
+
+// opened starts a sequence whose latest request had FCB 0, and returns the reply to that.
+func (b *bench) opened() heard {
+	b.tellsRetries()
 	b.uses(SRD, b.srd())
 	return b.uses(SRD, b.srd().counted(0))
 }
@@ -51,12 +54,16 @@ var frameCountRules = []rule{
 		}
 	}},
 	{"fcb/retry-not-delivered", "6.4.2", "A repeated SDA is acknowledged, and not delivered again", func(b *bench) {
-		b.slave()
+		b.responder()
 		b.uses(SDA, b.sda())
-		b.indications()
+		b.alsoInside(func() { b.indications() })
+		kept := b.uses(SDA, b.sda().counted(0))
 		b.uses(SDA, b.sda().counted(0))
-		b.uses(SDA, b.sda().counted(0))
-		b.indicated(SDA, b.sda().data)
+		b.alsoInside(func() { b.indicated(SDA, b.sda().data) })
+		if b.target != nil {
+			b.takesAsRetry(b.sda().counted(0), kept)
+			b.tellsRetries()
+		}
 	}},
 	{"fcb/retry-ignores-update", "6.4.2 6.7.1", "A retry gets the old reply although the user has stored a new one", func(b *bench) {
 		b.slave()
@@ -95,10 +102,10 @@ var frameCountRules = []rule{
 		b.takesAsNew("the earlier initiator's request", b.srd().counted(0))
 	}},
 	{"fcb/other-segment", "6.4.2", "The same address in another segment is another initiator", func(b *bench) {
-		b.slave(inSegment)
-		b.uses(SRD, b.srd().across(ownSegment, otherSegment))
-		b.uses(SRD, b.srd().across(ownSegment, otherSegment).counted(0))
-		b.takesAsNew("a request from another segment", b.srd().across(ownSegment, otherSegment+1).counted(0))
+		own, other := b.segmented()
+		b.uses(SRD, b.srd().across(own, other))
+		b.uses(SRD, b.srd().across(own, other).counted(0))
+		b.takesAsNew("a request from another segment", b.srd().across(own, other+1).counted(0))
 	}},
 	{"fcb/kept-after-damage", "6.4.2 6.7.1", "A damaged frame does not release the kept reply", func(b *bench) {
 		b.responder()

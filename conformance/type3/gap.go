@@ -86,22 +86,31 @@ var gapRules = []rule{
 		conformance.Equal(b.T, "the most status requests with one token", most, 1)
 	}},
 	{"gap/wraps-at-hsa", "5.3.2.4", "The search goes from HSA to 0, and ends below the master's own address", func(b *bench) {
-		b.alone(func(s *Setup) { s.HighestAddress, s.TargetRotation = device+1, 2000 })
-		b.polls(nil, device+1, 0, 1, 2, 3, device+1)
+		if b.target == nil {
+			b.alone(func(s *Setup) { s.HighestAddress, s.TargetRotation = device+1, 2000 })
+			b.polls(nil, device+1, 0, 1, 2, 3, device+1)
+			return
+		}
+		b.onlyMaster()
+		b.responder()
+		b.searchesRound()
 	}},
 	{"gap/update-time", "5.5.3.11 5.5.5.1.1", "The GAP is examined anew when G target rotation times have passed", func(b *bench) {
 		b.joined()
-		b.examined(successor - 1)
-		ended := b.busy
-		b.finish(nil)
 		// The timer starts when the sweep is complete, and is looked at when the token comes.
-		b.between("the pause between two sweeps", b.examined(device+1).from-ended, b.gapTime(), b.gapTime()+b.setup.TargetRotation)
+		b.measures("the pause between two sweeps", b.gapTime(), b.gapTime()+b.setup.TargetRotation, func() phl.BitTimes {
+			ended := b.examined(successor - 1).to
+			b.finish(nil)
+			pause := b.examined(device+1).from - ended
+			b.finish(nil)
+			return pause
+		})
 	}},
 	{"gap/slave-recorded", "8.2.13 5.3.2.4", "A slave that answers is entered in the GAPL, and the search goes on", func(b *bench) {
 		b.joined()
 		polls := b.sweeps(b.present(device+1, isSlave))
 		b.Check(slices.ContainsFunc(polls, func(f heard) bool { return f.da == device+2 }), "the next address was not examined")
-		b.holds("gapl", int64(device+1))
+		b.alsoInside(func() { b.holds("gapl", int64(device+1)) })
 	}},
 	{"gap/station-removed", "8.2.13 5.3.2.4", "A station that no longer answers leaves the GAPL", func(b *bench) {
 		b.joined()

@@ -26,13 +26,13 @@ func (b *bench) becomesReady() {
 
 var listenRules = []rule{
 	{"listen/silent-start", "8.2.2 8.1 8.2.4", "A master that starts on a busy line sends nothing", func(b *bench) {
-		b.master()
+		b.listener()
 		b.circulate(30, previous, successor)
 		b.silent("the other masters' tokens")
 		b.stationType(ready)
 	}},
 	{"listen/not-ready", "8.2.4", "Before two rotations a master does not say that it is ready", func(b *bench) {
-		b.master()
+		b.listener()
 		b.circulate(1, previous, successor)
 		b.send(token(previous, successor))
 		b.send(status(successor, device))
@@ -43,17 +43,17 @@ var listenRules = []rule{
 		b.becomesReady()
 	}},
 	{"listen/ready", "8.2.4 8.2.5", "After two whole rotations a master is ready to enter the ring", func(b *bench) {
-		b.master()
+		b.listener()
 		b.circulate(3, previous, successor) // the first is needed to find where a rotation begins
 		b.stationType(ready)
 	}},
 	{"listen/no-service", "8.2.4", "A listening master neither answers nor indicates data", func(b *bench) {
-		b.master()
+		b.listener()
 		b.circulate(1, previous, successor)
 		for _, p := range []pdu{b.srd(), b.request(sdnLow, 1)} {
 			b.send(p)
 			b.silent(p.fc.String())
-			b.notIndicated(p.fc.String())
+			b.alsoInside(func() { b.notIndicated(p.fc.String()) })
 		}
 		b.becomesReady()
 	}},
@@ -89,15 +89,17 @@ var listenRules = []rule{
 		b.reported("hsa_error")
 	}},
 	{"claim/two-tokens", "5.3.2.5 8.2.6", "A master starts a ring with two tokens to itself", func(b *bench) {
-		b.isTokenTo(b.alone(), device)
+		b.listener()
+		b.isTokenTo(b.claim(), device)
 		b.isTokenTo(b.next(), device)
 	}},
 	{"claim/searches-upwards", "5.3.2.5", "It then asks the addresses above its own for their status, in order", func(b *bench) {
-		b.alone()
+		b.listener()
+		b.claim()
 		b.polls(nil, device+1, device+2, device+3)
 	}},
 	{"claim/lower-address-first", "5.3.2.5 5.5.3.10", "A master that hears another claim the token first does not claim it", func(b *bench) {
-		b.master()
+		b.listener()
 		for range 3 {
 			b.sendAfter(b.timeout()-2*b.setup.SlotTime, token(device-1, device-1))
 		}
@@ -122,12 +124,13 @@ var listenRules = []rule{
 		b.joined()
 		b.circulate(2, device)
 		b.outOfRing()
-		b.reported("duplicate_address")
+		b.alsoInside(func() { b.reported("duplicate_address") })
+		b.becomesReady()
 	}},
 	{"idle/passed-over", "8.2.5 5.3.2.4", "A master that is passed over reports it, and can be admitted again", func(b *bench) {
 		b.joined()
 		b.circulate(4, previous, successor)
-		b.reported("out_of_ring")
+		b.alsoInside(func() { b.reported("out_of_ring") })
 		b.admit(previous, successor)
 	}},
 	{"idle/learns-new-master", "5.3.2.2", "A master that joins elsewhere in the ring is added to the LMS", func(b *bench) {

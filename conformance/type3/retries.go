@@ -3,6 +3,7 @@ package type3
 import (
 	"slices"
 
+	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -20,6 +21,17 @@ func (b *bench) givenUp() {
 	id := b.order(SDA, 1)
 	b.attempts()
 	b.confirmed(id, "NA")
+}
+
+// awaiting starts a case with a master that waits for the response to a request which it would retry, and returns that.
+// It also returns the request's ID, where the user can be seen.
+func (b *bench) awaiting() (f heard, id common.RequestID) {
+	if b.target != nil {
+		return b.retrying(), 0
+	}
+	b.operational()
+	id = b.order(SRD)
+	return b.message(), id
 }
 
 // repeats checks that the device's next frame is a retry.
@@ -90,25 +102,22 @@ var retryRules = []rule{
 		b.repeats(first)
 	}},
 	{"retry/cut-short", "8.2.9", "A response that breaks off leads to a retry", func(b *bench) {
-		b.operational()
-		b.order(SRD)
-		first := b.message()
+		first, _ := b.awaiting()
 		b.emit(b.setup.MinTSDR, b.mode.encode(first.answer(replyDL, 5, 6))[:7], "a reply that breaks off")
 		b.repeats(first)
 	}},
 	{"retry/wrong-responder", "8.2.9", "A response from another station is not passed to the user", func(b *bench) {
-		b.operational()
-		id := b.order(SRD)
-		b.respond(b.message().answer(replyDL, 5).by(otherSlave))
+		f, id := b.awaiting()
+		b.respond(f.answer(replyDL, 5).by(b.vacant))
 		b.yields("another station's response")
-		taken := b.drain(func(p issued) bool { return p.Kind == Confirm && p.ID == id && len(p.Data) > 0 })
-		b.Check(len(taken) == 0, "the user got another station's reply")
+		b.alsoInside(func() {
+			taken := b.drain(func(p issued) bool { return p.Kind == Confirm && p.ID == id && len(p.Data) > 0 })
+			b.Check(len(taken) == 0, "the user got another station's reply")
+		})
 	}},
 	{"retry/second-token", "8.2.9 5.2", "A master that hears a token in place of a response gives up its own", func(b *bench) {
-		b.operational()
-		b.order(SRD)
-		b.message()
-		b.send(token(successor, previous))
+		b.awaiting()
+		b.send(token(b.rival, b.tester))
 		b.yields("a second token")
 	}},
 }

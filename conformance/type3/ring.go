@@ -86,6 +86,15 @@ func (b *bench) joined(options ...option) {
 	b.rotate(nil)
 }
 
+// outsider starts a case with a master that is to be admitted to a ring. One behind a port is passed over by that (8.2.5).
+func (b *bench) outsider() {
+	if b.target != nil {
+		b.joined()
+	} else {
+		b.listener()
+	}
+}
+
 // admit lets the device listen to a ring, and join it behind the first master.
 // Its first token may only update its LMS (8.2.5), so that is offered again.
 func (b *bench) admit(masters ...Address) {

@@ -34,9 +34,7 @@ func (b *bench) sda() pdu { return b.request(sdaLow, b.payload(false)...) }
 // declares that it lacks the service, or declares nothing and refuses it.
 func (b *bench) uses(service Service, p pdu) heard {
 	t := b.target
-	if t != nil && t.Services != nil && !slices.Contains(t.Services, service) {
-		b.Skipf("the device does not declare %s", service)
-	}
+	b.declares(service)
 	f := b.ask(p)
 	if t != nil && t.Services == nil && f.fc.function() == ackRS {
 		b.Skipf("the device refuses %s with RS; if it has the service, declare where", service)
@@ -68,7 +66,7 @@ func (b *bench) carries(p pdu) {
 	f := b.uses(SRD, p)
 	switch {
 	case b.sim != nil:
-		b.indicated(SRD, p.data)
+		b.alsoInside(func() { b.indicated(SRD, p.data) })
 	case len(f.data) == 0:
 		b.Inconclusivef("the echo had no data; its user may have been late")
 	default:
@@ -231,9 +229,12 @@ var serviceRules = []rule{
 		b.Check(!slices.ContainsFunc(data[4:], func(c byte) bool { return c > 0x7F }), "the texts are not ISO 646")
 	}},
 	{"ident/order", "6.6.2", "The texts are the vendor, the controller, the hardware release and the software release", func(b *bench) {
-		b.needs("to know the device's four texts")
-		b.slave()
-		b.EqualOctets("the ident data", b.ask(pdu{da: device, sa: b.tester, fc: identRequest}).data, identData(b.setup.Ident))
+		b.declares(Ident)
+		if b.target != nil && b.target.Ident == nil {
+			b.Untestablef("it needs to know the device's four texts; declare them as ident")
+		}
+		b.responder()
+		b.EqualOctets("the ident data", b.ask(pdu{da: b.setup.Address, sa: b.tester, fc: identRequest}).data, identData(b.setup.Ident))
 	}},
 }
 

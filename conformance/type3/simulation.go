@@ -50,8 +50,9 @@ type simulation struct {
 	primitives []issued
 
 	needs rig.Needs
-	// forMaster says that the device was switched on as one.
-	forMaster bool
+	// forMaster and inSegment say how the device was switched on, and asked what services it was asked for.
+	forMaster, inSegment bool
+	asked                []Service
 }
 
 func simulatedBench(t *conformance.T, mode transmission, implementation Implementation) *bench {
@@ -98,6 +99,7 @@ func (b *bench) switchOn(master bool, options []option) {
 	for _, change := range options {
 		change(&b.setup)
 	}
+	s.inSegment = b.setup.Segment != 0
 	s.needs.Changed(usual.fields, b.setup.fields)
 	for _, point := range b.setup.SAPs[min(len(usual.SAPs), len(b.setup.SAPs)):] {
 		b.needs("%s", pipe.Format("an access point with", point.fields))
@@ -112,7 +114,7 @@ func (b *bench) switchOn(master bool, options []option) {
 
 // spoil sends octets that reach the device with a fault of the line.
 func (b *bench) spoil(idle phl.BitTimes, octets []byte, fault phl.Fault) {
-	b.needs("to send with a %v", fault)
+	b.needs("to put a fault into a frame: %v", fault)
 	b.sim.wire.LineFault = fault
 	b.emit(idle, octets, fault.String())
 	b.sim.wire.LineFault = phl.NoFault

@@ -42,7 +42,7 @@ func bind(mode transmission, target string, newBench func(*conformance.T) *bench
 	if mode == synchronous {
 		s.Name, prefix = "Type 3, synchronous", "sync/"
 	}
-	s.Cases = rig.Cases(prefix, rig.Remembered(rules(mode), func(b *bench, rule func(*bench)) { b.rule = rule }), newBench)
+	s.Cases = rig.Cases(prefix, rig.Through(rules(mode), (*bench).run), newBench)
 	return s
 }
 

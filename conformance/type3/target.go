@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -22,6 +23,8 @@ const (
 	babbleLimit = 3 * time.Second
 	// admissionLimit is how long a master may take to pass the tester the token.
 	admissionLimit = 40 * time.Second
+	// attempts is how often a case is begun in which the tester comes too late.
+	attempts = 3
 	// maxMalformed is how many transmissions in a row may be no frame at all.
 	maxMalformed = 20
 )
@@ -33,9 +36,26 @@ const (
 // The tester sends broken frames, and uses addresses that are not its own. The
 // device must be alone on the line, and must control nothing.
 func Target(ctx context.Context, url string, d Device, layers ...phl.Layer) (conformance.Suite, io.Closer, error) {
-	config, err := type3.ParseURL(url)
+	t, port, err := openTarget(ctx, url, d, layers)
 	if err != nil {
 		return conformance.Suite{}, nil, err
+	}
+	suite := bind(asynchronous, url, t.newBench)
+	// A master that wrongly goes off line, where it should listen again, then costs the run no other case.
+	listening := func(c conformance.Case) bool {
+		return slices.ContainsFunc(listenRules, func(r rule) bool { return r.ID == c.ID })
+	}
+	others := slices.DeleteFunc(slices.Clone(suite.Cases), listening)
+	suite.Cases = append(others, slices.DeleteFunc(suite.Cases, func(c conformance.Case) bool { return !listening(c) })...)
+	// An attempt waits out at most some tens of silences, and a few of the device's periods.
+	suite.Timeout = attempts * (5*admissionLimit + 8*waitLimit + t.port.Info.Rate.Duration(400*t.setup.SlotTime))
+	return suite, port, nil
+}
+
+func openTarget(ctx context.Context, url string, d Device, layers []phl.Layer) (*target, io.Closer, error) {
+	config, err := type3.ParseURL(url)
+	if err != nil {
+		return nil, nil, err
 	}
 	bus := &config.Bus
 	t := &target{Device: d, setup: Setup{
@@ -43,23 +63,21 @@ func Target(ctx context.Context, url string, d Device, layers ...phl.Layer) (con
 		SlotTime: bus.SlotTime, MinTSDR: bus.MinTSDR, MaxTSDR: bus.MaxTSDR, QuietTime: bus.QuietTime, SetupTime: bus.SetupTime,
 		TargetRotation: bus.TargetRotation, GapFactor: bus.GapFactor, Retries: bus.Retries,
 	}}
+	t.setup.Segment, t.segmented = config.Segment.Number()
 	if bus.Synchronous {
-		return conformance.Suite{}, nil, errors.New("type3: a target must use asynchronous transmission")
+		return nil, nil, errors.New("type3: a target must use asynchronous transmission")
 	}
 	if err := t.normalise(&t.setup); err != nil {
-		return conformance.Suite{}, nil, fmt.Errorf("type3: the device's declaration: %w", err)
+		return nil, nil, fmt.Errorf("type3: the device's declaration: %w", err)
 	}
 	port, err := type3.OpenPort(ctx, url)
 	if err != nil {
-		return conformance.Suite{}, nil, err
+		return nil, nil, err
 	}
 	if t.port.Port, err = rig.NewPort(phl.Wrap(port, layers...)); err != nil {
-		return conformance.Suite{}, nil, errors.Join(err, port.Close())
+		return nil, nil, errors.Join(err, port.Close())
 	}
-	suite := bind(asynchronous, url, t.newBench)
-	// A case waits out at most some tens of silences, and a few of the device's periods.
-	suite.Timeout = 5*admissionLimit + 8*waitLimit + t.port.Info.Rate.Duration(400*bus.SlotTime)
-	return suite, port, nil
+	return t, port, nil
 }
 
 // target is a device behind a port.
@@ -67,6 +85,10 @@ type target struct {
 	Device
 	setup Setup
 	port  rig.Cutter
+	// segmented says that the device has a segment address, which may be 0.
+	segmented bool
+	// found says that the device has answered in this run.
+	found bool
 }
 
 func (t *target) newBench(c *conformance.T) *bench {
@@ -76,13 +98,12 @@ func (t *target) newBench(c *conformance.T) *bench {
 		dsap: common.SAPNumber(uint16(*t.SAP)), ssap: common.SAPNumber(uint16(*t.SourceSAP)),
 		quiet: 2 * t.setup.SlotTime, patience: max(2*t.setup.SlotTime, rate.BitTimes(replyLimit)),
 	}
-	var free []Address
-	for a := Address(0); len(free) < 2; a++ {
-		if a != b.tester && a != t.setup.Address {
-			free = append(free, a)
-		}
+	taken := []Address{b.tester, t.setup.Address}
+	if t.Polls != nil {
+		taken = append(taken, *t.Polls)
 	}
-	b.rival, b.vacant = free[0], free[1]
+	b.rival = rig.LowestFree(0, taken...)
+	b.vacant = rig.LowestFree(b.rival+1, taken...)
 	t.port.Size, t.port.Patience = asynchronous.size, b.patience+t.port.Info.Bits(maxData)
 	t.port.Begin(c)
 	return b
@@ -92,7 +113,7 @@ func (t *target) newBench(c *conformance.T) *bench {
 func (t *target) attach(b *bench) {
 	if t.setup.Master {
 		t.obtainToken(b)
-		b.stalled = false
+		b.stalled, t.found = false, true
 		return
 	}
 	for range 3 {
@@ -105,6 +126,7 @@ func (t *target) attach(b *bench) {
 			}
 		}
 		if t.responds(b, b.patience) {
+			t.found = true
 			return
 		}
 	}
@@ -112,7 +134,15 @@ func (t *target) attach(b *bench) {
 		b.Abortf("the target is babbling: it sent %d octets, but no answer to a status request. Check the rate, and whether the adapter needs echo=on",
 			t.port.Received)
 	}
-	b.Abortf("the target is silent: station %d answered none of three status requests. Check the address, the rate and the cable", t.setup.Address)
+	t.silent(b, fmt.Sprintf("station %d answered none of three status requests", t.setup.Address), "Check the address, the rate and the cable")
+}
+
+// silent ends the run. The advice is for a device that has never answered.
+func (t *target) silent(b *bench, sign, advice string) {
+	if t.found {
+		b.Abortf("the target has fallen silent: %s. It has stopped or gone off line since the last case that ran; see what it reports, and restart it", sign)
+	}
+	b.Abortf("the target is silent: %s. %s", sign, advice)
 }
 
 // responds reports whether a status request gets a response, of whatever content.
@@ -138,7 +168,7 @@ func (t *target) obtainToken(b *bench) {
 		f, ok, malformed := b.hear(min(b.timeout()+2*b.patience, limit-b.line.now()))
 		switch {
 		case !ok && b.line.now() < limit:
-			b.Abortf("the target is silent: master %d did not claim the token. For a slave, add role=slave to the URL", t.setup.Address)
+			t.silent(b, fmt.Sprintf("master %d did not claim the token", t.setup.Address), "For a slave, add role=slave to the URL")
 		case malformed != nil:
 			if garbage++; garbage == maxMalformed {
 				b.Abortf("the target is babbling: %d transmissions in a row were no frames (of the last: %v). Check the rate", garbage, malformed)

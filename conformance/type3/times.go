@@ -162,6 +162,7 @@ var timeRules = []rule{
 		b.alsoInside(func() { b.reported("time_out") })
 	}},
 	{"time/timeout-of-slave", "5.5.3.10 5.5.5.1.1", "A slave reports a time-out after 266 slot times", func(b *bench) {
+		b.forSlaves()
 		b.slave()
 		b.ask(b.sda())
 		b.listen(b.timeout() + 2*b.setup.SlotTime)

@@ -17,13 +17,13 @@ var tokenRules = []rule{
 		b.stationType(inRing)
 	}},
 	{"token/ascending", "5.3.2.1", "The token goes to the next higher master", func(b *bench) {
-		b.master()
+		b.outsider()
 		b.admit(previous, 6, 9)
 		b.give()
 		b.isTokenTo(b.nextToken(), 6)
 	}},
 	{"token/wraps", "5.3.2.1", "The highest master passes the token to the lowest", func(b *bench) {
-		b.master()
+		b.outsider()
 		b.admit(previous, 0, 1)
 		b.give()
 		b.isTokenTo(b.nextToken(), 0)

@@ -115,14 +115,17 @@ func (b *bench) value(v Variable, of Address) int64 {
 	return got[0]
 }
 
-func (b *bench) indications() []issued {
-	b.needs("to see what the device indicates to its user")
+func (b *bench) indications() []issued { return b.seen("what the device indicates to its user") }
+
+// seen returns the indications since the last look, which what describes.
+func (b *bench) seen(what string) []issued {
+	b.needs("to see %s", what)
 	return b.drain(func(p issued) bool { return p.Kind == Indication })
 }
 
 // indicated checks that the user has had one indication since the last look.
 func (b *bench) indicated(service Service, data []byte) issued {
-	found := b.indications()
+	found := b.seen(fmt.Sprintf("the %s indication", service))
 	b.Check(len(found) == 1, "the user got %d indications; expected one", len(found))
 	conformance.Equal(b.T, "the indicated service", found[0].Service, service)
 	b.EqualOctets("the indicated data", found[0].Data, data)
@@ -130,7 +133,7 @@ func (b *bench) indicated(service Service, data []byte) issued {
 }
 
 func (b *bench) notIndicated(what string) {
-	b.Check(len(b.indications()) == 0, "%s was indicated to the user", what)
+	b.Check(len(b.seen("that "+what+" is not indicated")) == 0, "%s was indicated to the user", what)
 }
 
 func (b *bench) events(name common.EventName) []issued {

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	neturl "net/url"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/udp"
 	"github.com/fieldbus/fieldbus/type4"
@@ -48,7 +49,7 @@ func (t *target) describe(url string) error {
 func (t *target) open(ctx context.Context, url string) (phl.Port, error) {
 	if t.medium == serialLine {
 		if t.Tester == nil {
-			t.Tester = new(lowestFree(t.setup.Address))
+			t.Tester = new(rig.LowestFree(1, t.setup.Address))
 		}
 		return type4.OpenPort(ctx, url)
 	}
@@ -76,7 +77,7 @@ func (t *target) locate(url string) (tester netip.AddrPort, err error) {
 	case named.Addr().IsLoopback() && t.Tester != nil:
 		tester = withHost(named, *t.Tester)
 	case named.Addr().IsLoopback():
-		tester = withHost(named, lowestFree(t.setup.Address))
+		tester = withHost(named, rig.LowestFree(1, t.setup.Address))
 	default:
 		// Connecting a UDP socket selects the route, and sends nothing.
 		conn, err := net.DialUDP("udp4", nil, net.UDPAddrFromAddrPort(named))

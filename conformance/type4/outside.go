@@ -10,6 +10,11 @@ import (
 
 // This file has what decides how much of a case runs through a port.
 
+func (b *bench) run(rule func(*bench)) {
+	b.rule = rule
+	rule(b)
+}
+
 // needs notes that the case uses what a port does not offer. On a port it ends the case.
 func (b *bench) needs(format string, args ...any) {
 	if b.sim == nil {

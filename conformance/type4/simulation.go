@@ -153,7 +153,7 @@ func (b *bench) master(options ...option) {
 
 // spoil sends octets now, which reach the device with a fault of the line.
 func (b *bench) spoil(f phl.Frame, fault phl.Fault) {
-	b.needs("to send with a %v", fault)
+	b.needs("to put a fault into a frame: %v", fault)
 	b.sim.wire.LineFault = fault
 	b.transmit(f, fault.String())
 	b.sim.wire.LineFault = phl.NoFault

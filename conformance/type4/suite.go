@@ -54,6 +54,6 @@ func bind(m medium, target string, newBench func(*conformance.T) *bench) conform
 	if m == ipNetwork {
 		s.Name, prefix = "Type 4, IP"+onDatagram, "ip/"
 	}
-	s.Cases = rig.Cases(prefix, rig.Remembered(m.rules(), func(b *bench, rule func(*bench)) { b.rule = rule }), newBench)
+	s.Cases = rig.Cases(prefix, rig.Through(m.rules(), (*bench).run), newBench)
 	return s
 }

@@ -75,21 +75,13 @@ type target struct {
 	owed bool
 }
 
-func lowestFree(taken ...Address) Address {
-	a := Address(1)
-	for slices.Contains(taken, a) {
-		a++
-	}
-	return a
-}
-
 func (t *target) newBench(c *conformance.T) *bench {
 	b := &bench{
 		T: c, medium: t.medium, rate: t.port.Info.Rate, line: t.port, target: t, setup: t.setup, tester: *t.Tester,
 		peer: t.peer, usual: t.Device, patience: t.port.patience, quiet: t.quiet,
 	}
-	b.rival = lowestFree(t.setup.Address, b.tester)
-	b.vacant = lowestFree(t.setup.Address, b.tester, b.rival)
+	b.rival = rig.LowestFree(1, t.setup.Address, b.tester)
+	b.vacant = rig.LowestFree(1, t.setup.Address, b.tester, b.rival)
 	t.port.begin(c)
 	return b
 }

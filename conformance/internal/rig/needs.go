@@ -58,16 +58,13 @@ func (n Needs) String() string {
 	return text
 }
 
-// Remembered returns rules that first have remember give their bench the means to rehearse them.
-func Remembered[B any](rules []Rule[B], remember func(bench B, rule func(B))) []Rule[B] {
-	remembered := slices.Clone(rules)
+// Through returns rules that their bench runs, so that it can rehearse or repeat them.
+func Through[B any](rules []Rule[B], run func(bench B, rule func(B))) []Rule[B] {
+	wrapped := slices.Clone(rules)
 	for i, r := range rules {
-		remembered[i].Run = func(b B) {
-			remember(b, r.Run)
-			r.Run(b)
-		}
+		wrapped[i].Run = func(b B) { run(b, r.Run) }
 	}
-	return remembered
+	return wrapped
 }
 
 // Rehearse runs a rule on a bench of its own, and returns that bench afterwards.

@@ -4,6 +4,7 @@ package rig
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/phl"
@@ -53,4 +54,12 @@ func Pattern(n int) []byte {
 		data[i] = byte(7*i + 1)
 	}
 	return data
+}
+
+// LowestFree returns the first address from one on that is not taken.
+func LowestFree[A ~uint8](from A, taken ...A) A {
+	for slices.Contains(taken, from) {
+		from++
+	}
+	return from
 }
