@@ -451,7 +451,7 @@ func TestABridgeThatCannotWorkIsRefused(t *testing.T) {
 
 // FuzzBridge gives a working bridge a frame, with a sound check sequence, as the content of relays and on its own.
 func FuzzBridge(f *testing.F) {
-	for _, octets := range []string{"2A 01 05 10 00000003 0001 0001 CAFE", "2C 00 05 10 00000003 0E", "39 00 05 00 0000000100000000 03 02 00000002 01 01 000002BC 01 00000002 01F4"} {
+	for _, octets := range []string{"2A 01 05 10 00000003 0001 0001 CAFE", "2C 00 05 10 00000003 0E", "39 00 05 00 0000000100000000 03 02 00000002 01 01 000002BC 01 00000002 01F4 05 01 20", "3A 18 05 00 0008 00000007 03 00000004 28 00000008", "3B 00 05 00 02280008 01100008"} {
 		f.Add(testenv.Hex(f, octets), uint8(1), uint32(1<<2), uint32(1<<1))
 	}
 	f.Fuzz(func(t *testing.T, body []byte, from uint8, targets, crossed uint32) {

@@ -1,5 +1,5 @@
 -- Type 1, in the project's own encoding: docs/type1-encoding.md.
-local GROUP, STAMPED = 0x02, 0x20
+local GROUP, STAMPED, PARTIAL = 0x02, 0x20, 0x10
 
 -- Each kind has a name, its fields in order, and the flags that only it has.
 local kinds = {
@@ -26,8 +26,10 @@ local kinds = {
     { "data", "from tag epoch seq part", "last timely stamped" },
     { "receipt", "tag epoch seq mask code" },
     { "missing", "tag epoch seq mask" },
-    { "relay", "serial link targets crossed", "final" },
+    { "relay", "serial link targets crossed", "final partial" },
     { "beacon", "time origin link crossed root links error routes" },
+    { "claim", "from tag epoch seq shared targets", "holds fed" },
+    { "trace", "" },
 }
 local names = {}
 for number, kind in ipairs(kinds) do names[number] = kind[1] end
@@ -36,8 +38,11 @@ local priorities = from(0, { "TIME-AVAILABLE", "NORMAL", "URGENT" })
 local compound = {
     live = function(c) c:members("live", math.min(c:left(), 32)) end,
     routes = function(c)
-        while c:left() >= 7 do
-            c:group("Route", function() c:take("route.to", "route.via", "route.delay") end)
+        while c:left() >= 9 do
+            c:group("Route", function()
+                c:take("route.to", "route.via", "route.delay", "route.scheduler")
+                c:members("route.station", (c:take("route.width")))
+            end)
         end
     end,
     slot = function(c)
@@ -76,6 +81,9 @@ protocol(1, "IEC 61158 Type 1, in the fieldbus project's encoding", 2, {
     { "timely", "Timely", 1, flag = 0x10 },
     { "stamped", "Has the time of production", 1, flag = STAMPED },
     { "final", "For this link", 1, flag = 0x08 },
+    { "partial", "For a part of the link", 1, flag = PARTIAL },
+    { "holds", "Publishes at the shared address", 1, flag = 0x08 },
+    { "fed", "Has the original publisher", 1, flag = 0x10 },
     { "source", "Source", 1 },
     { "destination", "Destination", 1 },
     { "serial", "Serial number", 4 },
@@ -130,6 +138,11 @@ protocol(1, "IEC 61158 Type 1, in the fieldbus project's encoding", 2, {
     { "route.to", "Link", 1 },
     { "route.via", "Links on the way", 4, hex = true },
     { "route.delay", "Delay (ms)", 2 },
+    { "route.scheduler", "Its scheduler", 1 },
+    { "route.width", "Octets of its stations", 1 },
+    { "route.station", "Reaches the station", 1 },
+    { "among", "For the station", 1 },
+    { "shared", "Shared address", 1 },
 }, function(c)
     local last = c:peek(0, 6) and c.tvb:len() - 2
     c:checked(last, 2, crc16(c.tvb, last))
@@ -143,6 +156,7 @@ protocol(1, "IEC 61158 Type 1, in the fieldbus project's encoding", 2, {
         if compound[name] then compound[name](c) else c:take(name) end
     end
     if kind[1] == "data" and has(flags, STAMPED) then c:take("time") end
+    if kind[1] == "relay" and has(flags, PARTIAL) then c:members("among", 32) end
     local summary = with_size(kind[1], c:left())
     local content = kind[1] == "relay" and c:left() >= 6 and kinds[band(c:peek(c.at, 1):uint(), 0x1F)]
     if content then summary = summary .. " (" .. content[1] .. ")" end

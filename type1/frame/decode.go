@@ -83,6 +83,10 @@ func (f *Frame) readField(r *reader, field fields) {
 		f.FromLink, f.Targets, f.Crossed = LinkNumber(r.octet()), LinkSet(r.uint32()), LinkSet(r.uint32())
 	case hasBeacon:
 		f.FromLink, f.Crossed, f.Quality = LinkNumber(r.octet()), LinkSet(r.uint32()), Quality{LinkNumber(r.octet()), r.octet(), r.span()}
+	case hasClaim:
+		f.Shared, f.Targets = Node(r.octet()), LinkSet(r.uint32())
+	case hasAmong:
+		f.Among = LiveList(r.take(listSize))
 	default:
 		f.Earliest, f.Latest = r.time(), r.time()
 	}

@@ -72,6 +72,10 @@ func (f *Frame) appendField(dst []byte, field fields) []byte {
 	case hasBeacon:
 		dst = be.AppendUint32(append(dst, byte(f.FromLink)), uint32(f.Crossed))
 		return appendSpan(append(dst, byte(f.Quality.Root), f.Quality.Links), f.Quality.Error)
+	case hasClaim:
+		return be.AppendUint32(append(dst, byte(f.Shared)), uint32(f.Targets))
+	case hasAmong:
+		return append(dst, f.Among[:]...)
 	default:
 		return be.AppendUint64(be.AppendUint64(dst, uint64(f.Earliest)), uint64(f.Latest))
 	}

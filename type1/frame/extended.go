@@ -49,8 +49,11 @@ func (s LinkSet) All() iter.Seq[LinkNumber] {
 type Way struct {
 	// FromLink is the link of the station that made a Relay's content, or that a Beacon is sent on.
 	FromLink LinkNumber
-	// Targets are the links that a Relay is for. Crossed are those that it, or a Beacon's time, has been on.
+	// Targets are the links that a Relay is for, or that a Claim's publisher has had subscribers on.
+	// Crossed are those that a Relay, or a Beacon's time, has been on.
 	Targets, Crossed LinkSet
+	// Among are the stations that a Relay with the flag Partial is for.
+	Among LiveList
 	// ToLink and Copies are not sent. A station puts a frame with ToLink in a Relay to
 	// that link, and sends one with Copies both as it is and in a Relay to those.
 	ToLink LinkNumber
@@ -73,10 +76,17 @@ type Route struct {
 	Via LinkSet
 	// Delay is the sum of their rounds. It travels in milliseconds, rounded up, to at most 65,535.
 	Delay time.Duration
+	// Scheduler is that of the link. Two routes to a link that is cut in two have different ones.
+	Scheduler Node
+	// Stations are those that the route reaches on such a link. It is empty on any other.
+	Stations LiveList
 }
 
 const (
-	routeSize = 7
+	// MaxRoutes is the most octets of routes in a Beacon.
+	MaxRoutes = 480
+	// routeSize is that of a route without its stations. Its last octet counts their octets.
+	routeSize = 9
 	// maxRelayed is the longest frame in a Relay: a Data frame with its time of production.
 	maxRelayed = headerSize + 12 + StampSize + MaxData + checkSize
 )
@@ -84,14 +94,26 @@ const (
 // Append appends the encoded route to dst.
 func (r Route) Append(dst []byte) []byte {
 	dst = binary.BigEndian.AppendUint32(append(dst, byte(r.To)), uint32(r.Via))
-	return binary.BigEndian.AppendUint16(dst, uint16(min((r.Delay+time.Millisecond-1).Milliseconds(), math.MaxUint16)))
+	dst = binary.BigEndian.AppendUint16(dst, uint16(min((r.Delay+time.Millisecond-1).Milliseconds(), math.MaxUint16)))
+	stations := r.Stations.Octets()
+	return append(append(dst, byte(r.Scheduler), byte(len(stations))), stations...)
+}
+
+// route takes a route, if a whole one is next.
+func (r *reader) route() (route Route, ok bool) {
+	if len(r.rest) < routeSize || int(r.rest[routeSize-1]) > min(listSize, len(r.rest)-routeSize) {
+		return route, false
+	}
+	route = Route{To: LinkNumber(r.octet()), Via: LinkSet(r.uint32()), Delay: time.Duration(r.uint16()) * time.Millisecond, Scheduler: Node(r.octet())}
+	copy(route.Stations[:], r.take(int(r.octet())))
+	return route, true
 }
 
 // Routes yields the routes of a Beacon.
 func (f *Frame) Routes() iter.Seq[Route] {
 	return func(yield func(Route) bool) {
-		for r := (reader{f.Data}); len(r.rest) >= routeSize; {
-			if !yield(Route{LinkNumber(r.octet()), LinkSet(r.uint32()), time.Duration(r.uint16()) * time.Millisecond}) {
+		for r := (reader{f.Data}); ; {
+			if route, ok := r.route(); !ok || !yield(route) {
 				return
 			}
 		}
@@ -99,17 +121,17 @@ func (f *Frame) Routes() iter.Seq[Route] {
 }
 
 // Relayable reports whether a Relay may carry the kind.
-func (k Kind) Relayable() bool { return k >= Unitdata && k <= Missing }
+func (k Kind) Relayable() bool { return k >= Unitdata && k <= Missing || k == Trace }
 
 func (f *Frame) validWay() bool {
 	return f.FromLink.valid() && f.Targets != 0 && (f.Targets|f.Crossed)&1 == 0
 }
 
 func (f *Frame) validBeacon() bool {
-	for r := range f.Routes() {
-		if !r.To.valid() || r.Via&r.To.Set() == 0 || r.Via&1 != 0 {
+	for data := (reader{f.Data}); len(data.rest) > 0; {
+		if r, ok := data.route(); !ok || !r.To.valid() || r.Via&r.To.Set() == 0 || r.Via&1 != 0 {
 			return false
 		}
 	}
-	return f.FromLink.valid() && f.Crossed&1 == 0 && f.Quality.Root <= MaxLink && validSpan(f.Quality.Error) && len(f.Data)%routeSize == 0
+	return f.FromLink.valid() && f.Crossed&1 == 0 && f.Quality.Root <= MaxLink && validSpan(f.Quality.Error)
 }

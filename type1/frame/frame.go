@@ -73,7 +73,11 @@ const (
 	Standing  Flags = 1 << 3 // Reserve: granted before, so the start is fixed
 	Immediate Flags = 1 << 4 // Reserve: any early start will do
 
-	Final Flags = 1 << 3 // Relay: the content is for this link
+	Final   Flags = 1 << 3 // Relay: the content is for this link
+	Partial Flags = 1 << 4 // Relay: only for the stations in Among
+
+	Holds Flags = 1 << 3 // Claim: the sender publishes at the shared address
+	Fed   Flags = 1 << 4 // Claim: it has the original publisher
 )
 
 // Code is a station's answer to a frame that asks for one.
@@ -152,6 +156,8 @@ type Frame struct {
 	Earliest, Latest phl.Time
 	Way
 	Quality Quality
+	// Shared is the station address that a Claim is for.
+	Shared Node
 
 	Data []byte
 }
@@ -171,8 +177,11 @@ func (f *Frame) Broadcast() bool { return f.Destination == All || f.Has(Group) }
 
 // Size returns the length of the encoded frame. The kind must be a known one.
 func (f *Frame) Size() int {
-	if f.Kind == Data && f.Has(Stamped) {
+	switch {
+	case f.Kind == Data && f.Has(Stamped):
 		return f.Kind.Size(len(f.Data)) + StampSize
+	case f.Kind == Relay && f.Has(Partial):
+		return f.Kind.Size(len(f.Data)) + listSize
 	}
 	return f.Kind.Size(len(f.Data))
 }

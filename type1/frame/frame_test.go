@@ -58,7 +58,14 @@ var samples = func() []frame.Frame {
 		},
 		{
 			Kind: frame.Beacon, Time: 1 << 32, Origin: frame.LockedUTC, Way: frame.Way{FromLink: 2, Crossed: 1 << 1},
-			Quality: frame.Quality{Root: 1, Links: 1, Error: 700 * time.Microsecond}, Data: frame.Route{To: 1, Via: 1 << 1, Delay: 500 * time.Millisecond}.Append(nil),
+			Quality: frame.Quality{Root: 1, Links: 1, Error: 700 * time.Microsecond},
+			Data:    frame.Route{To: 1, Via: 1 << 1, Delay: 500 * time.Millisecond, Scheduler: 5, Stations: frame.LiveList{0x20, 0, 1}}.Append(nil),
+		},
+		{Kind: frame.Claim, Flags: frame.Holds | frame.Fed, From: 8, Tag: 7, Epoch: 3, Seq: 4, Shared: 40, Way: frame.Way{Targets: 1 << 3}},
+		{Kind: frame.Trace, Data: []byte{1, 32, 0, 5, 2, 20, 0, 8}},
+		{
+			Kind: frame.Relay, Flags: frame.Final | frame.Partial, Serial: 14, Way: frame.Way{FromLink: 1, Targets: 1 << 3, Crossed: 0b1110, Among: frame.LiveList{0x20, 31: 0x80}},
+			Data: sealed([]byte{0x2A, 2, 5, 6, 0, 0, 0, 3, 0, 1, 0, 2, 0xCA, 0xFE}),
 		},
 	}
 	for i := range frames {
@@ -89,7 +96,7 @@ func sealed(body []byte) []byte {
 
 func TestEveryKindHasTheOctetsOfTheSpecification(t *testing.T) {
 	octets := golden(t)
-	require.Len(t, octets, int(frame.Beacon))
+	require.Len(t, octets, int(frame.Trace)+1)
 	for i, want := range samples {
 		encoded, err := want.Append(nil)
 		require.NoError(t, err)
@@ -121,16 +128,18 @@ func TestEveryTruncationAndEveryWrongBitIsRefused(t *testing.T) {
 func TestAnErrorNamesItsCauseAndOffset(t *testing.T) {
 	for octets, want := range map[string]string{
 		"45 00 14 20":             "octet 0: unknown version: it is 2; allowed: 1",
-		"3F 00 14 20":             "octet 0: unknown kind: it is 31; allowed: 1 to 25",
+		"3F 00 14 20":             "octet 0: unknown kind: it is 31; allowed: 1 to 27",
 		"25 C0 14 20":             "octet 1: a field is out of range: priority is 3; allowed: 0 to 2",
 		"25 01 14 20":             "octet 1: a field is out of range: flags are 01; allowed in join: 00",
 		"25 00 00 20":             "octet 2: a field is out of range: source is 0; allowed: 1 to 255",
 		"25 00 14 20 01":          "octet 4: too much data: 1 octets; allowed in this join: 0",
 		"2C 00 14 20 00000001 11": "octet 4: a field is out of range: the code of a reply",
-		"38 00 14 20 00000001 20 00000002 00000000":                                   "octet 4: a field is out of range: the links of a relay",
-		"38 00 14 20 00000001 01 00000000 00000002":                                   "octet 4: a field is out of range: the links of a relay",
-		"39 00 14 00 0000000000000000 00 01 00000000 01 00 00000000 20 00000002 0000": "octet 4: a field is out of range: the links of a beacon",
-		"2E 01 14 00 00000001 00000007":                                               "octet 3: a field is out of range: a frame to several stations cannot ask for a reply",
+		"38 00 14 20 00000001 20 00000002 00000000":                                         "octet 4: a field is out of range: the links of a relay",
+		"38 00 14 20 00000001 01 00000000 00000002":                                         "octet 4: a field is out of range: the links of a relay",
+		"39 00 14 00 0000000000000000 00 01 00000000 01 00 00000000 20 00000002 0000 05 00": "octet 4: a field is out of range: the links of a beacon",
+		"39 00 14 00 0000000000000000 00 01 00000000 01 00 00000000 01 00000002 0000 05 01": "octet 4: a field is out of range: the links of a beacon",
+		"3A 00 14 00 0008 00000007 03 00000004 00 00000000":                                 "octet 4: a field is out of range: the address or audience of a claim",
+		"2E 01 14 00 00000001 00000007":                                                     "octet 3: a field is out of range: a frame to several stations cannot ask for a reply",
 	} {
 		var f frame.Frame
 		assert.EqualError(t, f.Decode(sealed(testenv.Hex(t, octets))), want)

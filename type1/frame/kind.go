@@ -30,6 +30,8 @@ const (
 	Missing                    // tells a publisher the same
 	Relay                      // carries a frame of another link, or for one
 	Beacon                     // shows a bridge's routes and DL-time
+	Claim                      // shows a bridge's part in a republication that it shares
+	Trace                      // follows a republished buffer back towards its publisher
 	kinds
 )
 
@@ -58,17 +60,20 @@ const (
 	hasWindow
 	hasWay
 	hasBeacon
+	hasClaim
+	hasAmong
 
 	addressed = hasSerial | hasFrom | hasTo
 	linked    = hasSerial | hasTag | hasPeer
 	placed    = hasEpoch | hasSeq
 )
 
-var fieldSizes = [...]int{4, 2, 2, 4, 4, 1, 4, 1, 4, 1, 1, 3, 5, 2, StampSize, 1, termsSize, 30, 16, 9, 11}
+var fieldSizes = [...]int{4, 2, 2, 4, 4, 1, 4, 1, 4, 1, 1, 3, 5, 2, StampSize, 1, termsSize, 30, 16, 9, 11, 5, listSize}
 
 const (
 	headerSize = 4
 	checkSize  = 2
+	listSize   = len(LiveList{})
 	// StampSize is what the time of production adds to a Data frame.
 	StampSize = 8
 	// MaxUserData is the most user data in a Connect, Accept or Disconnect.
@@ -90,7 +95,7 @@ var layouts = [kinds]layout{
 	Return:     {"return", hasTurn, More | NoTime | Gone, 0},
 	Invite:     {"invite", hasRange, 0, 0},
 	Join:       {"join", 0, 0, 0},
-	Clock:      {"clock", hasTag | hasTime | hasOrigin, 0, len(LiveList{})},
+	Clock:      {"clock", hasTag | hasTime | hasOrigin, 0, listSize},
 	Reserve:    {"reserve", hasSerial | hasSlot | hasWindow, Ask | Standing | Immediate, 0},
 	Grant:      {"grant", hasSerial | hasCode | hasSlot, 0, 0},
 	Release:    {"release", hasSerial | hasSlot, Ask, 0},
@@ -108,8 +113,10 @@ var layouts = [kinds]layout{
 	Data:       {"data", hasFrom | hasTag | placed | hasPart, Ask | Last | Timely | Stamped, byPriority},
 	Receipt:    {"receipt", hasTag | placed | hasMask | hasCode, 0, 0},
 	Missing:    {"missing", hasTag | placed | hasMask, 0, 0},
-	Relay:      {"relay", hasSerial | hasWay, Ask | Final, maxRelayed},
-	Beacon:     {"beacon", hasTime | hasOrigin | hasBeacon, 0, int(MaxLink) * routeSize},
+	Relay:      {"relay", hasSerial | hasWay, Ask | Final | Partial, maxRelayed},
+	Beacon:     {"beacon", hasTime | hasOrigin | hasBeacon, 0, MaxRoutes},
+	Claim:      {"claim", hasFrom | hasTag | placed | hasClaim, Holds | Fed, 0},
+	Trace:      {"trace", 0, 0, MaxData},
 }
 
 var bareSizes = func() (sizes [kinds]int) {
@@ -141,8 +148,11 @@ func (k Kind) String() string {
 }
 
 func (f *Frame) fields() fields {
-	if f.Kind == Data && f.Has(Stamped) {
+	switch {
+	case f.Kind == Data && f.Has(Stamped):
 		return layouts[Data].fields | hasTime
+	case f.Kind == Relay && f.Has(Partial):
+		return layouts[Relay].fields | hasAmong
 	}
 	return layouts[f.Kind].fields
 }

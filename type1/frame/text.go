@@ -36,8 +36,9 @@ func (f *Frame) Fields() iter.Seq[Field] {
 		{hasSlot, "owner", int64(s.Owner)}, {hasSlot, "id", int64(s.ID)}, {hasSlot, "start", int64(s.Start)},
 		{hasSlot, "period", int64(s.Period)}, {hasSlot, "length", int64(s.Length)}, {hasSlot, "jitter", int64(s.Jitter)},
 		{hasWindow, "earliest", int64(f.Earliest)}, {hasWindow, "latest", int64(f.Latest)},
-		{hasWay | hasBeacon, "link", int64(f.FromLink)}, {hasWay, "targets", int64(f.Targets)}, {hasWay | hasBeacon, "crossed", int64(f.Crossed)},
+		{hasWay | hasBeacon, "link", int64(f.FromLink)}, {hasWay | hasClaim, "targets", int64(f.Targets)}, {hasWay | hasBeacon, "crossed", int64(f.Crossed)},
 		{hasBeacon, "root", int64(f.Quality.Root)}, {hasBeacon, "links", int64(f.Quality.Links)}, {hasBeacon, "error", int64(f.Quality.Error)},
+		{hasClaim, "shared", int64(f.Shared)},
 	}
 	return func(yield func(Field) bool) {
 		for i := range all {
@@ -114,6 +115,8 @@ func (f *Frame) gist() string {
 			reached |= r.To.Set()
 		}
 		return fmt.Sprintf(" on link %d, reaches %d", f.FromLink, slices.Collect(reached.All()))
+	case Claim:
+		return fmt.Sprintf(" to %d.%d, holds %t, fed %t", f.Shared, f.From, f.Has(Holds), f.Has(Fed))
 	default:
 	}
 	return ""

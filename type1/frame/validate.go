@@ -85,6 +85,8 @@ func (f *Frame) badField() string {
 		return "window"
 	case has&hasWay != 0 && !f.validWay(), has&hasBeacon != 0 && !f.validBeacon():
 		return "links"
+	case has&hasClaim != 0 && (f.Shared == All || f.Targets&1 != 0):
+		return "address or audience"
 	}
 	return ""
 }

@@ -115,7 +115,7 @@ func (f *decoded) Facts() passive.Facts {
 	switch {
 	case f.Kind <= frame.Return:
 		facts.Purpose, facts.OutOfTurn = passive.Token, f.Kind != frame.Token
-	case f.Kind <= frame.Release || f.Kind == frame.Beacon:
+	case f.Kind <= frame.Release || f.Kind >= frame.Beacon:
 		facts.Purpose, facts.Data = passive.Upkeep, nil
 	case f.answers():
 		facts.Purpose = passive.Reply

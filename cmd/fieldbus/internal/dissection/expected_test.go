@@ -82,15 +82,23 @@ func (f fields) type1(d *frame1.Frame) {
 		frame1.Connect:  {"stream": frame1.Stream},
 		frame1.Exchange: {"again": frame1.Again},
 		frame1.Reset:    {"ready": frame1.Ready},
-		frame1.Relay:    {"final": frame1.Final},
+		frame1.Relay:    {"final": frame1.Final, "partial": frame1.Partial},
+		frame1.Claim:    {"holds": frame1.Holds, "fed": frame1.Fed},
 		frame1.Return:   {"more": frame1.More, "no_time": frame1.NoTime, "gone": frame1.Gone},
 		frame1.Reserve:  {"standing": frame1.Standing, "immediate": frame1.Immediate},
 	}[d.Kind] {
 		f.add(name, d.Has(flag))
 	}
+	f.add("shared", d.Shared)
+	for _, n := range d.Among.Nodes() {
+		f.add("among", n)
+	}
 	if d.Kind == frame1.Beacon {
 		for r := range d.Routes() {
-			f.add("route.to", r.To, "route.via", r.Via, "route.delay", r.Delay.Milliseconds())
+			f.add("route.to", r.To, "route.via", r.Via, "route.delay", r.Delay.Milliseconds(), "route.scheduler", r.Scheduler, "route.width", len(r.Stations.Octets()))
+			for _, n := range r.Stations.Nodes() {
+				f.add("route.station", n)
+			}
 		}
 		return
 	}

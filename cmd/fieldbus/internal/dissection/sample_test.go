@@ -69,18 +69,19 @@ func type1Records(tb testing.TB) (records []capture.Record) {
 		Priority: frame1.Normal, Source: 20, Destination: 21, Serial: 0x01020304, From: 5, To: 6, Tag: 7, Peer: 8, Epoch: 9, Seq: 10, Part: 11,
 		Mask: 0x80000001, Code: frame1.Wait, Reason: frame1.Unbound, Floor: frame1.Normal, Room: 12, Turn: 13, Span: 14 * time.Microsecond, Low: 15, High: 16,
 		Time: -17, Origin: frame1.DriftingUTC, Earliest: 18, Latest: 19,
-		Way: frame1.Way{FromLink: 26, Targets: 0x80000002, Crossed: 28}, Quality: frame1.Quality{Root: 29, Links: 30, Error: 31 * time.Microsecond},
-		Slot: frame1.Reservation{Owner: 22, ID: 23, Priority: frame1.Urgent, Start: 24, Period: time.Hour, Length: time.Second, Jitter: time.Millisecond},
+		Way: frame1.Way{FromLink: 26, Targets: 0x80000002, Crossed: 28, Among: frame1.LiveList{6, 31: 1}}, Shared: 32,
+		Quality: frame1.Quality{Root: 29, Links: 30, Error: 31 * time.Microsecond},
+		Slot:    frame1.Reservation{Owner: 22, ID: 23, Priority: frame1.Urgent, Start: 24, Period: time.Hour, Length: time.Second, Jitter: time.Millisecond},
 		Terms: frame1.Terms{
 			Class: frame1.Publisher, Priority: frame1.Urgent, Authentication: frame1.Source, Stamped: true, ControlDelay: time.Second, DataDelay: time.Minute,
 			Send:    frame1.Flow{Delivery: frame1.Classical, Residual: true, Timeliness: frame1.Update, MaxSize: 300},
 			Receive: frame1.Flow{Delivery: frame1.Ordered, Buffered: true, Timeliness: frame1.Transparent, MaxSize: 25},
 		},
 	}
-	for f.Kind = frame1.Token; f.Kind <= frame1.Beacon; f.Kind++ {
+	for f.Kind = frame1.Token; f.Kind <= frame1.Trace; f.Kind++ {
 		before := len(records)
 		for _, f.Flags = range []frame1.Flags{0, 1, 2, 4, 8, 16, 32} {
-			for _, f.Data = range [][]byte{nil, {0x82, 0x01}, frame1.Route{To: 4, Via: 0x30, Delay: time.Second}.Append(nil)} {
+			for _, f.Data = range [][]byte{nil, {0x82, 0x01}, frame1.Route{To: 4, Via: 0x30, Delay: time.Second, Scheduler: 9, Stations: frame1.LiveList{1: 6}}.Append(nil)} {
 				if octets, err := f.Append(nil); err == nil {
 					records = append(records, capture.Record{Type: 1, Framing: phl.Manchester, Data: octets})
 				}
