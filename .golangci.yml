@@ -37,6 +37,7 @@ linters:
       tb: {begin: false}
     depguard:
       # The floors of docs/architecture.md, from the bottom. Tests may reach upwards.
+      # That no type knows another is kept by floors_test.go.
       rules:
         media:
           list-mode: lax
@@ -122,31 +123,6 @@ linters:
             - github.com/fieldbus/fieldbus/capture
             - github.com/fieldbus/fieldbus/conformance
           deny: [{pkg: github.com/fieldbus/fieldbus, desc: "conformance lies beneath the command"}]
-        type1-knows-no-other:
-          list-mode: lax
-          files: ["**/type1/**"]
-          allow: [github.com/fieldbus/fieldbus/type1$, github.com/fieldbus/fieldbus/type1/]
-          deny: &other-types [{pkg: github.com/fieldbus/fieldbus/type, desc: no type knows another}]
-        type3-knows-no-other:
-          list-mode: lax
-          files: ["**/type3/**"]
-          allow: [github.com/fieldbus/fieldbus/type3$, github.com/fieldbus/fieldbus/type3/]
-          deny: *other-types
-        type4-knows-no-other:
-          list-mode: lax
-          files: ["**/type4/**"]
-          allow: [github.com/fieldbus/fieldbus/type4$, github.com/fieldbus/fieldbus/type4/]
-          deny: *other-types
-        type17-knows-no-other:
-          list-mode: lax
-          files: ["**/type17/**"]
-          allow: [github.com/fieldbus/fieldbus/type17$, github.com/fieldbus/fieldbus/type17/]
-          deny: *other-types
-        type28-knows-no-other:
-          list-mode: lax
-          files: ["**/type28/**"]
-          allow: [github.com/fieldbus/fieldbus/type28$, github.com/fieldbus/fieldbus/type28/]
-          deny: *other-types
         library-without-the-commands-dependencies:
           files: ["$all", "!${base-path}/cmd/**"]
           deny:

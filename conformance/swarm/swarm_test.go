@@ -6,11 +6,13 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/fieldbus/fieldbus/conformance/contract"
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/networks"
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/oracle"
 	"github.com/fieldbus/fieldbus/conformance/swarm/internal/stage"
@@ -77,4 +79,8 @@ func tell(t *testing.T, typ *networks.Type, seed uint64, title string) {
 		lines.To = os.Stdout
 	}
 	t.Logf("breach of promise %s\nreplay: go test ./conformance/swarm -run Swarm -type %d -seed %d\n%s", title, typ.Number, seed, sweep.Explain(typ, seed, title, lines))
+}
+
+func TestEveryTypeHasANetwork(t *testing.T) {
+	assert.True(t, slices.EqualFunc(contract.Own(), networks.Types, func(own contract.Network, typ *networks.Type) bool { return own.Type == typ.Number }))
 }

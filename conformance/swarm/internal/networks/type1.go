@@ -49,6 +49,8 @@ var deliveries = map[string]type1.Delivery{
 	"classical":   type1.Classical, "disordered": type1.Disordered, "ordered": type1.Ordered, "unordered": type1.Unordered,
 }
 
+func init() { register(Type{1, limits1, exceptions1, drawType1}) }
+
 func drawType1(d story.Dice) (*stage.Network, Terms) {
 	n := &network1{links: 1, residual: d.OneIn(2)}
 	n.AnswerTime, n.Services = 5*time.Second, services1()

@@ -28,6 +28,8 @@ type network17 struct {
 	paired  bool
 }
 
+func init() { register(Type{17, limits17, exceptions17, drawType17}) }
+
 func drawType17(d story.Dice) (*stage.Network, Terms) {
 	n := &network17{rate: story.Pick[phl.Rate](d, 10_000_000, 100_000_000)}
 	n.Links, n.Hazards, n.Warmup = 1+d.IntN(2), datagramFaults, 60*time.Millisecond

@@ -35,6 +35,8 @@ type network28 struct {
 	configs []type28.Config
 }
 
+func init() { register(Type{28, limits28, exceptions28, drawType28}) }
+
 func drawType28(d story.Dice) (*stage.Network, Terms) {
 	n := &network28{profile: story.Pick(d, ofdm.DefaultProfile(), ofdm.DatagramProfile()), moving: d.OneIn(4)}
 	n.Links, n.Hazards, n.About = 1, lineFaults, "a cable"

@@ -20,6 +20,8 @@ type network3 struct {
 	configs []type3.Config
 }
 
+func init() { register(Type{3, limits3, exceptions3, drawType3}) }
+
 func drawType3(d story.Dice) (*stage.Network, Terms) {
 	n := &network3{bus: timing.Defaults(story.Pick[phl.Rate](d, 19_200, 187_500, 1_500_000, 12_000_000), timing.Strict)}
 	if d.OneIn(8) {

@@ -30,6 +30,8 @@ type node4 struct {
 	first, last int
 }
 
+func init() { register(Type{4, limits4, exceptions4, drawType4}) }
+
 func drawType4(d story.Dice) (*stage.Network, Terms) {
 	n := &network4{rate: story.Pick[phl.Rate](d, 9600, 19_200, 76_800)}
 	n.Links, n.Hazards = story.Pick(d, 1, 1, 2, 2, 3), lineFaults

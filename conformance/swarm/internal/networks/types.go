@@ -16,7 +16,7 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// Type is one of the five.
+// Type is what the swarm knows of one type.
 type Type struct {
 	Number     int
 	Limits     Limits
@@ -28,13 +28,12 @@ type Type struct {
 // Terms gives the values that a story has for the terms of the bounds.
 type Terms func(*story.Story) terms
 
-// Types are all five.
-var Types = []*Type{
-	{1, limits1, exceptions1, drawType1},
-	{3, limits3, exceptions3, drawType3},
-	{4, limits4, exceptions4, drawType4},
-	{17, limits17, exceptions17, drawType17},
-	{28, limits28, exceptions28, drawType28},
+// Types is filled by a file for each type, and sorted by number.
+var Types []*Type
+
+func register(t Type) {
+	Types = append(Types, &t)
+	slices.SortFunc(Types, func(a, b *Type) int { return a.Number - b.Number })
 }
 
 // Draw returns the network and the story of a seed.
