@@ -14,6 +14,8 @@ func swapRoutes(p *pdu) { p.Source, p.Destination = p.Destination, p.Source }
 
 func giveStatus(s status) func(*pdu) { return func(p *pdu) { p.Control = withStatus(p.Control, s) } }
 
+func dropsInfo(p *pdu) { p.Info = 0 }
+
 // redirects makes a station take what is sent to one address for what is sent to another.
 func redirects(from, to Address) func(*faulty, *phl.Event) {
 	return func(s *faulty, ev *phl.Event) {
@@ -77,6 +79,10 @@ var responderFaults = []fault{
 	{name: "takes a retry for a new request", caughtBy: "duplicate/reply", hears: func(s *faulty, ev *phl.Event) {
 		ev.Start = ev.Start.Add(s.rate.Duration(step))
 	}},
+	{name: "overlooks the destination in a retry", caughtBy: "duplicate/whole-route", hears: misreads(confirmed, func(p *pdu) { p.Destination[1] = selector })},
+	{name: "overlooks it in an Unconfirmed one", caughtBy: "duplicate/whole-route", hears: misreads(unconfirmed, func(p *pdu) { p.Destination[1] = selector })},
+	{name: "overlooks an inner source", caughtBy: "duplicate/whole-route", hears: misreads(unconfirmed, func(p *pdu) { p.Source[1] = selector })},
+	{name: "overlooks the first destination", caughtBy: "duplicate/simple-route", hears: redirects(service, server)},
 	{name: "takes a new request for a retry", caughtBy: "duplicate/after-40", hears: func(s *faulty, ev *phl.Event) {
 		ev.Start = ev.Start.Add(-s.rate.Duration(step))
 	}},
@@ -110,6 +116,10 @@ var initiatorFaults = []fault{
 	{name: "drops two destinations", caughtBy: "route/complex-parsed", tells: tellsWrongly(func(in *Indication) { in.Destination = in.Destination[1:] })},
 	{name: "appends no 0 to a reply's source", caughtBy: "request/reply-routes", tells: tellsWrongly(func(in *Indication) { in.Source = in.Source[:len(in.Source)-1] })},
 	{name: "notes the wrong port of arrival", caughtBy: "gateway/request", sends: miswrites(confirmed, func(p *pdu) { p.Source[1] = outward })},
+	{name: "forwards a request without the user's two bits", caughtBy: "gateway/request", sends: miswrites(confirmed, dropsInfo)},
+	{name: "forwards an Unconfirmed DLPDU without them", caughtBy: "gateway/unconfirmed", sends: miswrites(unconfirmed, dropsInfo)},
+	{name: "forwards a reply without them", caughtBy: "gateway/reply", hears: misreads(immediateReply, dropsInfo)},
+	{name: "forwards a later response without them", caughtBy: "gateway/later", hears: misreads(unconfirmed, dropsInfo)},
 	{name: "has room for 11 gateways", caughtBy: "gateway/twelve", sends: func(s *faulty, f *phl.Frame) phl.BitTimes {
 		if _, n := shape(f.Data); s.kindOf(f) == confirmed && n > maxRoute-2 {
 			f.Data = nil

@@ -280,6 +280,38 @@ func (b *bench) duplicates(first, retry pdu) heard {
 	return f
 }
 
+// distinguishes checks that a DLPDU which follows another as a retry would is indicated too.
+func (b *bench) distinguishes(first, second pdu) {
+	b.ask(first)
+	b.indicated(first)
+	second = second.with(9, 8, 7)
+	b.sendAfter(retryDelay, second)
+	f, ok := b.answer(b.patience)
+	b.indicated(second)
+	if ok && f.kind() == immediateReply {
+		b.EqualOctets("the reply's data", f.Data, second.Data)
+	}
+}
+
+// neighbours returns the DLPDUs whose route has one more element, or differs in one that names no node of this link.
+func (p pdu) neighbours() []pdu {
+	all := []pdu{p}
+	all[0].Destination, all[0].format = p.Destination.and(selector), complexRoute
+	for i := 1; i < len(p.Destination); i++ {
+		other := p
+		other.Destination = p.Destination.and()
+		other.Destination[i]++
+		all = append(all, other)
+	}
+	for i := 1; i < len(p.Source) && p.Source[i] != noConfirm; i++ {
+		other := p
+		other.Source = p.Source.and()
+		other.Source[i]++
+		all = append(all, other)
+	}
+	return all
+}
+
 var duplicateRules = []rule{
 	{"duplicate/reply", "4.3.1.3", "A retry gets the same Immediate-reply, and is not indicated", func(b *bench) {
 		b.responder()
@@ -312,13 +344,18 @@ var duplicateRules = []rule{
 		}
 		b.alsoInside(func() { b.indicated(b.request()) })
 	}},
-	{"duplicate/whole-route", "4.3.1.3", "A DLPDU whose route differs in the last element only is no retry", func(b *bench) {
+	{"duplicate/whole-route", "4.3.1.3 4.3.2.3", "A DLPDU whose route differs in any one element, or in its length, is no retry", func(b *bench) {
 		b.master()
-		b.ask(b.request())
-		b.told()
-		p := b.between(Route{device, selector}, Route{b.tester, tag + 1}).with(9, 8, 7)
-		b.EqualOctets("the reply's data", b.again(p).Data, p.Data)
-		b.indicated(p)
+		for _, first := range []pdu{b.request(), b.between(Route{device, 5, 6, 7}, Route{b.tester, 8, 9}), b.notice()} {
+			for _, second := range first.neighbours() {
+				b.distinguishes(first, second)
+			}
+		}
+	}},
+	{"duplicate/simple-route", "4.3.1.3", "Nor is one whose Simple route has another source, or the service address as destination", func(b *bench) {
+		b.simple()
+		b.distinguishes(b.request(), b.probe())
+		b.distinguishes(b.request(), b.requestTo(service, b.tester))
 	}},
 	{"duplicate/after-40", "4.3.1.3 4.1.3.1.2", "The same DLPDU is a retry after 39 idle bit periods, and new after 40", func(b *bench) {
 		b.simple()

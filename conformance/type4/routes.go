@@ -145,11 +145,17 @@ func across(gateways int) (there, back Route) {
 	return there.and(1, selector), back.and(1, tag)
 }
 
+// marked returns the DLPDU with the user's bits of Control-status set, and those of the Data-field-format as given.
+func (p pdu) marked(info uint8) pdu {
+	p.Control, p.Info = p.Control|userBits, info
+	return p
+}
+
 // crosses sends a request through a chain, and returns what arrives at the far end.
-func (b *bench) crosses(gateways int) (far *bench, f heard) {
+func (b *bench) crosses(gateways int, info uint8) (far *bench, f heard) {
 	far = b.chain(gateways)
 	there, back := across(gateways)
-	p := b.between(there, Route{b.tester, tag})
+	p := b.between(there, Route{b.tester, tag}).marked(info)
 	b.is(b.ask(p), ackRCL)
 	f = far.is(far.relayed(gateways), confirmed)
 	b.sameRoute("the destination at the far end", f.Destination, Route{1, selector})
@@ -167,41 +173,55 @@ func (b *bench) returns(gateways int, response pdu) {
 	b.carries(f.Unit, response.Unit)
 }
 
-func (b *bench) roundTrip(gateways int) {
-	far, f := b.crosses(gateways)
-	far.respond(f.reply(5, 6))
-	b.returns(gateways, f.reply(5, 6))
+// roundTrip gives the reply other bits of the Data-field-format than the request, so that neither can stand in for the other.
+func (b *bench) roundTrip(gateways int, info uint8) {
+	far, f := b.crosses(gateways, info)
+	reply := f.reply(5, 6).marked(info ^ 3)
+	far.respond(reply)
+	b.returns(gateways, reply)
 }
 
 var gatewayRules = []rule{
 	{"gateway/request", "4.5", "A gateway shortens a request's destination and lengthens its source" + onPorts, func(b *bench) {
-		b.crosses(1)
+		b.crosses(1, 3)
+	}},
+	{"gateway/unconfirmed", "4.5 4.4.1 4.4.4.1", "An Unconfirmed DLPDU crosses a gateway with its Control-status, Data-field-format and data" + onPorts, func(b *bench) {
+		far := b.chain(1)
+		there, _ := across(1)
+		p := b.between(there, Route{b.tester, tag, noConfirm}).marked(3)
+		b.is(b.ask(p), ackRCL)
+		b.carries(far.is(far.relayed(1), unconfirmed).Unit, p.Unit)
 	}},
 	{"gateway/reply", "4.5 4.4.4.2", "An Immediate-reply returns through the gateway, with the whole route to the responder" + onPorts, func(b *bench) {
-		b.roundTrip(1)
+		b.roundTrip(1, 0)
 	}},
 	{"gateway/later", "4.5 4.3.2", "A later response returns along the swapped routes" + onPorts, func(b *bench) {
-		far, f := b.crosses(1)
+		far, f := b.crosses(1, 2)
 		far.respond(f.ack(rcl))
-		p := far.between(f.Source, f.Destination.and(noConfirm)).with(5)
+		p := far.between(f.Source, f.Destination.and(noConfirm)).with(5).marked(1)
 		far.is(far.ask(p), ackRCL)
 		b.returns(1, p)
 	}},
 	{"gateway/simple-class", "4.5 4.5.1", "The last hop to simple class has a Simple route, and the reply still finds its way back" + onPorts, func(b *bench) {
 		far := b.chain(1)
-		b.ask(b.between(Route{device, outward, server}, Route{b.tester, tag}))
+		p := b.between(Route{device, outward, server}, Route{b.tester, tag}).marked(3)
+		b.ask(p)
 		f := far.relayed(1)
+		b.carries(f.Unit, p.Unit)
 		b.EqualOctets("the route at the far end", f.route(), []byte{byte(server), sourceBit | byte(device)})
-		far.respond(f.reply(5))
-		b.sameRoute("the response's destination", b.relayed(1).Destination, Route{b.tester, tag})
+		reply := f.reply(5).marked(2)
+		far.respond(reply)
+		f = b.relayed(1)
+		b.sameRoute("the response's destination", f.Destination, Route{b.tester, tag})
+		b.carries(f.Unit, reply.Unit)
 	}},
 	{"gateway/failure", "4.5 4.4.4.3", "The gateway's error indication returns as the response" + onPorts, func(b *bench) {
-		b.crosses(1)
+		b.crosses(1, 0)
 		f := b.is(b.relayed(1), unconfirmed)
 		b.sameRoute("the response's destination", f.Destination, Route{b.tester, tag})
 		b.count("data octets", len(f.Data), 0)
 	}},
 	{"gateway/twelve", "4.5", "A request and its response cross 12 gateways" + onPorts, func(b *bench) {
-		b.roundTrip(maxGateways)
+		b.roundTrip(maxGateways, 1)
 	}},
 }
