@@ -123,6 +123,15 @@ var bindRules = []rule{
 		from.call(to.address, dl.QoS{})
 		equal(b, "the priority of a call", to.incoming().indication.Offer.Priority, dl.Urgent)
 	}},
+	{"bind/default-delays", "5.4.3 4.3.2", "A DLCEP takes one default confirm delay from its address for a query, and another for data", func(b *bench) {
+		publish := func(defaults dl.Defaults) *end {
+			q := sends(dl.Unordered)
+			q.Class = dl.Publisher
+			return b.near.bind(dl.SAPConfig{Defaults: defaults}).connect(dl.ConnectRequest{DLCEP: b.near.vacant().Selector, QoS: q}).confirmed()
+		}
+		publish(dl.Defaults{ControlDelay: bound, DataDelay: bound / 2}).query().timesOut(dl.Timeout)
+		publish(dl.Defaults{ControlDelay: 2 * bound, DataDelay: bound, Policy: dl.Explicit}).send(1).timesOut(dl.Timeout)
+	}},
 	{"unbind/disconnects", "5.4.4 6.6.2", "An unbind releases the address's DLCEPs and their stores, and the peer learns why", func(b *bench) {
 		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
 		sender.sap.unbind()

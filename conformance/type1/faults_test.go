@@ -17,6 +17,24 @@ import (
 func succeeded(p *dl.Primitive)   { p.Status = dl.Success }
 func closesLate(t *dl.Timeliness) { t.Window++ }
 
+// anySubscriber has a query succeed once any query has found a subscriber.
+func anySubscriber(caughtBy string) fault {
+	found := false
+	return fault{
+		name: "finds another publisher's subscriber", caughtBy: caughtBy, kind: dl.SubscriberQueryConfirm,
+		tells: alters(func(p *dl.Primitive) {
+			if found = found || p.Status == dl.Success; found {
+				succeeded(p)
+			}
+		}),
+	}
+}
+
+// inDefaults changes an address's default QoS.
+func inDefaults(change func(*dl.Defaults)) func(*Request) {
+	return func(r *Request) { change(&r.Bind.Defaults) }
+}
+
 // sequenceFaults break rules that only the checker knows.
 var sequenceFaults = []fault{
 	{name: "confirms a connect twice", caughtBy: "connect/peers", says: "state 5", kind: dl.ConnectConfirm, tells: repeats},
@@ -44,6 +62,8 @@ var storeFaults = []fault{
 	{name: "allows two writers", caughtBy: "store/one-writer", service: Bind, serves: forgives},
 	{name: "allows any binding", caughtBy: "bind/basic", service: Bind, serves: forgives},
 	{name: "ignores an address's defaults", caughtBy: "bind/defaults", asks: func(r *Request) { r.Bind.Defaults = dl.Defaults{} }},
+	{name: "takes the default delay of data for a query", caughtBy: "bind/default-delays", asks: inDefaults(func(d *dl.Defaults) { d.ControlDelay = d.DataDelay })},
+	{name: "takes that of a query for data", caughtBy: "bind/default-delays", asks: inDefaults(func(d *dl.Defaults) { d.DataDelay = d.ControlDelay })},
 	{name: "never unbinds", caughtBy: "unbind/disconnects", service: Unbind, serves: ignores},
 }
 
@@ -69,6 +89,7 @@ var connectionFaults = []fault{
 		return []dl.Primitive{p, {Kind: dl.DataIndication, CEP: p.CEP, User: p.User, Data: dlsdu(8)}}
 	}},
 	{name: "lets a small subscriber in", caughtBy: "publish/size", asks: inQoS(func(q *dl.QoS) { q.Receive.MaxSize = 0 })},
+	anySubscriber("query/other-publisher"),
 	{name: "always finds a subscriber", caughtBy: "query/no-subscriber", kind: dl.SubscriberQueryConfirm, tells: alters(succeeded)},
 }
 
@@ -88,6 +109,8 @@ var bufferFaults = []fault{
 var connectionlessFaults = []fault{
 	{name: "has one size of unitdata", caughtBy: "unitdata/sizes", asks: func(r *Request) { r.Unitdata.Priority = dl.TimeAvailable }},
 	{name: "confirms only locally", caughtBy: "unitdata/timeout-after", asks: func(r *Request) { r.Unitdata.RemoteConfirm = false }},
+	{name: "takes the local default delay for the remote", caughtBy: "unitdata/default-delays", asks: inDefaults(func(d *dl.Defaults) { d.RemoteDelay = d.LocalDelay })},
+	{name: "takes the remote default delay for the local", caughtBy: "unitdata/default-delays", asks: inDefaults(func(d *dl.Defaults) { d.LocalDelay = d.RemoteDelay })},
 	{name: "loses the calling address", caughtBy: "unitdata/receiving-queue", service: Get, serves: misreports(func(o *Output) { o.Item.Remote = dl.Address{} })},
 	{name: "always finds a listener", caughtBy: "query/no-listener", kind: dl.ListenerQueryConfirm, tells: alters(succeeded)},
 	{name: "indicates every null exchange", caughtBy: "exchange/null", asks: func(r *Request) { r.Bind.IndicateNull = true }},

@@ -16,6 +16,16 @@ var queryRules = []rule{
 		publisher.query().timesOut(dl.Timeout)
 		publisher.undisturbed()
 	}},
+	{"query/other-publisher", "6.7.4", "The subscribers of another publisher, on the same node or with the same selector, do not answer a query", func(b *bench) {
+		publisher := b.near.publish(dl.QoS{ControlDelay: bound})
+		neighbour := b.near.publish(dl.QoS{})
+		namesake := b.third.basic().connect(dl.ConnectRequest{DLCEP: publisher.address.Selector, QoS: dl.QoS{Class: dl.Publisher}}).confirmed()
+		for _, other := range []*end{neighbour, namesake} {
+			b.far.subscribe(other.address, dl.QoS{}).confirmed()
+			other.query().succeeds()
+			publisher.query().timesOut(dl.Timeout)
+		}
+	}},
 	{"query/publisher-only", "6.7.4", "Neither a peer nor a subscriber can query subscribers", func(b *bench) {
 		peer, _ := b.peers(dl.Unordered)
 		_, subscriber, _ := b.audience(dl.Unordered)
@@ -28,7 +38,11 @@ var queryRules = []rule{
 			a.none(dl.UnitdataIndication)
 		}
 	}},
-	{"query/no-listener", "7.5.3 4.3.2", "Without a listener, the query times out", func(b *bench) {
+	{"query/no-listener", "7.5.3 4.3.2", "Without a listener the query times out, whatever other addresses and groups are bound", func(b *bench) {
+		another := group
+		another.Selector++
+		b.far.bind(dl.SAPConfig{Address: another, Role: dl.Group})
+		b.far.basic()
 		b.far.member().unbind()
 		for _, to := range []dl.Address{b.far.vacant(), group} {
 			b.near.submit(Request{Service: ListenerQuery, To: to, Delay: bound}).timesOut(dl.Timeout)

@@ -71,6 +71,14 @@ var unitdataRules = []rule{
 		b.near.deferring().unitdata(dl.Unitdata{To: to.address, ConfirmDelay: bound, Data: dlsdu(1)}).timesOut(dl.TimeoutBeforeSending)
 		to.none(dl.UnitdataIndication)
 	}},
+	{"unitdata/default-delays", "4.3.2 5.4.3 7.3.2", "Locally and remotely confirmed unitdata each take their own default confirm delay from the address", func(b *bench) {
+		to := b.far.basic()
+		b.far.miss(1, always)
+		remote := b.near.bind(dl.SAPConfig{Defaults: dl.Defaults{LocalDelay: bound / 2, RemoteDelay: bound}})
+		remote.unitdata(dl.Unitdata{To: to.address, RemoteConfirm: true, Data: dlsdu(1)}).timesOut(dl.TimeoutAfterSending)
+		local := b.near.bind(dl.SAPConfig{Defaults: dl.Defaults{Policy: dl.Explicit, LocalDelay: bound, RemoteDelay: 2 * bound}})
+		local.send(to.address, 2).timesOut(dl.TimeoutBeforeSending)
+	}},
 	{"unitdata/sending-queue", "7.5.1", "An address's queue of depth K allows K unconfirmed requests, and the next fails at once", func(b *bench) {
 		from, to := b.near.bind(dl.SAPConfig{Send: b.near.queue(2).usual()}), b.far.basic()
 		first := from.send(to.address, 1)
