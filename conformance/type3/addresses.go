@@ -58,6 +58,22 @@ func (b *bench) refuses(p pdu) {
 	b.alsoInside(func() { b.notIndicated("a refused request") })
 }
 
+// eachSDN checks a rule for an SDN to the spare access point: at each priority, to the device and to all.
+func (b *bench) eachSDN(check func(pdu)) {
+	for _, function := range []control{sdnLow, sdnHigh} {
+		for _, to := range []Address{b.setup.Address, everyone} {
+			check(b.request(function, 1).at(spareSAP).sentTo(to))
+		}
+	}
+}
+
+// delivers sends an SDN, and checks that it is indicated.
+func (b *bench) delivers(p pdu) {
+	b.send(p)
+	b.silent("an SDN")
+	b.indicated(SDN, p.data)
+}
+
 var addressRules = []rule{
 	{"address/mirrored", "6.3.1", "A response mirrors the request's addresses, for any source from 0 to 126", func(b *bench) {
 		b.responder()
@@ -192,10 +208,48 @@ var addressRules = []rule{
 		b.refuses(b.srd().at(sap))
 		b.answers(b.sda().at(sap), ackOK)
 	}},
+	{"sap/service-sdn", "A.5", "An SDN to an access point that is not activated for it is dropped", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDA}}))
+		b.eachSDN(func(p pdu) { b.ignores("an SDN to an access point without that service", p) })
+	}},
 	{"sap/access", "A.5", "An access point that is reserved for one master refuses the others", func(b *bench) {
 		sap := b.offering(AccessPoint{Only: b.tester}, "is for the tester alone", "reserved_sap", func(d *Device) *uint8 { return d.ReservedSAP })
-		b.refuses(b.sda().at(sap).by(b.rival))
-		b.answers(b.sda().at(sap), ackOK)
+		for _, function := range []control{sdaLow, sdaHigh} {
+			p := b.request(function, b.payload(false)...).at(sap)
+			b.refuses(p.by(b.rival))
+			b.answers(p, ackOK)
+			b.alsoInside(func() { b.indicated(SDA, p.data) })
+		}
+	}},
+	{"sap/access-srd", "A.5", "An access point that is reserved for one master refuses the SRD of others", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SRD}, Only: b.tester}))
+		for _, function := range []control{srdLow, srdHigh} {
+			p := b.request(function, 1).at(spareSAP)
+			b.refuses(p.by(b.rival))
+			b.carries(p)
+		}
+	}},
+	{"sap/access-msrd", "A.5", "An access point that is reserved for one master refuses the MSRD of others", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SRD, MSRD}, Only: b.tester}))
+		p := b.request(msrd, 1).at(spareSAP)
+		b.refuses(p.by(b.rival))
+		b.fetches(MSRD, p)
+	}},
+	{"sap/access-sdn", "A.5", "An access point that is reserved for one master drops the SDN of others, broadcasts too", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDN}, Only: b.tester}))
+		b.eachSDN(func(p pdu) {
+			b.ignores("another master's SDN", p.by(b.rival))
+			b.delivers(p)
+		})
+	}},
+	{"sap/length-sdn", "A.5", "An SDN with more data than its access point is activated for is dropped", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDN}, MaxData: 4}))
+		b.eachSDN(func(p pdu) {
+			p.data = rig.Pattern(5)
+			b.ignores("an SDN that is too long", p)
+			p.data = rig.Pattern(4)
+			b.delivers(p)
+		})
 	}},
 	{"sap/length", "A.5", "An access point refuses more data than it is activated for", func(b *bench) {
 		sap := b.offering(AccessPoint{MaxData: 4}, "takes at most four octets", "short_sap", func(d *Device) *uint8 { return d.ShortSAP })

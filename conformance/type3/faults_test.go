@@ -1,6 +1,7 @@
 package type3
 
 import (
+	"bytes"
 	"slices"
 	"testing"
 
@@ -64,6 +65,95 @@ func sharesOneFCB(s *faultyStation) {
 	}
 }
 
+// keepsFCB never sends a second first request to a station.
+func keepsFCB(s *faultyStation) {
+	known := map[Address]bool{}
+	s.out = func(octets []byte) []byte {
+		return s.rewrite(octets, when(counted, func(p *pdu) {
+			if known[p.da] {
+				p.fc |= fcv
+			}
+			known[p.da] = true
+		}))
+	}
+}
+
+// keepsRotations is ready once the token has reached its predecessor three times, whatever it has missed.
+func keepsRotations(s *faultyStation) {
+	arrivals := 0
+	s.in = func(ev *phl.Event) {
+		s.rewrite(ev.Data, when(tokenTo(previous), func(*pdu) { arrivals++ }))
+	}
+	s.out = func(octets []byte) []byte {
+		return s.rewrite(octets, when(func(p pdu) bool { return p.fc == ackOK|notReady && arrivals >= 3 }, func(p *pdu) { p.fc = ackOK | ready }))
+	}
+}
+
+// remembersStranger hears no token for others once its successor has offered it one.
+func remembersStranger(s *faultyStation) {
+	offered := false
+	s.in = func(ev *phl.Event) {
+		ev.Data = s.rewrite(ev.Data, when(pdu.isToken, func(p *pdu) {
+			if offered = offered || p.sa == successor && p.da == device; offered && p.da != device {
+				drop(p)
+			}
+		}))
+	}
+}
+
+// offersOnce repeats no token for a station after the first so many repeats.
+func offersOnce(to Address, spare int) fault {
+	return wrapped(func(s *faultyStation) {
+		var latest []byte
+		left := spare
+		s.out = func(octets []byte) []byte {
+			repeated := slices.Equal(octets, latest)
+			latest = octets
+			return s.rewrite(octets, when(tokenTo(to), func(p *pdu) {
+				if repeated {
+					if left--; left < 0 {
+						drop(p)
+					}
+				}
+			}))
+		}
+	})
+}
+
+// staysWithToken ignores being told to leave if the latest frame on the line was its own.
+func staysWithToken(s *faultyStation) {
+	own := false
+	s.in = func(ev *phl.Event) { own = own && ev.Kind != phl.Received }
+	s.out = func(octets []byte) []byte {
+		own = true
+		return octets
+	}
+	s.request = func(r *Request) {
+		if own && r.Variable == "in_ring_desired" {
+			r.Value = 1
+		}
+	}
+}
+
+// outlastsBabble repeats its request after any activity that is longer than a frame.
+func outlastsBabble(s *faultyStation) {
+	var latest []byte
+	heard := 0
+	s.out = func(octets []byte) []byte {
+		latest, heard = octets, 0
+		return octets
+	}
+	s.in = func(ev *phl.Event) {
+		if heard += len(ev.Data); heard > 2*maxData && bytes.HasSuffix(ev.Data, []byte{0x55}) {
+			s.held, s.due = &phl.Frame{Data: latest}, ev.End.Add(s.link.Rate.Duration(400))
+		}
+	}
+}
+
+func tokenTo(a Address) func(pdu) bool { return func(p pdu) bool { return p.isToken() && p.da == a } }
+
+func byTester(p *pdu) { p.sa = previous }
+
 // faults are the faulty stations, each with a case that must catch it.
 var faults = []struct {
 	name, caughtBy string
@@ -86,6 +176,12 @@ var faults = []struct {
 	{"takes SAP 0 for none", "sap/zero", receiving(func(p pdu) bool { return p.dsap == common.SAPNumber(0) }, func(p *pdu) { p.dsap = defaultSAP })},
 	{"serves SRD at SAP 63", "sap/global-refused", receiving(counted, func(p *pdu) { p.dsap = openSAP })},
 	{"admits any master", "sap/access", misconfigured(func(s *Setup) { s.SAPs[len(s.SAPs)-1].Only = 0 })},
+	{"admits any master's SRD of high priority", "sap/access", receiving(is(srdHigh), byTester)},
+	{"admits any master's MSRD", "sap/access-msrd", receiving(is(msrd), byTester)},
+	{"admits any master's SDN", "sap/access-sdn", receiving(is(sdnLow, sdnHigh), byTester)},
+	{"admits any master's broadcast", "sap/access-sdn", receiving(func(p pdu) bool { return p.da == everyone }, byTester)},
+	{"takes SDN at any access point", "sap/service-sdn", misconfigured(func(s *Setup) { s.SAPs[len(s.SAPs)-1].Services = []Service{SDA, SDN} })},
+	{"cuts a long SDN to fit", "sap/length-sdn", receiving(is(sdnHigh), func(p *pdu) { p.data = p.data[:4] })},
 	{"acknowledges what it has no room for", "sda/no-resources", sending(is(ackRR), func(p *pdu) { *p = shortAck })},
 	{"sends a single reply for ever", "srd/single-reply", onRequest(func(r *Request) { r.Single = false })},
 	{"sends DL for RDL", "srd/reply-without-room", sending(is(replyRDL), func(p *pdu) { p.fc = replyDL })},
@@ -121,6 +217,12 @@ var faults = []struct {
 	{"retries after a refusal", "confirm/refusals", receiving(is(ackRR), drop)},
 	{"takes a damaged reply", "retry/wrong-check", overlooking(resealed)},
 	{"takes anybody's reply", "retry/wrong-responder", receiving(replies, func(p *pdu) { p.sa = slave })},
+	{"takes another master's reply", "retry/wrong-initiator", receiving(replies, func(p *pdu) { p.da = device })},
+	{"overlooks a reply's DSAP", "retry/wrong-saps", receiving(func(p pdu) bool { return replies(p) && p.dsap == openSAP }, func(p *pdu) { p.dsap = sourceSAP })},
+	{"overlooks a reply's SSAP", "retry/wrong-saps", receiving(func(p pdu) bool { return replies(p) && p.ssap == openSAP }, func(p *pdu) { p.ssap = spareSAP })},
+	{"keeps the token through babble", "retry/babble", wrapped(outlastsBabble)},
+	{"keeps its FCBs after a duplicate address", "fcb/restarts-after-duplicate", wrapped(keepsFCB)},
+	{"keeps its FCBs when it is passed over", "fcb/restarts-after-exclusion", wrapped(keepsFCB)},
 	{"swaps the SAPs of a request", "request/addresses", onRequest(func(r *Request) { r.DSAP, r.SSAP = r.SSAP, defaultSAP })},
 	{"cuts data to fit", "request/too-long", onRequest(func(r *Request) { r.Data = r.Data[:min(len(r.Data), maxData-2)] })},
 	{"confirms twice", "confirm/short-acknowledgement", telling(func(p Primitive, user func(Primitive)) { user(p); user(p) })},
@@ -134,6 +236,17 @@ var faults = []struct {
 	{"offers the token twice", "token/three-offers", dropsRepeats(3)},
 	{"claims with one token", "claim/two-tokens", dropsRepeats(2)},
 	{"takes a stranger's token", "token/from-stranger", receiving(pdu.isToken, func(p *pdu) { p.sa = previous })},
+	{"takes two strangers for one", "token/two-strangers", receiving(func(p pdu) bool { return tokenTo(device)(p) && p.sa == 9 }, func(p *pdu) { p.sa = successor })},
+	{"remembers a stranger for ever", "token/stranger-interrupted", wrapped(remembersStranger)},
+	{"offers the next successor the token once", "token/three-offers-each", offersOnce(9, 0)},
+	{"counts offers across passes", "token/three-offers-anew", offersOnce(successor, 2)},
+	{"offers a new master the token once", "gap/three-offers", offersOnce(device+1, 0)},
+	{"takes anybody's status", "gap/wrong-answer", receiving(is(ackOK), func(p *pdu) { p.sa = device + 1 })},
+	{"takes a status for another master", "gap/wrong-answer", receiving(is(ackOK), func(p *pdu) { p.da = device })},
+	{"examines its GAP through babble", "gap/babble", wrapped(outlastsBabble)},
+	{"keeps its rotations after a missed token", "listen/missed-token", wrapped(keepsRotations)},
+	{"stays in the ring if it holds the token", "manage/leaves-with-token", wrapped(staysWithToken)},
+	{"stays in the ring if it is alone", "manage/leaves-alone", wrapped(staysWithToken)},
 	{"never examines its GAP", "gap/request", sending(pdu.isPoll, drop)},
 	{"searches above HSA", "gap/wraps-at-hsa", misconfigured(func(s *Setup) { s.HighestAddress++ })},
 	{"examines its GAP too often", "gap/update-time", misconfigured(func(s *Setup) { s.GapFactor = 1 })},

@@ -45,6 +45,23 @@ func (b *bench) counts(frames []heard, want ...control) {
 	}
 }
 
+// countsAfresh checks that a master which is made to listen again has forgotten either value of FCB (Table A.15, rows 59 and 61).
+func (b *bench) countsAfresh(expel func()) {
+	b.needs("a master that is made to leave the ring and to join it again")
+	poll := func(slaves ...Address) []heard {
+		for _, to := range slaves {
+			b.submit(Request{Service: SRD, To: to, High: true})
+		}
+		return b.exchange()
+	}
+	b.joined()
+	b.counts(poll(slave, otherSlave, slave), fcb, fcb, fcv)
+	expel()
+	b.admit(previous, successor)
+	b.rotate(nil)
+	b.counts(poll(slave, otherSlave), fcb, fcb)
+}
+
 var frameCountRules = []rule{
 	{"fcb/retry-repeats-reply", "6.4.2", "A request with the same FCB gets the kept reply, however often it comes", func(b *bench) {
 		b.responder()
@@ -167,5 +184,14 @@ var frameCountRules = []rule{
 		b.givenUp()
 		b.order(SDA, 1)
 		b.counts(b.exchange(), fcb)
+	}},
+	{"fcb/restarts-after-duplicate", "A.5 6.4.2", "A master that has left the ring for a duplicate address sends each station a first request again", func(b *bench) {
+		b.countsAfresh(func() { b.circulate(2, device) })
+	}},
+	{"fcb/restarts-after-exclusion", "A.5 6.4.2 8.2.5", "So does one that has reported that it is out of the ring", func(b *bench) {
+		b.countsAfresh(func() {
+			b.circulate(4, previous, successor)
+			b.reported("out_of_ring")
+		})
 	}},
 }

@@ -137,6 +137,27 @@ var gapRules = []rule{
 		b.give()
 		b.isTokenTo(b.nextToken(), newcomer)
 	}},
+	{"gap/three-offers", "5.3.2.3 8.2.13", "A master that is ready and then silent is offered the token three times, and the old successor is next", func(b *bench) {
+		b.joined()
+		b.respond(b.examined(device + 1).answer(ackOK | ready))
+		b.offersThrice(b.offersThrice(b.next(), device+1), successor)
+	}},
+	{"gap/wrong-answer", "8.2.13 A.5", "A \"ready\" from a station that was not asked, or for another master, admits nobody", func(b *bench) {
+		for _, answer := range []pdu{{sa: device + 2, da: device}, {sa: device + 1, da: previous}} {
+			b.joined()
+			b.examined(device + 1)
+			answer.fc = ackOK | ready
+			b.respond(answer)
+			// 8.2.13 has the master give the token up, and Table A.15 has no row for the first of these answers.
+			if f, ok := b.listen(3 * b.setup.SlotTime); ok {
+				if !f.isToken() {
+					f = b.nextToken()
+				}
+				b.isTokenTo(f, successor)
+			}
+			b.holds("lms", int64(previous), int64(device), int64(successor))
+		}
+	}},
 	{"gap/damaged-answer", "8.2.13", "A damaged answer admits nobody, and is not retried", func(b *bench) {
 		b.joined()
 		b.emit(b.setup.MinTSDR, flipped(b.mode.encode(b.examined(device+1).answer(ackOK|ready)), -2, 0x01), "ready, with a wrong FCS")
@@ -147,6 +168,12 @@ var gapRules = []rule{
 		b.examined(device + 1)
 		b.send(status(successor, b.vacant))
 		b.yields("another master's request")
+	}},
+	{"gap/babble", "A.5 5.5.3.2", "So does one that hears activity for longer than TSYNI", func(b *bench) {
+		b.timed()
+		b.joined()
+		b.examined(device + 1)
+		b.babble()
 	}},
 	{"gap/after-messages", "5.3.2.4 8.2.10", "The GAP is examined after the requests of high priority", func(b *bench) {
 		b.joined()

@@ -18,6 +18,13 @@ func (b *bench) outOfRing() {
 	b.Check(!ok || f.fc.flags() != inRing, "the device still answers that it is in the ring")
 }
 
+// unready checks that the device does not tell a master that it is ready. 8.2.4 has "not ready", and row 17 of Table A.15 silence.
+func (b *bench) unready(from Address) {
+	b.send(status(from, device))
+	f, ok := b.listen(b.quiet)
+	b.Check(!ok || f.fc == ackOK|notReady, "the device answered %v", f.pdu)
+}
+
 // becomesReady checks that the device is still listening, and learns the ring.
 func (b *bench) becomesReady() {
 	b.circulate(4, previous, successor)
@@ -35,16 +42,24 @@ var listenRules = []rule{
 		b.listener()
 		b.circulate(1, previous, successor)
 		b.send(token(previous, successor))
-		b.send(status(successor, device))
-		// 8.2.4 has "not ready" here, and row 17 of Table A.15 silence.
-		f, ok := b.listen(b.quiet)
-		b.Check(!ok || f.fc == ackOK|notReady, "the device answered %v", f.pdu)
+		b.unready(successor)
 		b.send(token(successor, previous))
 		b.becomesReady()
 	}},
 	{"listen/ready", "8.2.4 8.2.5", "After two whole rotations a master is ready to enter the ring", func(b *bench) {
 		b.listener()
 		b.circulate(3, previous, successor) // the first is needed to find where a rotation begins
+		b.stationType(ready)
+	}},
+	{"listen/missed-token", "8.2.4 A.5", "A listener that misses a token needs two whole rotations again", func(b *bench) {
+		b.master()
+		for range 2 { // one token short of two rotations, before the missing one and after it
+			b.circulate(1, successor, 9, previous)
+			b.send(token(successor, 9))
+			b.send(token(9, previous))
+		}
+		b.unready(previous)
+		b.circulate(4, previous, successor, 9)
 		b.stationType(ready)
 	}},
 	{"listen/no-service", "8.2.4", "A listening master neither answers nor indicates data", func(b *bench) {

@@ -9,6 +9,32 @@ func (b *bench) refusesValue(v Variable, value int64) {
 	b.Check(c.Status != "OK", "%s was set to %d", v, value)
 }
 
+// retires tells a master that holds the token to leave the ring, and checks that it does, once it has finished its turn.
+func (b *bench) retires() {
+	b.set("in_ring_desired", 0)
+	for n := 0; ; n++ {
+		f, ok := b.listen(3 * b.timeout())
+		if !ok {
+			break
+		}
+		b.Check(n < maxFrames, "the device has sent %d frames since it was told to leave the ring", n)
+		if f.isToken() && f.da == successor {
+			b.send(token(successor, previous))
+		}
+	}
+	b.takesNoToken()
+}
+
+// takesNoToken checks that the device is passive.
+func (b *bench) takesNoToken() {
+	for range 3 {
+		b.give()
+		b.silent("a token")
+	}
+	b.outOfRing()
+	b.carries(b.srd())
+}
+
 var managementRules = []rule{
 	{"manage/get", "8.1", "The operating parameters read as they were given", func(b *bench) {
 		b.master()
@@ -47,17 +73,28 @@ var managementRules = []rule{
 	{"manage/passive-master", "8.2.3", "A master that does not want to be in the ring takes no token, and serves requests", func(b *bench) {
 		b.joined()
 		b.set("in_ring_desired", 0)
-		for range 3 {
-			b.give()
-			b.silent("a token")
-		}
-		b.carries(b.srd())
+		b.takesNoToken()
 	}},
 	{"manage/passive-never-claims", "8.2.3", "Nor does it claim the token", func(b *bench) {
 		b.master()
 		b.set("in_ring_desired", 0)
 		f, ok := b.listen(3 * b.timeout())
 		b.Check(!ok, "the passive master sent %v", f.pdu)
+	}},
+	{"manage/leaves-with-token", "8.2.3 A.5", "A master that is told to leave while it awaits a response, or watches its token, leaves after that turn", func(b *bench) {
+		b.operational()
+		b.order(SRD)
+		b.message()
+		b.retires()
+		b.joined()
+		b.give()
+		b.nextToken()
+		b.retires()
+	}},
+	{"manage/leaves-alone", "8.2.3 A.5", "So does the only master, which passes the token to itself", func(b *bench) {
+		b.alone()
+		b.until("a status request", nil, heard.isPoll)
+		b.retires()
 	}},
 	{"manage/reset-leaves-ring", "8.2.2", "After a reset a master is no longer in the ring", func(b *bench) {
 		b.joined()

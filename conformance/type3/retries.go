@@ -1,6 +1,7 @@
 package type3
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -46,6 +47,33 @@ func (b *bench) yields(what string) {
 	f, ok := b.listen(3 * b.setup.SlotTime)
 	b.Check(!ok, "after %s the device went on with %v", what, f.pdu)
 	b.stationType(inRing)
+}
+
+// disowns gives a reply, which what describes, and checks that the device yields and keeps it from its user.
+func (b *bench) disowns(what string, id common.RequestID, reply pdu) {
+	b.respond(reply)
+	b.yields(what)
+	b.alsoInside(func() {
+		taken := b.drain(func(p issued) bool { return p.Kind == Confirm && p.ID == id && len(p.Data) > 0 })
+		b.Check(len(taken) == 0, "the user got %s", what)
+	})
+}
+
+// disownsSAPs is disowns for a request whose reply names those access points.
+func (b *bench) disownsSAPs(r Request, dsap, ssap common.SAP) {
+	b.operational()
+	id := b.submit(r)
+	reply := b.message().answer(replyDL, 5)
+	if reply.dsap, reply.ssap = dsap, ssap; r.Service == MSRD {
+		reply.da = everyone
+	}
+	b.disowns("a response with the wrong access points", id, reply)
+}
+
+// babble answers the device with activity that outlasts TSYNI, and checks that it yields.
+func (b *bench) babble() {
+	b.emit(b.setup.MinTSDR, bytes.Repeat([]byte{0x55}, b.syncInterval()+4), "activity for just over TSYNI")
+	b.yields("activity for longer than TSYNI")
 }
 
 var retryRules = []rule{
@@ -108,12 +136,32 @@ var retryRules = []rule{
 	}},
 	{"retry/wrong-responder", "8.2.9", "A response from another station is not passed to the user", func(b *bench) {
 		f, id := b.awaiting()
-		b.respond(f.answer(replyDL, 5).by(b.vacant))
-		b.yields("another station's response")
-		b.alsoInside(func() {
-			taken := b.drain(func(p issued) bool { return p.Kind == Confirm && p.ID == id && len(p.Data) > 0 })
-			b.Check(len(taken) == 0, "the user got another station's reply")
-		})
+		b.disowns("another station's response", id, f.answer(replyDL, 5).by(b.vacant))
+	}},
+	{"retry/wrong-initiator", "8.2.9 A.5", "A response to another master is not passed to the user", func(b *bench) {
+		f, id := b.awaiting()
+		b.disowns("a response to another master", id, f.answer(replyDL, 5).sentTo(b.rival))
+	}},
+	{"retry/published", "8.2.9 A.5", "A response to all stations is not passed to the user, unless the request was an MSRD", func(b *bench) {
+		f, id := b.awaiting()
+		b.disowns("a response to all", id, f.answer(replyDL, 5).sentTo(everyone))
+	}},
+	{"retry/wrong-saps", "8.2.9 A.5 6.3.4", "A response whose access points do not mirror the request's is not passed to the user", func(b *bench) {
+		for _, r := range []Request{{Service: SRD}, {Service: SRD, High: true}, {Service: MSRD, High: true}} {
+			r.To = slave
+			b.disownsSAPs(r, sourceSAP, spareSAP)
+			r.DSAP, r.SSAP = spareSAP, sourceSAP
+			b.disownsSAPs(r, openSAP, spareSAP)
+			b.disownsSAPs(r, sourceSAP, openSAP)
+			b.disownsSAPs(r, spareSAP, sourceSAP)
+		}
+	}},
+	{"retry/babble", "A.5 5.5.3.2", "A master that hears activity for longer than TSYNI in place of a response gives up the token", func(b *bench) {
+		b.timed()
+		b.operational()
+		b.order(SRD)
+		b.message()
+		b.babble()
 	}},
 	{"retry/second-token", "8.2.9 5.2", "A master that hears a token in place of a response gives up its own", func(b *bench) {
 		b.awaiting()

@@ -59,6 +59,14 @@ func (b *bench) claimsAfterTimeout() {
 	b.between("the time-out", b.claim().idle, b.timeout(), b.timeout()+b.setup.SlotTime)
 }
 
+// syncInterval returns the number of octets that fill TSYNI.
+func (b *bench) syncInterval() int {
+	if b.mode == synchronous {
+		return (8_672 - 32) / 8 // equation 36, less the line's overhead
+	}
+	return 11_385 / 11 // equation 14
+}
+
 var timeRules = []rule{
 	{"time/min-tsdr", "5.5.3.3", "No response begins before min TSDR", func(b *bench) {
 		if b.target == nil {
@@ -171,10 +179,7 @@ var timeRules = []rule{
 	{"time/permanent-transmitter", "5.5.3.2 5.5.5.1.1", "A line that is never idle for TSYNI is reported, and a shorter transmission is not", func(b *bench) {
 		b.timed()
 		b.slave()
-		octets := 11_385 / 11 // equation 14
-		if b.mode == synchronous {
-			octets = (8_672 - 32) / 8 // equation 36, less the line's overhead
-		}
+		octets := b.syncInterval()
 		b.discards("activity for just under TSYNI", bytes.Repeat([]byte{0x55}, octets-4))
 		b.Check(len(b.events("not_synchronized")) == 0, "not_synchronized was reported before TSYNI")
 		b.discards("activity for just over TSYNI", bytes.Repeat([]byte{0x55}, octets+4))

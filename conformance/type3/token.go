@@ -6,6 +6,14 @@ func (b *bench) offers(to Address) (count int, then heard) {
 	return len(only(frames, heard.isToken)) - 1, last(frames)
 }
 
+// offersThrice checks that a token which has just been sent is repeated twice, and returns the token that follows.
+func (b *bench) offersThrice(first heard, to Address) heard {
+	b.isTokenTo(first, to)
+	repeats, then := b.offers(to)
+	b.Check(repeats == 2, "station %d was offered the token %d times", to, 1+repeats)
+	return then
+}
+
 var tokenRules = []rule{
 	{"token/format", "7.4.1 5.3.2.3 8.2.11", "A master that gets the token passes a sound one on, from its own address", func(b *bench) {
 		b.partner()
@@ -48,6 +56,24 @@ var tokenRules = []rule{
 			b.isTokenTo(b.nextToken(), successor)
 		}
 	}},
+	{"token/two-strangers", "5.3.2.2", "One token each from two such stations is no retry", func(b *bench) {
+		for _, strangers := range [][]Address{{successor, 9}, {9, successor}} {
+			b.master()
+			b.admit(previous, successor, 9)
+			for _, from := range strangers {
+				b.send(token(from, device))
+				b.silent("the first token of a station that is not its predecessor")
+			}
+		}
+	}},
+	{"token/stranger-interrupted", "5.3.2.2 A.5", "Nor are two tokens from one such station, with a token for another between them", func(b *bench) {
+		b.joined()
+		for range 2 {
+			b.send(token(successor, device))
+			b.silent("a token that is neither its predecessor's nor a retry")
+			b.send(token(successor, previous))
+		}
+	}},
 	{"token/damaged", "6.7.1 7.4.1", "A token with an error of the line is not taken", func(b *bench) {
 		b.joined()
 		b.spoil(b.idle2(), b.mode.encode(token(previous, device)), b.lineError())
@@ -56,8 +82,7 @@ var tokenRules = []rule{
 	{"token/three-offers", "5.3.2.3 8.2.12", "A silent successor is offered the token three times", func(b *bench) {
 		b.partner()
 		b.give()
-		count, _ := b.offers(b.tester)
-		b.Check(count == 3, "the token was offered %d times", count)
+		b.offersThrice(b.nextToken(), b.tester)
 	}},
 	{"token/next-but-one", "5.3.2.3 8.2.12", "Then the token goes to the next master but one, and the silent one leaves the LMS", func(b *bench) {
 		b.joined()
@@ -66,6 +91,24 @@ var tokenRules = []rule{
 		b.isTokenTo(then, previous)
 		b.stationType(inRing)
 		b.alsoInside(func() { b.holds("lms", int64(previous), int64(device)) })
+	}},
+	{"token/three-offers-each", "5.3.2.3", "Each further master of the LMS is offered the token three times too", func(b *bench) {
+		b.master()
+		b.admit(previous, successor, 9)
+		b.give()
+		f := b.nextToken()
+		for _, to := range []Address{successor, 9, previous} {
+			f = b.offersThrice(f, to)
+		}
+		b.isTokenTo(f, device)
+	}},
+	{"token/three-offers-anew", "5.3.2.3", "Offers that an earlier pass needed do not count against the next", func(b *bench) {
+		b.joined()
+		b.give()
+		b.repeats(b.repeats(b.nextToken()))
+		b.send(token(successor, previous))
+		b.give()
+		b.offersThrice(b.nextToken(), successor)
 	}},
 	{"token/last-master", "5.3.2.3 8.2.11", "A master that finds no successor passes the token to itself", func(b *bench) {
 		b.partner()
