@@ -176,7 +176,7 @@ var faults = []struct {
 	{"takes SAP 0 for none", "sap/zero", receiving(func(p pdu) bool { return p.dsap == common.SAPNumber(0) }, func(p *pdu) { p.dsap = defaultSAP })},
 	{"serves SRD at SAP 63", "sap/global-refused", receiving(counted, func(p *pdu) { p.dsap = openSAP })},
 	{"admits any master", "sap/access", misconfigured(func(s *Setup) { s.SAPs[len(s.SAPs)-1].Only = 0 })},
-	{"admits any master's SRD of high priority", "sap/access", receiving(is(srdHigh), byTester)},
+	{"admits any master's SRD of high priority", "sap/access-srd", receiving(is(srdHigh), byTester)},
 	{"admits any master's MSRD", "sap/access-msrd", receiving(is(msrd), byTester)},
 	{"admits any master's SDN", "sap/access-sdn", receiving(is(sdnLow, sdnHigh), byTester)},
 	{"admits any master's broadcast", "sap/access-sdn", receiving(func(p pdu) bool { return p.da == everyone }, byTester)},

@@ -188,7 +188,7 @@ var frameCountRules = []rule{
 	{"fcb/restarts-after-duplicate", "A.5 6.4.2", "A master that has left the ring for a duplicate address sends each station a first request again", func(b *bench) {
 		b.countsAfresh(func() { b.circulate(2, device) })
 	}},
-	{"fcb/restarts-after-exclusion", "A.5 6.4.2 8.2.5", "So does one that has reported that it is out of the ring", func(b *bench) {
+	{"fcb/restarts-after-exclusion", "A.5 6.4.2 8.2.5", "A master that was passed over sends each station a first request again (inferred: row 61 holds for every Out_of_ring)", func(b *bench) {
 		b.countsAfresh(func() {
 			b.circulate(4, previous, successor)
 			b.reported("out_of_ring")

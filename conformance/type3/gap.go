@@ -169,7 +169,7 @@ var gapRules = []rule{
 		b.send(status(successor, b.vacant))
 		b.yields("another master's request")
 	}},
-	{"gap/babble", "A.5 5.5.3.2", "So does one that hears activity for longer than TSYNI", func(b *bench) {
+	{"gap/babble", "A.5 5.5.3.2", "A master that hears activity for longer than TSYNI in place of a status gives up the token", func(b *bench) {
 		b.timed()
 		b.joined()
 		b.examined(device + 1)

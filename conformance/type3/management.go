@@ -91,7 +91,7 @@ var managementRules = []rule{
 		b.nextToken()
 		b.retires()
 	}},
-	{"manage/leaves-alone", "8.2.3 A.5", "So does the only master, which passes the token to itself", func(b *bench) {
+	{"manage/leaves-alone", "8.2.3 A.5", "The only master of a ring stops when it is told to leave", func(b *bench) {
 		b.alone()
 		b.until("a status request", nil, heard.isPoll)
 		b.retires()

@@ -56,7 +56,7 @@ var tokenRules = []rule{
 			b.isTokenTo(b.nextToken(), successor)
 		}
 	}},
-	{"token/two-strangers", "5.3.2.2", "One token each from two such stations is no retry", func(b *bench) {
+	{"token/two-strangers", "5.3.2.2", "One token each from two stations that are not the predecessor is no retry", func(b *bench) {
 		for _, strangers := range [][]Address{{successor, 9}, {9, successor}} {
 			b.master()
 			b.admit(previous, successor, 9)
@@ -66,7 +66,7 @@ var tokenRules = []rule{
 			}
 		}
 	}},
-	{"token/stranger-interrupted", "5.3.2.2 A.5", "Nor are two tokens from one such station, with a token for another between them", func(b *bench) {
+	{"token/stranger-interrupted", "5.3.2.2 A.5", "A stranger's second token is no retry if a token for another station came between", func(b *bench) {
 		b.joined()
 		for range 2 {
 			b.send(token(successor, device))

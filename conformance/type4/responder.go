@@ -352,7 +352,7 @@ var duplicateRules = []rule{
 			}
 		}
 	}},
-	{"duplicate/simple-route", "4.3.1.3", "Nor is one whose Simple route has another source, or the service address as destination", func(b *bench) {
+	{"duplicate/simple-route", "4.3.1.3", "A DLPDU whose Simple route has another source, or the service address as destination, is no retry", func(b *bench) {
 		b.simple()
 		b.distinguishes(b.request(), b.probe())
 		b.distinguishes(b.request(), b.requestTo(service, b.tester))
