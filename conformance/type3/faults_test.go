@@ -218,6 +218,7 @@ var faults = []struct {
 	{"takes a damaged reply", "retry/wrong-check", overlooking(resealed)},
 	{"takes anybody's reply", "retry/wrong-responder", receiving(replies, func(p *pdu) { p.sa = slave })},
 	{"takes another master's reply", "retry/wrong-initiator", receiving(replies, func(p *pdu) { p.da = device })},
+	{"takes a reply to all", "retry/published", receiving(replies, func(p *pdu) { p.da = device })},
 	{"overlooks a reply's DSAP", "retry/wrong-saps", receiving(func(p pdu) bool { return replies(p) && p.dsap == openSAP }, func(p *pdu) { p.dsap = sourceSAP })},
 	{"overlooks a reply's SSAP", "retry/wrong-saps", receiving(func(p pdu) bool { return replies(p) && p.ssap == openSAP }, func(p *pdu) { p.ssap = spareSAP })},
 	{"keeps the token through babble", "retry/babble", wrapped(outlastsBabble)},
