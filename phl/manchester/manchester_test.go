@@ -3,6 +3,7 @@ package manchester_test
 import (
 	"encoding/binary"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -24,6 +25,19 @@ func TestCRCGivesTheKnownValuesAndTheResidue(t *testing.T) {
 		body := len(frame) - 2
 		require.Equal(t, binary.BigEndian.Uint16(frame[body:]), manchester.CRC(frame[:body]), text)
 		require.Equal(t, uint16(0xE394), ^manchester.CRC(frame), "the residue of IEC 61158-4-3, Table 1")
+	}
+}
+
+func TestCRCOfEveryLengthIsThatOfADivisionBitByBit(t *testing.T) {
+	random, remainder := rand.New(rand.NewPCG(1, 1)), uint16(0xFFFF)
+	var data []byte
+	for range 4096 {
+		require.Equal(t, ^remainder, manchester.CRC(data), "%d octets", len(data))
+		octet := byte(random.Uint32())
+		data, remainder = append(data, octet), remainder^uint16(octet)<<8
+		for range 8 {
+			remainder = remainder<<1 ^ 0x1DCF*(remainder>>15)
+		}
 	}
 }
 

@@ -101,7 +101,7 @@ func (r Route) Append(dst []byte) []byte {
 
 // route takes a route, if a whole one is next.
 func (r *reader) route() (route Route, ok bool) {
-	if len(r.rest) < routeSize || int(r.rest[routeSize-1]) > min(listSize, len(r.rest)-routeSize) {
+	if len(r.rest()) < routeSize || int(r.rest()[routeSize-1]) > min(listSize, len(r.rest())-routeSize) {
 		return route, false
 	}
 	route = Route{To: LinkNumber(r.octet()), Via: LinkSet(r.uint32()), Delay: time.Duration(r.uint16()) * time.Millisecond, Scheduler: Node(r.octet())}
@@ -112,7 +112,7 @@ func (r *reader) route() (route Route, ok bool) {
 // Routes yields the routes of a Beacon.
 func (f *Frame) Routes() iter.Seq[Route] {
 	return func(yield func(Route) bool) {
-		for r := (reader{f.Data}); ; {
+		for r := (reader{octets: f.Data}); ; {
 			if route, ok := r.route(); !ok || !yield(route) {
 				return
 			}
@@ -128,7 +128,7 @@ func (f *Frame) validWay() bool {
 }
 
 func (f *Frame) validBeacon() bool {
-	for data := (reader{f.Data}); len(data.rest) > 0; {
+	for data := (reader{octets: f.Data}); len(data.rest()) > 0; {
 		if r, ok := data.route(); !ok || !r.To.valid() || r.Via&r.To.Set() == 0 || r.Via&1 != 0 {
 			return false
 		}

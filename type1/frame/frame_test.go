@@ -194,6 +194,15 @@ func BenchmarkEncode(b *testing.B) {
 	}
 }
 
+// BenchmarkCheck is the frame check sequence's part in the two above.
+func BenchmarkCheck(b *testing.B) {
+	octets := golden(b)
+	for i := 0; b.Loop(); i++ {
+		whole := octets[i%len(octets)]
+		manchester.CRC(whole[:len(whole)-2])
+	}
+}
+
 func Example() {
 	sent := frame.Frame{Kind: frame.Unitdata, Source: 20, Destination: 32, To: 7, Data: []byte{1, 2}}
 	octets, _ := sent.Append(nil)
