@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/type4/frame"
 )
 
@@ -62,5 +63,18 @@ func BenchmarkDecode(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		decode()
+	}
+}
+
+// BenchmarkCheck is the frame check sequence's part in the two above.
+func BenchmarkCheck(b *testing.B) {
+	var dlpdus [][]byte
+	for _, row := range layouts {
+		dlpdus = append(dlpdus, testenv.Hex(b, row.hex))
+	}
+	for i := 0; b.Loop(); i++ {
+		if i %= len(layouts); layouts[i].Format != frame.IP {
+			frame.NormalCheck.Sum(dlpdus[i])
+		}
 	}
 }

@@ -20,7 +20,11 @@ func (c Check) Size() int { return int(NoCheck - min(c, NoCheck)) }
 
 // Sum returns the frame check sequence of a DLPDU, in its first Size octets.
 func (c Check) Sum(dlpdu []byte) (fcs [2]byte) {
-	var a, b byte
+	fcs[0], fcs[1] = c.sum(dlpdu)
+	return fcs
+}
+
+func (c Check) sum(dlpdu []byte) (a, b byte) {
 	switch c {
 	case NormalCheck:
 		for _, octet := range dlpdu {
@@ -32,5 +36,5 @@ func (c Check) Sum(dlpdu []byte) (fcs [2]byte) {
 			a -= octet
 		}
 	}
-	return [2]byte{a, b}
+	return a, b
 }

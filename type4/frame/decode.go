@@ -10,11 +10,16 @@ func Element(octet byte) (a Address, source bool) {
 // they are too few to tell, it returns some length that is greater than theirs.
 func Measure(octets []byte, check Check) (int, error) {
 	_, route, err := measureRoute(octets)
+	return lengthOf(octets, route, check), err
+}
+
+// lengthOf is [Measure] for a route field of a known length.
+func lengthOf(octets []byte, route int, check Check) int {
 	length := route + 2 + check.Size()
 	if len(octets) >= route+2 {
 		length += int(octets[route+1] & MaxData)
 	}
-	return length, err
+	return length
 }
 
 // measureRoute tells a route field's format and length by its designators.
@@ -47,7 +52,8 @@ func (f *Frame) Decode(octets []byte, check Check) error {
 		f.Format = Lone
 		return f.decodeRoute(octets)
 	}
-	length, err := Measure(octets, check)
+	format, route, err := measureRoute(octets)
+	length := lengthOf(octets, route, check)
 	switch {
 	case err != nil:
 		return err
@@ -57,10 +63,10 @@ func (f *Frame) Decode(octets []byte, check Check) error {
 		return errorAt(length, ErrLength, "the frame has %d octets; its route and data size make %d", len(octets), length)
 	}
 	end := length - check.Size()
-	if fcs := check.Sum(octets[:end]); string(fcs[:check.Size()]) != string(octets[end:]) {
+	if a, b := check.sum(octets[:end]); check < NoCheck && octets[end] != a || check == NormalCheck && octets[end+1] != b {
+		fcs := [...]byte{a, b}
 		return errorAt(end, ErrChecksum, "frame check is % X, computed % X", string(octets[end:]), string(fcs[:check.Size()]))
 	}
-	format, route, _ := measureRoute(octets) // Measure has passed it
 	if f.Format = format; format == Complex && check == NoCheck {
 		f.Format = IP
 	}
@@ -68,23 +74,31 @@ func (f *Frame) Decode(octets []byte, check Check) error {
 		return err
 	}
 	f.Control, f.Info, f.Data = ControlStatus(octets[route]), Info(octets[route+1]>>infoShift), octets[route+2:end:end]
-	return f.Validate()
+	if !f.routeFits() {
+		return f.routeError()
+	}
+	return f.validateData() // an element of seven bits needs no check
 }
 
 func (f *Frame) decodeRoute(field []byte) error {
-	for i, octet := range field {
-		a, source := Element(octet)
-		route := &f.Destination
-		switch {
-		case i == lengthAt && f.counted():
-			continue
-		case source:
-			route = &f.Source
-		case f.Source.length > 0 && f.Format != Immediate:
-			return errorAt(i, ErrRoute, "destination element %d follows a source element", a)
-		}
-		route.elements[route.length] = a
-		route.length++
+	var to, from uint16
+	skip := -1
+	if f.counted() {
+		skip = lengthAt
 	}
+	for i, octet := range field {
+		switch a, source := Element(octet); {
+		case i == skip:
+		case source:
+			f.Source.elements[from] = a
+			from++
+		case from > 0 && f.Format != Immediate:
+			return errorAt(i, ErrRoute, "destination element %d follows a source element", a)
+		default:
+			f.Destination.elements[to] = a
+			to++
+		}
+	}
+	f.Destination.length, f.Source.length = to, from
 	return nil
 }

@@ -41,7 +41,9 @@ func (r Route) Len() int { return int(r.length) }
 // Elements returns a copy of the elements.
 func (r Route) Elements() []Address { return slices.Clone(r.view()) }
 
-func (r *Route) view() []Address { return r.elements[:min(r.Len(), len(r.elements))] }
+// view returns the elements in place. The codec works on it, since each call of an
+// exported method copies the route.
+func (r *Route) view() []Address { return r.elements[:min(int(r.length), len(r.elements))] }
 
 // At returns element i, or 0 if there is none.
 func (r Route) At(i int) Address {
