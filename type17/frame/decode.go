@@ -1,6 +1,9 @@
 package frame
 
-import "hash/crc32"
+import (
+	"hash/crc32"
+	"slices"
+)
 
 // maxCount bounds numbers, sequences and stamps, so that sums cannot wrap.
 const maxCount = 1 << 62
@@ -13,7 +16,7 @@ const maxCount = 1 << 62
 func (f *Frame) Decode(b []byte) error { return f.decode(b).explain() }
 
 // Screen is Decode for a station: it fails with only the cause, and never allocates.
-func (f *Frame) Screen(b []byte) error { return f.decode(b).cause }
+func (f *Frame) Screen(b []byte) error { return f.decode(b).cause.err() }
 
 // Code splits the datagram that f was decoded from into the octets that are
 // signed and their authentication code.
@@ -23,26 +26,31 @@ func (f *Frame) Code(b []byte) (message, code []byte) {
 }
 
 func (f *Frame) decode(b []byte) flaw {
-	if bad := checkEnvelope(b); bad.cause != nil {
+	if bad := checkEnvelope(b); bad.cause != 0 {
 		return bad
 	}
-	*f = Frame{
-		Kind: Kind(b[3]), Flags: Flags(b[4]),
-		Priority: b[5] & 3, Level: Level(b[5] >> 2 & 3), Side: Side(b[5] >> 4 & 3), Network: b[5] >> 6,
-		To: Address(order.Uint16(b[8:])), From: Address(order.Uint16(b[10:])),
-		Source: Incarnation(order.Uint64(b[12:])), Target: Incarnation(order.Uint64(b[20:])), Number: order.Uint64(b[28:]),
-	}
-	if bad := f.checkHeader(); bad.cause != nil {
+	*f = Frame{} // a literal with the fields in it would be built aside and copied
+	f.getHeader((*[headerSize]byte)(b))
+	if bad := f.checkHeader(); bad.cause != 0 {
 		return bad
 	}
-	if len(b) < f.size() {
-		return flaw{ErrMalformed, 6, "the length is %[1]d; this kind needs at least %[2]d", uint32(len(b)), uint32(f.size())}
+	least := f.size()
+	if len(b) < least {
+		return flaw{badField, 6, "the length is %[1]d; this kind needs at least %[2]d", figures{uint32(len(b)), uint32(least)}}
 	}
 	f.decodeBody(b[headerSize:])
-	if start, end := headerSize+bodySizes[f.Kind], len(b)-checkSize-f.Level.Size(); start < end {
-		f.Data = b[start:end:end]
+	if len(b) > least {
+		start := headerSize + bodySizes[f.Kind]
+		f.Data = slices.Clip(b[start : start+len(b)-least])
 	}
-	return f.checkBody()
+	return f.checkBody(len(b))
+}
+
+func (f *Frame) getHeader(b *[headerSize]byte) {
+	f.Kind, f.Flags = Kind(b[3]), Flags(b[4])
+	f.Priority, f.Level, f.Side, f.Network = b[5]&3, Level(b[5]>>2&3), Side(b[5]>>4&3), b[5]>>6
+	f.To, f.From = Address(order.Uint16(b[8:])), Address(order.Uint16(b[10:]))
+	f.Source, f.Target, f.Number = Incarnation(order.Uint64(b[12:])), Incarnation(order.Uint64(b[20:])), order.Uint64(b[28:])
 }
 
 func checkEnvelope(b []byte) flaw {
@@ -50,21 +58,21 @@ func checkEnvelope(b []byte) flaw {
 	size := uint32(len(b))
 	switch {
 	case size >= 2 && order.Uint16(b) != magic:
-		return flaw{ErrForeign, 0, "it starts with %04[1]X, not %04[2]X", uint32(order.Uint16(b)), magic}
+		return flaw{foreign, 0, "it starts with %04[1]X, not %04[2]X", figures{uint32(order.Uint16(b)), magic}}
 	case size >= 3 && b[2] != Version:
-		return flaw{ErrForeign, 2, "the version is %[1]d, not %[2]d", uint32(b[2]), Version}
+		return flaw{foreign, 2, "the version is %[1]d, not %[2]d", figures{uint32(b[2]), Version}}
 	case size < headerSize+checkSize:
-		return flaw{ErrTruncated, len(b), short + " or more", size, headerSize + checkSize}
+		return flaw{truncated, uint16(len(b)), short + " or more", figures{size, headerSize + checkSize}}
 	}
 	switch length := uint32(order.Uint16(b[6:])); {
 	case size < length:
-		return flaw{ErrTruncated, len(b), short, size, length}
+		return flaw{truncated, uint16(len(b)), short, figures{size, length}}
 	case size > length:
-		return flaw{ErrMalformed, 6, "the length is %[1]d, but the datagram has %[2]d octets", length, size}
+		return flaw{badField, 6, "the length is %[1]d, but the datagram has %[2]d octets", figures{length, size}}
 	}
 	end := len(b) - checkSize
 	if got, want := order.Uint32(b[end:]), crc32.Checksum(b[:end], castagnoli); got != want {
-		return flaw{ErrChecksum, end, "CRC is %08[1]X, computed %08[2]X", got, want}
+		return flaw{badChecksum, uint16(end), "CRC is %08[1]X, computed %08[2]X", figures{got, want}}
 	}
 	return flaw{}
 }
@@ -98,11 +106,12 @@ func (f *Frame) checkHeader() flaw {
 	return flaw{}
 }
 
-func (f *Frame) checkBody() flaw {
+// checkBody is given the length of the whole frame.
+func (f *Frame) checkBody(size int) flaw {
 	g, data := &f.Greeting, headerSize+bodySizes[f.Kind]
 	switch {
-	case f.size() > MaxSize:
-		return flaw{ErrMalformed, 6, "the length is %[1]d; allowed: up to %[2]d", uint32(f.size()), MaxSize}
+	case size > MaxSize:
+		return flaw{badField, 6, "the length is %[1]d; allowed: up to %[2]d", figures{uint32(size), MaxSize}}
 	case !f.Kind.IsData() && len(f.Data) > 0:
 		return malformed(data, "%[1]d octets follow a body that takes no data", uint32(len(f.Data)))
 	case len(f.Data) == 0 && (f.Kind == UUS || f.Kind == AUS || f.Kind == MUS):

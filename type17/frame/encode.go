@@ -22,19 +22,18 @@ type Signer interface {
 // Append appends the frame to dst, or fails with an [Error] if a decoder would
 // refuse it. The signer may be nil if the level is [NoCode].
 func (f *Frame) Append(dst []byte, signer Signer) ([]byte, error) {
-	bad := f.checkHeader()
-	if bad.cause == nil {
-		bad = f.checkBody()
-	}
-	if bad.cause == nil && f.Level != NoCode && signer == nil {
-		bad = malformed(5, "level %[1]d needs a signer", uint32(f.Level))
-	}
-	if bad.cause != nil {
+	if bad := f.checkHeader(); bad.cause != 0 {
 		return dst, bad.explain()
 	}
-	start := len(dst)
-	dst = slices.Grow(dst, f.size())[:start+headerSize]
-	f.putHeader((*[headerSize]byte)(dst[start:]))
+	start, size := len(dst), f.size()
+	if bad := f.checkBody(size); bad.cause != 0 {
+		return dst, bad.explain()
+	}
+	if f.Level != NoCode && signer == nil {
+		return dst, malformed(5, "level %[1]d needs a signer", uint32(f.Level)).explain()
+	}
+	dst = slices.Grow(dst, size)[:start+headerSize]
+	f.putHeader((*[headerSize]byte)(dst[start:]), size)
 	dst = append(f.appendBody(dst), f.Data...)
 	if f.Level != NoCode {
 		dst = append(dst, signer.Sign(dst[start:])[:f.Level.Size()]...)
@@ -42,10 +41,10 @@ func (f *Frame) Append(dst []byte, signer Signer) ([]byte, error) {
 	return order.AppendUint32(dst, crc32.Checksum(dst[start:], castagnoli)), nil
 }
 
-func (f *Frame) putHeader(b *[headerSize]byte) {
+func (f *Frame) putHeader(b *[headerSize]byte, size int) {
 	order.PutUint16(b[:], magic)
 	b[2], b[3], b[4], b[5] = Version, byte(f.Kind), byte(f.Flags), f.Priority|byte(f.Level)<<2|byte(f.Side)<<4|f.Network<<6
-	order.PutUint16(b[6:], uint16(f.size()))
+	order.PutUint16(b[6:], uint16(size))
 	order.PutUint16(b[8:], uint16(f.To))
 	order.PutUint16(b[10:], uint16(f.From))
 	order.PutUint64(b[12:], uint64(f.Source))

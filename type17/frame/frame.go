@@ -83,7 +83,9 @@ const (
 )
 
 // Size returns the octets in the code.
-func (l Level) Size() int { return [...]int{0, 8, 16, 32}[l&3] }
+func (l Level) Size() int { return codeSizes[l&3] }
+
+var codeSizes = [...]int{NoCode: 0, Code64: 8, Code128: 16, Code256: 32}
 
 // String gives "none", or the bits in the code.
 func (l Level) String() string { return name(uint8(l), "none", "64", "128", "256") }

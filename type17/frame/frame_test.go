@@ -201,6 +201,15 @@ func BenchmarkEncode(b *testing.B) {
 	}
 }
 
+// BenchmarkCheck is the CRC's part in the two above.
+func BenchmarkCheck(b *testing.B) {
+	f := benchFrame()
+	raw, table := encode(b, &f), crc32.MakeTable(crc32.Castagnoli)
+	for b.Loop() {
+		crc32.Checksum(raw[:len(raw)-4], table)
+	}
+}
+
 func Example() {
 	sent := frame.Frame{Kind: frame.AUS, To: 2, From: frame.At(3, 12), Source: 7, Target: 9, Number: 1, Channel: 1, Data: []byte{0xAB}}
 	raw, err := sent.Append(nil, nil)
