@@ -1,6 +1,7 @@
 package frame
 
 import (
+	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -33,16 +34,19 @@ func (c *coder) finish() error {
 	return nil
 }
 
+// has reports whether n more octets can be read.
+func (c *coder) has(n int) bool { return c.err == nil && n <= len(c.data)-c.offset }
+
 func (c *coder) take(n int) []byte {
-	if c.err == nil && n > len(c.data)-c.offset {
-		c.fail(len(c.data), "a field of %d octets is cut short", n)
-	}
-	if c.err != nil {
+	if !c.has(n) {
+		c.cutShort(n)
 		return nil
 	}
 	c.offset += n
 	return c.data[c.offset-n : c.offset]
 }
+
+func (c *coder) cutShort(n int) { c.fail(len(c.data), "a field of %d octets is cut short", n) }
 
 // octets codes a field of fixed length.
 func (c *coder) octets(field []byte) {
@@ -64,25 +68,59 @@ type integer interface {
 	~uint8 | ~uint16 | ~uint32 | ~int64
 }
 
-// number codes a big-endian field of size octets.
+// number codes a big-endian field of 1, 2, 4 or 8 octets.
 func number[T integer](c *coder, size int, field *T) {
-	if c.writing {
-		for shift := 8 * (size - 1); shift >= 0; shift -= 8 {
-			c.data = append(c.data, byte(uint64(*field)>>shift))
-		}
-		return
+	switch {
+	case c.writing:
+		c.data = appendNumber(c.data, size, uint64(*field))
+	case c.has(size):
+		*field = T(readNumber(c.data[c.offset:], size))
+		c.offset += size
+	default:
+		*field = 0
+		c.cutShort(size)
 	}
-	var n uint64
-	for _, octet := range c.take(size) {
-		n = n<<8 | uint64(octet)
+}
+
+func appendNumber(dst []byte, size int, n uint64) []byte {
+	switch size {
+	case 1:
+		return append(dst, byte(n))
+	case 2:
+		return append(dst, byte(n>>8), byte(n))
+	case 4:
+		return append(dst, byte(n>>24), byte(n>>16), byte(n>>8), byte(n))
 	}
-	*field = T(n)
+	return binary.BigEndian.AppendUint64(dst, n)
+}
+
+func readNumber(b []byte, size int) uint64 {
+	switch size {
+	case 1:
+		return uint64(b[0])
+	case 2:
+		return uint64(binary.BigEndian.Uint16(b))
+	case 4:
+		return uint64(binary.BigEndian.Uint32(b))
+	}
+	return binary.BigEndian.Uint64(b)
 }
 
 // ranged codes a field of one octet with a range.
 func ranged[T ~uint8 | ~uint16](c *coder, name string, field *T, least, most T) {
-	number(c, 1, field)
-	c.within(name, 1, int(*field), int(least), int(most))
+	if c.writing {
+		c.data = append(c.data, byte(*field))
+		return
+	}
+	if !c.has(1) {
+		*field = 0
+		c.cutShort(1)
+		return
+	}
+	*field = T(c.data[c.offset])
+	if c.offset++; *field < least || *field > most {
+		c.within(name, 1, int(*field), int(least), int(most))
+	}
 }
 
 func (c *coder) flag(name string, field *bool) {
@@ -90,18 +128,22 @@ func (c *coder) flag(name string, field *bool) {
 	if *field {
 		n = 1
 	}
-	if ranged(c, name, &n, 0, 1); !c.writing {
-		*field = n == 1
+	if c.writing {
+		c.data = append(c.data, n)
+		return
 	}
+	ranged(c, name, &n, 0, 1)
+	*field = n == 1
 }
 
 // count codes the length of a list, reusing its storage when reading.
 func count[T any](c *coder, name string, list *[]T, most uint8) {
 	n := uint8(len(*list))
-	if ranged(c, name, &n, 0, most); c.writing {
+	if c.writing {
+		c.data = append(c.data, n)
 		return
 	}
-	if c.err != nil {
+	if ranged(c, name, &n, 0, most); c.err != nil {
 		n = 0
 	}
 	*list = slices.Grow((*list)[:0], int(n))[:n]

@@ -287,6 +287,10 @@ func (t *Traffic) code(c *coder) {
 	}
 	count(c, "the number of segments", &t.Segments, MaxItems)
 	for i := range t.Segments {
-		t.Segments[i].code(c)
+		if c.writing {
+			c.data = t.Segments[i].append(c.data)
+		} else {
+			t.Segments[i].read(c)
+		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"flag"
 	"fmt"
+	"hash/crc32"
 	"os"
 	"slices"
 	"strings"
@@ -144,6 +145,15 @@ func TestTheSizesAreThoseThatAreEncoded(t *testing.T) {
 	}
 }
 
+func TestASegmentIsReadAsItIsWritten(t *testing.T) {
+	sent := message(frame.Reply, []byte{1, 2, 3})
+	segment := &sent.Traffic.Segments[0]
+	segment.Born, segment.Ref, segment.Total, segment.Offset = 0x21222324, 0x31323334, 0x4142, 0x0506
+	var heard frame.PDU
+	require.NoError(t, frame.Decode(sent.Append(nil), &heard))
+	assert.Equal(t, sent, heard)
+}
+
 func TestAnErrorNamesTheFieldAndItsOffset(t *testing.T) {
 	for _, c := range []struct {
 		sample, offset int
@@ -223,6 +233,15 @@ func BenchmarkEncode(b *testing.B) {
 	for b.Loop() {
 		payload = p.Append(payload[:0])
 		block = ofdm.Append(block[:0], ofdm.Place{Count: 1, Bands: ofdm.Both}, payload)
+	}
+}
+
+// BenchmarkCheck is the CRC's part in the two above.
+func BenchmarkCheck(b *testing.B) {
+	p := message(frame.CLMDTA, make([]byte, 32))
+	block := ofdm.Append(nil, ofdm.Place{Count: 1, Bands: ofdm.Both}, p.Append(nil))
+	for b.Loop() {
+		crc32.ChecksumIEEE(block[:len(block)-4])
 	}
 }
 

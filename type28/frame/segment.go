@@ -1,6 +1,10 @@
 package frame
 
-import "github.com/fieldbus/fieldbus/phl/ofdm"
+import (
+	"encoding/binary"
+
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+)
 
 // Service says what a message is for.
 type Service uint8
@@ -110,7 +114,18 @@ type Segment struct {
 // Last reports whether the segment holds the DLSDU's end.
 func (s *Segment) Last() bool { return int(s.Offset)+len(s.Data) == int(s.Total) }
 
-func (s *Segment) code(c *coder) {
+// append writes what read reads. Segments are most of the traffic, so unlike the
+// other parts they are not written by a call of the coder for each field.
+func (s *Segment) append(dst []byte) []byte {
+	be := binary.BigEndian
+	dst = append(dst, byte(s.Service), byte(s.To), s.Lane, byte(s.Priority), byte(s.DSAP), byte(s.SSAP))
+	dst = be.AppendUint32(be.AppendUint32(be.AppendUint32(dst, uint32(s.ID)), uint32(s.Born)), s.Ref)
+	dst = be.AppendUint16(be.AppendUint16(dst, uint16(s.Status)), s.Total)
+	dst = be.AppendUint16(be.AppendUint16(dst, s.Offset), uint16(len(s.Data)))
+	return append(dst, s.Data...)
+}
+
+func (s *Segment) read(c *coder) {
 	ranged(c, "service", &s.Service, CLMDTA, Synchronize)
 	ranged(c, "destination", &s.To, 1, Broadcast)
 	number(c, 1, &s.Lane)
@@ -123,12 +138,8 @@ func (s *Segment) code(c *coder) {
 	number(c, 2, &s.Status)
 	number(c, 2, &s.Total)
 	number(c, 2, &s.Offset)
-	length := uint16(len(s.Data))
+	var length uint16
 	number(c, 2, &length)
 	c.within("the segment's end", 2, int(s.Offset)+int(length), 0, int(s.Total))
-	if c.writing {
-		c.octets(s.Data)
-	} else {
-		s.Data = c.take(int(length))
-	}
+	s.Data = c.take(int(length))
 }
