@@ -24,10 +24,15 @@ var (
 	Steps, Budget int
 )
 
-func choose[T comparable](id ID, sound, faulty T) T {
-	if Steps++; Steps == Budget {
+// Step is called at each mutant and in each loop, so that a case ends that would not.
+func Step() {
+	if Steps++; Budget > 0 && Steps >= Budget {
 		panic("the mutant runs without end")
 	}
+}
+
+func choose[T comparable](id ID, sound, faulty T) T {
+	Step()
 	switch {
 	case active == int(id):
 		return faulty

@@ -47,6 +47,8 @@ func (p *planter) visit(n ast.Node) bool {
 		p.statements(n.List)
 	case *ast.CaseClause:
 		p.statements(n.Body)
+	case *ast.ForStmt:
+		p.replace(n.Body.Lbrace, n.Body.Lbrace+1, "{ mutant_.Step();", 0)
 	case *ast.IfStmt:
 		p.condition(n.Cond)
 	case *ast.SwitchStmt:

@@ -65,7 +65,7 @@ func (p *Program) Try(t *testing.T, m plant.Mutant) (fate Fate, by string) {
 func (p *Program) orders(id mutant.ID) (orders []runner.Order) {
 	for i, s := range p.surveys {
 		if s.Differed[id] > 0 {
-			orders = append(orders, runner.Order{Case: i, Budget: 100*s.Steps + 10_000_000})
+			orders = append(orders, runner.Order{Case: i, Budget: 20*s.Steps + 2_000_000})
 		}
 	}
 	share := func(o runner.Order) float64 {
