@@ -34,9 +34,8 @@ func TestCompareWritesThePageAndReplacesOnlyTheManualsFigures(t *testing.T) {
 	assert.Regexp(t, `(?s)^before\n<!--.*!\[[^]]+\]\(types/growth.svg\).*-->\nafter\n$`, read(manual))
 	assert.NotContains(t, read(manual), "bygone")
 	assert.Equal(t, 6, strings.Count(read(page), "<svg"))
-	for _, text := range []string{got.stdout, read(manual)} {
-		assert.Equal(t, 6, strings.Count(text, "The project's own protocol"), "it is said beside each workload's figures")
-	}
+	assert.Equal(t, 6, strings.Count(got.stdout, "The project's own protocol"), "it is said beside each workload's figures")
+	assert.Equal(t, 7, strings.Count(read(manual), "The project's own protocol"), "and beside the summary")
 	plots, err := filepath.Glob(filepath.Join(filepath.Dir(manual), "types", "*.svg"))
 	require.NoError(t, err)
 	assert.Len(t, plots, 6)

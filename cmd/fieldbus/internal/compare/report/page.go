@@ -1,7 +1,6 @@
 package report
 
 import (
-	"bytes"
 	_ "embed" // for the page
 	"fmt"
 	"html/template"
@@ -16,18 +15,18 @@ var pageText string
 
 var page = template.Must(template.New("page").Funcs(template.FuncMap{"inline": inline}).Parse(pageText))
 
-// inline drops what comes before a plot's root element. The plot has no text of the user's.
-func inline(svg []byte) template.HTML {
-	return template.HTML(svg[max(0, bytes.Index(svg, []byte("<svg"))):])
-}
+// inline trusts a plot, whose text is escaped already.
+func inline(svg []byte) template.HTML { return template.HTML(svg) }
 
 // HTML writes a page with the tables and plots, which needs no other file. The
 // command is the one that measures them again.
 func HTML(w io.Writer, results []compare.Result, command string) error {
 	return page.Execute(w, struct {
 		Command  string
+		Summary  table
+		Note     string
 		Sections []section
-	}{command, sections(results)})
+	}{command, summary(results), note(results), sections(results)})
 }
 
 // The lines between which a Markdown page has its figures.
@@ -54,20 +53,24 @@ func Markdown(text string, results []compare.Result, command, directory string) 
 	_, after, _ := strings.Cut(rest, endFigures)
 	var b strings.Builder
 	fmt.Fprintf(&b, "%s%s\nMeasured by `%s`.\n\n", before, beginFigures, command)
+	short := summary(results)
+	fmt.Fprintln(&b, short.markdown())
+	writeNote := func(note string) {
+		if note != "" {
+			fmt.Fprintf(&b, "\\%s\n\n", note)
+		}
+	}
+	writeNote(note(results))
 	plots := map[string][]byte{}
 	for _, s := range sections(results) {
-		svg, err := s.SVG()
-		if err != nil {
-			return "", nil, err
-		}
-		plots[s.Name+".svg"] = svg
+		plots[s.Name+".svg"] = s.SVG()
 		fmt.Fprintf(&b, "### %s\n\n%s\n\n![%[1]s](%[3]s/%[4]s.svg)\n\n", s.Title, s.Description, directory, s.Name)
+		b.WriteString("<details><summary>All figures</summary>\n\n")
 		for _, t := range s.Tables() {
 			fmt.Fprintf(&b, "%s:\n\n%s\n", t.Caption, t.markdown())
 		}
-		if note := s.Note(); note != "" {
-			fmt.Fprintf(&b, "\\%s\n\n", note)
-		}
+		writeNote(s.Note())
+		b.WriteString("</details>\n\n")
 	}
 	return b.String() + endFigures + after, plots, nil
 }

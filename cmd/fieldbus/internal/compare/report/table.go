@@ -32,8 +32,10 @@ func sections(results []compare.Result) []section {
 }
 
 // Note returns what must be said beside the section's figures, if anything.
-func (s *section) Note() string {
-	if slices.ContainsFunc(s.results, func(r compare.Result) bool { return r.OwnEncoding }) {
+func (s *section) Note() string { return note(s.results) }
+
+func note(results []compare.Result) string {
+	if slices.ContainsFunc(results, func(r compare.Result) bool { return r.OwnEncoding }) {
 		return ownNote
 	}
 	return ""

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"regexp"
 	"strings"
 	"testing"
 
@@ -38,4 +39,24 @@ func TestAGoodputAboveTheRateIsExplained(t *testing.T) {
 		results := []compare.Result{{Type: 17, Workload: compare.Alarm, Rate: 100e6, Goodput: &compare.Goodput{BitsPerSecond: bits * 100e6, BitsPerBitTime: bits}}}
 		assert.Equal(t, explained, strings.Contains(Text(results), "work in parallel"))
 	}
+}
+
+func TestTheSummaryHasOneFigureOfEachWorkloadThatWasRun(t *testing.T) {
+	noisy := func(errorRate, goodput float64) compare.Result {
+		return compare.Result{Type: 3, Name: "A", Rate: 9600, Workload: compare.Noise, BitErrorRate: errorRate, Goodput: &compare.Goodput{BitsPerSecond: goodput}}
+	}
+	assert.Equal(t, [][]string{
+		{"", "Type 3 (A)"},
+		{"Usual rate", "9.6 kbit/s"},
+		{"Short messages, with 1 bit in 10,000 wrong", "2 kbit/s"},
+	}, summary([]compare.Result{noisy(1e-5, 3000), noisy(1e-4, 2000), noisy(1e-3, 1000)}).Rows)
+}
+
+func TestAMarkStandsWhereItsAxisHasItsValue(t *testing.T) {
+	took := func(seconds float64) compare.Span { return compare.Span{Seconds: seconds, BitTimes: seconds * 9600} }
+	s := sections([]compare.Result{{Type: 3, Workload: compare.Alarm, Latency: &compare.Spread{Median: took(0.002), P99: took(0.1), Worst: took(0.5)}}})[0]
+	svg := string(s.SVG())
+	label := regexp.MustCompile(`<text x="([\d.]+)"[^>]*>100 ms<`).FindStringSubmatch(svg)
+	require.NotNil(t, label)
+	assert.Regexp(t, `translate\(`+label[1]+` [^<]*<path `+regexp.QuoteMeta(string(ring)), svg, "the 99th percentile")
 }
