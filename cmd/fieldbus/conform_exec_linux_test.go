@@ -100,7 +100,7 @@ func TestAProgramThatIsNoAdapterPassesNothingAndIsGivenUp(t *testing.T) {
 		"no-such-program":           "exit status 127",
 		"echo ready version=2; cat": "speaks version 2",
 		"sleep 600":                 "hung",
-		ownAdapter(t, 4):            "does not take Type 3",
+		ownAdapter(t, 4):            `declined hello: "this program plays Type 4`,
 	} {
 		patience := "10s"
 		if reason == "hung" {
@@ -125,7 +125,7 @@ func TestAProgramThatGoesWrongFailsThatCaseAndIsStartedAgain(t *testing.T) {
 		"echo send data=e5z":                          {"nonsense", "hexadecimal", "send data=e5z"},
 		"echo send data=e5 link=1":                    {"link is 1"},
 		"echo send":                                   {"sends 0 octets"},
-		"echo wait until=0":                           {"the time is already 0"},
+		"echo wait until=-1":                          {"the time is already 0"},
 		"echo wait till=5":                            {`"till=5" is no field of wait`},
 		"echo indication from=256":                    {"from: ", "in range"},
 		`printf 'wait\nwait\n'`:                       {"after the answer's last line"},
@@ -140,6 +140,25 @@ func TestAProgramThatGoesWrongFailsThatCaseAndIsStartedAgain(t *testing.T) {
 			assert.Contains(t, results[0].Reason, reason)
 		}
 	}
+}
+
+// Runtimes add carriage returns, a byte-order mark and empty lines of their own accord.
+func TestWhatARuntimeAddsToAProgramsLinesIsPassedOver(t *testing.T) {
+	t.Parallel()
+	const decorate = `while read -r line; do [ "$line" = wait ] && line='wait until=0'; printf '\r\n%s\r\n\n' "$line"; done`
+	results, _ := executed(t, 3, `printf '\357\273\277'; `+ownAdapter(t, 3)+" | "+decorate, "^status/")
+	assert.Equal(t, conformance.Counts{Pass: 2}, countsOf(results), "%v", results)
+}
+
+func TestWhatAProgramLacksIsSkippedAndAMisspellingIsNamed(t *testing.T) {
+	t.Parallel()
+	lacking := func(names string) string {
+		return strings.Replace(scripted("echo wait"), "echo ok", "echo ok lacks="+names, 1)
+	}
+	results, _ := executed(t, 3, lacking("DXM,CLOCK-VALUE"), "^(msrd/subscriber|clock/indicated)$")
+	assert.Equal(t, conformance.Counts{Skip: 2}, countsOf(results), "%v", results)
+	results, _ = executed(t, 3, lacking("SDA,timeout"), "^sda/acknowledged")
+	assert.Regexp(t, `lacks: "timeout" is none of SDA, .*time_out`, results[0].Reason)
 }
 
 func TestAProgramThatKeepsHangingIsGivenUpWithAllThatItStarted(t *testing.T) {

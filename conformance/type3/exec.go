@@ -11,11 +11,17 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
+// optional is the services and events that a program's station may declare that it lacks.
+var optional = []string{
+	string(SDA), string(SDN), string(SRD), string(MSRD), string(Ident), string(DXM), string(ClockValue),
+	"time_out", "not_synchronized", "in_ring", "out_of_ring", "duplicate_address", "hsa_error", "faulty_transceiver", "synch", "synch_delay",
+}
+
 // Exec is [Suites] for an implementation in another program. One that crashes,
 // hangs or talks nonsense fails the case, and is started again for the next.
 // Close it after the run.
 func Exec(p conformance.Program) ([]conformance.Suite, io.Closer) {
-	program := pipe.NewProgram(p, 3)
+	program := pipe.NewProgram(p, 3, optional...)
 	var suites []conformance.Suite
 	for _, mode := range []transmission{asynchronous, synchronous} {
 		s := bind(mode, p.Command, func(t *conformance.T) *bench { return simulatedBench(t, mode, piped(program.Begin(t))) })

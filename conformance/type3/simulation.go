@@ -1,6 +1,7 @@
 package type3
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -108,6 +109,12 @@ func (b *bench) switchOn(master bool, options []option) {
 	station, err := s.implementation(s.info, b.setup, b.take)
 	rig.Supported(b.T, err, "making the station")
 	s.station = station
+	if b.setup.ClockInterval != 0 {
+		b.provides(string(ClockValue), "take")
+	}
+	if slices.ContainsFunc(b.setup.SAPs, func(p AccessPoint) bool { return slices.Contains(p.Services, DXM) }) {
+		b.provides(string(DXM), "take")
+	}
 	s.wire.Start(b.Guard(station, nil))
 	b.busy = b.line.now()
 }

@@ -4,6 +4,7 @@
 package pipe
 
 import (
+	"cmp"
 	"encoding/hex"
 	"fmt"
 	"slices"
@@ -15,6 +16,8 @@ const (
 	version = 1
 	// maxLine bounds a line, in octets.
 	maxLine = 64 << 10
+	// byteOrderMark is what some runtimes put before their first line.
+	byteOrderMark = "\uFEFF"
 )
 
 // Line is a verb and its fields, "send data=e5", while it is written or read.
@@ -38,7 +41,7 @@ func Format(verb string, fields func(*Line)) string {
 }
 
 func parse(text string) *Line {
-	l := &Line{reading: true, fields: strings.Fields(text)}
+	l := &Line{reading: true, fields: strings.Fields(strings.TrimPrefix(text, byteOrderMark))}
 	if len(l.fields) > 0 {
 		l.Verb, l.fields = l.fields[0], l.fields[1:]
 	}
@@ -126,6 +129,16 @@ func Word[V ~string](l *Line, key string, v *V) {
 // Words is a field of words between commas.
 func Words[V ~string](l *Line, key string, v *[]V) {
 	list(l, key, v, func(w V) string { return string(w) }, func(text string) (V, error) { return V(text), nil })
+}
+
+// among is Words for those that are known.
+func among(l *Line, key string, v *[]string, known []string) {
+	list(l, key, v, func(w string) string { return w }, func(text string) (string, error) {
+		if !slices.Contains(known, text) {
+			return "", fmt.Errorf("%.40q is none of %s", text, cmp.Or(strings.Join(known, ", "), "this type's, which has none"))
+		}
+		return text, nil
+	})
 }
 
 func list[S ~[]V, V any](l *Line, key string, v *S, format func(V) string, read func(string) (V, error)) {

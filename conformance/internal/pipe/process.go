@@ -2,6 +2,7 @@ package pipe
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -112,19 +113,28 @@ func (p *process) converse(take func(*Line) (bool, error)) (broken bool, nonsens
 		case err != nil:
 			return true, nil //nolint:nilerr // the end of its output is the first result
 		}
-		last, err := take(parse(string(text)))
-		switch {
+		l := parse(string(text))
+		if l.Verb == "" {
+			continue
+		}
+		switch last, err := take(l); {
 		case err != nil:
 			return false, err
-		case last && p.reader.Buffered() > 0:
-			more, _ := p.reader.Peek(min(p.reader.Buffered(), keptOutput/2))
-			p.output.keep(more)
-			return false, errors.New("it went on after the answer's last line")
 		case last:
-			return false, nil
+			return false, p.surplus()
 		}
 	}
 	return false, fmt.Errorf("the answer has more than %d lines", maxAnswer)
+}
+
+// surplus is the error for what has come after an answer, other than empty lines.
+func (p *process) surplus() error {
+	more, _ := p.reader.Peek(p.reader.Buffered())
+	if len(bytes.TrimSpace(more)) == 0 {
+		return nil
+	}
+	p.output.keep(more[:min(len(more), keptOutput/2)])
+	return errors.New("it went on after the answer's last line")
 }
 
 func (p *process) lastWords() (text string) {

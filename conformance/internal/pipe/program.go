@@ -23,6 +23,8 @@ const (
 type Program struct {
 	conformance.Program
 	number int
+	// optional is what a station may declare that it lacks.
+	optional []string
 
 	mu sync.Mutex
 	// idle are those of the running processes that no case has.
@@ -33,9 +35,10 @@ type Program struct {
 }
 
 // NewProgram describes a program for a type's suite. It starts when a case needs it.
-func NewProgram(p conformance.Program, number int) *Program {
+// Its stations may declare that they lack what is optional.
+func NewProgram(p conformance.Program, number int, optional ...string) *Program {
 	p.Patience = cmp.Or(p.Patience, usualPatience)
-	return &Program{Program: p, number: number}
+	return &Program{Program: p, number: number, optional: optional}
 }
 
 // Timeout is for the suite.
@@ -68,12 +71,14 @@ func (p *Program) take() (*process, error) {
 	if !fresh {
 		return process, err
 	}
-	return process, process.call(Format("hello", (&greeting{version, p.number}).fields), func(l *Line) (bool, error) {
+	var declined error
+	err = process.call(Format("hello", (&greeting{version, p.number}).fields), func(l *Line) (bool, error) {
 		var theirs greeting
 		switch l.Verb {
 		case "ready":
 		case "lacks":
-			return true, fmt.Errorf("it does not take Type %d in version %d of the protocol", p.number, version)
+			declined = fmt.Errorf("declined hello: %.200q. It was asked for Type %d, in version %d of the protocol", l.text(), p.number, version)
+			return true, nil
 		default:
 			return true, fmt.Errorf("the verb is %.40q; expected ready", l.Verb)
 		}
@@ -82,6 +87,7 @@ func (p *Program) take() (*process, error) {
 		}
 		return true, fmt.Errorf("it speaks version %d of the protocol; expected %d", theirs.version, version)
 	})
+	return process, cmp.Or(err, declined)
 }
 
 func (p *Program) idleOrNew() (process *process, fresh bool, err error) {

@@ -1,6 +1,7 @@
 package pipe
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -45,7 +46,7 @@ func (s *Session) Start(links []phl.Info, setup []string, primitive func(*Line) 
 	for i := range links {
 		process.tell(Format("link", linkFields(&links[i])))
 	}
-	return station, station.Call("start", func(l *Line) { Words(l, "lacks", &station.Lacking) })
+	return station, station.Call("start", func(l *Line) { among(l, "lacks", &station.Lacking, s.program.optional) })
 }
 
 // lacksError matches errors.ErrUnsupported.
@@ -126,13 +127,14 @@ func (s *Station) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 }
 
 func (s *Station) advance(now phl.Time) (answered bool) {
-	s.deadline = phl.Never
 	return s.call(Format("advance", Timed(&now, nil)), func(l *Line) (bool, error) {
 		switch l.Verb {
 		case "send":
 			return false, s.queue(l)
 		case "wait":
-			if err := l.Scan(func(l *Line) { Number(l, "until", &s.deadline) }); err != nil || s.deadline > now {
+			var until phl.Time
+			err := l.Scan(func(l *Line) { Number(l, "until", &until) })
+			if s.deadline = cmp.Or(until, phl.Never); err != nil || s.deadline > now {
 				return true, err
 			}
 			return true, fmt.Errorf("until is %d, and the time is already %d", s.deadline, now)
