@@ -19,6 +19,9 @@ type Device struct {
 	Selector *Address `toml:"selector"`
 	// Echo says that the user takes any data, and responds with the same.
 	Echo bool `toml:"echo"`
+	// Polls is a node to which a master on a line sends a confirmed request every 3
+	// to 15 seconds, with a retry time of 2 s or more. The tester plays it.
+	Polls *Address `toml:"polls"`
 	// Tester is the tester's node address. Nil selects the lowest free one or,
 	// on IP, the tester's host number.
 	Tester *Address `toml:"tester"`
@@ -44,6 +47,8 @@ func (d *Device) normalise(address Address) error {
 		return fmt.Errorf("data has %d octets; allowed: %d to %d", len(d.Data), minData, maxData)
 	case *d.Selector > highestNode:
 		return fmt.Errorf("selector is %d; allowed: 0 to %d", *d.Selector, highestNode)
+	case d.Polls != nil && (*d.Polls == 0 || *d.Polls > highestNode || *d.Polls == address):
+		return fmt.Errorf("polls is %d; allowed: 1 to %d, except the device's %d", *d.Polls, highestNode, address)
 	case d.Tester != nil && (*d.Tester == 0 || *d.Tester > highestNode || *d.Tester == address):
 		return fmt.Errorf("tester is %d; allowed: 1 to %d, except the device's %d", *d.Tester, highestNode, address)
 	}

@@ -1,6 +1,7 @@
 package type4
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,9 @@ import (
 	"github.com/fieldbus/fieldbus/type4/frame"
 )
 
+// usualRetries is the V(PNR) of a URL that gives none.
+const usualRetries = 3
+
 // describe reads the device's variables from its URL.
 func (t *target) describe(url string) error {
 	c, err := type4.ParseURL(url)
@@ -28,6 +32,7 @@ func (t *target) describe(url string) error {
 	t.stretch = max(c.Stretch, 1)
 	t.setup = Setup{Address: Address(c.Address), Masters: Address(c.Masters), AckConfirmed: true, AckUnconfirmed: !c.NoAckUnconfirmed, Check: NormalCheck}
 	s := &t.setup
+	s.Retries = max(cmp.Or(c.Retries, usualRetries), 0)
 	if s.Masters == 0 {
 		s.Masters = Address(frame.MaxMaster)
 	}

@@ -3,6 +3,7 @@ package type4
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
@@ -107,18 +108,18 @@ func flipped(octets []byte, at int, mask byte) []byte {
 
 // checking starts a case for one frame check method.
 func (b *bench) checking(method Check) {
-	switch {
-	case b.target == nil:
+	if b.onlyWith(method); b.target == nil {
 		b.simple(func(s *Setup) { s.Check = method })
-	case b.setup.Check != method:
-		b.Skipf("the rule is for the %s frame check, and the device uses the %s one", method, b.setup.Check)
-	default:
-		b.responder()
+		return
 	}
+	b.responder()
 }
 
 // detects checks that a request is discarded with any of the patterns of errors, given as bit positions.
 func (b *bench) detects(patterns [][]int) {
+	if d := b.rate.Duration(b.quiet * phl.BitTimes(len(patterns))); b.target != nil && d > sweepLimit {
+		b.Untestablef("a silence after each of %d requests takes %v with the device's times; allowed: %v", len(patterns), d.Round(time.Second), sweepLimit)
+	}
 	for _, pattern := range patterns {
 		octets := b.encode(b.request())
 		for _, bit := range pattern {
@@ -127,7 +128,7 @@ func (b *bench) detects(patterns [][]int) {
 		what := fmt.Sprint("a request with errors in bits ", pattern)
 		b.emit(octets, what)
 		b.silent(what)
-		b.notIndicated(what)
+		b.alsoInside(func() { b.notIndicated(what) })
 	}
 	b.transact(b.request())
 }
@@ -148,6 +149,7 @@ func (b *bench) sendsExample(check ...byte) {
 
 var checkRules = []rule{
 	{"check/normal-sent", "4.2.2.1 4.2.2 4.2.1 4.1.3.2", "The normal check is FCA, then FCB, over the whole DLPDU", func(b *bench) {
+		b.onlyWith(NormalCheck)
 		b.master(addressed(1))
 		b.sendsExample(0x91, 0x96)
 	}},
@@ -166,11 +168,11 @@ var checkRules = []rule{
 		b.discards("a request whose address was changed after the check", octets)
 	}},
 	{"check/normal-single", "4.2.2.1", "The normal check detects an error in any one bit", func(b *bench) {
-		b.simple()
+		b.checking(NormalCheck)
 		b.detects(b.singleErrors())
 	}},
 	{"check/normal-column", "4.2.2.1", "The normal check detects the same bit inverted in any two octets of 8", func(b *bench) {
-		b.simple()
+		b.checking(NormalCheck)
 		var patterns [][]int
 		for first := range 64 {
 			for second := first + 8; second < 64; second += 8 {
@@ -180,6 +182,7 @@ var checkRules = []rule{
 		b.detects(patterns)
 	}},
 	{"check/reduced-sent", "4.2.2.2 4.2.2", "The reduced check is one octet that brings the sum to zero", func(b *bench) {
+		b.onlyWith(ReducedCheck)
 		b.master(addressed(1), reduced)
 		b.sendsExample(0x61)
 	}},
@@ -188,7 +191,7 @@ var checkRules = []rule{
 		b.discards("a wrong sum", flipped(b.encode(b.request()), -1, 0x10))
 	}},
 	{"check/reduced-single", "4.2.2.2", "The reduced check detects an error in any one bit", func(b *bench) {
-		b.simple(reduced)
+		b.checking(ReducedCheck)
 		b.detects(b.singleErrors())
 	}},
 	{"check/needed", "4.2.2.3", "On a line a DLPDU without a check is ignored", func(b *bench) {
@@ -221,14 +224,17 @@ var characterRules = []rule{
 		b.discarded("a request with a second address character")
 	}},
 	{"character/address-restarts", "4.2.1", "An address character starts reception afresh, even within a frame", func(b *bench) {
-		b.simple()
+		b.responder()
 		p := b.request()
-		b.emit(b.encode(p)[:3], "the start of a request")
-		b.put(b.encode(p), p.String())
-		f, ok := b.answer(b.patience)
-		b.Check(ok && b.answers(f, p), "the request after the fragment got no answer")
+		b.checkAnew(func() bool {
+			b.emit(b.encode(p)[:3], "the start of a request")
+			b.put(b.encode(p), p.String())
+			f, ok := b.answer(b.patience)
+			return ok && b.answers(f, p)
+		}, "the request after the fragment got no answer")
 	}},
 	{"character/one-by-one", "4.1.3.1 4.1.3.3", "A DLPDU is put together from single characters", func(b *bench) {
+		b.needs("to send characters one by one, without a gap")
 		b.simple()
 		p := b.request()
 		b.awaitTurn(b.tester)

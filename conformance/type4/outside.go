@@ -1,6 +1,7 @@
 package type4
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
@@ -36,9 +37,9 @@ func (b *bench) alsoInside(f func()) {
 	}
 }
 
-// departs notes how a case's setup differs from the usual one, other than in its class.
+// departs notes a case's setup, and how that differs from the usual one, other than in its class.
 func (s *simulation) departs(usual, setup Setup) {
-	s.anyClass = s.anyClass || !setup.Normal
+	s.setups = append(s.setups, setup)
 	if usual.Normal = setup.Normal; setup.Address == server {
 		usual.Address = server
 	}
@@ -51,8 +52,19 @@ func (s *simulation) departs(usual, setup Setup) {
 // excuse skips a case on a port, and tells why.
 func (b *bench) excuse() {
 	s := rig.Rehearse(b.T, b.rule, func(t *conformance.T) *bench { return simulatedBench(t, b.medium, Own) }).sim
-	if !s.anyClass && !b.setup.Normal {
+	always := func(is func(Setup) bool) bool {
+		return len(s.setups) > 0 && !slices.ContainsFunc(s.setups, func(setup Setup) bool { return !is(setup) })
+	}
+	switch {
+	case !b.setup.Normal && always(func(s Setup) bool { return s.Normal }):
 		b.otherClass()
+	case s.managed: // it sets a variable only to read or to change it
+	case !b.setup.FullDuplex && always(func(s Setup) bool { return s.FullDuplex }):
+		b.Skipf("the rule is for full duplex, and the device is on a half-duplex line")
+	case always(func(s Setup) bool { return !s.AckConfirmed }):
+		b.Skipf("the rule holds while V(ACPDU) is false, and the device has it true")
+	case always(func(s Setup) bool { return !s.AckUnconfirmed }):
+		b.notAcknowledging()
 	}
 	if len(s.needs) == 0 {
 		s.needs.Add("to send in a set turn, or a set number of bit periods after another frame")
@@ -63,6 +75,46 @@ func (b *bench) excuse() {
 func (b *bench) otherClass() {
 	names := map[bool]string{false: "simple", true: "normal"}
 	b.Skipf("the rule is for %s class, and the device is of %s class", names[!b.setup.Normal], names[b.setup.Normal])
+}
+
+// notAcknowledging skips a target that acknowledges Unconfirmed DLPDUs.
+func (b *bench) notAcknowledging() {
+	if b.target != nil && b.setup.AckUnconfirmed {
+		b.Skipf("the rule holds while V(AUPDU) is false, and the device has it true")
+	}
+}
+
+// onlyWith skips a target that has another frame check method.
+func (b *bench) onlyWith(method Check) {
+	if b.target != nil && b.setup.Check != method {
+		b.Skipf("the rule is for the %s frame check, and the device uses the %s one", method, b.setup.Check)
+	}
+}
+
+// periods is so many bit periods as the device counts them.
+func (b *bench) periods(n phl.BitTimes) phl.BitTimes {
+	if b.target == nil {
+		return n
+	}
+	return n * b.target.stretch
+}
+
+// checkAnew is Check for an exchange that a port can lose or hold up. There it is tried afresh twice.
+func (b *bench) checkAnew(ok func() bool, format string, args ...any) {
+	kept := ok()
+	for attempt := 1; !kept && b.target != nil && attempt < attempts; attempt++ {
+		kept = ok()
+	}
+	b.Check(kept, format, args...)
+}
+
+// prompt returns an answer from which a case needs the user's data.
+func (b *bench) prompt(f heard) heard {
+	if b.target != nil && (f.kind() == ackWait || f.kind() == ackRCL) {
+		b.target.owed = f.kind() == ackRCL
+		b.Untestablef("the device's user must respond within %d bit periods, and it did not", userLimit)
+	}
+	return f
 }
 
 // gauge measures the line.
@@ -76,6 +128,9 @@ func (b *bench) gauge() rig.Gauge {
 			b.send(p)
 			if f, ok, malformed := b.target.hear(b, b.busy+b.patience); ok && malformed == nil {
 				b.target.owed = f.kind() == ackRCL
+				if waited := b.periods(userLimit); f.kind() != immediateReply && f.idle >= waited { // for the device's user
+					return f.idle - waited
+				}
 				return f.idle - replyDelay
 			}
 		}
@@ -90,10 +145,14 @@ func (t *target) retry(b *bench, p pdu) {
 	if t.stretch == 1 { // with the standard's times, what comes sooner is no retry
 		pause = retryDelay
 	}
+	t.sendWithin(b, "a retry", pause, firstStep, b.encode(p), p.String())
+}
+
+// sendWithin sends octets, which what names, after a pause. They must arrive before the link has been idle for so many periods.
+func (t *target) sendWithin(b *bench, what string, pause, periods phl.BitTimes, octets []byte, note string) {
 	time.Sleep(b.rate.Duration(max(0, pause-b.idle())))
-	idle, most := b.idle()+b.blur.Uncertainty(), firstStep*t.stretch
-	if idle >= most {
-		b.Untestablef("a retry must come within %d bit times, and through this port it takes up to %d", most, idle)
+	if idle, most := b.idle()+b.blur.Uncertainty(), b.periods(periods); idle >= most {
+		b.Untestablef("%s must come within %d bit times, and through this port it takes up to %d", what, most, idle)
 	}
-	b.put(b.encode(p), p.String())
+	b.put(octets, note)
 }

@@ -1,5 +1,10 @@
 package type4
 
+import (
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
 var addressRules = []rule{
 	{"address/every-bit", "4.1.2.5 4.7.3", "All seven bits of the first address are compared", func(b *bench) {
 		b.responder()
@@ -48,10 +53,11 @@ var addressRules = []rule{
 		b.receivesBroadcast(b.longest(8))
 	}},
 	{"address/broadcast-beyond", "4.3 4.2.3.1.3 4.4.4.1", "126 further on in a route makes a DLPDU unconfirmed, but still acknowledged", func(b *bench) {
-		b.master()
-		p := b.between(Route{device, 2, everyone}, Route{b.tester, tag})
+		b.responderOf(true)
+		b.acknowledging()
+		p := b.between(Route{b.setup.Address, 2, everyone}, Route{b.tester, tag})
 		b.is(b.ask(p), ackRCL)
-		b.confirms(b.indicated(p), false)
+		b.alsoInside(func() { b.confirms(b.indicated(p), false) })
 	}},
 	{"class/simple-routes-only", "4.5.2 4.1.1", "Simple class takes neither Extended nor Complex routes" + onDiscard, func(b *bench) {
 		b.responderOf(false)
@@ -64,6 +70,9 @@ var addressRules = []rule{
 		b.ask(b.between(Route{b.setup.Address}, Route{b.tester}))
 	}},
 	{"class/simple-never-initiates", "4.1.1 4.1.2 4.7.6", "Simple class sends neither requests nor Sync SPDUs, even at a master's address", func(b *bench) {
+		if b.target != nil && b.setup.Normal {
+			b.otherClass()
+		}
 		b.simple(addressed(device))
 		b.volunteer(b.query())
 		f, ok := b.listen(3 * syncIdle)
@@ -132,6 +141,14 @@ var responderRules = []rule{
 		b.simple()
 		b.exactly("the idle time before the reply", b.transact(b.request()).idle, replyDelay, replyDelay+latest)
 	}},
+	{"reply/in-time", "4.1.2.7 4.1.3.2", "An answer starts before the link has been idle for the 35 bit periods after which a request is retried", func(b *bench) {
+		b.responder()
+		p, other := b.probe(), b.request()
+		rig.Within(b.T, "the idle time before the answer", 0, b.periods(retryDelay)-1, b.gauge(), func() phl.BitTimes {
+			p, other = other, p // so that none is taken for a retry, which needs no user
+			return b.ask(p).idle
+		})
+	}},
 	{"reply/last-moment", "4.1.2.5 4.7.8", "A response after 29 bit periods is still sent at once as an Immediate-reply", func(b *bench) {
 		b.simple()
 		b.sim.user = b.slow(userLimit-1, b.echo)
@@ -181,8 +198,11 @@ var responderRules = []rule{
 		b.is(b.unready(true), ackRCL)
 	}},
 	{"ack/after-30", "4.1.2.6 4.4.3 4.7.8", "The user is waited for 30 bit periods, and the Acknowledge starts before 35", func(b *bench) {
-		b.needs("to see the idle time before the Acknowledge to the bit")
-		b.exactly("the idle time before the Acknowledge", b.unready(false).idle, userLimit, retryDelay-1)
+		if b.periods(1) > 1 {
+			b.Skipf("the rule holds with the standard's times; a node with stretched ones acknowledges sooner, to be in time through its port")
+		}
+		b.responderOf(false)
+		rig.Within(b.T, "the idle time before the Acknowledge", userLimit, retryDelay-1, b.gauge(), func() phl.BitTimes { return b.unready(false).idle })
 	}},
 	{"ack/fields", "4.4.2.1 4.2.3.2", "An Acknowledge keeps all of Control-status but Status, and its Data-field-format is 0" + onLayout, func(b *bench) {
 		if b.target != nil {
@@ -215,6 +235,7 @@ var responderRules = []rule{
 		b.is(b.ask(b.request()), immediateReply)
 	}},
 	{"ack/too-late", "4.4.2", "A response primitive after the autonomous Acknowledge is ignored", func(b *bench) {
+		b.needs("the device's user to issue a response primitive")
 		b.unready(true)
 		b.acknowledge(b.told())
 		b.finished("a late response primitive")
@@ -231,16 +252,21 @@ var responderRules = []rule{
 		b.confirms(b.indicated(p), false)
 	}},
 	{"ack/unconfirmed-empty", "4.3.2.1 4.3", "An Unconfirmed DLPDU whose source ends in 0 may have no data", func(b *bench) {
-		b.master()
+		b.responderOf(true)
+		b.acknowledging()
 		p := b.notice().with()
-		b.ask(p)
-		b.indicated(p)
+		b.is(b.ask(p), ackRCL)
+		b.alsoInside(func() { b.indicated(p) })
 	}},
 	{"ack/unconfirmed-off", "4.7.2 4.1.2.1", "With V(AUPDU) false an Unconfirmed DLPDU is indicated and not acknowledged", func(b *bench) {
-		b.master(noAckUnconfirmed)
+		if b.notAcknowledging(); b.target == nil {
+			b.master(noAckUnconfirmed)
+		} else {
+			b.responderOf(true)
+		}
 		b.send(b.notice())
 		b.unanswered("an Unconfirmed DLPDU")
-		b.indicated(b.notice())
+		b.alsoInside(func() { b.indicated(b.notice()) })
 	}},
 	{"ack/confirmed-off", "4.7.1 4.1.2.1 4.1.2.5", "With V(ACPDU) false even a prompt response waits for the node's turn", func(b *bench) {
 		b.master(noAckConfirmed)
@@ -318,9 +344,18 @@ var duplicateRules = []rule{
 		b.duplicates(b.request(), b.request())
 	}},
 	{"duplicate/acknowledge", "4.3.1.3", "A retry gets the same Acknowledge, without a wait for the user", func(b *bench) {
-		b.simple()
-		b.sim.user = absent
-		b.exactly("the idle time before the Acknowledge", b.duplicates(b.request(), b.request()).idle, replyDelay, replyDelay+latest)
+		b.responderOf(false)
+		b.blur = b.gauge()
+		rig.Within(b.T, "the idle time before the second Acknowledge", 0, b.periods(replyDelay+latest), b.blur, func() phl.BitTimes {
+			want := b.unready(false)
+			f := b.again(b.request())
+			b.EqualOctets("the answer to the retry", f.octets, want.octets)
+			b.alsoInside(func() {
+				b.indicated(b.request())
+				b.exactly("the idle time before the Acknowledge", f.idle, replyDelay, replyDelay+latest)
+			})
+			return f.idle
+		})
 	}},
 	{"duplicate/unconfirmed", "4.3.2.3", "A retry of an Unconfirmed DLPDU is acknowledged, and not indicated", func(b *bench) {
 		b.responderOf(true)
@@ -357,7 +392,18 @@ var duplicateRules = []rule{
 		b.distinguishes(b.request(), b.probe())
 		b.distinguishes(b.request(), b.requestTo(service, b.tester))
 	}},
+	{"duplicate/own-reply", "4.3.1.3", "A DLPDU whose route differs in the last element only gets a reply of its own, not the kept one", func(b *bench) {
+		b.responderOf(true)
+		b.echoing()
+		b.blur = b.gauge()
+		b.prompt(b.ask(b.request()))
+		b.alsoInside(func() { b.told() })
+		p := b.between(b.request().Destination, Route{b.tester, tag + 1}).with(9, 8, 7)
+		b.EqualOctets("the reply's data", b.prompt(b.again(p)).Data, p.Data)
+		b.alsoInside(func() { b.indicated(p) })
+	}},
 	{"duplicate/after-40", "4.3.1.3 4.1.3.1.2", "The same DLPDU is a retry after 39 idle bit periods, and new after 40", func(b *bench) {
+		b.needs("to send after exactly 39 and 42 idle bit periods")
 		b.simple()
 		b.ask(b.request())
 		b.sendAfter(firstStep-1, b.request())
@@ -367,13 +413,15 @@ var duplicateRules = []rule{
 		b.indicated(b.request())
 	}},
 	{"duplicate/first-damaged", "4.3.1.3 4.2.1", "The retry of a DLPDU that arrived damaged is indicated", func(b *bench) {
-		b.simple()
-		b.ask(b.request())
-		b.told()
+		b.echoing()
+		b.responder()
+		b.blur = b.gauge()
+		b.prompt(b.ask(b.request()))
+		b.alsoInside(func() { b.told() })
 		p := b.request().with(9, 8, 7)
 		b.emit(flipped(b.encode(p), -1, 0x01), "a request with a wrong check")
-		b.EqualOctets("the reply's data", b.again(p).Data, p.Data)
-		b.indicated(p)
+		b.EqualOctets("the reply's data", b.prompt(b.again(p)).Data, p.Data)
+		b.alsoInside(func() { b.indicated(p) })
 	}},
 	{"duplicate/broadcast", "4.3.2.3", "What is not acknowledged is never taken for a retry", func(b *bench) {
 		b.simple()

@@ -58,8 +58,9 @@ type simulation struct {
 	acts int
 
 	needs rig.Needs
-	// anyClass says that the device has been switched on in simple class.
-	anyClass bool
+	// setups are those with which the device has been switched on, and managed says that a variable was read.
+	setups  []Setup
+	managed bool
 }
 
 func simulatedBench(t *conformance.T, m medium, implementation Implementation) *bench {

@@ -35,7 +35,7 @@ func (m medium) rules() []rule {
 		return slices.Concat(formatRules, ipRules)
 	}
 	return slices.Concat(formatRules, checkRules, characterRules, addressRules, responderRules, duplicateRules, initiatorRules, retryRules,
-		waitRules, queueRules, routeRules, gatewayRules, accessRules, syncRules, duplexRules, managementRules)
+		waitRules, pollingRules, queueRules, routeRules, gatewayRules, accessRules, syncRules, duplexRules, managementRules)
 }
 
 // Suites returns the cases for a serial line and for IP, bound to an

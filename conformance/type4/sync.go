@@ -49,10 +49,7 @@ var syncRules = []rule{
 	}},
 	{"sync/period", "4.1.2.8", "A master that is alone sends each Sync SPDU in its first turn from 360 idle bit periods on", func(b *bench) {
 		b.responderOf(true)
-		gauge, stretch := b.gauge(), phl.BitTimes(1)
-		if b.target != nil {
-			stretch = b.target.stretch
-		}
+		gauge := b.gauge()
 		next := func() phl.BitTimes {
 			f, ok := b.awaitSync()
 			b.Check(ok, "the device sent no Sync SPDU on an idle link")
@@ -61,7 +58,7 @@ var syncRules = []rule{
 		}
 		next()
 		at := b.turnOf(b.setup.Address, syncIdle)
-		rig.Within(b.T, "the idle time between two Sync SPDUs", at*stretch+earliest, (at+latest)*stretch, gauge, next)
+		rig.Within(b.T, "the idle time between two Sync SPDUs", b.periods(at)+earliest, b.periods(at+latest), gauge, next)
 	}},
 	{"sync/request-instead", "4.1.2.8", "A holder with a request sends that, and no Sync SPDU", func(b *bench) {
 		b.master()
@@ -113,6 +110,7 @@ var syncRules = []rule{
 		}
 	}},
 	{"sync/still-responds", "4.6 4.1.2.8", "A node that is out of synchronisation still answers", func(b *bench) {
+		b.needs("to know whose turn it is, for a Sync SPDU that disagrees")
 		b.master()
 		b.disagree(2)
 		b.transact(b.request())

@@ -23,6 +23,8 @@ const (
 	babbleLimit = 3 * time.Second
 	// responseLimit is how long the device's user may take after an Acknowledge.
 	responseLimit = 10 * time.Second
+	// sweepLimit is how long the silences may take in a case that tries many errors.
+	sweepLimit = 30 * time.Second
 	// attempts is how often a DLPDU is sent through a port before it counts as unanswered.
 	attempts = 3
 )

@@ -2,7 +2,6 @@ package type4
 
 import (
 	"context"
-	"io"
 	"regexp"
 	"slices"
 	"testing"
@@ -19,7 +18,7 @@ import (
 )
 
 // serving opens a station whose user echoes after a delay.
-func serving(t *testing.T, url string, delay time.Duration, layers ...phl.Layer) io.Closer {
+func serving(t *testing.T, url string, delay time.Duration, layers ...phl.Layer) *type4.Station {
 	station, err := type4.Open(t.Context(), url, layers...)
 	require.NoError(t, err)
 	t.Cleanup(func() { station.Close() })
@@ -106,10 +105,14 @@ func TestATargetPassesWhetherItsUserIsPromptOrSlow(t *testing.T) {
 		answer kind
 		passes []string
 	}{
-		{simpleURL, 0, immediateReply, []string{"duplicate/reply", "duplicate/by-route", "duplicate/several"}},
-		{simpleURL, 50 * time.Millisecond, ackWait, []string{"ack/wait", "ack/fields"}},
-		{normalURL, 0, immediateReply, []string{"duplicate/unconfirmed", "reply/only-once", "sync/period"}},
-		{normalURL, 50 * time.Millisecond, ackRCL, []string{"ack/rcl", "reply/later"}},
+		{simpleURL, 0, immediateReply, []string{"duplicate/reply", "duplicate/by-route", "duplicate/several", "duplicate/first-damaged",
+			"check/normal-single", "check/normal-column", "character/address-restarts"}},
+		{simpleURL, 50 * time.Millisecond, ackWait, []string{"ack/wait", "ack/fields", "ack/after-30", "duplicate/acknowledge"}},
+		{normalURL, 0, immediateReply, []string{"duplicate/unconfirmed", "reply/only-once", "sync/period",
+			"duplicate/own-reply", "ack/unconfirmed-empty", "address/broadcast-beyond"}},
+		{normalURL + "&ack_unconfirmed=off", 0, immediateReply, []string{"ack/unconfirmed-off"}},
+		{simpleURL + "&frame_check=reduced", 0, immediateReply, []string{"check/reduced-single"}},
+		{simpleURL + "&stretch=20", 0, immediateReply, []string{"reply/in-time"}},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			serving(t, c.url, c.delay)
@@ -135,6 +138,15 @@ func TestEachSkipOnAPortSaysWhatTheCaseNeeds(t *testing.T) {
 		{simpleURL, "ack/wait", "cannot be tested this way: the device's user responded at once"},
 		{simpleURL, "address/highest", "it needs to set address=125"},
 		{simpleURL, "reply/indication", "it needs to see what the device indicates"},
+		{normalURL, "duplex/no-sync", "does not apply: the rule is for full duplex"},
+		{normalURL, "check/reduced-sent", "does not apply: the rule is for the reduced frame check"},
+		{normalURL + "&frame_check=reduced", "check/normal-sent", "does not apply: the rule is for the normal frame check"},
+		{normalURL, "request/confirmed-off", "does not apply: the rule holds while V(ACPDU) is false"},
+		{normalURL, "request/unconfirmed-off", "does not apply: the rule holds while V(AUPDU) is false"},
+		{normalURL, "management/initial", "cannot be tested this way"},
+		{normalURL, "class/simple-never-initiates", "does not apply: the rule is for simple class"},
+		{normalURL, "polling/retries", "declare that as polls"},
+		{simpleURL, "polling/retries", "does not apply: the rule is for normal class"},
 		{simpleURL, "reply/after-11", "it needs to see the idle time before the reply to the bit"},
 	} {
 		synctest.Test(t, func(t *testing.T) {
@@ -148,6 +160,53 @@ func TestAWrongCountOfMastersShowsInTheTimeOfTheSyncSPDU(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		serving(t, "type4+sim://target?address=2&masters=5", 0)
 		r := conformance.Run(t.Context(), nil, targeted(t, normalURL, "sync/period")).Sections[0].Results[0]
+		assert.Equal(t, conformance.Fail, r.Verdict, "%v", r)
+	})
+}
+
+// keepPolling has a master send a request to node 40 every four seconds, until the test ends.
+func keepPolling(t *testing.T, station *type4.Station) {
+	go func() {
+		for t.Context().Err() == nil {
+			_, _ = station.Exchange(t.Context(), common.Message{To: common.Address{Node: 40}, Data: []byte{1, 2, 3}}) // the suite judges what is sent
+			select {
+			case <-time.After(4 * time.Second):
+			case <-t.Context().Done():
+			}
+		}
+	}()
+}
+
+func TestAMasterThatPollsShowsItsRetriesAndWaitThroughAPort(t *testing.T) {
+	const url = normalURL + "&stretch=50"
+	for _, c := range []struct {
+		device, cases string
+		want          conformance.Verdict
+	}{
+		{url, "^polling/|only-once|sync/period", conformance.Pass},
+		{url + "&retries=2", "polling/retries", conformance.Fail},
+		{url + "&retries=4", "polling/retries", conformance.Fail},
+		{normalURL + "&stretch=80", "polling/retry-time", conformance.Fail},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			keepPolling(t, serving(t, c.device, 0))
+			suite, port, err := Target(t.Context(), url, Device{Echo: true, Polls: new(Address(40))})
+			require.NoError(t, err)
+			defer port.Close()
+			results := conformance.Run(t.Context(), nil, suite.Select(regexp.MustCompile(c.cases))).Sections[0].Results
+			require.NotEmpty(t, results)
+			for _, r := range results {
+				assert.Equal(t, c.want, r.Verdict, "%s: %v", c.device, r)
+			}
+		})
+	}
+}
+
+// The device counts four times as many bits for a period as the tester is told.
+func TestAnAnswerThatIsTooLateIsCaughtThroughAPort(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		serving(t, simpleURL+"&stretch=400", 100*time.Millisecond)
+		r := conformance.Run(t.Context(), nil, targeted(t, simpleURL+"&stretch=100", "reply/in-time")).Sections[0].Results[0]
 		assert.Equal(t, conformance.Fail, r.Verdict, "%v", r)
 	})
 }
@@ -173,6 +232,7 @@ func TestAMistakeInATargetsDeclarationIsRefusedWithItsCause(t *testing.T) {
 		"data has 2 octets; allowed: 3 to 63":  {line, Device{Data: []byte{1, 2}}},
 		"data has 64 octets; allowed: 3 to 63": {line, Device{Data: make([]byte, 64)}},
 		"selector is 126":                      {line, Device{Selector: new(everyone)}},
+		"polls is 2":                           {line, Device{Polls: new(Address(2))}},
 		"tester is 2":                          {line, Device{Tester: new(Address(2))}},
 		"tester is 0":                          {line, Device{Tester: new(noConfirm)}},
 		"must be half duplex":                  {url: line + "&full_duplex=on"},

@@ -114,7 +114,12 @@ func (b *bench) finished(what string) {
 	if b.target != nil {
 		silence = max(b.target.stretch*(firstStep+b.round()), b.quiet)
 	}
-	f, ok := b.nextBy(b.line.Now() + silence)
+	by := b.line.Now() + silence
+	f, ok := b.nextBy(by)
+	for ok && b.target != nil && b.isPoll(f) {
+		f, ok = b.nextBy(by)
+		ok = ok && f.at <= by
+	}
 	b.Check(!ok, "after %s the device sent %v", what, f.pdu)
 }
 

@@ -115,8 +115,11 @@ func (b *bench) sent(r Request) heard {
 }
 
 // indications removes and returns what the user has been told.
-func (b *bench) indications() []Indication {
-	b.needs("to see what the device indicates to its user")
+func (b *bench) indications() []Indication { return b.seen("what the device indicates to its user") }
+
+// seen is indications for a case that looks for what is described.
+func (b *bench) seen(what string) []Indication {
+	b.needs("to see %s", what)
 	b.sim.net.Run(0)
 	found := b.sim.indications
 	b.sim.indications = nil
@@ -152,7 +155,7 @@ func (b *bench) failed() Indication {
 }
 
 func (b *bench) notIndicated(what string) {
-	b.Check(len(b.indications()) == 0, "%s was indicated to the user", what)
+	b.Check(len(b.seen("that "+what+" is not indicated")) == 0, "%s was indicated to the user", what)
 }
 
 func (b *bench) confirms(in Indication, want bool) {
@@ -169,6 +172,7 @@ func (b *bench) concludes(in Indication, r Request) {
 // holds checks the value of a variable.
 func (b *bench) holds(v Variable, want int64) {
 	b.needs("to read %s", v)
+	b.sim.managed = true
 	b.sim.node.Wake()
 	b.sim.net.Run(0)
 	got, err := b.sim.station.Get(v)
