@@ -124,6 +124,23 @@ func TestEvidenceIsBoundedAndKeepsTheLatest(t *testing.T) {
 	assert.Len(t, r.Evidence[99].Frame, 512)
 }
 
+// A frame has the time of its start, and is recorded at its end, after what it caused.
+func TestEvidenceIsInOrderOfTimeWithinEachClock(t *testing.T) {
+	r := results(t.Context(), suiteOf(func(t *conformance.T) {
+		for _, times := range [][]time.Duration{{5, 2, 7}, {3, 1}} {
+			t.SetClock(func() time.Duration { return 0 })
+			for _, at := range times {
+				t.Record(conformance.Evidence{At: at})
+			}
+		}
+	}))[0]
+	var times []time.Duration
+	for _, e := range r.Evidence {
+		times = append(times, e.At)
+	}
+	assert.Equal(t, []time.Duration{2, 5, 7, 1, 3}, times)
+}
+
 func TestSelectMatchesIDOrClause(t *testing.T) {
 	s := suiteOf(passes, passes, passes)
 	assert.Len(t, s.Select(regexp.MustCompile(`case/0|^6\.2`)).Cases, 2)

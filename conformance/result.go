@@ -126,7 +126,7 @@ func (r Result) transcript(most int) string {
 	first := max(0, len(r.Evidence)-most)
 	var lines []string
 	if omitted := r.Omitted + first; omitted > 0 {
-		lines = append(lines, fmt.Sprintf("    (%d earlier lines left out)", omitted))
+		lines = append(lines, fmt.Sprintf("    (earlier lines left out: %d)", omitted))
 	}
 	for _, e := range r.Evidence[first:] {
 		lines = append(lines, e.String())

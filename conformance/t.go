@@ -31,6 +31,7 @@ type T struct {
 	result   Result
 	checks   int
 	clock    func() time.Duration
+	timed    int // how much evidence has been recorded by that clock
 	cleanups []func()
 }
 
@@ -49,10 +50,11 @@ func (t *T) Cleanup(f func()) {
 func (t *T) SetClock(clock func() time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.clock = clock
+	t.clock, t.timed = clock, 0
 }
 
-// Record adds evidence, unless the case has its verdict. It copies the frame.
+// Record adds evidence, unless the case has its verdict. It copies the frame. All
+// since the last [T.SetClock] is kept in order of time.
 func (t *T) Record(e Evidence) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -68,7 +70,12 @@ func (t *T) Record(e Evidence) {
 		e.Note = fmt.Sprintf("(the first of %d octets) %s", len(e.Frame), e.Note)
 	}
 	e.Frame = slices.Clone(e.Frame[:min(len(e.Frame), maxFrame)])
-	r.Evidence = append(r.Evidence, e)
+	at := len(r.Evidence)
+	for first := max(0, at-t.timed); at > first && r.Evidence[at-1].At > e.At; {
+		at--
+	}
+	r.Evidence = slices.Insert(r.Evidence, at, e)
+	t.timed++
 }
 
 // Logf records a note at the present time.
