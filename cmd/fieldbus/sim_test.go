@@ -78,6 +78,7 @@ func TestAWrongNetworkFileIsRefusedWithTheCause(t *testing.T) {
 		{"size = 8", "octets = 8", `net.toml:15: unknown key "traffic.octets"`},
 		{`"10ms"`, "10", "write it with its unit"},
 		{"to = 8", "to = 9", `traffic 1 (line 11): there is no station "9"`},
+		{"address = 8", "address = 8\nname = 'pump'", `there is no station "8"; the one at that address goes by its name, "pump"`},
 		{"size = 8", "size = 300", "allowed for SDA: 1 to 244"},
 		{"send-acked", "stream", "Type 3 has no stream"},
 		{"address = 8", "address = 1", "two stations are called 1"},

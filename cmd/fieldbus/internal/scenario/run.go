@@ -89,6 +89,11 @@ func (r *Run) Member(name tomlfile.Word) (*Member, error) {
 			return m, nil
 		}
 	}
+	for _, m := range r.Stations {
+		if fmt.Sprint(m.Provider.Node()) == name.Text {
+			return nil, fmt.Errorf("there is no station %q; the one at that address goes by its name, %q", name.Text, m.Name)
+		}
+	}
 	return nil, fmt.Errorf("there is no station %q", name.Text)
 }
 
