@@ -21,15 +21,15 @@ const (
 	plotWidth  = 1000
 	laneHeight = 20
 	rowHeight  = 18
-	textWidth  = 620 // of the sequence's explanations
-	leastPitch = 36  // between its stations
+	textWidth  = 620 // the least that the sequence's explanations get
+	charWidth  = 7.25
+	leastPitch = 36 // between its stations
 	mostPitch  = 100
 )
 
-// The most characters in a name, in an explanation, and in the tip of one.
+// The most characters in a name, and in the tip of an explanation.
 const (
 	nameLength = 14
-	textLength = 84
 	tipLength  = 400
 )
 
@@ -84,12 +84,11 @@ func (c *canvas) heading(text string) {
 func (l *Timeline) WriteSVG(w io.Writer) error {
 	c := &canvas{Writer: bufio.NewWriter(w)}
 	panel := 40 + laneHeight*(len(l.lanes)+1)
-	width := max(plotLeft+plotWidth+2*margin, plotLeft+l.pitch()*len(l.lanes)+textWidth)
 	height := 60 + panel + margin
 	if len(l.frames) > 0 {
 		height += panel + 40 + l.namesHeight() + rowHeight*len(l.frames)
 	}
-	fmt.Fprintf(c, "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%d\" viewBox=\"0 0 %[1]d %[2]d\">\n", width, height)
+	fmt.Fprintf(c, "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%d\" viewBox=\"0 0 %[1]d %[2]d\">\n", l.width(), height)
 	fmt.Fprintf(c, "<style>%s</style>\n<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n", styles)
 	c.heading(shorten(trace.Printable(fmt.Sprintf("Type %d: %s", l.kind.Number, l.options.Title)), 120))
 	for i, class := range classes {
@@ -183,6 +182,10 @@ func (l *Timeline) drawWindow(c *canvas) {
 	}
 }
 
+func (l *Timeline) width() int {
+	return max(plotLeft+plotWidth+2*margin, plotLeft+l.pitch()*len(l.lanes)+textWidth)
+}
+
 func (l *Timeline) pitch() int { return min(max(plotWidth/2/len(l.lanes), leastPitch), mostPitch) }
 
 // namesHeight is the room for the sequence's names, which slant.
@@ -197,6 +200,8 @@ func (l *Timeline) namesHeight() int {
 func (l *Timeline) drawSequence(c *canvas) {
 	c.heading("The same frames in order. A frame without an arrow is for all, for its sender, or for an address where nobody is.")
 	x := func(lane int) float64 { return float64(plotLeft + margin + l.pitch()*lane) }
+	textLeft := x(len(l.lanes)-1) + margin
+	textLength := int((float64(l.width()) - textLeft) / charWidth)
 	c.y += float64(l.namesHeight())
 	for i := range l.lanes {
 		fmt.Fprintf(c, "<g transform=\"translate(%.1f %.1f) rotate(-30)\">", x(i), c.y-6)
@@ -212,7 +217,7 @@ func (l *Timeline) drawSequence(c *canvas) {
 			c.line(f.class(), x(f.from), y, x(f.to), y)
 			fmt.Fprintf(c, "<path class=%q d=\"M%.1f %.1fl%.0f -3v6z\"/>\n", f.class(), x(f.to), y, math.Copysign(8, float64(f.from-f.to)))
 		}
-		c.tipped(f.text, func() { c.text("", x(len(l.lanes)-1)+margin, y+4, shorten(f.text, textLength)) })
+		c.tipped(f.text, func() { c.text("", textLeft, y+4, shorten(f.text, textLength)) })
 		c.y += rowHeight
 	}
 }
