@@ -19,6 +19,9 @@ import (
 
 func TestEveryFileInTheManualIsAccepted(t *testing.T) {
 	for _, s := range manual.Snippets(t, "toml") {
+		if isGuide(s.Page) { // it quotes parts of a file, and runs the whole
+			continue
+		}
 		args := []string{"sim", "--for", "100ms"}
 		if strings.Contains(s.Text, "[[route]]") {
 			args = []string{"gateway", "--check"}
@@ -54,6 +57,7 @@ func TestEveryCommandInTheManualWorks(t *testing.T) {
 				if args, stdin := invocation(words); args != nil {
 					cmd, rest, err := rootCommand(&app{}).Find(args)
 					require.NoError(t, err, line)
+					cmd.InitDefaultVersionFlag()
 					require.NoError(t, cmd.ParseFlags(rest), line)
 					require.NoError(t, cmd.ValidateArgs(cmd.Flags().Args()), line)
 					require.NoError(t, cmd.ValidateRequiredFlags(), line)
@@ -75,7 +79,7 @@ func invocation(words []string) (args []string, stdin string) {
 	if at >= 2 && words[at-1] == "|" {
 		stdin = words[at-2] + "\n"
 	}
-	if end := slices.Index(words, ">"); end > at {
+	if end := slices.IndexFunc(words, func(w string) bool { return w == ">" || w == ">>" }); end > at {
 		words = words[:end]
 	}
 	return words[at+1:], stdin

@@ -39,14 +39,25 @@ func Files(tb testing.TB, extension string) map[string]string {
 	return files
 }
 
+// Blocks returns the fenced blocks of one page.
+func Blocks(page, text string) []Snippet {
+	var blocks []Snippet
+	for i, part := range strings.Split(text, "\n```") {
+		if language, body, _ := strings.Cut(part, "\n"); i%2 == 1 {
+			blocks = append(blocks, Snippet{page, language, body + "\n"})
+		}
+	}
+	return blocks
+}
+
 // Snippets returns the blocks of all pages that are in one of the languages.
 func Snippets(tb testing.TB, languages ...string) []Snippet {
 	tb.Helper()
 	var snippets []Snippet
 	for page, text := range Files(tb, ".md") {
-		for i, part := range strings.Split(text, "\n```") {
-			if language, body, _ := strings.Cut(part, "\n"); i%2 == 1 && slices.Contains(languages, language) {
-				snippets = append(snippets, Snippet{page, language, body + "\n"})
+		for _, block := range Blocks(page, text) {
+			if slices.Contains(languages, block.Language) {
+				snippets = append(snippets, block)
 			}
 		}
 	}
@@ -56,6 +67,9 @@ func Snippets(tb testing.TB, languages ...string) []Snippet {
 	slices.SortStableFunc(snippets, func(a, b Snippet) int { return strings.Compare(a.Page, b.Page) })
 	return snippets
 }
+
+// Squeezed makes each run of white space one blank.
+func Squeezed(text string) string { return strings.Join(strings.Fields(text), " ") }
 
 // Words splits a line of shell at spaces outside single quotes, up to any comment.
 func Words(line string) []string {

@@ -14,15 +14,13 @@ import (
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
 
-func squeezed(text string) string { return strings.Join(strings.Fields(text), " ") }
-
 func TestEveryGoSnippetIsPartOfCompiledCode(t *testing.T) {
 	var code strings.Builder
 	for _, text := range manual.Files(t, ".go") {
-		code.WriteString(squeezed(text) + "\n")
+		code.WriteString(manual.Squeezed(text) + "\n")
 	}
 	for _, s := range manual.Snippets(t, "go") {
-		assert.True(t, strings.Contains(code.String(), squeezed(s.Text)), "%s:\n%s", s.Page, s.Text)
+		assert.True(t, strings.Contains(code.String(), manual.Squeezed(s.Text)), "%s:\n%s", s.Page, s.Text)
 	}
 }
 
