@@ -27,6 +27,8 @@ func isGuide(page string) bool { return strings.HasPrefix(page, "docs/guides/") 
 // followed are the other pages whose console blocks need only the examples.
 var followed = []string{
 	"docs/adapters.md", "docs/captures.md", "docs/dp.md", "docs/gateways.md", "docs/gsd.md", "docs/logs.md", "docs/monitor.md",
+	"docs/simulation.md", "docs/type1.md", "docs/type3.md", "docs/type4.md", "docs/type17.md", "docs/type28.md",
+	"docs/type4-encoding.md", "docs/type17-encoding.md", "docs/type28-encoding.md",
 }
 
 func TestFollowingAPageGivesTheOutputThatItShows(t *testing.T) {
@@ -129,12 +131,12 @@ func newShell(t *testing.T) *shell {
 	return s
 }
 
-var tcpPort = regexp.MustCompile(`(-p |127\.0\.0\.1:)(\d+)`)
+var loopbackPort = regexp.MustCompile(`(-p |127\.0\.\d\.\d:)(\d+)`)
 
-// private gives a text this shell's own hub and TCP ports in place of the page's.
+// private gives a text this shell's own hub and loopback ports in place of the page's.
 func (s *shell) private(text string) string {
-	return tcpPort.ReplaceAllStringFunc(strings.ReplaceAll(text, "/tmp/bus", s.dir+"/bus"), func(found string) string {
-		parts := tcpPort.FindStringSubmatch(found)
+	return loopbackPort.ReplaceAllStringFunc(strings.ReplaceAll(text, "/tmp/bus", s.dir+"/bus"), func(found string) string {
+		parts := loopbackPort.FindStringSubmatch(found)
 		if s.ports[parts[2]] == "" {
 			s.ports[parts[2]] = strconv.Itoa(mosquitto.FreePort(s.t))
 		}
