@@ -107,6 +107,30 @@ func explainOutputs(given int, config []byte, size pdu.Configuration) string {
 	return fmt.Sprintf("It reports the configuration %s, and the outputs given have %s. Give %s.", describeConfig(config), octets(given), due)
 }
 
+// lastingSymptom is how many requests in a row must fail alike to change the
+// explanation of an absent slave. The first may have met a frame that broke off
+// as the slave lost power, and noise must not make an event of each.
+const lastingSymptom = 3
+
+// symptom is what the data link heard in place of a slave's latest replies.
+type symptom struct {
+	text  string
+	times int
+}
+
+// lasts notes the reason of a failure, and reports whether it has just proved lasting.
+func (s *symptom) lasts(reason string) bool {
+	_, text, ok := strings.Cut(reason, ": ")
+	if !ok {
+		return false
+	}
+	if text != s.text {
+		*s = symptom{text: text}
+	}
+	s.times = min(s.times+1, lastingSymptom+1)
+	return s.times == lastingSymptom
+}
+
 func (p *peer) explainSilence(reason string) string {
 	bus := p.master.station.Config().Bus
 	if p.GSD != nil && len(p.GSD.File.Rates) > 0 {

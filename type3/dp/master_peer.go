@@ -196,6 +196,9 @@ func (p *peer) failed(now phl.Time, status type3.Status, reason string) {
 	case status == type3.NA:
 		problem := p.status.Problem
 		if !p.silent {
+			p.heard = symptom{}
+		}
+		if p.heard.lasts(reason) || !p.silent {
 			problem = p.explainSilence(reason)
 		}
 		p.lose(problem)

@@ -16,6 +16,7 @@ const maxAttempts = 3
 type startUp struct {
 	attempts int
 	silent   bool // its last request got no reply
+	heard    symptom
 	// ignored is the request that it has left unanswered so many times in a row,
 	// though it answered Slave_Diag in between.
 	ignored  step

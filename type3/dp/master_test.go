@@ -128,6 +128,42 @@ func TestAStationThatIsNoSlaveGetsASentence(t *testing.T) {
 	require.Equal(t, pdu.Absent, absent.Diagnosis.Flags)
 }
 
+// failing is a station whose frames break off once it is told to.
+type failing struct {
+	phl.Entity
+	broken bool
+}
+
+func (f *failing) Advance(now phl.Time) (*phl.Frame, phl.Time) {
+	out, next := f.Entity.Advance(now)
+	if out != nil && f.broken {
+		out = &phl.Frame{Data: out.Data[:len(out.Data)/2]}
+	}
+	return out, next
+}
+
+func TestWhatASlaveSentAsItLostPowerIsNotBlamedForGood(t *testing.T) {
+	r := bareRig(t, 19_200)
+	e, node := r.station(8, type3.Slave)
+	_, err := dp.NewSlaveEntity(e, twoByTwo)
+	require.NoError(t, err)
+	device := &failing{Entity: e}
+	node.Start(device)
+	adapter, err := sim.NamedAdapter("ftdi")
+	require.NoError(t, err)
+	r.way, r.bus = r.line.Through(adapter), timing.Defaults(r.bus.Rate, timing.USB)
+	m := r.master(describe(8, twoByTwo))
+	m.reach(dp.DataExchange, 8)
+
+	device.broken = true
+	require.Contains(t, m.reach(dp.Absent, 8).Problem, "heard 68")
+	node.Stop()
+	m.events()
+	r.net.Run(20 * time.Second)
+	require.Contains(t, m.status(8).Problem, "the line has fallen silent")
+	require.LessOrEqual(t, len(m.events()), 1, "the same silence is no news")
+}
+
 func TestASlaveIsNotTakenFromItsMaster(t *testing.T) {
 	r := newRig(t)
 	s := r.slave(8, twoByTwo)
