@@ -166,6 +166,8 @@ func (a *app) runSuites(ctx context.Context, chosen []conformance.Suite, o *conf
 	for _, s := range chosen {
 		total += len(s.Cases)
 	}
+	advance := func() { a.progress.reportf("%d of %d cases done", done, total) }
+	advance()
 	var printing error
 	var heading string
 	var failed []conformance.Result
@@ -177,6 +179,7 @@ func (a *app) runSuites(ctx context.Context, chosen []conformance.Suite, o *conf
 			}
 			fmt.Fprintf(a.stdout, "%3d/%d ", done, total)
 		}
+		advance()
 		if r.Verdict == conformance.Fail || r.Verdict == conformance.Warn {
 			failed = append(failed, r)
 		}

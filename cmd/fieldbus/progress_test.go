@@ -65,6 +65,7 @@ func TestLongRunsShowProgressBesideTheirResults(t *testing.T) {
 	log := saved(t, "big.log", strings.Repeat("10 08 02 49 53 16\n", 5000))
 	for want, args := range map[string][]string{
 		`\d+% of big.log, \d+ frames`:          {"decode", "--type", "3", log},
+		`\d+ of \d+ cases done`:                {"conform", "--type", "3", "--run", "^fcb/"},
 		`\d+ of \d+ measurements done`:         {"compare", "--type", "4", "--samples", "10", "--workload", "noise"},
 		`address \d+ \(\d+ of 127\), 0 found`:  {"scan", "type3+sim://progress?address=0&rate=9600"},
 		`examining the line, \d+ checks? made`: {"doctor", "type3+sim://progress?address=0&rate=9600"},
