@@ -41,6 +41,9 @@ func main() {
 	os.Exit(code)
 }
 
+// packagersCommands are those that a build tag adds.
+var packagersCommands []func() *cobra.Command
+
 func rootCommand(a *app) *cobra.Command {
 	root := &cobra.Command{
 		Use:           "fieldbus",
@@ -67,13 +70,16 @@ func rootCommand(a *app) *cobra.Command {
 		{"Join a bus to MQTT, Modbus TCP or another bus", []*cobra.Command{gatewayCommand(a)}},
 		{"Set up a bus, or find out why it does not work", []*cobra.Command{portsCommand(a), long(doctorCommand(a)), monitorCommand(a), timingCommand(a)}},
 		{"Read logs and captures", []*cobra.Command{long(decodeCommand(a)), long(checkCommand(a)), dissectorCommand(a)}},
-		{"Test your own device or stack", []*cobra.Command{conformCommand(a), serveCommand(a), hubCommand(a)}},
+		{"Test your own device or stack", []*cobra.Command{long(conformCommand(a)), serveCommand(a), hubCommand(a)}},
 	} {
 		root.AddGroup(&cobra.Group{ID: task.title, Title: task.title + ":"})
 		for _, cmd := range task.commands {
 			cmd.GroupID = task.title
 			root.AddCommand(cmd)
 		}
+	}
+	for _, newCommand := range packagersCommands {
+		root.AddCommand(newCommand())
 	}
 	return root
 }
@@ -96,7 +102,13 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	return exitUsage
 }
 
+// release is set by packaging/build, through the linker.
+var release string
+
 func version() string {
+	if release != "" {
+		return release
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}
