@@ -3,6 +3,8 @@ package gateway
 import (
 	"context"
 	"time"
+
+	"github.com/fieldbus/fieldbus/internal/pause"
 )
 
 // backoff is a pause that doubles each time, up to a limit.
@@ -16,13 +18,7 @@ func resending() backoff { return backoff{time.Millisecond, 100 * time.Milliseco
 
 // wait pauses, and reports false if the context ended first.
 func (b *backoff) wait(ctx context.Context) bool {
-	timer := time.NewTimer(b.next)
-	defer timer.Stop()
-	b.next = min(2*b.next, b.longest)
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
-	}
+	d := b.next
+	b.next = min(2*d, b.longest)
+	return pause.For(ctx, d) == nil
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/enum"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
 )
@@ -40,7 +41,7 @@ const (
 )
 
 var kindNames = [commonConfirm]string{
-	"", "DL-CONNECT indication", "DL-CONNECT confirm", "DL-CONNECTION-ESTABLISHED indication", "DL-DISCONNECT indication",
+	"reserved", "DL-CONNECT indication", "DL-CONNECT confirm", "DL-CONNECTION-ESTABLISHED indication", "DL-DISCONNECT indication",
 	"DL-DATA indication", "DL-BUFFER-SENT indication", "DL-BUFFER-RECEIVED indication", "DL-RESET indication",
 	"DL-RESET-COMPLETED indication", "DL-UNITDATA indication", "DL-UNITDATA-EXCHANGE indication", "DL-CANCEL-SCHEDULE indication",
 	"DL-DATA confirm", "DL-RESET confirm", "DL-SUBSCRIBER-QUERY confirm", "DL-CONNECT confirm of an invitation", "DL-UNITDATA confirm",
@@ -48,12 +49,7 @@ var kindNames = [commonConfirm]string{
 }
 
 // String gives the standard's name.
-func (k Kind) String() string {
-	if k == 0 || k >= commonConfirm {
-		return "reserved"
-	}
-	return kindNames[k]
-}
+func (k Kind) String() string { return enum.Name(k, "reserved", kindNames[:]...) }
 
 // Originator is who caused a release or a reset (6.6.2.4).
 type Originator uint8

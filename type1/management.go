@@ -1,9 +1,11 @@
 package type1
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/station"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/internal/connection"
 	"github.com/fieldbus/fieldbus/type1/internal/link"
@@ -82,20 +84,8 @@ func (e *Entity) declareState() {
 	}
 	common.Declare(m, "joined", func() common.Flag { return common.Flag(e.Joined()) }, nil)
 	common.Declare(m, "link_master", func() common.Flag { return common.Flag(e.link.LinkMaster) }, nil)
-	common.Declare(m, "live_list", func() common.List {
-		list := common.List{}
-		for _, n := range e.link.Live.Nodes() {
-			list = append(list, int64(n))
-		}
-		return list
-	}, nil)
-	common.Declare(m, "reachable_links", func() common.List {
-		list := common.List{}
-		for n := range e.link.Reachable().All() {
-			list = append(list, int64(n))
-		}
-		return list
-	}, nil)
+	common.Declare(m, "live_list", func() common.List { return station.List(slices.Values(e.link.Live.Nodes())) }, nil)
+	common.Declare(m, "reachable_links", func() common.List { return station.List(e.link.Reachable().All()) }, nil)
 	common.Declare(m, "failed_paths", e.failedPaths, nil)
 }
 

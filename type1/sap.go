@@ -149,13 +149,7 @@ func (d Defaults) relevant(r Role) Defaults {
 }
 
 func (d *Defaults) check() error {
-	if err := checkLevels(d.Priority, d.Authentication, d.Policy); err != nil {
-		return err
-	}
-	if err := checkDelays(d.ControlDelay, d.DataDelay); err != nil {
-		return err
-	}
-	return checkDelays(d.RemoteDelay, d.LocalDelay)
+	return cmp.Or(checkLevels(d.Priority, d.Authentication, d.Policy), checkDelays(d.ControlDelay, d.DataDelay), checkDelays(d.RemoteDelay, d.LocalDelay))
 }
 
 // attachStores binds what Table 5 allows the role.

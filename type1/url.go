@@ -3,7 +3,6 @@ package type1
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
 	"strconv"
@@ -31,7 +30,7 @@ const (
 // Stations on UDP meet if they have the same port, on one network. The context
 // bounds only the opening.
 func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error) {
-	config, port, err := endpoint.Open(ctx, 1, url, parseURL)
+	config, port, err := urls.Open(ctx, url)
 	if err != nil {
 		return nil, err
 	}
@@ -41,14 +40,14 @@ func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error
 // OpenPort opens only the medium that a URL names, for [New] or for a listener.
 // The URL needs no address.
 func OpenPort(ctx context.Context, url string) (phl.Port, error) {
-	_, port, err := endpoint.Open(ctx, 1, endpoint.WithDefault(url, "address", "1"), parseURL)
+	_, port, err := urls.Open(ctx, endpoint.WithDefault(url, "address", "1"))
 	return port, err
 }
 
 // ParseURL checks an endpoint URL without opening it, and returns the
 // configuration that it describes.
 func ParseURL(url string) (Config, error) {
-	config, _, err := parseURL(url)
+	config, _, err := urls.Parse(url)
 	return config, err
 }
 
@@ -59,24 +58,16 @@ type site struct {
 	open   endpoint.Opener
 }
 
-func parseURL(url string) (Config, endpoint.Opener, error) {
-	u, err := endpoint.ParseType(url, 1, "udp", "sim")
-	if err != nil {
-		return Config{}, nil, fmt.Errorf("type1: %w", err)
-	}
+var urls = endpoint.Type[Config]{Number: 1, Media: []string{"udp", "sim"}, Read: readURL}
+
+func readURL(u *endpoint.URL) (Config, endpoint.Opener, func() error) {
 	p := site{config: readStation(u)}
 	if u.Medium == "udp" {
 		p.readUDP(u)
 	} else {
 		p.readLine(u)
 	}
-	if err = u.Done(); err == nil {
-		err = p.check()
-	}
-	if err != nil {
-		return Config{}, nil, fmt.Errorf("type1: %w", err)
-	}
-	return p.config, p.open, nil
+	return p.config, p.open, p.check
 }
 
 // check validates the configuration. The links of a bridge have the same parameters.
@@ -153,7 +144,11 @@ func (p *site) readUDP(u *endpoint.URL) {
 			locals, port.Paths = append(locals, readLocal(u, second)), maxPaths
 		}
 	})
+	devices := make([]endpoint.DeviceOpener, len(locals))
 	for i, local := range locals {
+		devices[i] = func(context.Context) (phl.Device, error) {
+			return udp.Open(udp.Config{Local: local, Groups: []netip.AddrPort{netip.AddrPortFrom(group, 0)}})
+		}
 		for _, other := range locals[:i] {
 			if other == local {
 				u.Failf("%v is given twice; each link and path needs its own interface or port", local)
@@ -163,7 +158,7 @@ func (p *site) readUDP(u *endpoint.URL) {
 		}
 	}
 	p.link = phl.Info{Name: u.Where, Framing: phl.Datagram, Local: phl.Addr{IP: locals[0]}}
-	p.open = func(context.Context) (phl.Port, error) { return openUDP(locals, group) }
+	p.open = endpoint.Drive(devices...)
 }
 
 func readLocal(u *endpoint.URL, text string) netip.AddrPort {
@@ -172,21 +167,6 @@ func readLocal(u *endpoint.URL, text string) netip.AddrPort {
 		u.Failf("the local address is %q; allowed: IP:PORT, with one of this machine's IPv4 addresses and the link's port", text)
 	}
 	return local
-}
-
-func openUDP(locals []netip.AddrPort, group netip.Addr) (phl.Port, error) {
-	var devices []phl.Device
-	for _, local := range locals {
-		device, err := udp.Open(udp.Config{Local: local, Groups: []netip.AddrPort{netip.AddrPortFrom(group, 0)}})
-		if err != nil {
-			for _, opened := range devices {
-				err = errors.Join(err, opened.Close())
-			}
-			return nil, err
-		}
-		devices = append(devices, device)
-	}
-	return phl.Drive(devices[0], devices[1:]...)
 }
 
 // readBridge reads a bridge's other links, each LINK or LINK@WHERE, on which it is as on its own.

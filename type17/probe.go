@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/pause"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17/frame"
 	"github.com/fieldbus/fieldbus/type17/internal/transfer"
@@ -15,7 +16,7 @@ import (
 func (s *Station) Probe(ctx context.Context, to common.Address) error {
 	const longestPause = 100 * time.Millisecond
 	e, address, began := s.entity, frame.Address(to.Node), phl.Never
-	for pause, heard := time.Millisecond, false; ; pause = min(2*pause, longestPause) {
+	for wait, heard := time.Millisecond, false; ; wait = min(2*wait, longestPause) {
 		err := s.core.Do("probe", func(now phl.Time) error {
 			e.setTime(now)
 			began = min(began, now)
@@ -32,10 +33,8 @@ func (s *Station) Probe(ctx context.Context, to common.Address) error {
 		if err != nil || heard {
 			return err
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-			return &common.Error{Op: "type17: probe", Class: ctx.Err()}
+		if err := pause.For(ctx, wait); err != nil {
+			return &common.Error{Op: "type17: probe", Class: err}
 		}
 	}
 }

@@ -2,7 +2,6 @@ package type17
 
 import (
 	"context"
-	"fmt"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -25,7 +24,7 @@ var peerParameters = [...]string{Primary: "peers", Secondary: "secondary_peers"}
 // Stations find each other by multicast if they use one port number. The
 // context bounds only the opening.
 func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error) {
-	config, port, err := endpoint.Open(ctx, 17, url, parseURL)
+	config, port, err := urls.Open(ctx, url)
 	if err != nil {
 		return nil, err
 	}
@@ -35,22 +34,20 @@ func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error
 // OpenPort opens only the networks that a URL names, for [New] or for a
 // listener. The URL needs no address.
 func OpenPort(ctx context.Context, url string) (phl.Port, error) {
-	_, port, err := endpoint.Open(ctx, 17, endpoint.WithDefault(url, "address", strconv.Itoa(frame.MaxStation)), parseURL)
+	_, port, err := urls.Open(ctx, endpoint.WithDefault(url, "address", strconv.Itoa(frame.MaxStation)))
 	return port, err
 }
 
 // ParseURL checks an endpoint URL without opening it, and returns the
 // configuration that it describes. It reads the keys that the URL points to.
 func ParseURL(url string) (Config, error) {
-	config, _, err := parseURL(url)
+	config, _, err := urls.Parse(url)
 	return config, err
 }
 
-func parseURL(url string) (Config, endpoint.Opener, error) {
-	u, err := endpoint.ParseType(url, 17, "udp", "sim")
-	if err != nil {
-		return Config{}, nil, fmt.Errorf("type17: %w", err)
-	}
+var urls = endpoint.Type[Config]{Number: 17, Media: []string{"udp", "sim"}, Read: readURL}
+
+func readURL(u *endpoint.URL) (Config, endpoint.Opener, func() error) {
 	c, readMedium := readStation(u), readUDP
 	readNetworks(u, &c)
 	readKeys(u, &c)
@@ -59,14 +56,10 @@ func parseURL(url string) (Config, endpoint.Opener, error) {
 		readMedium = readSim
 	}
 	open, links := readMedium(u, &c)
-	if err = u.Done(); err == nil {
+	return c, open, func() error {
 		complete := c.complete()
-		err = complete.validate(links)
+		return complete.validate(links)
 	}
-	if err != nil {
-		return Config{}, nil, fmt.Errorf("type17: %w", err)
-	}
-	return c, open, nil
 }
 
 func readStation(u *endpoint.URL) Config {

@@ -2,6 +2,7 @@ package type28
 
 import (
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/station"
 	"github.com/fieldbus/fieldbus/type28/frame"
 	"github.com/fieldbus/fieldbus/type28/internal/outbox"
 	"github.com/fieldbus/fieldbus/type28/internal/result"
@@ -149,7 +150,7 @@ func (e *Entity) manage(q outbox.Question, data []byte) frame.Code {
 	case *frame.Setting:
 		e.outbox.AnswerBody(q, outcomeOf(e.configured(q.From, &q.Header, body)), &e.node.Params)
 	case *frame.NodeSet:
-		e.node.Event(EventNodeStates, nodeList(*body))
+		e.node.Event(EventNodeStates, station.List(body.All()))
 	case *frame.Diagnosis:
 		e.node.Event(EventAlarm, common.List{from, int64(body.ErrorCode), int64(body.Warnings)})
 	case *frame.Announcement:

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/station"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type28/frame"
 	"github.com/fieldbus/fieldbus/type28/internal/channel"
@@ -59,7 +60,7 @@ func (e *Entity) declareManagement() {
 	common.Declare(m, "address", func() common.Number { return common.Number(e.node.Address) }, nil)
 	common.Declare(m, "mac", func() common.Text { return common.Text(e.config.MAC.String()) }, nil)
 	common.Declare(m, "managing", func() common.Flag { return common.Flag(e.Managing()) }, nil)
-	common.Declare(m, "members", func() common.List { return nodeList(e.node.Members) }, nil)
+	common.Declare(m, "members", func() common.List { return station.List(e.node.Members.All()) }, nil)
 	common.Declare(m, "channels", func() common.Number { return common.Number(len(e.Channels())) }, nil)
 	common.Declare(m, "delay", func() common.Number { return common.Number(e.node.Clock.Delay) }, nil)
 	common.Declare(m, "reassembly_held", func() common.Number { return common.Number(e.mac.Reassembly.Held()) }, nil)
@@ -72,12 +73,4 @@ func (e *Entity) declareManagement() {
 			return nil, e.Write(now, IndexAccessStatus, uint32(state))
 		})
 	}
-}
-
-func nodeList(s frame.NodeSet) common.List {
-	list := common.List{}
-	for n := range s.All() {
-		list = append(list, int64(n))
-	}
-	return list
 }

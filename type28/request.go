@@ -1,6 +1,7 @@
 package type28
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -122,10 +123,8 @@ func (e *Entity) submit(now phl.Time, id common.RequestID, service frame.Service
 	dsap, badDSAP := ownSAP(r.DSAP)
 	ssap, badSSAP := ownSAP(r.SSAP)
 	switch {
-	case badDSAP != nil:
-		return nil, badDSAP
-	case badSSAP != nil:
-		return nil, badSSAP
+	case badDSAP != nil || badSSAP != nil:
+		return nil, cmp.Or(badDSAP, badSSAP)
 	case len(r.Data) > common.MaxDLSDU:
 		return nil, tooLong(r.Data)
 	case r.ConfirmDelay < 0 || r.ConfirmDelay > common.MaxConfirmDelay:

@@ -89,28 +89,20 @@ var statuses = map[Status]status.Entry{
 }
 
 // String gives the name as the standard spells it.
-func (s Status) String() string {
-	if known, ok := statuses[s]; ok {
-		return known.Name
-	}
-	return fmt.Sprintf("reserved %#x", uint32(s))
-}
+func (s Status) String() string { return s.entry().Name }
 
 // Error explains the status.
-func (s Status) Error() string {
-	if known, ok := statuses[s]; ok {
-		return known.Text()
-	}
-	return s.String()
-}
+func (s Status) Error() string { return s.entry().Text() }
 
 // Class returns the usual class of a failure, or nil for a success. Where a
 // status has several causes, the error or confirm has the exact class.
-func (s Status) Class() error {
+func (s Status) Class() error { return s.entry().Class }
+
+func (s Status) entry() status.Entry {
 	if known, ok := statuses[s]; ok {
-		return known.Class
+		return known
 	}
-	return common.ErrInvalid
+	return status.Failure(fmt.Sprintf("reserved %#x", uint32(s)), "", common.ErrInvalid)
 }
 
 // boxed holds each status as an interface, so that a confirm allocates nothing.

@@ -27,7 +27,7 @@ import (
 // Address 1 is the management node unless role says otherwise. The context
 // bounds only the opening.
 func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error) {
-	config, port, err := endpoint.Open(ctx, 28, url, parseURL)
+	config, port, err := urls.Open(ctx, url)
 	if err != nil {
 		return nil, err
 	}
@@ -37,37 +37,30 @@ func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error
 // OpenPort opens only the medium that a URL names, for [New] or for a listener.
 // The URL needs no address.
 func OpenPort(ctx context.Context, url string) (phl.Port, error) {
-	_, port, err := endpoint.Open(ctx, 28, endpoint.WithDefault(url, "address", "1"), parseURL)
+	_, port, err := urls.Open(ctx, endpoint.WithDefault(url, "address", "1"))
 	return port, err
 }
 
 // ParseURL checks an endpoint URL without opening it, and returns the
 // configuration that it describes.
 func ParseURL(url string) (Config, error) {
-	config, _, err := parseURL(url)
+	config, _, err := urls.Parse(url)
 	return config, err
 }
 
-func parseURL(url string) (Config, endpoint.Opener, error) {
-	u, err := endpoint.ParseType(url, 28, "ethernet", "udp", "sim")
-	if err != nil {
-		return Config{}, nil, fmt.Errorf("type28: %w", err)
-	}
+var urls = endpoint.Type[Config]{Number: 28, Media: []string{"ethernet", "udp", "sim"}, Read: readURL}
+
+func readURL(u *endpoint.URL) (Config, endpoint.Opener, func() error) {
 	// Any MAC address stands in for the one that a real medium will give.
 	link := phl.Info{Framing: phl.Datagram, Local: phl.Addr{MAC: [6]byte{2}}}
 	if u.Medium == "sim" {
 		link = phl.Info{Framing: phl.OFDM}
 	}
 	c := readNode(u, link.Framing)
-	open := readMedium(u, c.Profile)
-	if err = u.Done(); err == nil {
+	return c, readMedium(u, c.Profile), func() error {
 		complete := c.complete(&link)
-		err = complete.validate(&link)
+		return complete.validate(&link)
 	}
-	if err != nil {
-		return Config{}, nil, fmt.Errorf("type28: %w", err)
-	}
-	return c, open, nil
 }
 
 func readNode(u *endpoint.URL, framing phl.Framing) Config {

@@ -25,7 +25,7 @@ const simRate phl.Rate = 1_500_000
 // Endpoints of one program that name the same port share it. The context bounds
 // only the opening.
 func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error) {
-	config, port, err := endpoint.Open(ctx, 3, url, parseURL)
+	config, port, err := urls.Open(ctx, url)
 	if err != nil {
 		return nil, err
 	}
@@ -35,38 +35,31 @@ func Open(ctx context.Context, url string, layers ...phl.Layer) (*Station, error
 // OpenPort opens only the medium that a URL names, for [New] or for a listener.
 // The URL needs no address.
 func OpenPort(ctx context.Context, url string) (phl.Port, error) {
-	_, port, err := endpoint.Open(ctx, 3, endpoint.WithDefault(url, "address", "0"), parseURL)
+	_, port, err := urls.Open(ctx, endpoint.WithDefault(url, "address", "0"))
 	return port, err
 }
 
 // ParseURL checks an endpoint URL without opening it, and returns the
 // configuration that it describes.
 func ParseURL(url string) (Config, error) {
-	config, _, err := parseURL(url)
+	config, _, err := urls.Parse(url)
 	return config, err
 }
 
-func parseURL(url string) (Config, endpoint.Opener, error) {
-	u, err := endpoint.ParseType(url, 3, "serial", "tcp", "rfc2217", "sim")
-	if err != nil {
-		return Config{}, nil, fmt.Errorf("type3: %w", err)
-	}
+var urls = endpoint.Type[Config]{Number: 3, Media: []string{"serial", "tcp", "rfc2217", "sim"}, Read: readURL}
+
+func readURL(u *endpoint.URL) (Config, endpoint.Opener, func() error) {
 	c := readStation(u)
 	c.Bus = readBus(u)
 	line := sim.LineConfig{Rate: c.Bus.Rate, Preamble: c.Bus.Preamble}
 	if c.Bus.Synchronous {
 		line.Framing = phl.Manchester
 	}
-	open := endpoint.Line(u, line)
-	if err = u.Done(); err == nil {
+	return c, endpoint.Line(u, line), func() error {
 		link := phl.Info{Framing: line.Framing, Rate: line.Rate}
 		complete := c.complete(&link)
-		err = complete.validate(&link)
+		return complete.validate(&link)
 	}
-	if err != nil {
-		return Config{}, nil, fmt.Errorf("type3: %w", err)
-	}
-	return c, open, nil
 }
 
 func readStation(u *endpoint.URL) Config {

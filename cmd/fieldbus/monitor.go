@@ -17,6 +17,7 @@ import (
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/monitor/screen"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
+	"github.com/fieldbus/fieldbus/internal/pause"
 )
 
 // watch is one run of the monitor.
@@ -188,12 +189,7 @@ func (a *app) watchInLines(ctx context.Context, w *watch) error {
 
 // advise explains a silent bus and a noisy one, each once.
 func advise(ctx context.Context, m *monitor.Monitor, to io.Writer) {
-	for began, silent := time.Now(), false; ; {
-		select {
-		case <-time.After(500 * time.Millisecond):
-		case <-ctx.Done():
-			return
-		}
+	for began, silent := time.Now(), false; pause.For(ctx, 500*time.Millisecond) == nil; {
 		switch now := m.Snapshot(); {
 		case now.Noise != nil:
 			fmt.Fprintln(to, strings.Join(now.Noise.Lines(), "\n"))

@@ -16,6 +16,7 @@ import (
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/scan"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/typetable"
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/pause"
 )
 
 type sendOptions struct {
@@ -140,7 +141,7 @@ func (a *app) send(ctx context.Context, url string, o *sendOptions, m common.Mes
 // repeat goes on after a request that the bus has answered, or failed to.
 func (a *app) repeat(ctx context.Context, s *sender, m common.Message) error {
 	sent, failed := 0, 0
-	for next := time.Now(); sent < s.count && (sent == 0 || linktype.Pause(ctx, time.Until(next))); sent++ {
+	for next := time.Now(); sent < s.count && (sent == 0 || pause.For(ctx, time.Until(next)) == nil); sent++ {
 		result, err := s.request(ctx, m)
 		if next = s.began.Add(s.interval); sent > 0 && errors.Is(err, context.Canceled) {
 			break
@@ -202,7 +203,7 @@ func (s *sender) request(ctx context.Context, m common.Message) (common.Result, 
 	result, err := s.Request(ctx, s.station, m)
 	for polls := 0; s.poll && err == nil && len(result.Data) == 0; polls++ {
 		acknowledged := result
-		if m.Data = nil; linktype.Pause(ctx, pollPause) {
+		if m.Data = nil; pause.For(ctx, pollPause) == nil {
 			result, err = s.Request(ctx, s.station, m)
 		}
 		if ctx.Err() != nil && len(result.Data) == 0 {

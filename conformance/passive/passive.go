@@ -127,3 +127,11 @@ func AppendWord(dst []byte, key, word string) []byte {
 func appendKey(dst []byte, key string) []byte {
 	return append(append(append(dst, ',', '"'), key...), '"', ':')
 }
+
+// Reporter takes a checker's findings.
+type Reporter func(Finding)
+
+// Findf reports a breach of a clause.
+func (r Reporter) Findf(clause, format string, args ...any) {
+	r(Finding{Clause: clause, Message: fmt.Sprintf(format, args...)})
+}

@@ -8,7 +8,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"strings"
@@ -98,13 +97,8 @@ func (b broker) password() ([]byte, error) {
 }
 
 func readText(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
 	const most = 4 << 20
-	return io.ReadAll(io.LimitReader(textfile.NewReader(f), most))
+	return textfile.Read(path, most)
 }
 
 // tlsConfig always verifies the broker's certificate, and its name or address.

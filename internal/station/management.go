@@ -2,6 +2,7 @@ package station
 
 import (
 	"context"
+	"iter"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
@@ -89,4 +90,13 @@ func (c *Core) Counters() (map[string]common.Counter, error) {
 	return Query(c, "counters", func(phl.Time) (map[string]common.Counter, error) {
 		return c.provider.Management().Counters(), nil
 	})
+}
+
+// List returns numbers as the value of a management object.
+func List[T ~uint8](numbers iter.Seq[T]) common.List {
+	list := common.List{}
+	for n := range numbers {
+		list = append(list, int64(n))
+	}
+	return list
 }

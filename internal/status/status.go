@@ -23,7 +23,7 @@ func Success(name, meaning string) Entry { return Entry{Name: name, Meaning: mea
 func Failure(name, meaning string, class error) Entry { return Entry{name, meaning, class} }
 
 // Text explains the status, and ends with its name.
-func (e *Entry) Text() string {
+func (e Entry) Text() string {
 	if e.Meaning == "" {
 		return e.Name
 	}

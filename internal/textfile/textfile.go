@@ -4,6 +4,7 @@ package textfile
 import (
 	"bufio"
 	"io"
+	"os"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
@@ -51,4 +52,14 @@ func Legacy(text string) string {
 		runes[i] = charmap.Windows1252.DecodeByte(text[i])
 	}
 	return string(runes)
+}
+
+// Read returns up to so many octets of a file's text.
+func Read(path string, most int64) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return io.ReadAll(io.LimitReader(NewReader(f), most))
 }

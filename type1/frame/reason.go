@@ -1,5 +1,7 @@
 package frame
 
+import "github.com/fieldbus/fieldbus/internal/enum"
+
 // Reason is why a connection is released (6.6.2.5) or reset (6.7.3.2.4).
 type Reason uint8
 
@@ -66,12 +68,7 @@ func (r Reason) Resets() bool {
 }
 
 // String explains the reason.
-func (r Reason) String() string {
-	if r >= reasons {
-		return "reserved reason"
-	}
-	return reasonNames[r]
-}
+func (r Reason) String() string { return enum.Name(r, "reserved reason", reasonNames[:]...) }
 
 var codeNames = [codes]string{
 	"ok", "unknown", "no-resources", "wrong-role", "wrong-initiator", "wait", "refused", "no-room", "no-qos",
@@ -79,9 +76,4 @@ var codeNames = [codes]string{
 }
 
 // String names the code.
-func (c Code) String() string {
-	if c >= codes {
-		return "reserved"
-	}
-	return codeNames[c]
-}
+func (c Code) String() string { return enum.Name(c, "reserved", codeNames[:]...) }

@@ -5,6 +5,8 @@ import (
 	"iter"
 	"slices"
 	"strings"
+
+	"github.com/fieldbus/fieldbus/internal/enum"
 )
 
 // Field is one of a frame's numbers, under the name that docs/type1-encoding.md
@@ -129,20 +131,17 @@ func (r *Reservation) gist() string {
 	return fmt.Sprintf(" %v every %v", r.Length, r.Period)
 }
 
-func name[T ~uint8](value T, names ...string) string {
-	if int(value) >= len(names) {
-		return "reserved"
-	}
-	return names[value]
+// String names the priority.
+func (p Priority) String() string {
+	return enum.Name(p, "reserved", "time-available", "normal", "urgent")
 }
 
-// String names the priority.
-func (p Priority) String() string { return name(p, "time-available", "normal", "urgent") }
-
 // String names the class.
-func (c Class) String() string { return name(c, "default", "peer", "publisher", "subscriber") }
+func (c Class) String() string {
+	return enum.Name(c, "reserved", "default", "peer", "publisher", "subscriber")
+}
 
 // String names the features.
 func (d Delivery) String() string {
-	return name(d, "default", "unordered", "ordered", "disordered", "classical", "none")
+	return enum.Name(d, "reserved", "default", "unordered", "ordered", "disordered", "classical", "none")
 }

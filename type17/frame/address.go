@@ -3,6 +3,8 @@ package frame
 import (
 	"fmt"
 	"strconv"
+
+	"github.com/fieldbus/fieldbus/internal/enum"
 )
 
 // Address is 256 times a domain number plus a station number (4.3), or the
@@ -70,7 +72,7 @@ const (
 )
 
 // String gives "a", "b" or nothing.
-func (s Side) String() string { return name(uint8(s), "", "a", "b") }
+func (s Side) String() string { return enum.Name(s, "reserved", "", "a", "b") }
 
 // SAP is an access point's number plus one, or zero for the default one.
 type SAP uint16

@@ -7,6 +7,8 @@ package frame
 import (
 	"fmt"
 	"strings"
+
+	"github.com/fieldbus/fieldbus/internal/enum"
 )
 
 // Version is that of the encoding.
@@ -45,7 +47,7 @@ var bodySizes = [...]int{UUS: 4, AUS: 16, ASS: 16, MUS: 4, MSS: 20, AUSAck: 17, 
 
 // String names the kind.
 func (k Kind) String() string {
-	return name(uint8(k), "", "UUS", "AUS", "ASS", "MUS", "MSS", "AUS-ACK", "ASS-ACK", "HELLO")
+	return enum.Name(k, "reserved", "", "UUS", "AUS", "ASS", "MUS", "MSS", "AUS-ACK", "ASS-ACK", "HELLO")
 }
 
 // IsData reports whether k is a service subtype.
@@ -88,7 +90,7 @@ func (l Level) Size() int { return codeSizes[l&3] }
 var codeSizes = [...]int{NoCode: 0, Code64: 8, Code128: 16, Code256: 32}
 
 // String gives "none", or the bits in the code.
-func (l Level) String() string { return name(uint8(l), "none", "64", "128", "256") }
+func (l Level) String() string { return enum.Name(l, "reserved", "none", "64", "128", "256") }
 
 // Result is what a receiver made of a DLSDU.
 type Result uint8
@@ -106,7 +108,7 @@ const (
 
 // String names the result.
 func (r Result) String() string {
-	return name(uint8(r), "taken", "full", "no-room", "no-sap", "too-long", "weak-code", "bad-sequence")
+	return enum.Name(r, "reserved", "taken", "full", "no-room", "no-sap", "too-long", "weak-code", "bad-sequence")
 }
 
 // Held marks the DLSDUs that a receiver holds; bit 0 is the next that it is to deliver.
@@ -201,7 +203,7 @@ func (f *Frame) String() string {
 	if f.Flags&Group != 0 {
 		to = f.To.groupName()
 	}
-	fmt.Fprintf(&b, "%v %v%v -> %s, %s", f.Kind, f.From, f.Side, to, name(f.Network, "primary", "secondary"))
+	fmt.Fprintf(&b, "%v %v%v -> %s, %s", f.Kind, f.From, f.Side, to, enum.Name(f.Network, "reserved", "primary", "secondary"))
 	if f.Kind != Hello && f.DSAP|f.SSAP != 0 {
 		fmt.Fprintf(&b, ", SAP %v -> %v", f.SSAP, f.DSAP)
 	}
@@ -224,11 +226,4 @@ func (f *Frame) String() string {
 		fmt.Fprintf(&b, ": % X", f.Data)
 	}
 	return b.String()
-}
-
-func name(i uint8, names ...string) string {
-	if int(i) < len(names) {
-		return names[i]
-	}
-	return "reserved"
 }

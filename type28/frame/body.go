@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/internal/enum"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 )
@@ -61,10 +62,7 @@ const (
 
 // String names the state.
 func (s State) String() string {
-	if s > Offline {
-		return "faulty"
-	}
-	return [...]string{"initializing", "running", "paused", "offline"}[s]
+	return enum.Name(s, "faulty", "initializing", "running", "paused", "offline")
 }
 
 // Role is NodeRole (Table 27).

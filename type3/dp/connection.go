@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/pause"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
 )
@@ -93,7 +94,7 @@ func (c *Connection) transact(ctx context.Context, data []byte) ([]byte, error) 
 		default:
 			return nil, err
 		}
-		if err := pause(ctx, pollPause); err != nil {
+		if err := pause.For(ctx, pollPause); err != nil {
 			return nil, err
 		}
 	}
@@ -126,7 +127,7 @@ func (c *Connection) use(ctx context.Context, data []byte, read func(reply []byt
 }
 
 func (c *Connection) keepOpen(life context.Context) {
-	for pause(life, c.timeout/2) == nil {
+	for pause.For(life, c.timeout/2) == nil {
 		// Close waits for the turn, and so must not cut this short.
 		if c.use(context.WithoutCancel(life), []byte{byte(pdu.Idle), 0}, func([]byte) error { return nil }) != nil {
 			return

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fieldbus/fieldbus/internal/enum"
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
 )
 
@@ -31,12 +32,7 @@ const (
 var fieldNames = []string{"bit", "uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "pa", "pa-discrete"}
 
 // String gives the name that [ParseField] reads.
-func (t FieldType) String() string {
-	if t > PADiscrete {
-		return "unknown"
-	}
-	return fieldNames[t]
-}
+func (t FieldType) String() string { return enum.Name(t, "unknown", fieldNames...) }
 
 // octets returns the size of the number, without a status.
 func (t FieldType) octets() int { return [...]int{1, 1, 1, 2, 2, 4, 4, 4, 4, 1}[t] }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -111,15 +112,9 @@ func (g *gsdWriter) dpv1() {
 
 // gsdOctets lists octets on lines that stay within the format's 80 characters.
 func gsdOctets(list []byte) string {
-	var text strings.Builder
-	for i, octet := range list {
-		switch {
-		case i%8 == 0 && i > 0:
-			text.WriteString(",\\\r\n")
-		case i > 0:
-			text.WriteString(",")
-		}
-		fmt.Fprintf(&text, "0x%02X", octet)
+	var lines []string
+	for line := range slices.Chunk(list, 8) {
+		lines = append(lines, strings.NewReplacer(" ", ",", "X", "x").Replace(fmt.Sprintf("% #X", line)))
 	}
-	return text.String()
+	return strings.Join(lines, ",\\\r\n")
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fieldbus/fieldbus/internal/enum"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
@@ -29,12 +30,7 @@ const (
 var stateNames = [...]string{"searching", "absent", "locked", "refused", "wait_prm", "wait_cfg", "not_ready", "data_exchange", "stopped"}
 
 // String names the state in one word: "data_exchange".
-func (s State) String() string {
-	if s > Stopped {
-		return "unknown"
-	}
-	return stateNames[s]
-}
+func (s State) String() string { return enum.Name(s, "unknown", stateNames[:]...) }
 
 // MarshalText gives the state's name.
 func (s State) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
@@ -50,9 +46,7 @@ const (
 )
 
 // String names the mode in one word.
-func (m Mode) String() string {
-	return [...]string{"operate", "clear", "stop", "unknown"}[min(m, Stop+1)]
-}
+func (m Mode) String() string { return enum.Name(m, "unknown", "operate", "clear", "stop") }
 
 // Status is what a master knows of one slave.
 type Status struct {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/pause"
 	"github.com/fieldbus/fieldbus/type3"
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
 )
@@ -93,19 +94,10 @@ func SetAddress(ctx context.Context, station *type3.Station, slave type3.Address
 		if _, err := ReadDiagnosis(ctx, station, change.New); !errors.Is(err, type3.NA) {
 			return err
 		}
-		if err := pause(ctx, moveTime/30); err != nil {
+		if err := pause.For(ctx, moveTime/30); err != nil {
 			return err
 		}
 	}
 	return &common.Error{Class: common.ErrTimeout, MaybeSent: true,
 		Reason: fmt.Sprintf("dp: slave %d does not answer at address %d; some devices take a new address only when they are switched off and on", slave, change.New)}
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

@@ -1,6 +1,10 @@
 package frame
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/fieldbus/fieldbus/internal/enum"
+)
 
 // Check is a frame check method, V(FCM) (4.2.2).
 type Check uint8
@@ -13,7 +17,7 @@ const (
 )
 
 // String names the method.
-func (c Check) String() string { return nameOf(int(c), "normal", "reduced", "none") }
+func (c Check) String() string { return enum.Name(c, "unknown", "normal", "reduced", "none") }
 
 // Size returns the length of the frame check sequence.
 func (c Check) Size() int { return int(NoCheck - min(c, NoCheck)) }

@@ -7,7 +7,11 @@
 // The layout of [ControlStatus] is inferred.
 package frame
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/fieldbus/fieldbus/internal/enum"
+)
 
 // MaxLength is the most octets in a frame.
 const MaxLength = MaxElements + 1 + 2 + MaxData + 2
@@ -26,7 +30,7 @@ const (
 
 // String names the kind.
 func (k Kind) String() string {
-	return nameOf(int(k), "confirmed", "unconfirmed", "acknowledge", "immediate-reply", "sync")
+	return enum.Name(k, "unknown", "confirmed", "unconfirmed", "acknowledge", "immediate-reply", "sync")
 }
 
 // Frame is a DLPDU or a stand-alone Sync SPDU.

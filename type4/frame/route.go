@@ -3,6 +3,8 @@ package frame
 import (
 	"slices"
 	"strconv"
+
+	"github.com/fieldbus/fieldbus/internal/enum"
 )
 
 // Address is a DL-route-element of seven bits: a node address, an IPNetID, or a
@@ -110,14 +112,7 @@ const (
 
 // String names the format.
 func (f Format) String() string {
-	return nameOf(int(f), "simple", "extended", "complex", "immediate", "IP", "lone")
-}
-
-func nameOf(i int, names ...string) string {
-	if i >= len(names) {
-		return "unknown"
-	}
-	return names[i]
+	return enum.Name(f, "unknown", "simple", "extended", "complex", "immediate", "IP", "lone")
 }
 
 // SetRoute is request route generation (4.5.1): it stores both routes and picks

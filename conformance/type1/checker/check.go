@@ -4,7 +4,6 @@ package checker
 
 import (
 	"errors"
-	"fmt"
 	"hash/maphash"
 
 	"github.com/fieldbus/fieldbus/conformance/passive"
@@ -17,7 +16,7 @@ import (
 // checker holds frames to the procedures in docs/type1-encoding.md, whose
 // sections its findings name. It concludes nothing from a frame that is missing.
 type checker struct {
-	report   func(passive.Finding)
+	report   passive.Reporter
 	seed     maphash.Seed
 	requests [1 << 8]mark // each station's latest with a serial number
 	segments [1 << 8]mark // and its latest segment
@@ -77,17 +76,13 @@ func (m *media) Check(r *passive.Record) {
 	m.others[on].Check(r)
 }
 
-func (c *checker) finding(section int, format string, args ...any) {
-	c.report(passive.Finding{Clause: fmt.Sprint("encoding ", section), Message: fmt.Sprintf(format, args...)})
-}
-
 // The sections of the specification.
 const (
-	framing     = 1
-	access      = 4
-	transfers   = 6
-	connections = 7
-	bridging    = 8
+	framing     = "encoding 1"
+	access      = "encoding 4"
+	transfers   = "encoding 6"
+	connections = "encoding 7"
+	bridging    = "encoding 8"
 )
 
 func (c *checker) Check(r *passive.Record) {
@@ -95,7 +90,7 @@ func (c *checker) Check(r *passive.Record) {
 	if !ok {
 		// Stations that answer one invitation are meant to collide.
 		if c.end = 0; !c.inviting {
-			c.finding(framing, "not a frame: %v", r.Err)
+			c.report.Findf(framing, "not a frame: %v", r.Err)
 		}
 		return
 	}
@@ -109,7 +104,7 @@ func (c *checker) Check(r *passive.Record) {
 	case f.numbered():
 		now := mark{kind: f.Kind, to: f.Destination, number: f.Serial, room: int(f.Room), floor: f.Floor, digest: maphash.Bytes(c.seed, r.Raw)}
 		if before := c.requests[f.Source]; before.kind != 0 && before.number == now.number && before != now {
-			c.finding(transfers, "station %d uses serial number %d for two different frames", f.Source, f.Serial)
+			c.report.Findf(transfers, "station %d uses serial number %d for two different frames", f.Source, f.Serial)
 		}
 		c.requests[f.Source] = now
 	case f.Kind == frame.Reply:
@@ -119,7 +114,7 @@ func (c *checker) Check(r *passive.Record) {
 		before := c.segments[f.Source]
 		differs := before.digest != now.digest
 		if before.digest = now.digest; differs && before == now {
-			c.finding(connections, "station %d repeats segment %d with other data", f.Source, f.Seq)
+			c.report.Findf(connections, "station %d repeats segment %d with other data", f.Source, f.Seq)
 		}
 		c.segments[f.Source] = now
 	}
@@ -131,17 +126,17 @@ func (c *checker) checkBridging(f *decoded) {
 	switch {
 	case f.Kind == frame.Beacon:
 		if c.link != 0 && c.link != f.FromLink {
-			c.finding(bridging, "bridge %d gives the link the number %d; the beacon before gave it %d", f.Source, f.FromLink, c.link)
+			c.report.Findf(bridging, "bridge %d gives the link the number %d; the beacon before gave it %d", f.Source, f.FromLink, c.link)
 		}
 		c.link = f.FromLink
 	case content.Decode(f.Data) != nil || !content.Kind.Relayable():
-		c.finding(bridging, "station %d relays what is no frame of a service", f.Source)
+		c.report.Findf(bridging, "station %d relays what is no frame of a service", f.Source)
 	case f.Crossed&own != own:
-		c.finding(bridging, "station %d's relay does not list link %d as crossed, so it could circle", f.Source, c.link)
+		c.report.Findf(bridging, "station %d's relay does not list link %d as crossed, so it could circle", f.Source, c.link)
 	case !f.Has(frame.Final) && (f.Broadcast() || f.Targets&f.Crossed != 0):
-		c.finding(bridging, "station %d's relay is not for one bridge, towards links that it has yet to cross", f.Source)
+		c.report.Findf(bridging, "station %d's relay is not for one bridge, towards links that it has yet to cross", f.Source)
 	case f.Has(frame.Final) && own != 0 && f.Targets != own:
-		c.finding(bridging, "station %d delivers on link %d what is for link %d", f.Source, c.link, f.Targets.First())
+		c.report.Findf(bridging, "station %d delivers on link %d what is for link %d", f.Source, c.link, f.Targets.First())
 	}
 }
 
@@ -149,11 +144,11 @@ func (c *checker) checkReply(f *decoded) {
 	switch request := &c.requests[f.Destination]; {
 	case request.kind == 0 || request.number != f.Serial:
 	case request.to != f.Source:
-		c.finding(transfers, "station %d answers in place of station %d", f.Source, request.to)
+		c.report.Findf(transfers, "station %d answers in place of station %d", f.Source, request.to)
 	case len(f.Data) > request.room:
-		c.finding(transfers, "the reply has %d octets; the %v allows %d", len(f.Data), request.kind, request.room)
+		c.report.Findf(transfers, "the reply has %d octets; the %v allows %d", len(f.Data), request.kind, request.room)
 	case len(f.Data) > 0 && f.Priority < request.floor:
-		c.finding(transfers, "the reply's priority is %v; the %v asks for %v or above", f.Priority, request.kind, request.floor)
+		c.report.Findf(transfers, "the reply's priority is %v; the %v asks for %v or above", f.Priority, request.kind, request.floor)
 	}
 }
 
@@ -166,6 +161,6 @@ func (c *checker) checkAccess(r *passive.Record, f *decoded) {
 			c.holder, c.end = f.Destination, r.End.Add(f.Span+r.End.Sub(r.Start))
 		}
 	case c.end != 0 && f.Source == c.holder && r.Start < c.end && r.End > c.end:
-		c.finding(access, "station %d sends %v beyond the time that the medium was lent for", f.Source, r.End.Sub(c.end))
+		c.report.Findf(access, "station %d sends %v beyond the time that the medium was lent for", f.Source, r.End.Sub(c.end))
 	}
 }

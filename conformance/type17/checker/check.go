@@ -3,7 +3,6 @@
 package checker
 
 import (
-	"fmt"
 	"hash/maphash"
 
 	"github.com/fieldbus/fieldbus/conformance/passive"
@@ -18,7 +17,7 @@ const remembered = 1 << 16
 // checker compares frames of one sender, in the order of their numbers. So it
 // concludes nothing from what a log has left out, doubled or reordered.
 type checker struct {
-	report   func(passive.Finding)
+	report   passive.Reporter
 	level    frame.Level // the least that the network's stations use
 	seed     maphash.Seed
 	channels map[channel]mark
@@ -61,19 +60,15 @@ func New(url string, report func(passive.Finding)) (passive.Checker, error) {
 	return c, err
 }
 
-func (c *checker) finding(clause, format string, args ...any) {
-	c.report(passive.Finding{Clause: clause, Message: fmt.Sprintf(format, args...)})
-}
-
 func (c *checker) Check(r *passive.Record) {
 	d, ok := r.Frame.(*decoded)
 	if !ok {
-		c.finding("encoding 1", "not a frame: %v", r.Err)
+		c.report.Findf("encoding 1", "not a frame: %v", r.Err)
 		return
 	}
 	f := &d.Frame
 	if f.Level < c.level {
-		c.finding("6.4.4", "%v has the authentication level %v; the network's is %v", f.Kind, f.Level, c.level)
+		c.report.Findf("6.4.4", "%v has the authentication level %v; the network's is %v", f.Kind, f.Level, c.level)
 	}
 	on := channel{f.Source, f.Target, f.Kind, f.Channel}
 	now := mark{f.Number, f.Sequence, maphash.Bytes(c.seed, f.Data), f.Flags, f.Result}
@@ -87,11 +82,11 @@ func (c *checker) Check(r *passive.Record) {
 		}
 	case frame.MSS:
 		if before, ok := replace(c.channels, on, now); ok && f.Sequence < before.sequence {
-			c.finding("6.3.7", "MSS goes back from #%d to #%d", before.sequence, f.Sequence)
+			c.report.Findf("6.3.7", "MSS goes back from #%d to #%d", before.sequence, f.Sequence)
 		}
 	case frame.ASSAck:
 		if before, ok := replace(c.channels, on, now); ok && f.Result == frame.Taken && f.Sequence < before.sequence {
-			c.finding("6.3.5", "the acknowledgement goes back from #%d to #%d", before.sequence, f.Sequence)
+			c.report.Findf("6.3.5", "the acknowledgement goes back from #%d to #%d", before.sequence, f.Sequence)
 		}
 	}
 }
@@ -118,13 +113,13 @@ func (c *checker) checkRepeat(f *frame.Frame, before, now mark) {
 	case f.Kind == frame.AUSAck:
 		final := before.result == frame.Taken || before.result == frame.NoRoom
 		if final && now.result != before.result && now.result != frame.BadSequence {
-			c.finding(clause, "#%d is answered with %v after %v", f.Sequence, now.result, before.result)
+			c.report.Findf(clause, "#%d is answered with %v after %v", f.Sequence, now.result, before.result)
 		}
 	case now.digest != before.digest:
-		c.finding(clause, "%v #%d is repeated with other data", f.Kind, f.Sequence)
+		c.report.Findf(clause, "%v #%d is repeated with other data", f.Kind, f.Sequence)
 	case before.flags&frame.Last != 0:
-		c.finding(clause, "AUS #%d is repeated after its last attempt", f.Sequence)
+		c.report.Findf(clause, "AUS #%d is repeated after its last attempt", f.Sequence)
 	case now.flags&frame.Retry == 0:
-		c.finding("encoding 5", "%v #%d is repeated without Retry", f.Kind, f.Sequence)
+		c.report.Findf("encoding 5", "%v #%d is repeated without Retry", f.Kind, f.Sequence)
 	}
 }

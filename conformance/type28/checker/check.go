@@ -16,7 +16,7 @@ import (
 // checker judges the blocks of each frame whose beacon it has seen. Of a frame
 // whose beacon a log lacks, it judges only what a block shows by itself.
 type checker struct {
-	report  func(passive.Finding)
+	report  passive.Reporter
 	profile ofdm.Profile
 
 	opened bool
@@ -43,21 +43,17 @@ func New(url string, report func(passive.Finding)) (passive.Checker, error) {
 	return c, err
 }
 
-func (c *checker) failf(clause, format string, args ...any) {
-	c.report(passive.Finding{Clause: clause, Message: fmt.Sprintf(format, args...)})
-}
-
 func (c *checker) Check(r *passive.Record) {
 	f, ok := r.Frame.(*decoded)
 	if !ok {
 		return
 	}
 	if most := c.profile.Capacity(f.place); f.octets > most {
-		c.failf("3.4.12", "the block has %d octets; %v holds %d", f.octets, f.place, most)
+		c.report.Findf("3.4.12", "the block has %d octets; %v holds %d", f.octets, f.place, most)
 	}
 	for _, s := range f.segments() {
 		if s.To.IsGroup() && (s.Service == frame.CLMDTA || s.Service == frame.CLMDTRA) {
-			c.failf("4.2", "%v is addressed to group %d", s.Service, s.To)
+			c.report.Findf("4.2", "%v is addressed to group %d", s.Service, s.To)
 		}
 	}
 	current := c.opened && f.Epoch == c.epoch && f.place.Frame == c.number
@@ -66,7 +62,7 @@ func (c *checker) Check(r *passive.Record) {
 		c.open(f)
 	case f.Kind == frame.KindAccess && current:
 		if !slices.Contains(slices.Collect(c.beacon.AccessSlots(c.number, &c.profile)), f.place) {
-			c.failf("5.3.3.1", "%v asks for access in %v, which is no random access slot", f.Access.MAC, f.place)
+			c.report.Findf("5.3.3.1", "%v asks for access in %v, which is no random access slot", f.Access.MAC, f.place)
 		}
 	case f.Kind == frame.KindTraffic && current:
 		c.checkTraffic(f)
@@ -82,7 +78,7 @@ func (c *checker) open(f *decoded) {
 	}
 	for _, g := range grants {
 		if !c.beacon.Members.Has(g.Node) {
-			c.failf("3.4.3", "the beacon gives symbols to node %d, which is not a member", g.Node)
+			c.report.Findf("3.4.3", "the beacon gives symbols to node %d, which is not a member", g.Node)
 		}
 		c.take(use{g.Place(c.number, c.beacon.Modes), g.Node})
 	}
@@ -94,7 +90,7 @@ func (c *checker) take(u use) {
 	case i < 0:
 		c.taken = append(c.taken, u)
 	case c.taken[i] != u:
-		c.failf("3.4.16", "%v of %s overlap symbols %d-%d of %s", u.Place, holder(u.node), c.taken[i].Start, c.taken[i].Start+c.taken[i].Count-1, holder(c.taken[i].node))
+		c.report.Findf("3.4.16", "%v of %s overlap symbols %d-%d of %s", u.Place, holder(u.node), c.taken[i].Start, c.taken[i].Start+c.taken[i].Count-1, holder(c.taken[i].node))
 	}
 }
 
@@ -107,7 +103,7 @@ func holder(n frame.NodeID) string {
 
 func (c *checker) checkTraffic(f *decoded) {
 	if !c.beacon.Members.Has(f.Source) {
-		c.failf("5.3.3.1", "node %d sends, and is not a member", f.Source)
+		c.report.Findf("5.3.3.1", "node %d sends, and is not a member", f.Source)
 		return
 	}
 	granted := slices.ContainsFunc(c.beacon.Grants, func(g frame.Grant) bool {
@@ -116,9 +112,9 @@ func (c *checker) checkTraffic(f *decoded) {
 	for _, s := range f.Traffic.Segments {
 		switch {
 		case granted && s.Service.OnChannel():
-			c.failf("4.2.6", "node %d sends %v in a grant, not on a channel", f.Source, s.Service)
+			c.report.Findf("4.2.6", "node %d sends %v in a grant, not on a channel", f.Source, s.Service)
 		case !granted && !s.Service.OnChannel():
-			c.failf("3.4.3", "node %d sends %v in %v, which it has not been granted", f.Source, s.Service, f.place)
+			c.report.Findf("3.4.3", "node %d sends %v in %v, which it has not been granted", f.Source, s.Service, f.place)
 			return
 		}
 	}

@@ -4,7 +4,6 @@ package checker
 
 import (
 	"bytes"
-	"fmt"
 
 	"github.com/fieldbus/fieldbus/conformance/passive"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
@@ -17,7 +16,7 @@ import (
 // checker follows a bus as a listener does. It concludes nothing from what a log
 // may have left out: tokens, other masters' frames, or whatever noise hid.
 type checker struct {
-	report func(passive.Finding)
+	report passive.Reporter
 	bus    *timing.Parameters // nil if the times cannot be judged
 
 	previous    frame.Frame // without data
@@ -62,14 +61,10 @@ func New(url string, report func(passive.Finding)) (passive.Checker, error) {
 	return c, err
 }
 
-func (c *checker) finding(clause, format string, args ...any) {
-	c.report(passive.Finding{Clause: clause, Message: fmt.Sprintf(format, args...)})
-}
-
 func (c *checker) Check(r *passive.Record) {
 	d, ok := r.Frame.(*decoded)
 	if !ok {
-		c.finding("6.7", "not a frame: %v", r.Err)
+		c.report.Findf("6.7", "not a frame: %v", r.Err)
 		// It may have been anything, so nothing is known any more.
 		c.hasPrevious, c.request.unclear, c.tokens = false, true, tokenWatch{}
 		clear(c.counts)
@@ -98,15 +93,15 @@ func (c *checker) checkRequest(f *frame.Frame) {
 	function, count := f.FC.Function(), f.FC.Count()
 	switch {
 	case function.Reserved():
-		c.finding("6.4.1", "%v", function)
+		c.report.Findf("6.4.1", "%v", function)
 	case f.DA == frame.Broadcast && function.Answered():
-		c.finding("6.3.1", "%v to the global address", function)
+		c.report.Findf("6.3.1", "%v to the global address", function)
 	case !function.Counted() && count != frame.Uncounted:
-		c.finding("6.4.2", "%v with FCB or FCV set", function)
+		c.report.Findf("6.4.2", "%v with FCB or FCV set", function)
 	case function.Counted() && count == frame.Uncounted:
-		c.finding("6.4.2", "%v with neither FCV nor the FCB of a first request", function)
+		c.report.Findf("6.4.2", "%v with neither FCV nor the FCB of a first request", function)
 	case (function == frame.TimeEvent || function == frame.ClockValue) && (f.DA != frame.Broadcast || f.Extensions() > 0):
-		c.finding("7.7", "a %v goes to the global address, without extensions", function)
+		c.report.Findf("7.7", "a %v goes to the global address, without extensions", function)
 	}
 }
 
@@ -118,15 +113,15 @@ func (c *checker) checkCount(f *frame.Frame, raw []byte) {
 	switch {
 	case !f.FC.Function().Counted() || !count.Valid() || !known:
 	case repeated && x.answered:
-		c.finding("6.4.2", "master %d repeats its request to %d after a valid reply", f.SA, f.DA)
+		c.report.Findf("6.4.2", "master %d repeats its request to %d after a valid reply", f.SA, f.DA)
 	case repeated:
 		if c.bus != nil && x.attempts > c.bus.Retries {
-			c.finding("6.7.1", "master %d makes attempt %d; the retry limit is %d", f.SA, x.attempts+1, c.bus.Retries)
+			c.report.Findf("6.7.1", "master %d makes attempt %d; the retry limit is %d", f.SA, x.attempts+1, c.bus.Retries)
 		}
 	case last.answered && count.Bit() == last.count.Bit():
-		c.finding("6.4.2", "master %d has not toggled FCB for a new request to %d", f.SA, f.DA)
+		c.report.Findf("6.4.2", "master %d has not toggled FCB for a new request to %d", f.SA, f.DA)
 	case !last.answered && c.bus != nil:
-		c.finding("6.4.2", "master %d sets FCV for station %d, which did not answer its last request", f.SA, f.DA)
+		c.report.Findf("6.4.2", "master %d sets FCV for station %d, which did not answer its last request", f.SA, f.DA)
 	}
 	if !repeated {
 		x.raw, x.attempts = append(x.raw[:0], raw...), 0
@@ -146,14 +141,14 @@ func (c *checker) checkReply(f *frame.Frame) {
 	case !c.hasPrevious && (!x.open || x.unclear):
 		return // the log begins here
 	case !x.open || x.answered:
-		c.finding("7.9", "a reply without a request")
+		c.report.Findf("7.9", "a reply without a request")
 		return
 	case x.DA == frame.Broadcast:
-		c.finding("6.3.1", "a reply to a broadcast")
+		c.report.Findf("6.3.1", "a reply to a broadcast")
 	case !function.Answered() || x.DA == x.SA:
-		c.finding("5.3.1", "a reply to %v, which is not to be answered", function)
+		c.report.Findf("5.3.1", "a reply to %v, which is not to be answered", function)
 	case f.Kind == frame.SC && function == frame.RequestStatus:
-		c.finding("6.4.1", "a short acknowledgement of a status request")
+		c.report.Findf("6.4.1", "a short acknowledgement of a status request")
 	case f.Kind != frame.SC:
 		c.checkResponse(f)
 	}
@@ -171,15 +166,15 @@ func (c *checker) checkResponse(f *frame.Frame) {
 	}
 	switch {
 	case f.SA != x.DA || f.DA != to:
-		c.finding("6.3.1", "the reply goes from %d to %d; the request calls for %d to %d", f.SA, f.DA, x.DA, to)
+		c.report.Findf("6.3.1", "the reply goes from %d to %d; the request calls for %d to %d", f.SA, f.DA, x.DA, to)
 	case result.Reserved():
-		c.finding("6.4.1", "%v", result)
+		c.report.Findf("6.4.1", "%v", result)
 	case result.HasData() && (function == frame.SDALow || function == frame.SDAHigh || function == frame.RequestStatus):
-		c.finding("7.9", "reply data (%v) in answer to %v", result, function)
+		c.report.Findf("7.9", "reply data (%v) in answer to %v", result, function)
 	case !result.HasData() && len(f.Data) > 0:
-		c.finding("6.4.1", "%v carries user data", result)
+		c.report.Findf("6.4.1", "%v carries user data", result)
 	case result.HasData() && (f.DSAP != x.SSAP || f.SSAP != x.DSAP):
-		c.finding("6.3.2", "the reply does not mirror the request's SAPs")
+		c.report.Findf("6.3.2", "the reply does not mirror the request's SAPs")
 	}
 }
 
@@ -190,7 +185,7 @@ func (c *checker) checkIdle(f *frame.Frame, idle phl.BitTimes) {
 	slack := 2*p.LineDelay + 1
 	if f.Kind != frame.SD4 && !f.IsRequest() {
 		if previous.IsRequest() && (idle < p.MinTSDR || idle > p.MaxTSDR+slack) {
-			c.finding("5.5.3.3", "the reply comes after %d bit times; allowed: %d to %d", idle, p.MinTSDR, p.MaxTSDR)
+			c.report.Findf("5.5.3.3", "the reply comes after %d bit times; allowed: %d to %d", idle, p.MinTSDR, p.MaxTSDR)
 		}
 		return
 	}
@@ -204,12 +199,12 @@ func (c *checker) checkIdle(f *frame.Frame, idle phl.BitTimes) {
 	}
 	// The tolerance of 6.1.1.3 is 0.3 %.
 	if idle+least*3/1000 < least {
-		c.finding(clause, "master %d sends after %d idle bit times; %s is %d", f.SA, idle, name, least)
+		c.report.Findf(clause, "master %d sends after %d idle bit times; %s is %d", f.SA, idle, name, least)
 	}
 	if idle >= p.Timeout(0)-slack {
 		c.tokens = tokenWatch{} // any master may claim a lost token
 		if idle+idle*3/1000+slack < p.Timeout(f.SA) {
-			c.finding("5.5.3.10", "master %d sends after %d idle bit times; its time-out is %d", f.SA, idle, p.Timeout(f.SA))
+			c.report.Findf("5.5.3.10", "master %d sends after %d idle bit times; its time-out is %d", f.SA, idle, p.Timeout(f.SA))
 		}
 	}
 }

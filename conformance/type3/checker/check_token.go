@@ -15,7 +15,7 @@ type tokenWatch struct {
 func (c *checker) checkHolder(master frame.Address, act string) {
 	t := &c.tokens
 	if t.known && master != t.to {
-		c.finding("5.3.2.2", "master %d %s while master %d holds the token", master, act, t.to)
+		c.report.Findf("5.3.2.2", "master %d %s while master %d holds the token", master, act, t.to)
 		t.known = false
 	}
 	t.taken = true
@@ -28,17 +28,17 @@ func (c *checker) checkToken(f *frame.Frame) {
 	switch {
 	case again && f.DA == t.to:
 		if offers = t.offers + 1; offers > 3 {
-			c.finding("5.3.2.3", "master %d offers the token to %d for the %dth time; three are allowed", f.SA, f.DA, offers)
+			c.report.Findf("5.3.2.3", "master %d offers the token to %d for the %dth time; three are allowed", f.SA, f.DA, offers)
 		}
 	case again && t.offers < 3:
-		c.finding("5.3.2.3", "master %d gives up on %d after %d offers of the token; three are due", f.SA, t.to, t.offers)
+		c.report.Findf("5.3.2.3", "master %d gives up on %d after %d offers of the token; three are due", f.SA, t.to, t.offers)
 	case again:
 	case f.SA == f.DA && c.bus == nil: // without times, this may be a claim after a time-out
 	default:
 		c.checkHolder(f.SA, "passes the token")
 	}
 	if c.bus != nil && max(f.SA, f.DA) > c.bus.HighestAddress {
-		c.finding("5.3.2.4", "the token names a station above HSA %d", c.bus.HighestAddress)
+		c.report.Findf("5.3.2.4", "the token names a station above HSA %d", c.bus.HighestAddress)
 	}
 	*t = tokenWatch{known: true, from: f.SA, to: f.DA, offers: offers}
 }

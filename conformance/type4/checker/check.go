@@ -4,7 +4,6 @@ package checker
 
 import (
 	"cmp"
-	"fmt"
 
 	"github.com/fieldbus/fieldbus/conformance/passive"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
@@ -16,14 +15,14 @@ import (
 // checker follows lines as a listener does. It concludes nothing from what
 // noise may have hidden.
 type checker struct {
-	report  func(passive.Finding)
+	report  passive.Reporter
 	configs []*type4.Config // by link; nil or absent where they are not known
 	lines   map[phl.Link]*line
 }
 
 // line is what is known of one link since the latest noise.
 type line struct {
-	report func(passive.Finding)
+	report passive.Reporter
 	config *type4.Config // nil if it is not known
 
 	previous    frame.Frame // without data
@@ -66,7 +65,7 @@ func (c *checker) Check(r *passive.Record) {
 	}
 	switch {
 	case f.check == frame.NoCheck && f.Format != frame.IP:
-		l.findf("4.2.3.1.5", "a datagram has a route of %v format", f.Format)
+		l.report.Findf("4.2.3.1.5", "a datagram has a route of %v format", f.Format)
 	case f.check == frame.NoCheck:
 	case f.Format == frame.Immediate:
 		l.checkReply(&f.Frame)
@@ -81,27 +80,23 @@ func (c *checker) Check(r *passive.Record) {
 
 func (l *line) masters() frame.Address { return cmp.Or(l.config.Masters, frame.MaxMaster) }
 
-func (l *line) findf(clause, format string, args ...any) {
-	l.report(passive.Finding{Clause: clause, Message: fmt.Sprintf(format, args...)})
-}
-
 func (l *line) checkReply(f *frame.Frame) {
 	request := &l.previous
 	switch asked, wait := request.Receiver(), f.Control.Status() == frame.Wait; {
 	case !l.heard:
 	case request.Format >= frame.Immediate:
-		l.findf("4.1.2.3", "node %d replies, but the frame before is no request", f.Sender())
+		l.report.Findf("4.1.2.3", "node %d replies, but the frame before is no request", f.Sender())
 	case asked == frame.Broadcast:
-		l.findf("4.1.2.1", "node %d acknowledges a broadcast", f.Sender())
+		l.report.Findf("4.1.2.1", "node %d acknowledges a broadcast", f.Sender())
 	case f.Receiver() != request.Sender() || asked != f.Sender() && asked != frame.Service:
-		l.findf("4.2.3.1.4", "node %d replies to %d, but %d asked %d", f.Sender(), f.Receiver(), request.Sender(), asked)
+		l.report.Findf("4.2.3.1.4", "node %d replies to %d, but %d asked %d", f.Sender(), f.Receiver(), request.Sender(), asked)
 	case request.Kind() == frame.Unconfirmed && (len(f.Data) > 0 || f.Control.Status() != frame.RCL):
-		l.findf("4.1.2.5", "node %d answers an Unconfirmed DLPDU with other than RCL/ACK", f.Sender())
+		l.report.Findf("4.1.2.5", "node %d answers an Unconfirmed DLPDU with other than RCL/ACK", f.Sender())
 	case f.Kind() != frame.Acknowledge:
 	case f.Control.WithStatus(0) != request.Control.WithStatus(0) || f.Info != 0:
-		l.findf("4.4.2.1", "the Acknowledge has Control-status %02X and info %d; the request had %02X", uint8(f.Control), f.Info, uint8(request.Control))
+		l.report.Findf("4.4.2.1", "the Acknowledge has Control-status %02X and info %d; the request had %02X", uint8(f.Control), f.Info, uint8(request.Control))
 	case wait && request.Format != frame.Simple:
-		l.findf("4.5.2", "node %d answers Wait, as in simple class, to a route of %v format", f.Sender(), request.Format)
+		l.report.Findf("4.5.2", "node %d answers Wait, as in simple class, to a route of %v format", f.Sender(), request.Format)
 	}
 }
 
@@ -109,13 +104,13 @@ func (l *line) checkSettings(f *decoded) {
 	c := l.config
 	switch unacknowledged := c.FullDuplex || l.heard && l.unacknowledged(); {
 	case f.Format != frame.Lone && f.check != c.Check:
-		l.findf("4.2.2", "the frame has the %v check on a line with the %v one", f.check, c.Check)
+		l.report.Findf("4.2.2", "the frame has the %v check on a line with the %v one", f.check, c.Check)
 	case f.Format == frame.Immediate && unacknowledged:
-		l.findf("4.1.2.1", "node %d replies at once to a DLPDU that is not to be acknowledged", f.Sender())
+		l.report.Findf("4.1.2.1", "node %d replies at once to a DLPDU that is not to be acknowledged", f.Sender())
 	case f.Format == frame.Lone && c.FullDuplex:
-		l.findf("4.1.2.2", "a Sync SPDU on a full-duplex line")
+		l.report.Findf("4.1.2.2", "a Sync SPDU on a full-duplex line")
 	case f.Format < frame.Immediate && !c.FullDuplex && f.Sender() > l.masters():
-		l.findf("4.7.4", "node %d initiates on a line of %d masters", f.Sender(), l.masters())
+		l.report.Findf("4.7.4", "node %d initiates on a line of %d masters", f.Sender(), l.masters())
 	}
 }
 

@@ -32,7 +32,7 @@ func (l *line) checkTimes(f *decoded, r *passive.Record) {
 	idle := c.Rate.BitTimes(max(r.Start.Sub(l.previousEnd), 0) + c.Rate.Duration(1)/2)
 	switch {
 	case f.Format == frame.Immediate && (idle < replyIdle || idle >= retryIdle):
-		l.findf("4.1.3.1.2", "node %d replies after %d idle bit periods; allowed: %d to %d", f.Sender(), idle, replyIdle, retryIdle-1)
+		l.report.Findf("4.1.3.1.2", "node %d replies after %d idle bit periods; allowed: %d to %d", f.Sender(), idle, replyIdle, retryIdle-1)
 		l.holder = 0
 	case f.Format == frame.Immediate:
 	case idle >= tokenIdle:
@@ -49,9 +49,9 @@ func (l *line) checkTimes(f *decoded, r *passive.Record) {
 func (l *line) checkRetry(f *decoded, idle phl.BitTimes) {
 	switch most := 1 + max(cmp.Or(l.config.Retries, defaultRetries), 0); {
 	case !f.retry || idle < retryIdle:
-		l.findf("4.1.2.8", "node %d sends after %d idle bit periods; allowed: %d for a retry, or %d and more", f.Sender(), idle, retryIdle, tokenIdle)
+		l.report.Findf("4.1.2.8", "node %d sends after %d idle bit periods; allowed: %d for a retry, or %d and more", f.Sender(), idle, retryIdle, tokenIdle)
 	case l.attempts == most:
-		l.findf("4.3.1.2", "node %d sends a DLPDU more than %d times", f.Sender(), most)
+		l.report.Findf("4.3.1.2", "node %d sends a DLPDU more than %d times", f.Sender(), most)
 	}
 	l.attempts++
 }
@@ -63,11 +63,11 @@ func (l *line) checkTurn(f *decoded, idle phl.BitTimes) {
 	known := l.holder != 0
 	switch l.holder = sender; {
 	case f.Format == frame.Lone && idle < syncIdle:
-		l.findf("4.1.2.8", "a Sync SPDU after %d idle bit periods; allowed: %d or more", idle, syncIdle)
+		l.report.Findf("4.1.2.8", "a Sync SPDU after %d idle bit periods; allowed: %d or more", idle, syncIdle)
 	case idle%tokenStep > startLimit:
-		l.findf("4.1.2.8", "node %d starts %d bit periods after receiving the token; allowed: up to %d", sender, idle%tokenStep, startLimit)
+		l.report.Findf("4.1.2.8", "node %d starts %d bit periods after receiving the token; allowed: up to %d", sender, idle%tokenStep, startLimit)
 	case f.Format != frame.Lone && known && sender != due:
-		l.findf("4.1.2.8", "node %d sends while %d holds the token", sender, due)
+		l.report.Findf("4.1.2.8", "node %d sends while %d holds the token", sender, due)
 	}
 	// A Sync SPDU has no frame check, so it only bears out what is known.
 	if f.Format == frame.Lone && (!known || sender != due) {

@@ -168,11 +168,12 @@ func TestAMistakeInWhatGoesToTheDeviceIsAnErrorWithItsLine(t *testing.T) {
 func TestALesserMistakeIsAWarningWithItsLine(t *testing.T) {
 	const use = "Ext_User_Prm_Data_Ref(0) = 1\n"
 	for body, line := range map[string]int{
-		"Max_Module = many\n":                                        3,
-		module("m", "0xC0,0x01"):                                     3,
-		"Unit_Diag_Bit(x) = \"text\"\n":                              3,
-		parameter(1, "p", "Unsigned8 9 0-5") + use:                   4,
-		parameter(1, "p", "Unsigned8 0 0-5\nPrm_Text_Ref = 7") + use: 3,
+		"Max_Module = many\n":                                                                  3,
+		module("m", "0xC0,0x01"):                                                               3,
+		module("m", "0x0F"+strings.Repeat(",0", 15)):                                           3,
+		"Unit_Diag_Bit(x) = \"text\"\n":                                                        3,
+		parameter(1, "p", "Unsigned8 9 0-5") + use:                                             4,
+		parameter(1, "p", "Unsigned8 0 0-5\nPrm_Text_Ref = 7") + use:                           3,
 		module("m", "0x10", "Ext_Module_Prm_Data_Len = 1", "Ext_User_Prm_Data_Const(0) = 1,2"): 5,
 	} {
 		assert.Regexp(t, fmt.Sprintf(`line %d\b`, line), strings.Join(device(t, body).Warnings, "\n"), body)

@@ -2,6 +2,7 @@ package gsd
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -225,12 +226,7 @@ func (t *tokens) spans() (s spans) {
 }
 
 func (s spans) has(n int64) bool {
-	for _, span := range s {
-		if n >= span[0] && n <= span[1] {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(s, func(span [2]int64) bool { return n >= span[0] && n <= span[1] })
 }
 
 func (s spans) String() string {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/type3/dp/pdu"
 )
 
 // Setup is a device with its modules and parameters chosen.
@@ -148,27 +149,9 @@ func (s *Setup) checkLimits() error {
 
 // measure counts the identifiers in Config, and the data that they describe.
 func (m *Module) measure() {
-	size := func(octet, countMask byte) int { return int(octet&countMask+1) << (octet >> 6 & 1) }
-	for rest := m.Config; len(rest) > 0; m.identifiers++ {
-		id := rest[0]
-		rest = rest[1:]
-		if id&0x30 != 0 {
-			m.Inputs += int(id>>4&1) * size(id, 0x0F)
-			m.Outputs += int(id>>5&1) * size(id, 0x0F)
-			continue
-		}
-		outputs, inputs := int(id>>7), int(id>>6&1)
-		follow := outputs + inputs + int(id&0x0F)
-		if len(rest) < follow {
-			m.obstacle = fmt.Sprintf("its identifier %02X announces %d more octets, and %d follow", id, follow, len(rest))
-			return
-		}
-		if outputs > 0 {
-			m.Outputs += size(rest[0], 0x3F)
-		}
-		if inputs > 0 {
-			m.Inputs += size(rest[outputs], 0x3F)
-		}
-		rest = rest[follow:]
+	c, err := pdu.DecodeConfiguration(m.Config)
+	if err != nil {
+		m.obstacle = err.Error()
 	}
+	m.Inputs, m.Outputs, m.identifiers = c.Inputs, c.Outputs, len(c.Identifiers)
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/pause"
 )
 
 // Survey is a type's way to find who is on a bus.
@@ -40,21 +41,12 @@ func (s *Survey) Rouse(ctx context.Context, station common.Station, at common.No
 	if deadline, ok := ctx.Deadline(); ok {
 		waking = min(waking, time.Until(deadline)/2)
 	}
-	for until := time.Now().Add(waking); Pause(ctx, probePause) && time.Now().Before(until); {
+	for until := time.Now().Add(waking); pause.For(ctx, probePause) == nil && time.Now().Before(until); {
 		if !s.Probe(ctx, station, at) {
-			Pause(ctx, probePause)
+			_ = pause.For(ctx, probePause) // the request that follows sees the context end
 			return
 		}
 	}
-}
-
-// Pause waits, and reports whether the context has lasted.
-func Pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }
 
 // Presence is what a station has said of itself. Its texts are as they came.

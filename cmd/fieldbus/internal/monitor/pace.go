@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/fieldbus/fieldbus/internal/pause"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -34,9 +35,6 @@ func (p *Pacer) Wait(ctx context.Context, at phl.Time) {
 	gap := min(max(float64(at.Sub(p.previous))/p.Speed, 0), float64(longestGap))
 	p.previous, p.due = at, p.due.Add(time.Duration(gap))
 	if wait := time.Until(p.due); wait >= shortestWait {
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
-		}
+		_ = pause.For(ctx, wait) // the replay sees the context end
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/capture"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
+	"github.com/fieldbus/fieldbus/internal/pause"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -83,10 +84,7 @@ func (t *trial) win() bool {
 
 // await returns after the dwell if the rate has not convinced, and else when the context ends.
 func (t *trial) await(ctx context.Context, dwell time.Duration) {
-	select {
-	case <-time.After(dwell):
-	case <-ctx.Done():
-	}
+	_ = pause.For(ctx, dwell) // the search sees the context end
 	t.mu.Lock()
 	won := t.won
 	t.expired = true

@@ -6,8 +6,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"reflect"
 	"strings"
 	"time"
@@ -25,12 +23,7 @@ const maxSize = 4 << 20
 // Read returns a file's text as UTF-8 with plain line ends. A line that is not
 // UTF-8 is taken for Windows-1252.
 func Read(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(textfile.NewReader(f), maxSize+1))
+	text, err := textfile.Read(path, maxSize+1)
 	if err != nil {
 		return nil, err
 	}

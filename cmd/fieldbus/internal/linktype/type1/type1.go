@@ -14,6 +14,7 @@ import (
 	"github.com/fieldbus/fieldbus/conformance"
 	suite "github.com/fieldbus/fieldbus/conformance/type1"
 	"github.com/fieldbus/fieldbus/conformance/type1/checker"
+	"github.com/fieldbus/fieldbus/internal/pause"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type1"
@@ -95,7 +96,7 @@ func askLiveList(ctx context.Context, station common.Station, at common.Node) (*
 // awaitLiveList waits until the station has joined. A scheduler also waits until
 // it has sent enough frames for its first invitations to have been answered.
 func awaitLiveList(ctx context.Context, station common.Station) error {
-	const pause, firstFrames = 20 * time.Millisecond, 8
+	const poll, firstFrames = 20 * time.Millisecond, 8
 	for {
 		joined, err := station.Get("joined")
 		if err != nil {
@@ -105,7 +106,7 @@ func awaitLiveList(ctx context.Context, station common.Station) error {
 		if err != nil || joined == common.Flag(true) && (counters["takeovers"] == 0 || counters["frames_sent"] >= firstFrames) {
 			return err
 		}
-		if !linktype.Pause(ctx, pause) {
+		if pause.For(ctx, poll) != nil {
 			return ctx.Err()
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/pause"
 	"github.com/fieldbus/fieldbus/type17/frame"
 )
 
@@ -36,7 +37,7 @@ func askWhoIsThere(ctx context.Context, station common.Station, at common.Node) 
 			return nil, err
 		case search == searches:
 			return nil, nil
-		case !linktype.Pause(ctx, searchPause):
+		case pause.For(ctx, searchPause) != nil:
 			return nil, ctx.Err()
 		}
 	}
