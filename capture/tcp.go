@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -128,11 +129,9 @@ func (r *reassembler) connection(s *Segment) *connection {
 		}
 		if len(r.connections) == maxConnections {
 			r.finish()
-			for key, old := range r.connections {
-				if old.latest < s.Packet-maxConnections/2 {
-					delete(r.connections, key)
-				}
-			}
+			maps.DeleteFunc(r.connections, func(_ [2]netip.AddrPort, old *connection) bool {
+				return old.latest < s.Packet-maxConnections/2
+			})
 		}
 		conn = &connection{}
 		r.connections[[2]netip.AddrPort{s.Client, s.Server}] = conn

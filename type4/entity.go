@@ -3,6 +3,7 @@ package type4
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -121,12 +122,7 @@ func (e *Entity) NetworkTime(phl.Time) (phl.Time, error) {
 // Joined reports whether the node has link-access synchronisation on every
 // link (4.6). In full duplex it needs none, and in simple class it never has it.
 func (e *Entity) Joined() bool {
-	for _, l := range e.links {
-		if !l.dle.InSync() {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(e.links, func(l *link) bool { return !l.dle.InSync() })
 }
 
 // Receive implements phl.Entity.

@@ -2,6 +2,7 @@ package type4
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -144,12 +145,7 @@ func (l *link) submit(id common.RequestID, owner dle.Owner, service Service, r *
 
 // Cancel implements common.Provider.
 func (e *Entity) Cancel(_ phl.Time, id common.RequestID) bool {
-	for _, l := range e.links {
-		if id != 0 && l.dle.Cancel(id) {
-			return true
-		}
-	}
-	return false
+	return id != 0 && slices.ContainsFunc(e.links, func(l *link) bool { return l.dle.Cancel(id) })
 }
 
 // conclude confirms one of the node's own requests.

@@ -1,6 +1,7 @@
 package hexlog
 
 import (
+	"cmp"
 	"math"
 	"regexp"
 	"strconv"
@@ -125,9 +126,7 @@ func (c *clock) readElapsed(text, next string) (at phl.Time, resolution time.Dur
 	if unit == 0 && m[3] == "" {
 		return 0, 0, 0
 	}
-	if unit == 0 {
-		unit = time.Second
-	}
+	unit = cmp.Or(unit, time.Second)
 	part, resolution := fraction(m[3], unit)
 	at = phl.Time(times(m[1], time.Minute) + times(m[2], unit) + part)
 	if text[0] == '+' {

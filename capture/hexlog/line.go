@@ -3,6 +3,7 @@ package hexlog
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -119,12 +120,7 @@ func findRuns(words []word) (best, rival run) {
 
 // has reports whether any of the words is of one of the classes.
 func has(words []word, a, b class) bool {
-	for _, w := range words {
-		if w.class == a || w.class == b {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(words, func(w word) bool { return w.class == a || w.class == b })
 }
 
 // holdsOctets tells a frame from a number or an English word in a title.

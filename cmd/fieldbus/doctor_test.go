@@ -12,7 +12,7 @@ import (
 
 	"github.com/fieldbus/fieldbus"
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/doctor"
-	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
+	"github.com/fieldbus/fieldbus/internal/pause"
 	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3"
@@ -52,7 +52,7 @@ func plant(t *testing.T, parameters string) (strangers *int) {
 	require.NoError(t, err)
 	t.Cleanup(func() { _, _ = master.Close(), slave.Close() })
 	go func() {
-		for ctx := t.Context(); linktype.Pause(ctx, 100*time.Millisecond); {
+		for ctx := t.Context(); pause.For(ctx, 100*time.Millisecond); {
 			_, _ = master.SRD(ctx, type3.Request{To: 8})
 			_, _ = master.SRD(ctx, type3.Request{To: 5})
 		}

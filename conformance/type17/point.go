@@ -1,6 +1,7 @@
 package type17
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -42,9 +43,7 @@ func (s *station) remove(q QueueID) Status {
 
 // complete gives a binding the usual address, queues and group where it has none.
 func (s *station) complete(b Binding) Binding {
-	if b.SAP == 0 {
-		b.SAP = usualSAP
-	}
+	b.SAP = cmp.Or(b.SAP, usualSAP)
 	for _, q := range []*QueueID{&b.Sending, &b.Receiving} {
 		if *q == 0 {
 			*q = s.queue(depth)

@@ -1,6 +1,7 @@
 package type28
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -13,9 +14,7 @@ import (
 // establish returns a channel that has been established as it was described.
 func (n *node) establish(want frame.Channel) frame.Channel {
 	got := n.does(Establish{want}, dlmsSuccess).Channel
-	if want.ID == 0 {
-		want.ID = got.ID
-	}
+	want.ID = cmp.Or(want.ID, got.ID)
 	conformance.Equal(n.b.T, "the channel", got, want)
 	return got
 }

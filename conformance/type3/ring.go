@@ -1,6 +1,8 @@
 package type3
 
 import (
+	"slices"
+
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/phl"
 )
@@ -38,13 +40,7 @@ func (b *bench) until(what string, answer answerer, match func(heard) bool) []he
 func last(frames []heard) heard { return frames[len(frames)-1] }
 
 func only(frames []heard, match func(heard) bool) []heard {
-	var found []heard
-	for _, f := range frames {
-		if match(f) {
-			found = append(found, f)
-		}
-	}
-	return found
+	return slices.DeleteFunc(slices.Clone(frames), func(f heard) bool { return !match(f) })
 }
 
 // isMessage tells a user's request from the frames that keep the ring.

@@ -33,9 +33,7 @@ func (t *target) describe(url string) error {
 	t.setup = Setup{Address: Address(c.Address), Masters: Address(c.Masters), AckConfirmed: true, AckUnconfirmed: !c.NoAckUnconfirmed, Check: NormalCheck}
 	s := &t.setup
 	s.Retries = max(cmp.Or(c.Retries, usualRetries), 0)
-	if s.Masters == 0 {
-		s.Masters = Address(frame.MaxMaster)
-	}
+	s.Masters = cmp.Or(s.Masters, Address(frame.MaxMaster))
 	s.Normal = c.Class == type4.Normal || c.Class == type4.ByAddress && s.Address <= s.Masters
 	switch {
 	case len(links) > 1:

@@ -1,6 +1,10 @@
 package frame
 
-import "github.com/fieldbus/fieldbus/common"
+import (
+	"strings"
+
+	"github.com/fieldbus/fieldbus/common"
+)
 
 // MaxIdentText is the most characters in each of a station's own ident strings (Table A.2).
 const MaxIdentText = 32
@@ -31,12 +35,7 @@ func (id Ident) Append(dst []byte) ([]byte, error) {
 }
 
 func printable(text string) bool {
-	for _, c := range []byte(text) {
-		if c < ' ' || c > '~' {
-			return false
-		}
-	}
-	return true
+	return !strings.ContainsFunc(text, func(c rune) bool { return c < ' ' || c > '~' })
 }
 
 // DecodeIdent reads the user data of an ident response. The strings are as the

@@ -1,6 +1,10 @@
 package frame
 
-import "github.com/fieldbus/fieldbus/phl"
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
 
 // maxRun is the most octets in one bad [Item]. A longer run is reported in pieces.
 const maxRun = 1024
@@ -50,12 +54,7 @@ const maxGlitches = 4
 // as when a transmitter turns on or off on a line without bias: FF, FE, FC and
 // so on to 00. None of them starts a frame.
 func Glitches(octets []byte) bool {
-	for _, octet := range octets {
-		if ^octet&(^octet+1) != 0 {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(octets, func(octet byte) bool { return ^octet&(^octet+1) != 0 })
 }
 
 // Feed takes the next octets.

@@ -1,6 +1,8 @@
 package timing
 
 import (
+	"cmp"
+
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3/frame"
 )
@@ -87,9 +89,7 @@ func (p *Parameters) Cycle(n Network) Cycle {
 	if n.Reply == 0 {
 		reply = p.FrameTime(frame.SC, 0)
 	}
-	if n.TSDR == 0 {
-		n.TSDR = p.MaxTSDR
-	}
+	n.TSDR = cmp.Or(n.TSDR, p.MaxTSDR)
 	masters := phl.BitTimes(n.Masters)
 	c := Cycle{Message: p.MessagePeriod(request, n.TSDR, reply), Retry: p.RetryPeriod(request)}
 	c.MessagesPerSecond = float64(p.Rate) / float64(c.Message)

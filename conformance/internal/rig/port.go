@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -36,9 +37,7 @@ type Port struct {
 // NewPort runs the tester on a port.
 func NewPort(port phl.Port) (*Port, error) {
 	p := &Port{port: port, Info: port.Links()[0], events: make(chan phl.Event, backlog), lost: make(chan phl.Event, 1)}
-	if p.Info.Rate == 0 {
-		p.Info.Rate = nominalRate
-	}
+	p.Info.Rate = cmp.Or(p.Info.Rate, nominalRate)
 	return p, phl.Wrap(port, phl.Tap(p.see)).Run(&p.transmitter)
 }
 

@@ -43,12 +43,8 @@ func (f *decoded) AppendJSON(dst []byte) []byte {
 }
 
 func (f *decoded) appendBody(dst []byte) []byte {
-	if n, ok := f.DSAP.Number(); ok {
-		dst = passive.AppendNumber(dst, "dsap", n)
-	}
-	if n, ok := f.SSAP.Number(); ok {
-		dst = passive.AppendNumber(dst, "ssap", n)
-	}
+	dst = passive.AppendIfNumbered(dst, "dsap", f.DSAP)
+	dst = passive.AppendIfNumbered(dst, "ssap", f.SSAP)
 	switch f.Kind {
 	case frame.UUS, frame.MUS:
 		return dst

@@ -101,18 +101,10 @@ func (f *decoded) AppendJSON(dst []byte) []byte {
 		return dst
 	}
 	dst = passive.AppendNumber(dst, "fc", f.FC)
-	if n, ok := f.DSAP.Number(); ok {
-		dst = passive.AppendNumber(dst, "dsap", n)
-	}
-	if n, ok := f.SSAP.Number(); ok {
-		dst = passive.AppendNumber(dst, "ssap", n)
-	}
-	if n, ok := f.DSegment.Number(); ok {
-		dst = passive.AppendNumber(dst, "dsegment", n)
-	}
-	if n, ok := f.SSegment.Number(); ok {
-		dst = passive.AppendNumber(dst, "ssegment", n)
-	}
+	dst = passive.AppendIfNumbered(dst, "dsap", f.DSAP)
+	dst = passive.AppendIfNumbered(dst, "ssap", f.SSAP)
+	dst = passive.AppendIfNumbered(dst, "dsegment", f.DSegment)
+	dst = passive.AppendIfNumbered(dst, "ssegment", f.SSegment)
 	return f.appendDP(dst)
 }
 

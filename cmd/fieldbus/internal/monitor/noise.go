@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/trace"
@@ -62,11 +63,7 @@ func (n *noise) hear(e *trace.Entry) {
 
 func (n *noise) hearBad(e *trace.Entry) {
 	n.bad += len(e.Raw)
-	for _, octet := range e.Raw {
-		if octet == 0 {
-			n.zeros++
-		}
-	}
+	n.zeros += bytes.Count(e.Raw, []byte{0})
 	if e.Origin.Fault == phl.ParityError && e.Type.Measure != nil && len(e.Raw) > 0 {
 		if _, sound := e.Type.Measure(e.Origin.Framing, e.Raw); sound {
 			n.parityOnly += len(e.Raw)

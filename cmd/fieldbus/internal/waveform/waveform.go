@@ -6,6 +6,7 @@ package waveform
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"math"
 
@@ -132,14 +133,11 @@ func (d *Decoder) decode(file samples) error {
 		return begin()
 	})
 	if lines == nil && len(held) < surveyChanges {
-		if failed := begin(); err == nil {
-			err = failed
-		}
+		err = cmp.Or(err, begin())
 	}
 	if lines != nil {
-		if lines.finish(); err == nil {
-			err = lines.err
-		}
+		lines.finish()
+		err = cmp.Or(err, lines.err)
 	}
 	return err
 }

@@ -2,6 +2,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -198,11 +199,7 @@ func (s *section) Tables() []table {
 			}
 			rows[0] = append(rows[0], c.heading)
 			for i := range s.results {
-				text := c.text(&s.results[i])
-				if text == "" {
-					text = "none"
-				}
-				rows[i+1] = append(rows[i+1], text)
+				rows[i+1] = append(rows[i+1], cmp.Or(c.text(&s.results[i]), "none"))
 			}
 		}
 		tables = append(tables, table{in.caption, rows})
