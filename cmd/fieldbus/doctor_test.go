@@ -52,7 +52,7 @@ func plant(t *testing.T, parameters string) (strangers *int) {
 	require.NoError(t, err)
 	t.Cleanup(func() { _, _ = master.Close(), slave.Close() })
 	go func() {
-		for ctx := t.Context(); pause.For(ctx, 100*time.Millisecond); {
+		for ctx := t.Context(); pause.For(ctx, 100*time.Millisecond) == nil; {
 			_, _ = master.SRD(ctx, type3.Request{To: 8})
 			_, _ = master.SRD(ctx, type3.Request{To: 5})
 		}
