@@ -130,11 +130,7 @@ func (c Config) complete(link *phl.Info) Config {
 
 // validate checks a completed configuration.
 func (c *Config) validate(link *phl.Info) error {
-	framing := phl.EvenParity
-	if c.Bus.Synchronous {
-		framing = phl.Manchester
-	}
-	if link.Framing != framing || link.Rate != c.Bus.Rate {
+	if framing := c.Bus.Framing(); link.Framing != framing || link.Rate != c.Bus.Rate {
 		return invalid("%s carries %v at %v; the bus parameters need %v at %v", link.Name, link.Framing, link.Rate, framing, c.Bus.Rate)
 	}
 	if err := c.Bus.Validate(); err != nil {

@@ -13,10 +13,7 @@ func Preview(url string) (common.Preview, error) {
 		return common.Preview{}, err
 	}
 	p := endpoint.Preview(url)
-	link := phl.Info{Rate: config.Bus.Rate}
-	if config.Bus.Synchronous {
-		link.Framing = phl.Manchester
-	}
+	link := phl.Info{Framing: config.Bus.Framing(), Rate: config.Bus.Rate}
 	config.AutoRate = false // there is no port to tune
 	p.Entity, err = NewEntity(link, config)
 	return p, err

@@ -51,10 +51,7 @@ var urls = endpoint.Type[Config]{Number: 3, Media: []string{"serial", "tcp", "rf
 func readURL(u *endpoint.URL) (Config, endpoint.Opener, func() error) {
 	c := readStation(u)
 	c.Bus = readBus(u)
-	line := sim.LineConfig{Rate: c.Bus.Rate, Preamble: c.Bus.Preamble}
-	if c.Bus.Synchronous {
-		line.Framing = phl.Manchester
-	}
+	line := sim.LineConfig{Framing: c.Bus.Framing(), Rate: c.Bus.Rate, Preamble: c.Bus.Preamble}
 	return c, endpoint.Line(u, line), func() error {
 		link := phl.Info{Framing: line.Framing, Rate: line.Rate}
 		complete := c.complete(&link)

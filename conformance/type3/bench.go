@@ -11,11 +11,6 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// line is the tester's end of a bus.
-type line struct{ rig.Line }
-
-func (l line) now() phl.BitTimes { return l.Now() }
-
 // burst is one transmission.
 type burst struct {
 	octets   []byte
@@ -39,7 +34,7 @@ type bench struct {
 	*conformance.T
 	mode transmission
 	rate phl.Rate
-	line line
+	line rig.Line
 	// Exactly one of these is set.
 	sim    *simulation
 	target *target

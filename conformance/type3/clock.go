@@ -127,7 +127,7 @@ var clockRules = []rule{
 	}},
 	{"clock/send-delay", "5.5.3.13 8.3.2", "The send delay runs from the request to the time event's last bit", func(b *bench) {
 		b.timeSource()
-		id, requested := b.submit(Request{Service: TimeEvent}), b.line.now()
+		id, requested := b.submit(Request{Service: TimeEvent}), b.line.Now()
 		b.dally(1234)
 		delay := b.count("time events", b.exchange(), 1)[0].to - requested
 		b.between("the send delay", b.confirmed(id, "OK").Delay, delay-1, delay+1)

@@ -26,7 +26,7 @@ func (b *bench) gapTime() phl.BitTimes {
 // rotations keeps the ring going for so long, and returns what the device sent with each token.
 func (b *bench) rotations(d phl.BitTimes, answer answerer) [][]heard {
 	var turns [][]heard
-	for end := b.line.now() + d; b.line.now() < end; {
+	for end := b.line.Now() + d; b.line.Now() < end; {
 		b.dally(b.setup.SlotTime)
 		turns = append(turns, b.rotate(answer))
 	}
@@ -51,7 +51,7 @@ func (b *bench) present(at Address, stationType control) answerer {
 
 // examined rotates the token until the device asks for an address's status.
 func (b *bench) examined(at Address) heard {
-	for end := b.line.now() + 3*b.gapTime(); b.line.now() < end; {
+	for end := b.line.Now() + 3*b.gapTime(); b.line.Now() < end; {
 		b.dally(b.setup.SlotTime)
 		b.give()
 		f := last(b.until("a token", nil, func(f heard) bool { return f.isToken() || f.isPoll() && f.da == at }))
@@ -197,7 +197,7 @@ var gapRules = []rule{
 		b.finish(nil)
 		var polls, sent []heard
 		b.flood(false)
-		for end := b.line.now() + 5*b.gapTime(); b.line.now() < end && len(polls) == 0; {
+		for end := b.line.Now() + 5*b.gapTime(); b.line.Now() < end && len(polls) == 0; {
 			frames := b.rotate(func(f heard) {
 				if f.isMessage() {
 					b.submit(Request{Service: SDN, To: slave, Data: f.data})

@@ -44,7 +44,7 @@ func (b *bench) synch() heard {
 func (b *bench) overrun() phl.BitTimes {
 	began := b.synch().from
 	b.events("synch_delay")
-	b.dally(began + cycleTime - b.line.now())
+	b.dally(began + cycleTime - b.line.Now())
 	return began
 }
 
@@ -144,7 +144,7 @@ var isochronousRules = []rule{
 	}},
 	{"isochronous/timer-frozen", "8.2.5", "Another master does not count spare time against its holding time", func(b *bench) {
 		b.joined(func(s *Setup) { s.IsochronousMode = correctCycle })
-		for end := b.line.now() + b.setup.TargetRotation; b.line.now() < end; {
+		for end := b.line.Now() + b.setup.TargetRotation; b.line.Now() < end; {
 			b.send(status(previous, previous))
 		}
 		b.queue(false, 1)

@@ -32,7 +32,7 @@ func (b *bench) poll() heard {
 		polled = *b.target.Polls
 	}
 	b.alsoInside(func() { b.order(SRD) })
-	for end := b.line.now() + b.rate.BitTimes(waitLimit); b.line.now() < end; {
+	for end := b.line.Now() + b.rate.BitTimes(waitLimit); b.line.Now() < end; {
 		switch f := b.next(); {
 		case f.isToken() && f.da == b.tester:
 			b.give()

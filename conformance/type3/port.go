@@ -205,7 +205,7 @@ func (b *bench) searchesRound() {
 	pause := b.gapTime() + s.TargetRotation + b.patience
 	b.affordable("a slot time for each address up to hsa", phl.BitTimes(s.HighestAddress)*s.SlotTime)
 	examined := func() Address {
-		for limit := b.line.now() + pause; b.line.now() < limit; {
+		for limit := b.line.Now() + pause; b.line.Now() < limit; {
 			if f := b.next(); f.isPoll() {
 				return f.da
 			}
@@ -214,7 +214,7 @@ func (b *bench) searchesRound() {
 		return 0
 	}
 	for b.claim(); b.nextToken().da != s.Address; {
-		b.Check(b.line.now() < b.rate.BitTimes(2*admissionLimit), "the master is alone, and does not pass the token to itself")
+		b.Check(b.line.Now() < b.rate.BitTimes(2*admissionLimit), "the master is alone, and does not pass the token to itself")
 	}
 	at := examined()
 	for range s.HighestAddress {
@@ -234,7 +234,7 @@ func (t *target) arrange(b *bench, next Address) {
 		}
 	}
 	b.give()
-	for limit := b.line.now() + b.rate.BitTimes(admissionLimit); b.line.now() < limit; {
+	for limit := b.line.Now() + b.rate.BitTimes(admissionLimit); b.line.Now() < limit; {
 		switch f, ok := b.listen(3 * b.setup.SlotTime); {
 		case !ok:
 			b.give() // only the second token of a new predecessor counts

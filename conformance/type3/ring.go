@@ -164,7 +164,7 @@ func (b *bench) count(what string, frames []heard, want int) []heard {
 
 // dally keeps the token and the line busy for at least so long.
 func (b *bench) dally(d phl.BitTimes) {
-	for end := b.line.now() + d; b.line.now() < end; {
+	for end := b.line.Now() + d; b.line.Now() < end; {
 		b.sendAfter(2*b.setup.SlotTime, pdu{da: b.vacant, sa: b.tester, fc: sdnLow, data: []byte{0}})
 	}
 }

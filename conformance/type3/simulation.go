@@ -76,7 +76,7 @@ func simulatedBench(t *conformance.T, mode transmission, implementation Implemen
 	s.node = s.net.Node(cable)
 	s.info, b.rate = s.node.Links()[0], config.Rate
 	s.wire = rig.NewWire(s.net, cable, s.node, 0)
-	b.line = line{s.wire}
+	b.line = s.wire
 	t.SetClock(func() time.Duration { return s.net.Now().Sub(0) })
 	return b
 }
@@ -116,7 +116,7 @@ func (b *bench) switchOn(master bool, options []option) {
 		b.provides(string(DXM), "take")
 	}
 	s.wire.Start(b.Guard(station, nil))
-	b.busy = b.line.now()
+	b.busy = b.line.Now()
 }
 
 // spoil sends octets that reach the device with a fault of the line.

@@ -94,7 +94,7 @@ type target struct {
 func (t *target) newBench(c *conformance.T) *bench {
 	rate := t.port.Info.Rate
 	b := &bench{
-		T: c, mode: asynchronous, rate: rate, line: line{&t.port}, target: t, setup: t.setup, tester: *t.Tester,
+		T: c, mode: asynchronous, rate: rate, line: &t.port, target: t, setup: t.setup, tester: *t.Tester,
 		dsap: common.SAPNumber(uint16(*t.SAP)), ssap: common.SAPNumber(uint16(*t.SourceSAP)),
 		quiet: 2 * t.setup.SlotTime, patience: max(2*t.setup.SlotTime, rate.BitTimes(replyLimit)),
 	}
@@ -117,11 +117,11 @@ func (t *target) attach(b *bench) {
 		return
 	}
 	for range 3 {
-		for limit := b.line.now() + b.rate.BitTimes(babbleLimit); ; {
+		for limit := b.line.Now() + b.rate.BitTimes(babbleLimit); ; {
 			if _, busy, _ := b.hear(b.quiet); !busy {
 				break
 			}
-			if b.line.now() > limit {
+			if b.line.Now() > limit {
 				b.Abortf("the target is babbling: the line did not fall silent in %v. Is there a master on it?", babbleLimit)
 			}
 		}
@@ -164,10 +164,10 @@ func (t *target) obtainToken(b *bench) {
 		return
 	}
 	garbage := 0
-	for limit := b.line.now() + b.rate.BitTimes(admissionLimit); b.line.now() < limit; {
-		f, ok, malformed := b.hear(min(b.timeout()+2*b.patience, limit-b.line.now()))
+	for limit := b.line.Now() + b.rate.BitTimes(admissionLimit); b.line.Now() < limit; {
+		f, ok, malformed := b.hear(min(b.timeout()+2*b.patience, limit-b.line.Now()))
 		switch {
-		case !ok && b.line.now() < limit:
+		case !ok && b.line.Now() < limit:
 			t.silent(b, fmt.Sprintf("master %d did not claim the token", t.setup.Address), "For a slave, add role=slave to the URL")
 		case malformed != nil:
 			if garbage++; garbage == maxMalformed {

@@ -20,7 +20,7 @@ type issued struct {
 	at phl.BitTimes
 }
 
-func (b *bench) note(source, text string) { b.record(source, burst{from: b.line.now()}, text) }
+func (b *bench) note(source, text string) { b.record(source, burst{from: b.line.Now()}, text) }
 
 // take is the device's user.
 func (b *bench) take(p Primitive) {
@@ -30,7 +30,7 @@ func (b *bench) take(p Primitive) {
 		return
 	}
 	p.Data, p.Values = slices.Clone(p.Data), slices.Clone(p.Values)
-	s.primitives = append(s.primitives, issued{p, b.line.now()})
+	s.primitives = append(s.primitives, issued{p, b.line.Now()})
 	var text string
 	switch p.Kind {
 	case Confirm:

@@ -157,6 +157,14 @@ func (p *Parameters) FrameGap() phl.BitTimes {
 // the idle time after its own frames.
 func (p *Parameters) WriteLag() phl.BitTimes { return min(p.Allowance()/4, p.SlotTime) }
 
+// Framing returns the framing of the line that the parameters are for.
+func (p *Parameters) Framing() phl.Framing {
+	if p.Synchronous {
+		return phl.Manchester
+	}
+	return phl.EvenParity
+}
+
 // UsualRotation returns a target rotation time that suits the slot time: room
 // for 32 masters to pass the token, some time-outs and several long frames.
 func (p *Parameters) UsualRotation() phl.BitTimes {

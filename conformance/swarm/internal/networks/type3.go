@@ -87,11 +87,7 @@ func (n *network3) terms(s *story.Story) terms {
 }
 
 func (n *network3) build(net *sim.Network) stage.Rig {
-	config := sim.LineConfig{Rate: n.bus.Rate, Preamble: n.bus.Preamble}
-	if n.bus.Synchronous {
-		config.Framing = phl.Manchester
-	}
-	line := net.Line(config)
+	line := net.Line(sim.LineConfig{Framing: n.bus.Framing(), Rate: n.bus.Rate, Preamble: n.bus.Preamble})
 	rig := stage.Rig{Links: []stage.Link{line}, Start: n.start}
 	for range n.configs {
 		rig.Nodes = append(rig.Nodes, net.Node(line))

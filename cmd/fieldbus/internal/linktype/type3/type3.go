@@ -102,10 +102,7 @@ func newBench(net *sim.Network, plan *linktype.BenchPlan) (*linktype.Bench, erro
 	}
 	// The line has the rate of the first station that names one.
 	bus := &configs[max(0, slices.IndexFunc(configs, func(c type3.Config) bool { return !c.AutoRate }))].Bus
-	line := sim.LineConfig{Rate: bus.Rate, Delay: plan.Delay, Preamble: bus.Preamble}
-	if bus.Synchronous {
-		line.Framing = phl.Manchester
-	}
+	line := sim.LineConfig{Framing: bus.Framing(), Rate: bus.Rate, Delay: plan.Delay, Preamble: bus.Preamble}
 	cable := net.Line(line)
 	bench := linktype.OnCable(net, cable)
 	for i, station := range plan.Stations {
