@@ -69,6 +69,9 @@ func (c *Config) checkBridge() error {
 		if err := r.check(links, c.Bridge.Republish[:i]); err != nil {
 			return err
 		}
+		if r.Shared != 0 && c.isAt(r.Link, r.Shared) {
+			return invalid("the shared address on link %d is the bridge's own, %d; allowed: one that no station has", r.Link, r.Shared)
+		}
 		if c.feedsItself(i) {
 			return invalid("the buffer to republish at selector %d of link %d is its own output; allowed: one that has a publisher", r.At, r.Link)
 		}
@@ -76,13 +79,18 @@ func (c *Config) checkBridge() error {
 	return nil
 }
 
+func (c *Config) isAt(n LinkNumber, address Node) bool {
+	return slices.ContainsFunc(c.ports(), func(p Config) bool { return p.Link == n && p.Address == address })
+}
+
 // feedsItself reports whether a republication takes its own output, at once or through others.
 func (c *Config) feedsItself(start int) bool {
 	all, at := c.Bridge.Republish, start
 	for range all {
 		from := all[at].From
-		own := slices.ContainsFunc(c.ports(), func(p Config) bool { return p.Link == from.Link && p.Address == from.Node })
-		at = slices.IndexFunc(all, func(r Republication) bool { return own && r.Link == from.Link && r.At == from.Selector })
+		at = slices.IndexFunc(all, func(r Republication) bool {
+			return r.Link == from.Link && r.At == from.Selector && (r.Shared == from.Node || r.Shared == 0 && c.isAt(from.Link, from.Node))
+		})
 		if at < 0 || at == start {
 			break
 		}

@@ -31,7 +31,10 @@ type cep struct {
 }
 
 func (e *Entity) newCEP(s *sap, state connection.State) *cep {
-	id := e.newID()
+	return e.addCEP(e.newID(), s, state)
+}
+
+func (e *Entity) addCEP(id uint32, s *sap, state connection.State) *cep {
 	c := &cep{object: object{e: e}, id: CEPID(id), sap: s, in: e.implicitQueue(), transferred: phl.Never}
 	c.End = e.ends.Add(e.tagOf(id), state, c)
 	return c
@@ -150,6 +153,8 @@ func (c *cep) Confirm(id common.RequestID, end link.Ending, begun bool) {
 	switch {
 	case end == link.Expired:
 		status = Timeout
+	case c.Refusal != frame.OK:
+		status = replyStatuses[c.Refusal]
 	case end == link.Withdrawn && c.Stream && c.State == connection.Outgoing:
 		status = cmp.Or(streamRejections[c.Cause], ResetOrDisconnection)
 	case end == link.Withdrawn:

@@ -52,11 +52,20 @@ func checkNote(data []byte) error { return IncorrectAmount.checkSize(data, 0, fr
 // range and for one DLCEP too many. Otherwise a [ConnectConfirm] or a
 // [DisconnectIndication] follows, also if this provider itself rejects the request.
 func (e *Entity) Connect(now phl.Time, r *ConnectRequest) (CEPID, error) {
+	return e.connect(now, r, 0)
+}
+
+// connect gives the DLCEP a tag, unless that is 0 or in use.
+func (e *Entity) connect(now phl.Time, r *ConnectRequest, tag frame.Tag) (CEPID, error) {
 	e.at(now)
 	if err := cmp.Or(r.QoS.check(), checkNote(r.Data), e.checkCount(e.ends.Len(), "DLCEPs")); err != nil {
 		return 0, err
 	}
-	c := e.newCEP(e.own(r.From), connection.Outgoing)
+	id := uint32(tag - e.tagBase)
+	if !e.vacant(id) {
+		id = e.newID()
+	}
+	c := e.addCEP(id, e.own(r.From), connection.Outgoing)
 	c.user, c.Called, c.Remote, c.ToDLCEP = r.User, link.Address(r.To), link.Address(r.To), r.ToDLCEP
 	unknown := r.To == Address{}
 	switch {
@@ -289,5 +298,6 @@ func (e *Entity) NextSequenceNumber(now phl.Time, at CEPID) (uint32, error) {
 	if err != nil {
 		return 0, err
 	}
-	return c.NextSeq(), nil
+	_, seq := c.Position()
+	return seq, nil
 }

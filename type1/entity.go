@@ -34,8 +34,9 @@ type Entity struct {
 	sequences *schedule.Table
 
 	// ports is nil on one medium. Otherwise the first is this entity's, and a bridge has an entity for each other link.
-	ports        []*port
-	distributors []*distributor
+	ports []*port
+	// distributors are all of a bridge's, and outputs those that publish on this entity's link.
+	distributors, outputs []*distributor
 
 	started bool
 	latest  phl.Time // the DL-time that a user was last told
@@ -207,13 +208,15 @@ func (e *Entity) runTimers(now phl.Time) {
 // newID returns an identifier that no object has, and whose tag is not 0.
 func (e *Entity) newID() uint32 {
 	for {
-		e.lastID++
-		id := e.lastID
-		if id != 0 && e.tagOf(id) != 0 && e.stores[StoreID(id)] == nil && e.saps[SAPID(id)] == nil &&
-			e.ends.Tagged(e.tagOf(id)) == nil && e.sequences.Find(e.tagOf(id)) == nil {
-			return id
+		if e.lastID++; e.vacant(e.lastID) {
+			return e.lastID
 		}
 	}
+}
+
+func (e *Entity) vacant(id uint32) bool {
+	return id != 0 && e.tagOf(id) != 0 && e.stores[StoreID(id)] == nil && e.saps[SAPID(id)] == nil &&
+		e.ends.Tagged(e.tagOf(id)) == nil && e.sequences.Find(e.tagOf(id)) == nil
 }
 
 func (e *Entity) tagOf(id uint32) frame.Tag { return e.tagBase + frame.Tag(id) }
@@ -245,6 +248,8 @@ func (h host) NextRepetition(p frame.Priority) bool { return h.sequences.NextRep
 func (h host) Arrived(n Node)                       { h.ends.Suspect(n) }
 func (h host) NextData(p frame.Priority) bool       { return h.ends.NextData(p) }
 
+func (h host) Passed(f *frame.Frame, v link.Verdict) { h.ends.Passed(f, v) }
+
 func (h host) Event(name common.EventName, detail common.Value) {
 	h.user.Event(common.Event{Name: name, Time: h.link.Now, Detail: detail})
 	switch name {
@@ -259,6 +264,10 @@ func (h host) Event(name common.EventName, detail common.Value) {
 func (h host) Take(f *frame.Frame) *frame.Frame {
 	code := frame.OK
 	switch {
+	case f.Kind >= frame.Claim:
+		h.takeUpkeep(f)
+	case len(h.outputs) > 0 && h.misdirected(f):
+		code = frame.Unknown
 	case f.Kind == frame.Unitdata:
 		code = h.eachCalled(f, (*sap).takeUnitdata)
 	case f.Kind == frame.Exchange:

@@ -39,6 +39,9 @@ const (
 	// RepublishFailed: a bridge has lost a publisher, or cannot get its address or
 	// its slot. It keeps trying. The detail is a common.List of the link and the selector.
 	RepublishFailed common.EventName = "republish_failed"
+	// RepublishCycle: a republication takes its own output, through other bridges, and
+	// is held back for as long as that lasts. The detail is that of RepublishFailed.
+	RepublishCycle common.EventName = "republish_cycle"
 )
 
 // settings are the defaults and limits that management can change (4.3).

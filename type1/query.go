@@ -14,7 +14,7 @@ import (
 
 // ListenerQuery is the DL-LISTENER-QUERY request (7.5.3). It succeeds when some
 // station has bound the address, and otherwise asks again until the delay runs
-// out. A delay of zero takes management's default.
+// out, or fails with [NoRoute] or [BridgeFull]. A delay of zero takes management's default.
 func (e *Entity) ListenerQuery(now phl.Time, id common.RequestID, to Address, delay time.Duration) error {
 	e.at(now)
 	if err := cmp.Or(to.check(), checkDelays(delay, 0), e.checkRoom(frame.TimeAvailable)); err != nil {
@@ -50,6 +50,8 @@ func (e *Entity) queryEnded(kind Kind, c *cep, j *link.Job, end link.Ending, rep
 		status = Timeout
 	case end == link.Withdrawn:
 		status = Disconnection
+	case end == link.Answered && (reply.Code == frame.NoRoute || reply.Code == frame.BridgeFull):
+		status = replyStatuses[reply.Code]
 	case end != link.Answered || reply.Code != frame.OK:
 		return e.link.Again(j, min(link.AskInterval, time.Duration(j.Attempts)*link.RoundPause))
 	}

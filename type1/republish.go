@@ -1,6 +1,7 @@
 package type1
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -17,8 +18,12 @@ type Republication struct {
 	// From is the publisher's DLCEP-address, with its link.
 	From Address
 	// Link is one of the bridge's, and At the selector of its DLCEP-address there.
-	Link   LinkNumber
-	At     Selector
+	Link LinkNumber
+	At   Selector
+	// Shared, unless zero, is the station part of that address in place of the bridge's own.
+	// No station may have it. Of the bridges that share it, one publishes, and
+	// another takes over when that one fails.
+	Shared Node
 	Period time.Duration
 }
 
@@ -34,6 +39,8 @@ func (r *Republication) check(links frame.LinkSet, earlier []Republication) erro
 		return invalid("the period of a republication is %v; allowed: above 0 and below %v", r.Period, horizon)
 	case slices.ContainsFunc(earlier, func(o Republication) bool { return o.Link == r.Link && o.At == r.At }):
 		return invalid("two buffers are to be republished at selector %d of link %d", r.At, r.Link)
+	case r.Shared != 0 && slices.ContainsFunc(earlier, func(o Republication) bool { return o.Link == r.Link && o.Shared == r.Shared }):
+		return invalid("two buffers are to be republished at the shared address %d of link %d; each needs its own", r.Shared, r.Link)
 	}
 	return nil
 }
@@ -53,6 +60,9 @@ type distributor struct {
 	subscriber, publisher CEPID
 	schedule              ScheduleID
 	terms                 frame.Terms // of the original publisher
+
+	sharing
+	tracing
 }
 
 func (e *Entity) newDistributor(r Republication) *distributor {
@@ -65,6 +75,7 @@ func (e *Entity) newDistributor(r Republication) *distributor {
 	d.buffer.Attachments, d.buffer.DiscardIndications = &d.buffer.Buffer.Attachments, true
 	d.inStore, d.inSAP = d.settle(d.in)
 	d.outStore, d.outSAP = d.settle(d.out)
+	d.out.outputs = append(d.out.outputs, d)
 	return d
 }
 
@@ -81,11 +92,17 @@ func (d *distributor) tend(now phl.Time) {
 		return
 	}
 	d.due = now.Add(link.RoundPause) // a bridge wakes that often
+	d.trace(now)
+	holds := d.Shared == 0 || d.contend(now)
 	source, publisher := d.in.cep(d.subscriber), d.out.cep(d.publisher)
 	switch {
+	case now < d.circularUntil:
+		if d.spoil(now); source != nil {
+			source.Release()
+		}
 	case source == nil:
 		d.subscribe(now)
-	case !source.Established():
+	case !source.Established() || !holds:
 	case publisher == nil:
 		d.publish(now, &source.Theirs)
 	case source.Theirs != d.terms:
@@ -96,13 +113,18 @@ func (d *distributor) tend(now phl.Time) {
 	}
 }
 
-func (d *distributor) subscribe(now phl.Time) {
+// spoil makes the content untimely.
+func (d *distributor) spoil(now phl.Time) {
 	if sample, ok := d.buffer.Buffer.Peek(); ok && sample.Timely {
 		sample.Timely = false
 		_ = d.buffer.write(now, sample, &neverTimely, false) // it fitted before
 	}
+}
+
+func (d *distributor) subscribe(now phl.Time) {
+	d.spoil(now)
 	flow := Flow{Store: d.inStore, MaxSize: MaxDLSDU, Residual: true, Timeliness: Timeliness{Class: Transparent}}
-	d.subscriber = d.connect(now, d.in, &ConnectRequest{From: d.inSAP, To: d.From, ToDLCEP: true, QoS: QoS{Class: Subscriber, Receive: flow}})
+	d.subscriber = d.connect(now, d.in, &ConnectRequest{From: d.inSAP, To: d.From, ToDLCEP: true, QoS: QoS{Class: Subscriber, Receive: flow}}, 0)
 }
 
 func (d *distributor) publish(now phl.Time, original *frame.Terms) {
@@ -111,11 +133,18 @@ func (d *distributor) publish(now phl.Time, original *frame.Terms) {
 	}
 	flow := Flow{Store: d.outStore, Delivery: original.Send.Delivery, MaxSize: int(original.Send.MaxSize), Timeliness: Timeliness{Class: Transparent}}
 	qos := QoS{Class: Publisher, Priority: fromWire(original.Priority), TimeOfProduction: original.Stamped, Send: flow}
-	d.terms, d.publisher = *original, d.connect(now, d.out, &ConnectRequest{From: d.outSAP, DLCEP: d.At, QoS: qos})
+	if d.terms != *original && d.terms != (frame.Terms{}) {
+		d.latest = position{} // the subscribers have agreed to other terms
+	}
+	d.terms, d.publisher = *original, d.connect(now, d.out, &ConnectRequest{From: d.outSAP, DLCEP: d.At, QoS: qos}, d.latest.tag)
+	if c := d.out.cep(d.publisher); c != nil {
+		c.Shared = d.Shared
+		d.catchUp(c)
+	}
 }
 
-func (d *distributor) connect(now phl.Time, e *Entity, r *ConnectRequest) CEPID {
-	id, err := e.Connect(now, r)
+func (d *distributor) connect(now phl.Time, e *Entity, r *ConnectRequest, tag frame.Tag) CEPID {
+	id, err := e.connect(now, r, tag)
 	if err != nil {
 		d.fail()
 		return 0
@@ -140,12 +169,35 @@ func (d *distributor) fail() {
 	now := d.bridge.link.Now
 	if d.due = now.Add(link.AskInterval); !d.failed {
 		d.failed = true
-		d.bridge.user.Event(common.Event{Name: RepublishFailed, Time: now, Detail: common.List{int64(d.Link), int64(d.At)}})
+		d.report(RepublishFailed)
+	}
+}
+
+func (d *distributor) report(name common.EventName) {
+	d.bridge.user.Event(common.Event{Name: name, Time: d.bridge.link.Now, Detail: common.List{int64(d.Link), int64(d.At)}})
+}
+
+// output returns the address that subscribers name.
+func (d *distributor) output() Address {
+	return Address{Node: cmp.Or(d.Shared, d.out.config.Address), Selector: d.At, Link: d.Link}
+}
+
+// takeUpkeep gives a claim or a trace to the republications on the entity's link.
+func (e *Entity) takeUpkeep(f *frame.Frame) {
+	for _, d := range e.outputs {
+		if f.Kind == frame.Claim {
+			d.takeClaim(f)
+		} else {
+			d.takeTrace(f)
+		}
 	}
 }
 
 func (d *distributor) indicate(p *Primitive) {
 	switch {
+	case p.Kind == CancelIndication && d.standsBy():
+	case p.Kind == BufferReceived && d.standsBy() && !d.out.link.Live.Has(d.Shared):
+		d.failed = false
 	case p.Kind == DisconnectIndication, p.Kind == CancelIndication, p.Kind == ScheduleConfirm && p.Status != Success:
 		d.fail()
 	case p.Kind == BufferReceived && d.out.sequence(d.schedule) != nil && d.out.sequence(d.schedule).Granted:

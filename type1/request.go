@@ -108,7 +108,7 @@ func (h host) Ended(j *link.Job, end link.Ending, reply *frame.Frame) (kept bool
 var replyStatuses = map[frame.Code]Status{
 	frame.OK: Success, frame.Unknown: UnknownAddress, frame.NoResources: ResponderLimitation, frame.WrongRole: IncompatibleCalledRole,
 	frame.WrongInitiator: DifferentInitiator, frame.NoRoom: ReplyTooLong, frame.Late: TimeoutAfterSending,
-	frame.NoRoute: NoRoute, frame.BridgeFull: BridgeFull,
+	frame.NoRoute: NoRoute, frame.BridgeFull: BridgeFull, frame.Silent: NoAnswer,
 }
 
 // outcome is the confirm of a connectionless transfer.

@@ -65,7 +65,7 @@ const (
 	Cancelled
 	// NoRoute says that no bridge leads to the called address's link.
 	NoRoute
-	// BridgeFull says that a bridge on the way had no room at any attempt.
+	// BridgeFull says that a bridge on the way had no room at the last attempt.
 	BridgeFull
 )
 

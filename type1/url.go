@@ -198,12 +198,16 @@ func readBridge(u *endpoint.URL, c *Config, place func(port *Config, where strin
 
 func readRepublication(u *endpoint.URL, text string) (r Republication) {
 	var period string
-	_, err := fmt.Sscanf(text, "%d.%d.%d:%d.%d@%s", &r.From.Link, &r.From.Node, &r.From.Selector, &r.Link, &r.At, &period)
+	_, err := fmt.Sscanf(text, "%d.%d.%d:%d.%d.%d@%s", &r.From.Link, &r.From.Node, &r.From.Selector, &r.Link, &r.Shared, &r.At, &period)
+	if err != nil || r.Shared == 0 {
+		r.Shared = 0
+		_, err = fmt.Sscanf(text, "%d.%d.%d:%d.%d@%s", &r.From.Link, &r.From.Node, &r.From.Selector, &r.Link, &r.At, &period)
+	}
 	if err == nil && strings.HasSuffix(text, "@"+period) {
 		if r.Period, err = time.ParseDuration(period); err == nil {
 			return r
 		}
 	}
-	u.Failf("parameter republish has %q; allowed: LINK.STATION.SELECTOR:LINK.SELECTOR@PERIOD, such as 1.32.5:2.5@500ms", text)
+	u.Failf("parameter republish has %q; allowed: LINK.STATION.SELECTOR:LINK.SELECTOR@PERIOD, such as 1.32.5:2.5@500ms, or with a shared STATION before the last SELECTOR", text)
 	return r
 }

@@ -53,7 +53,7 @@ func (c *End) acceptInstead() {
 
 // OfferFrame returns a Connect or an Accept, without its destination.
 func (c *End) OfferFrame(kind frame.Kind, data []byte) frame.Frame {
-	return frame.Frame{Kind: kind, From: c.From, Peer: c.Tag, Terms: c.Terms, Data: data}
+	return frame.Frame{Kind: kind, Source: c.Shared, From: c.From, Peer: c.Tag, Terms: c.Terms, Data: data}
 }
 
 func (c *End) proceedToConnect() {
@@ -90,7 +90,7 @@ var rejections = map[frame.Code]frame.Reason{
 }
 
 // offerEnded takes the end of the DLCEP's Connect or Accept.
-func (c *End) offerEnded(j *link.Job, end link.Ending, code frame.Code) {
+func (c *End) offerEnded(j *link.Job, end link.Ending, code, refusal frame.Code) {
 	accepts, failed := j.Frame.Kind == frame.Accept, end == link.Unanswered || code != frame.OK
 	switch {
 	// A publisher goes ahead whatever has become of a subscriber (6.2.3.6).
@@ -105,7 +105,7 @@ func (c *End) offerEnded(j *link.Job, end link.Ending, code frame.Code) {
 		c.taken = !failed
 		c.proceedAfter(link.AskInterval)
 	case end == link.Unanswered:
-		c.Abort(frame.UnreachableTransient, "the station does not answer")
+		c.abortFor(refusal, frame.UnreachableTransient)
 	default:
 		c.indicateEnd(RemoteProvider, cmp.Or(rejections[code], frame.UnreachablePermanent), "", nil)
 		c.Release()

@@ -97,6 +97,10 @@ type End struct {
 	AfterHole bool
 	// Audience has the other links that a publisher has had a subscriber on.
 	Audience frame.LinkSet
+	// Shared is the station address that a bridge's publisher sends from, unless it is 0.
+	Shared frame.Node
+	// Refusal is the code of the bridge, or of the lack of one, that the requests being confirmed have failed for.
+	Refusal frame.Code
 	// Doom is a release by the provider that a user's call has brought about, and Cause the reason of any release.
 	Doom, Cause frame.Reason
 
@@ -142,7 +146,7 @@ func (c *End) Follows(station link.Address, tag frame.Tag) bool {
 // control returns a frame to the other end, or from a publisher to all.
 func (c *End) control(kind frame.Kind) frame.Frame {
 	if c.Terms.Class == frame.Publisher && c.peer == 0 {
-		return frame.Frame{Kind: kind, Peer: c.Tag, Way: frame.Way{Copies: c.Audience}}
+		return frame.Frame{Kind: kind, Source: c.Shared, Peer: c.Tag, Way: frame.Way{Copies: c.Audience}}
 	}
 	f := frame.Frame{Kind: kind, Flags: frame.Ask, Tag: c.peer, Peer: c.Tag}
 	c.Remote.Reach(&f)
@@ -189,6 +193,7 @@ func (c *End) runTimers() {
 	}
 	if c.Live() {
 		c.expireData()
+		c.watchRoute()
 	}
 	if c.Live() && c.link.Due(c.proceeds) {
 		c.proceeds = phl.Never
@@ -222,9 +227,9 @@ func (c *End) Ended(j *link.Job, end link.Ending, reply *frame.Frame) (kept bool
 		c.in.partial = end == link.Answered && reply.Kind == frame.Data && !reply.Has(frame.Last)
 		return false
 	}
-	code := frame.OK
+	code, refusal := frame.OK, frame.OK
 	if c.job = nil; end == link.Answered && reply.Code >= frame.NoRoute {
-		end = link.Unanswered // it was a bridge that answered
+		end, refusal = link.Unanswered, reply.Code // it was a bridge that answered
 	} else if end == link.Answered {
 		code, c.heard = reply.Code, c.link.Now
 	}
@@ -232,7 +237,7 @@ func (c *End) Ended(j *link.Job, end link.Ending, reply *frame.Frame) (kept bool
 	case c.State == Parting:
 		c.forget()
 	case j.Frame.Kind == frame.Connect || j.Frame.Kind == frame.Accept:
-		c.offerEnded(j, end, code)
+		c.offerEnded(j, end, code, refusal)
 	case code != frame.OK:
 		c.vanish()
 	case end == link.Unanswered:

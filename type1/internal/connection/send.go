@@ -22,18 +22,19 @@ const (
 )
 
 type dataHeader struct {
-	relayed  bool // no user awaits a confirm
-	priority frame.Priority
-	released bool   // it need not wait to be compelled
-	begun    bool   // some of it has been sent
-	end      uint32 // the number after its last segment, once that has been sent
+	relayed    bool // no user awaits a confirm
+	priority   frame.Priority
+	released   bool   // it need not wait to be compelled
+	begun      bool   // some of it has been sent
+	first, end uint32 // the number of its first segment and that after its last, once they have been sent
+	crossing   crossing
 }
 
 type dataRequest = pending.Request[dataHeader]
 
 // sender is a DLCEP's sending side.
 type sender struct {
-	// The first of the requests, as many as inFlight, have been sent and await a receipt.
+	// The first of the requests, as many as inFlight, have been sent and await a receipt, or the first bridge's answer.
 	requests *pending.List[dataHeader]
 	inFlight int
 	// The DLSDU being sent has gone up to offset, in so many parts.
@@ -48,6 +49,7 @@ type sender struct {
 	// overlong says that the connection must be reset once the requests are confirmed, for a relayed DLSDU that it cannot carry.
 	overlong bool
 
+	routeBy   phl.Time // when the requests stop waiting for a route, or 0
 	fruitless int      // requests for a receipt since one showed progress
 	held      uint32   // in the latest receipt
 	pollAt    phl.Time // when to ask again
@@ -69,13 +71,22 @@ type content struct {
 // Send queues a DLSDU. The caller bounds [End.Waiting].
 func (c *End) Send(id common.RequestID, deadline phl.Time, p frame.Priority, data []byte) {
 	c.out.requests.Push(id, c.link.Arm(deadline), dataHeader{priority: p, released: !c.Explicit}, data)
+	if c.Remote.Link != 0 {
+		c.link.Arm(c.link.Now.Add(link.RoundPause)) // to watch the route
+	}
 }
 
 // Waiting counts the unconfirmed DLSDUs.
 func (c *End) Waiting() int { return c.out.requests.Len() }
 
-// NextSeq returns the number of the next new segment.
-func (c *End) NextSeq() uint32 { return c.out.window.Next }
+// Position returns the epoch, and the number of the next new segment.
+func (c *End) Position() (epoch uint8, seq uint32) { return c.epoch, c.out.window.Next }
+
+// Continue has the publisher of a buffer go on from another's position.
+func (c *End) Continue(epoch uint8, seq uint32) {
+	c.flush()
+	c.epoch, c.out.window.Base, c.out.window.Next = epoch, seq, seq
+}
 
 // Cancel withdraws a request of which nothing has left, and reports whether it had one.
 func (c *End) Cancel(id common.RequestID) bool {
@@ -216,7 +227,7 @@ func (c *End) build(what output, f *frame.Frame) {
 		return
 	}
 	s := &c.out
-	*f = frame.Frame{Kind: frame.Data, Priority: c.priority(), From: c.Own, Tag: c.peer, Epoch: c.epoch, Seq: s.window.Next}
+	*f = frame.Frame{Kind: frame.Data, Priority: c.priority(), Source: c.Shared, From: c.Own, Tag: c.peer, Epoch: c.epoch, Seq: s.window.Next}
 	if c.Remote.Reach(f); c.Terms.Class == frame.Publisher {
 		f.Tag, f.Copies = c.Tag, c.Audience
 	}
@@ -322,9 +333,12 @@ func (c *End) commitSegment(f *frame.Frame) {
 		return
 	}
 	r := s.current()
-	switch r.Header.begun = true; {
+	if !r.Header.begun {
+		r.Header.begun, r.Header.first = true, f.Seq
+	}
+	switch r.Header.crossing.open++; {
 	case !f.Has(frame.Last):
-	case c.Acknowledged():
+	case c.Acknowledged() || f.ToLink != 0:
 		r.Header.end = s.window.Next
 		s.inFlight++
 	default:
@@ -357,7 +371,7 @@ func (c *End) flush() {
 		c.confirmData(s.requests.Take(0), link.Withdrawn)
 	}
 	s.inFlight, s.offset, s.part, s.compelled, s.content.writes, s.reports, s.held = 0, 0, 0, 0, 0, 0, 0
-	s.overlong = false
+	s.overlong, s.routeBy = false, 0
 	s.window.Clear()
 }
 
@@ -378,6 +392,8 @@ func (c *End) expireData() {
 		switch c.confirmData(r, link.Expired); {
 		case begun && c.Terms.Send.Delivery.Reliable():
 			c.FailReset(frame.ResetTimeout)
+		case at < s.inFlight:
+			s.inFlight--
 		case begun:
 			s.offset, s.part = 0, 0
 		default:

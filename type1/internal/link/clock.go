@@ -73,12 +73,12 @@ func (l *Link) clockOf(f *frame.Frame) Clock {
 // which has not crossed a link to avoid. Its Root is 0 if there is none.
 func (l *Link) bestClock(avoid frame.LinkSet) (best Clock) {
 	for _, port := range l.ports {
-		if !port.working() || !port.Synchronized {
+		if !port.Working() || !port.Synchronized {
 			continue
 		}
 		best.consider(port.ownClock(), avoid)
 		for i := range port.neighbours {
-			if n := &port.neighbours[i]; port.present(n) {
+			if n := &port.neighbours[i]; port.Current(n.node, n.heard) {
 				best.consider(n.clock.aged(l.Now.Sub(n.heard)), avoid)
 			}
 		}

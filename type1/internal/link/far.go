@@ -28,10 +28,12 @@ const (
 type farJob struct {
 	// Refusals counts the attempts that are known not to have arrived.
 	Refusals int
-	refusal  frame.Code // why the latest did not, or OK
-	first    phl.Time   // when it got its number
-	routeBy  phl.Time   // when it stops waiting for a route, or 0
-	own      bool       // it is a relay of one of the station's own frames
+	refusal  frame.Code     // why the latest did not, or OK
+	first    phl.Time       // when it got its number
+	routeBy  phl.Time       // when it stops waiting for a route, or 0
+	wanted   frame.LiveList // the stations that a relay is for
+	awaited  bool           // its sender waits for the verdict on the relay
+	own      bool           // it is a relay of one of the station's own frames
 }
 
 // farSource is a station on another link. Priorities overtake each other on the
@@ -67,8 +69,18 @@ func (l *Link) RelayCost(size int) time.Duration {
 // ReplyTime is how long the answer from another link may take at an attempt, counted
 // from 1: a round of each link there and back, and longer each time, for the queues.
 func (l *Link) ReplyTime(to frame.LinkNumber, attempt int) time.Duration {
-	return min(max(2*l.exitTo(to, 0).Delay, shortestWay)*time.Duration(min(attempt, lastFactor)), longestWay)
+	return min(max(2*l.delayTo(to), shortestWay)*time.Duration(min(attempt, lastFactor)), longestWay)
 }
+
+// delayTo is that of the best way to a link or, if that is cut, to its farthest part.
+func (l *Link) delayTo(to frame.LinkNumber) time.Duration {
+	best := l.exitFor(&everybody, to, 0)
+	other, _ := l.otherPart(&best, &everybody, 0)
+	return max(best.Delay, other.Delay)
+}
+
+// RouteWait is how long a request waits for a route.
+func (l *Link) RouteWait() time.Duration { return routeWait + l.Round() }
 
 // Admits reports whether a frame that leaves the link has a route, and the
 // station's frames before it have gone. A slot does not wait for those.
@@ -76,10 +88,10 @@ func (l *Link) Admits(f *frame.Frame) bool {
 	switch {
 	case f.ToLink == 0 && f.Copies == 0:
 		return true
-	case f.ToLink != 0 && l.exitTo(f.ToLink, 0).port == nil:
+	case f.ToLink != 0 && !l.Reaches(f.ToLink):
 		return false
 	}
-	return l.Reserved || !slices.ContainsFunc(l.ports, func(port *Link) bool { return port.own[class(f)] > 0 && port.working() })
+	return l.Reserved || !slices.ContainsFunc(l.ports, func(port *Link) bool { return port.own[class(f)] > 0 && port.Working() })
 }
 
 // farTurn reports whether a job for another link may be sent. It ends one that has long had no route.
@@ -91,11 +103,11 @@ func (l *Link) farTurn(j *Job) bool {
 		return false
 	}
 	switch {
-	case l.exitTo(f.ToLink, 0).port != nil:
+	case l.Reaches(f.ToLink):
 		j.routeBy = 0
 		return true
 	case j.routeBy == 0:
-		j.routeBy = l.Now.Add(routeWait + l.round())
+		j.routeBy = l.Now.Add(l.RouteWait())
 	case l.Now >= j.routeBy:
 		j.tries, j.refusal = 0, frame.NoRoute
 		l.await(j, 0)
@@ -151,7 +163,8 @@ func (l *Link) takeFar(f *frame.Frame, p frame.Priority) {
 	if reply == nil || !f.Has(frame.Ask) {
 		return
 	}
-	if l.farReply = *reply; !reply.Broadcast() {
+	l.farReply = *reply
+	if l.farReply.Source = f.Destination; !reply.Broadcast() {
 		l.farReply.ToLink = f.FromLink
 		l.originate(&l.farReply, p)
 	} else {
@@ -180,7 +193,7 @@ func (l *Link) takeFarReply(f *frame.Frame) {
 	i := slices.IndexFunc(l.open, func(j *Job) bool {
 		request := &j.Frame
 		return request.ToLink == f.FromLink && request.Destination == f.Source && j.numbered &&
-			(f.Kind == frame.Reply && request.Serial == f.Serial && f.Destination == l.Address || f.Kind == frame.Data && l.repliesTo(request, f))
+			(f.Kind == frame.Reply && request.Serial == f.Serial && l.Owns(f.Destination) || f.Kind == frame.Data && l.repliesTo(request, f))
 	})
 	if i < 0 {
 		return

@@ -111,7 +111,7 @@ func (l *Link) AttemptLimit() int { return 1 + l.Retries }
 
 func (l *Link) tries(j *Job) int {
 	switch asks := j.Frame.Has(frame.Ask); {
-	case j.Frame.Kind == frame.Beacon:
+	case j.Frame.Kind >= frame.Beacon:
 	case j.list == ControlList && asks:
 		return 2 * l.AttemptLimit()
 	case j.list == ControlList:

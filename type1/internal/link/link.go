@@ -25,6 +25,8 @@ type Services interface {
 	NextData(p frame.Priority) bool
 	// Take is given each frame for the station, but no repetition of a transfer. It returns any reply.
 	Take(f *frame.Frame) *frame.Frame
+	// Passed says what the first bridge has made of a Data frame of the station's that has no Ask.
+	Passed(f *frame.Frame, verdict Verdict)
 	// Arrived is as in mac.Host.
 	Arrived(frame.Node)
 	Event(name common.EventName, detail common.Value)

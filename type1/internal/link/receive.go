@@ -21,6 +21,8 @@ func (h host) take(f *frame.Frame) *frame.Frame {
 	case f.Kind == frame.Beacon:
 		h.takeBeacon(f)
 		return nil
+	case f.Kind == frame.Claim && f.Has(frame.Holds):
+		h.claimed.Add(f.Shared)
 	case f.Kind == frame.Reply || f.Kind == frame.Grant:
 		h.takeReply(f)
 		return nil
@@ -63,7 +65,7 @@ func (l *Link) takeReply(f *frame.Frame) {
 		// A datagram may come after the wait for it has ended.
 		j = l.retrying
 	}
-	if j != nil && j.Frame.Serial == f.Serial && j.Frame.Destination == f.Source && f.Destination == l.Address &&
+	if j != nil && j.Frame.Serial == f.Serial && j.Frame.Destination == f.Source && l.Owns(f.Destination) &&
 		(f.Kind == frame.Grant) == (j.Frame.Kind == frame.Reserve) {
 		l.Finish(j, Answered, f)
 	}

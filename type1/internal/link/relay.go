@@ -23,6 +23,8 @@ type relaying struct {
 	relayFirst bool                  // they take turns with its other frames
 	packed     []byte
 	content    frame.Frame
+	// sent is the frame that the latest verdict is on.
+	sent, verdict frame.Frame
 }
 
 // totals returns where a bridge counts the relays of all its links.
@@ -40,8 +42,17 @@ func class(f *frame.Frame) frame.Priority {
 // originate queues one of the station's own frames for other links, and returns the latest relay, or nil.
 // One of a slot holds no others back, since a schedule can make them faster than they leave.
 func (l *Link) originate(f *frame.Frame, p frame.Priority) *Job {
-	f.Source = l.Address
-	j, _ := l.pack(f, frame.Way{FromLink: l.Number, Targets: f.ToLink.Set() | f.Copies}, p, !l.Reserved)
+	if !l.Owns(f.Source) {
+		f.Source = l.Address
+	}
+	j, code := l.pack(f, frame.Way{FromLink: l.Number, Targets: f.ToLink.Set() | f.Copies}, p, !l.Reserved)
+	switch {
+	case f.ToLink == 0 || f.Has(frame.Ask) || f.Kind != frame.Unitdata && f.Kind != frame.Data:
+	case j == nil:
+		l.passedOn(f, Verdict{Code: code})
+	default:
+		j.awaited = true
+	}
 	return j
 }
 
@@ -66,14 +77,8 @@ func (l *Link) pack(f *frame.Frame, way frame.Way, p frame.Priority, own bool) (
 
 // forward queues a relay's content towards each of its targets: once for all that lie behind one bridge.
 func (l *Link) forward(relay, content *frame.Frame, own bool) (last *Job, code frame.Code) {
-	for left := relay.Targets; left != 0; {
-		way, targets := l.exitTo(left.First(), relay.Crossed), left.First().Set()
-		for to := range (left &^ targets).All() {
-			if other := l.exitTo(to, relay.Crossed); way.bridge != frame.All && other.port == way.port && other.bridge == way.bridge {
-				targets |= to.Set()
-			}
-		}
-		switch left &^= targets; {
+	send := func(way *exit, targets frame.LinkSet, wanted *frame.LiveList) {
+		switch {
 		case way.port == nil:
 			l.totals().Unrouted++
 			code = frame.NoRoute
@@ -81,10 +86,39 @@ func (l *Link) forward(relay, content *frame.Frame, own bool) (last *Job, code f
 			l.totals().Overflows++
 			code = frame.BridgeFull
 		default:
-			last = way.push(relay, content, targets, own)
+			last = way.push(relay, content, targets, wanted, own)
 		}
 	}
+	for left := relay.Targets; left != 0; {
+		wanted, targets := wantedBy(relay, content), left.First().Set()
+		way := l.exitFor(&wanted, left.First(), relay.Crossed)
+		// Each station of a link that is cut is in the share of one relay only.
+		for content.Broadcast() {
+			other, share := l.otherPart(&way, &wanted, relay.Crossed)
+			if other.port == nil {
+				break
+			}
+			send(&other, targets, &share)
+			wanted = without(&wanted, &share)
+		}
+		if wanted == everybody {
+			targets |= l.alongside(&way, left&^targets, relay.Crossed)
+		}
+		send(&way, targets, &wanted)
+		left &^= targets
+	}
 	return last, code
+}
+
+// alongside returns those of some links that lie wholly behind a way's next bridge.
+func (l *Link) alongside(way *exit, links, avoid frame.LinkSet) (behind frame.LinkSet) {
+	for to := range links.All() {
+		other := l.exitFor(&everybody, to, avoid)
+		if part, _ := l.otherPart(&other, &everybody, avoid); way.bridge != frame.All && other.port == way.port && other.bridge == way.bridge && part.port == nil {
+			behind |= to.Set()
+		}
+	}
+	return behind
 }
 
 // hasRoom keeps a second queue's worth for answers, whose loss would only bring more requests.
@@ -93,16 +127,18 @@ func (l *Link) hasRoom(p frame.Priority, favoured bool) bool {
 	return waiting < l.depth || favoured && waiting < 2*l.depth
 }
 
-func (e *exit) push(relay, content *frame.Frame, targets frame.LinkSet, own bool) *Job {
+func (e *exit) push(relay, content *frame.Frame, targets frame.LinkSet, wanted *frame.LiveList, own bool) *Job {
 	l := e.port
 	f := frame.Frame{Kind: frame.Relay, Priority: relay.Priority, Destination: e.bridge, Data: relay.Data}
 	f.Way = frame.Way{FromLink: relay.FromLink, Targets: targets, Crossed: relay.Crossed | l.Number.Set()}
 	if f.Set(frame.Final, e.bridge == frame.All); f.Has(frame.Final) && !content.Broadcast() {
 		f.Destination = content.Destination
 	}
-	f.Set(frame.Ask, !f.Broadcast())
+	if f.Set(frame.Ask, !f.Broadcast()); content.Broadcast() && *wanted != everybody {
+		f.Flags, f.Among = f.Flags|frame.Partial, *wanted
+	}
 	j := l.Push(relayLists+int(f.Priority), &f, l.Now.Add(relayLife), carrier{l})
-	if j.own = own; own {
+	if j.own, j.wanted = own, *wanted; own {
 		l.own[f.Priority]++
 	}
 	return j
@@ -113,12 +149,13 @@ func (l *Link) takeRelay(f *frame.Frame) (code frame.Code) {
 	content := &l.content
 	switch final := f.Has(frame.Final); {
 	case content.Decode(f.Data) != nil || !content.Kind.Relayable() || !content.Broadcast() && f.Targets.Len() > 1,
-		final && !content.Broadcast() && content.Destination != l.Address, !final && f.Broadcast():
+		final && !content.Broadcast() && !l.Owns(content.Destination), !final && f.Broadcast():
 		l.Counters.Malformed++
 		return frame.Refused
 	case final:
-		content.FromLink = f.FromLink
-		l.takeFar(content, f.Priority)
+		if content.FromLink = f.FromLink; !f.Has(frame.Partial) || f.Among.Has(l.Address) {
+			l.takeFar(content, f.Priority)
+		}
 	case len(l.ports) == 1:
 		return frame.NoRoute
 	default:
@@ -137,29 +174,52 @@ type carrier struct{ *Link }
 func (c carrier) Prepare(j *Job) {
 	if f := &j.Frame; !f.Has(frame.Final) && f.Targets.Len() == 1 {
 		var way exit
-		if c.offer(&way, f.Targets.First(), f.Crossed); way.bridge != frame.All {
+		for other := range c.exits(f.Targets, f.Crossed&^c.Number.Set()) {
+			if other.port == c.Link {
+				way.consider(&other, &j.wanted)
+			}
+		}
+		// Another that is no better might not lead to every part that this one does.
+		if way.bridge != frame.All && (empty(way.Stations) || !c.leadsOn(f.Destination, j)) {
 			f.Destination = way.bridge
 		}
 	}
+}
+
+// leadsOn reports whether a bridge is still trusted, and known to reach a station that a relay is for.
+func (c carrier) leadsOn(bridge frame.Node, j *Job) bool {
+	for way := range c.exits(j.Frame.Targets, j.Frame.Crossed&^c.Number.Set()) {
+		if way.port == c.Link && way.bridge == bridge && !way.doubted && way.prospect(&j.wanted) > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 func (c carrier) Ended(j *Job, end Ending, reply *frame.Frame) (kept bool) {
 	if j.own {
 		c.own[j.Frame.Priority]--
 	}
+	code := frame.Silent
 	switch {
 	case end == Sent || end == Answered && reply.Code == frame.OK:
+		code = frame.OK
 	case end == Answered && reply.Code == frame.BridgeFull:
-		c.bounce(&j.Frame, frame.BridgeFull)
+		code = frame.BridgeFull
 	case end == Answered:
 		c.doubt(&j.Frame)
-		c.bounce(&j.Frame, frame.NoRoute)
+		code = frame.NoRoute
 	case j.Attempts == 0:
 		c.totals().Overflows++
-		c.bounce(&j.Frame, frame.BridgeFull)
+		code = frame.BridgeFull
 	default:
 		c.doubt(&j.Frame)
-		c.bounce(&j.Frame, frame.Silent)
+	}
+	if j.awaited {
+		// A bridge that has restarted may refuse what it had passed on before, and another part may have had a copy.
+		c.report(&j.Frame, Verdict{code, code == frame.Silent || j.Attempts > 1 || j.Frame.Has(frame.Partial)})
+	} else if code != frame.OK {
+		c.bounce(&j.Frame, code)
 	}
 	return false
 }
@@ -169,21 +229,4 @@ func (l *Link) doubt(relay *frame.Frame) {
 	if n := l.neighbour(relay.Destination); n != nil && !relay.Has(frame.Final) {
 		n.doubted = true
 	}
-}
-
-// bounce answers a request that gets no further, in its destination's name.
-func (l *Link) bounce(relay *frame.Frame, code frame.Code) {
-	var lost frame.Frame
-	if lost.Decode(relay.Data) != nil || !lost.Has(frame.Ask) || lost.Kind == frame.Data {
-		return
-	}
-	reply := frame.Frame{Kind: frame.Reply, Source: lost.Destination, Destination: lost.Source, Serial: lost.Serial, Code: code}
-	reply.FromLink = relay.Targets.First()
-	for _, port := range l.ports {
-		if port.Number == relay.FromLink && port.Address == lost.Source {
-			port.takeFarReply(&reply)
-			return
-		}
-	}
-	l.pack(&reply, frame.Way{FromLink: reply.FromLink, Targets: relay.FromLink.Set()}, relay.Priority, false)
 }

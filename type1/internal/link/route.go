@@ -2,6 +2,7 @@ package link
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"time"
 
@@ -25,7 +26,7 @@ type neighbour struct {
 	heard phl.Time
 	// doubted says that it has left a frame unanswered since.
 	doubted bool
-	routes  [frame.MaxLink + 1]frame.Route
+	routes  []frame.Route
 	clock   Clock
 }
 
@@ -41,8 +42,11 @@ type routing struct {
 
 	beacon           *Job // that is waiting
 	beaconAt, warnAt phl.Time
-	announced        frame.LinkSet
+	announced        outlook
 	routeData        []byte
+	parts            []exit
+	// claimed are the shared addresses that bridges on the link have claimed to hold.
+	claimed frame.LiveList
 }
 
 // Extend gives the link its number, unless that is 0, and the depth of its queues of relays.
@@ -57,16 +61,17 @@ func Bridge(ports []*Link) {
 	}
 }
 
-// working reports whether the link leads anywhere. A link master that is cut off schedules a link of its own.
-func (l *Link) working() bool { return l.Joined && l.Stations() > 1 }
+// Working reports whether the link leads anywhere. A link master that is cut off schedules a link of its own.
+func (l *Link) Working() bool { return l.Joined && l.Stations() > 1 }
 
-// round is the longest that unscheduled traffic keeps the token from a station.
-func (l *Link) round() time.Duration {
+// Round is the longest that unscheduled traffic keeps the token from a station.
+func (l *Link) Round() time.Duration {
 	return time.Duration(l.Stations())*l.Timing.FreeTime() + 2*l.Slot
 }
 
-func (l *Link) present(n *neighbour) bool {
-	return l.Live.Has(n.node) && l.Now.Sub(n.heard) < Patience+staleRounds*l.round()
+// Current reports whether what a bridge said at that time still counts.
+func (l *Link) Current(bridge frame.Node, heard phl.Time) bool {
+	return l.Live.Has(bridge) && l.Now.Sub(heard) < Patience+staleRounds*l.Round()
 }
 
 // exit is the first step of a way to a link.
@@ -78,48 +83,73 @@ type exit struct {
 	doubted bool
 }
 
-func (e *exit) consider(other exit) {
-	if e.port == nil || e.doubted && !other.doubted || e.doubted == other.doubted && cmp.Or(e.Via.Len()-other.Via.Len(), cmp.Compare(e.bridge, other.bridge)) > 0 {
-		*e = other
+// exits yields the station's ways to some links, over none of those to avoid.
+func (l *Link) exits(to, avoid frame.LinkSet) iter.Seq[exit] {
+	return func(yield func(exit) bool) {
+		for _, port := range l.ports {
+			if port.Working() && port.Number != 0 && port.Number.Set()&avoid == 0 && !port.offer(to, avoid, yield) {
+				return
+			}
+		}
 	}
 }
 
-// exitTo returns the way to a link, over the fewest links and none of those to avoid.
-func (l *Link) exitTo(to frame.LinkNumber, avoid frame.LinkSet) (best exit) {
-	for _, port := range l.ports {
-		if port.working() && port.Number != 0 && port.Number.Set()&avoid == 0 {
-			port.offer(&best, to, avoid)
+// offer yields those that begin on this link, and reports whether more are wanted.
+func (l *Link) offer(to, avoid frame.LinkSet, yield func(exit) bool) bool {
+	own, round := l.Number.Set(), l.Round()
+	if to&own != 0 && !yield(exit{Route: frame.Route{To: l.Number, Via: own, Delay: round, Scheduler: l.Scheduler, Stations: l.stations()}, port: l}) {
+		return false
+	}
+	for i := range l.neighbours {
+		n := &l.neighbours[i]
+		if !l.Current(n.node, n.heard) {
+			continue
 		}
+		for k := range n.routes {
+			if r := &n.routes[k]; r.To.Set()&to != 0 && r.Via&(avoid|own) == 0 {
+				way := exit{*r, l, n.node, n.doubted}
+				if way.Via, way.Delay = r.Via|own, r.Delay+round; !yield(way) {
+					return false
+				}
+			}
+		}
+	}
+	return true
+}
+
+// consider takes another way if it is better for some stations: surer to reach
+// one of them, then not doubted, then over fewer links, then by a lower bridge.
+func (e *exit) consider(other *exit, wanted *frame.LiveList) {
+	if e.port == nil || cmp.Or(other.prospect(wanted)-e.prospect(wanted), e.doubt()-other.doubt(), e.Via.Len()-other.Via.Len(), cmp.Compare(e.bridge, other.bridge)) > 0 {
+		*e = *other
+	}
+}
+
+func (e *exit) doubt() int {
+	if e.doubted {
+		return 1
+	}
+	return 0
+}
+
+// exitFor returns the best way to some stations of a link, over none of the links to avoid.
+func (l *Link) exitFor(wanted *frame.LiveList, to frame.LinkNumber, avoid frame.LinkSet) (best exit) {
+	for way := range l.exits(to.Set(), avoid) {
+		best.consider(&way, wanted)
 	}
 	return best
 }
 
-// offer has best consider the ways that begin on this link.
-func (l *Link) offer(best *exit, to frame.LinkNumber, avoid frame.LinkSet) {
-	own := l.Number.Set()
-	if to == l.Number {
-		best.consider(exit{Route: frame.Route{To: to, Via: own, Delay: l.round()}, port: l})
-		return
+// Reaches reports whether the station has a way to a link.
+func (l *Link) Reaches(to frame.LinkNumber) bool {
+	for range l.exits(to.Set(), 0) {
+		return true
 	}
-	for i := range l.neighbours {
-		n := &l.neighbours[i]
-		if r := n.routes[to]; r.Via != 0 && r.Via&(avoid|own) == 0 && l.present(n) {
-			best.consider(exit{frame.Route{To: to, Via: r.Via | own, Delay: r.Delay + l.round()}, l, n.node, n.doubted})
-		}
-	}
+	return false
 }
 
 // Reachable returns the other links that the station has a way to.
-func (l *Link) Reachable() frame.LinkSet { return l.reachable(0) &^ l.Number.Set() }
-
-func (l *Link) reachable(avoid frame.LinkSet) (links frame.LinkSet) {
-	for to := range frame.AllLinks.Set().All() {
-		if l.exitTo(to, avoid).port != nil {
-			links |= to.Set()
-		}
-	}
-	return links
-}
+func (l *Link) Reachable() frame.LinkSet { return l.survey(0).links &^ l.Number.Set() }
 
 func (l *Link) neighbour(node frame.Node) *neighbour {
 	if i := slices.IndexFunc(l.neighbours, func(n neighbour) bool { return n.node == node }); i >= 0 {
@@ -144,19 +174,19 @@ func (l *Link) takeBeacon(f *frame.Frame) {
 		l.neighbours = append(l.neighbours, neighbour{})
 		n = &l.neighbours[len(l.neighbours)-1]
 	}
-	*n = neighbour{node: f.Source, heard: l.Now, clock: l.clockOf(f)}
+	*n = neighbour{node: f.Source, heard: l.Now, clock: l.clockOf(f), routes: n.routes[:0]}
 	for r := range f.Routes() {
-		n.routes[r.To] = r
+		n.routes = append(n.routes, r)
 	}
 }
 
-// announce has a bridge send a beacon every second, and sooner when it reaches other links than before.
+// announce has a bridge send a beacon every second, and sooner when it reaches other links, or other parts of them, than before.
 func (l *Link) announce() {
 	if len(l.ports) == 1 {
 		return
 	}
 	l.Arm(l.Now.Add(RoundPause))
-	if l.beacon == nil && l.working() && (l.Now >= l.beaconAt || l.reachable(l.Number.Set()) != l.announced) {
+	if l.beacon == nil && l.Working() && (l.Now >= l.beaconAt || l.survey(l.Number.Set()) != l.announced) {
 		l.beacon = l.Push(ControlList, &frame.Frame{Kind: frame.Beacon}, phl.Never, announcer{l})
 	}
 }
@@ -165,11 +195,8 @@ func (l *Link) announce() {
 type announcer struct{ *Link }
 
 func (a announcer) Prepare(j *Job) {
-	a.routeData, a.announced = a.routeData[:0], a.reachable(a.Number.Set())
-	for to := range a.announced.All() {
-		a.routeData = a.exitTo(to, a.Number.Set()).Append(a.routeData)
-	}
-	j.Carry(a.routeData)
+	a.announced = a.survey(a.Number.Set())
+	j.Carry(a.listRoutes())
 	c, f := a.bestClock(a.Number.Set()), &j.Frame
 	f.FromLink, f.Crossed, f.Time, f.Origin, f.Quality = a.Number, c.crossed, a.Now.Add(c.Offset), c.Origin, c.Quality
 }

@@ -211,6 +211,7 @@ func (l *Link) Send(j *Job) bool {
 		l.awaitFar(j)
 	case f.Has(frame.Ask):
 		l.asked = j
+	case f.Kind == frame.Unitdata && f.ToLink != 0: // it ends with its relay
 	case j.tries == 0:
 		l.Finish(j, Sent, nil)
 	}

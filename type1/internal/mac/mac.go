@@ -4,6 +4,7 @@
 package mac
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -66,6 +67,8 @@ type MAC struct {
 	// Scheduler is the address of the link scheduler, or 0 if none is known.
 	Scheduler frame.Node
 	Live      frame.LiveList
+	// Shared are the further addresses that the station answers at, and may send from.
+	Shared []frame.Node
 	// Joined says that the station is being lent the token.
 	Joined bool
 	// Synchronized says that Offset, DL-time less local time, is valid.
@@ -214,12 +217,16 @@ func (m *MAC) act(now phl.Time, f *frame.Frame) {
 		}
 	default:
 	}
-	if f.Destination == m.Address || f.Broadcast() {
+	if m.Owns(f.Destination) || f.Broadcast() {
 		if reply := m.host.Take(f); reply != nil && f.Has(frame.Ask) {
 			m.answer(now, reply)
+			m.reply.Source = f.Destination
 		}
 	}
 }
+
+// Owns reports whether an address is the station's own, or a shared one that it holds.
+func (m *MAC) Owns(n frame.Node) bool { return n == m.Address || slices.Contains(m.Shared, n) }
 
 func (m *MAC) answer(now phl.Time, f *frame.Frame) {
 	m.reply, m.replies, m.replyBy = *f, true, max(now, m.lastSent).Add(m.Slot)
@@ -272,7 +279,9 @@ func (m *MAC) Advance(now phl.Time) *phl.Frame {
 }
 
 func (m *MAC) send(now phl.Time, f *frame.Frame) bool {
-	f.Source = m.Address
+	if !m.Owns(f.Source) {
+		f.Source = m.Address
+	}
 	var err error
 	if m.out.Data, err = f.Append(m.out.Data[:0]); err != nil {
 		m.Counters.Unencodable++
@@ -284,7 +293,7 @@ func (m *MAC) send(now phl.Time, f *frame.Frame) bool {
 	}
 	m.heard, m.free = m.lastSent, m.lastSent.Add(m.Gap)
 	// A medium does not hand a station its own frames, but its users may talk to each other.
-	forOwn := f.Destination == m.Address
+	forOwn := m.Owns(f.Destination)
 	if f.Broadcast() {
 		forOwn = f.Kind >= frame.Unitdata
 	}

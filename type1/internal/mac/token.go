@@ -53,7 +53,7 @@ func (m *MAC) useToken(now phl.Time) *frame.Frame {
 	if f != nil {
 		h.left -= m.CostOf(f)
 		m.las.used = true
-		if f.Has(frame.Ask) && f.Destination != m.Address {
+		if f.Has(frame.Ask) && !m.Owns(f.Destination) {
 			h.awaited = f.Destination
 		}
 		return f
