@@ -217,3 +217,21 @@ func TestWhatAFullBridgeDropsOfAPublicationIsCountedAndToldOrRecovered(t *testin
 	p.run(time.Second)
 	assert.Equal(t, type1.Loss, b.seen[len(b.seen)-1].Inference)
 }
+
+func TestAFullBridgeDoesNotDropTheSameBufferInEveryPeriod(t *testing.T) {
+	p, a, b, bridge := fastToSlow(t, 2)
+	var copies []type1.StoreID
+	var elements []type1.Action
+	for at := range type1.Selector(6) {
+		value := a.buffer(4)
+		a.put(value, 1)
+		elements, copies = append(elements, local(a.publish(10+at, type1.QoS{Send: type1.Flow{Store: value}}))), append(copies, b.buffer(4))
+		b.subscribe(a.far(10+at), type1.QoS{Receive: type1.Flow{Store: copies[at], Delivery: type1.Ordered}})
+	}
+	a.schedule(type1.Sequence{Type: type1.Periodic, Period: 500 * time.Millisecond, Elements: elements})
+	p.run(20 * time.Second)
+	require.Greater(t, bridge.number("overflows"), 100)
+	for _, copied := range copies {
+		assert.Equal(t, []byte{1}, b.get(copied).Data)
+	}
+}

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"math/rand/v2"
 	"time"
 
 	"github.com/fieldbus/fieldbus/type1/frame"
@@ -21,6 +22,7 @@ const (
 type relaying struct {
 	own        [frame.Urgent + 1]int // how many that wait are of the station's own frames
 	relayFirst bool                  // they take turns with its other frames
+	lots       rand.PCG
 	packed     []byte
 	content    frame.Frame
 	// sent is the frame that the latest verdict is on.
@@ -82,7 +84,7 @@ func (l *Link) forward(relay, content *frame.Frame, own bool) (last *Job, code f
 		case way.port == nil:
 			l.totals().Unrouted++
 			code = frame.NoRoute
-		case !way.port.hasRoom(relay.Priority, own || content.Kind == frame.Reply || content.Kind == frame.Receipt):
+		case !way.port.hasRoom(relay.Priority, own || content.Kind == frame.Reply || content.Kind == frame.Receipt) && !way.port.displace(relay.Priority, content):
 			l.totals().Overflows++
 			code = frame.BridgeFull
 		default:
@@ -127,6 +129,33 @@ func (l *Link) hasRoom(p frame.Priority, favoured bool) bool {
 	return waiting < l.depth || favoured && waiting < 2*l.depth
 }
 
+// published reports whether a frame is a publisher's whole DLSDU.
+func published(f *frame.Frame) bool {
+	return f.Kind == frame.Data && f.Broadcast() && f.Part == 0 && f.Has(frame.Last)
+}
+
+// displace draws lots between a publication that finds no room and those that wait, and
+// reports whether one of those is dropped. A schedule would otherwise lose the same in every period.
+func (l *Link) displace(p frame.Priority, content *frame.Frame) bool {
+	if !published(content) {
+		return false
+	}
+	var loser *Job
+	drawn := uint64(1)
+	for j := range l.Jobs(relayLists + int(p)) {
+		if !j.published || j.Attempts > 0 {
+			continue
+		}
+		if drawn++; l.lots.Uint64()%drawn == 0 {
+			loser = j
+		}
+	}
+	if loser != nil {
+		l.Finish(loser, Withdrawn, nil)
+	}
+	return loser != nil
+}
+
 func (e *exit) push(relay, content *frame.Frame, targets frame.LinkSet, wanted *frame.LiveList, own bool) *Job {
 	l := e.port
 	f := frame.Frame{Kind: frame.Relay, Priority: relay.Priority, Destination: e.bridge, Data: relay.Data}
@@ -138,7 +167,7 @@ func (e *exit) push(relay, content *frame.Frame, targets frame.LinkSet, wanted *
 		f.Flags, f.Among = f.Flags|frame.Partial, *wanted
 	}
 	j := l.Push(relayLists+int(f.Priority), &f, l.Now.Add(relayLife), carrier{l})
-	if j.own, j.wanted = own, *wanted; own {
+	if j.own, j.wanted, j.published = own, *wanted, published(content); own {
 		l.own[f.Priority]++
 	}
 	return j

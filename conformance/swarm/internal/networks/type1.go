@@ -35,6 +35,11 @@ type network1 struct {
 	token   time.Duration
 	configs []type1.Config
 	links   int
+	// cut is the link that is in two parts, or 0, and beyond has the stations on its second.
+	cut    type1.LinkNumber
+	beyond map[int]bool
+	// republishes says that bridges republish a buffer.
+	republishes bool
 	// period is that of every scheduled buffer.
 	period time.Duration
 	// residual says that publishers offer residual activity. Subscribers always ask for it.
@@ -52,7 +57,7 @@ var deliveries = map[string]type1.Delivery{
 func init() { register(Type{1, limits1, exceptions1, drawType1}) }
 
 func drawType1(d story.Dice) (*stage.Network, Terms) {
-	n := &network1{links: 1, residual: d.OneIn(2)}
+	n := &network1{links: 1, beyond: map[int]bool{}, residual: d.OneIn(2)}
 	n.AnswerTime, n.Services = 5*time.Second, services1()
 	n.shared = type1.Config{Retries: 1 + d.IntN(3), QueueDepth: story.Pick(d, 4, 32, 32), MaxObjects: 256}
 	if d.OneIn(5) {
@@ -76,7 +81,7 @@ func drawType1(d story.Dice) (*stage.Network, Terms) {
 	if n.Oversize == nil && d.OneIn(5) {
 		n.extend(d)
 	}
-	n.Links = len(n.places())
+	n.Links = len(n.media())
 	n.Build, n.Dropped, n.Upsets = n.build, []string{"discarded", "overflows"}, []common.EventName{type1.Dropped}
 	return &n.Network, n.terms
 }
@@ -153,7 +158,7 @@ func (n *network1) terms(s *story.Story) terms {
 }
 
 func (n *network1) build(net *sim.Network) stage.Rig {
-	rig, places := stage.Rig{Start: n.start}, n.places()
+	rig, places := stage.Rig{Start: n.start}, n.media()
 	for range places {
 		if n.rate == 0 {
 			rig.Links = append(rig.Links, net.Switch(sim.SwitchConfig{Delay: 50 * time.Microsecond}))
@@ -161,9 +166,9 @@ func (n *network1) build(net *sim.Network) stage.Rig {
 			rig.Links = append(rig.Links, net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: n.rate, Delay: time.Microsecond}))
 		}
 	}
-	for _, c := range n.configs {
+	for station, c := range n.configs {
 		var media []sim.Medium
-		for _, place := range c.Places() {
+		for _, place := range n.mediaOf(station) {
 			switch i := slices.Index(places, place); link := rig.Links[i].(type) {
 			case *sim.Switch:
 				media = append(media, link.Host(host(i, int(c.Address), port1), phl.Addr{IP: netip.AddrPortFrom(group1, port1)}))

@@ -47,7 +47,7 @@ type end1 struct {
 }
 
 func (n *network1) start(u *stage.User) (stage.Device, error) {
-	e, err := type1.NewExtendedEntity(u.Links(), n.configs[u.Station])
+	e, err := type1.NewExtendedEntity(u.Links(), n.config(u.Station, u.Flows()))
 	if err != nil {
 		return nil, err
 	}
@@ -138,6 +138,9 @@ func (d *device1) connect(now phl.Time, flow int) {
 		r.DLCEP, r.QoS.Class, r.QoS.Send = publisher, type1.Publisher, data
 	default:
 		r.To, r.ToDLCEP = d.network.address(f.From, f.To, publisher), true
+		if flow == d.network.republished(d.user.Flows()) {
+			r.To = type1.Address{Node: d.network.freeAddress(), Selector: publisher}
+		}
 		data.Residual = true
 		r.QoS.Class, r.QoS.Receive = type1.Subscriber, data
 	}
@@ -268,14 +271,16 @@ func (d *device1) LetGo(now phl.Time) {
 // bereft reports whether the user's end of a flow is connected to a station that has died.
 func (d *device1) bereft(flow int) bool {
 	f, end := &d.user.Flows()[flow], &d.ends[flow]
-	return end.open && (d.user.Peer(f.From) == nil || d.user.Peer(f.To) == nil && !end.multiPeer)
+	return end.open && flow != d.network.republished(d.user.Flows()) && (d.user.Peer(f.From) == nil || d.user.Peer(f.To) == nil && !end.multiPeer)
 }
 
 func (d *device1) Held() string {
-	for _, name := range []string{"connections", "reservations"} {
-		if n := stage.Count(d, name); n > 0 {
-			return fmt.Sprint(n, " ", name)
-		}
+	connections, slots := d.network.kept(d.user.Station, d.user.Flows())
+	if n := stage.Count(d, "connections"); n > connections {
+		return fmt.Sprint(n, " connections")
+	}
+	if n := stage.Count(d, "reservations"); n > slots {
+		return fmt.Sprint(n, " reservations")
 	}
 	return ""
 }
