@@ -2,6 +2,7 @@ package type1_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -215,7 +216,7 @@ func TestWhatAFullBridgeDropsOfAPublicationIsCountedAndToldOrRecovered(t *testin
 		a.compel(local(publisher))
 	}
 	p.run(time.Second)
-	assert.Equal(t, type1.Loss, b.seen[len(b.seen)-1].Inference)
+	assert.True(t, slices.ContainsFunc(b.seen, func(in type1.Primitive) bool { return in.Inference == type1.Loss }))
 }
 
 func TestAFullBridgeDoesNotDropTheSameBufferInEveryPeriod(t *testing.T) {
@@ -233,5 +234,32 @@ func TestAFullBridgeDoesNotDropTheSameBufferInEveryPeriod(t *testing.T) {
 	require.Greater(t, bridge.number("overflows"), 100)
 	for _, copied := range copies {
 		assert.Equal(t, []byte{1}, b.get(copied).Data)
+	}
+}
+
+func TestBuffersThatComeFasterThanTheyLeaveHoldNoRequestUp(t *testing.T) {
+	for depth, buffers := range map[int]type1.Selector{64: 1, 4: 6} {
+		p, a, b, _ := fastToSlow(t, depth)
+		var elements []type1.Action
+		for at := range buffers {
+			value := a.buffer(200)
+			a.put(value, pattern(1, 200)...)
+			elements = append(elements, local(a.publish(10+at, type1.QoS{Send: type1.Flow{Store: value}})))
+			b.subscribe(a.far(10+at), type1.QoS{Receive: type1.Flow{Store: b.buffer(200), Delivery: type1.Ordered}})
+		}
+		var confirms []type1.Status
+		a.on = func(in *type1.Primitive) {
+			if in.Kind == type1.UnitdataConfirm {
+				confirms = append(confirms, in.Status)
+			}
+		}
+		a.ok(a.Management().Set(a.now(), "retries", common.Number(0)))
+		a.schedule(type1.Sequence{Type: type1.Periodic, Period: 40 * time.Millisecond, Elements: elements})
+		p.run(10 * time.Second)
+		for range 5 {
+			a.post(b.far(1), true, 1)
+			p.run(2 * time.Second)
+		}
+		assert.Equal(t, make([]type1.Status, 5), confirms, "a queue of %d", depth)
 	}
 }

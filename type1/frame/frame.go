@@ -73,8 +73,9 @@ const (
 	Standing  Flags = 1 << 3 // Reserve: granted before, so the start is fixed
 	Immediate Flags = 1 << 4 // Reserve: any early start will do
 
-	Final   Flags = 1 << 3 // Relay: the content is for this link
-	Partial Flags = 1 << 4 // Relay: only for the stations in Among
+	Final    Flags = 1 << 3 // Relay: the content is for this link
+	Partial  Flags = 1 << 4 // Relay: only for the stations in Among
+	Buffered Flags = 1 << 5 // Relay: the content is all of a buffer's, so a later one may replace it
 
 	Holds Flags = 1 << 3 // Claim: the sender publishes at the shared address
 	Fed   Flags = 1 << 4 // Claim: it has the original publisher

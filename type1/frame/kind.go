@@ -113,7 +113,7 @@ var layouts = [kinds]layout{
 	Data:       {"data", hasFrom | hasTag | placed | hasPart, Ask | Last | Timely | Stamped, byPriority},
 	Receipt:    {"receipt", hasTag | placed | hasMask | hasCode, 0, 0},
 	Missing:    {"missing", hasTag | placed | hasMask, 0, 0},
-	Relay:      {"relay", hasSerial | hasWay, Ask | Final | Partial, maxRelayed},
+	Relay:      {"relay", hasSerial | hasWay, Ask | Final | Partial | Buffered, maxRelayed},
 	Beacon:     {"beacon", hasTime | hasOrigin | hasBeacon, 0, MaxRoutes},
 	Claim:      {"claim", hasFrom | hasTag | placed | hasClaim, Holds | Fed, 0},
 	Trace:      {"trace", 0, 0, MaxData},

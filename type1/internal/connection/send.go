@@ -214,6 +214,7 @@ func (c *End) send(what output) bool {
 	if c.build(what, &c.link.Out); !c.link.Admits(&c.link.Out) || !c.link.Fits(c.link.CostOf(&c.link.Out), c.link.Out.Priority) {
 		return false
 	}
+	c.link.OutBuffered = c.Terms.Send.Buffered
 	if c.commit(what, &c.link.Out); c.link.Out.Has(frame.Ask) && c.Live() && c.Remote.Link == 0 {
 		c.link.Polled = c.Tag
 	}

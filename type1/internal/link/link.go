@@ -51,6 +51,8 @@ type Link struct {
 	// Polled is the tag of the DLCEP whose receipt is due, or 0.
 	Polled     frame.Tag
 	Out, Reply frame.Frame
+	// OutBuffered says that the latest Data frame in Out is from a buffer.
+	OutBuffered bool
 
 	services Services
 	serial   uint32

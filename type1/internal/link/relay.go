@@ -74,16 +74,22 @@ func (l *Link) pack(f *frame.Frame, way frame.Way, p frame.Priority, own bool) (
 		l.Counters.Unencodable++
 		return nil, frame.Refused
 	}
-	return l.forward(&frame.Frame{Priority: p, Way: way, Data: l.packed}, f, own)
+	relay := frame.Frame{Priority: p, Way: way, Data: l.packed}
+	relay.Set(frame.Buffered, f == &l.Out && l.OutBuffered && whole(f))
+	return l.forward(&relay, f, own)
 }
 
 // forward queues a relay's content towards each of its targets: once for all that lie behind one bridge.
 func (l *Link) forward(relay, content *frame.Frame, own bool) (last *Job, code frame.Code) {
 	send := func(way *exit, targets frame.LinkSet, wanted *frame.LiveList) {
-		switch {
-		case way.port == nil:
+		if way.port == nil {
 			l.totals().Unrouted++
 			code = frame.NoRoute
+			return
+		}
+		switch j := way.port.supersede(relay, content, targets, wanted); {
+		case j != nil:
+			last = j
 		case !way.port.hasRoom(relay.Priority, own || content.Kind == frame.Reply || content.Kind == frame.Receipt) && !way.port.displace(relay.Priority, content):
 			l.totals().Overflows++
 			code = frame.BridgeFull
@@ -123,42 +129,9 @@ func (l *Link) alongside(way *exit, links, avoid frame.LinkSet) (behind frame.Li
 	return behind
 }
 
-// hasRoom keeps a second queue's worth for answers, whose loss would only bring more requests.
-func (l *Link) hasRoom(p frame.Priority, favoured bool) bool {
-	waiting := l.Waiting(relayLists + int(p))
-	return waiting < l.depth || favoured && waiting < 2*l.depth
-}
-
-// published reports whether a frame is a publisher's whole DLSDU.
-func published(f *frame.Frame) bool {
-	return f.Kind == frame.Data && f.Broadcast() && f.Part == 0 && f.Has(frame.Last)
-}
-
-// displace draws lots between a publication that finds no room and those that wait, and
-// reports whether one of those is dropped. A schedule would otherwise lose the same in every period.
-func (l *Link) displace(p frame.Priority, content *frame.Frame) bool {
-	if !published(content) {
-		return false
-	}
-	var loser *Job
-	drawn := uint64(1)
-	for j := range l.Jobs(relayLists + int(p)) {
-		if !j.published || j.Attempts > 0 {
-			continue
-		}
-		if drawn++; l.lots.Uint64()%drawn == 0 {
-			loser = j
-		}
-	}
-	if loser != nil {
-		l.Finish(loser, Withdrawn, nil)
-	}
-	return loser != nil
-}
-
 func (e *exit) push(relay, content *frame.Frame, targets frame.LinkSet, wanted *frame.LiveList, own bool) *Job {
 	l := e.port
-	f := frame.Frame{Kind: frame.Relay, Priority: relay.Priority, Destination: e.bridge, Data: relay.Data}
+	f := frame.Frame{Kind: frame.Relay, Priority: relay.Priority, Flags: relay.Flags & frame.Buffered, Destination: e.bridge, Data: relay.Data}
 	f.Way = frame.Way{FromLink: relay.FromLink, Targets: targets, Crossed: relay.Crossed | l.Number.Set()}
 	if f.Set(frame.Final, e.bridge == frame.All); f.Has(frame.Final) && !content.Broadcast() {
 		f.Destination = content.Destination
@@ -167,7 +140,7 @@ func (e *exit) push(relay, content *frame.Frame, targets frame.LinkSet, wanted *
 		f.Flags, f.Among = f.Flags|frame.Partial, *wanted
 	}
 	j := l.Push(relayLists+int(f.Priority), &f, l.Now.Add(relayLife), carrier{l})
-	if j.own, j.wanted, j.published = own, *wanted, published(content); own {
+	if j.own, j.wanted, j.cargo = own, *wanted, cargoOf(content); own {
 		l.own[f.Priority]++
 	}
 	return j

@@ -204,7 +204,7 @@ func (l *Link) Send(j *Job) bool {
 	}
 	j.Attempts++
 	j.tries--
-	l.Out = *f
+	l.Out, l.OutBuffered = *f, false
 	l.outData = append(l.outData[:0], f.Data...)
 	switch l.Out.Data = l.outData; {
 	case f.Has(frame.Ask) && f.ToLink != 0:

@@ -82,7 +82,7 @@ func (f fields) type1(d *frame1.Frame) {
 		frame1.Connect:  {"stream": frame1.Stream},
 		frame1.Exchange: {"again": frame1.Again},
 		frame1.Reset:    {"ready": frame1.Ready},
-		frame1.Relay:    {"final": frame1.Final, "partial": frame1.Partial},
+		frame1.Relay:    {"final": frame1.Final, "partial": frame1.Partial, "buffered": frame1.Buffered},
 		frame1.Claim:    {"holds": frame1.Holds, "fed": frame1.Fed},
 		frame1.Return:   {"more": frame1.More, "no_time": frame1.NoTime, "gone": frame1.Gone},
 		frame1.Reserve:  {"standing": frame1.Standing, "immediate": frame1.Immediate},

@@ -3,6 +3,7 @@ package released_test
 import (
 	"bytes"
 	"flag"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -28,8 +29,9 @@ var enabled = flag.Bool("released", false, "build the released command, and run 
 // command is the path of a build of fieldbus.
 type command string
 
-// build makes the command of the released commit, and that of the working tree.
-func build(t *testing.T) (released, present command) {
+// build makes a program of the released commit, and the command of the working tree.
+// The program is a folder of that commit, or one of testdata.
+func build(t *testing.T, program string) (released, present command) {
 	if !*enabled {
 		t.Skip("needs -released")
 	}
@@ -46,8 +48,9 @@ func build(t *testing.T) (released, present command) {
 	archive := filepath.Join(bin, "released.tar")
 	run(root, "git", "archive", "--output", archive, releasedCommit)
 	run(source, "tar", "-xf", archive)
+	require.NoError(t, os.CopyFS(filepath.Join(source, "testdata"), os.DirFS("testdata")))
 	released, present = command(filepath.Join(bin, "released")), command(filepath.Join(bin, "present"))
-	run(source, "go", "build", "-trimpath", "-buildvcs=false", "-o", string(released), "./cmd/fieldbus")
+	run(source, "go", "build", "-trimpath", "-buildvcs=false", "-o", string(released), program)
 	run(root, "go", "build", "-trimpath", "-buildvcs=false", "-o", string(present), "./cmd/fieldbus")
 	return released, present
 }

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -45,7 +47,7 @@ var type17Requests = []string{
 }
 
 func TestReleasedAndPresentStationsTalk(t *testing.T) {
-	released, present := build(t)
+	released, present := build(t, "./cmd/fieldbus")
 	t.Setenv("PLANT_KEY", strings.Repeat("5a", 32))
 	for way, c := range map[string]struct{ server, client command }{"to-released": {released, present}, "from-released": {present, released}} {
 		for _, n := range networks {
@@ -78,6 +80,40 @@ func besideABridge(m machine, present, first, client command) {
 		m.deliver(far, present, "type1+udp://127.0.0.3:41001?address=21", fmt.Sprint("10200", i), i == 0, "--to", "20", "--via", "3", "--service", service)
 		m.deliver(local, client, "type1+udp://127.0.0.3:41002?address=21", fmt.Sprint("10201", i), i == 0, "--to", "20", "--service", service)
 	}
+}
+
+func TestBridgesRepublishAReleasedStationsBufferToAnother(t *testing.T) {
+	buffer, present := build(t, "./testdata/buffer")
+	m := newMachine(t)
+	// The released stations schedule both links, with a slot time that a busy machine can keep.
+	const slot = "&slot_time=200ms"
+	publisher := m.start(buffer, "type1+udp://127.0.0.2:41001?address=32"+slot, "publish", "5")
+	require.True(t, publisher.prints("ready", patience), publisher)
+	subscriber := m.start(buffer, "type1+udp://127.0.0.3:41002?address=20"+slot, "subscribe", "40", "8")
+	bridge := func(n int) *process {
+		return m.serve(present, fmt.Sprintf("type1+udp://127.0.0.%d:41001?address=%[1]d&link=1&bridge=2@127.0.0.%[1]d:41002&role=basic&republish=1.32.5:2.40.8@500ms"+slot, n))
+	}
+	// follows waits for five further contents, each new, timely and with its time of production.
+	follows := func() {
+		from := len(subscriber.String())
+		require.Eventually(t, func() bool {
+			contents := map[string]bool{}
+			for line := range strings.Lines(subscriber.String()[from:]) {
+				if strings.HasSuffix(line, "timely true, stamped true\n") {
+					contents[line] = true
+				}
+			}
+			return len(contents) >= 5
+		}, 2*patience, 50*time.Millisecond, "subscriber: %v\npublisher: %v", subscriber, publisher)
+	}
+	first := bridge(16)
+	follows()
+	bridge(17)
+	follows() // meanwhile the spare hears the first one's claims
+	follows()
+	first.stop()
+	follows()
+	assert.NotContains(t, subscriber.String(), "failed", "its connection has lasted")
 }
 
 // throughAGateway has the stations of one release talk through a gateway of the other.
