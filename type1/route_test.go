@@ -263,3 +263,36 @@ func TestBuffersThatComeFasterThanTheyLeaveHoldNoRequestUp(t *testing.T) {
 		assert.Equal(t, make([]type1.Status, 5), confirms, "a queue of %d", depth)
 	}
 }
+
+func TestDLTimeFollowsOnePartOfItsSourcesLink(t *testing.T) {
+	p := newPlant(t, 1, false)
+	a, c, b := p.put(1, type1.Config{Address: 5}, 100), p.put(1, type1.Config{Address: 6}, -100), p.station(2, 5)
+	p.bridge(16, 1, 2)
+	cut := p.halves(1, p.bridge(17, 1, 2), c)[0]
+	p.settle(1)
+	cut()
+	p.run(time.Minute)
+	for range 50 {
+		p.run(137 * time.Millisecond)
+		want, _, _ := a.Time(a.now())
+		got, quality, err := b.Time(b.now())
+		require.NoError(t, err)
+		require.Less(t, got.Sub(want).Abs(), min(quality.Granularity, 2*time.Millisecond))
+	}
+}
+
+func TestASharedAddressIsFoundOnThePartThatHasItsHolder(t *testing.T) {
+	p := newPlant(t, 1, false)
+	a, b := p.station(1, 5), p.station(2, 5)
+	p.station(2, 6)
+	p.bridge(16, 1, 2)
+	cut := p.halves(2, p.republisher(17, a.far(7), sharedAddress), b)[0]
+	p.settle(1)
+	a.produce()(1)
+	p.run(5 * time.Second)
+	cut()
+	p.run(5 * time.Second)
+	c := p.station(1, 6)
+	p.settle(1)
+	c.consume(sharedAddress).follows(1)
+}

@@ -18,6 +18,7 @@ type Clock struct {
 	Origin frame.TimeSource
 	frame.Quality
 	crossed frame.LinkSet // empty if there is no time
+	bridge  frame.Node    // whose beacon it is from, if any
 }
 
 // aged returns the clock as it is so long after it was set.
@@ -31,8 +32,10 @@ func (c Clock) aged(age time.Duration) Clock {
 }
 
 func (c *Clock) consider(other Clock, avoid frame.LinkSet) {
-	if other.Root != 0 && other.crossed&avoid == 0 &&
-		(c.Root == 0 || cmp.Or(cmp.Compare(other.Origin, c.Origin), cmp.Compare(c.Root, other.Root), cmp.Compare(c.Links, other.Links), cmp.Compare(c.Error, other.Error)) > 0) {
+	// The choice must not waver with the age of the beacons: the parts of a cut link have two times under one root.
+	better := cmp.Or(cmp.Compare(other.Origin, c.Origin), cmp.Compare(c.Root, other.Root), cmp.Compare(c.Links, other.Links),
+		cmp.Compare(c.Error/frame.MaxSpan, other.Error/frame.MaxSpan), cmp.Compare(c.bridge, other.bridge)) > 0
+	if other.Root != 0 && other.crossed&avoid == 0 && (c.Root == 0 || better) {
 		*c = other
 	}
 }
@@ -64,7 +67,7 @@ func (l *Link) clockOf(f *frame.Frame) Clock {
 	if l.Line {
 		start = start.Add(l.Gap - l.Cost(f.Size(), 0))
 	}
-	c := Clock{Offset: f.Time.Sub(start), Origin: f.Origin, Quality: f.Quality, crossed: f.Crossed | l.Number.Set()}
+	c := Clock{Offset: f.Time.Sub(start), Origin: f.Origin, Quality: f.Quality, crossed: f.Crossed | l.Number.Set(), bridge: f.Source}
 	c.Links, c.Error = c.Links+1, min(c.Error+l.transit(), frame.MaxSpan)
 	return c.aged(l.Now.Sub(start))
 }

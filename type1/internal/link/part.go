@@ -41,11 +41,16 @@ func wantedBy(relay, content *frame.Frame) (wanted frame.LiveList) {
 	return everybody
 }
 
+// holding is a shared address, with the bridge that last claimed to hold it.
+type holding struct{ shared, bridge frame.Node }
+
 // stations returns the addresses on this part of the link: the live list, and those that bridges share.
 func (l *Link) stations() frame.LiveList {
 	all := l.Live
-	for i := range all {
-		all[i] |= l.claimed[i]
+	for _, h := range l.holdings {
+		if l.Live.Has(h.bridge) {
+			all.Add(h.shared)
+		}
 	}
 	all[0] &^= 1 // that bit is no station's
 	return all

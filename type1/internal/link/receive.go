@@ -2,6 +2,7 @@ package link
 
 import (
 	"math"
+	"slices"
 
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
@@ -22,7 +23,8 @@ func (h host) take(f *frame.Frame) *frame.Frame {
 		h.takeBeacon(f)
 		return nil
 	case f.Kind == frame.Claim && f.Has(frame.Holds):
-		h.claimed.Add(f.Shared)
+		h.holdings = slices.DeleteFunc(h.holdings, func(o holding) bool { return o.shared == f.Shared })
+		h.holdings = append(h.holdings, holding{f.Shared, f.Source})
 	case f.Kind == frame.Reply || f.Kind == frame.Grant:
 		h.takeReply(f)
 		return nil

@@ -45,8 +45,7 @@ type routing struct {
 	announced        outlook
 	routeData        []byte
 	parts            []exit
-	// claimed are the shared addresses that bridges on the link have claimed to hold.
-	claimed frame.LiveList
+	holdings         []holding
 }
 
 // Extend gives the link its number, unless that is 0, and the depth of its queues of relays.
