@@ -210,9 +210,7 @@ func TestABacklogAloneShortensNoReply(t *testing.T) {
 }
 
 func TestTheGreatestLinkKeepsItsBoundsWithinAGigabyte(t *testing.T) {
-	if testing.Short() {
-		t.Skip("255 stations are not short")
-	}
+	testenv.OnlyThorough(t, "255 stations take seconds")
 	const stations, objects = 255, 256
 	before := testenv.LiveHeap()
 	r := newRig(t)

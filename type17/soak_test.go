@@ -279,9 +279,12 @@ func (p *plant) requireProgress(sent, arrived [type17.MSS + 1]int) {
 }
 
 func TestSixtyFourStationsKeepToTable6(t *testing.T) {
-	quick, stations := 4, 64
+	quick, stations := 1, 64
 	if testing.Short() {
-		quick, stations = 1, 24
+		stations = 24
+	}
+	if testenv.Thorough() {
+		quick = 4
 	}
 	testenv.Sweep(t, quick, func(t *testing.T, seed uint64) {
 		p := newPlant(t, seed, stations)

@@ -125,9 +125,7 @@ func TestServiceResumesAfterAnyNodeIsCutOffOrRestarts(t *testing.T) {
 }
 
 func TestTheGreatestNetworkServesAllOnAFullGridWithinAGigabyte(t *testing.T) {
-	if testing.Short() {
-		t.Skip("every block reaches 237 nodes, which takes seconds")
-	}
+	testenv.OnlyThorough(t, "every block reaches 237 nodes, which takes seconds")
 	r := uncheckedRig(t, 1).populate(int(frame.MaxNode))
 	r.nodes[1].expect(type28.DLMSSuccess, establish(symbols(0, 3, ofdm.Both, 3, 53, 64)))
 	for i, n := range r.nodes {

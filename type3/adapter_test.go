@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type3"
@@ -55,8 +56,12 @@ func (r *rig) dawdle(d time.Duration) { r.net.Run(time.Duration(r.net.Rand().Int
 var longest = bytes.Repeat([]byte{0xE5, 0xDC, 0x02, 0x02, 0x68, 0xFF}, 41)
 
 func TestEveryFirstReadAfterAColdStartSucceeds(t *testing.T) {
+	starts := uint64(246) // one for each length of reply
+	if testenv.Thorough() {
+		starts = 1000
+	}
 	throughEachModel(t, func(t *testing.T, a sim.Adapter, rate phl.Rate) {
-		for seed := range uint64(1000) {
+		for seed := range starts {
 			r := plant(t, rate, seed)
 			if a.Parity != sim.ByPacket { // where a break spoils the frame beside it
 				a.Stray = float64(seed % 2)

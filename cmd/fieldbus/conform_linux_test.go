@@ -28,7 +28,7 @@ func TestServePassesAsATargetOverTheHub(t *testing.T) {
 	t.Parallel()
 	_, target := echoOnHub(t)
 	cases, least := "", 40
-	if testing.Short() {
+	if !testenv.Thorough() {
 		cases, least = "^(status|fcb)/", 8
 	}
 	device := filepath.Join(testenv.Root(t), "examples", "devices", "type3-echo.toml")

@@ -16,7 +16,7 @@ import (
 // type4Conforms runs the suite against a target, where at least so many cases must pass and the rest be skipped.
 func type4Conforms(t *testing.T, url string, passes int) {
 	args := []string{"conform", "--type", "4", "--json", "--target", url, "--device", filepath.Join(testenv.Root(t), "examples", "devices", "type4-echo.toml")}
-	if testing.Short() {
+	if !testenv.Thorough() {
 		args, passes = append(args, "--run", "format/(most-data|cut-short)"), 2
 	}
 	got := command(t, args...)

@@ -20,6 +20,7 @@ import (
 	"github.com/fieldbus/fieldbus"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/gateway"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 )
 
 // asCommand makes the test program be the command.
@@ -29,6 +30,7 @@ func TestMain(m *testing.M) {
 	if os.Getenv(asCommand) != "" {
 		main()
 	}
+	testenv.Overlap()
 	m.Run()
 }
 

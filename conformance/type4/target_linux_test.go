@@ -14,10 +14,16 @@ import (
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/conformtest"
+	"github.com/fieldbus/fieldbus/internal/testsupport/testenv"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/hub"
 	"github.com/fieldbus/fieldbus/type4"
 )
+
+func TestMain(m *testing.M) {
+	testenv.Overlap()
+	m.Run()
+}
 
 // ends are the URLs of the two ends of one link.
 type ends struct {

@@ -20,6 +20,27 @@ var (
 	day   = flag.Bool("day", false, "soak for a simulated day in place of the quick default")
 )
 
+// Thorough says whether to run the tests that take seconds at their full length,
+// as .ci/run does. It is a variable of the environment, since a flag would be
+// unknown to some package of ./...
+func Thorough() bool { return os.Getenv("FIELDBUS_THOROUGH") != "" && !testing.Short() }
+
+// OnlyThorough skips a test unless the run is [Thorough].
+func OnlyThorough(tb testing.TB, why string) {
+	tb.Helper()
+	if !Thorough() {
+		tb.Skipf("%s; FIELDBUS_THOROUGH=1 runs it", why)
+	}
+}
+
+// Overlap is for the TestMain of a package whose parallel tests mostly wait in
+// real time. More of them run at once than there are cores, unless -parallel is given.
+func Overlap() {
+	if err := flag.Set("test.parallel", "12"); err != nil {
+		panic(err)
+	}
+}
+
 // SoakTime returns how long to soak: quick, or a day if -day is given.
 func SoakTime(quick time.Duration) time.Duration {
 	if *day {

@@ -50,9 +50,7 @@ func render(t *testing.T, s gateway.Status) (document string, bands int) {
 }
 
 func TestABrowserShowsValuesAndFailuresAndRunsNoName(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it starts a browser")
-	}
+	testenv.OnlyThorough(t, "it starts a browser")
 	const hostile = "<img src=x onerror=alert(1)>\u202e"
 	s := healthy()
 	s.Routes[0].Last = &gateway.Reading{Time: time.Now().Add(-time.Hour), Data: "01f5", Values: []gateway.NamedValue{{Name: hostile, Value: []byte("50.1"), Unit: "°C"}}}
