@@ -4,9 +4,23 @@ import "bytes"
 
 // keyed starts a station at the lowest level, with a key that the octet decides.
 func (b *bench) keyed(number uint8, key byte) *station {
-	setup := setupOf(number)
-	setup.Key, setup.Level = bytes.Repeat([]byte{key}, 32), Code64
-	return b.start(setup, nil)
+	return b.start(withKey(setupOf(number), key, Code64), nil)
+}
+
+func withKey(setup Setup, key byte, level Level) Setup {
+	setup.Key, setup.Level = bytes.Repeat([]byte{key}, 32), level
+	return setup
+}
+
+// alsoFortified returns each rule, and its twin for stations with a key and two networks.
+func alsoFortified(rules ...rule) (all []rule) {
+	for _, r := range rules {
+		all = append(all, r, rule{r.ID + "-keyed", r.Clauses + " 6.4.4", "As `" + r.ID + "`, with authentication and on two networks", func(b *bench) {
+			b.fortified = true
+			r.Run(b)
+		}})
+	}
+	return all
 }
 
 // shutsOut checks that a station with a key takes each subtype from its like, and not from the stranger.

@@ -32,8 +32,47 @@ const (
 type bench struct {
 	service.Bench
 	implementation Implementation
-	networks       []*sim.Switch
-	starts         uint8
+	// fortified gives each row two networks, and its stations a key.
+	fortified bool
+	plant
+}
+
+// plant is what a row of a case has built, and what has been requested in it.
+type plant struct {
+	ledger
+	row      string
+	networks []*sim.Switch
+	stations []*station
+}
+
+// begin audits a row of a case, and starts the next on new networks.
+func (b *bench) begin(format string, args ...any) {
+	b.audit()
+	for _, s := range b.stations {
+		s.Node.Stop()
+	}
+	b.plant = plant{row: " (" + fmt.Sprintf(format, args...) + ")"}
+	b.addNetwork()
+	if b.fortified {
+		b.addNetwork()
+	}
+}
+
+// rows makes a case of a row for each of the subtypes.
+func rows(subtypes []Service, check func(b *bench, subtype Service)) func(*bench) {
+	return func(b *bench) {
+		for _, subtype := range subtypes {
+			b.begin("%s", subtype)
+			check(b, subtype)
+		}
+	}
+}
+
+// dual makes the network redundant, if it is not.
+func (b *bench) dual() {
+	if len(b.networks) == 1 {
+		b.addNetwork()
+	}
 }
 
 func newBench(b service.Bench, implementation Implementation) *bench {
@@ -68,11 +107,19 @@ func (b *bench) ends(c *call, want ...Status) { b.is(c.What, c.Wait(), want...) 
 // station is an end node with its user.
 type station struct {
 	*service.Wire
-	b        *bench
-	provider Provider
-	setup    Setup
-	calls    service.Calls[Status]
-	events   []Event
+	tap
+	b          *bench
+	provider   Provider
+	setup      Setup
+	calls      service.Calls[Status]
+	events     []Event
+	points     []*point
+	queueNames map[QueueID]string
+	// replaced says that a restart has put another provider on the node, and taken counts its user's indications.
+	replaced bool
+	taken    int64
+	// wasReset says that its statistics may have started anew.
+	wasReset bool
 }
 
 // setupOf returns the usual setup, in which station 1 gives the time.
@@ -83,14 +130,23 @@ func setupOf(number uint8) Setup {
 // station starts one with the usual setup.
 func (b *bench) station(number uint8) *station { return b.start(setupOf(number), nil) }
 
-// start switches an end node on, anew if node is not nil, and lets it find the
-// others. Its clock is ahead by a different part of the macro cycle for each
-// station number but 1.
+// start is boot, with the time to find the others.
 func (b *bench) start(setup Setup, node *sim.Node) *station {
-	b.starts++
-	setup.Seed = uint64(b.starts)
-	name := fmt.Sprintf("node %d.%d%s", setup.Domain, setup.Station, [...]string{"", "a", "b"}[setup.Side])
-	s := &station{b: b, setup: setup, calls: service.Calls[Status]{Bench: b.Bench, User: name}}
+	s := b.boot(setup, node)
+	b.Net.Run(settling)
+	return s
+}
+
+// boot switches an end node on, anew if node is not nil. Its
+// clock is ahead by a different part of the macro cycle for each
+// station number but 1.
+func (b *bench) boot(setup Setup, node *sim.Node) *station {
+	setup.Seed = uint64(len(b.stations) + 1)
+	if b.fortified && setup.Key == nil {
+		setup = withKey(setup, 1, Code128)
+	}
+	name := fmt.Sprintf("node %d.%d%s%s", setup.Domain, setup.Station, [...]string{"", "a", "b"}[setup.Side], b.row)
+	s := &station{b: b, setup: setup, queueNames: map[QueueID]string{}, calls: service.Calls[Status]{Bench: b.Bench, User: name}}
 	connect := func(groups func(phl.Link) []netip.AddrPort) []phl.Info {
 		if node == nil {
 			node = b.Net.Node(b.hosts(groups)...)
@@ -107,8 +163,12 @@ func (b *bench) start(setup Setup, node *sim.Node) *station {
 	if node == nil {
 		b.Failf("the provider did not connect")
 	}
-	s.Wire = b.Start(name, node, s.provider)
-	b.Net.Run(settling)
+	s.tap = tap{bench: b.Bench, node: node, inner: b.Guard(s.provider, node.Links())}
+	s.Wire = b.Start(name, node, &s.tap)
+	for _, former := range b.stations {
+		former.replaced = former.replaced || former.Node == node
+	}
+	b.stations = append(b.stations, s)
 	return s
 }
 
@@ -118,7 +178,7 @@ func (b *bench) hosts(groups func(phl.Link) []netip.AddrPort) (media []sim.Mediu
 		for _, g := range groups(phl.Link(i)) {
 			heard = append(heard, phl.Addr{IP: g})
 		}
-		ip := netip.AddrFrom4([4]byte{10, byte(i), 0, b.starts})
+		ip := netip.AddrFrom4([4]byte{10, byte(i), 0, byte(len(b.stations) + 1)})
 		media = append(media, network.Host(phl.Addr{IP: netip.AddrPortFrom(ip, udpPort)}, heard...))
 	}
 	return media
@@ -141,6 +201,20 @@ func (s *station) notes(status Status, format string, args ...any) Status {
 
 func (s *station) reports(e Event) {
 	s.b.Await(outage, fmt.Sprintf("event %q", e), func() bool { return slices.Contains(s.events, e) })
+}
+
+// counts returns how often the station has had an event.
+func (s *station) counts(e Event) int {
+	return len(slices.DeleteFunc(slices.Clone(s.events), func(other Event) bool { return other != e }))
+}
+
+// flawless checks that no station has reported a loss, when all has had time to end.
+func (b *bench) flawless() {
+	b.Net.Run(outage)
+	for _, s := range b.stations {
+		s.reportsNo(LossDetected)
+		s.reportsNo(GivenUp)
+	}
 }
 
 func (s *station) reportsNo(e Event) {

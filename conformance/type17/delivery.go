@@ -33,6 +33,7 @@ func detected(_, rx *point) {
 func duplicated(subtype Service, want ...int) func(*bench) {
 	return func(b *bench) {
 		tx, rx := b.pair(subtype)
+		b.duplicates = true
 		twin := rx.Copy(1)
 		tx.sends(rx, 1)
 		twin.Deliver(rx.Wire)

@@ -15,6 +15,7 @@ func (s *station) get(o Object) int64 {
 }
 
 func (s *station) act(a Action, station uint8) Status {
+	s.wasReset = s.wasReset || a == Reset
 	return s.notes(s.provider.Act(s.now(), a, station), "action %s", a)
 }
 

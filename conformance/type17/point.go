@@ -15,17 +15,32 @@ const (
 	depth    = 64
 )
 
-var services = []Service{UUS, AUS, ASS, MUS, MSS}
+var (
+	services     = []Service{UUS, AUS, ASS, MUS, MSS}
+	pointToPoint = []Service{UUS, AUS, ASS}
+	acknowledged = []Service{AUS, ASS}
+)
+
+// unique says whether the subtype discards duplicates, and recovers whether it repeats what is lost (Table 6).
+func (s Service) unique() bool   { return s != UUS && s != MUS }
+func (s Service) recovers() bool { return s == AUS || s == ASS }
 
 // point is a bound access point.
 type point struct {
 	*station
 	Binding
-	id SAPID
+	id      SAPID
+	unbound bool
 }
 
 func (s *station) tryCreate(q Queue) (QueueID, Status) {
+	if q.UserID == "" {
+		q.UserID = fmt.Sprint("queue ", len(s.queueNames))
+	}
 	id, status := s.provider.Create(q)
+	if status == Success {
+		s.queueNames[id] = q.UserID
+	}
 	return id, s.notes(status, "create %+v", q)
 }
 
@@ -57,8 +72,15 @@ func (s *station) complete(b Binding) Binding {
 
 func (s *station) tryBind(b Binding) (*point, Status) {
 	b = s.complete(b)
+	if b.UserID == "" {
+		b.UserID = fmt.Sprint("access point ", len(s.points))
+	}
 	id, status := s.provider.Bind(s.now(), b)
-	return &point{station: s, Binding: b, id: id}, s.notes(status, "bind SAP %d for %s, %+v", b.SAP, b.Service, b.QoS)
+	p := &point{station: s, Binding: b, id: id}
+	if status == Success {
+		s.points = append(s.points, p)
+	}
+	return p, s.notes(status, "bind SAP %d for %s, %+v", b.SAP, b.Service, b.QoS)
 }
 
 func (s *station) bind(b Binding) *point {
@@ -79,9 +101,13 @@ func (b *bench) pairWith(subtype Service, qos QoS) (tx, rx *point) {
 }
 
 // narrowPair is pair with a receiving queue for one DLSDU.
-func (b *bench) narrowPair(subtype Service) (tx, rx *point) {
-	tx, receiver := b.station(1).open(subtype), b.station(2)
-	return tx, receiver.bind(Binding{Service: subtype, Receiving: receiver.queue(1)})
+func (b *bench) narrowPair(subtype Service) (tx, rx *point) { return b.deepPair(subtype, depth, 1) }
+
+// deepPair is pair with the depths of the sending and the receiving queue.
+func (b *bench) deepPair(subtype Service, sending, receiving int) (tx, rx *point) {
+	sender, receiver := b.station(1), b.station(2)
+	return sender.bind(Binding{Service: subtype, Sending: sender.queue(sending)}),
+		receiver.bind(Binding{Service: subtype, Receiving: receiver.queue(receiving)})
 }
 
 // eachBinding returns a binding for each subtype, at an address of its own.
@@ -106,6 +132,7 @@ func (b *bench) eachServiceWith(qos QoS, check func(tx, rx *point)) {
 }
 
 func (p *point) unbind() {
+	p.unbound = true
 	p.b.is("unbind", p.notes(p.provider.Unbind(p.now(), p.id), "unbind SAP %d", p.SAP), Success)
 }
 
@@ -117,10 +144,13 @@ func (p *point) address() Address {
 	return Address{Domain: p.setup.Domain, Station: p.setup.Station, SAP: p.SAP}
 }
 
-func (p *point) request(to Address, data []byte) *call {
+func (p *point) request(to Address, data []byte) *call { return p.submit(to, data).call }
+
+func (p *point) submit(to Address, data []byte) *transfer {
 	c := p.calls.New(fmt.Sprintf("%s of DLSDU %d (%d octets) to %+v", p.Service, service.Number(data), len(data), to))
+	t := p.b.enter(&transfer{call: c, from: p, to: to, number: service.Number(data)}, data)
 	p.provider.Unitdata(p.now(), c.ID, p.id, to, data)
-	return c
+	return t
 }
 
 // send requests the transfer of a numbered DLSDU.
@@ -137,14 +167,17 @@ func (p *point) sends(to *point, numbers ...int) {
 }
 
 // take empties the receiving queue.
-func (p *point) take() (all []Indication) {
-	defer p.Node.Wake()
-	for range 2 * depth {
+func (p *point) take() []Indication { return p.takeUpTo(len(p.b.transfers) + depth) }
+
+func (p *point) takeUpTo(most int) (all []Indication) {
+	for range most {
 		in, ok := p.provider.Take(p.id)
 		if !ok {
 			break
 		}
 		p.b.Notef(p.calls.User, "indication at SAP %d: DLSDU %d (%d octets) from %+v", p.SAP, service.Number(in.Data), len(in.Data), in.Calling)
+		p.Node.Wake()
+		p.b.indicated(p, in)
 		all = append(all, in)
 	}
 	return all

@@ -18,12 +18,19 @@ const (
 	onDiscard = " (inferred: a discarded DLSDU counts as lost)"
 	onRouting = " (inferred: how the two networks are used)"
 	onKeys    = " (inferred: what authentication must withstand)"
+	onRestart = " (inferred: a restart excuses no duplicate)"
 )
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(queueRules, bindRules, transferRules, deliveryRules, statusRules, qosRules, authenticationRules,
-		networkRules, managementRules)
+		networkRules, managementRules, recoveryRules, enduranceRules, acknowledgedRules, multicastRules)
+	for i, r := range rules {
+		rules[i].Run = func(b *bench) {
+			r.Run(b)
+			b.audit()
+		}
+	}
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(service.NewBench(t), implementation) })
 	return []conformance.Suite{{Name: "Type 17", Target: name, Cases: cases}}
 }

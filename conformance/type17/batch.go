@@ -1,0 +1,109 @@
+package type17
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+)
+
+// batch is requests whose DLSDUs the bench has numbered. The ledger judges
+// their order and any duplicates, so a case asks only whether they arrive.
+type batch []*transfer
+
+// coming returns the number that the nth DLSDU from now will have. Cases that choose their own stay below 1,000.
+func (b *bench) coming(n int) int { return 1000 + b.numbered + n }
+
+// offerTo requests one DLSDU of that size, or of the least.
+func (p *point) offerTo(to Address, size int) *transfer {
+	number := p.b.coming(1)
+	p.b.numbered++
+	return p.submit(to, service.Long(number, max(size, len(service.DLSDU(number)))))
+}
+
+// offer requests so many DLSDUs, with a gap after each.
+func (p *point) offer(to *point, count int, gap time.Duration) (all batch) {
+	for range count {
+		all = append(all, p.offerTo(to.address(), 0))
+		if gap > 0 {
+			p.b.Net.Run(gap)
+		}
+	}
+	return all
+}
+
+// backlog requests so many DLSDUs of the greatest size at once.
+func (p *point) backlog(to *point, count int) (all batch) {
+	for range count {
+		all = append(all, p.offerTo(to.address(), maxSize))
+	}
+	return all
+}
+
+// succeed waits for the confirms, which must be of success.
+func (all batch) succeed() batch {
+	for _, t := range all {
+		t.from.b.is(t.from.calls.User+": "+t.What, t.Wait(), Success)
+	}
+	return all
+}
+
+// confirmed waits for the confirms, and returns the requests that have succeeded.
+func (all batch) confirmed() batch {
+	return slices.DeleteFunc(slices.Clone(all), func(t *transfer) bool { return t.Wait() != Success })
+}
+
+// lacks reads for up to a time, and returns the numbers of the DLSDUs that have not come by then.
+func (p *point) lacks(all batch, limit time.Duration) (numbers []int) {
+	for step, end := moment/8, p.b.Elapsed()+limit; ; step = min(2*step, macroCycle) {
+		if len(p.take()) > 0 {
+			step = moment / 8
+		}
+		all = slices.DeleteFunc(slices.Clone(all), func(t *transfer) bool { return t.reached(p) })
+		if len(all) == 0 || p.b.Elapsed() >= end {
+			break
+		}
+		p.b.Net.Run(step)
+	}
+	for _, t := range all {
+		numbers = append(numbers, t.number)
+	}
+	return numbers
+}
+
+// receives checks that the DLSDUs arrive, and that their requests succeed.
+func (p *point) receives(all batch) {
+	p.b.Numbers(p.calls.User+" lacks", p.lacks(all, outage))
+	all.succeed()
+}
+
+// misses checks that none of the DLSDUs arrives.
+func (p *point) misses(all batch) {
+	p.b.Check(len(p.lacks(all, settling)) == len(all), "%s had one of the %d DLSDUs from %d on; expected none", p.calls.User, len(all), all[0].number)
+}
+
+// carries checks that so many DLSDUs get across, one after another.
+func (p *point) carries(to *point, count int) {
+	for range count {
+		to.receives(p.offer(to, 1, 0))
+	}
+}
+
+// resumes checks that DLSDUs get across after a break. One may be sent before
+// the sender knows of the break, and one may fail to tell of it.
+func (p *point) resumes(to *point) {
+	for range 2 {
+		if to.lacks(p.offer(to, 1, 0), settling) == nil {
+			break
+		}
+	}
+	p.carries(to, 3)
+}
+
+// fallsSilent checks that the station's retransmissions end.
+func (s *station) fallsSilent() {
+	s.b.Net.Run(settling)
+	sent := len(s.Log)
+	s.b.Net.Run(outage)
+	s.b.Check(len(s.Log) == sent, "%s still transmits DLSDUs when all its transfers have ended", s.calls.User)
+}

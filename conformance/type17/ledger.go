@@ -1,0 +1,143 @@
+package type17
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+)
+
+// transfer is a request, with what has come of it.
+type transfer struct {
+	*call
+	from *point
+	to   Address
+	// number is that of the DLSDU, or 0, and place that of the request in the ledger.
+	number, place int
+	// at has an entry for each indication.
+	at []*point
+}
+
+// ledger holds every request against its confirm and its indications, in every case.
+type ledger struct {
+	transfers []*transfer
+	byData    map[string][]*transfer
+	// latest is the place of the last ASS request that each sequence has delivered.
+	latest map[sequence]int
+	// duplicates says that the case has the network repeat UUS or MUS DLSDUs.
+	duplicates bool
+	// numbered counts the DLSDUs that batches have numbered.
+	numbered int
+}
+
+type sequence struct{ calling, called Address }
+
+func (l *ledger) enter(t *transfer, data []byte) *transfer {
+	if l.byData == nil {
+		l.byData, l.latest = map[string][]*transfer{}, map[sequence]int{}
+	}
+	l.transfers = append(l.transfers, t)
+	t.place = len(l.transfers)
+	l.byData[string(data)] = append(l.byData[string(data)], t)
+	return t
+}
+
+// individual returns the address that the access point calls from.
+func (p *point) individual() Address {
+	return Address{Domain: p.setup.Domain, Station: p.setup.Station, SAP: p.SAP}
+}
+
+// names says whether the request is for an access point.
+func (t *transfer) names(p *point) bool {
+	return t.from.Service == p.Service && (t.to == p.address() || t.to == p.individual())
+}
+
+// reached says whether the access point has had the indication, in this binding or an earlier one.
+// Each end node of a redundant station may have a multicast.
+func (t *transfer) reached(p *point) bool {
+	return slices.ContainsFunc(t.at, func(q *point) bool {
+		return q.individual() == p.individual() && (t.to.Group == 0 || q.setup.Side == p.setup.Side)
+	})
+}
+
+// indicated finds the request that an indication stems from (6.5.1, 6.7), and holds it to Table 6.
+func (b *bench) indicated(p *point, in Indication) {
+	p.taken++
+	name, number := p.calls.User, service.Number(in.Data)
+	b.Check(in.SAPUserID == p.UserID && in.QueueUserID == p.queueNames[p.Receiving],
+		"%s had an indication for %q and %q; expected %q and %q", name, in.SAPUserID, in.QueueUserID, p.UserID, p.queueNames[p.Receiving])
+	requests := slices.DeleteFunc(slices.Clone(b.byData[string(in.Data)]), func(t *transfer) bool {
+		return !t.names(p) || t.from.individual() != in.Calling
+	})
+	b.Check(len(requests) > 0, "%s had DLSDU %d at SAP %d from %+v, which nobody had requested so", name, number, p.SAP, in.Calling)
+	if p.Service.unique() || !b.duplicates {
+		requests = slices.DeleteFunc(requests, func(t *transfer) bool { return t.reached(p) })
+		b.Check(len(requests) > 0, "%s had DLSDU %d of %s twice", name, number, p.Service)
+	}
+	if p.Service == ASS {
+		s := sequence{in.Calling, p.individual()}
+		requests = slices.DeleteFunc(requests, func(t *transfer) bool { return t.place < b.latest[s] })
+		b.Check(len(requests) > 0, "%s had DLSDU %d of ASS after a later one", name, number)
+		b.latest[s] = requests[0].place
+	}
+	requests[0].at = append(requests[0].at, p)
+}
+
+func (s *station) running() bool { return !s.replaced && s.Node.Running() }
+
+// audit lets all requests end, and checks what their confirms have said.
+func (b *bench) audit() {
+	for _, t := range b.transfers {
+		if !t.Done && t.from.running() {
+			t.Wait()
+		}
+	}
+	if len(b.transfers) > 0 {
+		b.Net.Run(macroCycle)
+	}
+	var unbound []*point
+	sent := map[*station]map[int]bool{}
+	for _, s := range b.stations {
+		unbound = append(unbound, s.drain()...)
+		sent[s] = map[int]bool{}
+		for _, sending := range s.Log {
+			sent[s][sending.Number] = true
+		}
+	}
+	for _, t := range b.transfers {
+		if t.Done {
+			b.auditConfirm(t, sent[t.from.station][t.number], slices.ContainsFunc(unbound, t.names))
+		}
+	}
+}
+
+// drain empties the station's queues, and checks its count of them. It returns the access points that are unbound.
+func (s *station) drain() (unbound []*point) {
+	for _, p := range s.points {
+		if p.unbound {
+			unbound = append(unbound, p)
+		} else {
+			p.take()
+		}
+	}
+	if count, status := s.provider.Get(Delivered); status == Success && unbound == nil && !s.wasReset {
+		s.b.Check(count == s.taken, "%s counts %d DLSDUs as delivered, and had %d indications", s.calls.User, count, s.taken)
+	}
+	return unbound
+}
+
+// auditConfirm checks a confirm against 6.4.3 and 6.7.5. An indication may have gone unread if the called address was unbound.
+func (b *bench) auditConfirm(t *transfer, transmitted, unread bool) {
+	status, name := t.Wait(), t.from.calls.User
+	if delay := t.from.QoS.ConfirmDelay; delay > 0 {
+		b.Check(t.Took() <= delay, "%s: %s took %v; allowed: %v", name, t.What, t.Took(), delay)
+	}
+	if status == Success || status == TimeoutAfter {
+		b.Check(transmitted || t.number == 0, "%s: %s gave %q, and was never transmitted", name, t.What, status)
+	}
+	if status == Success && t.from.Service == AUS {
+		b.Check(len(t.at) > 0 || unread, "%s: %s succeeded, and was never indicated", name, t.What)
+	}
+	if slices.Contains([]Status{QueueFull, InvalidCaller, HighErrorRate, TimeoutBefore}, status) {
+		b.Check(len(t.at) == 0, "%s: %s gave %q, and was indicated", name, t.What, status)
+	}
+}

@@ -1,0 +1,174 @@
+package type17
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// detects checks that something has the receiver report a loss, in at most so many events, and that what follows does not.
+func (p *point) detects(tx *point, most int, loss func()) {
+	p.events = nil
+	loss()
+	p.reports(LossDetected)
+	p.b.Net.Run(settling)
+	p.take()
+	reports := p.counts(LossDetected)
+	p.b.Check(reports <= most, "%s reported %d losses; expected at most %d", p.calls.User, reports, most)
+	tx.carries(p, 2)
+	p.b.Check(p.counts(LossDetected) == reports, "%s reported a loss for a DLSDU that arrived", p.calls.User)
+}
+
+// detectsLoss has some of so many MSS DLSDUs lost, which places counts from 1. The others must arrive.
+func (p *point) detectsLoss(tx *point, count int, places ...int) {
+	var numbers []int
+	for _, place := range places {
+		numbers = append(numbers, p.b.coming(place))
+	}
+	p.detects(tx, len(places), func() {
+		p.bars(numbers...)
+		p.b.Numbers(p.calls.User+" lacks", p.lacks(tx.offer(p, count, 0).succeed(), settling), numbers...)
+	})
+}
+
+// twinLoss is the places, among six, of the DLSDUs that each network loses.
+type twinLoss [2][]int
+
+var twinLosses = []twinLoss{
+	{{2}, nil}, {nil, {2}}, {{2, 3}, {5}}, {{1}, {6}}, {{2}, {2}}, {{2, 4}, {2, 4}}, {{2, 3}, {2}}, {{2}, {2, 3}}, {{5}, {5, 6}}, {{2}, {1, 2, 3, 4, 5, 6}},
+}
+
+// crosses sends six DLSDUs of MSS over two networks, of which the secondary is slower.
+func (p *point) crosses(to *point, loss twinLoss, gap, slower time.Duration) {
+	b, base := p.b, p.b.coming(0)
+	b.Logf("the networks lose %v, and the secondary is slower by %v", loss, slower)
+	to.events = nil
+	to.lag = func(link phl.Link, number int) time.Duration {
+		if slices.Contains(loss[link], number-base) {
+			return never
+		}
+		return time.Duration(link) * slower
+	}
+	all := p.offer(to, 6, gap)
+	b.Net.Run(macroCycle)
+	got := numbersOf(to.take())
+	b.Check(slices.IsSorted(got), "%s got DLSDUs %v; expected them in order", to.calls.User, got)
+	for _, t := range all {
+		// Only one that the primary loses can be overtaken.
+		b.Check(t.reached(to) || slices.Contains(loss[primary], t.number-base), "%s got DLSDUs %v; expected %d too", to.calls.User, got, t.number)
+	}
+	if len(got) < len(all) {
+		to.reports(LossDetected)
+	} else {
+		to.reportsNo(LossDetected)
+	}
+}
+
+var multicastRules = slices.Concat(alsoFortified(
+	rule{"mss/any-loss", "6.4.1 6.3.7 7.8", "The loss of MSS DLSDUs is detected at the start, in the middle and at the end, and after a pause", func(b *bench) {
+		for _, idle := range []time.Duration{0, outage} {
+			b.begin("idle for %v", idle)
+			tx, rx := b.pair(MSS)
+			for _, places := range [][]int{{1}, {5}, {2, 3, 4}, {2, 4}, {1, 2, 3, 4, 5}} {
+				b.Net.Run(idle)
+				rx.detectsLoss(tx, 5, places...)
+			}
+		}
+		for _, deafness := range []time.Duration{time.Second, 15 * time.Second} {
+			b.begin("deaf for %v", deafness)
+			tx, rx := b.pair(MSS)
+			for range 2 {
+				rx.detects(tx, 2, func() {
+					rx.Deaf = true
+					tx.offer(rx, 2, deafness/2)
+					rx.Deaf = false
+				})
+			}
+		}
+	}},
+	rule{"mss/joins", "6.4.1 6.3.7", "What was sent before an access point joined is no loss to it, and what is lost afterwards is", func(b *bench) {
+		for _, age := range []time.Duration{time.Second, outage} {
+			b.begin("joining after %v", age)
+			tx, rx := b.pair(MSS)
+			late, stranger := b.station(3), b.station(4).bind(Binding{Service: MSS, Group: group + 1})
+			rx.receives(tx.offer(rx, 4, age/4))
+			joined := []*point{late.open(MSS), b.station(5).open(MSS), rx.rebind(MSS, QoS{})}
+			all := tx.offer(rx, 2, moment)
+			for _, p := range joined {
+				p.receives(all)
+			}
+			b.Net.Run(outage)
+			for _, p := range []*point{joined[0], joined[1], stranger} {
+				p.reportsNo(LossDetected)
+			}
+			for _, p := range joined {
+				p.detectsLoss(tx, 2, 1)
+			}
+		}
+	}},
+), []rule{
+	{"mss/discarded", "6.4.1 5.5.2.2 7.8", "An MSS DLSDU that is too long for the queue, or the last and without room, is detected" + onDiscard, func(b *bench) {
+		tx, s := b.station(1).open(MSS), b.station(2)
+		rx := s.bind(Binding{Service: MSS, Receiving: s.create(tight(2))})
+		rx.detects(tx, 1, func() { rx.misses(tx.backlog(rx, 1)) })
+		rx.detects(tx, 1, func() { tx.offer(rx, 3, 0) })
+	}},
+	{"mss/lost-before-the-end", "6.4.1 5.8.1 7.7", "The loss of the last MSS DLSDU is detected although its sender then unbinds or is reset", func(b *bench) {
+		tx, rx := b.pair(MSS)
+		for _, end := range []func(){func() { tx = tx.rebind(MSS, QoS{}) }, func() { tx.reset() }} {
+			tx.resumes(rx)
+			rx.events = nil
+			rx.bars(b.coming(1))
+			tx.offer(rx, 1, moment).succeed()
+			end()
+			rx.reports(LossDetected)
+		}
+	}},
+	{"mss/two-networks", "6.3.7 4.2 6.4.1", "Whatever each of two networks loses, MSS delivers promptly and in order, and reports just what is missing" + onOrder, func(b *bench) {
+		tx, rx := b.dualPair(MSS)
+		for _, slower := range []time.Duration{0, time.Millisecond, 50 * time.Millisecond} {
+			for _, loss := range twinLosses {
+				tx.crosses(rx, loss, 0, slower)
+				tx.crosses(rx, loss, time.Millisecond, slower)
+			}
+		}
+		b.networks[secondary].Cut(rx.Node)
+		rx.detectsLoss(tx, 4, 2)
+		b.networks[secondary].SetLink(rx.Node, false)
+		rx.detectsLoss(tx, 4, 2, 3)
+	}},
+	{"mss/two-senders-two-networks", "6.3.7 4.2", "MSS DLSDUs that wait behind losses in two sequences are all delivered, and a full queue's discards detected" + onDiscard, func(b *bench) {
+		tx, rx := b.dualPair(MSS)
+		other := b.station(3).open(MSS)
+		b.networks[secondary].Cut(rx.Node)
+		for _, gap := range []time.Duration{0, time.Millisecond} {
+			rx.bars(b.coming(2), b.coming(6))
+			lost := []int{b.coming(2), b.coming(6)}
+			b.Numbers("the receiver lacks", rx.lacks(append(tx.offer(rx, 4, gap), other.offer(rx, 4, gap)...), macroCycle), lost...)
+		}
+		rx.bars(b.coming(1))
+		rx.receives(tx.offer(rx, streamed, 0)[1:])
+		narrow := rx.bind(Binding{SAP: 20, Service: MSS, Receiving: rx.queue(2)})
+		narrow.detects(tx, 4, func() {
+			rx.bars(b.coming(2))
+			tx.offer(narrow, 6, 0)
+		})
+	}},
+	{"mus/two-networks", "4.2 6.4.1", "MUS arrives once, if either of two networks of different speed brings it" + onRouting, func(b *bench) {
+		b.dual()
+		tx, rx := b.deepPair(MUS, long, 2*long)
+		other := b.station(3).open(MUS)
+		for _, slower := range []time.Duration{5 * time.Millisecond, 200 * time.Millisecond} {
+			lost := b.coming(3)
+			rx.lag = func(link phl.Link, number int) time.Duration {
+				if link == primary && number == lost {
+					return never
+				}
+				return time.Duration(link) * slower
+			}
+			rx.receives(append(tx.offer(rx, long, 0), other.offer(rx, streamed, 0)...))
+			b.Net.Run(settling)
+		}
+	}},
+})
