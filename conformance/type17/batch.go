@@ -93,8 +93,12 @@ func (p *point) carries(to *point, count int) {
 // the sender knows of the break, and one may fail to tell of it.
 func (p *point) resumes(to *point) {
 	for range 2 {
-		if to.lacks(p.offer(to, 1, 0), settling) == nil {
+		first := p.offer(to, 1, 0)
+		if to.lacks(first, settling) == nil {
 			break
+		}
+		if p.Service == ASS {
+			p.accounts(to, first)
 		}
 	}
 	p.carries(to, 3)

@@ -51,9 +51,16 @@ func (t *transfer) names(p *point) bool {
 	return t.from.Service == p.Service && (t.to == p.address() || t.to == p.individual())
 }
 
-// reached says whether the access point has had the indication, in this binding or an earlier one.
-// Each end node of a redundant station may have a multicast.
-func (t *transfer) reached(p *point) bool {
+// reached says whether the access point has had the indication.
+func (t *transfer) reached(p *point) bool { return slices.Contains(t.at, p) }
+
+// spent says whether the address has had the indication, in any binding or
+// life. Each end node of a redundant station may have a multicast, and without
+// a key a receiver that starts anew cannot know one from its duplicate.
+func (t *transfer) spent(p *point) bool {
+	if t.to.Group != 0 && p.setup.Key == nil {
+		return t.reached(p) && !p.wasReset
+	}
 	return slices.ContainsFunc(t.at, func(q *point) bool {
 		return q.individual() == p.individual() && (t.to.Group == 0 || q.setup.Side == p.setup.Side)
 	})
@@ -70,7 +77,7 @@ func (b *bench) indicated(p *point, in Indication) {
 	})
 	b.Check(len(requests) > 0, "%s had DLSDU %d at SAP %d from %+v, which nobody had requested so", name, number, p.SAP, in.Calling)
 	if p.Service.unique() || !b.duplicates {
-		requests = slices.DeleteFunc(requests, func(t *transfer) bool { return t.reached(p) })
+		requests = slices.DeleteFunc(requests, func(t *transfer) bool { return t.spent(p) })
 		b.Check(len(requests) > 0, "%s had DLSDU %d of %s twice", name, number, p.Service)
 	}
 	if p.Service == ASS {

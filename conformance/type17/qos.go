@@ -8,10 +8,11 @@ import (
 )
 
 // within checks that every transmission of the station lay in the window of shut.
-func (s *station) within() {
+// A follower's time may be off by the path's delay.
+func (s *station) within() { s.withinBy(100 * time.Microsecond) }
+
+func (s *station) withinBy(tolerance time.Duration) {
 	s.b.Check(len(s.Log) > 0, "nothing was transmitted")
-	// A follower's time may be off by the path's delay.
-	const tolerance = 100 * time.Microsecond
 	for _, sent := range s.Log {
 		s.b.Between("a transmission's time in the macro cycle", sent.At%macroCycle,
 			shut.WindowStart-tolerance, shut.WindowStart+shut.WindowLength+tolerance)

@@ -39,6 +39,9 @@ func renews(end int) func(*bench) {
 			old := ends[1].record(func() { ends[0].carries(ends[1], 3) })
 			ends[end] = renew(ends[end])
 			b.Net.Run(settling)
+			if end == 0 && subtype != ASS {
+				ends[0].carries(ends[1], 1)
+			}
 			ends[0].resumes(ends[1])
 			if subtype.recovers() || b.fortified {
 				ends[1].give(old...)

@@ -18,13 +18,15 @@ const (
 	onDiscard = " (inferred: a discarded DLSDU counts as lost)"
 	onRouting = " (inferred: how the two networks are used)"
 	onKeys    = " (inferred: what authentication must withstand)"
+	onTime    = " (inferred: what a common sense of time must withstand)"
 	onRestart = " (inferred: a restart excuses no duplicate)"
 )
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(queueRules, bindRules, transferRules, deliveryRules, statusRules, qosRules, authenticationRules,
-		networkRules, managementRules, recoveryRules, enduranceRules, acknowledgedRules, multicastRules)
+		networkRules, managementRules, recoveryRules, enduranceRules, acknowledgedRules, multicastRules,
+		failoverRules, timingRules, integrityRules, limitRules, stormRules)
 	for i, r := range rules {
 		rules[i].Run = func(b *bench) {
 			r.Run(b)

@@ -1,0 +1,173 @@
+package type17
+
+import (
+	"math"
+	"sort"
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance"
+)
+
+// fills checks that a sending queue of depth 3, whose window is shut, takes three requests and no more.
+func (p *point) fills(to *point) {
+	p.b.atPhase(0)
+	all := p.offer(to, 4, 0)
+	p.b.ends(all[3].call, QueueFull)
+	to.receives(all[:3])
+}
+
+// shares binds an access point with a queue that another has, or with one queue twice. It must be refused, or work.
+func (p *point) shares(to *point, sending, receiving QueueID) {
+	other, status := p.tryBind(Binding{SAP: 20, Service: AUS, Sending: sending, Receiving: receiving})
+	if p.b.is("bind", status, BadQueueBinding, Success); status == Success {
+		other.carries(to, 1)
+		other.unbind()
+	}
+	p.carries(to, 1)
+	to.carries(p, 1)
+	for _, q := range []QueueID{p.Sending, p.Receiving} {
+		p.b.is("deleting a bound queue", p.remove(q), ResourceInUse)
+	}
+}
+
+var limitRules = []rule{
+	{"create/depth-restored", "5.5.2.3 6.7.5", "A sending queue has its whole depth however its requests have ended", rows(services, func(b *bench, subtype Service) {
+		s, qos := b.station(1), shut
+		qos.ConfirmDelay = 90 * time.Millisecond
+		tx, rx := s.bind(Binding{Service: subtype, Sending: s.queue(3), QoS: qos}), b.station(2).open(subtype)
+		again := func(qos QoS) {
+			tx.unbind()
+			binding := tx.Binding
+			binding.QoS = qos
+			tx = s.bind(binding)
+		}
+		hasty := qos
+		hasty.ConfirmDelay = 10 * time.Millisecond
+		for _, end := range []func() batch{
+			func() batch { return tx.offer(rx, 3, 0) },
+			func() batch { return batch{tx.offerTo(Address{Domain: domain, Station: 9, SAP: usualSAP}, 0)} },
+			func() batch { defer again(qos); return tx.offer(rx, 3, moment) },
+			func() batch { defer tx.reset(); return tx.offer(rx, 3, moment) },
+			func() batch { again(hasty); return tx.offer(rx, 3, moment) },
+		} {
+			b.atPhase(0)
+			end().confirmed()
+			again(qos)
+			b.Net.Run(settling)
+			tx.resumes(rx)
+			tx.fills(rx)
+		}
+	})},
+	{"create/greatest", "5.5.2.2 6.7.4", "Every subtype carries a DLSDU of the greatest size that a queue can have, at the highest level", func(b *bench) {
+		sender, receiver := b.keyed(1, 1), b.keyed(2, 1)
+		size := sort.Search(1<<16, func(n int) bool {
+			_, status := sender.tryCreate(Queue{MaxSize: n + 1, Depth: 1})
+			return status != Success
+		})
+		for _, binding := range eachBinding(QoS{Level: Code256}) {
+			from, to := binding, binding
+			from.Sending, to.Receiving = sender.create(Queue{MaxSize: size, Depth: 1}), receiver.create(Queue{MaxSize: size, Depth: 1})
+			rx := receiver.bind(to)
+			rx.receives(batch{sender.bind(from).offerTo(rx.address(), size)})
+		}
+	}},
+	{"bind/impossible", "5.7.2.11 5.7.2.5 5.7.2.9", "An unknown subtype, or a negative error rate or confirm delay, is refused", func(b *bench) {
+		s := b.station(1)
+		_, status := s.tryBind(Binding{Service: "none"})
+		b.fails("a bind without a subtype", status)
+		for _, qos := range []QoS{{MaxResidualErrorRate: -0.5}, {ConfirmDelay: -time.Second}} {
+			s.refuses(Binding{Service: UUS, QoS: qos}, QoSUnavailable)
+		}
+	}},
+	{"bind/queue-taken", "5.7.2.11 5.7.2.2 5.7.2.3", "A queue that is bound twice is refused or works, and its first access point is unharmed", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		free := tx.queue(1)
+		for _, queues := range [][2]QueueID{{tx.Sending, free}, {tx.Receiving, free}, {free, tx.Sending}, {free, tx.Receiving}, {free, free}} {
+			tx.shares(rx, queues[0], queues[1])
+		}
+		b.is("delete", tx.remove(free), Success)
+	}},
+	{"unbind/identifier-dies", "5.8.2.1 6.7.5", "A former DL-identifier does not act for a new binding of the address, unless it has been given again", func(b *bench) {
+		former, rx := b.pair(AUS)
+		tx := former.rebind(AUS, QoS{})
+		if former.id != tx.id {
+			b.ends(former.offerTo(rx.address(), 0).call, InvalidCaller)
+			former.provider.Unbind(former.now(), former.id)
+		}
+		tx.carries(rx, 1)
+		rx.carries(tx, 1)
+	}},
+	{"data/far-addresses", "4.3 6.7.1 6.7.2", "Addresses at the ends of their ranges work if they can be bound, and none stands for another", rows(services, func(b *bench, subtype Service) {
+		low, high := setupOf(1), setupOf(254)
+		low.Domain, high.Domain = 0, 254
+		tx, s := b.start(low, nil).bind(Binding{SAP: 1, Service: subtype}), b.start(high, nil)
+		for i, sap := range []uint16{1, 255, 256, 257, math.MaxUint16 - 1, math.MaxUint16} {
+			binding := Binding{SAP: sap, Service: subtype}
+			if tx.Group != 0 {
+				binding.Group = []uint16{1, 255, 256, 257, 65278, group}[i]
+			}
+			rx, status := s.tryBind(binding)
+			if b.is("bind", status, Success, BadAddress); status == Success {
+				tx.carries(rx, 1)
+				rx.carries(tx, 1)
+			}
+		}
+		for _, to := range []Address{{254, 0, 0, 1}, {254, 255, 0, 1}, {255, 254, 0, 1}, {254, 254, 0, 2}, {0, 0, 2, 1}} {
+			tx.offerTo(to, 0)
+		}
+	})},
+	{"data/many-partners", "6.3.2 6.7.5", "After requests to thousands of addresses a sender's queue is still free, and its sequences whole", func(b *bench) {
+		var pairs [][2]*point
+		b.eachService(func(tx, rx *point) {
+			tx.carries(rx, 1)
+			pairs = append(pairs, [2]*point{tx, rx})
+		})
+		var all batch
+		for sap := range uint16(5000) {
+			if all = append(all, pairs[0][0].offerTo(Address{Domain: domain, Station: 2, SAP: 100 + sap}, 0)); len(all) == streamed {
+				all = all.succeed()[:0]
+			}
+		}
+		for _, p := range pairs {
+			p[0].carries(p[1], 2)
+		}
+		b.flawless()
+	}},
+	{"set/every-object", "7.5 7.6", "Each value of each parameter is read back, or is refused and changes nothing, and transfers go on", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		for _, o := range []struct {
+			Object
+			valid, invalid, open []int64
+		}{
+			{DefaultConfirmDelay, []int64{1, 60_000}, []int64{60_001, 1 << 40}, nil},
+			{DefaultPriority, []int64{1, 2, 4, 3}, []int64{-1, 0, 5, 257}, nil},
+			{Retransmissions, []int64{1, 5}, []int64{-1}, []int64{0, 256, 1 << 32, 1<<32 + 1}},
+			{Delivered, nil, nil, []int64{0}},
+		} {
+			for _, value := range o.valid {
+				tx.sets(o.Object, value)
+				conformance.Equal(b.T, "the value", tx.get(o.Object), value)
+			}
+			for i, value := range append(o.invalid, o.open...) {
+				want := tx.get(o.Object)
+				if status := tx.set(o.Object, value); i < len(o.invalid) {
+					b.is("set", status, NotPermitted)
+				} else if status == Success {
+					want = value
+				}
+				conformance.Equal(b.T, "the value", tx.get(o.Object), want)
+			}
+			tx.carries(rx, 1)
+		}
+	}},
+	{"action/locate-follows", "7.7", "An action's result follows the state of the network, and fails for a qualifier that names nothing", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		b.fails("locating station 0", tx.act(Locate, 0))
+		b.fails("locating station 255", tx.act(Locate, 255))
+		rx.Node.Stop()
+		b.Net.Run(outage)
+		b.is("locating a station that has stopped", tx.act(Locate, 2), Incomplete)
+		rx.restart()
+		b.is("locating it after its restart", tx.act(Locate, 2), Success)
+	}},
+}

@@ -1,0 +1,199 @@
+package type17
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+)
+
+// withClock restarts the station with a clock that is ahead of the bench's by so much, and gains so much.
+func (p *point) withClock(offset time.Duration, drift sim.PPM) *point {
+	p.Node.Stop()
+	p.Node.SetClock(offset, drift)
+	return p.reboot()
+}
+
+// opening returns the time in the macro cycle at which the access point's window opens.
+func (p *point) opening(to *point) time.Duration {
+	// Of two requests half a macro cycle apart, one finds the window shut.
+	for _, t := range p.offer(to, 2, macroCycle/2).succeed() {
+		if at := p.First(t.number).At; at-t.Asked > moment/4 {
+			return at % macroCycle
+		}
+	}
+	p.b.Failf("%s keeps to no window", p.calls.User)
+	return 0
+}
+
+// opensAt checks that, to within half a millisecond.
+func (p *point) opensAt(to *point, want time.Duration) {
+	const tolerance = 500 * time.Microsecond
+	off := (p.opening(to)-want+2*macroCycle+macroCycle/2)%macroCycle - macroCycle/2
+	p.b.Between("the error of the window of "+p.calls.User, off, -tolerance, tolerance)
+}
+
+func (s *station) windowed() *point { return s.bind(Binding{Service: UUS, QoS: shut}) }
+
+// overtakes checks that a DLSDU waits only for what has begun to leave of a backlog of lower priority, which then goes on.
+func (p *point) overtakes(to, low, lowTo *point) {
+	backlog := low.backlog(lowTo, 20)
+	p.First(backlog[3].number)
+	before := len(p.Order())
+	t := p.offerTo(to.address(), 0)
+	to.receives(batch{t})
+	lowTo.receives(backlog)
+	ahead := slices.Index(p.Order(), t.number) - before
+	p.b.Check(ahead <= 2, "%d DLSDUs of lower priority left before %s", ahead, t.What)
+	// The medium takes what it is given in order, so what was handed over early is ahead too.
+	handed := p.First(backlog[len(backlog)-1].number).At - p.First(backlog[0].number).At
+	p.b.Between("the time over which the backlog left", handed, time.Millisecond, macroCycle)
+}
+
+var timingRules = []rule{
+	{"window/edges", "6.4.6 5.7.2.10", "A window is open from its start to its end, wherever it lies in the macro cycle, and a backlog goes on in the next", func(b *bench) {
+		tx, rx := b.pair(UUS)
+		const ms = time.Millisecond
+		for _, w := range [][2]time.Duration{{0, 2 * ms}, {99 * ms, ms}, {33 * ms, ms}, {0, macroCycle}} {
+			tx = tx.rebind(UUS, QoS{WindowStart: w[0], WindowLength: w[1]})
+			var all batch
+			for _, phase := range []time.Duration{w[0], w[0] + w[1] - ms/10, w[0] + w[1], w[0] + w[1] + 1, w[0] - 1} {
+				b.atPhase(macroCycle + phase)
+				all = append(all, tx.offerTo(rx.address(), 0))
+			}
+			rx.receives(all)
+			backlog := tx.backlog(rx, streamed)
+			rx.receives(backlog)
+			for i, t := range append(all, backlog...) {
+				at := tx.First(t.number).At
+				b.Between("a transmission's time in its window", (at-w[0])%macroCycle, 0, w[1])
+				b.Check(i > 1 || at-t.Asked < w[1], "%s found its window open, and waited %v", t.What, at-t.Asked)
+			}
+		}
+	}},
+	{"window/impossible", "5.7.2.10 5.7.2.11", "A window with a negative start or length is not available", func(b *bench) {
+		s := b.station(1)
+		for _, qos := range []QoS{{WindowStart: -moment, WindowLength: moment}, {WindowLength: -moment}, {WindowStart: moment, WindowLength: -moment}} {
+			s.refuses(Binding{Service: UUS, QoS: qos}, QoSUnavailable)
+		}
+	}},
+	{"window/repeats-wait", "6.4.6 6.4.3", "Repeats wait for a rare window without being spent, and a confirm delay ends only its own request", rows(acknowledged, func(b *bench, subtype Service) {
+		tx, rx := b.pairWith(subtype, shut)
+		rx.Lose(b.coming(1), 6)
+		rx.Lose(b.coming(3), 2)
+		b.atPhase(shut.WindowStart + shut.WindowLength - time.Millisecond)
+		rx.receives(tx.offer(rx, 4, 0))
+		qos := shut
+		qos.ConfirmDelay = 30 * time.Millisecond
+		tx = tx.rebind(subtype, qos)
+		rx.Lose(b.coming(1), 1)
+		b.atPhase(shut.WindowStart + shut.WindowLength - time.Millisecond)
+		if last := tx.offer(rx, 1, 0); subtype == AUS {
+			b.ends(last[0].call, TimeoutAfter)
+			rx.misses(last)
+		} else {
+			rx.receives(last)
+		}
+		tx.within()
+	})},
+	{"delay/each-its-own", "6.4.3 6.6", "A confirm delay counts from its own request, and its end fails no other, except behind it in ASS", rows(services, func(b *bench, subtype Service) {
+		qos := shut
+		qos.ConfirmDelay = 20 * time.Millisecond
+		tx, rx := b.pairWith(subtype, qos)
+		for range 2 {
+			b.atPhase(shut.WindowStart - 22*time.Millisecond)
+			all := tx.offer(rx, 3, 5*time.Millisecond)
+			b.ends(all[0].call, TimeoutBefore)
+			if all = all[1:]; subtype == ASS {
+				all = all.confirmed()
+			}
+			rx.receives(all)
+		}
+		tx = tx.rebind(subtype, QoS{ConfirmDelay: time.Millisecond})
+		for _, idle := range []time.Duration{137 * time.Millisecond, 3300 * time.Millisecond} {
+			b.Net.Run(idle)
+			tx.carries(rx, 1)
+		}
+		b.flawless()
+	})},
+	{"time/drift", "6.4.6 4.1", "A window stays in place on a clock that is ahead or behind and drifts, and across a slow network" + onTime, func(b *bench) {
+		for i, drift := range []sim.PPM{100, -100, 0} {
+			b.begin("a drift of %v ppm", drift)
+			rx, tx := b.station(1).open(UUS), b.station(2).windowed().withClock(time.Duration(1-i)*1234*time.Millisecond, drift)
+			rx.slow(time.Duration(i) * 2 * time.Millisecond)
+			tx.slow(time.Duration(i) * 2 * time.Millisecond)
+			for _, wait := range []time.Duration{settling, outage, 2 * time.Minute} {
+				b.Net.Run(wait)
+				tx.opensAt(rx, shut.WindowStart)
+			}
+		}
+	}},
+	{"time/master-restarts", "6.4.6 4.1", "Windows follow a time master that starts late, is reset, or comes back with another time" + onTime, func(b *bench) {
+		bystander, setup := b.station(2).open(UUS), setupOf(9)
+		setup.TimeMaster = true
+		tx := b.station(3).windowed()
+		master := b.start(setup, nil).windowed()
+		for i, offset := range []time.Duration{0, -30 * time.Millisecond, -35 * time.Millisecond, -5 * time.Millisecond} {
+			master.Node.Stop()
+			b.Net.Run(time.Duration(i%2) * outage)
+			master = master.withClock(offset, 0)
+			for range 2 {
+				b.Net.Run(2 * settling)
+				tx.opensAt(bystander, shut.WindowStart-offset)
+				master.opensAt(bystander, shut.WindowStart-offset)
+				master.reset()
+			}
+		}
+	}},
+	{"time/two-masters", "6.4.6 4.1", "With two time masters all stations share one window, and go on doing so when either stops" + onTime, func(b *bench) {
+		for i, numbers := range [][]uint8{{4, 6}, {6, 4}, {4, 6}, {6, 4}} {
+			b.begin("masters %v", numbers)
+			var masters []*point
+			tx := b.station(2).windowed()
+			for _, number := range numbers {
+				setup := setupOf(number)
+				setup.TimeMaster = true
+				masters = append(masters, b.start(setup, nil).windowed())
+			}
+			for range 2 {
+				b.Net.Run(outage)
+				want := tx.opening(masters[0])
+				for _, master := range masters {
+					master.opensAt(tx, want)
+				}
+				masters[i/2%len(masters)].Node.Stop()
+				masters = slices.DeleteFunc(masters, func(p *point) bool { return !p.running() })
+			}
+		}
+	}},
+	{"time/redundant-master", "6.4.6 4.3", "Windows follow a redundant time master through a take-over, and the loss of a network" + onTime, func(b *bench) {
+		b.dual()
+		first, second := setupOf(1), setupOf(1)
+		first.Side, second.Side = 1, 2
+		active, standby := b.start(first, nil).windowed(), b.start(second, nil).windowed().withClock(13*time.Millisecond, 0)
+		tx := b.station(2).windowed().withClock(0, 100)
+		b.Net.Run(settling)
+		tx.opensAt(active, active.opening(tx))
+		active.Node.Stop()
+		tx.connects(primary, false)
+		b.Net.Run(outage)
+		tx.opensAt(standby, standby.opening(tx))
+	}},
+	{"priority/every-subtype", "6.4.2 4.2", "Each priority overtakes a backlog of the next lower, in every subtype and on either network", rows(services, func(b *bench, subtype Service) {
+		b.dual()
+		sender, receiver := b.station(1), b.station(2)
+		var senders, receivers []*point
+		for p := TimeAvailable; p <= Urgent; p++ {
+			binding := Binding{SAP: 20 + uint16(p), Service: subtype, QoS: QoS{Priority: p}}
+			senders, receivers = append(senders, sender.bind(binding)), append(receivers, receiver.bind(binding))
+		}
+		for i, down := range []phl.Link{secondary, primary, 2} {
+			for link, network := range b.networks {
+				network.SetLink(sender.Node, phl.Link(link) != down)
+			}
+			b.Net.Run(settling)
+			senders[i+1].overtakes(receivers[i+1], senders[i], receivers[i])
+		}
+	})},
+}
