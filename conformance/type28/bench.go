@@ -35,10 +35,19 @@ type bench struct {
 	implementation Implementation
 	bus            *ofdm.Bus
 	starts         int
+	audit
 }
 
-func newBench(b service.Bench, implementation Implementation) *bench {
-	return &bench{Bench: b, implementation: implementation, bus: ofdm.NewBus(b.Net, ofdm.DefaultProfile())}
+func newBench(base service.Bench, implementation Implementation) *bench {
+	b := &bench{Bench: base, implementation: implementation, bus: ofdm.NewBus(base.Net, ofdm.DefaultProfile())}
+	b.numbered = map[int][]*record{}
+	b.Net.Observe(b.auditBlock)
+	b.Cleanup(func() {
+		if b.Context().Err() == nil {
+			b.auditConfirms()
+		}
+	})
+	return b
 }
 
 // until runs the bus, frame by frame, until something that what names has happened.
@@ -72,6 +81,7 @@ func (b *bench) power(setup Setup) *node {
 	n.provider, err = b.implementation(place.Links()[0], setup, User{Confirm: n.calls.Confirm, Indicate: n.indicate, Event: n.event})
 	rig.Supported(b.T, err, "making the provider")
 	n.Wire = b.Start(name, place, n.provider)
+	b.nodes = append(b.nodes, n)
 	n.write(t1, microseconds(wait))
 	return n
 }
@@ -106,6 +116,29 @@ func (b *bench) ends(c *call, want Status) Confirm {
 	got := c.Wait()
 	b.Check(got.Status == want, "%s gave %v; expected %v", c.What, got.Status, want)
 	return got
+}
+
+// fails waits for the confirms of requests, and checks that none is a success.
+func (b *bench) fails(calls ...*call) {
+	for _, c := range calls {
+		status := c.Wait().Status
+		b.Check(!status.good(), "%s gave %v; expected a failure", c.What, status)
+	}
+}
+
+// succeeds is its opposite.
+func (b *bench) succeeds(calls ...*call) {
+	for _, c := range calls {
+		status := c.Wait().Status
+		b.Check(status.good(), "%s gave %v; expected success", c.What, status)
+	}
+}
+
+// concludes waits for the confirms of requests, whatever their statuses.
+func concludes(calls ...*call) {
+	for _, c := range calls {
+		c.Wait()
+	}
 }
 
 func microseconds(d time.Duration) uint32 { return uint32(d.Microseconds()) }

@@ -94,4 +94,35 @@ var clockRules = []rule{
 			tn.agrees(mn)
 		}
 	}},
+	{"measure/without-heartbeats", "4.4.2.1 4.4.3.1", "Each node has its own delay from the time of its access, also without heartbeats and after it has moved", func(b *bench) {
+		mn := b.join(Setup{Node: manager, MAC: macOf(manager), Precision: 42})
+		mn.write(t3, 0)
+		near := b.join(setupOf(2))
+		b.starts = distance
+		far := b.join(setupOf(3))
+		check := func(tn *node) {
+			tn.agrees(mn)
+			b.measured(tn.does(Measure{}, clockSuccess).Delay, tn)
+			b.measured(mn.does(Measure{To: tn.id}, clockSuccess).Delay, tn)
+			tn.agrees(mn)
+		}
+		check(far)
+		check(near)
+		far.Node.Stop()
+		b.starts = 5
+		check(b.join(setupOf(3)))
+	}},
+	{"synchronize/holdover", "4.4.1 4.4.3.1 4.4.4.1", "Clocks and interrupts keep the management node's frequency through 20 lost frames", func(b *bench) {
+		mn, slow, fast := b.trio()
+		b.Net.Run(4*settling + framePeriod/3)
+		for _, tn := range []*node{slow, fast} {
+			tn.can(Interrupt{continuousSymbol, eachFrame, 30})
+			tn.Deaf = true
+			b.Net.Run(20 * framePeriod)
+			tn.agrees(mn)
+			tn.Deaf = false
+			b.Net.Run(settling)
+			tn.ticks(framePeriod, 30)
+		}
+	}},
 }

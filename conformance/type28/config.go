@@ -2,6 +2,8 @@ package type28
 
 import (
 	"reflect"
+	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
@@ -27,7 +29,7 @@ func (n *node) rejects(want Status, kind frame.ConfigKind, edits ...change) {
 	for _, edit := range edits {
 		before := n.view().Parameters
 		n.does(n.config(kind, edit), want)
-		n.b.Check(reflect.DeepEqual(n.view().Parameters, before), "a refused request changed the parameters to %+v", n.view().Parameters)
+		n.runsWith(before)
 	}
 }
 
@@ -51,6 +53,19 @@ func mark(p *frame.Parameters) { p.Timeouts.Retries = marked }
 
 func (n *node) isMarked(want bool) {
 	conformance.Equal(n.b.T, "whether "+n.calls.User+" has the new Max_Retry_Cnt", n.read(retries) == marked, want)
+}
+
+// runsWith checks all the node's parameters.
+func (n *node) runsWith(want frame.Parameters) {
+	got := n.view().Parameters
+	n.b.Check(reflect.DeepEqual(got, want), "%s has the parameters %+v; expected %+v", n.calls.User, got, want)
+}
+
+// withAccess gives random access so many symbols from symbol 10 of each period.
+func withAccess(bands ofdm.Bands, count, period ofdm.Symbols, uses uint16) change {
+	return func(p *frame.Parameters) {
+		p.Layout.Access, p.Layout.AccessPeriod, p.Layout.AccessUses = frame.Block{Bands: bands, Mode: 13, Start: 10, Count: count}, period, uses
+	}
 }
 
 var configRules = []rule{
@@ -210,5 +225,98 @@ var configRules = []rule{
 		mn, tn := b.pair()
 		tn.establish(channel(tn.id, manager, 10))
 		mn.rejects(dlmsClash, resourceConfig, func(p *frame.Parameters) { p.Layout.Access.Start = 10 })
+	}},
+	{"config/members", "5.3.2.3", "Every member of a remote configuration arrives, and one out of range changes nothing", func(b *bench) {
+		mn, tn := b.pair()
+		basis := tn.config(basisConfig, func(p *frame.Parameters) {
+			p.Role, p.TransmitMode, p.Modes, p.State = 2, 0x33, ofdm.Modes{Upper: 21}, paused
+			p.Timeouts = frame.Timeouts{
+				T1: 65_535, T2: 6000, T3: 8000, Discovery: 0x1234_5678, Heartbeat: 200,
+				RequestRetries: 1, ResponseRetries: 2, Retries: 3, AccessRequests: 4, EstablishRequests: 5, UpdateRequests: 6,
+			}
+		})
+		mn.can(basis)
+		tn.runsWith(basis.Setting.Parameters)
+		resource := tn.config(resourceConfig, func(p *frame.Parameters) {
+			p.Layout = frame.Layout{Downlink: 4, CycleFrames: 7, Access: frame.Block{Bands: ofdm.Upper, Mode: 21, Start: 300, Count: 3}, AccessPeriod: 448, AccessUses: 512}
+		})
+		mn.can(resource)
+		before := mn.view().Parameters
+		for _, r := range []Config{
+			tn.config(basisConfig, func(p *frame.Parameters) { p.Role = 3 }),
+			tn.config(basisConfig, func(p *frame.Parameters) { p.Modes.Lower = 22 }),
+			tn.config(resourceConfig, func(p *frame.Parameters) { p.Layout.CycleFrames = 9 }),
+			tn.config(mappingConfig, withGroup(237, tn.id)),
+		} {
+			mn.does(r, dlmsErrPara)
+			mn.does(sentTo(frame.Broadcast, r), dlmsErrPara)
+		}
+		tn.runsWith(resource.Setting.Parameters)
+		mn.runsWith(before)
+	}},
+	{"config/random-access-shapes", "5.3.2.3 5.3.3.1", "Contending nodes keep to the sidebands and the period of random access", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		for _, edit := range []change{withAccess(ofdm.Upper, 1, 16, 0), withAccess(ofdm.Lower, 4, 256, 0), withAccess(ofdm.Both, 1, 32, 0)} {
+			mn.configure(resourceConfig, edit)
+			layout := mn.view().Parameters.Layout
+			b.Net.Run(wait)
+			blocks := map[*node]*[]ofdm.Place{}
+			for range 4 {
+				tn := b.power(Setup{MAC: macOf(frame.NodeID(100 + b.starts))})
+				tn.Garble, blocks[tn] = true, tn.watch()
+			}
+			b.Net.Run(2 * settling)
+			for _, tn := range b.nodes[len(b.nodes)-4:] {
+				strays := slices.DeleteFunc(*blocks[tn], func(at ofdm.Place) bool { return lies(at, layout.Access, layout.AccessPeriod) })
+				b.Check(len(strays) == 0, "%s asked for access at %v", tn.calls.User, strays)
+				tn.Garble = false
+			}
+			for _, tn := range b.nodes[len(b.nodes)-4:] {
+				tn.joins()
+			}
+		}
+	}},
+	{"config/random-access-uses", "5.3.2.3", "Random access lasts for R_RT_Attr periods, and then a channel can have its symbols" + onUses, func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.configure(resourceConfig, withAccess(ofdm.Both, 2, 16, 200))
+		tn := b.join(setupOf(2))
+		for _, uses := range []uint16{1, 2, 5, 41} {
+			mn.configure(resourceConfig, withAccess(ofdm.Both, 2, 16, uses))
+			began, late := b.Elapsed(), b.power(setupOf(3))
+			late.Garble = true
+			b.Net.Run(began + framePeriod + time.Duration(uses)*16*symbolPeriod - b.Elapsed())
+			late.quiet(settling)
+			late.Node.Stop()
+		}
+		tn.converses(mn, 10)
+	}},
+	{"config/downlink", "5.3.2.3", "A longer downlink takes its symbols from channels", func(b *bench) {
+		mn, tn := b.pair()
+		mn.configure(resourceConfig, func(p *frame.Parameters) { p.Layout.Downlink, p.Layout.Access.Start = 6, 50 })
+		tn.does(Establish{channel(tn.id, manager, 2)}, dlmsClash)
+		tn.converses(mn, 3)
+		mn.rejects(dlmsClash, resourceConfig, func(p *frame.Parameters) { p.Layout.Downlink = 8 }, func(p *frame.Parameters) { p.Layout.Access.Start = 2 })
+	}},
+	{"config/cycle", "5.3.2.3 5.3.5.3", "Resources lie within Cycle_Frame_Num frames, and with zero they are used once" + onUses, func(b *bench) {
+		mn, tn := b.pair()
+		mn.configure(resourceConfig, func(p *frame.Parameters) { p.Layout.CycleFrames = 2 })
+		b.Net.Run(wait)
+		ch := channel(tn.id, manager, 128+10)
+		ch.Period = 128
+		tn.cannot(Establish{ch})
+		ch.Period, ch.Blocks[0].Start = 256, 10
+		tn.cannot(Establish{ch})
+		ch.Period, ch.Blocks[0].Start = 128, 126
+		ch = tn.establish(ch)
+		tn.delivers(mn, along(frame.CMDTA, ch, 1))
+		tn.used(1, ch)
+		once := mn.config(resourceConfig, func(p *frame.Parameters) { p.Layout.CycleFrames = 0 })
+		mn.cannot(once)
+		tn.can(Release{Channel: ch.ID})
+		mn.has()
+		b.Net.Run(settling)
+		mn.can(once)
+		tn.delivers(mn, along(frame.CMDTNA, tn.does(Establish{channel(tn.id, manager, 10)}, dlmsSuccess).Channel, 2))
+		mn.has()
 	}},
 }

@@ -147,4 +147,29 @@ var connectionRules = []rule{
 			conformance.Equal(b.T, "the frame of a block of the channel", at.Frame, own[0].Frame+ofdm.FrameNumber(i))
 		}
 	}},
+	{"cmdtna/order", "4.2.6 4.2.7", "Long and short DLSDUs of both services arrive in order, over resources of different lengths" + onOrder, func(b *bench) {
+		tx, rx := b.peers()
+		ch := channel(tx.id, rx.id, 40)
+		ch.Blocks[1] = frame.Block{Bands: ofdm.Upper, Mode: 9, Start: 30, Count: 3}
+		ch = tx.establish(ch)
+		more := channel(tx.id, rx.id, 10)
+		more.ID, more.Sequence, more.Blocks[0].Count = ch.ID, 2, 9
+		tx.establish(more)
+		var all batch
+		for _, n := range service.Series(24) {
+			all.add(tx, sized(dataServices[4+n/2%2], ch, n, []int{5000, short, 700}[n%3]))
+		}
+		all.completes(b)
+		rx.gets(service.Series(24)...)
+	}},
+	{"cmdta/channels-apart", "4.3.5.3 4.2.7", "A channel that waits for a response holds up no other", func(b *bench) {
+		tx, rx, ch := b.connected()
+		other := tx.establish(channel(tx.id, rx.id, 20))
+		tx.write(t1, math.MaxUint16)
+		rx.Lose(1, 1)
+		held := tx.ask(along(frame.CMDTA, ch, 1))
+		tx.can(along(frame.CMDTA, other, 2), along(frame.CMDTNA, other, 3))
+		b.succeeds(held)
+		rx.holds(2, 3, 1)
+	}},
 }

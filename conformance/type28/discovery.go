@@ -14,6 +14,30 @@ func (b *bench) unheard(limit uint32) *node {
 	return tn
 }
 
+// departs is the rule of a way in which the management node or terminal node 3 takes the latter offline.
+func departs(leave func(mn, tn *node)) func(*bench) {
+	return func(b *bench) {
+		mn, tx, tn, _, back, kept := b.meshed()
+		mn.write(heartbeatTimeout, 0)
+		calls := tn.burdens(back)
+		leave(mn, tn)
+		tx.knows(1, 2)
+		tn.outside()
+		tx.has(kept)
+		b.fails(calls[1:5]...)
+		concludes(calls...)
+		tn.quiet(6 * settling)
+		conformance.Equal(b.T, "acc_status", tn.read(accStatus), offline)
+		tn.cannot(data(frame.CLMDTA, manager, 7), Measure{}, Synchronize{}, Maintain{To: manager}, Establish{channel(tn.id, manager, 10)})
+		tn.can(Maintain{}, Maintain{To: tn.id}, tn.config(basisConfig, mark), Discover{manager, requestLeave})
+		tn.write(accStatus, running)
+		tn.joins()
+		tn.converses(tx, 10)
+	}
+}
+
+func goOffline(p *frame.Parameters) { p.State = offline }
+
 var discoveryRules = []rule{
 	{"discovery/access", "5.3.3.1", "When a node has gained access, all nodes learn of it", func(b *bench) {
 		mn, first, second := b.trio()
@@ -144,5 +168,71 @@ var discoveryRules = []rule{
 	{"discovery/reserved", "5.3.3.3", "A reserved discovery command gives DLMS_ERR_PARA", func(b *bench) {
 		mn, tn := b.pair()
 		mn.does(Discover{tn.id, updateStates + 1}, dlmsErrPara)
+	}},
+	{"discovery/leave-busy", "5.3.3.1 5.3.3.2", "A node that leaves ends its requests, stays silent and serves only local ones", departs(func(_, tn *node) {
+		tn.can(Discover{manager, requestLeave})
+	})},
+	{"discovery/offline-written", "5.2.3 5.3.3.1", "A node whose acc_status is set to offline leaves" + onState, departs(func(_, tn *node) {
+		tn.write(accStatus, offline)
+	})},
+	{"discovery/offline-configured", "5.3.2.3 5.3.3.1", "A node that is configured to be offline leaves" + onState, departs(func(mn, tn *node) {
+		mn.ask(tn.config(basisConfig, goOffline))
+	})},
+	{"discovery/states-written", "5.2.3 5.3.3.1", "A running node keeps its channels if it is told to run or to gain access, and not if it is initialised" + onState, func(b *bench) {
+		mn, tn := b.pair()
+		ch := tn.establish(channel(tn.id, manager, 10))
+		tn.can(Write{accStatus, running}, Discover{manager, requestAccess}, along(frame.CMDTA, ch, 1), Write{accStatus, 0})
+		mn.has()
+		tn.joins()
+		conformance.Equal(b.T, "acc_status", tn.read(accStatus), running)
+		tn.converses(mn, 10)
+	}},
+	{"discovery/manager-leaves", "5.2.3 5.3.4.1", "The network ends while its management node is offline" + onState, func(b *bench) {
+		mn, tn := b.pair()
+		tn.establish(channel(tn.id, manager, 10))
+		mn.write(accStatus, offline)
+		tn.outside()
+		mn.outside()
+		mn.quiet(settling)
+		mn.write(accStatus, running)
+		tn.joins()
+		tn.converses(mn, 10)
+	}},
+	{"discovery/halted", "5.3.3.1 5.2.4", "A node that has halted asks no more until its user does, and then counts afresh", func(b *bench) {
+		tn := b.unheard(2)
+		requests := tn.watch()
+		tn.cannot(Discover{manager, requestAccess})
+		tn.cannot(Discover{manager, requestAccess})
+		conformance.Equal(b.T, "the number of requests", len(*requests), 2+2)
+		tn.Garble = false
+		tn.quiet(6 * settling)
+		tn.can(Discover{manager, requestAccess}, data(frame.CLMDTA, manager, 1))
+	}},
+	{"discovery/answer-in-time", "5.3.3.1 5.2.4", "A node stays if it answers a query within Max_Discovery_Timeout, if that is zero, or if it ignores other requests", func(b *bench) {
+		mn, tn := b.pair()
+		mn.write(heartbeatTimeout, 0)
+		mn.write(discoveryTimeout, microseconds(2*settling))
+		mn.retry(0)
+		tn.Mute = true
+		mn.cannot(acknowledged, enquiry, Measure{To: tn.id})
+		c := mn.ask(Discover{tn.id, queryStatus})
+		b.Net.Run(2*settling - 3*wait)
+		tn.Mute = false
+		b.succeeds(c)
+		mn.write(discoveryTimeout, 0)
+		tn.Mute = true
+		c = mn.ask(Discover{tn.id, queryStatus})
+		b.Net.Run(4 * settling)
+		b.Check(mn.view().Members.Has(tn.id), "the node was taken offline")
+		tn.Mute = false
+	}},
+	{"discovery/bandwidth-left", "5.3.3.3", "APPBW is weighed against the symbols that are free in each LoopTime" + onCause, func(b *bench) {
+		mn, tn := b.pair()
+		ch := channel(tn.id, manager, 10)
+		ch.Blocks[0].Count = 40
+		tn.establish(ch)
+		b.shutOut(Setup{Node: 3, MAC: macOf(3), Needs: frame.Needs{ServiceType: 0x20, Bandwidth: 8000, LoopTime: 64}})
+		b.join(Setup{Node: 4, MAC: macOf(4), Needs: frame.Needs{ServiceType: 0x20, Bandwidth: 1000, LoopTime: 512}})
+		mn.knows(1, 2, 4)
 	}},
 }

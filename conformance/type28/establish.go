@@ -3,7 +3,9 @@ package type28
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
@@ -47,6 +49,36 @@ func (n *node) persists(limit Index, r Request) {
 	n.b.Net.Run(20 * wait)
 	n.Mute = false
 	n.b.ends(c, dlmsSuccess)
+}
+
+// allHave checks that every node has those channel resources, and no others.
+func (b *bench) allHave(want ...frame.Channel) {
+	b.Net.Run(settling)
+	for _, n := range b.nodes {
+		n.has(want...)
+	}
+}
+
+// another returns a further resource for a channel.
+func another(ch frame.Channel, start ofdm.Symbols) frame.Channel {
+	ch.Sequence++
+	ch.Blocks[0].Start = start
+	return ch
+}
+
+// outOfRange are changes that take a resource outside Table 41.
+var outOfRange = []func(*frame.Channel){
+	func(ch *frame.Channel) { ch.Sequence = 0 },
+	func(ch *frame.Channel) { ch.Uses = 513 },
+	func(ch *frame.Channel) { ch.Period = 0 },
+	func(ch *frame.Channel) { ch.Period = 513 },
+	func(ch *frame.Channel) { ch.Period, ch.Blocks[0].Count = 16, 17 },
+	func(ch *frame.Channel) { ch.Blocks[0].Bands = 0 },
+	func(ch *frame.Channel) { ch.Blocks[0].Bands = 0b100 },
+	func(ch *frame.Channel) { ch.Blocks[0].Count = 0 },
+	func(ch *frame.Channel) { ch.Blocks[0].Mode = 22 },
+	func(ch *frame.Channel) { ch.Blocks[1] = frame.Block{Bands: ofdm.Both, Mode: 22, Start: 40, Count: 2} },
+	func(ch *frame.Channel) { ch.Blocks[1], ch.Blocks[0].Mode = ch.Blocks[0], 22 },
 }
 
 var establishRules = []rule{
@@ -136,19 +168,11 @@ var establishRules = []rule{
 	}},
 	{"establish/ranges", "5.3.5.3", "A resource outside Table 41 is refused, and allocates nothing", func(b *bench) {
 		mn, tn := b.pair()
-		for _, spoil := range []func(*frame.Channel){
-			func(ch *frame.Channel) { ch.Sequence = 0 },
-			func(ch *frame.Channel) { ch.Uses = 513 },
-			func(ch *frame.Channel) { ch.Period = 0 },
-			func(ch *frame.Channel) { ch.Period = 513 },
-			func(ch *frame.Channel) { ch.Period, ch.Blocks[0].Count = 16, 17 },
-			func(ch *frame.Channel) { ch.Blocks[0].Bands = 0b100 },
-			func(ch *frame.Channel) { ch.Blocks[0].Mode = 22 },
-			func(ch *frame.Channel) { ch.Blocks[1] = frame.Block{Bands: ofdm.Both, Mode: 22, Start: 40, Count: 2} },
-		} {
+		for _, spoil := range outOfRange {
 			ch := channel(tn.id, manager, 10)
 			spoil(&ch)
 			tn.does(Establish{ch}, dlmsErrPara)
+			mn.does(Establish{ch}, dlmsErrPara)
 		}
 		mn.has()
 	}},
@@ -189,5 +213,106 @@ var establishRules = []rule{
 	{"establish/unlimited", "5.2.4 5.3.5.1", "A Max_Establish_Req_Retry_Cnt of zero sets no limit", func(b *bench) {
 		_, tn := b.pair()
 		tn.persists(establishRequests, Establish{channel(tn.id, manager, 10)})
+	}},
+	{"establish/uses-exact", "5.3.5.3", "A backlog leaves in both blocks of exactly RT_Attr periods, and the rest of it fails" + onUses, func(b *bench) {
+		mn, tx, rx := b.trio()
+		for i, period := range []ofdm.Symbols{16, 64, 256, 16} {
+			ch := channel(tx.id, rx.id, 13)
+			ch.Period, ch.Uses, ch.Blocks[1] = period, []uint16{1, 2, 3, 7}[i], frame.Block{Bands: ofdm.Both, Mode: 13, Start: 10, Count: 2}
+			ch = []*node{rx, mn}[i%2].establish(ch)
+			b.allHave(ch)
+			blocks, periods := tx.watch(), map[int]int{}
+			tx.cannot(sized(frame.CMDTNA, ch, 1, 20_000))
+			b.allHave()
+			for _, at := range *blocks {
+				if touches(at, ch) && at.Count == 2 {
+					periods[(int(at.Frame)*int(ofdm.FrameSymbols)+int(at.Start))/int(period)]++
+				}
+			}
+			b.Check(len(periods) == int(ch.Uses) && slices.Min(slices.Collect(maps.Values(periods))) == 2, "the blocks in each period were %v; expected 2 in %d", periods, ch.Uses)
+		}
+	}},
+	{"establish/limits", "5.3.5.3", "Resources at the limits of Table 41 carry data, side by side and up to a frame's last symbol", func(b *bench) {
+		tx, rx, first := b.connected()
+		all := []frame.Channel{channel(tx.id, rx.id, 8), channel(tx.id, rx.id, 12), channel(tx.id, rx.id, 510), channel(tx.id, rx.id, 20)}
+		all[0].Sequence, all[1].Uses, all[2].Period, all[3].Blocks[0].Count = 255, 512, 512, 20
+		for i := range all {
+			all[i].ID = first.ID + 1 + frame.ChannelID(i)
+			tx.delivers(rx, sized(frame.CMDTA, tx.establish(all[i]), 1+i, 1200*int(all[i].Blocks[0].Count)))
+			tx.used(1+i, all[i])
+			tx.used(1+i+tail, all[i])
+		}
+		early := channel(rx.id, tx.id, 17)
+		early.Blocks[0].Count = 4
+		rx.does(Establish{early}, dlmsClash)
+		chosen := rx.establish(channel(rx.id, tx.id, 14))
+		b.Check(!slices.ContainsFunc(append(all, first), func(ch frame.Channel) bool { return ch.ID == chosen.ID }), "Channel_ID %d was given twice", chosen.ID)
+	}},
+	{"establish/contradictions", "5.3.5.3", "A resource is refused if it overlaps itself, lacks an end, or contradicts its channel", func(b *bench) {
+		mn, tx, rx := b.trio()
+		ch := tx.establish(channel(tx.id, rx.id, 10))
+		for _, spoil := range []func(*frame.Channel){
+			func(ch *frame.Channel) { ch.Sequence-- },
+			func(ch *frame.Channel) { ch.From = manager },
+			func(ch *frame.Channel) { ch.To = manager },
+			func(ch *frame.Channel) { ch.Blocks[1] = frame.Block{Bands: ofdm.Lower, Mode: 13, Start: 21, Count: 2} },
+			func(ch *frame.Channel) { ch.ID, ch.To = 0, ch.From },
+			func(ch *frame.Channel) { ch.ID, ch.From = 0, group },
+			func(ch *frame.Channel) { ch.ID, ch.From = 0, absent },
+			func(ch *frame.Channel) { ch.ID, ch.To = 0, absent },
+		} {
+			more := another(ch, 20)
+			spoil(&more)
+			for _, n := range b.nodes {
+				n.cannot(Establish{more})
+			}
+		}
+		b.allHave(ch)
+		mn.establish(another(ch, 20))
+	}},
+	{"establish/end-silent", "5.3.5.1 5.3.7.1", "An Establish or Update that one end does not answer fails, and leaves all lists and symbols as they were" + onUndo, func(b *bench) {
+		mn, tx, rx := b.trio()
+		mn.can(Write{heartbeatTimeout, 0}, Write{establishRequests, 2}, Write{updateRequests, 2})
+		ch := tx.establish(channel(tx.id, rx.id, 10))
+		for i, pair := range [][2]*node{{tx, rx}, {rx, tx}, {mn, rx}, {mn, tx}} {
+			asker, silent := pair[0], pair[1]
+			for _, r := range []Request{Establish{channel(tx.id, rx.id, 30)}, Update{moved(ch), coverLocked}, Establish{another(ch, 30)}} {
+				silent.Mute = true
+				asker.cannot(r)
+				silent.Mute = false
+				b.allHave(ch)
+			}
+			tx.delivers(rx, along(frame.CMDTA, ch, 1+i))
+			tx.used(1+i, ch)
+			rx.does(Establish{channel(rx.id, tx.id, 10)}, dlmsClash)
+		}
+		rx.converses(tx, 30)
+	}},
+	{"establish/response-lost", "5.3.5.1", "An Establish that is repeated makes one channel, whichever of its frames were lost", func(b *bench) {
+		mn, tx, rx := b.trio()
+		for i := range 12 {
+			c, deaf := tx.ask(Establish{channel(tx.id, rx.id, 10)}), b.nodes[i%3]
+			b.Net.Run(time.Duration(1+i/3) * framePeriod)
+			deaf.Deaf = true
+			b.Net.Run(2 * wait)
+			deaf.Deaf = false
+			ch := b.ends(c, dlmsSuccess).Channel
+			b.allHave(ch)
+			mn.can(Release{Channel: ch.ID})
+			b.allHave()
+		}
+	}},
+	{"establish/requester-gone", "5.3.5.1 5.3.4.1", "A node that stops during its Establish leaves no channel, and holds up no other node's", func(b *bench) {
+		mn, tx, rx := b.trio()
+		rx.Mute = true
+		tx.ask(Establish{channel(tx.id, rx.id, 10)})
+		b.Net.Run(wait)
+		tx.Node.Stop()
+		rx.Mute = false
+		ch := rx.establish(channel(rx.id, manager, 20))
+		mn.knows(1, 3)
+		mn.has(ch)
+		rx.has(ch)
+		rx.converses(mn, 10)
 	}},
 }

@@ -132,4 +132,46 @@ var exchangeRules = []rule{
 		rx.answer(rx.indicates(tx, r), 2)
 		b.brings(c, 2)
 	}},
+	{"clmdtra/slow-user", "4.3.3.1 4.3.4.1", "A user may respond after several T1, to its own node too" + onWait, func(b *bench) {
+		tx, rx := b.peers()
+		tx.retry(1)
+		for _, s := range []frame.Service{frame.CLMDTRA, frame.CLMDTRRNA} {
+			for _, responder := range []*node{rx, tx} {
+				c := tx.ask(data(s, responder.id, 1))
+				in := responder.next()
+				b.Net.Run(6 * wait)
+				responder.answer(in, 2)
+				b.brings(c, 2)
+				responder.gets()
+			}
+		}
+	}},
+	{"clmdtra/request-brings-response", "4.2.4 4.3.3.1", "A repeated request brings a lost response again, and fails if every response is lost", func(b *bench) {
+		tx, rx := b.peers()
+		rx.write(responseRetries, 0)
+		tx.write(requestRetries, 2)
+		tx.Lose(1+response, 1)
+		tx.delivers(rx, data(frame.CLMDTRA, rx.id, 1))
+		tx.Lose(2+response, service.Always)
+		tx.does(data(frame.CLMDTRA, rx.id, 2), dtsFailed)
+		b.Net.Run(2 * settling)
+		tx.Transmitted(2, 1+2)
+		b.Check(len(rx.Sent(2+response)) <= 1+2, "the response was sent %d times, for 3 requests", len(rx.Sent(2+response)))
+	}},
+	{"clmdtra/no-user", "4.1 4.3.3.1 4.3.4.1", "A request to a node without a user fails, from that node too", func(b *bench) {
+		mn, tn := b.join(setupOf(manager)), b.join(Setup{Node: 2, MAC: macOf(2), NoUser: true})
+		for _, s := range []frame.Service{frame.CLMDTA, frame.CLMDTRA, frame.CLMDTRRNA} {
+			mn.cannot(data(s, tn.id, 1))
+			tn.cannot(data(s, tn.id, 2))
+		}
+	}},
+	{"clmdtrrna/one-refused", "4.3.4.1", "A refusal of one requester leaves another waiting for the response", func(b *bench) {
+		mn, tx, rx := b.trio()
+		refused, first := tx.ask(data(frame.CLMDTRRNA, rx.id, 1)), rx.next()
+		served, second := mn.ask(data(frame.CLMDTRRNA, rx.id, 2)), rx.next()
+		rx.respond(common.Response{Ticket: first.Ticket, Refuse: true})
+		b.fails(refused)
+		rx.answer(second, 3)
+		b.brings(served, 3)
+	}},
 }

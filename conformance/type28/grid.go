@@ -52,3 +52,23 @@ func (n *node) watch() *[]ofdm.Place {
 	})
 	return &places
 }
+
+// touches reports whether a place has any symbol of a channel's resource.
+func touches(at ofdm.Place, ch frame.Channel) bool {
+	for symbol := range at.Count {
+		for _, block := range ch.Blocks {
+			one := ofdm.Place{Frame: at.Frame, Start: at.Start + symbol, Count: 1, Bands: at.Bands & block.Bands, Modes: block.Modes()}
+			if one.Bands != 0 && lies(one, block, ch.Period) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// quiet checks that the node sends nothing for a time.
+func (n *node) quiet(d time.Duration) {
+	blocks := n.watch()
+	n.b.Net.Run(d)
+	n.b.Check(len(*blocks) == 0, "%s sent at %v; expected nothing", n.calls.User, *blocks)
+}

@@ -1,6 +1,11 @@
 package type28
 
-import "time"
+import (
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
 
 // ticks checks that the node has had so many interrupts, at successive whole periods of the network's time.
 func (n *node) ticks(period time.Duration, count int) {
@@ -97,10 +102,37 @@ var interruptRules = []rule{
 	}},
 	{"interrupt/invalid", "4.4.4.3 4.1", "A type or unit that is not listed gives DLCSS_ERR_PARA", func(b *bench) {
 		mn := b.join(setupOf(manager))
-		for _, r := range []Interrupt{{continuousSymbol + 1, eachFrame, 1}, {singleTime, 0, 1}, {singleSymbol, eachCycle + 1, 1}} {
+		for _, r := range []Interrupt{{continuousSymbol + 1, eachFrame, 1}, {continuousSymbol + 1, eachSecond, 1}, {singleTime, 0, 1}, {singleSymbol, eachCycle + 1, 1}} {
 			mn.does(r, clockErrPara)
 		}
 		b.Net.Run(settling)
 		mn.counts(Interrupted, 0)
+	}},
+	{"interrupt/single-count", "4.4.4.3", "IntCount has no bearing on a single interrupt", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		for i, r := range []Interrupt{{singleTime, eachMillisecond, 0}, {singleTime, eachMillisecond, 5}, {singleSymbol, eachFrame, 0}, {singleSymbol, eachFrame, 5}} {
+			mn.can(r)
+			b.Net.Run(2 * wait)
+			mn.counts(Interrupted, i+1)
+		}
+	}},
+	{"interrupt/time-step", "4.4.4.3 4.4.3.1", "After the time is set, forward or back, interrupts come at its whole units, with no burst and no gap", func(b *bench) {
+		mn, tn := b.pair()
+		for _, to := range []phl.Time{epoch.Add(300 * time.Microsecond), 0} {
+			for _, n := range b.nodes {
+				n.events = nil
+				n.can(Interrupt{continuousTime, eachMillisecond, 255})
+			}
+			b.Net.Run(wait + framePeriod/9)
+			mn.can(SetTime{to}, Synchronize{frame.Broadcast})
+			b.Net.Run(wait)
+			for _, n := range b.nodes {
+				b.Check(len(n.times(Interrupted)) < 100, "%s had a burst of interrupts", n.calls.User)
+				n.events = nil
+			}
+			b.Net.Run(10 * time.Millisecond)
+			mn.ticks(time.Millisecond, 10)
+			tn.ticks(time.Millisecond, 10)
+		}
 	}},
 }

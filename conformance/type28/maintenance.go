@@ -1,6 +1,8 @@
 package type28
 
 import (
+	"time"
+
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
@@ -116,5 +118,45 @@ var maintenanceRules = []rule{
 	{"maintain/reserved", "5.3.4.3", "A reserved maintenance command gives DLMS_ERR_PARA", func(b *bench) {
 		mn, tn := b.pair()
 		mn.does(Maintain{To: tn.id, Command: announce + 1}, dlmsErrPara)
+	}},
+	{"maintain/heartbeat-limits", "5.3.4.1 5.2.4", "Silence short of Max_Heartbeat_Timeout keeps a node however often it recurs, and longer silence does not", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.write(t3, microseconds(framePeriod))
+		for _, frames := range []time.Duration{20, 255} {
+			mn.write(heartbeatTimeout, uint32(frames))
+			tn := b.join(setupOf(2))
+			ch := tn.establish(channel(tn.id, manager, 10))
+			for range 3 {
+				tn.Mute = true
+				b.Net.Run((frames - 3) * framePeriod)
+				tn.Mute = false
+				tn.can(along(frame.CMDTA, ch, 1))
+			}
+			tn.Node.Stop()
+			b.Net.Run((frames + 20) * framePeriod)
+			conformance.Equal(b.T, "the members", mn.view().Members, frame.Nodes(manager))
+		}
+	}},
+	{"maintain/idle", "5.3.4.1 5.2.4", "An idle node keeps its channels if T3 is zero or longer than Max_Heartbeat_Timeout", func(b *bench) {
+		mn, tn := b.pair()
+		ch := tn.establish(channel(tn.id, manager, 10))
+		mn.write(heartbeatTimeout, 20)
+		for _, cycle := range []time.Duration{32 * framePeriod, 0} {
+			mn.write(t3, microseconds(cycle))
+			b.Net.Run(6 * settling)
+			tn.can(along(frame.CMDTA, ch, 1))
+		}
+	}},
+	{"maintain/answer-lost", "5.3.2.1 5.3.4.1 4.4.2.1", "A management or clock request survives the loss of its first answers" + onOnce, func(b *bench) {
+		mn, tn := b.pair()
+		tn.write(responseRetries, 0)
+		tn.events, tn.Mute = nil, true
+		calls := mn.asks(tn.config(basisConfig, mark), enquiry, Measure{To: tn.id}, Discover{tn.id, queryStatus})
+		b.Net.Run(2 * wait)
+		tn.Mute = false
+		b.succeeds(calls...)
+		for _, kind := range []EventKind{Configured, Diagnosed, Measured, Queried} {
+			tn.counts(kind, 1)
+		}
 	}},
 }

@@ -22,6 +22,8 @@ type node struct {
 	calls    service.Calls[Confirm]
 	inbox    []Indication
 	events   []timedEvent
+	// serves, if set, gives the response with which the user answers each request at once.
+	serves func(request []byte) []byte
 }
 
 type timedEvent struct {
@@ -31,7 +33,11 @@ type timedEvent struct {
 
 func (n *node) indicate(in Indication) {
 	n.b.Notef(n.calls.User, "indication from %d: %s", in.From, describe(in.Data))
+	n.b.auditIndication(n, in)
 	n.inbox = append(n.inbox, in)
+	if n.serves != nil && in.Ticket != 0 {
+		n.b.Net.After(0, func() { n.respond(common.Response{Ticket: in.Ticket, Data: n.serves(in.Octets)}) })
+	}
 }
 
 func (n *node) event(e Event) {
@@ -55,9 +61,32 @@ func describe(r Request) string {
 
 func (n *node) ask(r Request) *call {
 	c := n.calls.New(describe(r))
+	n.b.record(n, r, c)
 	rig.Supported(n.b.T, n.provider.Request(n.Node.Now(), c.ID, r), c.What)
 	n.Node.Wake()
 	return c
+}
+
+// asks makes several requests at once.
+func (n *node) asks(requests ...Request) (calls []*call) {
+	for _, r := range requests {
+		calls = append(calls, n.ask(r))
+	}
+	return calls
+}
+
+// can checks that each request in turn succeeds.
+func (n *node) can(requests ...Request) {
+	for _, r := range requests {
+		n.does(r, success(r))
+	}
+}
+
+// cannot checks that each fails, with any status.
+func (n *node) cannot(requests ...Request) {
+	for _, r := range requests {
+		n.b.fails(n.ask(r))
+	}
 }
 
 // does makes a request, and checks the status of its confirm.

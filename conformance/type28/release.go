@@ -1,6 +1,13 @@
 package type28
 
-import "github.com/fieldbus/fieldbus/type28/frame"
+import (
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
 
 var releaseRules = []rule{
 	{"release/ends-channel", "5.3.6.1 4.3.6.3", "A released channel is gone at both ends, and carries no more data", func(b *bench) {
@@ -42,5 +49,60 @@ var releaseRules = []rule{
 		tx.does(Release{Channel: ch.ID + 1}, dlmsErrPara)
 		b.Net.Run(settling)
 		rx.has(ch)
+	}},
+	{"release/under-way", "5.3.6.3 4.3.6.3", "A release by any node fails the channel's unfinished requests, and no others", func(b *bench) {
+		_, tx, rx := b.trio()
+		other := tx.establish(channel(tx.id, rx.id, 20))
+		for i, n := range slices.Concat(b.nodes, b.nodes) {
+			ch := tx.establish(channel(tx.id, rx.id, 10))
+			first := sized(frame.CMDTNA, ch, 1+i, 30_000)
+			if i >= len(b.nodes) {
+				first = along(frame.CMDTA, ch, 1+i)
+				rx.Lose(1+i, service.Always)
+			}
+			doomed := tx.asks(first, along(frame.CMDTA, ch, 20))
+			spared := tx.asks(sized(frame.CMDTA, other, 21, 9000), sized(frame.CLMDTA, other, 22, 60_000))
+			tx.First(1 + i)
+			n.can(Release{Channel: ch.ID})
+			b.fails(doomed[1])
+			b.succeeds(spared...)
+			b.allHave(other)
+			conformance.Equal(b.T, "the number of indications", len(rx.take()), len(spared))
+			tx.Transmitted(20, 0)
+		}
+	}},
+	{"release/at-once", "5.3.6.3 5.3.6.1", "After the sender's Release is confirmed, the channel takes no data, and its symbols can be asked for", func(b *bench) {
+		tx, rx, ch := b.connected()
+		tx.establish(another(ch, 20))
+		kept := tx.establish(channel(tx.id, rx.id, 30))
+		tx.can(Release{Channel: ch.ID})
+		refused, next := tx.ask(along(frame.CMDTNA, ch, 1)), tx.establish(channel(tx.id, rx.id, 20))
+		b.ends(refused, dtsErrConnect)
+		b.allHave(kept, next)
+		tx.can(Release{Channel: next.ID})
+		tx.does(Establish{channel(tx.id, rx.id, 30)}, dlmsClash)
+		tx.converses(rx, 10)
+	}},
+	{"release/end-deaf", "5.3.6.3", "Symbols whose sender has missed their release are never used by two nodes", func(b *bench) {
+		mn, tx, rx := b.trio()
+		for delay := range time.Duration(3) {
+			ch := tx.establish(channel(tx.id, rx.id, 10))
+			tx.ask(sized(frame.CMDTNA, ch, 1, 60_000))
+			mn.ask(Release{Channel: ch.ID})
+			b.Net.Run(delay * framePeriod)
+			tx.Deaf = true
+			c := rx.ask(Establish{channel(rx.id, manager, 10)})
+			b.Net.Run(2 * wait)
+			tx.Deaf = false
+			next := c.Wait()
+			if !next.Status.good() {
+				b.Net.Run(settling)
+				next.Channel = rx.establish(channel(rx.id, manager, 10))
+			}
+			rx.delivers(mn, sized(frame.CMDTNA, next.Channel, 2, 9000))
+			tx.has()
+			rx.can(Release{Channel: next.Channel.ID})
+			b.allHave()
+		}
 	}},
 }

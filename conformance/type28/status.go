@@ -56,6 +56,8 @@ var statusNames = map[Status]string{
 	dlmsNotSupport: "DLMS_NOT_SUPPORT", dlmsErrUnknown: "DLMS_ERR_UNKNOWN",
 }
 
+func (s Status) good() bool { return s == dtsSuccess || s == clockSuccess || s == dlmsSuccess }
+
 // String gives the standard's name, or the coding if it has none.
 func (s Status) String() string {
 	if name, ok := statusNames[s]; ok {

@@ -21,12 +21,21 @@ const (
 	onUses   = " (inferred: what a use is)"
 	onModes  = " (inferred: what the modes cover and protect)"
 	onPause  = " (inferred: what a pause does)"
+	onWait   = " (inferred: T1 does not run while an answer is being prepared or is arriving)"
+	onReturn = " (inferred: a node that has lost its network asks for access again)"
+	onDevice = " (inferred: a request is meant for the device that had the NodeID)"
+	onUndo   = " (inferred: a request that fails changes nothing)"
+	onState  = " (inferred: what writing acc_status does)"
+	onRole   = " (inferred: what writing node_role does)"
+	onAll    = " (inferred: success takes the answer of every node addressed)"
+	onShare  = " (inferred: no node's load shuts another out)"
 )
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
-	rules := slices.Concat(unitdataRules, exchangeRules, connectionRules, clockRules, interruptRules, tableRules, configRules,
-		discoveryRules, maintenanceRules, establishRules, releaseRules, updateRules, statusRules)
+	rules := slices.Concat(unitdataRules, exchangeRules, connectionRules, transferRules, loadRules, clockRules, interruptRules, tableRules,
+		configRules, addressRules, groupRules, discoveryRules, restartRules, roleRules, maintenanceRules,
+		establishRules, releaseRules, updateRules, statusRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(service.NewBench(t), implementation) })
 	return []conformance.Suite{{Name: "Type 28", Target: name, Cases: cases}}
 }

@@ -82,4 +82,19 @@ var tableRules = []rule{
 			n.does(Write{i, 0}, dlmsNotSupport)
 		}
 	}},
+	{"table/pause-traffic", "5.2.3", "A paused node takes no data and sends none that was waiting, and can still be managed" + onPause, func(b *bench) {
+		mn, tx, rx, out, back, _ := b.meshed()
+		calls := rx.burdens(back)
+		rx.write(accStatus, paused)
+		b.fails(calls...)
+		b.fails(tx.burdens(out)...)
+		tx.can(data(frame.CLMDTNA, rx.id, 7), along(frame.CMDTNA, out, 8))
+		mn.can(Measure{To: rx.id}, Discover{rx.id, queryStatus})
+		rx.can(Synchronize{}, Update{moved(moved(out)), coverLocked})
+		rx.gets()
+		tx.holds()
+		rx.write(accStatus, running)
+		tx.delivers(rx, along(frame.CMDTA, out, 9))
+		rx.delivers(tx, along(frame.CMDTA, back, 10))
+	}},
 }

@@ -2,6 +2,7 @@ package type28
 
 import (
 	"math"
+	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
@@ -198,5 +199,29 @@ var unitdataRules = []rule{
 			tx.does(Data{Service: frame.CLMDTNA, To: rx.id, Octets: service.Long(n, 5000)}, dtsSuccess)
 		}
 		rx.gets(2)
+	}},
+	{"clmdta/t1-values", "4.3.1.1 4.3.3.1 4.3.5.1 5.2.4", "A request or a response is repeated no sooner than T1, and within four frames of it", func(b *bench) {
+		tx, rx, ch := b.connected()
+		number := 0
+		for _, limit := range []time.Duration{2 * framePeriod, 2*framePeriod + time.Microsecond, math.MaxUint16 * time.Microsecond} {
+			repeats := func(n *node, number int) {
+				b.Net.Run(wait)
+				n.Transmitted(number, 2)
+				b.Between("the time between the transmissions", n.Sent(number)[1].At-n.Sent(number)[0].At, limit, limit+4*framePeriod)
+			}
+			tx.write(t1, microseconds(limit))
+			rx.write(t1, microseconds(limit))
+			for _, s := range []frame.Service{frame.CLMDTA, frame.CMDTA, frame.CLMDTRA} {
+				number++
+				rx.Lose(number, 1)
+				tx.delivers(rx, sized(s, ch, number, short))
+				repeats(tx, number)
+			}
+			number++
+			tx.write(t1, 0)
+			tx.Lose(number+response, 1)
+			tx.delivers(rx, sized(frame.CLMDTRA, ch, number, short))
+			repeats(rx, number+response)
+		}
 	}},
 }

@@ -1,7 +1,13 @@
 package type28
 
 import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
@@ -104,5 +110,128 @@ var updateRules = []rule{
 		ch := tn.establish(channel(tn.id, manager, 10))
 		tn.Mute = true
 		tn.does(Update{moved(ch), coverLocked}, dlmsSuccess)
+	}},
+	{"update/keeps-data", "5.3.7.1 5.3.7.3", "Modes 0 and 2 keep a long DLSDU of either service whole, and no mode harms another channel's", func(b *bench) {
+		tx, rx, ch := b.connected()
+		other := tx.establish(channel(tx.id, rx.id, 20))
+		for i := range 8 {
+			mode, s := frame.UpdateMode(i%4), dataServices[4+i/4]
+			calls := tx.asks(sized(s, ch, 1+i, 12_000), sized(s, other, 11+i, 12_000), along(frame.CMDTA, ch, 21+i))
+			tx.First(1 + i)
+			ch.Blocks[0].Start = 30 + 2*ofdm.Symbols(i)
+			b.nodes[i%3].can(Update{ch, mode})
+			b.succeeds(calls[1:]...)
+			b.Net.Run(settling)
+			arrived := map[int]bool{}
+			for _, in := range rx.take() {
+				arrived[service.Number(in.Octets)] = true
+			}
+			b.Check(arrived[11+i] && (arrived[1+i] || mode == coverUnlocked || mode == parametersUnlocked), "in mode %d, the DLSDUs that arrived were %v", mode, arrived)
+		}
+	}},
+	{"update/members", "5.3.7.3", "Each member of a resource can be updated alone, and the channel's other resource stays as it was", func(b *bench) {
+		tx, rx, ch := b.connected()
+		more := tx.establish(another(ch, 20))
+		for i, edit := range []func(){
+			func() { ch.Blocks[0].Start++ },
+			func() { ch.Blocks[1] = frame.Block{Bands: ofdm.Upper, Mode: 15, Start: 40, Count: 3} },
+			func() { ch.Blocks[1].Start = 44 },
+			func() { ch.Blocks[0].Mode = 21 },
+			func() { ch.Blocks[1] = frame.Block{} },
+			func() { ch.Uses = 512 },
+		} {
+			edit()
+			conformance.Equal(b.T, "the channel", b.nodes[i%3].does(Update{ch, coverLocked}, dlmsSuccess).Channel, ch)
+			b.allHave(ch, more)
+			blocks := tx.watch()
+			tx.delivers(rx, sized(frame.CMDTNA, ch, 1, 5000))
+			for _, block := range ch.Blocks {
+				b.Check(block.Count == 0 || slices.ContainsFunc(*blocks, func(at ofdm.Place) bool { return lies(at, block, ch.Period) }), "%+v carried nothing", block)
+			}
+		}
+		rx.does(Establish{channel(rx.id, tx.id, 12)}, dlmsClash)
+		rx.converses(tx, 9)
+		rx.converses(tx, 44)
+	}},
+	{"update/period", "5.3.7.3 5.3.5.3", "A new period goes to all the resources of a channel, or is refused and goes to none", func(b *bench) {
+		tx, rx, ch := b.connected()
+		more, other := tx.establish(another(ch, 20)), rx.establish(channel(rx.id, tx.id, 36))
+		for i, period := range []ofdm.Symbols{128, 16, 32} {
+			want := ch
+			want.Period = period
+			// With a period of 16 the second resource would meet the other channel, so it may have been moved.
+			if tx.ask(Update{want, coverLocked}).Wait().Status.good() {
+				ch.Period, more.Period = period, period
+				for _, got := range tx.view().Channels {
+					if got.Is(more.ID, more.Sequence) && period < 128 {
+						more.Blocks[0].Start = got.Blocks[0].Start
+					}
+				}
+			}
+			b.Check(!touches(ofdm.Place{Start: 36, Count: 2, Bands: ofdm.Both}, more), "the update made two channels overlap")
+			b.allHave(ch, more, other)
+			tx.delivers(rx, sized(frame.CMDTA, ch, 1+i, 3000))
+			for _, start := range []ofdm.Symbols{6, 10, 20, 22, 26, 42, 52, 64 + 10, 64 + 20} {
+				probe := channel(rx.id, tx.id, start)
+				probe.Period = 128
+				got := rx.ask(Establish{probe}).Wait()
+				at := ofdm.Place{Start: start, Count: 2, Bands: ofdm.Both}
+				conformance.Equal(b.T, fmt.Sprintf("whether symbol %d is free", start), got.Status.good(), !touches(at, ch) && !touches(at, more))
+				if got.Status.good() {
+					rx.can(Release{Channel: got.Channel.ID})
+					b.allHave(ch, more, other)
+				}
+			}
+		}
+	}},
+	{"update/ranges", "5.3.7.3 5.3.5.3", "An update outside Table 41 gives DLMS_ERR_PARA, and the resource keeps its symbols", func(b *bench) {
+		tx, rx, ch := b.connected()
+		for i, spoil := range outOfRange {
+			want := moved(ch)
+			spoil(&want)
+			b.nodes[i%3].does(Update{want, frame.UpdateMode(i % 2)}, dlmsErrPara)
+		}
+		want := ch
+		want.Uses = 513
+		tx.does(Update{want, parametersLocked}, dlmsErrPara)
+		tx.does(Update{another(ch, 20), coverLocked}, dlmsErrPara)
+		b.allHave(ch)
+		rx.does(Establish{channel(rx.id, tx.id, 10)}, dlmsClash)
+		want.Uses = 512
+		tx.can(Update{want, parametersUnlocked})
+		b.allHave(want)
+	}},
+	{"update/together", "5.3.7.1 5.3.6.3", "After both ends have updated or released a channel at once, all nodes agree", func(b *bench) {
+		mn, tx, rx := b.trio()
+		ch := tx.establish(channel(tx.id, rx.id, 10))
+		concludes(tx.ask(Update{moved(ch), coverLocked}), rx.ask(Update{moved(moved(ch)), coverLocked}))
+		b.Net.Run(settling)
+		now := mn.view().Channels
+		b.Check(len(now) == 1 && (now[0] == moved(ch) || now[0] == moved(moved(ch))), "the channel is %+v", now)
+		b.allHave(now...)
+		tx.delivers(rx, along(frame.CMDTA, ch, 1))
+		tx.used(1, now[0])
+		concludes(tx.ask(Update{ch, coverLocked}), rx.ask(Release{Channel: ch.ID}))
+		b.allHave()
+		for _, start := range []ofdm.Symbols{10, 30, 50} {
+			rx.establish(channel(rx.id, tx.id, start))
+		}
+	}},
+	{"update/manager-requests", "5.3.7.1 5.3.5.1 5.2.4", "The management node makes as many requests of a silent end as its limits say" + onCount, func(b *bench) {
+		const long = 10 * framePeriod
+		mn, tn := b.pair()
+		ch := tn.establish(channel(tn.id, manager, 10))
+		mn.can(Write{heartbeatTimeout, 0}, Write{t1, microseconds(long)})
+		for _, counts := range [][2]time.Duration{{1, 5}, {5, 2}} {
+			mn.can(Write{updateRequests, uint32(counts[0])}, Write{establishRequests, uint32(counts[1])})
+			for i, r := range []Request{Update{moved(ch), coverLocked}, Establish{channel(tn.id, manager, 20)}} {
+				tn.Mute = true
+				c := mn.ask(r)
+				b.fails(c)
+				b.Between("the time to the failure", c.Took(), counts[i]*long, (counts[i]+1)*long-1)
+				tn.Mute = false
+				b.allHave(ch)
+			}
+		}
 	}},
 }

@@ -1,0 +1,76 @@
+package type28
+
+import (
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+func withAddresses(start frame.NodeID, count uint8, macs ...frame.MAC) change {
+	return func(p *frame.Parameters) { p.StartNode, p.NodeCount, p.MACs = start, count, macs }
+}
+
+// shutOut checks that a node is refused access, and stops it.
+func (b *bench) shutOut(setup Setup) {
+	n := b.power(setup)
+	n.cannot(Discover{Command: requestAccess})
+	b.Net.Run(settling)
+	b.Check(!n.joined(), "%s gained access as %d", n.calls.User, n.view().Node)
+	n.Node.Stop()
+}
+
+var addressRules = []rule{
+	{"address/range", "5.3.2.3 5.2.3 5.3.3.1", "UnicodeNum NodeIDs from StartNodeID are given out, and one again when its node has left", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.configure(addressConfig, withAddresses(40, 3))
+		b.shutOut(setupOf(39))
+		b.shutOut(setupOf(43))
+		b.join(setupOf(42))
+		first := b.join(Setup{MAC: macOf(7)})
+		b.join(Setup{MAC: macOf(8)})
+		mn.knows(1, 40, 41, 42)
+		b.shutOut(Setup{MAC: macOf(9)})
+		first.can(Discover{manager, requestLeave})
+		conformance.Equal(b.T, "the NodeID", b.join(Setup{MAC: macOf(10)}).id, first.id)
+	}},
+	{"address/kept", "5.3.2.3", "A NodeID that is listed with a MAC address goes to that node alone, which gets no other", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.configure(addressConfig, withAddresses(40, 4, macOf(7), frame.MAC{}, macOf(9)))
+		b.shutOut(setupOf(42))
+		b.shutOut(Setup{Node: 41, MAC: macOf(7)})
+		b.join(Setup{MAC: macOf(20)})
+		b.join(Setup{MAC: macOf(21)})
+		mn.knows(1, 41, 43)
+		b.shutOut(Setup{MAC: macOf(22)})
+		b.join(Setup{Node: 42, MAC: macOf(9)})
+	}},
+	{"address/ends", "5.3.2.3 5.2.3", "The NodeIDs given out are not zero, the management node's or a group's", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.configure(addressConfig, withAddresses(236, 2, macOf(7), macOf(8)))
+		last := b.join(Setup{MAC: macOf(8)})
+		conformance.Equal(b.T, "the NodeID", last.id, 237)
+		last.can(Discover{manager, requestLeave})
+		mn.knows(1)
+		mn.configure(addressConfig, withAddresses(0, 3))
+		conformance.Equal(b.T, "the NodeID", b.join(Setup{MAC: macOf(9)}).id, 2)
+		b.shutOut(Setup{MAC: macOf(10)})
+	}},
+	{"address/invalid", "5.3.2.3", "A table that is longer than UnicodeNum, runs into the groups, or has a MAC address twice is refused", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.rejects(dlmsErrPara, addressConfig, withAddresses(40, 1, macOf(7), macOf(8)), withAddresses(236, 3, macOf(7), macOf(8), macOf(9)))
+		mn.cannot(mn.config(addressConfig, withAddresses(40, 3, macOf(7), macOf(8), macOf(7))))
+	}},
+	{"address/member", "5.3.2.3 5.3.1", "A table that contradicts a member gives DLMS_CLASH_CONFIG, and one that agrees arrives whole" + onCause, func(b *bench) {
+		mn, tn := b.pair()
+		for _, n := range []*node{mn, tn} {
+			n.rejects(dlmsClash, addressConfig, withAddresses(2, 9, macOf(7)), withAddresses(2, 9, frame.MAC{}, macOf(2)))
+		}
+		r := tn.config(addressConfig, withAddresses(2, 9, macOf(2), frame.MAC{}, macOf(7)))
+		mn.can(r)
+		tn.runsWith(r.Setting.Parameters)
+	}},
+	{"address/manager-mac", "5.3.3.1", "A node with the management node's MAC address gains no access", func(b *bench) {
+		mn, _ := b.pair()
+		b.shutOut(Setup{Node: 3, MAC: macOf(manager)})
+		mn.knows(1, 2)
+	}},
+}

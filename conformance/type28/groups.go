@@ -1,0 +1,123 @@
+package type28
+
+import (
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// grouped starts four nodes. The first of two groups has nodes 2 and 3, and the second nodes 1 and 4.
+func (b *bench) grouped() (mn, first, second, other *node) {
+	mn, first, second = b.trio()
+	other = b.join(setupOf(4))
+	mn.can(sentTo(frame.Broadcast, mn.config(mappingConfig, func(p *frame.Parameters) {
+		p.GroupCount, p.Groups = 3, []frame.Group{{ID: group, Members: frame.Nodes(2, 3)}, {ID: group - 2, Members: frame.Nodes(1, 4)}}
+	})))
+	return mn, first, second, other
+}
+
+// sentTo gives a configuration another destination.
+func sentTo(destination frame.NodeID, r Config) Config {
+	r.To = destination
+	return r
+}
+
+var groupRules = []rule{
+	{"group/several", "5.3.2.3 4.4.2.3 4.4.3.3 5.3.4.3", "Data, configuration, clock and maintenance requests to a group reach its members, and not another's", func(b *bench) {
+		mn, first, second, other := b.grouped()
+		other.can(data(frame.CLMDTNA, group, 1))
+		first.can(data(frame.CLMDTNA, group-2, 2))
+		mn.can(sentTo(group, first.config(basisConfig, mark)), Measure{To: group}, Synchronize{group}, Maintain{To: group})
+		for n, count := range map[*node]int{mn: 0, first: 1, second: 1, other: 0} {
+			n.holds(2 - count)
+			n.isMarked(count == 1)
+			for _, kind := range []EventKind{Measured, Synchronized, Diagnosed} {
+				n.counts(kind, count)
+			}
+		}
+		mn.can(sentTo(group-2, mn.config(basisConfig, mark)))
+		mn.isMarked(true)
+		other.isMarked(true)
+	}},
+	{"group/count", "5.3.2.3 5.2.3", "GroupNum identifiers are valid, counting down from 253", func(b *bench) {
+		mn, tn, _, _ := b.grouped()
+		for _, id := range []frame.NodeID{group - 3, 238, 254} {
+			tn.does(data(frame.CLMDTNA, id, 1), dtsErrPara)
+			tn.does(Establish{channel(tn.id, id, 10)}, dlmsErrPara)
+			mn.does(Measure{To: id}, clockErrPara)
+			mn.does(Synchronize{id}, clockErrPara)
+			for _, r := range []Request{Discover{id, queryStatus}, Maintain{To: id}, sentTo(id, mn.config(basisConfig, mark))} {
+				mn.does(r, dlmsErrPara)
+			}
+		}
+		tn.configure(mappingConfig, func(p *frame.Parameters) { p.GroupCount, p.Groups = 0, nil })
+		tn.does(data(frame.CLMDTNA, group, 1), dtsErrPara)
+	}},
+	{"group/invalid", "5.3.2.3 5.2.3", "A mapping with over 16 groups, a group beyond GroupNum, or a group twice is refused", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		one := frame.Group{ID: group - 1, Members: frame.Nodes(2)}
+		mn.rejects(dlmsErrPara, mappingConfig, func(p *frame.Parameters) { p.GroupCount = 17 })
+		mn.cannot(mn.config(mappingConfig, func(p *frame.Parameters) { p.GroupCount, p.Groups = 1, []frame.Group{one} }))
+		mn.cannot(mn.config(mappingConfig, func(p *frame.Parameters) { p.Groups = []frame.Group{one, {ID: one.ID, Members: frame.Nodes(3)}} }))
+	}},
+	{"group/late-member", "5.3.3.1 5.3.2.3", "A node that gains access after the mapping was set gets its group's data", func(b *bench) {
+		mn, tx := b.pair()
+		mn.groups(237)
+		rx := b.join(setupOf(237))
+		tx.delivers(rx, data(frame.CLMDTNA, group, 1))
+		tx.delivers(rx, along(frame.CMDTA, tx.establish(channel(tx.id, group, 10)), 2))
+		rx.converses(tx, 20)
+		tx.knows(1, 2, 237)
+	}},
+	{"group/member-silent", "4.2.6 5.3.2.3 4.4.2.1", "A request to several nodes fails if any one is silent, and the others have it once" + onAll, func(b *bench) {
+		mn, first, second, _ := b.grouped()
+		mn.write(heartbeatTimeout, 0)
+		mn.retry(2)
+		ch := mn.establish(channel(manager, group, 10))
+		for _, pair := range [][2]*node{{first, second}, {second, first}} {
+			silent, sound := pair[0], pair[1]
+			silent.Mute, sound.Mute, sound.events, sound.inbox = true, false, nil, nil
+			mn.cannot(along(frame.CMDTA, ch, int(silent.id)), sentTo(group, sound.config(basisConfig, mark)), Measure{To: frame.Broadcast}, Maintain{To: group})
+			sound.holds(int(silent.id))
+			for _, kind := range []EventKind{Configured, Measured, Diagnosed} {
+				sound.counts(kind, 1)
+			}
+		}
+		mn.write(discoveryTimeout, microseconds(settling))
+		mn.cannot(Discover{group, queryStatus})
+		first.knows(1, 2, 4)
+	}},
+	{"group/member-refuses", "4.2.6 4.3.5.1", "CMDTA to a group fails if any one member answers with an error" + onAll, func(b *bench) {
+		mn, first := b.pair()
+		b.join(Setup{Node: 3, MAC: macOf(3), NoUser: true})
+		last := b.join(setupOf(4))
+		ch := mn.establish(channel(manager, group, 10))
+		for _, sound := range []*node{first, last} {
+			mn.groups(3, sound.id)
+			mn.cannot(along(frame.CMDTA, ch, int(sound.id)))
+			sound.holds(int(sound.id))
+		}
+	}},
+	{"group/sender-member", "4.2.6", "CMDTA to a group that has its sender needs only the answers of the others", func(b *bench) {
+		mn, tx, rx, _ := b.grouped()
+		ch := tx.establish(channel(tx.id, group, 10))
+		tx.delivers(rx, sized(frame.CMDTA, ch, 1, 3000))
+		mn.groups()
+		tx.cannot(along(frame.CMDTA, ch, 2))
+		tx.can(Release{Channel: ch.ID})
+		mn.has()
+		rx.establish(channel(rx.id, tx.id, 10))
+	}},
+	{"group/roles-stay", "5.3.3.3 5.3.2.3", "Command 6 leaves each node its role and state", func(b *bench) {
+		mn, first, second := b.trio()
+		second.write(accStatus, paused)
+		mn.write(retries, marked)
+		mn.can(Discover{first.id, updateParameters})
+		first.isMarked(true)
+		second.isMarked(false)
+		mn.can(Discover{frame.Broadcast, updateParameters})
+		second.isMarked(true)
+		conformance.Equal(b.T, "acc_status", second.read(accStatus), paused)
+		conformance.Equal(b.T, "node_role", first.read(nodeRole), follows)
+		conformance.Equal(b.T, "node_role", second.read(nodeRole), follows)
+	}},
+}

@@ -1,0 +1,186 @@
+package type28
+
+import (
+	"math"
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// flood queues connectionless data for the management node, enough to fill the bus for so many frames.
+func (n *node) flood(priority frame.Priority, frames int) (last *call) {
+	octets := make([]byte, math.MaxUint16)
+	for range frames / 4 {
+		last = n.ask(Data{Service: frame.CLMDTNA, To: manager, Priority: priority, Octets: octets})
+	}
+	return last
+}
+
+// during checks that a flood has outlasted what was to be tested under it.
+func (b *bench) during(flood *call) {
+	if flood.Done {
+		b.Inconclusivef("the load ended too soon")
+	}
+}
+
+// batch is data requests that are outstanding together.
+type batch struct {
+	requests []Data
+	calls    []*call
+}
+
+func (t *batch) add(from *node, r Data) {
+	t.requests, t.calls = append(t.requests, r), append(t.calls, from.ask(r))
+}
+
+// completes checks that all succeed, each with its own response.
+func (t *batch) completes(b *bench) {
+	for i, c := range t.calls {
+		b.completes(c, t.requests[i])
+	}
+}
+
+var loadRules = []rule{
+	{"load/dialogues", "4.3.1.3 4.3.3.1 4.3.4.1 4.3.5.3", "Among requests of every service between several nodes, only those to a silent node fail", func(b *bench) {
+		mn, second, third := b.trio()
+		silent, all := b.join(setupOf(4)), []*node{mn, second, third}
+		var channels []frame.Channel
+		for i, n := range all {
+			n.serves = echo
+			n.write(t1, microseconds(4*wait))
+			channels = append(channels, n.establish(channel(n.id, all[(i+1)%3].id, 10+10*ofdm.Symbols(i))))
+		}
+		silent.Mute = true
+		for round, size := range []int{short, 4000} {
+			var sound batch
+			var lost []*call
+			for i, n := range all {
+				for j, s := range dataServices {
+					number := 1 + 100*round + 10*i + j
+					if !s.OnChannel() && !unacknowledged(s) {
+						lost = append(lost, n.ask(sized(s, towards(silent), number, short)))
+					}
+					sound.add(n, sized(s, channels[i], number, size))
+					if !s.OnChannel() && s != frame.CLMDTRRNA {
+						sound.add(n, sized(s, towards(all[(i+2)%3]), number+50, size))
+					}
+				}
+			}
+			sound.completes(b)
+			b.fails(lost...)
+			for _, n := range all {
+				conformance.Equal(b.T, "the number of indications at "+n.calls.User, len(n.take()), 9)
+			}
+		}
+	}},
+	{"load/responses", "4.3.3.1 4.3.4.1", "A response confirms only a request of its own service to its own sender", func(b *bench) {
+		mn, tx, rx := b.trio()
+		tx.write(t1, math.MaxUint16)
+		for _, order := range [][]int{{0, 1, 2, 3}, {3, 2, 1, 0}, {1, 3, 0, 2}} {
+			var calls []*call
+			var ins []Indication
+			responders := []*node{rx, rx, mn, mn}
+			for i, n := range responders {
+				calls = append(calls, tx.ask(data([]frame.Service{frame.CLMDTRA, frame.CLMDTRRNA}[i%2], n.id, 1+i)))
+				ins = append(ins, n.next())
+			}
+			for _, i := range order {
+				responders[i].answer(ins[i], 11+i)
+				b.brings(calls[i], 11+i)
+			}
+		}
+	}},
+	{"load/acknowledgements", "4.3.1.1", "Bursts of CLMDTA to a node that has long data of its own need no retry", func(b *bench) {
+		mn, tx, rx := b.trio()
+		for _, n := range b.nodes {
+			n.retry(0)
+		}
+		for range 10 {
+			var all batch
+			all.add(rx, sized(frame.CLMDTA, towards(tx), 99, 20_000))
+			for _, n := range service.Series(30) {
+				all.add(tx, data(frame.CLMDTA, rx.id, n))
+				all.add(mn, data(frame.CLMDTA, rx.id, n))
+			}
+			all.completes(b)
+			conformance.Equal(b.T, "the number of indications", len(rx.take()), 60)
+		}
+	}},
+	{"load/mutual", "4.3.3.1", "Two nodes that each make 200 requests of the other have all confirmed, and none with another's response", func(b *bench) {
+		first, second := b.peers()
+		first.serves, second.serves = echo, echo
+		var all batch
+		for _, n := range service.Series(200) {
+			all.add(first, data(frame.CLMDTRA, second.id, n))
+			all.add(second, data(frame.CLMDTRA, first.id, 200+n))
+		}
+		for i, c := range all.calls {
+			// A node may refuse at once what it has no room for.
+			if c.Took() > 0 || i < 2 {
+				b.completes(c, all.requests[i])
+			}
+		}
+	}},
+	{"load/blame", "4.1", "Damaged blocks of one node give no DTS_ERR_CRC to a request for another" + onCause, func(b *bench) {
+		mn, noisy, silent := b.trio()
+		noisy.Garble, silent.Mute = true, true
+		calls := mn.asks(data(frame.CLMDTA, noisy.id, 1), data(frame.CLMDTA, silent.id, 2))
+		b.ends(calls[0], dtsErrCRC)
+		b.ends(calls[1], dtsFailed)
+	}},
+	{"load/shared", "4.3.1.2 4.2.7 5.3.4.1", "While two nodes fill the bus, every node is served and channels come, move and go" + onShare, func(b *bench) {
+		mn, tx, rx := b.trio()
+		busy, busier := b.join(setupOf(4)), b.join(setupOf(5))
+		narrow, double := channel(mn.id, busy.id, 20), channel(rx.id, tx.id, 64+24)
+		narrow.Blocks[0].Bands = ofdm.Lower
+		double.Period, double.Blocks[1] = 128, frame.Block{Bands: ofdm.Upper, Mode: 15, Start: 44, Count: 3}
+		narrow, double = mn.establish(narrow), rx.establish(double)
+		for _, n := range b.nodes {
+			n.write(t1, microseconds(16*framePeriod))
+			n.retry(0)
+		}
+		floods := []*call{busy.flood(1, 80), busier.flood(0, 80)}
+		ch := tx.establish(channel(tx.id, rx.id, 10))
+		for i, s := range dataServices {
+			tx.delivers(rx, sized(s, ch, 1+i, 600))
+			mn.delivers(busy, sized(s, narrow, 11+i, short))
+		}
+		rx.delivers(tx, sized(frame.CMDTA, double, 21, 2000))
+		tx.can(Update{moved(ch), coverLocked}, along(frame.CMDTA, ch, 22), Release{Channel: ch.ID})
+		mn.can(Measure{To: busy.id}, Discover{busier.id, queryStatus}, Maintain{To: frame.Broadcast, Command: announce})
+		b.during(floods[0])
+		b.succeeds(floods...)
+		rx.knows(1, 2, 3, 4, 5)
+	}},
+	{"load/overtaking", "4.3.1.3 4.3.2.3", "Urgent data passes a node's backlog, however old that is", func(b *bench) {
+		tx, rx := b.peers()
+		b.Net.Run(2 * settling)
+		backlog := tx.flood(200, 140)
+		for n := 1; n <= 4; n++ {
+			b.Net.Run(settling / 2)
+			r := sized(frame.CLMDTA, towards(rx), n, 3000)
+			b.Between("the time that urgent data took", tx.ask(r).Took(), 0, 2*wait)
+			rx.indicates(tx, r)
+		}
+		b.during(backlog)
+	}},
+	{"load/response-priority", "4.3.3.3 4.3.4.3", "A response waits among its node's data with the priority of its request", func(b *bench) {
+		tx, rx := b.peers()
+		tx.write(t1, math.MaxUint16)
+		for _, s := range []frame.Service{frame.CLMDTRA, frame.CLMDTRRNA} {
+			for _, priority := range []frame.Priority{99, 101} {
+				c := tx.ask(Data{Service: s, To: rx.id, Priority: priority, Octets: service.DLSDU(1)})
+				in := rx.next()
+				rx.Log = nil
+				other := rx.ask(Data{Service: frame.CLMDTNA, To: manager, Priority: 100, Octets: parted(3, 30_000)})
+				rx.answer(in, 2)
+				b.succeeds(c, other)
+				order := rx.Order()
+				conformance.Equal(b.T, "whether the response left first", slices.Index(order, 2) < slices.Index(order, 3+tail), priority < 100)
+			}
+		}
+	}},
+}

@@ -1,0 +1,137 @@
+package type28
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/type28/frame"
+)
+
+// The values of node_role (Table 22).
+const (
+	manages  = 0b01
+	follows  = 0b10
+	mayDoAny = manages | follows
+)
+
+// cast switches a node on with a role.
+func (b *bench) cast(id frame.NodeID, role uint32) *node {
+	b.rivals = true
+	n := b.power(setupOf(id))
+	n.write(nodeRole, role)
+	return n
+}
+
+// united waits until the nodes are one network with one management node, which it returns.
+func (b *bench) united(all ...*node) (mn *node) {
+	var ids []frame.NodeID
+	for _, n := range all {
+		ids = append(ids, n.id)
+	}
+	for _, n := range all {
+		n.knows(ids...)
+	}
+	b.Net.Run(settling)
+	for _, n := range all {
+		if n.diagnose(0, queryStatus).Role == managing {
+			b.Check(mn == nil, "%s is a second management node", n.calls.User)
+			mn = n
+		}
+	}
+	b.Check(mn != nil, "no node manages the network")
+	for i, n := range all {
+		n.agrees(mn)
+		n.can(data(frame.CLMDTA, ids[(i+1)%len(ids)], 1))
+	}
+	return mn
+}
+
+func (b *bench) ledBy(want *node, others ...*node) {
+	conformance.Equal(b.T, "the management node", b.united(append(others, want)...).id, want.id)
+}
+
+var roleRules = []rule{
+	{"role/manager-only", "5.3.3.3 5.3.4.3", "A terminal node cannot query another, send the states of nodes, or announce the network" + onCause, func(b *bench) {
+		mn, tx, rx := b.trio()
+		rx.events = nil
+		for _, to := range []frame.NodeID{rx.id, frame.Broadcast} {
+			for _, r := range []Request{Discover{to, queryStatus}, Discover{to, updateStates}, Maintain{To: to, Command: announce}} {
+				tx.does(r, dlmsNotSupport)
+			}
+		}
+		b.Net.Run(settling)
+		b.Check(len(rx.events) == 0, "node 3 had the indications %+v", rx.events)
+		mn.counts(Announced, 0)
+	}},
+	{"role/clock", "4.4.2.1 4.4.3.1", "A terminal node neither measures nor synchronises other terminal nodes", func(b *bench) {
+		mn, tx, rx := b.trio()
+		mn.groups(rx.id)
+		for _, to := range []frame.NodeID{rx.id, group, frame.Broadcast} {
+			tx.cannot(Measure{To: to}, Synchronize{to})
+		}
+		b.Net.Run(settling)
+		rx.counts(Measured, 0)
+		rx.counts(Synchronized, 0)
+	}},
+	{"role/default-destination", "4.4.2.1 4.4.3.1 5.3.4.1", "Without a destination, clock requests and alarms go to the management node, and a query to the node itself", func(b *bench) {
+		mn, tn := b.pair()
+		tn.can(Measure{Sequence: 5}, Synchronize{}, Maintain{0, abnormalHeartbeat, 9})
+		mn.reports(Event{Measured, tn.id, 5})
+		mn.reports(Event{Kind: Synchronized, Peer: tn.id})
+		mn.reports(Event{Alarmed, tn.id, 9})
+		for _, n := range []*node{mn, tn} {
+			for _, to := range []frame.NodeID{0, n.id} {
+				conformance.Equal(b.T, "MAC_Addr", n.does(Discover{to, queryStatus}, dlmsSuccess).Node.MAC, macOf(n.id))
+				conformance.Equal(b.T, "NodeState", n.diagnose(to, queryStatus).State, running)
+			}
+		}
+	}},
+	{"role/any-address", "5.2.3", "A node of any NodeID can manage the network" + onRole, func(b *bench) {
+		tn, mn := b.power(setupOf(2)), b.cast(7, manages)
+		b.ledBy(mn, tn)
+		tn.can(Measure{}, Synchronize{mn.id})
+		tn.converses(mn, 10)
+	}},
+	{"role/either", "5.2.3", "Of nodes that may have either role one manages, and another takes over when it stops" + onRole, func(b *bench) {
+		all := []*node{b.cast(5, mayDoAny), b.cast(4, mayDoAny), b.power(setupOf(2))}
+		first := b.united(all...)
+		first.Node.Stop()
+		all = slices.DeleteFunc(all, func(n *node) bool { return n == first })
+		b.ledBy(all[0], all[1])
+	}},
+	{"role/newcomer", "5.2.3 5.3.3.1", "A node that may have either role joins a running network, and leaves its channels alone" + onRole, func(b *bench) {
+		mn := b.cast(7, manages)
+		tn := b.join(setupOf(3))
+		ch := tn.establish(channel(tn.id, mn.id, 10))
+		b.ledBy(mn, tn, b.cast(2, mayDoAny))
+		tn.has(ch)
+	}},
+	{"role/second-manager", "5.2.3", "A node that is told to manage a network that is managed makes no second one" + onRole, func(b *bench) {
+		mn, tn := b.pair()
+		b.rivals = true
+		tn.ask(Write{nodeRole, manages})
+		b.united(mn, tn, b.cast(3, manages))
+	}},
+	{"role/rivals", "5.2.3 4.4.3.1", "Two management nodes that start together make one network, with one clock" + onRole, func(b *bench) {
+		b.united(b.cast(5, manages), b.cast(4, manages), b.power(setupOf(2)))
+	}},
+	{"role/networks-meet", "5.2.3 5.3.3.1", "Two networks whose cables are joined become one" + onRole, func(b *bench) {
+		mn, tn := b.pair()
+		far, farther := b.cast(4, manages), b.power(setupOf(5))
+		b.bus.Cut(far.Node, farther.Node)
+		b.ledBy(far, farther)
+		b.bus.Mend()
+		b.united(mn, tn, far, farther)
+	}},
+	{"role/resigns", "5.2.3", "A management node that becomes a terminal node stops managing, or refuses the role" + onRole, func(b *bench) {
+		mn, tn := b.pair()
+		if !mn.ask(Write{nodeRole, follows}).Wait().Status.good() {
+			b.ledBy(mn, tn)
+			return
+		}
+		tn.outside()
+		mn.quiet(settling)
+		tn.write(nodeRole, manages)
+		b.ledBy(tn, mn)
+	}},
+}
