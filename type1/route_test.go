@@ -12,6 +12,7 @@ import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type1"
+	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
 // halves returns two steps: one cuts a bridge and a station off a link together, and the other mends it.
@@ -295,4 +296,41 @@ func TestASharedAddressIsFoundOnThePartThatHasItsHolder(t *testing.T) {
 	c := p.station(1, 6)
 	p.settle(1)
 	c.consume(sharedAddress).follows(1)
+}
+
+func TestNoAnswerToAProbeOvertakesDataThatWasConfirmed(t *testing.T) {
+	p, a, b, _ := fastToSlow(t, 128)
+	publisher := a.publish(7, sends(type1.Classical, 8))
+	b.subscribe(a.far(7), type1.QoS{Receive: type1.Flow{Delivery: type1.Classical, Residual: true}})
+	a.on = func(*type1.Primitive) {}
+	for range 70 { // 7 s of the line's time, in which the subscriber asks after its publisher
+		a.post(b.far(9), false, pattern(0, 256)...)
+	}
+	p.run(500 * time.Millisecond)
+	a.send(publisher, 1)
+	p.run(100 * time.Millisecond)
+	a.ok(a.Disconnect(a.now(), publisher, type1.NormalEnd, nil))
+	b.expect(type1.DataIndication)
+	b.expect(type1.DisconnectIndication)
+}
+
+func TestAGroupOnBothPartsIsReachedAsSoonAsTheirBridgesAre(t *testing.T) {
+	p := newPlant(t, 1, false)
+	a, b, c := p.station(1, 5), p.station(2, 5), p.station(2, 6)
+	p.bridge(16, 1, 2)
+	p.halves(2, p.bridge(17, 1, 2), c)[0]()
+	group, heard := type1.Address{Node: 9, Group: true}, map[type1.Node]bool{}
+	a.lose = func(f *frame.Frame) bool {
+		for range f.Routes() {
+			heard[f.Source] = heard[f.Source] || f.Kind == frame.Beacon
+		}
+		return false
+	}
+	b.bind(type1.SAPConfig{Address: group, Role: type1.Group})
+	c.bind(type1.SAPConfig{Address: group, Role: type1.Group})
+	p.until("both bridges offer a route", func() bool { return heard[16] && heard[17] })
+	group.Link = 2
+	a.post(group, false, 1)
+	b.expect(type1.UnitdataIndication)
+	c.expect(type1.UnitdataIndication)
 }

@@ -57,6 +57,9 @@ func (t *Table) Suspect(n frame.Node) {
 func (c *End) suspect() {
 	if c.job == nil {
 		f := c.control(frame.Probe)
+		if f.ToLink != 0 {
+			f.Priority = c.Terms.Priority
+		}
 		c.post(&f)
 	}
 }

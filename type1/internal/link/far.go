@@ -164,6 +164,9 @@ func (l *Link) takeFar(f *frame.Frame, p frame.Priority) {
 	if reply == nil || !f.Has(frame.Ask) {
 		return
 	}
+	if f.Kind == frame.Probe && reply.Code == frame.Unknown {
+		p = f.Priority // it ends the connection, so it must stay behind the data
+	}
 	l.farReply = *reply
 	if l.farReply.Source = f.Destination; !reply.Broadcast() {
 		l.farReply.ToLink = f.FromLink

@@ -92,7 +92,7 @@ func (l *Link) survey(avoid frame.LinkSet) (o outlook) {
 func (l *Link) listRoutes() []byte {
 	l.routeData, l.parts = l.routeData[:0], l.parts[:0]
 	for way := range l.exits(l.announced.links, l.Number.Set()) {
-		if way.bridge == frame.All && l.announced.cut&way.To.Set() == 0 {
+		if way.bridge == frame.All && !way.port.newlyScheduled() && l.announced.cut&way.To.Set() == 0 {
 			way.Stations = frame.LiveList{}
 		}
 		if i := slices.IndexFunc(l.parts, func(e exit) bool { return e.To == way.To && e.Scheduler == way.Scheduler }); i >= 0 {
@@ -119,18 +119,29 @@ func (l *Link) listRoutes() []byte {
 // way neither reaches nor leads towards, and those stations. Its port is nil if there is none.
 func (l *Link) otherPart(main *exit, wanted *frame.LiveList, avoid frame.LinkSet) (way exit, share frame.LiveList) {
 	left := *wanted
-	if empty(main.Stations) {
-		return way, share
-	}
 	for same := range l.exits(main.To.Set(), avoid) {
-		if same.port == main.port && same.bridge == main.bridge {
+		if same.Scheduler == main.Scheduler || same.port == main.port && same.bridge == main.bridge {
 			left = without(&left, &same.Stations)
 		}
 	}
 	for other := range l.exits(main.To.Set(), avoid) {
-		if other.Scheduler != main.Scheduler && other.prospect(&left) > 0 {
+		elsewhere := other.Scheduler != main.Scheduler && (other.port != main.port || other.bridge != main.bridge)
+		// One list is enough: a part without one gets the stations that are not on it.
+		if elsewhere && !empty(left) && (other.prospect(&left) > 0 || empty(other.Stations) && !empty(main.Stations)) {
 			way.consider(&other, &left)
 		}
 	}
+	if empty(way.Stations) {
+		return way, left
+	}
 	return way, within(&way.Stations, &left)
+}
+
+// newlyScheduled reports whether the link's scheduler is new to the bridge. It may
+// be that of a part that has just been cut off, so the stations are listed at once.
+func (l *Link) newlyScheduled() bool {
+	if l.Scheduler != l.listedScheduler {
+		l.listedScheduler, l.listUntil = l.Scheduler, l.Now.Add(Patience)
+	}
+	return l.Now < l.listUntil
 }

@@ -181,17 +181,17 @@ func (c carrier) Prepare(j *Job) {
 				way.consider(&other, &j.wanted)
 			}
 		}
-		// Another that is no better might not lead to every part that this one does.
-		if way.bridge != frame.All && (empty(way.Stations) || !c.leadsOn(f.Destination, j)) {
+		// On a link that is cut, another might not lead to every part that this one does.
+		if way.bridge != frame.All && !c.leadsOn(f.Destination, j, way.Scheduler) {
 			f.Destination = way.bridge
 		}
 	}
 }
 
-// leadsOn reports whether a bridge is still trusted, and known to reach a station that a relay is for.
-func (c carrier) leadsOn(bridge frame.Node, j *Job) bool {
+// leadsOn reports whether a bridge is still trusted, and may reach a station that a relay is for under another scheduler.
+func (c carrier) leadsOn(bridge frame.Node, j *Job, scheduler frame.Node) bool {
 	for way := range c.exits(j.Frame.Targets, j.Frame.Crossed&^c.Number.Set()) {
-		if way.port == c.Link && way.bridge == bridge && !way.doubted && way.prospect(&j.wanted) > 0 {
+		if way.port == c.Link && way.bridge == bridge && !way.doubted && way.Scheduler != scheduler && way.prospect(&j.wanted) >= 0 {
 			return true
 		}
 	}

@@ -45,6 +45,8 @@ type routing struct {
 	announced        outlook
 	routeData        []byte
 	parts            []exit
+	listedScheduler  frame.Node
+	listUntil        phl.Time
 	holdings         []holding
 }
 
@@ -116,10 +118,14 @@ func (l *Link) offer(to, avoid frame.LinkSet, yield func(exit) bool) bool {
 	return true
 }
 
-// consider takes another way if it is better for some stations: surer to reach
+// consider takes another way if it is better for some stations: to a part that is surer to have
 // one of them, then not doubted, then over fewer links, then by a lower bridge.
 func (e *exit) consider(other *exit, wanted *frame.LiveList) {
-	if e.port == nil || cmp.Or(other.prospect(wanted)-e.prospect(wanted), e.doubt()-other.doubt(), e.Via.Len()-other.Via.Len(), cmp.Compare(e.bridge, other.bridge)) > 0 {
+	surer := 0
+	if other.Scheduler != e.Scheduler {
+		surer = other.prospect(wanted) - e.prospect(wanted)
+	}
+	if e.port == nil || cmp.Or(surer, e.doubt()-other.doubt(), e.Via.Len()-other.Via.Len(), cmp.Compare(e.bridge, other.bridge)) > 0 {
 		*e = *other
 	}
 }
