@@ -18,16 +18,26 @@ func checksum(b []byte) byte {
 	// The last word overlaps the others, and is shifted to lose what they hold.
 	all := binary.LittleEndian.Uint64(b[len(b)-8:]) >> (-uint(len(b)) % 8 * 8)
 	even := all & evenOctets
-	for ; len(b) > 32; b = b[32:] {
-		w0, w1 := binary.LittleEndian.Uint64(b), binary.LittleEndian.Uint64(b[8:])
-		w2, w3 := binary.LittleEndian.Uint64(b[16:]), binary.LittleEndian.Uint64(b[24:])
+	at := 0
+	for ; at < len(b)-32; at += 32 {
+		block := (*[32]byte)(b[at : at+32])
+		w0, w1 := binary.LittleEndian.Uint64(block[:]), binary.LittleEndian.Uint64(block[8:])
+		w2, w3 := binary.LittleEndian.Uint64(block[16:]), binary.LittleEndian.Uint64(block[24:])
 		all += w0 + w1 + w2 + w3
 		even += w0&evenOctets + w1&evenOctets + w2&evenOctets + w3&evenOctets
 	}
-	for ; len(b) > 8; b = b[8:] {
-		word := binary.LittleEndian.Uint64(b)
-		all += word
-		even += word & evenOctets
+	// Up to three words are left. A loop over so few would cost more than they do.
+	if rest := b[at:]; len(rest) > 8 {
+		word := binary.LittleEndian.Uint64(rest)
+		all, even = all+word, even+word&evenOctets
+		if len(rest) > 16 {
+			word = binary.LittleEndian.Uint64(rest[8:16])
+			all, even = all+word, even+word&evenOctets
+		}
+		if len(rest) > 24 {
+			word = binary.LittleEndian.Uint64(rest[16:24])
+			all, even = all+word, even+word&evenOctets
+		}
 	}
 	return addLanes(even + (all-even)>>8)
 }

@@ -10,16 +10,7 @@ import (
 // Decode reads the asynchronous frame at the start of b and returns its length.
 // f.Data points into b. An error is an [*Error]; [ErrTruncated] means that b is
 // right as far as it goes.
-func (f *Frame) Decode(b []byte) (int, error) {
-	if n := f.decodeUsual(b); n > 0 {
-		return n, nil
-	}
-	n, w := f.decode(b)
-	if w.kind != sound {
-		return 0, w.explain()
-	}
-	return n, nil
-}
+func (f *Frame) Decode(b []byte) (int, error) { return f.decodeUsual(b, true) }
 
 // decode returns the frame's length also with a flaw that leaves it delimited.
 func (f *Frame) decode(b []byte) (int, flaw) {

@@ -10,12 +10,7 @@ import (
 // Append appends the frame for asynchronous transmission. If a field is out of
 // range or does not suit f.Kind, it returns dst unchanged and an error that
 // matches common.ErrInvalid or common.ErrTooLong.
-func (f *Frame) Append(dst []byte) ([]byte, error) {
-	if n := f.encodeUsual(dst[len(dst):cap(dst)]); n > 0 {
-		return dst[:len(dst)+n], nil
-	}
-	return f.appendAny(dst)
-}
+func (f *Frame) Append(dst []byte) ([]byte, error) { return f.appendUsual(dst) }
 
 func (f *Frame) appendAny(dst []byte) ([]byte, error) {
 	out, body, err := f.appendFields(dst)

@@ -86,13 +86,14 @@ type Frame struct {
 
 // Extensions returns the number of address extension octets.
 func (f *Frame) Extensions() int {
-	n := 0
-	for _, present := range [...]bool{f.DSegment != Segment{}, f.SSegment != Segment{}, !f.DSAP.IsDefault(), !f.SSAP.IsDefault()} {
-		if present {
-			n++
-		}
+	return one(f.DSegment.set) + one(f.SSegment.set) + one(!f.DSAP.IsDefault()) + one(!f.SSAP.IsDefault())
+}
+
+func one(present bool) int {
+	if present {
+		return 1
 	}
-	return n
+	return 0
 }
 
 // IsRequest reports whether the frame is a send or request DLPDU.

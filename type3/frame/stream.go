@@ -59,12 +59,14 @@ func Glitches(octets []byte) bool {
 
 // Feed takes the next octets.
 func (s *Stream) Feed(octets []byte) {
-	if n := len(octets); s.Pending() || n == 0 || s.item.Frame.decodeUsual(octets) != n {
-		s.feedPieces(octets)
-		return
+	if !s.Pending() {
+		if n, _ := s.item.Frame.decodeUsual(octets, false); n > 0 && n == len(octets) {
+			s.item.Raw, s.item.Err = octets, nil
+			s.Found(&s.item)
+			return
+		}
 	}
-	s.item.Raw, s.item.Err = octets, nil
-	s.Found(&s.item)
+	s.feedPieces(octets)
 }
 
 // feedPieces takes octets that are not just one whole frame.
@@ -179,7 +181,8 @@ func (s *Stream) scan(b []byte, final bool) []byte {
 			s.discard(b)
 			return nil
 		}
-		n, w := s.item.Frame.decodeUsual(b), flaw{}
+		var w flaw
+		n, _ := s.item.Frame.decodeUsual(b, false)
 		if n == 0 {
 			n, w = s.item.Frame.decode(b)
 		}

@@ -19,111 +19,142 @@ const (
 	headerSD2 = 7
 )
 
-// decodeUsual returns the length of the frame, or 0 if it gives up.
-func (f *Frame) decodeUsual(b []byte) int {
+// decodeUsual returns the length of the frame. If it gives up it returns zero,
+// unless it is to go on with the general code.
+func (f *Frame) decodeUsual(b []byte, goOn bool) (int, error) {
 	if len(b) == 0 {
-		return 0
+		return f.giveUp(b, goOn)
 	}
-	var da, sa, fc, sum byte
-	var unit []byte
-	var n int
-	switch kind := Kind(b[0]); {
-	case kind == SC:
-		*f = Frame{Kind: SC}
-		return 1
-	case kind == SD4 && len(b) >= sizeSD4 && Address(b[1]) <= MaxStation && Address(b[2]) <= MaxStation:
-		*f = Frame{Kind: SD4, DA: Address(b[1]), SA: Address(b[2])}
-		return sizeSD4
-	case kind == SD1 && len(b) >= sizeSD1:
-		da, sa, fc, n = b[1], b[2], b[3], sizeSD1
-	case kind == SD3 && len(b) >= sizeSD3:
-		da, sa, fc, unit, n = b[1], b[2], b[3], b[4:12:12], sizeSD3
-		sum = sumOfWord(binary.LittleEndian.Uint64(unit))
-	case kind == SD2 && len(b) > frameSD2 && b[1] == b[2] && b[3] == byte(SD2) && b[1]-(headerSize+1) < MaxDataUnit:
-		if n = int(b[1]) - headerSize + frameSD2; len(b) < n {
-			return 0
+	switch Kind(b[0]) {
+	case SC:
+		f.set(SC, 0, 0, 0, nil)
+		return 1, nil
+	case SD4:
+		if len(b) >= sizeSD4 && Address(b[1]) <= MaxStation && Address(b[2]) <= MaxStation {
+			f.set(SD4, b[1], b[2], 0, nil)
+			return sizeSD4, nil
 		}
-		unit = b[headerSD2 : n-2 : n-2]
-		sum = checksum(unit)
-		da, sa, fc = b[4], b[5], b[6]
-	default:
-		return 0
-	}
-	if b[n-1] != endDelimiter || b[n-2] != sum+da+sa+fc || Address(sa&^extensionFollows) > MaxStation {
-		return 0
-	}
-	*f = Frame{Kind: Kind(b[0]), DA: Address(da &^ extensionFollows), SA: Address(sa &^ extensionFollows), FC: Control(fc)}
-	if da&extensionFollows != 0 {
-		if len(unit) == 0 || unit[0] > GlobalSAP {
-			return 0
+	case SD1:
+		if len(b) >= sizeSD1 && plain(b[1], b[2]) && b[4] == b[1]+b[2]+b[3] && b[5] == endDelimiter {
+			f.set(SD1, b[1], b[2], b[3], nil)
+			return sizeSD1, nil
 		}
-		f.DSAP, unit = common.SAPNumber(uint16(unit[0])), unit[1:]
-	}
-	if sa&extensionFollows != 0 {
-		if len(unit) == 0 || unit[0] > MaxSAP {
-			return 0
+	case SD3:
+		if len(b) >= sizeSD3 && plain(b[1], b[2]) && b[13] == endDelimiter &&
+			b[12] == b[1]+b[2]+b[3]+sumOfWord(binary.LittleEndian.Uint64(b[4:12])) {
+			f.set(SD3, b[1], b[2], b[3], b[4:12:12])
+			return sizeSD3, nil
 		}
-		f.SSAP, unit = common.SAPNumber(uint16(unit[0])), unit[1:]
+	case SD2:
+		return f.decodeUsualSD2(b, goOn)
 	}
-	if len(unit) > 0 {
-		f.Data = unit
-	}
-	return n
+	return f.giveUp(b, goOn)
 }
 
-// encodeUsual writes the frame at the start of b and returns its length. If it
-// gives up, as it does if b is short, it returns 0 and has written nothing.
-func (f *Frame) encodeUsual(b []byte) int {
-	if len(b) < sizeSD3 || f.DA > Broadcast || f.SA > MaxStation || f.DSegment.set || f.SSegment.set {
-		return 0
+// plain reports whether the address octets are sound, and have no extensions.
+func plain(da, sa byte) bool { return Address(da) <= Broadcast && Address(sa) <= MaxStation }
+
+// set fills in a frame without extensions. A literal would be built aside and copied.
+func (f *Frame) set(kind Kind, da, sa, fc byte, data []byte) {
+	f.Kind, f.DA, f.SA, f.FC, f.Data = kind, Address(da), Address(sa), Control(fc), data
+	f.DSegment, f.SSegment, f.DSAP, f.SSAP = Segment{}, Segment{}, common.SAP{}, common.SAP{}
+}
+
+func (f *Frame) decodeUsualSD2(b []byte, goOn bool) (int, error) {
+	if len(b) <= frameSD2 || b[1] != b[2] || Kind(b[3]) != SD2 || b[1]-(headerSize+1) >= MaxDataUnit {
+		return f.giveUp(b, goOn)
 	}
-	if !f.DSAP.IsDefault() || !f.SSAP.IsDefault() {
-		return f.encodeUsualSD2(b)
+	da, sa, end := b[4], b[5], 4+int(b[1])
+	if len(b) <= end+1 || b[end+1] != endDelimiter || Address(sa&^extensionFollows) > MaxStation {
+		return f.giveUp(b, goOn)
 	}
+	var dsap, ssap common.SAP
+	at := headerSD2
+	if da&extensionFollows != 0 {
+		if b[at] > GlobalSAP {
+			return f.giveUp(b, goOn)
+		}
+		dsap, at = common.SAPNumber(uint16(b[at])), at+1
+	}
+	if sa&extensionFollows != 0 {
+		if b[at] > MaxSAP {
+			return f.giveUp(b, goOn)
+		}
+		ssap, at = common.SAPNumber(uint16(b[at])), at+1
+	}
+	if at > end || b[end] != checksum(b[4:end]) {
+		return f.giveUp(b, goOn)
+	}
+	var data []byte
+	if at < end {
+		data = b[at:end:end]
+	}
+	f.set(SD2, b[4]&^extensionFollows, b[5]&^extensionFollows, b[6], data)
+	f.DSAP, f.SSAP = dsap, ssap
+	return end + 2, nil
+}
+
+func (f *Frame) giveUp(b []byte, goOn bool) (int, error) {
+	if !goOn {
+		return 0, nil
+	}
+	n, w := f.decode(b)
+	if w.kind != sound {
+		return 0, w.explain()
+	}
+	return n, nil
+}
+
+// appendUsual also leaves it to the general code to make room in dst.
+func (f *Frame) appendUsual(dst []byte) ([]byte, error) {
+	start := len(dst)
 	da, sa, fc := byte(f.DA), byte(f.SA), byte(f.FC)
-	switch kind, size := f.Kind, len(f.Data); {
-	case size == fixedDataUnit && kind == SD3:
+	switch {
+	case !plain(da, sa) || f.DSegment != Segment{} || f.SSegment != Segment{} || cap(dst)-start < sizeSD3:
+	case !f.DSAP.IsDefault() || !f.SSAP.IsDefault():
+		return f.appendUsualSD2(dst)
+	case len(f.Data) == fixedDataUnit && f.Kind == SD3:
 		word := binary.LittleEndian.Uint64(f.Data)
+		b := (*[sizeSD3]byte)(dst[start : start+sizeSD3])
 		b[0], b[1], b[2], b[3] = byte(SD3), da, sa, fc
 		binary.LittleEndian.PutUint64(b[4:], word)
 		b[12], b[13] = sumOfWord(word)+da+sa+fc, endDelimiter
-		return sizeSD3
-	case size > 0:
-		return f.encodeUsualSD2(b)
-	case kind == SC:
-		b[0] = byte(SC)
-		return 1
-	case kind == SD4 && f.DA != Broadcast:
-		b[0], b[1], b[2] = byte(SD4), da, sa
-		return sizeSD4
-	case kind == SD1 || kind == Auto:
-		b[0], b[1], b[2], b[3], b[4], b[5] = byte(SD1), da, sa, fc, da+sa+fc, endDelimiter
-		return sizeSD1
+		return dst[:start+sizeSD3], nil
+	case len(f.Data) > 0:
+		return f.appendUsualSD2(dst)
+	case f.Kind == SC:
+		return append(dst, byte(SC)), nil
+	case f.Kind == SD4 && f.DA != Broadcast:
+		return append(dst, byte(SD4), da, sa), nil
+	case f.Kind == SD1 || f.Kind == Auto:
+		return append(dst, byte(SD1), da, sa, fc, da+sa+fc, endDelimiter), nil
 	}
-	return 0
+	return f.appendAny(dst)
 }
 
-// encodeUsualSD2 is encodeUsual for sound addresses and a data unit that is not empty.
-func (f *Frame) encodeUsualSD2(b []byte) int {
+// appendUsualSD2 is appendUsual for sound addresses and a data unit that is not empty.
+func (f *Frame) appendUsualSD2(dst []byte) ([]byte, error) {
 	dsap, hasDSAP := f.DSAP.Number()
 	ssap, hasSSAP := f.SSAP.Number()
 	const extensions = 2
+	b := dst[len(dst):cap(dst)]
 	if f.Kind != SD2 && f.Kind != Auto || dsap > GlobalSAP || ssap > MaxSAP ||
 		len(f.Data) > MaxDataUnit-extensions || len(b) < frameSD2+extensions+len(f.Data) {
-		return 0
+		return f.appendAny(dst)
 	}
+	head := (*[headerSD2 + extensions]byte)(b)
 	da, sa, at := byte(f.DA), byte(f.SA), headerSD2
 	if hasDSAP {
-		da, b[at], at = da|extensionFollows, byte(dsap), at+1
+		da, head[at], at = da|extensionFollows, byte(dsap), at+1
 	}
 	if hasSSAP {
-		sa, b[at], at = sa|extensionFollows, byte(ssap), at+1
+		sa, head[at], at = sa|extensionFollows, byte(ssap), at+1
 	}
 	end := at + len(f.Data)
 	length := byte(end - headerSD2 + headerSize)
-	b[0], b[1], b[2], b[3], b[4], b[5], b[6] = byte(SD2), length, length, byte(SD2), da, sa, byte(f.FC)
+	head[0], head[1], head[2], head[3], head[4], head[5], head[6] = byte(SD2), length, length, byte(SD2), da, sa, byte(f.FC)
 	sum := da + sa + byte(f.FC) + byte(dsap) + byte(ssap) + checksum(f.Data)
-	copy(b[at:], f.Data)
+	copy(b[at:end], f.Data)
 	b[end], b[end+1] = sum, endDelimiter
-	return end + 2
+	return dst[:len(dst)+end+2], nil
 }

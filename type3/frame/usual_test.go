@@ -41,12 +41,13 @@ func TestTheUsualPathsAgreeWithTheGeneralOnes(t *testing.T) {
 			f := edgyFrame(r)
 			want, err := f.appendAny(nil)
 			room := make([]byte, r.IntN(2*MaxSize))
-			n := f.encodeUsual(room)
-			require.Equal(t, make([]byte, len(room)-n), room[n:], "nothing is written beyond the frame")
-			if n > 0 {
+			start := min(len(room), r.IntN(3))
+			got, gotErr := f.Append(room[:start])
+			require.Equal(t, err, gotErr)
+			require.Equal(t, string(want), string(got[start:]))
+			if n := min(len(got), len(room)); n == len(got) && err == nil {
 				encoded++
-				require.NoError(t, err)
-				require.Equal(t, want, room[:n])
+				require.Equal(t, make([]byte, len(room)-n), room[n:], "nothing is written beyond the frame")
 			}
 			if err != nil {
 				continue
@@ -56,8 +57,8 @@ func TestTheUsualPathsAgreeWithTheGeneralOnes(t *testing.T) {
 				want[at] += change
 				want[len(want)-2] += change * byte(r.IntN(2))
 			}
-			var usual, general Frame
-			if n := usual.decodeUsual(want[:len(want)-r.IntN(8)/7]); n > 0 {
+			usual, general := f, Frame{}
+			if n, _ := usual.decodeUsual(want[:len(want)-r.IntN(8)/7], false); n > 0 {
 				decoded++
 				length, w := general.decode(want)
 				require.NoError(t, w.err(), "% X", want)
