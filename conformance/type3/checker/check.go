@@ -5,6 +5,7 @@ package checker
 import (
 	"bytes"
 
+	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/passive"
 	"github.com/fieldbus/fieldbus/internal/endpoint"
 	"github.com/fieldbus/fieldbus/phl"
@@ -19,22 +20,36 @@ type checker struct {
 	report passive.Reporter
 	bus    *timing.Parameters // nil if the times cannot be judged
 
-	previous    frame.Frame // without data
-	hasPrevious bool        // false at the start, and after noise
+	previous    heading
+	hasPrevious bool // false at the start, and after noise
 	previousEnd phl.Time
 	request     exchange
-	counts      map[pair]history
+	counts      map[pair]*history
+	noises      int // how often something was heard that is no frame
 	tokens      tokenWatch
 }
 
+// heading is the start of a frame.
+type heading struct {
+	Kind   frame.Kind
+	DA, SA frame.Address
+	FC     frame.Control
+}
+
+func headingOf(f *frame.Frame) heading { return heading{f.Kind, f.DA, f.SA, f.FC} }
+
+func (h heading) isRequest() bool { return h.Kind.HasControl() && h.FC.IsRequest() }
+
 // exchange is the latest request, while nothing else has followed but its reply.
 type exchange struct {
-	frame.Frame
-	raw      []byte
-	open     bool
-	answered bool
-	unclear  bool // noise came where the reply belongs
-	attempts int
+	heading
+	DSAP, SSAP common.SAP
+	raw        []byte
+	open       bool
+	answered   bool
+	unclear    bool // noise came where the reply belongs
+	attempts   int
+	history    *history // of its pair, if it is counted
 }
 
 // pair is an initiator and a responder.
@@ -47,12 +62,13 @@ type pair struct {
 type history struct {
 	count    frame.Count
 	answered bool
+	noises   int // the checker's at that time; after more, it is not known
 }
 
 // New returns a checker for a network whose stations have the parameters in an
 // endpoint URL, or for an unknown network if the URL is empty.
 func New(url string, report func(passive.Finding)) (passive.Checker, error) {
-	c := &checker{report: report, counts: map[pair]history{}}
+	c := &checker{report: report, counts: map[pair]*history{}}
 	if url == "" {
 		return c, nil
 	}
@@ -67,7 +83,7 @@ func (c *checker) Check(r *passive.Record) {
 		c.report.Findf("6.7", "not a frame: %v", r.Err)
 		// It may have been anything, so nothing is known any more.
 		c.hasPrevious, c.request.unclear, c.tokens = false, true, tokenWatch{}
-		clear(c.counts)
+		c.noises++
 		return
 	}
 	f := &d.Frame
@@ -85,8 +101,7 @@ func (c *checker) Check(r *passive.Record) {
 	default:
 		c.checkReply(f)
 	}
-	c.previous, c.hasPrevious, c.previousEnd = *f, true, r.End
-	c.previous.Data = nil
+	c.previous, c.hasPrevious, c.previousEnd = headingOf(f), true, r.End
 }
 
 func (c *checker) checkRequest(f *frame.Frame) {
@@ -107,11 +122,11 @@ func (c *checker) checkRequest(f *frame.Frame) {
 
 // checkCount checks the frame count against the pair's request before.
 func (c *checker) checkCount(f *frame.Frame, raw []byte) {
-	x, key, count := &c.request, pair{f.SA, f.DA, f.DSegment}, f.FC.Count()
+	x, count := &c.request, f.FC.Count()
 	repeated := x.open && bytes.Equal(raw, x.raw)
-	last, known := c.counts[key]
+	last := c.historyOf(f)
 	switch {
-	case !f.FC.Function().Counted() || !count.Valid() || !known:
+	case last == nil || last.noises != c.noises || !count.Valid():
 	case repeated && x.answered:
 		c.report.Findf("6.4.2", "master %d repeats its request to %d after a valid reply", f.SA, f.DA)
 	case repeated:
@@ -126,12 +141,26 @@ func (c *checker) checkCount(f *frame.Frame, raw []byte) {
 	if !repeated {
 		x.raw, x.attempts = append(x.raw[:0], raw...), 0
 	}
-	x.Frame, x.open, x.answered, x.unclear = *f, true, false, false
-	x.Data = nil
+	x.heading, x.DSAP, x.SSAP = headingOf(f), f.DSAP, f.SSAP
+	x.open, x.answered, x.unclear = true, false, false
 	x.attempts++
-	if f.FC.Function().Counted() {
-		c.counts[key] = history{count: count}
+	if x.history = last; last != nil {
+		*last = history{count: count, noises: c.noises}
 	}
+}
+
+// historyOf returns the history of a request's pair, or nil if it is not counted.
+func (c *checker) historyOf(f *frame.Frame) *history {
+	if !f.FC.Function().Counted() {
+		return nil
+	}
+	key := pair{f.SA, f.DA, f.DSegment}
+	h := c.counts[key]
+	if h == nil {
+		h = &history{noises: -1}
+		c.counts[key] = h
+	}
+	return h
 }
 
 func (c *checker) checkReply(f *frame.Frame) {
@@ -153,8 +182,8 @@ func (c *checker) checkReply(f *frame.Frame) {
 		c.checkResponse(f)
 	}
 	x.answered = true
-	if function.Counted() {
-		c.counts[pair{x.SA, x.DA, x.DSegment}] = history{x.FC.Count(), true}
+	if x.history != nil {
+		*x.history = history{x.FC.Count(), true, c.noises}
 	}
 }
 
@@ -184,13 +213,13 @@ func (c *checker) checkIdle(f *frame.Frame, idle phl.BitTimes) {
 	// A listener sees both ends of a gap up to the line's delay early or late.
 	slack := 2*p.LineDelay + 1
 	if f.Kind != frame.SD4 && !f.IsRequest() {
-		if previous.IsRequest() && (idle < p.MinTSDR || idle > p.MaxTSDR+slack) {
+		if previous.isRequest() && (idle < p.MinTSDR || idle > p.MaxTSDR+slack) {
 			c.report.Findf("5.5.3.3", "the reply comes after %d bit times; allowed: %d to %d", idle, p.MinTSDR, p.MaxTSDR)
 		}
 		return
 	}
 	least, clause, name := p.Idle1(), "5.5.3.7", "TID1"
-	switch request := previous.IsRequest(); {
+	switch request := previous.isRequest(); {
 	case request && previous.FC.Function().Answered() && previous.DA != previous.SA,
 		previous.Kind == frame.SD4 && f.SA == previous.SA && previous.DA != previous.SA:
 		least, clause, name = p.SlotTime, "5.5.3.9", "TSL"

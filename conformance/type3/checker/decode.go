@@ -58,7 +58,8 @@ func (d *decoder) Feed(ev *phl.Event) {
 func (d *decoder) Idle() { d.stream.Idle() }
 
 func (d *decoder) report(raw []byte, f *frame.Frame, err error) {
-	d.record = passive.Record{Raw: raw, Err: err, Start: d.start, End: d.end}
+	d.record = passive.Record{} // a literal with the fields in it would be built aside and copied
+	d.record.Raw, d.record.Err, d.record.Start, d.record.End = raw, err, d.start, d.end
 	d.start = d.end
 	if err == nil {
 		d.follow(raw, f)
@@ -70,10 +71,11 @@ func (d *decoder) report(raw []byte, f *frame.Frame, err error) {
 
 // follow notes what only the frames before tell of this one.
 func (d *decoder) follow(raw []byte, f *frame.Frame) {
-	previous := d.decoded.Frame
-	d.decoded = decoded{Frame: *f}
+	previous := headingOf(&d.decoded.Frame)
+	d.decoded = decoded{}
+	d.decoded.Frame = *f
 	switch {
-	case f.Kind == frame.SC && previous.IsRequest():
+	case f.Kind == frame.SC && previous.isRequest():
 		d.decoded.SA, d.decoded.DA, d.decoded.implied = previous.DA, previous.SA, true
 	case f.IsRequest():
 		d.decoded.retry = f.FC.Count().Valid() && bytes.Equal(raw, d.lastRequest)

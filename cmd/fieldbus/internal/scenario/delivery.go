@@ -75,6 +75,16 @@ type receipt struct {
 	seen   [remembered]uint32
 }
 
+func (m *Member) receiptOf(f *Flow) *receipt {
+	for len(m.receipts) <= int(f.index) {
+		m.receipts = append(m.receipts, nil)
+	}
+	if m.receipts[f.index] == nil {
+		m.receipts[f.index] = &receipt{}
+	}
+	return m.receipts[f.index]
+}
+
 func (r *Run) delivered(to *Member, in *common.Indication) {
 	if in.Service == common.Publish && len(in.Data) == 0 {
 		return // only a poll
@@ -105,11 +115,7 @@ func (r *Run) readLabel(d *Delivery, data []byte) {
 	if uint32(f.Requested)-sequence < remembered {
 		d.Latency = r.Network.Now().Sub(f.requested[sequence%remembered])
 	}
-	had := d.To.receipts[f]
-	if had == nil {
-		had = &receipt{}
-		d.To.receipts[f] = had
-	}
+	had := d.To.receiptOf(f)
 	switch {
 	case len(data) != f.Spec.Size || !isPattern(data, labelSize):
 		d.Verdict = Corrupt

@@ -27,7 +27,7 @@ type Member struct {
 	accesses []*access
 	waiting  []waiting
 	lastID   common.RequestID
-	receipts map[*Flow]*receipt
+	receipts []*receipt // by flow
 	dpMaster *dp.MasterEntity
 }
 
@@ -47,7 +47,7 @@ type waiting struct {
 }
 
 func newMember(r *Run, index int, s *Station) *Member {
-	m := &Member{Name: s.name(), Node: r.Bench.Places[index].Node, run: r, index: index, receipts: map[*Flow]*receipt{}}
+	m := &Member{Name: s.name(), Node: r.Bench.Places[index].Node, run: r, index: index}
 	m.Faults = phl.Faults{Loss: s.Loss, Duplicate: s.Duplicate, Delay: s.Lag.Duration, Jitter: s.Jitter.Duration}
 	m.Node.SetClock(0, s.Drift)
 	return m
@@ -144,7 +144,7 @@ func (u user) Confirm(c *common.Confirm) {
 		return
 	}
 	w := u.waiting[i]
-	u.waiting = slices.Delete(u.waiting, i, i+1)
+	u.waiting = append(u.waiting[:i], u.waiting[i+1:]...)
 	w.flow.confirmed(c, u.run.Network.Now().Sub(w.since))
 }
 
