@@ -44,6 +44,7 @@ linters:
           files: ["${base-path}/phl/**", "!$test"]
           allow:
             - github.com/fieldbus/fieldbus/phl
+            - github.com/fieldbus/fieldbus/internal/memo
             - github.com/fieldbus/fieldbus/internal/sealed
           deny: [{pkg: github.com/fieldbus/fieldbus, desc: "phl is the lowest floor"}]
         service-model:

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/memo"
 	"github.com/fieldbus/fieldbus/internal/sealed"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3/frame"
@@ -16,6 +17,7 @@ import (
 // Programs use a [Station]; simulations run many entities on one goroutine.
 type Entity struct {
 	sealed.Mark
+	memoUser
 	config        Config
 	link          phl.Info
 	inRingDesired bool
@@ -39,6 +41,9 @@ type Entity struct {
 	scratch      [frame.MaxDataUnit]byte
 }
 
+// memoUser lets the entities of a simulation decode a frame once between them.
+type memoUser = memo.User
+
 var _ common.Provider = (*Entity)(nil)
 
 // NewEntity returns an entity for a medium. It goes on line when it is first
@@ -54,6 +59,7 @@ func NewEntity(link phl.Info, config Config) (*Entity, error) {
 	config.Isochronous.Synch = slices.Clone(config.Isochronous.Synch)
 	e := &Entity{config: config, link: link, inRingDesired: config.Role == Master, user: common.NoUser{}}
 	e.mac = mac.New(config.mac(e.inRingDesired), link, config.QueueDepth, host{e})
+	e.memoUser = memo.UserOf(e, e.mac.Share)
 	if e.clock.configure(e); !config.AutoRate {
 		e.search.deadline = phl.Never
 	}

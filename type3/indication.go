@@ -15,14 +15,14 @@ func (p *accessPoint) admits(service Service, f *frame.Frame, high bool) bool {
 
 // describe returns the indication of a frame.
 func (e *Entity) describe(service common.Service, f *frame.Frame, high bool, end phl.Time) *common.Indication {
-	e.indication = common.Indication{
-		Service: service, From: address(f.SA, f.SSAP), To: address(f.DA, f.DSAP),
-		Priority: priority(high), Data: f.Data, Received: end,
-	}
+	in := &e.indication
+	*in = common.Indication{} // a literal with the fields in it would be built aside and copied
+	in.Service, in.From, in.To = service, address(f.SA, f.SSAP), address(f.DA, f.DSAP)
+	in.Priority, in.Data, in.Received = priority(high), f.Data, end
 	if segment, ok := f.SSegment.Number(); ok {
-		e.indication.Tag = uint64(segment) + 1
+		in.Tag = uint64(segment) + 1
 	}
-	return &e.indication
+	return in
 }
 
 // deliver reports whether there was room for an indication.

@@ -199,7 +199,7 @@ func (e *Entity) declareCounters() {
 // declarePerStation declares a list by address. Setting it to a list of
 // addresses clears both counters of those stations.
 func (e *Entity) declarePerStation(name string, count func(mac.Pair) common.Counter) {
-	pairs := &e.mac.Counters.PerStation
+	pairs := e.mac.Counters.PerStation
 	get := func() (list common.List) {
 		for _, p := range pairs {
 			list = append(list, int64(count(p)))

@@ -178,7 +178,8 @@ func (e *Entity) Cancel(_ phl.Time, id common.RequestID) bool {
 
 func (h host) Confirm(o *mac.Outcome) {
 	c := &h.confirm
-	*c = common.Confirm{ID: o.ID, Result: common.Result{Attempts: o.Attempts, Sent: o.Sent}}
+	*c = common.Confirm{}
+	c.ID, c.Attempts, c.Sent = o.ID, o.Attempts, o.Sent
 	status := OK
 	switch o.Ending {
 	case mac.Sent:

@@ -15,12 +15,11 @@ type clock struct {
 	since  phl.Time
 	offset time.Duration
 	gain   float64
+	off    bool // the offset or the gain is not zero
 }
 
-func (c *clock) ideal() bool { return c.gain == 0 && c.offset == 0 }
-
 func (c *clock) local(t phl.Time) phl.Time {
-	if c.ideal() {
+	if !c.off {
 		return t
 	}
 	return t.Add(c.offset + time.Duration(float64(t-c.since)*c.gain))

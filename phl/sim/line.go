@@ -188,25 +188,35 @@ func (l *Line) complete(s *signal) {
 			w.turnRound()
 		}
 	}
-	at := slices.Index(l.signals, s)
-	l.signals, l.spare = slices.Delete(l.signals, at, at+1), append(l.spare, s)
+	last := len(l.signals) - 1
+	if at := slices.Index(l.signals, s); at < last {
+		copy(l.signals[at:], l.signals[at+1:])
+	}
+	l.signals, l.spare = l.signals[:last], append(l.spare, s)
 }
 
 // deliverIntact is the usual case: one event serves all who heard none of it yet.
 func (l *Line) deliverIntact(s *signal) {
-	start, now := s.start.Add(l.config.Delay), l.net.now
+	net := l.net
 	ev := &s.whole
-	ev.Data, ev.Marked, ev.Start, ev.End = s.data, s.marked, start, now
+	ev.Data, ev.Marked, ev.Start, ev.End = s.data, s.marked, s.start.Add(l.config.Delay), net.now
+	net.memo.Offer(ev)
 	for _, t := range l.taps {
 		switch {
 		case !t.hears(s):
-		case t.heard <= start && t.info.Rate == s.rate:
-			t.heard = now
-			t.drop.Deliver(ev)
+		case t.heard <= ev.Start && t.info.Rate == s.rate:
+			t.heard = ev.End
+			if d, n := t.drop, t.drop.node; n.entity != nil && d.adapter == nil && !n.clock.off { // saves a call for each station
+				ev.Link = d.link
+				n.sleepUntil(n.entity.Receive(ev.End, ev))
+			} else {
+				d.Deliver(ev)
+			}
 		default:
 			t.Sense()
 		}
 	}
+	net.memo.Offer(nil)
 }
 
 func (t *lineTap) hears(s *signal) bool {

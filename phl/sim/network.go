@@ -18,6 +18,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/internal/memo"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -31,6 +32,7 @@ type Network struct {
 	wakes     []phl.Time // each node's deadline, in network time
 	observers []func(*Transmission)
 	seen      Transmission
+	memo      memo.Memo
 }
 
 // Transmission is a frame as its sender put it on a medium.
@@ -92,8 +94,11 @@ func (n *Network) next() (at phl.Time, node int) {
 	if at == n.now {
 		return at, node
 	}
-	earliest := at
-	for _, wake := range n.wakes {
+	earliest, wakes := at, n.wakes
+	for ; len(wakes) >= 4; wakes = wakes[4:] { // so that few comparisons wait for one another
+		earliest = min(earliest, min(min(wakes[0], wakes[1]), min(wakes[2], wakes[3])))
+	}
+	for _, wake := range wakes {
 		earliest = min(earliest, wake)
 	}
 	if earliest == at {
@@ -121,7 +126,7 @@ func (n *Network) observe(sender *Node, f *phl.Frame, end phl.Time) {
 	if len(n.observers) == 0 {
 		return
 	}
-	n.seen = Transmission{Frame: *f, Sender: sender, Start: n.now, End: end}
+	n.seen.Frame, n.seen.Sender, n.seen.Start, n.seen.End = *f, sender, n.now, end
 	for _, see := range n.observers {
 		see(&n.seen)
 	}

@@ -48,10 +48,10 @@ func (d *Drop) Deliver(ev *phl.Event) {
 	ev.Link = d.link
 	if d.adapter != nil {
 		d.adapter.hear(ev)
-	} else if !n.clock.ideal() {
+	} else if n.clock.off {
 		n.receiveInOwnTime(ev)
-	} else if deadline := n.entity.Receive(n.net.now, ev); !n.woken && n.entity != nil {
-		n.net.wakes[n.index] = deadline
+	} else {
+		n.sleepUntil(n.entity.Receive(n.net.now, ev))
 	}
 }
 
@@ -94,6 +94,7 @@ func (n *Node) Links() []phl.Info { return n.links }
 // Start switches the node on with an entity, under any layers, in place of the
 // one that it had. To restart a station, start a new entity.
 func (n *Node) Start(e phl.Entity, layers ...phl.Layer) {
+	n.net.memo.Share(e, len(layers) > 0 || n.driver != nil)
 	for _, layer := range slices.Backward(layers) {
 		e = layer(e, n.links)
 	}
@@ -131,7 +132,7 @@ func (n *Node) Now() phl.Time { return n.clock.local(n.net.now) }
 // from now on gain so many parts per million. Call it before Start. The
 // length of the node's frames is not affected.
 func (n *Node) SetClock(offset time.Duration, drift PPM) {
-	n.clock = clock{since: n.net.now, offset: offset, gain: float64(drift) / 1e6}
+	n.clock = clock{since: n.net.now, offset: offset, gain: float64(drift) / 1e6, off: offset != 0 || drift != 0}
 }
 
 func (n *Node) sense() {
@@ -162,16 +163,20 @@ func (n *Node) wake() {
 	}
 }
 
-// sleep sets the entity's deadline, unless it is to be advanced now anyway, or
-// was stopped during the call that returned it.
+// sleep sets the entity's deadline, which is in its own time.
 func (n *Node) sleep(deadline phl.Time) {
-	if n.woken || n.entity == nil {
-		return
-	}
-	if !n.clock.ideal() {
+	if n.clock.off {
 		deadline = n.clock.network(deadline)
 	}
-	n.net.wakes[n.index] = deadline
+	n.sleepUntil(deadline)
+}
+
+// sleepUntil sets the deadline in network time, unless the entity is to be
+// advanced now anyway, or was stopped during the call that returned it.
+func (n *Node) sleepUntil(deadline phl.Time) {
+	if !n.woken && n.entity != nil {
+		n.net.wakes[n.index] = deadline
+	}
 }
 
 // remove takes the node out of the network.

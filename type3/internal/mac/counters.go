@@ -27,11 +27,11 @@ func (p *Pair) fail() {
 
 // Counters are the MAC's statistics.
 type Counters struct {
-	// The standard's: DLPDU_sent_count and Retry_count; the same with
-	// Error_count for each station; SD_count and SD_error_count.
-	Requests   Pair
-	PerStation [frame.Broadcast]Pair
+	// The standard's: SD_count and SD_error_count; DLPDU_sent_count and
+	// Retry_count; the same with Error_count for each station.
 	Frames     Pair
+	Requests   Pair
+	PerStation *[frame.Broadcast]Pair
 
 	CycleViolations common.Counter
 	Repeats         common.Counter // retries answered with the kept reply

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/internal/memo"
 	"github.com/fieldbus/fieldbus/internal/pending"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3/frame"
@@ -100,39 +101,45 @@ type spans struct {
 }
 
 // MAC is one station's medium access control. It implements phl.Entity.
+//
+// What every frame touches comes first. Keep it under 6 KiB: Go aligns larger values
+// alike, and the stations of a simulation would then push each other out of the cache.
 type MAC struct {
-	config Config
-	spans  spans
-	host   Host
-	state  State
-	now    phl.Time
-	begun  bool // it has been told the time
-	line   sru
+	state       State
+	begun       bool // it has been told the time
+	timedOut    bool // a passive station has reported this silence
+	tokenBefore bool // the latest thing heard was a token
+	now         phl.Time
+	proof       phl.Time
+	memo        *memo.Memo
+	reading     *reading // in the memo
+	high, low   *pending.List[Header]
 
-	high, low *pending.List[Header]
+	// Counters may be read and cleared between calls.
+	Counters Counters
+
+	config    Config
+	spans     spans
+	host      Host
+	line      sru
 	initiator initiator
 	responder responder
 	ring      ring
 	token     token
 	gap       gap
 	cycle     cycle
-	timedOut  bool // a passive station has reported this silence
 	hearing   hearing
 	debts     debts
 	conduct   conduct
 	why       string // it took itself off line
-
-	proof       phl.Time
-	tokenBefore bool // the latest thing heard was a token
-
-	// Counters may be read and cleared between calls.
-	Counters Counters
 }
 
 // New returns a MAC that goes on line when it is first told the time. Each of
 // its two queues holds depth requests.
 func New(config Config, link phl.Info, depth int, host Host) *MAC {
 	m := &MAC{host: host, high: pending.NewList[Header](depth), low: pending.NewList[Header](depth)}
+	m.Counters.PerStation = new([frame.Broadcast]Pair)
+	m.Share(new(memo.Memo))
 	m.line.attach(link, m)
 	m.adopt(config)
 	return m
@@ -256,8 +263,8 @@ func (m *MAC) fail(event common.EventName, why string) {
 	m.host.Event(event, common.Text(why))
 }
 
-// Receive implements phl.Entity.
-func (m *MAC) Receive(now phl.Time, ev *phl.Event) phl.Time {
+// receiveAny takes an event of any kind, in any state.
+func (m *MAC) receiveAny(now phl.Time, ev *phl.Event) phl.Time {
 	m.tick(now)
 	switch ev.Kind {
 	case phl.Received, phl.Activity:
@@ -316,12 +323,7 @@ func (m *MAC) received(f *frame.Frame) {
 	if !m.line.checkIdle && !m.takesInTurn(f) {
 		return
 	}
-	m.responder.hold()
-	m.conduct.badToken = 0
-	if f.Kind.HasControl() || f.Kind == frame.SD4 && m.tokenBefore {
-		m.proof = m.now
-	}
-	m.tokenBefore = f.Kind == frame.SD4
+	m.note(f)
 	if f.Kind.HasControl() && m.isOwn(f.SA, f.SSegment) {
 		m.Counters.OwnAddress++
 	}
@@ -339,6 +341,17 @@ func (m *MAC) received(f *frame.Frame) {
 	case UseToken, CheckAccessTime, WaitTCT:
 		m.intrusion(f)
 	}
+}
+
+// note is what any sound frame does, whoever it is for.
+func (m *MAC) note(f *frame.Frame) {
+	m.responder.hold()
+	m.conduct.badToken = 0
+	token := f.Kind == frame.SD4
+	if f.Kind != frame.SC && (!token || m.tokenBefore) {
+		m.proof = m.now
+	}
+	m.tokenBefore = token
 }
 
 // takesInTurn deals with what only a real port brings: echoes, and frames that

@@ -21,8 +21,10 @@ type sru struct {
 	// checkIdle says that gaps between events are real, and to be enforced.
 	checkIdle   bool
 	synchronous bool
+	usual       bool          // the straight line of usual.go may be tried
 	frameGap    time.Duration // a longer gap ends a frame
 	syn         time.Duration
+	leastSyn    time.Duration // the shortest gap that counts as TSYN
 	synInterval time.Duration
 	lag         time.Duration // how late its own frames may reach the line
 	pacing      phl.Pacing    // the link's, or what replies have shown of it
@@ -56,14 +58,18 @@ func (s *sru) found(item *frame.Item) {
 	s.count(item.Err)
 	switch {
 	case s.dropping:
-	case item.Err == nil && item.Frame.Kind == frame.SC && s.mac.state == AwaitDataResponse && s.noise.beganWithData():
-		// A retry gets the same reply, so this is an octet of the one that was held up.
+	case item.Err == nil && s.heldUp(&item.Frame):
 	case item.Err == nil && s.admits(&item.Frame):
 		s.raw = item.Raw
 		s.mac.received(&item.Frame)
 	case !frame.Glitches(item.Raw):
 		s.mac.damaged()
 	}
+}
+
+// heldUp reports whether an SC is only an octet of a reply that was held up, which a retry gets again.
+func (s *sru) heldUp(f *frame.Frame) bool {
+	return f.Kind == frame.SC && s.mac.state == AwaitDataResponse && s.noise.beganWithData()
 }
 
 // count judges only the start delimiter (rows 23 to 30 of Table A.24).
@@ -88,6 +94,9 @@ func (s *sru) configure(p *timing.Parameters) {
 		}
 		s.synInterval += 2 * s.frameGap // a frame's first chunk and its last may both be late
 	}
+	// Half a bit allows for the tolerance of the two stations' clocks (6.1.1.3).
+	s.leastSyn = s.syn - s.frameGap/2
+	s.usual = s.checkIdle && !s.synchronous
 }
 
 func (s *sru) reset(now phl.Time) {
@@ -98,8 +107,7 @@ func (s *sru) reset(now phl.Time) {
 func (s *sru) receive(ev *phl.Event) {
 	if idle := ev.Start.Sub(s.end); idle > s.frameGap {
 		s.stream.Idle()
-		// Half a bit allows for the tolerance of the two stations' clocks (6.1.1.3).
-		if s.synchronised = idle+s.frameGap/2 >= s.syn; s.synchronised {
+		if s.synchronised = idle >= s.leastSyn; s.synchronised {
 			s.busySince = ev.Start
 		}
 	}
