@@ -8,19 +8,6 @@ import (
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
-const (
-	ownSegment   = 5
-	otherSegment = 6
-)
-
-func inSegment(s *Setup) { s.Segment = ownSegment }
-
-// across returns the request with segment addresses.
-func (p pdu) across(to, from byte) pdu {
-	p.dseg, p.sseg = segmentBit|to, segmentBit|from
-	return p
-}
-
 func (p pdu) by(source Address) pdu {
 	p.sa = source
 	return p
@@ -141,30 +128,6 @@ var addressRules = []rule{
 		b.discards("an extension bit without a data unit",
 			b.mode.seal([]byte{sd1}, []byte{byte(b.setup.Address) | extended, byte(b.tester), byte(srdLow | fcb)}))
 	}},
-	{"segment/matches", "6.3.3 6.3.2", "A request with the station's segment is answered, with the segments mirrored", func(b *bench) {
-		own, other := b.segmented()
-		p := b.srd().across(own, other)
-		f := b.fetches(SRD, p)
-		b.mirrors(p, f)
-		b.Check(f.dseg == p.sseg && f.sseg == p.dseg, "the reply's segment octets are %02X and %02X", f.dseg, f.sseg)
-	}},
-	{"segment/differs", "6.3.3", "A request for the same address in another segment is ignored", func(b *bench) {
-		own, other := b.segmented()
-		b.ignores("a request for another segment", b.srd().across(other, own))
-	}},
-	{"segment/not-named", "6.3.3", "A station with a segment takes a request that names none", func(b *bench) {
-		b.segmented()
-		b.carries(b.srd())
-	}},
-	{"segment/station-has-none", "6.3.3", "A station without a segment ignores a request that names one", func(b *bench) {
-		if b.target != nil && b.target.segmented {
-			b.Skipf("the device has a segment address")
-		}
-		b.attentive()
-		for _, segment := range []byte{0, ownSegment} {
-			b.ignores("a request with a segment", b.srd().across(segment, otherSegment))
-		}
-	}},
 	{"sap/not-activated", "6.4.1 6.3.4", "An SDA or SRD to an access point that is not activated gets RS", func(b *bench) {
 		b.responder()
 		b.refuses(b.sda().at(b.inactiveSAP()))
@@ -174,6 +137,11 @@ var addressRules = []rule{
 		b.responder()
 		b.refuses(b.sda().at(globalSAP))
 		b.refuses(b.srd().at(globalSAP))
+	}},
+	{"sap/global-activated", "6.3.4", "An SDA to the global access point gets RS even if that is activated for it", func(b *bench) {
+		b.slave()
+		b.activate(AccessPoint{SAP: globalSAP, Services: []Service{SDN, SDA}}, "OK")
+		b.refuses(b.sda().at(globalSAP))
 	}},
 	{"sap/global-sdn", "6.3.4", "An SDN to the global access point is delivered", func(b *bench) {
 		b.slave(with(AccessPoint{SAP: globalSAP, Services: []Service{SDN}}))

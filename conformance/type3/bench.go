@@ -53,6 +53,10 @@ type bench struct {
 	busy phl.BitTimes
 	// latest is the device's latest frame.
 	latest []byte
+	// sent is the device's sound frames since it was switched on.
+	sent []heard
+	// ring is the tester's masters, from the device's predecessor on. Nil is previous and successor.
+	ring []Address
 	// blur is how rough times are, in a case that polls.
 	blur rig.Gauge
 	// stalled says that the line has been idle for nearly the least time-out.
@@ -118,6 +122,7 @@ func (b *bench) hear(idle phl.BitTimes) (f heard, ok bool, malformed error) {
 		b.record("device", x, "malformed")
 	} else {
 		b.record("device", x, f.String())
+		b.sent = append(b.sent, f)
 	}
 	return f, true, malformed
 }

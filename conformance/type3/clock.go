@@ -152,6 +152,12 @@ var clockRules = []rule{
 		}
 		b.between("two intervals", frames[4].from-frames[0].from, 2*clockInterval-clockInterval/4, 2*clockInterval+clockInterval/2)
 	}},
+	{"clock/listens-first", "8.3.2", "A time master that has just started sends nothing for four times TCSI", func(b *bench) {
+		b.joined(timeMaster)
+		events := b.timeEvents(5, false)
+		b.Check(len(events) > 0, "the device sent no time event")
+		b.between("the first monitoring window", events[0].from, 4*clockInterval, 6*clockInterval)
+	}},
 	{"clock/standby", "8.3.2", "A standby time master is silent while it hears the primary", func(b *bench) {
 		b.joined(timeMaster)
 		b.count("time events", b.timeEvents(8, true), 0)

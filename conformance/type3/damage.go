@@ -12,6 +12,13 @@ import (
 // sound returns the octets of an SRD of variable length, for a case to damage.
 func (b *bench) sound() []byte { return b.mode.encode(b.srd()) }
 
+// fixed returns an SRD of the fixed length with data, all of one value.
+func (b *bench) fixed(fill byte) pdu {
+	p := b.bare(bytes.Repeat([]byte{fill}, fixedData)...)
+	p.start = sd3
+	return p
+}
+
 // flipped returns the octets with some bits of one inverted. A negative index counts from the end.
 func flipped(octets []byte, index int, bits byte) []byte {
 	octets = slices.Clone(octets)
@@ -94,6 +101,30 @@ var damageRules = []rule{
 			b.discards("a frame that breaks off", octets[:n])
 		}
 	}},
+	{"damage/every-length", "6.7.1 7.1.1 7.2.1", "A request of any format is discarded wherever it breaks off, and under any other start delimiter", func(b *bench) {
+		b.slave()
+		for _, p := range []pdu{b.bare(), b.fixed(0x55), b.srd()} {
+			octets := b.mode.encode(p)
+			for n := 1; n < len(octets); n++ {
+				b.discards("a frame that breaks off", octets[:n])
+			}
+			for _, start := range []byte{0x00, octets[0] ^ 0x01, 0xFF} {
+				header, _, _ := b.mode.layout(octets)
+				b.discards("an unknown start delimiter", b.mode.seal(append([]byte{start}, octets[1:header]...), octets[header:len(octets)-2]))
+			}
+		}
+	}},
+	{"damage/check-carries", "6.5.1 7.2.1", "The check is right for data of any value, and each wrong bit of it is noticed", func(b *bench) {
+		b.slave()
+		for _, fill := range []byte{0x00, 0x80, 0xFF} {
+			b.carries(b.fixed(fill))
+			b.carries(b.bare(bytes.Repeat([]byte{fill}, maxData)...))
+			for bit := range 8 {
+				b.discards("a wrong FCS", flipped(b.mode.encode(b.fixed(fill)), -2, 1<<bit))
+			}
+		}
+		b.discards("a wrong last octet", flipped(b.mode.encode(b.fixed(1)), -1, 0x01))
+	}},
 	{"damage/noise", "6.7.1", "After more noise than the longest frame, a station answers again", func(b *bench) {
 		b.responder()
 		b.discards("noise", bytes.Repeat([]byte{0x55, 0xAA, 0x00, 0xFF}, 70))
@@ -126,6 +157,36 @@ var characterRules = []rule{
 		b.send(b.request(sdnLow, 0).sentTo(b.vacant))
 		b.sendAfter(b.syncTime()-1, b.srd())
 		b.discarded("a request after 32 idle bits")
+	}},
+	{"character/no-idle", "5.5.3.1 7.1.1", "A request that follows a frame, noise or the station's own reply too closely is discarded", func(b *bench) {
+		b.timed()
+		b.slave()
+		for _, idle := range []phl.BitTimes{0, b.syncTime() - 1} {
+			for _, octets := range [][]byte{
+				b.mode.encode(status(b.tester, b.vacant)), b.mode.encode(token(previous, successor)), {sc}, {0x55}, {0x00}, {0xFF}, flipped(b.sound(), -2, 0x01),
+			} {
+				b.emit(b.idle2(), octets, "what goes before")
+				b.sendAfter(idle, b.srd())
+				b.discarded("a request close behind other octets")
+			}
+			b.ask(status(b.tester, device))
+			b.sendAfter(idle, b.srd())
+			b.discarded("a request close behind the station's reply")
+		}
+	}},
+	{"character/broken-response", "8.2.9 7.1.1", "A response with a pause in it, or directly behind noise, leads to a retry", func(b *bench) {
+		b.timed()
+		reply := b.mode.encode(pdu{da: device, sa: slave, fc: replyDL, data: []byte{5}})
+		for _, parts := range [][2][]byte{{reply[:6], reply[6:]}, {{0x55, sc}}, {append([]byte{0x55}, reply...)}} {
+			b.operational()
+			b.order(SRD)
+			first := b.message()
+			b.emit(b.setup.MinTSDR, parts[0], "a broken response")
+			if parts[1] != nil {
+				b.emit(2*phl.CharacterBits, parts[1], "the rest, after a pause")
+			}
+			b.repeats(first)
+		}
 	}},
 	{"character/token-sync-time", "7.4.1 5.5.3.1", "A token after less than 33 idle bits is discarded", func(b *bench) {
 		b.needs("to send a token after exactly 32 idle bits")

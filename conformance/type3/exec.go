@@ -14,7 +14,7 @@ import (
 // optional is the services and events that a program's station may declare that it lacks.
 var optional = []string{
 	string(SDA), string(SDN), string(SRD), string(MSRD), string(Ident), string(DXM), string(ClockValue),
-	"time_out", "not_synchronized", "in_ring", "out_of_ring", "duplicate_address", "hsa_error", "faulty_transceiver", "synch", "synch_delay",
+	"time_out", "not_synchronized", "in_ring", "out_of_ring", "double_token", "duplicate_address", "hsa_error", "faulty_transceiver", "synch", "synch_delay",
 }
 
 // Exec is [Suites] for an implementation in another program. One that crashes,
@@ -138,6 +138,9 @@ func (a *AccessPoint) fields(l *pipe.Line) {
 	pipe.Number(l, "only", &a.Only)
 	pipe.Number(l, "max_data", &a.MaxData)
 	l.Flag("one_buffer", &a.OneBuffer)
+	pipe.Words(l, "initiates", &a.Initiates)
+	pipe.Number(l, "send_low", &a.SendLow)
+	pipe.Number(l, "send_high", &a.SendHigh)
 }
 
 func (r *Request) fields(l *pipe.Line) {
@@ -150,6 +153,9 @@ func (r *Request) fields(l *pipe.Line) {
 	l.Flag("single", &r.Single)
 	pipe.Word(l, "variable", &r.Variable)
 	pipe.Number(l, "value", &r.Value)
+	pipe.Number(l, "segment", &r.Segment)
+	pipe.Number(l, "reference", &r.Reference)
+	r.Point.fields(l)
 	pipe.Octets(l, "data", &r.Data)
 }
 
@@ -164,5 +170,8 @@ func (p *Primitive) fields(l *pipe.Line) {
 	pipe.Word(l, "status", &p.Status)
 	pipe.Numbers(l, "values", &p.Values)
 	pipe.Number(l, "delay", &p.Delay)
+	pipe.Number(l, "to", &p.To)
+	pipe.Number(l, "segment", &p.Segment)
+	pipe.Number(l, "reference", &p.Reference)
 	pipe.Octets(l, "data", &p.Data)
 }

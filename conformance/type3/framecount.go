@@ -143,6 +143,39 @@ var frameCountRules = []rule{
 		b.send(b.request(sdnLow, 0).sentTo(b.vacant))
 		b.takesAsNew("a request after one to another station", b.srd().counted(0))
 	}},
+	{"fcb/released-by-any-frame", "A.5 6.4.2", "Any other sound request, a response, or a token for the slave releases the kept reply too", func(b *bench) {
+		b.slave()
+		sdn := b.request(sdnLow, 0)
+		for _, p := range []pdu{
+			token(b.tester, device), sdn, sdn.sentTo(everyone), status(b.tester, device), {da: device, sa: b.tester, fc: identRequest},
+			{da: b.tester, sa: slave, fc: ackRS}, {da: everyone, sa: slave, fc: replyDL, data: []byte{1}},
+			b.request(requestBit | 1), timeEventFrom(b.tester), b.srd().sentTo(b.vacant),
+		} {
+			b.opened()
+			b.send(p)
+			b.listen(b.patience)
+			b.takesAsNew("a request after "+p.String(), b.srd().counted(0))
+		}
+	}},
+	{"fcb/each-service", "6.4.2", "A retry is known at either FCB, for each service and priority that counts frames", func(b *bench) {
+		b.slave()
+		b.store(1)
+		for _, function := range []control{sdaLow, sdaHigh, srdLow, srdHigh, msrd} {
+			p := b.request(function, 1)
+			b.ask(p)
+			for _, bit := range []control{0, fcb} {
+				b.indications()
+				b.takesAsRetry(p.counted(bit), b.ask(p.counted(bit)))
+				b.indicated(requested[function], p.data)
+			}
+		}
+	}},
+	{"fcb/status-is-no-retry", "6.4.2 A.5", "A status request is never taken for a retry, whatever its FCV and FCB", func(b *bench) {
+		b.slave()
+		b.store(1)
+		b.opened()
+		b.replies(status(b.tester, device).counted(0), ackOK)
+	}},
 	{"fcb/first-request", "6.4.2", "A master's first request to a station has FCV 0 and FCB 1", func(b *bench) {
 		b.joined()
 		b.order(SRD)

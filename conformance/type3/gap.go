@@ -64,6 +64,26 @@ func (b *bench) examined(at Address) heard {
 	return heard{}
 }
 
+// sweepsInOrder checks that a new member of a ring examines exactly its GAP, in order, and then again.
+func (b *bench) sweepsInOrder(at, hsa Address, masters []Address, gap ...Address) {
+	b.setup.TargetRotation = 3000
+	b.member(at, hsa, masters...)
+	for _, turn := range b.rotations(2*b.gapTime()+phl.BitTimes(len(gap))*b.setup.TargetRotation, nil) {
+		b.Check(len(only(turn, heard.isPoll)) <= 1, "more than one address was examined with one token")
+	}
+	polls := only(b.sent, heard.isPoll)
+	b.Check(len(polls) >= 2*len(gap) && (len(gap) > 0 || len(polls) == 0), "the GAP is %v, and %d addresses were examined", gap, len(polls))
+	for i, f := range polls {
+		conformance.Equal(b.T, "the address that is examined", f.da, gap[i%len(gap)])
+	}
+	lms := []int64{int64(at)}
+	for _, master := range masters {
+		lms = append(lms, int64(master))
+	}
+	slices.Sort(lms)
+	b.holds("lms", lms...)
+}
+
 var gapRules = []rule{
 	{"gap/request", "5.3.2.4 6.4.2 8.2.8", "The GAP is examined with status requests without data or frame count", func(b *bench) {
 		b.joined()
@@ -76,6 +96,20 @@ var gapRules = []rule{
 		for _, f := range b.sweeps(nil) {
 			b.Check(f.da > device && f.da < successor, "address %d was examined", f.da)
 		}
+	}},
+	{"gap/shapes", "5.3.2.4 A.5", "The GAP may be empty, or run past HSA to a lower successor, and a new member examines it from its start", func(b *bench) {
+		b.sweepsInOrder(4, 10, []Address{2, 5})
+		b.sweepsInOrder(10, 10, []Address{7, 0})
+		b.sweepsInOrder(9, 10, []Address{7, 2}, 10, 0, 1)
+		b.sweepsInOrder(9, 10, []Address{7, 0}, 10)
+		b.sweepsInOrder(10, 10, []Address{7, 2}, 0, 1)
+	}},
+	{"gap/high-addresses", "5.3.2.4 5.3.2.1 6.3.1", "The ring and the GAP work with masters anywhere from 0 to 126", func(b *bench) {
+		b.sweepsInOrder(0, 126, []Address{126, 3, 64}, 1, 2)
+		b.sweepsInOrder(62, 126, []Address{3, 66, 67, 126}, 63, 64, 65)
+		b.sweepsInOrder(64, 126, []Address{63, 66, 0}, 65)
+		b.sweepsInOrder(124, 126, []Address{65, 1}, 125, 126, 0)
+		b.sweepsInOrder(126, 126, []Address{62, 2}, 0, 1)
 	}},
 	{"gap/one-per-token", "5.3.2.4 8.2.10 8.2.13", "One address is examined with each token, and a silent one is not asked twice", func(b *bench) {
 		b.joined()
@@ -136,6 +170,37 @@ var gapRules = []rule{
 		b.send(token(successor, previous))
 		b.give()
 		b.isTokenTo(b.nextToken(), newcomer)
+	}},
+	{"gap/shortened", "8.2.13 A.5", "A new successor gets the token before waiting requests, and the GAPL ends below it", func(b *bench) {
+		for _, newcomer := range []Address{device + 1, device + 2} {
+			b.joined()
+			b.sweeps(b.present(device+2, notReady))
+			b.holds("gapl", int64(device+2))
+			poll := b.examined(device + 1)
+			if newcomer != poll.da {
+				b.finish(nil)
+				poll = b.examined(newcomer)
+			}
+			b.queue(true, 1)
+			b.queue(false, 2)
+			b.respond(poll.answer(ackOK | ready))
+			b.isTokenTo(b.next(), newcomer)
+			b.passOn(previous, newcomer, successor)
+			b.holds("gapl")
+		}
+	}},
+	{"gap/negative-answer", "A.5 8.2.13", "Only OK with \"ready\" admits a master, and after any sound answer the turn goes on", func(b *bench) {
+		b.timed()
+		b.joined()
+		for _, fc := range []control{ackRS | ready, ackUE | ready, ackOK | isSlave, ackNR} {
+			answer := b.examined(device + 1).answer(fc)
+			if fc == ackNR {
+				answer = shortAck
+			}
+			b.respond(answer)
+			pass := last(b.finish(nil))
+			b.between("the idle time", pass.idle, b.idle1(), b.setup.SlotTime-1)
+		}
 	}},
 	{"gap/three-offers", "5.3.2.3 8.2.13", "A master that is ready and then silent is offered the token three times, and the old successor is next", func(b *bench) {
 		b.joined()

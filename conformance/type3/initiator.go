@@ -1,6 +1,9 @@
 package type3
 
 import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
@@ -35,6 +38,18 @@ func (b *bench) rejects(r Request, want ...Status) {
 	id := b.submit(r)
 	b.count("requests", b.exchange(), 0)
 	b.confirmed(id, want...)
+}
+
+// dropsRequests checks that requests of both priorities have got DS once f has run.
+func (b *bench) dropsRequests(f func()) {
+	var ids []common.RequestID
+	for i, service := range dataServices {
+		ids = append(ids, b.submit(Request{Service: service, To: slave, High: i%2 == 0, Data: []byte{1}}))
+	}
+	f()
+	for _, id := range ids {
+		b.confirmed(id, "DS")
+	}
 }
 
 var initiatorRules = []rule{
@@ -97,6 +112,60 @@ var initiatorRules = []rule{
 		f := b.sends(Request{Service: SDN, To: slave, DSAP: globalSAP, Data: []byte{1}})
 		conformance.Equal(b.T, "the DSAP", f.dsap, globalSAP)
 	}},
+	{"request/invalid", "A.4 6.3.1 6.3.4", "A request with any parameter out of its service's range gets IV, and one at the limits is sent", func(b *bench) {
+		b.joined(with(AccessPoint{SAP: common.SAPNumber(lastSAP), Services: []Service{SDA}}))
+		for _, service := range dataServices {
+			one := []byte{1}
+			invalid := []Request{
+				{To: everyone + 1, Data: one}, {To: slave, DSAP: beyondSAPs, Data: one}, {To: slave, SSAP: globalSAP, Data: one},
+				{To: slave, SSAP: beyondSAPs, Data: one}, {To: slave, Data: rig.Pattern(maxData + 1)},
+			}
+			if service != SDN {
+				invalid = append(invalid, Request{To: everyone, Data: one}, Request{To: slave, DSAP: globalSAP, Data: one})
+			}
+			if service == SDN || service == SDA {
+				invalid = append(invalid, Request{To: slave})
+			}
+			for i, r := range invalid {
+				r.Service, r.High = service, i%2 == 0
+				b.rejects(r, "IV")
+			}
+			for _, r := range []Request{
+				{To: 0, DSAP: common.SAPNumber(0), Data: rig.Pattern(maxData - 1)},
+				{To: 126, DSAP: common.SAPNumber(lastSAP), SSAP: common.SAPNumber(lastSAP), Data: rig.Pattern(maxData - 2)},
+			} {
+				r.Service, r.High = service, true
+				f := b.sends(r)
+				b.Check(f.da == r.To && f.dsap == r.DSAP && f.ssap == r.SSAP && slices.Equal(f.data, r.Data), "%v differs from its request", f.pdu)
+				r.Data = append(r.Data, 0)
+				b.rejects(r, "IV", "LR", "LS")
+			}
+		}
+		b.rejects(Request{Service: Ident, To: everyone}, "IV")
+	}},
+	{"request/queue-full", "A.4 5.3.3", "A request for which there is no room gets LR; the others go in order, and make room again", func(b *bench) {
+		b.joined()
+		var waiting []common.RequestID
+		for n := range 300 {
+			id := b.submit(Request{Service: SDN, To: slave, Data: []byte{byte(n)}})
+			if !b.sim.open[id] {
+				b.confirmed(id, "LR")
+				break
+			}
+			waiting = append(waiting, id)
+		}
+		var sent []heard
+		for turn := 0; len(sent) < len(waiting) && turn < 2*len(waiting); turn++ {
+			sent = append(sent, b.exchange()...)
+		}
+		for n, f := range b.count("requests", sent, len(waiting)) {
+			b.EqualOctets("the data", f.data, []byte{byte(n)})
+			b.confirmed(waiting[n], "OK")
+		}
+		b.exchange()
+		b.sends(Request{Service: SDN, To: slave, High: true, Data: []byte{1}})
+		b.sends(Request{Service: SDN, To: slave, Data: []byte{1}})
+	}},
 	{"request/local-sap", "A.4", "A request from an access point that is not activated gets LS", func(b *bench) {
 		b.joined()
 		b.rejects(Request{Service: SRD, To: slave, SSAP: closedSAP}, "LS")
@@ -107,12 +176,38 @@ var initiatorRules = []rule{
 		b.circulate(1, previous, successor)
 		b.confirmed(id, "DS")
 	}},
+	{"request/no-member", "A.5", "So does one to a master that is ready, passive or off line", func(b *bench) {
+		for _, enter := range []func(){b.becomesReady, func() { b.set("in_ring_desired", 0) }, func() { b.circulate(2, device) }} {
+			b.master()
+			enter()
+			b.dropsRequests(func() { b.circulate(1, previous, successor) })
+		}
+	}},
+	{"request/ring-left", "A.5 8.2.5", "Waiting requests get DS when their master leaves the ring, and are never sent", func(b *bench) {
+		b.joined()
+		for _, expel := range []func(){
+			func() { b.circulate(2, device) },
+			func() { b.circulate(4, previous, successor) },
+			func() {
+				b.set("in_ring_desired", 0)
+				b.circulate(1, previous, successor)
+				b.set("in_ring_desired", 1)
+			},
+		} {
+			b.dropsRequests(expel)
+			b.admit(previous, successor)
+			b.rotate(nil)
+		}
+		b.count("requests", only(b.sent, heard.isMessage), 0)
+		b.sends(Request{Service: SRD, To: slave})
+	}},
 	{"confirm/short-acknowledgement", "7.1.1 8.2.9", "SC means OK to an SDA, and NR to an SRD", func(b *bench) {
 		b.joined()
-		sda, srd := b.order(SDA, 1), b.order(SRD, 2)
-		b.exchange()
-		b.confirmed(sda, "OK")
-		b.confirmed(srd, "NR")
+		for _, high := range []bool{false, true} {
+			acknowledged := func(heard) pdu { return shortAck }
+			b.confirms(b.transact(Request{Service: SDA, To: slave, High: high, Data: []byte{1}}, acknowledged), "OK")
+			b.confirms(b.transact(Request{Service: SRD, To: slave, High: high, Data: []byte{2}}, acknowledged), "NR")
+		}
 	}},
 	{"confirm/long-acknowledgement", "6.4.1 7.9.1", "OK and NR are accepted in a frame of fixed length too", func(b *bench) {
 		b.joined()
@@ -142,6 +237,13 @@ var initiatorRules = []rule{
 			reply.start = sd3
 			return reply
 		}), "DL", rig.Pattern(fixedData)...)
+	}},
+	{"confirm/extensions", "A.5 6.3.4", "A response to a request with access points may mirror both, or name none", func(b *bench) {
+		b.joined()
+		r := Request{Service: SRD, To: slave, DSAP: spareSAP, SSAP: sourceSAP}
+		b.confirms(b.transact(r, func(f heard) pdu { return f.answer(replyDL, 1) }), "DL", 1)
+		b.confirms(b.transact(r, func(f heard) pdu { return f.answer(ackRS) }), "RS")
+		b.confirms(b.transact(r, func(heard) pdu { return pdu{da: device, sa: slave, fc: replyDL, data: []byte{2}} }), "DL", 2)
 	}},
 	{"confirm/from-master", "6.4.1", "The responder's station type does not change the result", func(b *bench) {
 		b.joined()

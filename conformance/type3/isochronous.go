@@ -9,10 +9,12 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// The isochronous modes of Table A.2 that send SYNCH, and the cases' cycle.
+// The isochronous modes of Table A.2, and the cases' cycle.
 const (
+	noCycle      = 0
 	correctCycle = 1
 	dropCycle    = 2
+	stopTimer    = 3
 
 	cycleTime phl.BitTimes = 4000
 	maxShift  phl.BitTimes = 50
@@ -22,9 +24,24 @@ var synchData = []byte{0xC1, 0xC2}
 
 func (f heard) isSynch() bool { return f.isMessage() && f.da == everyone }
 
+// isochronous makes the device the master of a cycle.
+func isochronous(mode uint8) option {
+	return func(s *Setup) { s.IsochronousMode, s.Cycle, s.MaxShift, s.Synch = mode, cycleTime, maxShift, synchData }
+}
+
+// following has the device be in a mode while another master keeps the cycle.
+func following(mode uint8) option { return func(s *Setup) { s.IsochronousMode = mode } }
+
+// repeat sends a frame over and over, for at least so long.
+func (b *bench) repeat(p pdu, d phl.BitTimes) {
+	for end := b.line.Now() + d; b.line.Now() < end; {
+		b.send(p)
+	}
+}
+
 // cycling starts the master of an isochronous cycle, in a ring that has settled.
 func (b *bench) cycling(mode uint8) {
-	b.joined(func(s *Setup) { s.IsochronousMode, s.Cycle, s.MaxShift, s.Synch = mode, cycleTime, maxShift, synchData })
+	b.joined(isochronous(mode))
 	b.rotate(nil)
 }
 
@@ -143,11 +160,104 @@ var isochronousRules = []rule{
 		b.count("SYNCH frames", only(b.finish(nil), heard.isSynch), 1)
 	}},
 	{"isochronous/timer-frozen", "8.2.5", "Another master does not count spare time against its holding time", func(b *bench) {
-		b.joined(func(s *Setup) { s.IsochronousMode = correctCycle })
-		for end := b.line.Now() + b.setup.TargetRotation; b.line.Now() < end; {
-			b.send(status(previous, previous))
-		}
+		b.joined(following(correctCycle))
+		b.repeat(status(previous, previous), b.setup.TargetRotation)
 		b.queue(false, 1)
 		b.sendsInOrder(1)
+	}},
+	{"isochronous/timer-resumes", "8.2.5 5.3.2.6", "Its real rotation time is all the time but the spare time, in each rotation", func(b *bench) {
+		b.joined(following(correctCycle))
+		b.give()
+		for _, spare := range []phl.BitTimes{3000, 1500, 0} {
+			began := b.busy
+			b.finish(nil)
+			b.dally(2000)
+			began -= b.busy
+			b.repeat(status(previous, previous), spare)
+			began += b.busy
+			b.send(status(previous, b.vacant))
+			b.dally(1500)
+			b.give()
+			// The timer stops at the end of the first ASP, and runs again from the start or the end of the next other frame.
+			b.between("TRR", phl.BitTimes(b.value("trr", 0)), b.busy-began-b.quiet, b.busy-began+b.quiet)
+		}
+	}},
+	{"isochronous/only-asp-freezes", "8.2.5 A.5", "No other frame stops the rotation timer, and in mode 0 no ASP does", func(b *bench) {
+		for i, p := range []pdu{status(previous, previous), status(previous, b.vacant), b.request(sdnLow, 1).sentTo(previous), {da: previous, sa: previous, fc: ackNR}} {
+			b.joined(following(uint8(min(i, correctCycle))))
+			b.repeat(p, b.setup.TargetRotation)
+			b.queue(false, 1)
+			b.sendsInOrder()
+		}
+	}},
+	{"isochronous/high-when-late", "A.5", "In modes 2 and 3 a late token allows every waiting request of high priority, and none of low (inferred: row 129 goes before 132)", func(b *bench) {
+		for mode := range uint8(stopTimer + 1) {
+			b.joined(following(mode))
+			for range 2 {
+				b.late()
+				b.queue(true, 1, 2, 3)
+				b.queue(false, 4)
+				sent := 1
+				if mode >= dropCycle {
+					sent = 3
+				}
+				b.sendsInOrder([]byte{1, 2, 3}[:sent]...)
+				b.sendsInOrder([]byte{1, 2, 3, 4}[sent:]...)
+			}
+		}
+	}},
+	{"isochronous/low-retried", "A.5", "In mode 2 a request of low priority is still retried", func(b *bench) {
+		b.operational(following(dropCycle))
+		b.submit(Request{Service: SRD, To: slave})
+		b.count("attempts", b.attempts(), 1+b.setup.Retries)
+	}},
+	{"isochronous/first-cycle", "A.5 8.2.7", "The first token of the cycle's master brings one ASP and SYNCH", func(b *bench) {
+		b.master(isochronous(correctCycle))
+		b.admit(previous, successor)
+		turn := only(b.sent, func(f heard) bool { return f.isRequest() })
+		b.Check(len(turn) >= 2 && turn[0].isASP() && turn[1].isSynch(), "the first turn does not begin with one ASP and SYNCH")
+		b.reports(0, "synch_delay")
+	}},
+	{"isochronous/own-spare-time", "A.5 8.2.7", "The cycle's master has holding time after SYNCH, even if its spare time was longer than TTR", func(b *bench) {
+		b.setup.TargetRotation = cycleTime / 2
+		b.cycling(correctCycle)
+		for range 2 {
+			b.queue(false, 1)
+			frames, synch := b.cycle()
+			b.count("requests", only(frames[synch+1:], heard.isMessage), 1)
+		}
+	}},
+	{"isochronous/violation", "A.5 5.5.3.12.7", "In modes 1 and 2 a cycle that runs over is reported, and counted once", func(b *bench) {
+		for _, mode := range []uint8{correctCycle, dropCycle} {
+			b.cycling(mode)
+			before := b.value("cycle_violation_count", 0)
+			b.overrun()
+			b.cycle()
+			b.reported("synch_delay")
+			b.cycle()
+			conformance.Equal(b.T, "the growth of cycle_violation_count", b.value("cycle_violation_count", 0)-before, 1)
+		}
+	}},
+	{"isochronous/mode-0", "A.5", "In mode 0 a master with a cycle time sends no SYNCH after its first cycle, and its requests go, also after an overrun", func(b *bench) {
+		b.cycling(noCycle)
+		for _, delay := range []phl.BitTimes{0, cycleTime, 0} {
+			b.dally(delay)
+			b.queue(true, 1)
+			b.sendsInOrder(1)
+		}
+	}},
+	{"isochronous/set", "A.4 7.6", "A new SYNCHT or TCT takes effect, and another parameter leaves the cycle where it is", func(b *bench) {
+		b.cycling(correctCycle)
+		began := b.synch().from
+		b.set("g", 3)
+		b.between("the cycle", b.synch().from-began, cycleTime-1, cycleTime+1)
+		for _, data := range [][]byte{{5, 6}, nil} {
+			b.setOctets("syncht", data)
+			b.EqualOctets("the data of SYNCH", b.synch().data, data)
+		}
+		b.set("tct", int64(cycleTime+1000))
+		b.cycle()
+		began = b.synch().from
+		b.between("the new cycle", b.synch().from-began, cycleTime+1000-1, cycleTime+1000+1)
 	}},
 }

@@ -51,6 +51,45 @@ var listenRules = []rule{
 		b.circulate(3, previous, successor) // the first is needed to find where a rotation begins
 		b.stationType(ready)
 	}},
+	{"listen/exactly-two", "A.5 8.2.4", "The two rotations run from the source of the first token heard, whatever data passes meanwhile", func(b *bench) {
+		for _, masters := range [][]Address{{previous, successor}, {0, previous, successor}, {successor, 9, previous}} {
+			b.master()
+			for i := range 2 * len(masters) {
+				from := masters[i%len(masters)]
+				b.send(pdu{da: 6, sa: from, fc: sdnLow, data: []byte{0}})
+				b.unready(from)
+				b.send(token(from, masters[(i+1)%len(masters)]))
+			}
+			b.stationType(ready)
+		}
+	}},
+	{"listen/one-master", "8.2.4 A.5", "A listener learns a ring of one master", func(b *bench) {
+		b.master()
+		b.circulate(1, previous)
+		b.unready(previous)
+		b.circulate(2, previous)
+		b.stationType(ready)
+	}},
+	{"listen/ring-changes", "8.2.4 A.5", "A master that drops out while the listener learns the ring is not in its LMS", func(b *bench) {
+		for _, offers := range []int{0, 3} {
+			b.master()
+			b.circulate(1, 9, previous, successor)
+			b.passOn(successor, 9, previous)
+			for range offers {
+				b.send(token(successor, 9))
+			}
+			b.send(token(successor, previous))
+			b.admit(previous, successor)
+			b.holds("lms", int64(previous), int64(device), int64(successor))
+		}
+	}},
+	{"listen/first-token", "8.2.5 A.5", "A master that is ready enters itself in its LMS on its first token, and takes only the next", func(b *bench) {
+		b.master()
+		b.becomesReady()
+		b.give()
+		b.silent("its first token")
+		b.rotate(nil)
+	}},
 	{"listen/missed-token", "8.2.4 A.5", "A listener that misses a token needs two whole rotations again", func(b *bench) {
 		b.master()
 		for range 2 { // one token short of two rotations, before the missing one and after it
@@ -96,6 +135,15 @@ var listenRules = []rule{
 		b.master()
 		b.send(token(device, successor))
 		b.becomesReady()
+	}},
+	{"listen/one-odd-token", "A.5 8.2.4", "Nor does one token to its own address or above HSA, and none enters the LMS", func(b *bench) {
+		for _, p := range []pdu{token(previous, device), token(previous, highest+1), token(highest+1, previous)} {
+			b.master()
+			b.circulate(1, previous, successor)
+			b.send(p)
+			b.admit(previous, successor)
+			b.holds("lms", int64(previous), int64(device), int64(successor))
+		}
 	}},
 	{"listen/above-hsa", "A.5", "A listener that hears masters above HSA reports it, and goes off line", func(b *bench) {
 		b.master()
@@ -165,6 +213,33 @@ var listenRules = []rule{
 		b.rotate(nil)
 		b.holds("lms", int64(previous), int64(device), int64(successor))
 	}},
+	{"idle/high-addresses", "5.3.2.2 6.3.1", "Masters whose addresses differ by 64 are added and removed apart", func(b *bench) {
+		b.member(device, 126, previous, successor, 9, 64+previous, 64+successor)
+		b.ring = []Address{previous, successor, 9, 64 + previous}
+		b.rotate(nil)
+		b.ring = append(b.ring, 64+9)
+		b.rotate(nil)
+		b.rotate(nil)
+		b.holds("lms", int64(previous), int64(device), int64(successor), 9, 64+int64(previous), 64+9)
+	}},
+	{"idle/stray-tokens", "A.5 8.2.5", "Single tokens from its own address or from strangers, 256 tokens apart, leave a member and its LMS alone", func(b *bench) {
+		b.joined()
+		for _, p := range []pdu{token(9, 1), token(9, 9), token(0, 3)} {
+			b.send(token(device, successor))
+			b.rotate(nil)
+			b.send(p)
+			b.holds("lms", int64(previous), int64(device), int64(successor))
+			for range 256 / 2 { // the device's own token is not counted
+				b.rotate(nil)
+			}
+		}
+	}},
+	{"idle/foreign-ring", "8.2.5 A.5", "A member that hears nothing but tokens between strangers reports it, and listens again", func(b *bench) {
+		b.joined()
+		b.circulate(256, 1, 9)
+		b.reported("out_of_ring")
+		b.outOfRing()
+	}},
 	{"echo/missing", "8.2.11 5.3.2.3", "A master that does not hear its own token reports it, and goes off line", func(b *bench) {
 		b.faultyEcho(phl.NoEcho)
 		b.offline()
@@ -176,6 +251,30 @@ var listenRules = []rule{
 		b.isTokenTo(b.next(), successor)
 		b.send(token(successor, previous))
 		b.stationType(inRing)
+	}},
+	{"echo/corrupted-apart", "8.2.11 A.5", "Nor do corrupted echoes in different passes of the token", func(b *bench) {
+		b.faultyEcho(phl.Collision)
+		for range 3 {
+			b.sim.wire.EchoFault = phl.NoFault
+			b.finish(nil)
+			b.late()
+			b.give()
+			b.sim.wire.EchoFault = phl.Collision
+			b.isTokenTo(b.next(), successor)
+		}
+		b.reports(0, "faulty_transceiver")
+	}},
+	{"echo/corrupted-reply", "8.2.11 A.5", "Corrupted echoes of its replies stop neither a slave nor a master", func(b *bench) {
+		b.needs("to spoil the device's own echo with the fault %q", phl.Collision)
+		for _, start := range []func(...option){b.slave, b.joined} {
+			start()
+			b.sim.wire.EchoFault = phl.Collision
+			for range 3 {
+				b.carries(b.srd())
+			}
+			b.sim.wire.EchoFault = phl.NoFault
+			b.reports(0, "faulty_transceiver")
+		}
 	}},
 	{"echo/corrupted-twice", "8.2.11", "A second corrupted echo takes it off line", func(b *bench) {
 		b.faultyEcho(phl.Collision)

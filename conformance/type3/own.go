@@ -2,8 +2,10 @@ package type3
 
 import (
 	"cmp"
+	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
@@ -43,7 +45,7 @@ func ownConfig(link phl.Info, s *Setup) type3.Config {
 	bus.QuietTime, bus.SetupTime, bus.TargetRotation = s.QuietTime, s.SetupTime, s.TargetRotation
 	bus.GapFactor, bus.Retries, bus.HighestAddress = s.GapFactor, s.Retries, frame.Address(s.HighestAddress)
 	c := type3.Config{
-		Address: frame.Address(s.Address), Role: type3.Slave, Bus: bus, RequireSAP: true, RequireRing: true,
+		Address: frame.Address(s.Address), Segment: ownSegmentOf(s.Segment), Role: type3.Slave, Bus: bus, RequireSAP: true, RequireRing: true,
 		Ident: frame.Ident{Vendor: s.Ident[0], Controller: s.Ident[1], HardwareRelease: s.Ident[2], SoftwareRelease: s.Ident[3]},
 		Clock: type3.Clock{Interval: s.ClockInterval, TimeMaster: s.TimeMaster},
 		Isochronous: type3.Isochronous{
@@ -53,10 +55,14 @@ func ownConfig(link phl.Info, s *Setup) type3.Config {
 	if s.Master {
 		c.Role = type3.Master
 	}
-	if s.Segment != 0 {
-		c.Segment = frame.SegmentNumber(s.Segment)
-	}
 	return c
+}
+
+func ownSegmentOf(number uint8) frame.Segment {
+	if number == 0 {
+		return frame.Segment{}
+	}
+	return frame.SegmentNumber(number)
 }
 
 var (
@@ -66,7 +72,7 @@ var (
 	ownIndications = map[common.Service]Service{
 		common.Send: SDN, common.Multicast: SDN, common.SendAcked: SDA, common.Exchange: SRD, common.Publish: MSRD,
 	}
-	ownVariables = map[Variable]string{"ts": "address", "g": "gap_factor", "max_retry_limit": "retries"}
+	ownVariables = map[Variable]string{"ts": "address", "g": "gap_factor", "max_retry_limit": "retries", "data_rate": "rate", "syncht": "synch"}
 )
 
 // ownStation is the user of an entity, and a Station to the suite.
@@ -75,25 +81,58 @@ type ownStation struct {
 	rate       phl.Rate
 	user       func(Primitive)
 	saps       map[common.SAP]*common.DLSAP
-	unread     map[*common.DLSAP]bool // their one indication stays in the queue
+	unread     map[*common.DLSAP]bool // their indications stay in the queue
 	clock      *common.DLSAP
 	timeEvents map[common.RequestID]phl.Time // when each was requested
 }
 
-func (s *ownStation) activate(point AccessPoint) error {
-	c := type3.SAPConfig{SAP: point.SAP, Receive: type3.Lengths{Low: point.MaxData, High: point.MaxData}}
-	for _, service := range point.Services {
-		c.Responds |= ownServices[service]
+func ownSet(services []Service) (set type3.Service) {
+	for _, service := range services {
+		set |= ownServices[service]
 	}
-	if point.Only != 0 {
-		c.Access = type3.Only(frame.Address(point.Only))
+	return set
+}
+
+func ownAccess(only Address) type3.Access {
+	if only == 0 {
+		return type3.Access{}
+	}
+	return type3.Only(frame.Address(only))
+}
+
+func (s *ownStation) activate(point AccessPoint) error {
+	sent := type3.Lengths{Low: point.SendLow, High: point.SendHigh}
+	c := type3.SAPConfig{
+		SAP: point.SAP, Access: ownAccess(point.Only), Responds: ownSet(point.Services), Initiates: ownSet(point.Initiates),
+		Receive: type3.Lengths{Low: point.MaxData, High: point.MaxData}, Reply: sent, Send: sent,
 	}
 	if point.OneBuffer {
 		c.Depth = 1
 	}
 	d, err := s.Activate(c)
-	s.saps[point.SAP], s.unread[d] = d, point.OneBuffer
+	if err == nil {
+		s.saps[point.SAP], s.unread[d] = d, point.OneBuffer
+	}
 	return err
+}
+
+// deactivate has row 28 of Table A.9 to itself: the entity closes an access point by its handle, which an inactive one lacks.
+func (s *ownStation) deactivate(now phl.Time, sap common.SAP) error {
+	d := s.saps[sap]
+	if d == nil || d.Unbound {
+		return type3.NO
+	}
+	s.Unbind(now, d)
+	delete(s.saps, sap)
+	return nil
+}
+
+func (s *ownStation) access(sap common.SAP) ([]int64, error) {
+	c, err := s.SAPStatus(sap)
+	if master, ok := c.Access.Master(); ok {
+		return []int64{int64(master)}, err
+	}
+	return []int64{int64(everyone)}, err
 }
 
 func (s *ownStation) Request(now phl.Time, r Request) error {
@@ -105,13 +144,21 @@ func (s *ownStation) Request(now phl.Time, r Request) error {
 	var err error
 	switch r.Service {
 	case ReplyUpdate:
-		err = s.UpdateReply(now, r.SSAP, type3.Update{Data: r.Data, Priority: priority, Single: r.Single})
+		err = s.UpdateReply(now, r.SSAP, type3.Update{Data: r.Data, Priority: priority, Single: r.Single, Reference: r.Reference})
 	case Reset:
 		_, err = s.Management().Act(now, "reset", nil)
+	case Activate:
+		err = s.activate(r.Point)
+	case SetAccess:
+		err = s.SetAccess(r.Point.SAP, ownAccess(r.Point.Only))
+	case SAPStatus:
+		confirm.Values, err = s.access(r.SSAP)
+	case Free:
+		s.saps[r.SSAP].Inbox.Get()
 	case Deactivate:
-		s.Unbind(now, s.saps[r.SSAP])
+		err = s.deactivate(now, r.SSAP)
 	case GetValue:
-		confirm.Values, err = s.get(&r)
+		err = s.get(&r, &confirm)
 	case SetValue:
 		err = s.set(now, &r)
 	default:
@@ -124,8 +171,8 @@ func (s *ownStation) Request(now phl.Time, r Request) error {
 		confirm.Status = Status(status.String())
 	case errors.Is(err, common.ErrInvalid):
 		confirm.Status = "IV"
-	case err != nil:
-		return err
+	case err != nil: // not wrapped: this station has every service and variable, so none may skip a case
+		return errors.New(err.Error())
 	}
 	s.user(confirm)
 	return nil
@@ -145,29 +192,45 @@ func (s *ownStation) submit(now phl.Time, r *Request, priority common.Priority) 
 	if !ok {
 		return fmt.Errorf("service %s: %w", r.Service, errors.ErrUnsupported)
 	}
-	return s.Submit(now, r.ID, service, &type3.Request{To: frame.Address(r.To), DSAP: r.DSAP, SSAP: r.SSAP, Priority: priority, Data: r.Data})
+	return s.Submit(now, r.ID, service, &type3.Request{
+		To: frame.Address(r.To), Segment: ownSegmentOf(r.Segment), DSAP: r.DSAP, SSAP: r.SSAP, Priority: priority, Data: r.Data,
+	})
 }
 
 func ownName(v Variable) string { return cmp.Or(ownVariables[v], string(v)) }
 
-func (s *ownStation) get(r *Request) ([]int64, error) {
+func (s *ownStation) get(r *Request, confirm *Primitive) error {
 	value, err := s.Management().Get(ownName(r.Variable))
 	switch v := value.(type) {
 	case common.Number:
-		return []int64{int64(v)}, nil
-	case common.List:
-		if r.To != 0 && int(r.To) < len(v) {
-			return v[r.To : r.To+1], nil
+		confirm.Values = []int64{int64(v)}
+	case common.Flag:
+		if confirm.Values = []int64{0}; v {
+			confirm.Values[0] = 1
 		}
-		return v, nil
+	case common.Text:
+		if confirm.Data = []byte(v); r.Variable == "syncht" {
+			confirm.Data, err = hex.DecodeString(string(v))
+		}
+	case common.List:
+		if confirm.Values = v; r.Variable == "dlpdu_sent_count_sr" || r.Variable == "error_count" {
+			confirm.Values = v[r.To : r.To+1]
+		}
 	}
-	return nil, err
+	return err
 }
 
 func (s *ownStation) set(now phl.Time, r *Request) error {
 	var value common.Value = common.Number(r.Value)
-	if r.Variable == "in_ring_desired" {
+	switch r.Variable {
+	case "in_ring_desired", "medium_redundancy":
 		value = common.Flag(r.Value != 0)
+	case "hw_release", "sw_release":
+		value = common.Text(r.Data)
+	case "dlpdu_sent_count_sr", "error_count":
+		value = common.List{int64(r.To)}
+	case "syncht":
+		value = common.Text(hex.EncodeToString(r.Data))
 	}
 	return s.Management().Set(now, ownName(r.Variable), value)
 }
@@ -180,22 +243,35 @@ func (s *ownStation) Confirm(c *common.Confirm) {
 	s.user(p)
 }
 
-func (s *ownStation) Indicate(d *common.DLSAP) {
-	take := d.Inbox.Get
-	if s.unread[d] {
-		take = d.Inbox.Peek
+// latest takes the newest indication. An unread access point gets all of its own back, in order.
+func (s *ownStation) latest(d *common.DLSAP) (in *common.Indication) {
+	if !s.unread[d] {
+		return d.Inbox.Get()
 	}
-	in := take()
+	for range d.Inbox.Len() {
+		in = new(*d.Inbox.Get())
+		in.Data = slices.Clone(in.Data)
+		_ = d.Inbox.Put(in) // its place has just been freed
+	}
+	return in
+}
+
+func (s *ownStation) Indicate(d *common.DLSAP) {
+	in := s.latest(d)
 	if in == nil {
 		return
 	}
 	p := Primitive{
-		Kind: Indication, Service: ownIndications[in.Service], From: Address(in.From.Node),
-		DSAP: in.To.SAP, SSAP: in.From.SAP, High: in.Priority >= type3.High, Data: in.Data,
+		Kind: Indication, Service: ownIndications[in.Service], From: Address(in.From.Node), To: Address(in.To.Node),
+		DSAP: in.To.SAP, SSAP: in.From.SAP, High: in.Priority >= type3.High, Data: in.Data, Reference: in.Reference,
+	}
+	p.Segment, _ = type3.SourceSegment(in).Number()
+	if in.Status != nil {
+		p.Status = Status(in.Status.String())
 	}
 	switch {
 	case d == s.clock:
-		p.Service, p.Status, p.Delay = ClockValue, Status(in.Status.String()), s.rate.BitTimes(in.Delay)
+		p.Service, p.Delay = ClockValue, s.rate.BitTimes(in.Delay)
 	case p.Service == MSRD && in.To.Group:
 		p.Service = DXM
 	}

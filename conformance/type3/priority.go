@@ -1,6 +1,8 @@
 package type3
 
 import (
+	"slices"
+
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
@@ -27,11 +29,7 @@ func (b *bench) queue(high bool, tags ...byte) {
 
 // sendsInOrder checks the tags of the requests that go out with the next token.
 func (b *bench) sendsInOrder(want ...byte) {
-	var tags []byte
-	for _, f := range b.exchange() {
-		tags = append(tags, f.data...)
-	}
-	b.EqualOctets("the order of the requests", tags, want)
+	b.EqualOctets("the order of the requests", tags(b.exchange()), want)
 }
 
 // holding gives a flooded master the token after a slow rotation. It returns its
@@ -59,6 +57,22 @@ func (b *bench) stopsInTime(high bool) {
 	b.Check(over <= b.idle2(), "a request began %d bit times after the end of the holding time", over)
 }
 
+// tags returns the data of a turn's requests, with 0 for a status request.
+func tags(frames []heard) (found []byte) {
+	for _, f := range frames {
+		if found = append(found, f.data...); f.isPoll() {
+			found = append(found, 0)
+		}
+	}
+	return found
+}
+
+// searching starts a master whose GAP is so long that a status request is due with every token.
+func (b *bench) searching() {
+	b.member(device, 126, previous, 126)
+	b.rotate(nil)
+}
+
 var priorityRules = []rule{
 	{"priority/high-first", "5.3.2.7 8.2.10", "Requests of high priority go before older ones of low priority", func(b *bench) {
 		b.joined()
@@ -83,6 +97,37 @@ var priorityRules = []rule{
 		b.queue(false, 1)
 		b.sendsInOrder()
 		b.sendsInOrder(1)
+	}},
+	{"priority/every-turn", "8.2.10 5.3.2.4 A.5", "Whatever the turn before held, the order is high, low, and then the GAP", func(b *bench) {
+		b.searching()
+		for _, late := range []bool{false, true} {
+			for _, high := range [][]byte{nil, {9}} {
+				for _, low := range [][]byte{nil, {8}} {
+					b.queue(true, high...)
+					b.queue(false, low...)
+					want := slices.Concat(high, low, []byte{0})
+					left := []byte{1, 2, 3, 0}
+					if late {
+						b.late()
+						want, left = high, slices.Concat([]byte{1, 2}, low, []byte{0, 3})
+					}
+					b.EqualOctets("the order of the frames", tags(b.rotate(nil)), want)
+					b.queue(false, 3)
+					b.queue(true, 1, 2)
+					b.EqualOctets("the order in the next turn", tags(b.rotate(nil)), left)
+				}
+			}
+		}
+	}},
+	{"priority/gap-keeps-its-place", "5.3.2.4 A.5", "A status request that is due goes before requests of low priority that came after the token", func(b *bench) {
+		b.searching()
+		for n := range 4 {
+			waiting := rig.Pattern(n + 1)
+			b.queue(false, waiting...)
+			first := b.message()
+			b.queue(false, 0xEE)
+			b.EqualOctets("the order of the frames", slices.Concat(first.data, tags(b.finish(nil))), append(waiting, 0, 0xEE))
+		}
 	}},
 	{"priority/retries-when-late", "5.3.2.7", "A transfer that has begun gets its retries, even without holding time", func(b *bench) {
 		b.operational()

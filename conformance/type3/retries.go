@@ -53,9 +53,15 @@ func (b *bench) yields(what string) {
 func (b *bench) disowns(what string, id common.RequestID, reply pdu) {
 	b.respond(reply)
 	b.yields(what)
+	b.abandoned(id)
+}
+
+// abandoned checks that a request whose master has yielded got DS, and that the next is a first request (Table A.15, rows 114 to 128).
+func (b *bench) abandoned(id common.RequestID) {
 	b.alsoInside(func() {
-		taken := b.drain(func(p issued) bool { return p.Kind == Confirm && p.ID == id && len(p.Data) > 0 })
-		b.Check(len(taken) == 0, "the user got %s", what)
+		b.confirms(b.outcome(id), "DS")
+		b.order(SRD, 1)
+		b.counts(b.exchange(), fcb)
 	})
 }
 
@@ -154,19 +160,62 @@ var retryRules = []rule{
 			b.disownsSAPs(r, openSAP, spareSAP)
 			b.disownsSAPs(r, sourceSAP, openSAP)
 			b.disownsSAPs(r, spareSAP, sourceSAP)
+			b.disownsSAPs(r, defaultSAP, spareSAP)
+			b.disownsSAPs(r, sourceSAP, defaultSAP)
 		}
 	}},
 	{"retry/babble", "A.5 5.5.3.2", "A master that hears activity for longer than TSYNI in place of a response gives up the token", func(b *bench) {
 		b.timed()
 		b.operational()
-		b.order(SRD)
+		id := b.order(SRD)
 		b.message()
 		b.babble()
+		b.abandoned(id)
 	}},
 	{"retry/second-token", "8.2.9 5.2", "A master that hears a token in place of a response gives up its own", func(b *bench) {
-		b.awaiting()
+		_, id := b.awaiting()
 		b.send(token(b.rival, b.tester))
 		b.yields("a second token")
+		b.abandoned(id)
+	}},
+	{"retry/msrd-to-another", "8.2.9 A.5", "The reply to an MSRD is not taken if it goes to another master, or comes from another station", func(b *bench) {
+		for _, reply := range []pdu{{da: successor, sa: slave}, {da: everyone, sa: otherSlave}} {
+			b.operational()
+			id := b.order(MSRD)
+			b.message()
+			reply.fc, reply.data = replyDL, []byte{5}
+			b.disowns("a reply between other stations", id, reply)
+		}
+	}},
+	{"retry/keeps-token", "A.5 8.2.9", "Neither silence nor garbled responses among sound ones cost a master the token", func(b *bench) {
+		b.operational()
+		for range 40 {
+			b.submit(Request{Service: SDA, To: otherSlave, High: true, Data: []byte{1}})
+			b.attempts()
+		}
+		for n := range 42 {
+			id := b.order(SRD)
+			first := b.message()
+			reply := []pdu{first.answer(replyDL, 5, 6), shortAck}[n%2]
+			octets := b.mode.encode(first.answer([]control{replyDL, ackNR}[n%2], reply.data...))
+			b.emit(b.setup.MinTSDR, [][]byte{flipped(octets, -2, 0x01), octets[:1+n%5], {0x55}}[n%3], "a garbled response")
+			b.between("the idle time before the retry", b.repeats(first).idle, b.idle1(), b.setup.SlotTime+b.idle1())
+			b.respond(reply)
+			b.finish(nil)
+			b.confirms(b.outcome(id), []Status{"DL", "NR"}[n%2], reply.data...)
+			b.sends(Request{Service: SRD, To: slave, High: true})
+		}
+	}},
+	// Table A.15 takes such a master off line.
+	{"retry/between-frames", "A.5 5.2", "A master that hears a token or a request between two of its own frames sends no more", func(b *bench) {
+		b.timed()
+		for _, p := range []pdu{token(successor, previous), status(successor, b.vacant)} {
+			b.joined()
+			b.queue(true, 1, 2)
+			b.message()
+			b.sendAfter(b.syncTime(), p)
+			b.silent("a second token holder's frame")
+		}
 	}},
 }
 

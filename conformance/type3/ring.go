@@ -108,9 +108,21 @@ func (b *bench) admit(masters ...Address) {
 		}
 		b.Check(attempt < 3, "the device is ready, and took none of three tokens")
 	}
+	b.passOn(masters...)
+}
+
+// passOn brings the token from the second of the masters round to the first.
+func (b *bench) passOn(masters ...Address) {
 	for i := 1; i < len(masters); i++ {
 		b.send(token(masters[i], masters[(i+1)%len(masters)]))
 	}
+}
+
+// member starts the device as a master at an address, and admits it behind the first of the masters.
+func (b *bench) member(at, hsa Address, masters ...Address) {
+	b.master(func(s *Setup) { s.Address, s.HighestAddress = at, hsa })
+	b.tester, b.ring = masters[0], masters
+	b.admit(masters...)
 }
 
 // give passes the token to the device.
@@ -119,8 +131,12 @@ func (b *bench) give() { b.send(token(b.tester, b.setup.Address)) }
 // finish returns what the device sends up to its token, and brings that back to its predecessor.
 func (b *bench) finish(answer answerer) []heard {
 	frames := b.until("a token", answer, heard.isToken)
-	b.isTokenTo(last(frames), successor)
-	b.send(token(successor, previous))
+	ring := b.ring
+	if ring == nil {
+		ring = []Address{previous, successor}
+	}
+	b.isTokenTo(last(frames), ring[1])
+	b.passOn(ring...)
 	return frames
 }
 

@@ -5,10 +5,14 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 // spareSAP is free for a case to activate in its own way.
 var spareSAP = common.SAPNumber(20)
+
+// dataServices are those that carry a user's data to another station.
+var dataServices = []Service{SDA, SDN, SRD, MSRD}
 
 // requested has the service that each function asks of a responder.
 var requested = map[control]Service{
@@ -185,6 +189,41 @@ var serviceRules = []rule{
 		b.store(2)
 		b.replies(b.srd(), replyDL, 2)
 	}},
+	{"srd/reply-replaced", "A.4", "A stored reply replaces that of its priority, whether either is for a single use or is empty", func(b *bench) {
+		b.slave()
+		for _, result := range []control{replyDL, replyDH} {
+			store := func(single bool, data ...byte) {
+				b.do(Request{Service: ReplyUpdate, SSAP: openSAP, High: result == replyDH, Single: single, Data: data})
+			}
+			store(true, 1)
+			store(false, 2)
+			b.replies(b.srd(), result, 2)
+			b.replies(b.srd(), result, 2)
+			store(true, 3)
+			b.replies(b.srd(), result, 3)
+			b.replies(b.srd(), ackNR)
+			for _, single := range []bool{false, true} {
+				store(single, 4)
+				store(!single)
+				b.EqualOctets("the reply's data", b.ask(b.srd()).data, nil)
+			}
+		}
+		b.store(5)
+		b.replies(b.srd(), replyDL, 5)
+	}},
+	{"srd/reply-fits", "6.6.1 6.2", "A reply that just fits beside the extensions is sent, and a longer one is never cut or sent too long", func(b *bench) {
+		b.slave(inSegment)
+		for i, p := range []pdu{b.srd().at(defaultSAP), b.srd(), b.srd().at(defaultSAP).across(ownSegment, otherSegment), b.srd().across(ownSegment, otherSegment)} {
+			room := maxData - 1 - i
+			b.do(Request{Service: ReplyUpdate, SSAP: p.dsap, Data: rig.Pattern(room)})
+			b.replies(p, replyDL, rig.Pattern(room)...)
+			if b.outcome(b.submit(Request{Service: ReplyUpdate, SSAP: p.dsap, Data: rig.Pattern(room + 1)})).Status == "OK" {
+				b.send(p)
+				f, _ := b.listen(b.patience)
+				b.Check(len(f.data) == 0 || len(f.data) == room+1, "the reply has %d of %d octets", len(f.data), room+1)
+			}
+		}
+	}},
 	{"srd/reply-per-sap", "6.3.4", "A stored reply belongs to one access point", func(b *bench) {
 		b.slave()
 		b.store(1)
@@ -207,14 +246,18 @@ var serviceRules = []rule{
 		f := b.fetches(MSRD, b.request(msrd, b.payload(true)...))
 		b.Check(f.da == everyone && f.sa == b.setup.Address, "the reply is %v", f.pdu)
 	}},
+	{"msrd/not-a-publisher", "A.5", "An access point that is activated for SRD alone refuses an MSRD", func(b *bench) {
+		b.slave(with(spare(SRD)))
+		b.refuses(b.request(msrd, 1).at(spareSAP))
+	}},
 	{"msrd/subscriber", "6.3.1 A.5", "A subscriber indicates the reply to another station's MSRD, and stays silent", func(b *bench) {
 		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{DXM}}))
-		b.publish(spareSAP)
+		b.publishes(spareSAP, replyDL)
 		conformance.Equal(b.T, "the publisher", b.indicated(DXM, []byte{7, 8}).From, slave)
 	}},
 	{"msrd/no-subscriber", "A.5", "A published reply is not indicated at an access point that does not subscribe", func(b *bench) {
 		b.slave()
-		b.publish(openSAP)
+		b.publishes(openSAP, replyDL)
 		b.notIndicated("a published reply")
 	}},
 	{"ident/layout", "6.6.2", "Ident data is four lengths and four texts in ISO 646, at most 200 octets", func(b *bench) {
@@ -228,6 +271,12 @@ var serviceRules = []rule{
 		conformance.Equal(b.T, "the sum of the lengths", int(data[0])+int(data[1])+int(data[2])+int(data[3]), len(data)-4)
 		b.Check(!slices.ContainsFunc(data[4:], func(c byte) bool { return c > 0x7F }), "the texts are not ISO 646")
 	}},
+	{"ident/none", "A.5", "A station without ident data answers an ident request all the same", func(b *bench) {
+		b.slave(func(s *Setup) { s.Ident = [4]string{} })
+		data := b.answers(pdu{da: device, sa: b.tester, fc: identRequest}, ackNR, replyDL).data
+		b.Check(len(data) == 0 || slices.Equal(data, identData(b.setup.Ident)), "the ident data is % X", data)
+		b.notIndicated("an ident request")
+	}},
 	{"ident/order", "6.6.2", "The texts are the vendor, the controller, the hardware release and the software release", func(b *bench) {
 		b.declares(Ident)
 		if b.target != nil && b.target.Ident == nil {
@@ -236,14 +285,4 @@ var serviceRules = []rule{
 		b.responder()
 		b.EqualOctets("the ident data", b.ask(pdu{da: b.setup.Address, sa: b.tester, fc: identRequest}).data, identData(b.setup.Ident))
 	}},
-}
-
-// publish plays an MSRD from an access point of the tester to its slave, and the reply.
-func (b *bench) publish(from common.SAP) {
-	request := pdu{da: slave, sa: b.tester, fc: msrd | fcb, dsap: from, ssap: from}
-	b.send(request)
-	reply := request.answer(replyDL, 7, 8)
-	reply.da = everyone
-	b.respond(reply)
-	b.unanswered("a published reply")
 }

@@ -49,6 +49,8 @@ type simulation struct {
 
 	lastID     common.RequestID
 	primitives []issued
+	// open has the requests that await their confirm.
+	open map[common.RequestID]bool
 
 	needs rig.Needs
 	// forMaster and inSegment say how the device was switched on, and asked what services it was asked for.
@@ -57,8 +59,8 @@ type simulation struct {
 }
 
 func simulatedBench(t *conformance.T, mode transmission, implementation Implementation) *bench {
-	s := &simulation{implementation: implementation, net: sim.New(1)}
-	all := []Service{SDA, SDN, SRD, MSRD}
+	s := &simulation{implementation: implementation, net: sim.New(1), open: map[common.RequestID]bool{}}
+	all := slices.Clone(dataServices)
 	b := &bench{
 		T: t, mode: mode, sim: s, tester: previous, rival: successor, vacant: otherSlave, dsap: openSAP, ssap: sourceSAP,
 		setup: Setup{
@@ -96,6 +98,7 @@ func (b *bench) switchOn(master bool, options []option) {
 	}
 	s := b.sim
 	b.setup.Master, s.forMaster = master, master
+	s.primitives, b.sent = nil, nil
 	usual := b.setup
 	for _, change := range options {
 		change(&b.setup)

@@ -52,7 +52,7 @@ type Setup struct {
 	Synch []byte
 }
 
-// AccessPoint is an activated DLSAP. It may initiate every service.
+// AccessPoint is an activated DLSAP.
 type AccessPoint struct {
 	SAP common.SAP
 	// Services are those that it responds to. With [MSRD] it is a publisher,
@@ -62,8 +62,16 @@ type AccessPoint struct {
 	Only Address
 	// MaxData, if not zero, is the most user data that it takes.
 	MaxData int
-	// OneBuffer gives it room for one indication, which its user never frees.
+	// OneBuffer gives it room for one indication, and as a subscriber for one
+	// published reply. Its user frees them only on [Free].
 	OneBuffer bool
+
+	// The rest is zero, except in [Activate].
+
+	// Initiates are the services that its user may request. Nil is all.
+	Initiates []Service
+	// SendLow and SendHigh, if not zero, are the most user data in its requests and replies.
+	SendLow, SendHigh int
 }
 
 // Service names a DL or DLM service.
@@ -84,11 +92,19 @@ const (
 	GetValue    Service = "GET-VALUE"
 	SetValue    Service = "SET-VALUE"
 	Deactivate  Service = "DEACTIVATE" // closes the local SSAP
+	// Activate opens Point. Only a station that has it is sent a request's Segment
+	// or Reference, and must give an indication's To, Segment, Reference and update status.
+	Activate  Service = "ACTIVATE"
+	SetAccess Service = "SET-ACCESS" // activates Point again, with the indication mode UNCHANGED
+	SAPStatus Service = "SAP-STATUS" // of the local SSAP; the confirm's value is its one master, or 127
+	Free      Service = "FREE"       // frees the oldest buffer in use at the local SSAP
 )
 
-// Variable is the lower-case name of a DL-variable. The cases use ts, tsl,
-// min_tsdr, ttr, g, hsa, max_retry_limit, in_ring_desired (0 or 1), trr, lms
-// and gapl (the addresses in use), and the counters of 5.5.5.1.2.
+// Variable is the lower-case name of a DL-variable. The cases use ts, data_rate
+// (in bit/s), tsl, min_tsdr, max_tsdr, tqui, tset, ttr, g, hsa, max_retry_limit,
+// tcsi, tct, max_tsh, isochronous_mode, in_ring_desired and medium_redundancy (0
+// or 1), trr, lms and gapl (the addresses in use), the counters of 5.5.5.1.2 and
+// cycle_violation_count. The values of hw_release, sw_release and syncht are Data.
 type Variable string
 
 // Request is a request primitive. Fields that its service lacks are zero.
@@ -105,6 +121,11 @@ type Request struct {
 	Single   bool
 	Variable Variable
 	Value    int64
+	// Segment is the remote station's. Zero is none.
+	Segment uint8
+	// Reference names a stored reply.
+	Reference common.Reference
+	Point     AccessPoint
 }
 
 // Kind tells the primitives that a station issues apart.
@@ -130,7 +151,8 @@ type Primitive struct {
 	From       Address
 	DSAP, SSAP common.SAP
 	High       bool
-	// Status is that of a confirm, or of a clock value's indication.
+	// Status is that of a confirm or of a clock value's indication. In the
+	// indication of an SRD or MSRD it is the update status: NO, DL or DH.
 	Status Status
 	Data   []byte
 	// Values are what [GetValue] read.
@@ -139,4 +161,8 @@ type Primitive struct {
 	Delay phl.BitTimes
 	// Event is the standard's name in lower case: "time_out", "synch_delay".
 	Event common.EventName
+	// To is an indication's destination, Segment its source's, and Reference that of the reply which it took.
+	To        Address
+	Segment   uint8
+	Reference common.Reference
 }

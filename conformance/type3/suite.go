@@ -18,8 +18,9 @@ func rules(t transmission) []rule {
 	if t == synchronous {
 		own = synchronousRules
 	}
-	all := slices.Concat(formatRules, addressRules, serviceRules, damageRules, own, frameCountRules, initiatorRules, retryRules, pollingRules,
-		listenRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, managementRules, counterRules)
+	all := slices.Concat(formatRules, addressRules, segmentRules, serviceRules, indicationRules, activationRules, damageRules, own, frameCountRules, initiatorRules, retryRules, pollingRules,
+		listenRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, sequenceRules,
+		managementRules, parameterRules, eventRules, counterRules)
 	for i := range all {
 		all[i].Clauses = strings.Join(t.clauses(all[i].Clauses), " ")
 	}

@@ -66,6 +66,19 @@ var tokenRules = []rule{
 			}
 		}
 	}},
+	{"token/any-stranger", "5.3.2.2", "The first token of a stranger is not taken, be it master 0 or one just below the station", func(b *bench) {
+		for _, from := range []Address{0, device - 1} {
+			b.master()
+			b.admit(previous, successor, 0)
+			for range 2 {
+				b.send(token(from, device))
+				b.silent("the first token of a station that is not its predecessor")
+				b.give()
+				b.nextToken()
+				b.passOn(previous, successor, 0)
+			}
+		}
+	}},
 	{"token/stranger-interrupted", "5.3.2.2 A.5", "A stranger's second token is no retry if a token for another station came between", func(b *bench) {
 		b.joined()
 		for range 2 {

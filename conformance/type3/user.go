@@ -34,6 +34,10 @@ func (b *bench) take(p Primitive) {
 	var text string
 	switch p.Kind {
 	case Confirm:
+		if !s.open[p.ID] {
+			b.Errorf("the station confirmed request %d, which was never made or is confirmed already", p.ID)
+		}
+		delete(s.open, p.ID)
 		text = fmt.Sprintf("confirm %d: %s", p.ID, p.Status)
 	case Indication:
 		text = fmt.Sprintf("%s indication from %d at %v: %d octets %s", p.Service, p.From, p.DSAP, len(p.Data), p.Status)
@@ -51,7 +55,7 @@ func (b *bench) submit(r Request) common.RequestID {
 	b.needs("the device's user to request %s", strings.TrimSpace(string(r.Service)+" "+string(r.Variable)))
 	s := b.sim
 	s.lastID++
-	r.ID = s.lastID
+	r.ID, s.open[s.lastID] = s.lastID, true
 	b.note("user", fmt.Sprintf("request %d: %s %s", r.ID, r.Service, r.Variable))
 	rig.Supported(b.T, s.station.Request(s.net.Now(), r), string(r.Service))
 	s.node.Wake()
@@ -147,4 +151,11 @@ func (b *bench) reported(name common.EventName) issued {
 	found := b.events(name)
 	b.Check(len(found) > 0, "the event %s was not reported", name)
 	return found[0]
+}
+
+// reports checks how often each of the events has come since the last look.
+func (b *bench) reports(times int, names ...common.EventName) {
+	for _, name := range names {
+		conformance.Equal(b.T, "the number of events "+string(name), len(b.events(name)), times)
+	}
 }

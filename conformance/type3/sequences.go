@@ -1,0 +1,133 @@
+package type3
+
+import (
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// The two requests of a time master's user.
+var (
+	eventRequest = Request{Service: TimeEvent}
+	valueRequest = Request{Service: ClockValue, Data: rig.Pattern(clockSize)}
+)
+
+// completes checks that each request is sent with the next token, and confirmed with OK.
+func (b *bench) completes(requests ...Request) {
+	for _, r := range requests {
+		id := b.submit(r)
+		b.count("clock frames", b.exchange(), 1)
+		b.confirmed(id, "OK")
+	}
+}
+
+// violates checks that each request gets SV at once.
+func (b *bench) violates(requests ...Request) {
+	for _, r := range requests {
+		b.gets(r, "SV")
+	}
+}
+
+// outranked has a master with a lower address send the time, and returns when it began.
+func (b *bench) outranked() phl.BitTimes {
+	began := b.busy
+	b.tell(timeEventFrom(previous), clockValueFrom(previous))
+	return began
+}
+
+// sequenceRules follow rows 101 to 132 and 201 to 207 of Table A.9.
+var sequenceRules = []rule{
+	{"clock/in-turn", "A.4 8.3.2", "A time master takes time events and clock values in turn; any other gets SV, and leaves the sequence alone", func(b *bench) {
+		b.timeSource()
+		for range 3 {
+			for _, r := range []Request{eventRequest, valueRequest} {
+				id := b.submit(r)
+				b.violates(eventRequest, valueRequest)
+				b.count("clock frames", b.exchange(), 1)
+				b.confirmed(id, "OK")
+				b.violates(r)
+			}
+		}
+	}},
+	{"clock/conflict", "A.4 8.3.2", "For four times TCSI after the time event of a lower address both requests get SV, and then a sequence begins anew", func(b *bench) {
+		b.timeSource()
+		for _, done := range [][]Request{nil, {eventRequest}} {
+			b.completes(done...)
+			began := b.outranked()
+			b.violates(valueRequest, eventRequest)
+			b.rotations(began+4*clockInterval-clockInterval/3-b.line.Now(), nil)
+			b.violates(valueRequest, eventRequest)
+			b.rotations(clockInterval/2, nil)
+			b.violates(valueRequest)
+			b.completes(eventRequest, valueRequest)
+		}
+	}},
+	{"clock/conflict-waiting", "A.4", "A clock frame that waits for the token when a lower address sends a time event gets SV", func(b *bench) {
+		b.timeSource()
+		for i, r := range []Request{eventRequest, valueRequest} {
+			b.completes([]Request{eventRequest}[:i]...)
+			id := b.submit(r)
+			b.outranked()
+			b.exchange()
+			b.confirmed(id, "SV")
+			b.rotations(4*clockInterval, nil)
+			b.violates(valueRequest)
+		}
+		b.completes(eventRequest, valueRequest)
+	}},
+	{"clock/no-conflict", "A.4 8.3.2", "The time of a higher address, or a lone clock value, does not stop a time master", func(b *bench) {
+		b.timeSource()
+		for _, r := range []Request{eventRequest, valueRequest} {
+			b.tell(timeEventFrom(device+1), clockValueFrom(device+1), clockValueFrom(previous))
+			b.completes(r)
+		}
+	}},
+	{"clock/outside-ring", "A.4 A.5", "A time event gets DS outside the ring or when the master leaves it, and no clock value may follow", func(b *bench) {
+		b.timeSource()
+		waiting := b.submit(eventRequest)
+		b.circulate(2, device)
+		b.confirmed(waiting, "DS")
+		b.gets(eventRequest, "DS")
+		b.admit(previous, successor)
+		b.violates(valueRequest)
+		b.completes(eventRequest, valueRequest)
+	}},
+	{"clock/high-priority", "A.4 5.3.2.7", "Clock frames have high priority, and go with a late token", func(b *bench) {
+		b.setup.TargetRotation = clockInterval / 2
+		b.timeSource()
+		for _, r := range []Request{eventRequest, valueRequest} {
+			b.late()
+			b.completes(r)
+		}
+	}},
+	{"clock/not-activated", "A.4 A.5", "Without the access point CS a master sends no time, and indicates none", func(b *bench) {
+		b.joined()
+		b.rejects(eventRequest, "LS")
+		b.rejects(valueRequest, "LS", "SV")
+		b.outranked()
+		b.clockStatuses()
+	}},
+	{"clock/sequence-ends", "A.4 8.3.3", "A receiver's sequence ends with its indication, and any master may begin the next", func(b *bench) {
+		b.slave(clocked)
+		for _, source := range []Address{previous, 0, 126} {
+			b.tell(timeEventFrom(source), clockValueFrom(source), clockValueFrom(source))
+			b.dally(2 * clockInterval)
+			b.clockStatuses("OK")
+			b.tell(timeEventFrom(source), timeEventFrom(source), clockValueFrom(source))
+			b.dally(2 * clockInterval)
+			b.clockStatuses("SV")
+		}
+	}},
+	{"clock/overdue-in-silence", "A.4 5.5.3.15", "A missing clock value is reported at twice TCSI, as that is set, without a further frame", func(b *bench) {
+		b.slave(clocked)
+		for _, interval := range []phl.BitTimes{clockInterval, 1000} {
+			b.set("tcsi", int64(interval))
+			b.send(timeEventFrom(previous))
+			b.listen(3 * interval)
+			in := b.indicated(ClockValue, nil)
+			conformance.Equal(b.T, "the status", in.Status, "SV")
+			conformance.Equal(b.T, "the source", in.From, previous)
+			b.between("the wait for a clock value", in.at-b.busy, 2*interval-1, 2*interval+b.setup.SlotTime)
+		}
+	}},
+}
