@@ -61,7 +61,7 @@ func (c *clock) advance(now phl.Time) {
 	if r := &c.receiver; r.waiting {
 		if end := c.window(r.received, sequenceWindow); now >= end {
 			r.waiting = false
-			c.indicate(SV, nil, now)
+			c.indicate(SV, nil, now, 0) // row 207
 		} else {
 			c.deadline = end
 		}
@@ -93,16 +93,16 @@ func (c *clock) receive(f *frame.Frame, end phl.Time) {
 	case !r.waiting || f.SA != r.source:
 	case event || len(f.Data) != frame.ClockValueSize:
 		r.waiting = false
-		c.indicate(SV, nil, end)
+		c.indicate(SV, nil, end, end.Sub(r.received))
 	default:
 		r.waiting = false
-		c.indicate(OK, f.Data, end)
+		c.indicate(OK, f.Data, end, end.Sub(r.received))
 		c.follow(f.Data)
 	}
 }
 
 // indicate issues DL-CS-CLOCK-VALUE indication.
-func (c *clock) indicate(status Status, data []byte, at phl.Time) {
+func (c *clock) indicate(status Status, data []byte, at phl.Time, delay time.Duration) {
 	e, r := c.entity, &c.receiver
 	if status == SV {
 		e.counters.clockViolations++
@@ -110,7 +110,7 @@ func (c *clock) indicate(status Status, data []byte, at phl.Time) {
 	if r.dlsap != nil {
 		e.indication = common.Indication{
 			Service: common.NetworkTime, From: address(r.source, common.SAP{}), To: e.capabilities.Everyone, Priority: High,
-			Data: data, Received: at, Delay: at.Sub(r.received), Status: status,
+			Data: data, Received: at, Delay: delay, Status: status,
 		}
 		e.deliver(r.dlsap, &e.indication)
 	}

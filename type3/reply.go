@@ -23,6 +23,9 @@ type Update struct {
 
 // UpdateReply is DL-REPLY-UPDATE.
 func (e *Entity) UpdateReply(now phl.Time, sap common.SAP, u Update) error {
+	if sap == SAP(frame.GlobalSAP) {
+		return invalid("SAP is %d; allowed for a reply: 0 to %d", frame.GlobalSAP, frame.MaxSAP)
+	}
 	p, err := e.saps.activated(sap, LS)
 	if err != nil {
 		return err

@@ -98,11 +98,8 @@ func (d *DLE) AccessCounters(now phl.Time) (access frame.Address, idle int64) {
 // InSync reports whether the DLE may initiate.
 func (d *DLE) InSync() bool { return d.token.inSync || d.vars.FullDuplex }
 
-// IndicationDelay returns V(MID).
+// IndicationDelay returns V(MID), which 4.7.8 derives from the rate in full duplex too.
 func (d *DLE) IndicationDelay() time.Duration {
-	if d.vars.FullDuplex {
-		return 0
-	}
 	return d.link.Rate.Duration(d.answerIdle() * d.vars.Stretch)
 }
 
