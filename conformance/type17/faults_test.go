@@ -82,6 +82,7 @@ var faults = []fault{
 	{name: "doubles the confirm delay", caughtBy: "delay/remote", binds: func(b *Binding) { b.QoS.ConfirmDelay *= 2 }},
 	{name: "opens its window early", caughtBy: "window/waits", binds: func(b *Binding) { b.QoS.WindowStart /= 2 }},
 	{name: "ignores keys", caughtBy: "authentication/wrong-key", setup: func(s *Setup) { s.Key, s.Level = nil, 0 }},
+	{name: "has only a checksum", caughtBy: "authentication/forged", setup: func(s *Setup) { s.Key, s.Level = nil, 0 }},
 	{name: "takes 128 bits for 256", caughtBy: "authentication/weaker", binds: func(b *Binding) { b.QoS.Level = min(b.QoS.Level, Code128) }},
 	{name: "is deaf on the secondary network", caughtBy: "redundancy/silent-cut", hearsOnly: new(primary)},
 	{name: "knows one domain", caughtBy: "station/domains", indicates: each(func(in *Indication) { in.Calling.Domain = domain })},
