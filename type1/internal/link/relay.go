@@ -33,9 +33,10 @@ type relaying struct {
 func (l *Link) totals() *Counts { return &l.ports[0].Counts }
 
 // class returns the priority that a frame is relayed at. A disconnect or a reset
-// has its connection's, so that it does not overtake the data before it.
+// has its connection's, so that it does not overtake the data before it. A trace goes
+// ahead of its bridge's requests, and would keep them out if it waited as long as they do.
 func class(f *frame.Frame) frame.Priority {
-	if f.Kind >= frame.Present && f.Kind <= frame.Accept || f.Kind == frame.Probe {
+	if f.Kind >= frame.Present && f.Kind <= frame.Accept || f.Kind == frame.Probe || f.Kind == frame.Trace {
 		return frame.Urgent
 	}
 	return f.Priority
