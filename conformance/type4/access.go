@@ -64,12 +64,12 @@ var accessRules = []rule{
 		b.started(b.sent(b.query()), at+b.round())
 	}},
 	{"access/most-masters", "4.7.4 4.1.2.8", "With 32 masters the token passes from 32 to 1", func(b *bench) {
-		b.master(addressed(1), func(s *Setup) { s.Masters = 32 })
+		b.master(addressed(1), among(32))
 		b.transactAs(32)
 		b.started(b.sent(b.query()), firstStep)
 	}},
 	{"access/only-master", "4.7.4 4.6", "The only master has the token at every step", func(b *bench) {
-		b.master(addressed(1), func(s *Setup) { s.Masters = 1 })
+		b.master(addressed(1), among(1))
 		b.started(b.sent(b.query()), firstStep)
 	}},
 	{"access/others-retries", "4.1.2.8 4.1.3.1.2", "Idle times under 40 bit periods do not move the token", func(b *bench) {
@@ -102,6 +102,18 @@ var accessRules = []rule{
 		b.transact(b.request())
 		b.started(b.sent(b.query()), firstStep)
 	}},
+	{"access/after-failed-answer", "4.1.2.8 4.1.3.1.2", "An answer that the PhE fails to send does not cost a node its count or its turn", func(b *bench) {
+		for _, fault := range sendFaults {
+			b.master()
+			b.respond(b.sent(b.query()).ack(rcl))
+			b.wire.EchoFault = fault
+			b.transact(b.probe())
+			b.sim.net.Run(0)
+			b.wire.EchoFault = phl.NoFault
+			b.submit(b.query())
+			b.inTurn()
+		}
+	}},
 	{"access/counter", "4.7.11 4.1.2.8", "C(LAC) steps at 40, 50 and 60 idle bit periods, and returns to 1 after V(NDLE)", func(b *bench) {
 		b.master()
 		b.transactAs(3)
@@ -112,8 +124,19 @@ var accessRules = []rule{
 	{"access/idle-counter", "4.7.12 4.1.2.8", "C(LIC) is cleared at 30 idle bit periods, and steps with C(LAC)", func(b *bench) {
 		b.master()
 		b.transactAs(1)
-		b.idleUntil(userLimit+1, IdleCounter, 0)
-		b.idleUntil(firstStep+1, IdleCounter, 1)
+		b.idleUntil(userLimit, IdleCounter, 0)
+		b.idleUntil(firstStep-1, IdleCounter, 0)
+		b.idleUntil(firstStep, IdleCounter, 1)
 		b.idleUntil(301, IdleCounter, 27)
+	}},
+	{"access/idle-counter-kept", "4.7.12 4.1.2.8", "C(LIC) keeps its value through frames that have less than 30 idle bit periods between them", func(b *bench) {
+		b.master()
+		p := b.between(Route{b.vacant}, Route{b.tester})
+		b.sendAfter(102, p)
+		b.idleUntil(5, IdleCounter, 7)
+		b.sendAfter(userLimit-1, p)
+		b.idleUntil(userLimit-1, IdleCounter, 7)
+		b.sendAfter(userLimit, p)
+		b.idleUntil(5, IdleCounter, 0)
 	}},
 }

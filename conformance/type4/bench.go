@@ -25,6 +25,8 @@ type bench struct {
 	medium medium
 	rate   phl.Rate
 	line   rig.Line
+	// wire is line, in a simulation.
+	wire *rig.Wire
 	// Exactly one of these is set.
 	sim    *simulation
 	target *target
@@ -46,6 +48,8 @@ type bench struct {
 	// busy is the end of the latest frame, and holder the tester's C(LAC) at that time.
 	busy   phl.BitTimes
 	holder Address
+	// spoke is the end of the device's latest frame.
+	spoke phl.BitTimes
 }
 
 func (b *bench) record(source string, x rig.Burst, note string) {
@@ -115,10 +119,14 @@ func (b *bench) hear(by phl.BitTimes) (f heard, ok bool, malformed error) {
 	}
 	if malformed != nil {
 		b.record("device", x, "malformed")
-	} else {
-		b.record("device", x, f.String())
+		return f, true, malformed
 	}
-	return f, true, malformed
+	b.record("device", x, f.String())
+	if b.sim != nil {
+		b.audit(f)
+	}
+	b.spoke = x.To
+	return f, true, nil
 }
 
 // listenUntil is hear for a device that must send sound frames.

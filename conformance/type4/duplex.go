@@ -74,6 +74,42 @@ var duplexRules = []rule{
 		b.exactly("the start of the device's DLPDU", f.at, 0, replyDelay+latest)
 		b.carries(f.Unit, r.Unit)
 	}},
+	{"duplex/receiving-while-queued", "4.1.2.2 4.4.1", "In full duplex what arrives during a transmission neither cuts it short nor starts the next", func(b *bench) {
+		b.master(fullDuplex)
+		b.pause(100)
+		long := b.numbered(1, 0)
+		long.Data = rig.Pattern(maxData)
+		b.submit(long)
+		b.submit(b.numbered(2, 0))
+		b.send(b.notice())
+		b.indicated(b.notice())
+		b.send(b.between(long.Destination, Route{device, tag}).reply(5))
+		b.submit(b.numbered(3, 255))
+		for _, r := range []Request{long, b.numbered(3, 0), b.numbered(2, 0)} {
+			b.carries(b.next().Unit, r.Unit)
+		}
+		b.completes("an Immediate route in full duplex")
+	}},
+	{"duplex/sending-while-receiving", "4.1.2.2", "In full duplex a node starts to send in the middle of a DLPDU that it receives", func(b *bench) {
+		b.master(fullDuplex)
+		octets := b.encode(b.notice())
+		b.put(octets[:4], "the start of a DLPDU")
+		at := b.line.Now()
+		b.submit(b.query())
+		b.transmit(phl.Frame{Data: octets[4:]}, "the rest")
+		b.indicated(b.notice())
+		b.exactly("the time from the request to its DLPDU", b.next().at-at, 0, replyDelay+latest)
+	}},
+	{"duplex/no-counting", "4.1.2.2 4.7.11 4.7.12", "In full duplex C(LAC) and C(LIC) do not step, and V(NDLE) need not be initialised", func(b *bench) {
+		for _, n := range []Address{masters, 0} {
+			b.master(fullDuplex)
+			b.set(Masters, int64(n))
+			b.sent(b.query())
+			access, idle := b.get(AccessCounter), b.get(IdleCounter)
+			b.idleUntil(firstStep+step, AccessCounter, access)
+			b.holds(IdleCounter, idle)
+		}
+	}},
 }
 
 // reaches checks where the device sends a request for a node of a second net.
@@ -148,6 +184,7 @@ var ipRules = []rule{
 	{"request/no-retry", "4.1.2.2 4.3.1.2", "A DLPDU over IP is sent once" + onDatagram, func(b *bench) {
 		b.master()
 		b.sentOnce()
+		b.staysEnded("its transmission")
 	}},
 	{"table/own-net", "4.2.3.1.5", "A node of the own net is the host of that number, on the same port" + onTable, func(b *bench) {
 		b.master()
@@ -166,9 +203,17 @@ var ipRules = []rule{
 	{"table/broadcast", "4.2.3.1.5 4.3.2.2", "A DLPDU for node 126 goes to the subnet's broadcast address" + onTable, func(b *bench) {
 		b.reaches(Net{ID: 5, Base: host(9, 0)}, everyone, host(9, 255))
 	}},
-	{"table/unknown-net", "4.4.1", "A request for a net that the table lacks is rejected at once" + onTable, func(b *bench) {
+	{"table/limits", "4.2.3.1.5", "A net, a node and a router may be 125, and a node of another net may have the node's own address" + onTable, func(b *bench) {
+		b.reaches(Net{ID: 125, Base: host(9, 0)}, 125, host(9, 125))
+		b.reaches(Net{ID: 5, Router: 125}, 17, host(ownNet, 125))
+		b.reaches(Net{ID: 5, Base: host(9, 0)}, device, host(9, device))
+		b.master(func(s *Setup) { s.Nets = []Net{{ID: 125, Base: host(ownNet, 0)}} })
+		b.echoes(b.request())
+	}},
+	{"table/unknown-net", "4.4.1", "A request for a net that the table lacks, or for no node, is rejected at once" + onTable, func(b *bench) {
 		b.master()
 		b.rejects("a request for an unknown net", b.along(Route{5, peer, selector}, Route{tag}))
+		b.rejects("a request for a net alone", b.along(Route{ownNet}, Route{tag}))
 	}},
 	{"table/other-net", "4.2.3.1.5", "A DLPDU for the same node address in another net is ignored" + onTable, func(b *bench) {
 		b.master(func(s *Setup) { s.Nets = append(s.Nets, Net{ID: 5, Base: host(9, 0)}) })

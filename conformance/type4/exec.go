@@ -1,6 +1,7 @@
 package type4
 
 import (
+	"errors"
 	"io"
 
 	"github.com/fieldbus/fieldbus/conformance"
@@ -35,13 +36,40 @@ func Serve(in io.Reader, out io.Writer, implementation Implementation) error {
 func piped(session *pipe.Session) Implementation {
 	return func(links []phl.Info, setup Setup, user func(Indication)) (Station, error) {
 		station, err := session.Start(links, setupLines.Lines(setup), func(l *pipe.Line) error {
-			if l.Verb == "indication" {
+			switch l.Verb {
+			case "indication":
 				return pipe.Deliver(l, Indication{}, (*Indication).fields, user)
+			case "tune":
+				return tune(l, links[0].Tuner)
 			}
 			return pipe.ErrUnknownVerb
 		})
 		return pipedStation{station}, err
 	}
+}
+
+// tuning is the Ph-SETVALUE request for the bit rate (4.1.3.1.1).
+type tuning struct{ rate phl.Rate }
+
+func (t *tuning) fields(l *pipe.Line) { pipe.Number(l, "rate", &t.rate) }
+
+func tune(l *pipe.Line, tuner phl.Tuner) error {
+	var t tuning
+	if err := l.Scan(t.fields); err != nil {
+		return err
+	}
+	if tuner == nil {
+		return errors.New("the link has no rate to set")
+	}
+	return tuner.SetRate(t.rate)
+}
+
+// pipedTuner passes a change of rate on to the suite.
+type pipedTuner struct{ *pipe.Server }
+
+func (t pipedTuner) SetRate(rate phl.Rate) error {
+	t.Say("tune", (&tuning{rate}).fields)
+	return nil
 }
 
 type pipedStation struct{ *pipe.Station }
@@ -74,6 +102,9 @@ type adapter struct {
 func (a *adapter) Setup(l *pipe.Line) error { return setupLines.Read(&a.setup, l) }
 
 func (a *adapter) Start(links []phl.Info, s *pipe.Server) (_ phl.Entity, err error) {
+	if len(links) == 1 && links[0].Framing.Characters() {
+		links[0].Tuner = pipedTuner{s}
+	}
 	a.station, err = a.implementation(links, a.setup, func(in Indication) { s.Say("indication", in.fields) })
 	return a.station, err
 }

@@ -163,6 +163,7 @@ var accessFaults = []fault{
 		return s.Station.Set(now, v, min(value, maxRetries))
 	}},
 	{name: "ignores a change of V(NA)", caughtBy: "management/address", sets: func(*faulty, phl.Time, Variable, int64) error { return nil }},
+	{name: "does not tell its PhE of a new rate", caughtBy: "management/rate-change", links: func(l *phl.Info) { l.Tuner = idleTuner{} }},
 	{name: "panics on a request", caughtBy: "request/content", asks: func(*Request) { panic("out of memory") }},
 }
 

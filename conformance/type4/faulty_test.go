@@ -13,6 +13,7 @@ type fault struct {
 	name, caughtBy string
 
 	setup func(*Setup)
+	links func(*phl.Info)
 	// hears changes an event on its way in. Without data it is lost.
 	hears func(*faulty, *phl.Event)
 	// sends changes a frame on its way out, and returns how much later it leaves. Without data it is lost.
@@ -54,6 +55,9 @@ type heldFrame struct {
 func (f fault) implementation(links []phl.Info, setup Setup, user func(Indication)) (Station, error) {
 	if f.setup != nil {
 		f.setup(&setup)
+	}
+	if f.links != nil {
+		f.links(&links[0])
 	}
 	station, err := Own(links, setup, func(in Indication) {
 		times := 1
@@ -222,3 +226,8 @@ func tellsWrongly(change func(*Indication)) func(*Indication) int {
 		return 1
 	}
 }
+
+// idleTuner accepts a rate, and does nothing.
+type idleTuner struct{}
+
+func (idleTuner) SetRate(phl.Rate) error { return nil }

@@ -62,6 +62,18 @@ var formatRules = []rule{
 		b.responder()
 		b.ignores("a request with 2 data octets", b.request().with(b.usual.Data[:2]...))
 	}},
+	{"format/short-broadcast", "4.3 4.3.2.1", "A broadcast with 2 data octets is no DLPDU, whatever its last source" + onDiscard, func(b *bench) {
+		b.master()
+		for _, source := range []Route{b.at(b.tester, tag), b.at(b.tester, tag, noConfirm)} {
+			b.ignores("a broadcast with 2 data octets", b.between(b.at(everyone, selector), source).with(1, 2))
+		}
+	}},
+	{"format/fault", "4.1.3.1.2 4.1.3.3", "A DLPDU that is whole, but arrives with a failure, is ignored", func(b *bench) {
+		b.master()
+		b.awaitTurn(b.tester)
+		b.spoil(phl.Frame{Data: b.encode(b.request()), Marked: b.medium == serialLine}, phl.FramingError)
+		b.discarded("a request with a framing error")
+	}},
 	{"format/cut-short", "4.2.1 4.2.3.3", "A DLPDU that lacks its last octet is ignored", func(b *bench) {
 		b.responder()
 		octets := b.encode(b.request())
@@ -87,6 +99,14 @@ var formatRules = []rule{
 	{"format/route-too-long", "4.2.3.1", "A route of 31 octets is none" + onDiscard, func(b *bench) {
 		b.responderOf(true)
 		b.ignores("a route of 31 octets", b.longest(maxRoute+1))
+	}},
+	{"format/any-route-length", "4.2.3.1 4.2.3.1.3", "No Remaining-route-length above 27 makes a route, whether of sources or of destinations" + onDiscard, func(b *bench) {
+		b.master()
+		for _, n := range []int{28, 40, 60, 127} {
+			filler := slices.Repeat(Route{1}, n-len(b.at(1))*2)
+			b.ignores("a route with too many sources", b.between(b.at(device, selector), b.at(b.tester, tag).and(filler...)))
+			b.ignores("a route with too many destinations", b.between(b.at(device, selector).and(filler...), b.at(b.tester, tag)))
+		}
 	}},
 	{"format/one-source", "4.2.3.1.3 4.2.3.1.5", "A Complex or IP route with a single source is none" + onDiscard, func(b *bench) {
 		b.responderOf(true)
@@ -242,6 +262,15 @@ var characterRules = []rule{
 			b.transmit(phl.Frame{Data: []byte{octet}, Marked: i == 0}, "")
 		}
 		b.indicated(p)
+	}},
+	{"character/surplus", "4.2.1 4.1.3.3", "Data characters after a whole DLPDU do not have it indicated again", func(b *bench) {
+		b.simple()
+		octets := b.encode(b.requestTo(everyone, b.tester))
+		b.emit(octets, "a broadcast")
+		for _, surplus := range [][]byte{{0}, {0}, octets} {
+			b.transmit(phl.Frame{Data: surplus}, "data characters")
+		}
+		b.indicated(b.request())
 	}},
 	{"character/fault", "4.1.3.1.2 4.1.3.3", "A DLPDU is ignored if one character arrives with a failure", func(b *bench) {
 		b.simple()

@@ -133,9 +133,18 @@ var initiatorRules = []rule{
 		r.Data = rig.Pattern(maxData + 1)
 		b.rejects("a request with 64 data octets", r)
 	}},
+	{"request/broadcast-refused", "4.3.2.1 4.4.1", "A broadcast with fewer than 3 data octets is not sent", func(b *bench) {
+		b.master()
+		for _, r := range []Request{b.along(Route{everyone}, nil), b.along(Route{everyone, selector}, Route{tag}), b.along(Route{everyone, selector}, Route{tag, noConfirm})} {
+			for _, r.Data = range [][]byte{nil, {1, 2}} {
+				b.volunteer(r)
+				b.finished("a broadcast with too little data")
+			}
+		}
+	}},
 	{"request/send-failed", "4.1.3.1.2 4.4.4.3", "A request that the PhE cannot send ends in one error indication", func(b *bench) {
 		b.master()
-		b.sim.wire.EchoFault = phl.Collision
+		b.wire.EchoFault = phl.Collision
 		b.attempts(b.query())
 		b.failed()
 	}},

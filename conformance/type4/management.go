@@ -37,12 +37,19 @@ var managementRules = []rule{
 		b.simple()
 		old := b.request()
 		b.set(NodeAddress, int64(server+1))
-		b.setup.Address = server + 1
 		b.ignores("a request to the old address", old)
+	}},
+	{"management/address-in-answer", "4.4.2.1 4.7.3", "An Acknowledge that is formed after a change of V(NA) does not have the old address", func(b *bench) {
+		b.simple()
+		b.sim.user = absent
+		b.send(b.request())
+		b.set(NodeAddress, int64(server+1))
+		b.listen(b.patience) // the audit judges it
+		b.ask(b.request())
 	}},
 	{"management/address-range", "4.7.3", "V(NA) goes up to 125", func(b *bench) {
 		b.simple()
-		b.limits(NodeAddress, 125, 126)
+		b.limits(NodeAddress, 125, 126, 127, -1, 256+5, 5-256)
 	}},
 	{"management/no-address", "4.7.3", "With V(NA) at 0 a node takes no DLPDU for 0, but is reached by the service address", func(b *bench) {
 		b.simple()
@@ -56,7 +63,6 @@ var managementRules = []rule{
 	{"management/masters", "4.7.4", "A change of V(NDLE) changes the token's round", func(b *bench) {
 		b.master()
 		b.set(Masters, 9)
-		b.setup.Masters = 9
 		b.synchronise()
 		b.started(b.sent(b.query()), firstStep+b.round()-step)
 	}},
@@ -64,34 +70,73 @@ var managementRules = []rule{
 		b.master()
 		b.limits(NodeAddress, int64(masters), int64(masters)+1)
 		b.set(NodeAddress, int64(device))
-		b.limits(Masters, 32, 33)
+		b.limits(Masters, 32, 33, 256+4, 4-256)
 		b.limits(Masters, int64(device), int64(device)-1)
 	}},
-	{"management/no-masters", "4.7.4", "With V(NDLE) at 0 a node never has the token", func(b *bench) {
+	{"management/no-masters", "4.7.4", "With V(NDLE) at 0 a node never has the token, and still answers", func(b *bench) {
 		b.master()
 		b.set(Masters, 0)
-		f, ok := b.listen(4 * syncIdle)
-		b.Check(!ok, "the device sent %v", f.pdu)
+		b.volunteer(b.query())
+		for _, idle := range []phl.BitTimes{4 * syncIdle, firstStep + step} {
+			b.sendAfter(idle, b.request())
+			f, ok := b.answer(b.patience)
+			b.Check(ok && b.answers(f, b.request()), "the request got no answer")
+			b.get(AccessCounter)
+		}
+	}},
+	{"management/no-address-master", "4.7.3 4.1.2.8", "With V(NA) at 0 a node of normal class never has the token", func(b *bench) {
+		b.master()
+		b.set(NodeAddress, 0)
+		b.volunteer(b.query())
+		b.pause(4 * syncIdle)
 	}},
 	{"management/retries", "4.7.5", "A change of V(PNR) takes effect, and its range is 0 to 10", func(b *bench) {
 		b.master()
 		b.limits(Retries, 0, -1)
-		b.limits(Retries, maxRetries, maxRetries+1)
+		b.limits(Retries, maxRetries, maxRetries+1, 256+1)
 		b.count("attempts", b.attempts(b.query()), 1+maxRetries)
 	}},
 	{"management/class", "4.7.6", "A node whose V(DC) is made false behaves as simple class" + onLayout, func(b *bench) {
 		b.master()
 		b.set(NormalClass, 0)
-		b.setup.Normal, b.sim.user = false, absent
+		b.sim.user = absent
 		b.is(b.ask(b.request()), ackWait)
 	}},
+	{"management/class-normal", "4.7.6 4.6", "A node whose V(DC) is made true behaves as normal class" + onLayout, func(b *bench) {
+		b.simple(addressed(device))
+		b.set(NormalClass, 1)
+		b.synchronise()
+		b.sim.user = absent
+		b.is(b.ask(b.request()), ackRCL)
+		b.submit(b.query())
+		b.inTurn()
+	}},
 	{"management/rate", "4.7.7 4.1.3.1.1", "V(BR) is the PhE's rate, and the idle times count in its bits", func(b *bench) {
-		for _, b.rate = range []phl.Rate{1000, 2_000_000} {
+		for _, b.rate = range []phl.Rate{slowRate, 2_000_000} {
 			b.master()
 			b.holds(BitRate, int64(b.rate))
 			b.submit(b.query())
 			b.retries(b.inTurn())
 		}
+	}},
+	{"management/rate-change", "4.7.7 4.1.3.1.1 4.7.8", "A change of V(BR) reaches the PhE, and V(MID) and the idle times follow it", func(b *bench) {
+		b.needs("to set %s", BitRate)
+		for _, b.sim.firstRate = range []phl.Rate{usualRate / 2, usualRate, 2 * usualRate} {
+			b.switchOn(normalClass)
+			b.set(BitRate, int64(usualRate))
+			b.holds(MaxDelay, usualRate.Duration(userLimit).Microseconds())
+			b.synchronise()
+			b.transact(b.request())
+			b.submit(b.query())
+			b.retries(b.inTurn())
+		}
+	}},
+	{"management/rate-range", "4.7.7 4.7.8", "V(BR) can be set from 300 bit/s to 10 Mbit/s, which keeps V(MID) in its range", func(b *bench) {
+		b.simple()
+		b.limits(BitRate, 300, 299, 0, -1)
+		b.holds(MaxDelay, 100_000)
+		b.limits(BitRate, 10_000_000, 10_000_001)
+		b.holds(MaxDelay, 3)
 	}},
 	{"management/indication-delay", "4.7.8 4.1.3.1.1", "V(MID) is 30 bit periods: 100 ms at 300 bit/s, and 3 µs at 10 Mbit/s", func(b *bench) {
 		for i, rate := range []phl.Rate{300, 10_000_000} {

@@ -141,6 +141,10 @@ func (r Route) String() string {
 // and returns a longer copy of the route.
 func (r Route) and(elements ...Address) Route { return slices.Concat(r, elements) }
 
+func (r Route) startsWith(front Route) bool {
+	return len(r) >= len(front) && slices.Equal(r[:len(front)], front)
+}
+
 func (r Route) octets(designator byte) []byte {
 	octets := make([]byte, len(r))
 	for i, a := range r {

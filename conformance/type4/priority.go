@@ -1,6 +1,11 @@
 package type4
 
-import "github.com/fieldbus/fieldbus/conformance"
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance"
+)
 
 // numbered returns a request that its first data octet names.
 func (b *bench) numbered(number byte, priority uint8) Request {
@@ -25,6 +30,21 @@ func (b *bench) leaves(numbers ...byte) {
 		b.respond(f.ack(rcl))
 	}
 	b.finished("its last request")
+}
+
+// deepest bounds how far a queue is filled.
+const deepest = 2000
+
+// fill submits requests, which their data count from first on, until the device rejects one. It returns the next number.
+func (b *bench) fill(first uint16) uint16 {
+	for n := first; n < deepest; n++ {
+		r := b.query()
+		r.Data, r.RetryTime = binary.BigEndian.AppendUint16([]byte{0}, n), longestRetryTime
+		if b.try(r) != nil || len(b.indications()) > 0 {
+			return n
+		}
+	}
+	return deepest
 }
 
 var queueRules = []rule{
@@ -64,5 +84,26 @@ var queueRules = []rule{
 		b.queue(9, 9)
 		b.next()
 		b.leaves(2)
+	}},
+	{"queue/full", "4.4.1 4.7.10 4.1.2.7", "A full queue rejects at once, loses nothing that it accepted, even after Wait, and accepts again when it is empty" + onLayout, func(b *bench) {
+		b.master()
+		accepted := b.fill(0)
+		first := b.next()
+		accepted = b.fill(accepted)
+		b.respond(first.ack(wait))
+		next, repeated := uint16(1), false
+		for range accepted {
+			f := b.next()
+			if !repeated && slices.Equal(f.octets, first.octets) {
+				repeated = true
+			} else {
+				b.EqualOctets("the data", f.Data, binary.BigEndian.AppendUint16([]byte{0}, next))
+				next++
+			}
+			b.respond(f.ack(rcl))
+		}
+		b.Check(repeated, "the request that got Wait was not sent again")
+		b.completes("its last request")
+		b.sent(b.query())
 	}},
 }

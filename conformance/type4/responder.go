@@ -78,6 +78,10 @@ var addressRules = []rule{
 		f, ok := b.listen(3 * syncIdle)
 		b.Check(!ok, "the device sent %v", f.pdu)
 	}},
+	{"class/simple-rejects", "4.4.1 4.7.10 4.1.1", "Simple class has no queue, and reports a confirmed request as rejected", func(b *bench) {
+		b.simple()
+		b.rejects("a request in simple class", b.query())
+	}},
 }
 
 func (b *bench) receivesBroadcast(p pdu) {
@@ -136,6 +140,14 @@ var responderRules = []rule{
 			b.echo(in)
 		}
 		b.count("data octets", len(b.transact(b.request()).Data), 0)
+	}},
+	{"reply/too-long", "4.2.3.4 4.4.3", "A response of 64 octets is not sent, and the request is still acknowledged" + onLayout, func(b *bench) {
+		b.simple()
+		b.sim.user = func(in Indication) {
+			in.Data = rig.Pattern(maxData + 1)
+			b.echo(in)
+		}
+		b.is(b.ask(b.request()), ackWait)
 	}},
 	{"reply/after-11", "4.1.3.1.2 4.1.3.2", "A ready answer starts when the link has been idle for 11 bit periods", func(b *bench) {
 		b.simple()
@@ -306,6 +318,14 @@ func (b *bench) duplicates(first, retry pdu) heard {
 	return f
 }
 
+// recognises checks that a DLPDU, sent after a pause, draws an earlier answer again.
+func (b *bench) recognises(idle phl.BitTimes, p pdu, want heard) {
+	b.sendAfter(idle, p)
+	f, ok := b.answer(replyDelay + latest)
+	b.Check(ok, "the retry after %d bit periods got no answer at once", idle)
+	b.EqualOctets("the answer to the retry", f.octets, want.octets)
+}
+
 // distinguishes checks that a DLPDU which follows another as a retry would is indicated too.
 func (b *bench) distinguishes(first, second pdu) {
 	b.ask(first)
@@ -370,6 +390,34 @@ var duplicateRules = []rule{
 		b.responder()
 		b.duplicates(b.request(), b.request().with(9, 8, 7, 6))
 	}},
+	{"duplicate/any-pause", "4.3.1.3 4.3.2.3", "A retry is recognised after any pause under 40 bit periods, and after noise that keeps the link from being idle for 40", func(b *bench) {
+		b.master()
+		for _, p := range []pdu{b.request(), b.notice()} {
+			want := b.ask(p)
+			for _, idle := range []phl.BitTimes{replyDelay, 20, userLimit - 1, userLimit, userLimit + 1, firstStep - 1} {
+				b.recognises(idle, p, want)
+			}
+			b.recognises(userLimit, p.with(9, 8, 7), want)
+			b.pause(retryDelay)
+			b.spoil(phl.Frame{Data: []byte{0}}, phl.FramingError)
+			b.recognises(retryDelay, p, want)
+			b.indicated(p)
+		}
+	}},
+	{"duplicate/other-format", "4.3.1.3", "The same four elements in Complex format are no retry of an Extended route" + onComplex, func(b *bench) {
+		b.master()
+		b.distinguishes(b.request(), pdu{complexRoute, b.request().Unit})
+	}},
+	{"duplicate/confirmed-off", "4.3.1.3 4.7.1", "Once V(ACPDU) is false, a repeated DLPDU is indicated and not answered", func(b *bench) {
+		b.simple()
+		b.sim.user = absent
+		b.ask(b.request())
+		b.told()
+		b.set(AckConfirmed, 0)
+		b.sendAfter(retryDelay, b.request())
+		b.silent("a request")
+		b.indicated(b.request())
+	}},
 	{"duplicate/several", "4.3.1.3 4.7.5", "Each of ten retries in a row is recognised", func(b *bench) {
 		b.responder()
 		b.blur = b.gauge()
@@ -403,13 +451,13 @@ var duplicateRules = []rule{
 		b.alsoInside(func() { b.indicated(p) })
 	}},
 	{"duplicate/after-40", "4.3.1.3 4.1.3.1.2", "The same DLPDU is a retry after 39 idle bit periods, and new after 40", func(b *bench) {
-		b.needs("to send after exactly 39 and 42 idle bit periods")
+		b.needs("to send after exactly 39 and 40 idle bit periods")
 		b.simple()
 		b.ask(b.request())
 		b.sendAfter(firstStep-1, b.request())
 		b.answer(b.patience)
 		b.indicated(b.request())
-		b.sendAfter(firstStep+earliest, b.request())
+		b.sendAfter(firstStep, b.request())
 		b.indicated(b.request())
 	}},
 	{"duplicate/first-damaged", "4.3.1.3 4.2.1", "The retry of a DLPDU that arrived damaged is indicated", func(b *bench) {

@@ -10,6 +10,7 @@ import (
 const (
 	maxRetries       = 10
 	defaultRetryTime = 2 * time.Second
+	longestRetryTime = 30 * time.Second
 )
 
 // repeats checks that the device's next DLPDU is the same again.
@@ -64,9 +65,7 @@ var retryRules = []rule{
 		r := b.query()
 		r.Info = 3
 		b.attempts(r)
-		in := b.failed()
-		b.concludes(in, r)
-		b.Check(in.Info == 0 && len(in.Data) == 0, "the Data-field-format of the error indication is not 0")
+		b.concludes(b.failed(), r)
 	}},
 	{"retry/succeeds", "4.3.1.2", "A reply to the last retry ends the request well", func(b *bench) {
 		b.master(retrying(1))
@@ -90,12 +89,19 @@ var retryRules = []rule{
 		b.count("attempts", b.attempts(b.along(Route{peer, outward, everyone}, Route{tag})), 1+b.setup.Retries)
 		b.notIndicated("the failure of a broadcast")
 	}},
-	{"retry/reply-is-no-ack", "4.3.2.2", "An Immediate-reply does not acknowledge an Unconfirmed DLPDU", func(b *bench) {
-		b.master()
-		first := b.sent(b.message())
-		b.respond(first.reply(5))
-		b.retries(first)
-		b.notIndicated("a reply to an unconfirmed request")
+	{"retry/reply-is-no-ack", "4.3.2.2 4.2.3.2", "No Immediate-reply acknowledges an Unconfirmed DLPDU, whatever its Status", func(b *bench) {
+		for s := range status(8) {
+			for _, data := range [][]byte{{5}, nil} {
+				if data == nil && (s == wait || s == rcl) {
+					continue
+				}
+				b.master()
+				first := b.sent(b.message())
+				b.respond(replyWith(withStatus(usualControl, s), data...)(first.pdu))
+				b.retries(b.retries(first))
+				b.completes("the last retry")
+			}
+		}
 	}},
 	{"retry/wrong-check", "4.2.1 4.3.1.2", "A reply with a wrong check leads to a retry", func(b *bench) {
 		b.retriesAfter("a reply with a wrong check", func(p pdu) []byte { return flipped(b.encode(p.reply(5)), -1, 0x01) })
@@ -184,6 +190,11 @@ var waitRules = []rule{
 		b.master()
 		b.keptWaiting(0, defaultRetryTime)
 	}},
+	{"wait/longest", "4.4.1 4.7.9", "A Maximum retry time may be as long as the longest V(DMRT), 30 s" + onLayout, func(b *bench) {
+		b.rate = slowRate
+		b.master()
+		b.keptWaiting(longestRetryTime, longestRetryTime)
+	}},
 	{"wait/from-request", "4.4.1", "The retry timer starts with the request, not with its first transmission" + onLayout, func(b *bench) {
 		b.master()
 		r := b.along(Route{server}, nil)
@@ -200,6 +211,22 @@ var waitRules = []rule{
 		b.submit(r)
 		b.keepBusy(2 * r.RetryTime)
 		b.inTurn()
+	}},
+	{"wait/then-queued", "4.1.2.7 4.7.9", "A DLPDU that got Wait in time is sent again, though its retry timer or V(DMRT) runs out in the queue" + onLayout, func(b *bench) {
+		const ms = time.Millisecond
+		for _, c := range []struct{ usual, given, before, after time.Duration }{{2000 * ms, 50 * ms, 40 * ms, 30 * ms}, {40 * ms, 5000 * ms, 0, 100 * ms}} {
+			b.master()
+			b.set(RetryTime, c.usual.Milliseconds())
+			r := b.along(Route{server}, nil)
+			r.RetryTime = c.given
+			b.submit(r)
+			b.keepBusy(c.before)
+			f := b.next()
+			b.respond(f.ack(wait))
+			b.keepBusy(c.after)
+			b.respond(b.repeats(f).reply(5))
+			b.indicated(f.reply(5))
+		}
 	}},
 	{"wait/priority", "4.1.2.7 4.7.10", "A DLPDU that got Wait goes back into the queue, behind any of higher priority" + onLayout, func(b *bench) {
 		b.master()

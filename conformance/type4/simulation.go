@@ -2,6 +2,7 @@ package type4
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
@@ -26,6 +27,8 @@ const (
 	usualControl byte = 0x02
 	// usualRate makes a bit a whole number of nanoseconds.
 	usualRate phl.Rate = 100_000
+	// slowRate makes a long silence hold few Sync SPDUs.
+	slowRate phl.Rate = 1000
 	// datagramRate is that of the simulated switch.
 	datagramRate phl.Rate = 10_000_000
 )
@@ -35,6 +38,7 @@ type option func(*Setup)
 
 func addressed(a Address) option { return func(s *Setup) { s.Address = a } }
 func retrying(n int) option      { return func(s *Setup) { s.Retries = n } }
+func among(n Address) option     { return func(s *Setup) { s.Masters = n } }
 func reduced(s *Setup)           { s.Check = ReducedCheck }
 func noAckConfirmed(s *Setup)    { s.AckConfirmed = false }
 func noAckUnconfirmed(s *Setup)  { s.AckUnconfirmed = false }
@@ -45,9 +49,10 @@ func normalClass(s *Setup)       { s.Normal = true }
 type simulation struct {
 	implementation Implementation
 	net            *sim.Network
-	wire           *rig.Wire
 	node           *sim.Node
 	station        Station
+	// firstRate, if not zero, is the rate at which the device starts, in place of the line's.
+	firstRate phl.Rate
 	// switchOff, if not nil, ends the stations of the network before.
 	switchOff func()
 
@@ -102,7 +107,7 @@ func (b *bench) prepare(options ...option) {
 		b.sim.switchOff()
 	}
 	net := sim.New(1)
-	b.sim.net, b.sim.indications, b.sim.user, b.busy, b.holder = net, nil, b.echo, 0, 0
+	b.sim.net, b.sim.indications, b.sim.user, b.busy, b.spoke, b.holder = net, nil, b.echo, 0, 0, 0
 	b.SetClock(func() time.Duration { return net.Now().Sub(0) })
 }
 
@@ -112,7 +117,12 @@ func (b *bench) cable() *sim.Line {
 
 // build makes a station for a node, and returns it with the entity to run.
 func (b *bench) build(node *sim.Node, setup Setup, user func(Indication)) (Station, phl.Entity) {
-	station, err := b.sim.implementation(node.Links(), setup, user)
+	links := slices.Clone(node.Links())
+	if rate := b.sim.firstRate; rate != 0 {
+		b.NoError(links[0].Tuner.SetRate(rate), "tuning the device's PhE")
+		links[0].Rate = rate
+	}
+	station, err := b.sim.implementation(links, setup, user)
 	rig.Supported(b.T, err, "making the station")
 	return station, b.Guard(station, nil)
 }
@@ -131,11 +141,11 @@ func (b *bench) switchOn(options ...option) {
 		far = near
 	}
 	s.node = s.net.Node(far)
-	s.wire = rig.NewWire(s.net, near, s.node, 0)
+	b.wire = rig.NewWire(s.net, near, s.node, 0)
 	var entity phl.Entity
 	s.station, entity = b.build(s.node, b.setup, b.take)
-	b.line = s.wire
-	s.wire.Start(entity)
+	b.line = b.wire
+	b.wire.Start(entity)
 	s.net.Run(0)
 }
 
@@ -155,7 +165,7 @@ func (b *bench) master(options ...option) {
 // spoil sends octets now, which reach the device with a fault of the line.
 func (b *bench) spoil(f phl.Frame, fault phl.Fault) {
 	b.needs("to put a fault into a frame: %v", fault)
-	b.sim.wire.LineFault = fault
+	b.wire.LineFault = fault
 	b.transmit(f, fault.String())
-	b.sim.wire.LineFault = phl.NoFault
+	b.wire.LineFault = phl.NoFault
 }

@@ -10,7 +10,7 @@ import (
 // rule is a case before it is bound to a device and a medium.
 type rule = rig.Rule[*bench]
 
-// The endings of the titles of rules that rest on more than the text. docs/type4.md gives the reasons.
+// The endings of the titles of rules that rest on more than the text. docs/readings/type4.md gives the reasons.
 const (
 	onLayout   = " (inferred: the layout of Control-status)"
 	onDatagram = " (inferred: a datagram is one DLPDU, in full duplex)"
@@ -19,6 +19,8 @@ const (
 	onFigure7  = " (inferred: Figure 7, from its prose and legend)"
 	onDropOnce = " (inferred: the first destination is dropped once)"
 	onPorts    = " (the project's own: a gateway's port numbers)"
+	onReasons  = " (inferred: these are different reasons)"
+	onEnding   = " (inferred: a request that is given up has failed)"
 	onDiscard  = " (inferred: what fits no format is discarded)"
 )
 
@@ -35,7 +37,7 @@ func (m medium) rules() []rule {
 		return slices.Concat(formatRules, ipRules)
 	}
 	return slices.Concat(formatRules, checkRules, characterRules, addressRules, responderRules, duplicateRules, initiatorRules, retryRules,
-		waitRules, pollingRules, queueRules, routeRules, gatewayRules, accessRules, syncRules, duplexRules, managementRules)
+		waitRules, endingRules, pollingRules, queueRules, routeRules, gatewayRules, accessRules, syncRules, duplexRules, managementRules)
 }
 
 // Suites returns the cases for a serial line and for IP, bound to an

@@ -7,9 +7,12 @@ import (
 
 // disagree sends a Sync SPDU as a master that is so many places ahead of the
 // device's count. The tester's count stays the device's.
-func (b *bench) disagree(ahead Address) {
-	b.awaitTurn(b.tester)
-	p := syncOf(b.tester + ahead)
+func (b *bench) disagree(ahead Address) { b.syncAt(b.tester, b.tester+ahead) }
+
+// syncAt sends a Sync SPDU with an address when the count is at a holder.
+func (b *bench) syncAt(holder, address Address) {
+	b.awaitTurn(holder)
+	p := syncOf(address)
 	b.put(b.encode(p), p.String())
 }
 
@@ -24,6 +27,23 @@ func (b *bench) outOfSync() {
 func (b *bench) refrains(why string) {
 	f, ok := b.listen(firstStep + 2*b.round())
 	b.Check(!ok, "the device sent %v, though %s", f.pdu, why)
+}
+
+// compares checks what a device among so many masters makes of an address that
+// it hears at a count, and of the same difference again, a place on if there is one.
+func (b *bench) compares(n, count, address Address) {
+	b.master(among(n))
+	b.syncAt(count, address)
+	b.submit(b.query())
+	if address != count {
+		b.refrains("it is out of synchronisation")
+		if max(count, address) < n {
+			count, address = count+1, address+1
+		}
+		b.syncAt(count, address)
+		b.holder = address
+	}
+	b.inTurn()
 }
 
 var syncRules = []rule{
@@ -129,13 +149,57 @@ var syncRules = []rule{
 		b.inTurn()
 	}},
 	{"sync/other-holder", "4.6", "It is the difference that is saved, so the two Sync SPDUs may be different masters'", func(b *bench) {
-		b.master(func(s *Setup) { s.Masters = 8 })
+		b.master(among(8))
 		b.disagree(2)
 		b.submit(b.query())
 		b.tester = 5
 		b.disagree(2)
 		b.holder += 2
 		b.inTurn()
+	}},
+	{"sync/every-pair", "4.6 4.1.2.8", "These rules hold for every count and address, among 3 masters and among 5", func(b *bench) {
+		for _, n := range []Address{3, 5} {
+			for i := range n * n {
+				b.compares(n, 1+i/n, 1+i%n)
+			}
+		}
+	}},
+	{"sync/no-such-master", "4.1.2.8 4.6", "A Sync SPDU with 0, or an address above V(NDLE), differs from C(LAC) and from the saved difference", func(b *bench) {
+		for _, c := range []struct{ count, address Address }{{masters, 0}, {1, masters + 1}, {3, masters + 3}, {1, 125}} {
+			b.master()
+			b.syncAt(c.count, c.address)
+			b.submit(b.query())
+			b.refrains("it is out of synchronisation")
+			b.outOfSync()
+			b.syncAt(c.count, c.address)
+			b.disagree(2)
+			b.refrains("another difference came between the two that were the same")
+		}
+	}},
+	{"sync/requests-gain-nothing", "4.6 4.1.2.4", "Requests of other masters, which hold no Sync SPDU, do not restore synchronisation", func(b *bench) {
+		b.outOfSync()
+		for _, ahead := range []Address{3, 1} {
+			for range 4 {
+				b.occupyAs(3)
+				b.occupyAs(1)
+			}
+			b.refrains("it has had no Sync SPDU since it lost synchronisation")
+			b.disagree(ahead)
+		}
+	}},
+	{"sync/requests-cost-nothing", "4.1.2.8 4.1.2.4", "Requests that come out of turn, and the node's answers to them, change neither its count nor its synchronisation", func(b *bench) {
+		for _, to := range []Address{device, everyone, b.vacant} {
+			for _, n := range []int{1, 2, 15} {
+				b.master()
+				p := b.requestTo(to, 3)
+				for range n {
+					b.emit(b.encode(p), p.String())
+					b.answer(b.patience)
+				}
+				b.submit(b.query())
+				b.inTurn()
+			}
+		}
 	}},
 	{"sync/no-retry", "4.6", "A node that loses synchronisation while it awaits a reply does not retry", func(b *bench) {
 		b.master()

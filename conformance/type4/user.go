@@ -27,6 +27,7 @@ func (b *bench) take(in Indication) {
 	in.Destination, in.Source, in.Data = slices.Clone(in.Destination), slices.Clone(in.Source), slices.Clone(in.Data)
 	s.indications = append(s.indications, in)
 	b.note("indication from %v to %v: %d octets, confirm %t, failed %t", in.Source, in.Destination, len(in.Data), in.Confirm, in.Failed)
+	b.auditIndication(in)
 	if user := s.user; in.Confirm {
 		s.net.After(0, func() {
 			acts := s.acts
@@ -170,7 +171,9 @@ func (b *bench) concludes(in Indication, r Request) {
 }
 
 // holds checks the value of a variable.
-func (b *bench) holds(v Variable, want int64) {
+func (b *bench) holds(v Variable, want int64) { conformance.Equal(b.T, string(v), b.get(v), want) }
+
+func (b *bench) get(v Variable) int64 {
 	b.needs("to read %s", v)
 	b.sim.managed = true
 	b.sim.node.Wake()
@@ -178,7 +181,7 @@ func (b *bench) holds(v Variable, want int64) {
 	got, err := b.sim.station.Get(v)
 	rig.Supported(b.T, err, "reading "+string(v))
 	b.note("%s is %d", v, got)
-	conformance.Equal(b.T, string(v), got, want)
+	return got
 }
 
 func (b *bench) trySet(v Variable, value int64) error {
@@ -188,16 +191,26 @@ func (b *bench) trySet(v Variable, value int64) error {
 	return b.sim.station.Set(b.sim.net.Now(), v, value)
 }
 
-// set changes a variable, and reads it back.
+// set changes a variable, and reads it back. The tester goes by the new value.
 func (b *bench) set(v Variable, value int64) {
 	rig.Supported(b.T, b.trySet(v, value), fmt.Sprintf("setting %s to %d", v, value))
 	b.holds(v, value)
+	switch v {
+	case NodeAddress:
+		b.setup.Address = Address(value)
+	case Masters:
+		b.setup.Masters = Address(value)
+	case NormalClass:
+		b.setup.Normal = value != 0
+	}
 }
 
-// limits checks that a variable takes a value, and keeps it when given one beyond.
-func (b *bench) limits(v Variable, last, beyond int64) {
+// limits checks that a variable takes a value, and keeps it when given any beyond.
+func (b *bench) limits(v Variable, last int64, beyond ...int64) {
 	b.set(v, last)
-	err := b.trySet(v, beyond)
-	b.Check(err != nil && !errors.Is(err, errors.ErrUnsupported), "setting %s to %d was not refused as out of range", v, beyond)
-	b.holds(v, last)
+	for _, value := range beyond {
+		err := b.trySet(v, value)
+		b.Check(err != nil && !errors.Is(err, errors.ErrUnsupported), "setting %s to %d was not refused as out of range", v, value)
+		b.holds(v, last)
+	}
 }

@@ -70,11 +70,16 @@ func (w *Wire) observe(t *sim.Transmission) {
 	}
 }
 
-// Transmit sends a frame from now on, and returns at its end.
-func (w *Wire) Transmit(f phl.Frame) Burst {
-	x := Burst{Frame: f, From: w.Now(), To: w.Now() + w.info.Bits(len(f.Data))}
+// Launch sends a frame from now on, and returns at once.
+func (w *Wire) Launch(f phl.Frame) Burst {
 	w.transmitter.next = &f
 	w.tester.Wake()
+	return Burst{Frame: f, From: w.Now(), To: w.Now() + w.info.Bits(len(f.Data))}
+}
+
+// Transmit sends a frame from now on, and returns at its end.
+func (w *Wire) Transmit(f phl.Frame) Burst {
+	x := w.Launch(f)
 	w.net.Run(w.info.Duration(len(f.Data)))
 	return x
 }

@@ -1,0 +1,169 @@
+package type4
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// sendFaults are reasons for which a PhE fails to send (4.1.3.1.2).
+var sendFaults = []phl.Fault{phl.FramingError, phl.Collision}
+
+// staysEnded is completes for longer than any timer of the standard runs.
+func (b *bench) staysEnded(what string) {
+	f, ok := b.nextBy(b.line.Now() + b.rate.BitTimes(longestRetryTime+time.Second))
+	b.Check(!ok, "long after %s the device sent %v", what, f.pdu)
+	b.notIndicated(what)
+}
+
+// endOnce replies to whatever the device still sends, and checks that each
+// request, told apart by its source, ends in one indication. It returns how many failed.
+func (b *bench) endOnce(requests ...Request) (failures int) {
+	for range len(requests) + 1 {
+		if f, ok := b.nextBy(b.line.Now() + 2*syncIdle + 4*b.round()); ok {
+			b.respond(f.reply(5))
+		}
+	}
+	found := b.indications()
+	b.count("indications", len(found), len(requests))
+	for _, r := range requests {
+		i := slices.IndexFunc(found, func(in Indication) bool { return slices.Equal(in.Destination, r.Source) })
+		b.Check(i >= 0, "the request from %v ended in no indication", r.Source)
+		if b.concludes(found[i], r); found[i].Failed {
+			failures++
+		}
+	}
+	return failures
+}
+
+// busyMaster starts a master with one request that awaits its answer, and two in the queue.
+func (b *bench) busyMaster() (requests []Request) {
+	b.master()
+	for i := range Address(3) {
+		requests = append(requests, b.submit(b.along(Route{server}, Route{tag + i})))
+	}
+	b.next()
+	return requests
+}
+
+// The ways in which a request fails. Each starts a master, and returns the error indication.
+
+func (b *bench) failBySilence(r Request) Indication {
+	b.master()
+	b.attempts(r)
+	return b.failed()
+}
+
+func (b *bench) failByWait(r Request) Indication {
+	b.master()
+	r.RetryTime = 10 * time.Millisecond
+	b.submit(r)
+	b.keepBusy(r.RetryTime)
+	b.respond(b.next().ack(wait))
+	return b.failed()
+}
+
+func (b *bench) failToSend(r Request) Indication {
+	b.master(noAckConfirmed)
+	b.wire.EchoFault = phl.FramingError
+	b.attempts(r)
+	b.wire.EchoFault = phl.NoFault
+	return b.failed()
+}
+
+var waysToFail = []func(*bench, Request) Indication{(*bench).failBySilence, (*bench).failByWait, (*bench).failToSend}
+
+var endingRules = []rule{
+	{"ending/reasons", "4.4.4.3 4.1.3.1.2", "The Control-status of an error indication tells silence, Wait and a failure of the PhE apart" + onReasons, func(b *bench) {
+		for _, control := range []byte{usualControl, 0x8B} {
+			r := b.along(Route{server}, nil)
+			r.Control, r.Info = control, 3
+			var codes []byte
+			for _, fail := range waysToFail {
+				in := fail(b, r)
+				b.concludes(in, r)
+				b.Check(!slices.Contains(codes, in.Control), "two reasons give the Control-status %02X", in.Control)
+				codes = append(codes, in.Control)
+			}
+		}
+	}},
+	{"ending/for-good", "4.1.2.7 4.4.4", "A request that has ended without an indication is never heard of again, and the same one leaves in the next turn" + onLayout, func(b *bench) {
+		b.rate = slowRate
+		for _, r := range []Request{b.along(Route{server}, nil), b.query(), b.message()} {
+			b.master()
+			b.respond(b.sent(r).ack(rcl))
+			b.submit(r)
+			b.respond(b.inTurn().ack(rcl))
+			b.staysEnded("RCL/ACK")
+			for _, unacknowledged := range [][]option{{noAckConfirmed, noAckUnconfirmed}, {fullDuplex}} {
+				b.master(unacknowledged...)
+				b.sent(r)
+				b.sent(r)
+				b.staysEnded("an unacknowledged request")
+			}
+		}
+	}},
+	{"ending/after-failure", "4.1.2.7 4.4.1", "After an error indication the same request is accepted, and sent at the first opportunity" + onLayout, func(b *bench) {
+		for _, r := range []Request{b.along(Route{server}, nil), b.query()} {
+			for _, fail := range waysToFail {
+				fail(b, r)
+				b.submit(r)
+				b.inTurn()
+			}
+		}
+	}},
+	{"ending/send-failed", "4.4.4 4.1.3.1.2", "However often the PhE fails to send, in any mode, each confirmed request ends in one error indication, and the next is sent", func(b *bench) {
+		for _, mode := range []option{normalClass, noAckConfirmed, fullDuplex} {
+			b.master(mode)
+			b.wire.EchoFault = phl.FramingError
+			for range 5 {
+				b.attempts(b.query())
+				b.concludes(b.failed(), b.query())
+				b.attempts(b.message())
+				b.notIndicated("the failure of an unconfirmed request")
+			}
+			b.wire.EchoFault = phl.NoFault
+			b.sent(b.query())
+			b.notIndicated("a transmission")
+		}
+	}},
+	{"ending/interrupted", "4.1.2.7 4.4.4", "A request ends in one indication if another master's request comes in place of its answer" + onEnding, func(b *bench) {
+		for _, idle := range []phl.BitTimes{replyDelay, retryDelay - 1} {
+			b.master()
+			b.sent(b.query())
+			b.sendAfter(idle, b.between(Route{b.vacant}, Route{b.rival}))
+			b.endOnce(b.query())
+		}
+	}},
+	{"ending/long-after-wait", "4.1.2.7 4.4.4", "A request ends in one indication if the link stays busy long after its Wait" + onEnding, func(b *bench) {
+		b.master()
+		b.set(RetryTime, 40)
+		b.respond(b.sent(b.query()).ack(wait))
+		b.keepBusy(200 * time.Millisecond)
+		b.endOnce(b.query())
+	}},
+	{"ending/other-variables", "4.7.5 4.7.9 4.7.2 4.7.10", "A change of V(PNR), V(DMRT) or V(AUPDU) makes no confirmed request fail", func(b *bench) {
+		requests := b.busyMaster()
+		b.set(Retries, 5)
+		b.set(RetryTime, 3000)
+		b.set(AckUnconfirmed, 0)
+		b.count("failures", b.endOnce(requests...), 0)
+	}},
+	{"ending/link-variables", "4.7.3 4.7.4 4.4.4", "After a change of V(NA) or V(NDLE) each request ends in one indication, and no frame has the old address" + onEnding, func(b *bench) {
+		for _, v := range []Variable{NodeAddress, Masters} {
+			requests := b.busyMaster()
+			b.set(v, 3)
+			b.endOnce(requests...)
+			b.submit(requests[0])
+			b.count("failures", b.endOnce(requests[0]), 0)
+		}
+	}},
+	{"ending/class", "4.7.6 4.1.1 4.4.4", "A node that is made simple class neither retries nor initiates, and each request ends in one indication" + onEnding, func(b *bench) {
+		requests := b.busyMaster()
+		b.set(NormalClass, 0)
+		b.pause(2 * syncIdle)
+		b.set(NormalClass, 1)
+		b.endOnce(requests...)
+	}},
+}

@@ -1,0 +1,230 @@
+package type4
+
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	"github.com/fieldbus/fieldbus/phl"
+	"github.com/fieldbus/fieldbus/phl/sim"
+)
+
+const (
+	maxGateways = 12
+	// A gateway's ports lead towards the requester and away from it.
+	inward, outward Address = 1, 2
+)
+
+// chain starts a row of gateways with the tester on both ends, and returns the
+// bench at the far end. Neighbours have the addresses 2 and 3 in turn.
+func (b *bench) chain(gateways int, options ...option) *bench {
+	b.needs("both links of a gateway")
+	b.prepare(append(options, normalClass)...)
+	b.sim.user = absent
+	far := *b
+	net, cable := b.sim.net, b.cable()
+	var onward sim.Medium = cable
+	for i := range gateways {
+		back := onward
+		onward = b.cable()
+		node := net.Node(back, onward)
+		far.setup.Address = device + Address(i%2)
+		_, entity := b.build(node, far.setup, b.take)
+		node.Start(entity)
+		if i == 0 {
+			b.wire = rig.NewWire(net, cable, node, 0)
+		}
+		if i == gateways-1 {
+			far.wire = rig.NewWire(net, onward, node, 1)
+		}
+	}
+	b.line, far.line = b.wire, far.wire
+	if !b.setup.FullDuplex {
+		b.synchronise()
+		far.synchronise()
+	}
+	return &far
+}
+
+// relayed returns a DLPDU that crosses so many gateways.
+func (b *bench) relayed(gateways int) heard {
+	const perGateway phl.BitTimes = 3000 // the longest DLPDU twice, and the time to gain synchronisation
+	f, ok := b.nextBy(max(b.line.Now(), b.busy) + perGateway*phl.BitTimes(gateways))
+	b.Check(ok, "nothing came out of the gateway")
+	return f
+}
+
+// across returns the route through a chain to the tester at its far end, and the route that leads back.
+func across(gateways int) (there, back Route) {
+	for i := range gateways {
+		address := device + Address(i%2)
+		there, back = there.and(address, outward), slices.Insert(back, 0, address, inward)
+	}
+	return there.and(1, selector), back.and(1, tag)
+}
+
+// marked returns the DLPDU with the user's bits of Control-status set, and those of the Data-field-format as given.
+func (p pdu) marked(info uint8) pdu {
+	p.Control, p.Info = p.Control|userBits, info
+	return p
+}
+
+// crosses sends a request through a chain, and returns what arrives at the far end.
+func (b *bench) crosses(gateways int, info uint8) (far *bench, f heard) {
+	far = b.chain(gateways)
+	there, back := across(gateways)
+	p := b.between(there, Route{b.tester, tag}).marked(info)
+	b.is(b.ask(p), ackRCL)
+	f = far.is(far.relayed(gateways), confirmed)
+	b.sameRoute("the destination at the far end", f.Destination, Route{1, selector})
+	b.sameRoute("the source at the far end", f.Source, back)
+	b.carries(f.Unit, p.Unit)
+	return far, f
+}
+
+// returns checks that a response has come back through a chain.
+func (b *bench) returns(gateways int, response pdu) {
+	f := b.is(b.relayed(gateways), unconfirmed)
+	there, _ := across(gateways)
+	b.sameRoute("the response's destination", f.Destination, Route{b.tester, tag})
+	b.sameRoute("the response's source", f.Source, there.and(noConfirm))
+	b.carries(f.Unit, response.Unit)
+}
+
+// roundTrip gives the reply other bits of the Data-field-format than the request, so that neither can stand in for the other.
+func (b *bench) roundTrip(gateways int, info uint8) {
+	far, f := b.crosses(gateways, info)
+	reply := f.reply(5, 6).marked(info ^ 3)
+	far.respond(reply)
+	b.returns(gateways, reply)
+}
+
+var gatewayRules = []rule{
+	{"gateway/request", "4.5", "A gateway shortens a request's destination and lengthens its source" + onPorts, func(b *bench) {
+		b.crosses(1, 3)
+	}},
+	{"gateway/unconfirmed", "4.5 4.4.1 4.4.4.1", "An Unconfirmed DLPDU crosses a gateway with its Control-status, Data-field-format and data" + onPorts, func(b *bench) {
+		far := b.chain(1)
+		there, _ := across(1)
+		p := b.between(there, Route{b.tester, tag, noConfirm}).marked(3)
+		b.is(b.ask(p), ackRCL)
+		b.carries(far.is(far.relayed(1), unconfirmed).Unit, p.Unit)
+	}},
+	{"gateway/reply", "4.5 4.4.4.2", "An Immediate-reply returns through the gateway, with the whole route to the responder" + onPorts, func(b *bench) {
+		b.roundTrip(1, 0)
+	}},
+	{"gateway/later", "4.5 4.3.2", "A later response returns along the swapped routes" + onPorts, func(b *bench) {
+		far, f := b.crosses(1, 2)
+		far.respond(f.ack(rcl))
+		p := far.between(f.Source, f.Destination.and(noConfirm)).with(5).marked(1)
+		far.is(far.ask(p), ackRCL)
+		b.returns(1, p)
+	}},
+	{"gateway/simple-class", "4.5 4.5.1", "The last hop to simple class has a Simple route, and the reply still finds its way back" + onPorts, func(b *bench) {
+		far := b.chain(1)
+		p := b.between(Route{device, outward, server}, Route{b.tester, tag}).marked(3)
+		b.ask(p)
+		f := far.relayed(1)
+		b.carries(f.Unit, p.Unit)
+		b.EqualOctets("the route at the far end", f.route(), []byte{byte(server), sourceBit | byte(device)})
+		reply := f.reply(5).marked(2)
+		far.respond(reply)
+		f = b.relayed(1)
+		b.sameRoute("the response's destination", f.Destination, Route{b.tester, tag})
+		b.carries(f.Unit, reply.Unit)
+	}},
+	{"gateway/failure", "4.5 4.4.4.3", "The gateway's error indication returns as the response, after silence or Wait, and the next request passes" + onPorts + onLayout, func(b *bench) {
+		b.rate = 10 * slowRate
+		for _, last := range []Route{{peer, selector}, {server}} {
+			far := b.chain(1)
+			p := b.between(Route{device, outward}.and(last...), Route{b.tester, tag})
+			b.failsBeyond(far, p, func(heard) {})
+			b.failsBeyond(far, p, func(f heard) { far.respond(f.ack(wait)) })
+			b.carry(far, []pdu{p.with(1, 0, 0)}, (*bench).replyAtOnce)
+		}
+	}},
+	{"gateway/twelve", "4.5", "A request and its response cross 12 gateways" + onPorts, func(b *bench) {
+		b.roundTrip(maxGateways, 1)
+	}},
+	{"gateway/many", "4.5 4.7.10", "DLPDUs that wait together in a gateway all pass once, however alike, and each response finds its requester" + onPorts, func(b *bench) {
+		for _, respond := range []func(*bench, heard){(*bench).replyAtOnce, (*bench).respondLater} {
+			b.carry(b.chain(1), b.alike(), respond)
+		}
+	}},
+	{"gateway/broadcast", "4.5 4.3 4.4.4.1", "What is unconfirmed stays so beyond a gateway, whether by 126 or by a last source of 0" + onPorts, func(b *bench) {
+		for _, c := range []struct{ to, from, onward, back Route }{
+			{Route{device, outward, everyone}, Route{1, tag}, Route{everyone}, Route{device}},
+			{Route{device, outward, everyone}, Route{1, tag, noConfirm}, Route{everyone}, Route{device}},
+			{Route{device, outward, everyone, selector}, Route{1, tag}, Route{everyone, selector}, Route{device, inward, 1, tag}},
+			{Route{device, outward, peer, selector}, Route{1, tag, noConfirm}, Route{peer, selector}, Route{device, inward, 1, tag, noConfirm}},
+			{Route{everyone, outward, peer, selector}, Route{1, tag}, Route{peer, selector}, Route{device, inward, 1, tag, noConfirm}},
+			{Route{everyone, outward, peer, selector}, Route{1, 5}, Route{peer, selector}, Route{device, inward, 1, 5, noConfirm}},
+		} {
+			far := b.chain(1)
+			b.offer(b.between(c.to, c.from))
+			f := far.is(far.relayed(1), unconfirmed)
+			b.sameRoute("the destination at the far end", f.Destination, c.onward)
+			b.sameRoute("the source at the far end", f.Source, c.back)
+			if c.onward[0] != everyone {
+				far.respond(f.ack(rcl))
+			}
+			far.finished("an Unconfirmed DLPDU")
+			b.finished("an Unconfirmed DLPDU")
+		}
+	}},
+	{"gateway/own-user", "4.5 4.1.2.5", "A route that ends at a gateway is indicated there, from either link, and is not passed on" + onPorts, func(b *bench) {
+		far := b.chain(1)
+		for _, ends := range [][2]*bench{{b, far}, {far, b}} {
+			from, other := ends[0], ends[1]
+			from.parses(b.between(Route{device}, Route{b.tester}), nil)
+			for _, last := range []Address{selector, inward, outward} {
+				from.parses(b.between(Route{device, last}, Route{b.tester, tag}), Route{last})
+			}
+			other.finished("a DLPDU for the gateway")
+		}
+	}},
+	{"gateway/no-such-port", "4.5", "A route through a port that the gateway lacks leads nowhere, and the next request passes" + onPorts, func(b *bench) {
+		far := b.chain(1)
+		for _, port := range []Address{0, outward + 1, 125} {
+			for _, source := range []Route{{b.tester, tag}, {b.tester, tag, noConfirm}} {
+				p := b.between(Route{device, port, peer, selector}, source)
+				b.ask(p)
+				if f, ok := b.nextBy(b.busy + firstStep + 2*b.round()); ok {
+					b.Check(p.kind() == confirmed, "%v drew %v", p, f.pdu)
+					b.respond(b.is(f, unconfirmed).ack(rcl))
+				}
+				far.finished(p.String())
+			}
+		}
+		b.carry(far, b.alike()[:1], (*bench).replyAtOnce)
+	}},
+	{"gateway/after-rcl", "4.5 4.1.2.7", "While a response is owed on a Simple route, other DLPDUs cross in both directions as themselves" + onPorts + onLayout, func(b *bench) {
+		far := b.chain(1)
+		b.ask(b.between(Route{device, outward, peer}, Route{b.rival, tag}))
+		far.respond(far.relayed(1).ack(rcl))
+		far.ask(b.between(Route{device, selector}, Route{peer, selector, noConfirm}))
+		b.finished("a DLPDU for the gateway")
+		p := b.between(Route{device, inward, b.tester, 9}, Route{peer, selector, noConfirm})
+		far.ask(p)
+		f := b.relayed(1)
+		b.sameRoute("the destination", f.Destination, p.Destination[2:])
+		b.respond(f.ack(rcl))
+		b.carry(far, b.alike(), (*bench).replyAtOnce)
+	}},
+	{"gateway/ended", "4.5 4.1.2.7", "After RCL/ACK from the far node a gateway makes up no response, however long none comes" + onPorts + onLayout, func(b *bench) {
+		b.rate = slowRate
+		far, f := b.crosses(1, 0)
+		far.respond(f.ack(rcl))
+		b.indications()
+		b.staysEnded("RCL/ACK")
+		far.finished("RCL/ACK")
+	}},
+	{"gateway/duplex", "4.5 4.1.2.2", "Between full-duplex links a request and its response pass without a token" + onPorts, func(b *bench) {
+		far := b.chain(1, fullDuplex)
+		there, _ := across(1)
+		b.send(b.between(there, Route{b.tester, tag}))
+		f := far.is(far.relayed(1), confirmed)
+		p := far.between(f.Source, f.Destination.and(noConfirm)).with(5)
+		far.send(p)
+		b.returns(1, p)
+	}},
+}
