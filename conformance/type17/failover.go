@@ -213,6 +213,15 @@ var failoverRules = append(alsoFortified(
 			b.flawless()
 		}
 	})},
+	{"redundancy/unsent", "6.3.5 6.3.3 6.3.6 6.3.7", "No request succeeds without a transmission when the only link goes down", rows(services, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		tx.carries(rx, 1)
+		all := tx.offer(rx, 3, 0)
+		b.networks[primary].SetLink(tx.Node, false)
+		for _, t := range all.confirmed() {
+			b.Check(len(tx.Sent(t.number)) > 0, "%s succeeded, and was never transmitted", t.What)
+		}
+	})},
 	{"redundancy/no-link", "4.2 6.7.5", "A station without any link ends its requests, and sends again once it has one", rows(services, func(b *bench, subtype Service) {
 		tx, rx := b.dualPair(subtype)
 		for _, network := range b.networks {
