@@ -68,9 +68,13 @@ var addressRules = []rule{
 		mn.can(r)
 		tn.runsWith(r.Setting.Parameters)
 	}},
-	{"address/manager-mac", "5.3.3.1", "A node with the management node's MAC address gains no access", func(b *bench) {
+	{"address/manager", "5.3.3.1", "A terminal node with the management node's MAC address or NodeID gains no access", func(b *bench) {
 		mn, _ := b.pair()
 		b.shutOut(Setup{Node: 3, MAC: macOf(manager)})
+		twin := b.power(Setup{Node: manager, MAC: macOf(absent)})
+		twin.write(nodeRole, follows)
+		b.Net.Run(2 * settling)
+		b.Check(!twin.joined(), "two nodes have NodeID 1")
 		mn.knows(1, 2)
 	}},
 }

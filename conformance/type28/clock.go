@@ -67,8 +67,9 @@ var clockRules = []rule{
 		mn.reports(Event{Kind: Synchronized, Peer: tn.id})
 	}},
 	{"synchronize/precision", "4.4.3.3", "The precision is that of the management node's clock", func(b *bench) {
-		_, tn := b.distant()
+		mn, tn := b.distant()
 		conformance.Equal(b.T, "Precision", tn.does(Synchronize{manager}, clockSuccess).Time.Precision, 42)
+		conformance.Equal(b.T, "Precision", mn.does(Synchronize{tn.id}, clockSuccess).Time.Precision, 42)
 	}},
 	{"synchronize/delay", "4.4.3.1 4.4.1", "A terminal node allows for its delay when it sets its clock", func(b *bench) {
 		mn, tn := b.distant()

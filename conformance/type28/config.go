@@ -77,6 +77,7 @@ var configRules = []rule{
 				RequestRetries: 1, ResponseRetries: 2, Retries: 3, AccessRequests: 4, EstablishRequests: 5, UpdateRequests: 6,
 			}
 		})
+		tn.counts(Configured, 1)
 		for i, want := range []uint32{5000, 6000, 8000, 70_000, 200, 1, 2, 3, 4, 5, 6} {
 			conformance.Equal(b.T, "the value", tn.read(t1+Index(i)), want)
 		}

@@ -172,4 +172,17 @@ var connectionRules = []rule{
 		b.succeeds(held)
 		rx.holds(2, 3, 1)
 	}},
+	{"cmdta/begun-first", "4.3.5.3 4.3.6.3", "An urgent DLSDU passes those that wait for its channel, and spoils none that has begun", func(b *bench) {
+		tx, rx, ch := b.connected()
+		for i, s := range []frame.Service{frame.CMDTA, frame.CMDTNA} {
+			long, waiting, urgent := sized(s, ch, 10*i+1, 6000), along(s, ch, 10*i+2), sized(s, ch, 10*i+3, 1200)
+			long.Priority, waiting.Priority = 200, 200
+			calls := tx.asks(long, waiting)
+			tx.First(10*i + 1)
+			b.succeeds(append(calls, tx.ask(urgent))...)
+			rx.next()
+			rx.next()
+			rx.gets(10*i + 2)
+		}
+	}},
 }

@@ -174,4 +174,17 @@ var exchangeRules = []rule{
 		rx.answer(second, 3)
 		b.brings(served, 3)
 	}},
+	{"clmdtrrna/later-request", "4.3.4.1 4.3.4.2", "Each of a run of requests has a response that was given after it was made", func(b *bench) {
+		tx, rx := b.peers()
+		rx.serves = echo
+		var calls []*call
+		for _, n := range service.Series(40) {
+			calls = append(calls, tx.ask(data(frame.CLMDTRRNA, rx.id, n)))
+			b.Net.Run(framePeriod * 2 / 7)
+		}
+		for i, c := range calls {
+			sent := rx.First(service.Number(b.ends(c, dtsSuccess).Data))
+			b.Check(sent.At >= c.Asked-symbolPeriod*8, "request %d had a response that left %v before it", i+1, c.Asked-sent.At)
+		}
+	}},
 }

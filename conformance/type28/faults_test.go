@@ -125,6 +125,10 @@ var faults = []fault{
 	{name: "always covers", caughtBy: "update/parameters-locked", asks: alters(func(r *Update) { r.Mode &^= parametersLocked })},
 	{name: "cannot be unresponsive", caughtBy: "update/unresponsive", setup: func(s *Setup) { s.Unresponsive = false }},
 	{name: "has the wrong coding of success", caughtBy: "clmdta/peers", confirms: says(dtsSuccess, 0)},
+	{name: "mixes up the tables of statuses", caughtBy: "role/clock", confirms: says(clockNotSupport, dlmsNotSupport)},
+	{name: "gives the wrong source", caughtBy: "clmdta/peers", indicates: changes(func(in *Indication) { in.From++ })},
+	{name: "acknowledges what it drops", caughtBy: "role/rivals", indicates: func(Indication) []Indication { return nil }},
+	{name: "sends outside the grid", caughtBy: "clmdta/peers", lag: symbolPeriod / 3},
 	{name: "hides CRC errors", caughtBy: "status/dts-crc", confirms: says(dtsErrCRC, dtsFailed)},
 }
 

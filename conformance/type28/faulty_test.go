@@ -1,6 +1,8 @@
 package type28
 
 import (
+	"time"
+
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -19,6 +21,8 @@ type fault struct {
 	hides EventKind
 	// triesTwice is a service whose failed requests are made once more.
 	triesTwice frame.Service
+	// lag is how late a terminal node takes each block to have begun.
+	lag time.Duration
 }
 
 type faulty struct {
@@ -76,6 +80,15 @@ func (p *faulty) Request(now phl.Time, id common.RequestID, r Request) error {
 		p.spare[id] = r
 	}
 	return p.Provider.Request(now, id, r)
+}
+
+func (p *faulty) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	if p.lag != 0 && p.Provider.View(now).Node != manager {
+		late := *ev
+		late.Start = ev.Start.Add(p.lag)
+		ev = &late
+	}
+	return p.Provider.Receive(now, ev)
 }
 
 func (p *faulty) Advance(now phl.Time) (*phl.Frame, phl.Time) {

@@ -183,4 +183,27 @@ var loadRules = []rule{
 			}
 		}
 	}},
+	{"load/noise", "4.2.2 4.2.4 4.2.6 5.3.5.1 5.3.7.1", "With a tenth of all blocks damaged and retries enough, all acknowledged data arrives while channels change" + onOnce, func(b *bench) {
+		b.trio()
+		for _, n := range b.nodes {
+			n.serves = echo
+			n.retry(50)
+			n.can(Write{establishRequests, 0}, Write{updateRequests, 0})
+		}
+		b.bus.SetBlockErrorRate(ofdm.Both, 0.1)
+		for round := range 12 {
+			tx, rx := b.nodes[round%3], b.nodes[(round+1)%3]
+			ch := rx.establish(channel(tx.id, rx.id, 8+2*ofdm.Symbols(round)))
+			var all batch
+			for i := range 12 {
+				s, size := []frame.Service{frame.CLMDTA, frame.CLMDTRA, frame.CMDTA}[i%3], []int{short, 1400, 6000, short}[i%4]
+				all.add(tx, sized(s, ch, 1+12*round+i, size))
+				all.add(rx, sized(frame.CLMDTRA, towards(tx), 201+12*round+i, size))
+			}
+			ch.Blocks[0].Start += 30
+			tx.can(Update{ch, coverLocked})
+			all.completes(b)
+			conformance.Equal(b.T, "the number of indications", len(rx.take())+len(tx.take()), len(all.calls))
+		}
+	}},
 }

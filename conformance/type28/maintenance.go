@@ -111,7 +111,9 @@ var maintenanceRules = []rule{
 		for _, tn := range []*node{first, second} {
 			tn.reports(Event{Kind: Announced, Peer: manager})
 			got := tn.view().Announcement
-			got.Nodes = 0 // Tables 27 and 38 leave open whether it counts addresses or members.
+			// Tables 27 and 38 leave open whether it counts addresses or members.
+			b.Check(got.Nodes == p.NodeCount || got.Nodes == 3, "UnicodeNum is %d; expected %d or 3", got.Nodes, p.NodeCount)
+			got.Nodes = 0
 			conformance.Equal(b.T, "the announcement", got, frame.Announcement{TransmitMode: 0x21, Modes: p.Modes, Groups: 5, Layout: p.Layout})
 		}
 	}},

@@ -14,7 +14,12 @@ var releaseRules = []rule{
 		tx, rx, ch := b.connected()
 		tx.does(Release{Channel: ch.ID}, dlmsSuccess)
 		rx.has()
-		rx.reports(Event{Kind: Released, Value: int64(ch.ID)})
+		b.Net.Run(settling)
+		for _, n := range []*node{tx, rx} {
+			n.reports(Event{Kind: Released, Value: int64(ch.ID)})
+			n.counts(Established, 1)
+			n.counts(Released, 1)
+		}
 		tx.does(along(frame.CMDTNA, ch, 1), dtsErrConnect)
 	}},
 	{"release/recycles", "5.3.6.3", "Released symbols can be allocated to another node", func(b *bench) {

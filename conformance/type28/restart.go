@@ -184,11 +184,10 @@ var restartRules = []rule{
 		tx.delivers(old, data(frame.CLMDTA, old.id, 7))
 		old.Node.Stop()
 		calls := tx.burdens(out)
-		// The requester misses the change, if it is quick.
+		// The requester is deaf from just before the change until it is over.
 		b.Net.Run((patience - 5) * framePeriod)
 		tx.write(heartbeatTimeout, 255)
 		tx.Deaf = true
-		mn.write(heartbeatTimeout, patience)
 		mn.knows(1)
 		rx := b.join(Setup{Node: 3, MAC: macOf(absent)})
 		tx.Deaf = false
@@ -227,5 +226,32 @@ var restartRules = []rule{
 		concludes(calls...)
 		conformance.Equal(b.T, "whether there is a channel", len(mn.view().Channels) == 1, calls[1].Wait().Status.good())
 		conformance.Equal(b.T, "whether the data arrived", len(mn.take()) == 1, calls[0].Wait().Status.good())
+	}},
+	{"restart/no-time-out", "5.3.4.1 5.2.4", "With a T1 of zero too, requests end when their destination or the network has gone" + onCause, func(b *bench) {
+		mn, tx, rx, out, _, kept := b.meshed()
+		tx.write(t1, 0)
+		rx.Node.Stop()
+		b.fails(tx.burdens(out)...)
+		tx.Deaf = true
+		mn.Deaf = true
+		calls := tx.burdens(kept)
+		tx.outside()
+		b.fails(calls...)
+	}},
+	{"restart/interrupts", "4.4.4.1 4.4.3.1", "Interrupts of the grid end with the network, and can be registered again on the next" + onCause, func(b *bench) {
+		mn, _, tn, _, _, _ := b.meshed()
+		tn.can(Interrupt{continuousSymbol, eachFrame, 255})
+		mn.Node.Stop()
+		tn.outside()
+		tn.events = nil
+		b.Net.Run(settling + framePeriod/3)
+		tn.counts(Interrupted, 0)
+		b.power(setupOf(manager))
+		tn.joins()
+		b.Net.Run(settling)
+		tn.events = nil
+		tn.can(Interrupt{continuousTime, eachMillisecond, 5})
+		b.Net.Run(wait)
+		tn.ticks(time.Millisecond, 5)
 	}},
 }

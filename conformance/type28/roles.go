@@ -134,4 +134,13 @@ var roleRules = []rule{
 		tn.write(nodeRole, manages)
 		b.ledBy(tn, mn)
 	}},
+	{"role/third-party", "5.3.5.3 5.3.6.3 5.3.7.3", "A terminal node cannot establish, update or release a channel between two others (inferred: a channel belongs to its ends)", func(b *bench) {
+		mn, tn, other := b.trio()
+		ch := tn.establish(channel(tn.id, manager, 10))
+		other.cannot(Establish{channel(tn.id, manager, 20)}, Update{moved(ch), coverLocked})
+		other.ask(Release{Channel: ch.ID}).Wait()
+		b.Net.Run(settling)
+		mn.has(ch)
+		tn.can(along(frame.CMDTA, ch, 1))
+	}},
 }

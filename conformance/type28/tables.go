@@ -77,7 +77,7 @@ var tableRules = []rule{
 		heartbeatTimeout, requestRetries, responseRetries, retries, accessRequests, establishRequests, updateRequests)},
 	{"table/reserved", "5.2.3 5.2.4 5.3.1", "An index that the protocol reserves gives DLMS_NOT_SUPPORT" + onCause, func(b *bench) {
 		n := b.power(setupOf(2))
-		for _, i := range []Index{mcNum + 1, updateRequests + 1} {
+		for _, i := range []Index{mcNum + 1, 0x107F, updateRequests + 1, 0x18FF} {
 			n.does(Read{i}, dlmsNotSupport)
 			n.does(Write{i, 0}, dlmsNotSupport)
 		}
@@ -96,5 +96,12 @@ var tableRules = []rule{
 		rx.write(accStatus, running)
 		tx.delivers(rx, along(frame.CMDTA, out, 9))
 		rx.delivers(tx, along(frame.CMDTA, back, 10))
+	}},
+	{"table/pause-early", "5.2.3", "A node that is paused before it has access is paused when it has gained it" + onState, func(b *bench) {
+		b.join(setupOf(manager))
+		tn := b.power(setupOf(2))
+		tn.write(accStatus, paused)
+		tn.joins()
+		conformance.Equal(b.T, "acc_status", tn.read(accStatus), paused)
 	}},
 }

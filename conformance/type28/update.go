@@ -197,9 +197,9 @@ var updateRules = []rule{
 		tx.does(Update{another(ch, 20), coverLocked}, dlmsErrPara)
 		b.allHave(ch)
 		rx.does(Establish{channel(rx.id, tx.id, 10)}, dlmsClash)
-		want.Uses = 512
-		tx.can(Update{want, parametersUnlocked})
-		b.allHave(want)
+		ch.Uses = 512
+		tx.can(Update{ch, parametersUnlocked})
+		b.allHave(ch)
 	}},
 	{"update/together", "5.3.7.1 5.3.6.3", "After both ends have updated or released a channel at once, all nodes agree", func(b *bench) {
 		mn, tx, rx := b.trio()
