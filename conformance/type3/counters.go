@@ -85,7 +85,8 @@ var counterRules = []rule{
 		for _, octets := range [][]byte{
 			whole, b.mode.encode(token(previous, successor)), b.mode.encode(shortAck), b.mode.encode(status(previous, b.vacant)),
 			b.mode.encode(b.fixed(1).sentTo(b.vacant)), flipped(whole, -2, 0x01), flipped(whole, -1, 0x01), flipped(whole, 2, 0x01),
-			flipped(whole, 3, 0x01), whole[:3], whole[:7],
+			flipped(whole, 3, 0x01), whole[:1], whole[:3], whole[:7], b.mode.seal([]byte{sd2, 3, 3, sd2}, whole[4:7]),
+			b.mode.encode(b.request(srdLow, make([]byte, maxData-1)...)), b.mode.encode(status(everyone, b.vacant)),
 		} {
 			counts(1, 0, func() { b.emit(b.idle2(), octets, "a valid start delimiter") })
 		}

@@ -1,6 +1,7 @@
 package type3
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/conformance"
@@ -110,6 +111,31 @@ var gapRules = []rule{
 		b.sweepsInOrder(64, 126, []Address{63, 66, 0}, 65)
 		b.sweepsInOrder(124, 126, []Address{65, 1}, 125, 126, 0)
 		b.sweepsInOrder(126, 126, []Address{62, 2}, 0, 1)
+	}},
+	{"gap/grows", "5.3.2.4 5.3.2.3", "When its successor is dropped, a master examines the GAP up to the next", func(b *bench) {
+		b.member(device, highest, previous, successor, 9)
+		b.sweeps(nil)
+		b.give()
+		b.offers(successor)
+		b.ring = []Address{previous, 9}
+		b.passOn(b.ring...)
+		polls := only(slices.Concat(b.rotations(2*b.gapTime(), nil)...), heard.isPoll)
+		for a := device + 1; a <= 9; a++ {
+			conformance.Equal(b.T, fmt.Sprintf("whether address %d was examined", a), slices.ContainsFunc(polls, func(f heard) bool { return f.da == a }), a < 9)
+		}
+	}},
+	{"gap/after-readmission", "A.5 5.3.2.4", "A master that is admitted again examines its GAP from the start, without waiting for TGUD", func(b *bench) {
+		b.joined()
+		for _, latest := range []Address{device + 1, successor - 1} {
+			b.examined(latest)
+			b.finish(nil)
+			b.circulate(2, device)
+			b.sent = nil
+			b.admit(previous, successor)
+			b.rotate(nil)
+			polls := only(b.sent, heard.isPoll)
+			b.Check(len(polls) > 0 && polls[0].da == device+1, "with its first two tokens the device did not begin at address %d", device+1)
+		}
 	}},
 	{"gap/one-per-token", "5.3.2.4 8.2.10 8.2.13", "One address is examined with each token, and a silent one is not asked twice", func(b *bench) {
 		b.joined()

@@ -3,6 +3,7 @@ package type3
 import (
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 )
 
 // describes checks every parameter of the one indication that a frame has led to, and returns that.
@@ -29,7 +30,7 @@ func (b *bench) publishes(from common.SAP, result control) pdu {
 
 var indicationRules = []rule{
 	{"indication/parameters", "A.4", "An indication has its frame's service, priority, addresses, source segment and access points", func(b *bench) {
-		b.slave(inSegment)
+		b.slave(inSegment, clocked)
 		b.activate(spare(dataServices...), "OK")
 		for _, function := range []control{sdnLow, sdnHigh, sdaLow, sdaHigh, srdLow, srdHigh, msrd} {
 			p := b.request(function, 1, 2).at(spareSAP)
@@ -43,6 +44,8 @@ var indicationRules = []rule{
 				b.describes(requested[function], p, function == sdnHigh || function == sdaHigh || function == srdHigh)
 			}
 		}
+		b.tell(timeEventFrom(previous), clockValueFrom(previous))
+		conformance.Equal(b.T, "the destination", b.indicated(ClockValue, rig.Pattern(clockSize)).To, everyone)
 	}},
 	{"indication/update-status", "A.4 A.5", "The indication of an SRD or MSRD, also an empty one, tells which stored reply it took", func(b *bench) {
 		b.slave()
@@ -58,6 +61,11 @@ var indicationRules = []rule{
 				conformance.Equal(b.T, "the update status", in.Status, want.Status)
 				conformance.Equal(b.T, "the reference", in.Reference, want.Reference)
 			}
+		}
+		b.do(Request{Service: ReplyUpdate, SSAP: spareSAP, Data: []byte{1}, Reference: 13})
+		for range 2 {
+			b.ask(b.request(srdHigh).at(spareSAP))
+			conformance.Equal(b.T, "the reference of a reply that stays", b.indicated(SRD, nil).Reference, 13)
 		}
 	}},
 	{"indication/published", "A.4 A.5", "A published reply is indicated with its priority, and one to the subscriber itself is not", func(b *bench) {

@@ -206,6 +206,25 @@ var isochronousRules = []rule{
 			}
 		}
 	}},
+	{"isochronous/high-after-token", "A.5", "A request that comes after a late token waits for the next, in modes 2 and 3 too", func(b *bench) {
+		for _, mode := range []uint8{dropCycle, stopTimer} {
+			b.joined(following(mode))
+			b.late()
+			b.queue(true, 1, 2)
+			b.message()
+			b.queue(true, 3)
+			b.EqualOctets("the rest of the turn", tags(b.finish(nil)), []byte{2})
+			b.sendsInOrder(3)
+		}
+	}},
+	{"isochronous/switched-on", "A.4 8.2.5", "A member of the ring that is given a mode and a cycle time starts the cycle, and keeps it", func(b *bench) {
+		b.joined()
+		b.set("isochronous_mode", correctCycle)
+		b.set("tct", int64(cycleTime))
+		b.cycle()
+		began := b.synch().from
+		b.between("the cycle", b.synch().from-began, cycleTime-1, cycleTime+1)
+	}},
 	{"isochronous/low-retried", "A.5", "In mode 2 a request of low priority is still retried", func(b *bench) {
 		b.operational(following(dropCycle))
 		b.submit(Request{Service: SRD, To: slave})

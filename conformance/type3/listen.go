@@ -1,9 +1,5 @@
 package type3
 
-import (
-	"github.com/fieldbus/fieldbus/phl"
-)
-
 // offline checks that the device answers nothing, and never claims the token.
 func (b *bench) offline() {
 	b.send(status(previous, device))
@@ -240,57 +236,4 @@ var listenRules = []rule{
 		b.reported("out_of_ring")
 		b.outOfRing()
 	}},
-	{"echo/missing", "8.2.11 5.3.2.3", "A master that does not hear its own token reports it, and goes off line", func(b *bench) {
-		b.faultyEcho(phl.NoEcho)
-		b.offline()
-		b.reported("faulty_transceiver")
-	}},
-	{"echo/corrupted-once", "8.2.11", "One corrupted echo of the token does not stop a master", func(b *bench) {
-		b.faultyEcho(phl.Collision)
-		b.sim.wire.EchoFault = phl.NoFault
-		b.isTokenTo(b.next(), successor)
-		b.send(token(successor, previous))
-		b.stationType(inRing)
-	}},
-	{"echo/corrupted-apart", "8.2.11 A.5", "Nor do corrupted echoes in different passes of the token", func(b *bench) {
-		b.faultyEcho(phl.Collision)
-		for range 3 {
-			b.sim.wire.EchoFault = phl.NoFault
-			b.finish(nil)
-			b.late()
-			b.give()
-			b.sim.wire.EchoFault = phl.Collision
-			b.isTokenTo(b.next(), successor)
-		}
-		b.reports(0, "faulty_transceiver")
-	}},
-	{"echo/corrupted-reply", "8.2.11 A.5", "Corrupted echoes of its replies stop neither a slave nor a master", func(b *bench) {
-		b.needs("to spoil the device's own echo with the fault %q", phl.Collision)
-		for _, start := range []func(...option){b.slave, b.joined} {
-			start()
-			b.sim.wire.EchoFault = phl.Collision
-			for range 3 {
-				b.carries(b.srd())
-			}
-			b.sim.wire.EchoFault = phl.NoFault
-			b.reports(0, "faulty_transceiver")
-		}
-	}},
-	{"echo/corrupted-twice", "8.2.11", "A second corrupted echo takes it off line", func(b *bench) {
-		b.faultyEcho(phl.Collision)
-		b.isTokenTo(b.next(), successor)
-		b.offline()
-		b.reported("faulty_transceiver")
-	}},
-}
-
-// faultyEcho has the device pass a token whose echo has a fault. The token comes
-// late, so that there is no time for any other frame.
-func (b *bench) faultyEcho(fault phl.Fault) {
-	b.needs("to spoil the device's own echo with the fault %q", fault)
-	b.joined()
-	b.late()
-	b.give()
-	b.sim.wire.EchoFault = fault
-	b.isTokenTo(b.next(), successor)
 }

@@ -129,6 +129,21 @@ var priorityRules = []rule{
 			b.EqualOctets("the order of the frames", slices.Concat(first.data, tags(b.finish(nil))), append(waiting, 0, 0xEE))
 		}
 	}},
+	{"priority/gap-over-turns", "5.3.2.4 A.5", "A status request that is due waits for just the requests of low priority that came before, over several tokens", func(b *bench) {
+		b.searching()
+		b.flood(false)
+		var frames []heard
+		for turn := 0; !slices.ContainsFunc(frames, heard.isPoll); turn++ {
+			b.Check(turn < 8*floodSize, "in %d turns the device sent no status request", turn)
+			sent := b.rotate(func(f heard) {
+				if f.fc == sdnLow {
+					b.submit(Request{Service: SDN, To: slave, Data: f.data})
+				}
+			})
+			frames = append(frames, only(sent, heard.isRequest)...)
+		}
+		conformance.Equal(b.T, "the requests before the status request", slices.IndexFunc(frames, heard.isPoll), floodSize)
+	}},
 	{"priority/retries-when-late", "5.3.2.7", "A transfer that has begun gets its retries, even without holding time", func(b *bench) {
 		b.operational()
 		b.late()

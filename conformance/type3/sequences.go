@@ -1,6 +1,8 @@
 package type3
 
 import (
+	"slices"
+
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
@@ -75,6 +77,33 @@ var sequenceRules = []rule{
 		}
 		b.completes(eventRequest, valueRequest)
 	}},
+	{"clock/conflict-renewed", "A.4", "Each time event of a lower address starts the four intervals anew", func(b *bench) {
+		b.timeSource()
+		for range 2 {
+			b.outranked()
+			b.rotations(3*clockInterval, nil)
+			b.violates(eventRequest)
+		}
+		b.rotations(clockInterval+b.quiet, nil)
+		b.completes(eventRequest, valueRequest)
+	}},
+	{"clock/interrupted", "8.3.2 A.4", "An active time master that falls back at any point of its sequence takes over again, with a time event", func(b *bench) {
+		b.setup.TargetRotation = clockInterval / 5 // so that each turn has room for one frame
+		for turns := range 6 {
+			b.joined(timeMaster)
+			b.Check(len(b.timeEvents(5, false)) > 0, "the standby sent no time event")
+			for range turns {
+				b.late()
+				b.rotate(nil)
+			}
+			b.late()
+			b.outranked()
+			b.rotate(nil) // a frame may have been waiting for the token
+			b.count("clock frames", only(slices.Concat(b.rotations(3*clockInterval, nil)...), heard.isMessage), 0)
+			frames := only(slices.Concat(b.rotations(3*clockInterval, nil)...), heard.isMessage)
+			b.Check(len(frames) >= 2 && frames[0].isTimeEvent() && frames[1].fc == clockValue, "the device did not send a time event and a clock value")
+		}
+	}},
 	{"clock/no-conflict", "A.4 8.3.2", "The time of a higher address, or a lone clock value, does not stop a time master", func(b *bench) {
 		b.timeSource()
 		for _, r := range []Request{eventRequest, valueRequest} {
@@ -115,12 +144,22 @@ var sequenceRules = []rule{
 			b.clockStatuses("OK")
 			b.tell(timeEventFrom(source), timeEventFrom(source), clockValueFrom(source))
 			b.dally(2 * clockInterval)
-			b.clockStatuses("SV")
+			conformance.Equal(b.T, "the status", b.indicated(ClockValue, nil).Status, "SV")
+		}
+	}},
+	{"clock/just-in-time", "A.4 5.5.3.15", "A clock value that ends just before twice TCSI is good, and one that ends just after it is not", func(b *bench) {
+		b.slave(clocked)
+		for i, status := range []Status{"OK", "SV"} {
+			b.send(timeEventFrom(previous))
+			value := clockValueFrom(previous)
+			b.sendAfter(2*clockInterval-b.sim.info.Bits(len(b.mode.encode(value)))+[...]phl.BitTimes{-2, 2}[i], value)
+			b.silent("a clock value")
+			b.clockStatuses(status)
 		}
 	}},
 	{"clock/overdue-in-silence", "A.4 5.5.3.15", "A missing clock value is reported at twice TCSI, as that is set, without a further frame", func(b *bench) {
-		b.slave(clocked)
-		for _, interval := range []phl.BitTimes{clockInterval, 1000} {
+		for i, interval := range []phl.BitTimes{clockInterval, 1000, 800} {
+			[...]func(...option){b.slave, b.slave, b.joined}[i](clocked)
 			b.set("tcsi", int64(interval))
 			b.send(timeEventFrom(previous))
 			b.listen(3 * interval)

@@ -211,6 +211,20 @@ var serviceRules = []rule{
 		b.store(5)
 		b.replies(b.srd(), replyDL, 5)
 	}},
+	{"srd/single-survives", "A.5", "A single reply is used up only by the request that gets it", func(b *bench) {
+		b.slave(with(AccessPoint{SAP: spareSAP, Services: []Service{SDA, SRD}, Only: b.tester}))
+		p := b.srd().at(spareSAP)
+		b.do(Request{Service: ReplyUpdate, SSAP: spareSAP, Single: true, Data: []byte{1}})
+		b.do(Request{Service: ReplyUpdate, SSAP: spareSAP, High: true, Data: []byte{2}})
+		b.replies(p, replyDH, 2)
+		b.do(Request{Service: ReplyUpdate, SSAP: spareSAP, High: true, Single: true, Data: []byte{3}})
+		b.answers(p.by(b.rival), ackRS)
+		b.answers(b.sda().at(spareSAP), ackOK)
+		b.replies(p, replyDH, 3)
+		b.replies(p.counted(fcb), replyDH, 3)
+		b.replies(p, replyDL, 1)
+		b.replies(p, ackNR)
+	}},
 	{"srd/reply-fits", "6.6.1 6.2", "A reply that just fits beside the extensions is sent, and a longer one is never cut or sent too long", func(b *bench) {
 		b.slave(inSegment)
 		for i, p := range []pdu{b.srd().at(defaultSAP), b.srd(), b.srd().at(defaultSAP).across(ownSegment, otherSegment), b.srd().across(ownSegment, otherSegment)} {

@@ -19,7 +19,7 @@ func rules(t transmission) []rule {
 		own = synchronousRules
 	}
 	all := slices.Concat(formatRules, addressRules, segmentRules, serviceRules, indicationRules, activationRules, damageRules, own, frameCountRules, initiatorRules, retryRules, pollingRules,
-		listenRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, sequenceRules,
+		listenRules, echoRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, sequenceRules,
 		managementRules, parameterRules, eventRules, counterRules)
 	for i := range all {
 		all[i].Clauses = strings.Join(t.clauses(all[i].Clauses), " ")
