@@ -1,6 +1,7 @@
 package type1
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -151,5 +152,57 @@ var bindRules = []rule{
 		gone.send(other.address, 1).fails(dl.InvalidCallingID)
 		other.send(gone.address, 2)
 		gone.none(dl.UnitdataIndication)
+	}},
+	{"bind/elsewhere", "5.4.3 4.1.2", "A DLSAP-address is a local one, and a role one of the five", func(b *bench) {
+		b.near.cannotBind("another station's address", dl.SAPConfig{Address: b.far.vacant()}, dl.InvalidAddress)
+		b.near.cannotBind("a sixth role", dl.SAPConfig{Role: dl.UnconstrainedResponder + 1})
+		for _, d := range []dl.Defaults{{Priority: dl.Urgent + 1}, {Authentication: dl.Maximal + 1}, {Policy: dl.Explicit + 1}} {
+			b.near.cannotBind("a default that is not defined", dl.SAPConfig{Defaults: d})
+		}
+		b.near.basic().unitdata(dl.Unitdata{To: group, Priority: dl.Urgent + 1, Data: dlsdu(1)}).fails()
+	}},
+	{"bind/relevant-defaults", "5.4.3", "Each role takes the default QoS that is relevant to it", func(b *bench) {
+		b.near.bind(dl.SAPConfig{Role: dl.Initiator, Defaults: dl.Defaults{Authentication: dl.Maximal, RemoteDelay: bound}})
+		b.near.bind(dl.SAPConfig{Role: dl.UnconstrainedResponder, Defaults: dl.Defaults{Authentication: dl.Source}})
+		caller, called := b.near.bind(dl.SAPConfig{Defaults: dl.Defaults{Authentication: dl.Source}}).connectTo(b.far.basic(), dl.QoS{}, dl.QoS{})
+		agreeOn(caller, called, "the authentication", authenticationOf, dl.Source)
+	}},
+	{"bind/namesakes", "4.1.2 5.4.4 7.5.1", "A group, a DLSAP and a DLCEP are kept apart whatever their numbers, and an unbind concerns its own address", func(b *bench) {
+		from, single, publisher := b.near.basic(), b.far.basic(), b.far.publish(dl.QoS{})
+		caller, called := from.connectTo(single, dl.QoS{}, dl.QoS{})
+		namesake := single.address
+		namesake.Group = true
+		deferring := b.far.deferring()
+		waiting := deferring.send(from.address, 9)
+		for n := range 2 {
+			member := b.far.bind(dl.SAPConfig{Address: namesake, Role: dl.Group})
+			from.send(namesake, n)
+			from.send(single.address, n+1)
+			from.send(publisher.address, 3)
+			from.send(dl.Address{Node: namesake.Node + 1, Selector: namesake.Selector, Group: true}, 4)
+			member.delivers(dl.UnitdataIndication, n)
+			single.delivers(dl.UnitdataIndication, n+1)
+			member.unbind()
+			b.far.basic().unbind()
+		}
+		b.far.cannotBind("an address that is still bound", dl.SAPConfig{Address: single.address}, dl.InvalidAddress)
+		b.far.anywhere().none(dl.UnitdataIndication)
+		waiting.stillOpen()
+		caller.reaches(called)
+	}},
+	{"bind/stores-freed", "5.4.4 5.4.1", "After an unbind, or a bind that failed, its stores can serve in any other way", func(b *bench) {
+		in, out, buffer := b.near.queue(1), b.near.queue(1), b.near.buffer()
+		b.near.cannotBind("a buffer", dl.SAPConfig{Receive: in.usual(), Send: dl.Stores{Urgent: out.id, Normal: buffer.id}})
+		b.near.cannotBind("a queue for two priorities", dl.SAPConfig{Send: dl.Stores{Urgent: out.id, Normal: out.id}}, dl.InvalidBinding)
+		for n := range 2 {
+			a := b.near.bind(dl.SAPConfig{Receive: in.usual(), Send: out.usual()})
+			b.far.basic().sendConfirmed(a.address, n).succeeds()
+			a.unbind()
+			in.gives(n)
+			in, out = out, in
+			b.near.bind(dl.SAPConfig{Role: dl.Initiator, Receive: buffer.usual()}).unbind()
+		}
+		buffer.put(1)
+		b.NoError(errors.Join(in.delete(), out.delete(), buffer.delete()), "DL-DELETE")
 	}},
 }

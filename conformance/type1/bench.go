@@ -22,6 +22,10 @@ const (
 	quiet = 1500 * time.Millisecond
 	// tick is the unit of confirm delays (4.3.2), and the base unit of DL-time.
 	tick = time.Millisecond
+	// moment is long enough for a few frames.
+	moment = 100 * time.Millisecond
+	// ages is how long a provider may take to notice that another has gone.
+	ages = 3 * time.Minute
 	// bound is the confirm delay of cases that let one run out.
 	bound = 700 * time.Millisecond
 
@@ -48,46 +52,87 @@ type bench struct {
 	near, far, third *station
 	// names counts the user's identifiers, request IDs and selectors given out.
 	names uint64
+	// given is all the data that users have handed to their providers.
+	given map[string]bool
+	// cable is the medium, and attach gives a station's way to it.
+	cable  cable
+	attach func(dl.Node) sim.Medium
+	// slack is what periodic sequences add to their usual jitter on it.
+	slack time.Duration
+}
+
+// cable is a medium that can be cut, and can be noisy.
+type cable interface {
+	Cut(...*sim.Node)
+	Mend(...*sim.Node)
+	SetBitErrorRate(float64)
 }
 
 func newBench(t *conformance.T, implementation Implementation) *bench {
-	b := &bench{Bench: service.Bench{T: t}, implementation: implementation}
+	b := &bench{Bench: service.Bench{T: t}, implementation: implementation, given: map[string]bool{}}
 	b.onLine(0)
 	return b
 }
 
-// onLine starts afresh on a line. Near's clock gains by drift, and far's loses.
-func (b *bench) onLine(drift sim.PPM) {
+// layLine starts afresh with a line, and no station.
+func (b *bench) layLine() {
 	b.Bench = service.NewBench(b.T)
 	line := b.Net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: lineRate})
-	b.start(func(dl.Node) sim.Medium { return line }, drift)
+	b.slack = 0
+	b.cable, b.attach = line, func(dl.Node) sim.Medium { return line }
 }
 
-// onDatagrams starts afresh on a network that can lose, duplicate and reorder.
-func (b *bench) onDatagrams() *sim.Switch {
+// laySwitch is layLine for a network that can lose, duplicate and reorder.
+func (b *bench) laySwitch() *sim.Switch {
 	b.Bench = service.NewBench(b.T)
 	network := b.Net.Switch(sim.SwitchConfig{})
-	b.start(func(n dl.Node) sim.Medium {
+	b.slack = 2 * transferTime
+	b.cable, b.attach = network, func(n dl.Node) sim.Medium {
 		host := netip.AddrFrom4([4]byte{10, 0, 0, byte(n)})
 		return network.Host(phl.Addr{IP: netip.AddrPortFrom(host, linkPort)}, phl.Addr{IP: netip.AddrPortFrom(linkGroup, linkPort)})
-	}, 0)
+	}
 	return network
 }
 
+// onLine starts afresh on a line. Near's clock gains by drift, and far's loses.
+func (b *bench) onLine(drift sim.PPM) {
+	b.layLine()
+	b.start(drift)
+}
+
+// onDatagrams starts afresh on a switch.
+func (b *bench) onDatagrams() *sim.Switch {
+	network := b.laySwitch()
+	b.start(0)
+	return network
+}
+
+// onBothMedia runs a check on a line, and again on datagrams.
+func (b *bench) onBothMedia(check func()) {
+	b.onLine(0)
+	check()
+	b.onDatagrams()
+	check()
+}
+
 // start switches the providers on, each with another idea of the time, and waits for the link to form.
-func (b *bench) start(medium func(dl.Node) sim.Medium, drift sim.PPM) {
-	add := func(name string, address dl.Node, offset time.Duration, drift sim.PPM) *station {
-		node := b.Net.Node(medium(address))
-		node.SetClock(offset, drift)
-		s := b.newStation(name, Setup{Address: address}, node)
-		if !b.Net.RunUntil(patience, s.joined) {
-			b.Failf("%s has not joined the link after %v", name, patience)
-		}
-		return s
+func (b *bench) start(drift sim.PPM) {
+	b.third = b.switchOn("third", 20, time.Hour, 0).awaitJoining()
+	b.near = b.switchOn("near", 21, 3*time.Second, drift).awaitJoining()
+	b.far = b.switchOn("far", 22, 7*time.Minute, -drift).awaitJoining()
+}
+
+func (b *bench) switchOn(name string, address dl.Node, offset time.Duration, drift sim.PPM) *station {
+	node := b.Net.Node(b.attach(address))
+	node.SetClock(offset, drift)
+	return b.newStation(name, Setup{Address: address}, node)
+}
+
+func (s *station) awaitJoining() *station {
+	if !s.bench.Net.RunUntil(patience, s.joined) {
+		s.bench.Failf("%s has not joined the link after %v", s.name, patience)
 	}
-	b.third = add("third", 20, time.Hour, 0)
-	b.near = add("near", 21, 3*time.Second, drift)
-	b.far = add("far", 22, 7*time.Minute, -drift)
+	return s
 }
 
 func (b *bench) stations() []*station { return []*station{b.near, b.far, b.third} }
@@ -98,6 +143,16 @@ func (b *bench) name() uint64 {
 }
 
 func (b *bench) settle() { b.Net.Run(quiet) }
+
+// nothingElse lets the link settle, and checks that no user has an unread indication about a DLC.
+func (b *bench) nothingElse() {
+	b.settle()
+	for _, s := range b.stations() {
+		for _, kind := range []dl.Kind{dl.ConnectIndication, dl.DisconnectIndication, dl.DataIndication, dl.ResetIndication} {
+			b.Check(!s.anywhere().has(kind), "%s got a %v that nothing explains", s.name, kind)
+		}
+	}
+}
 
 // runTo runs the link up to an instant that has not passed.
 func (b *bench) runTo(t phl.Time) {
@@ -120,6 +175,15 @@ func equal[V comparable](b *bench, what string, got, want V) { conformance.Equal
 
 // dlsdu returns data that its number identifies, also within a frame.
 func dlsdu(number int) []byte { return fmt.Appendf(nil, "DLSDU %03d", number) }
+
+// series returns so many numbers, from the first on.
+func series(first, count int) []int {
+	numbers := make([]int, count)
+	for i := range numbers {
+		numbers[i] = first + i
+	}
+	return numbers
+}
 
 // numbers returns those of the DLSDUs that the primitives carry.
 func (b *bench) numbers(primitives []seen) []int {

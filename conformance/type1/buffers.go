@@ -1,6 +1,12 @@
 package type1
 
-import dl "github.com/fieldbus/fieldbus/type1"
+import (
+	"bytes"
+	"fmt"
+	"time"
+
+	dl "github.com/fieldbus/fieldbus/type1"
+)
 
 // mirror connects a buffer at near, which is sent with a QoS, to one at far.
 func (b *bench) mirror(q dl.QoS, atReceiver dl.Timeliness) (sender, receiver *end) {
@@ -107,5 +113,87 @@ var bufferRules = []rule{
 			sender.expect(dl.BufferSent)
 		}
 		receiver.receives(1)
+	}},
+	{"buffer/inferences", "6.7.2 6.3.2.2", "At a peer and a late subscriber, with contents of one DLPDU or three, each inference tells what was missed" + onTable18, func(b *bench) {
+		for i, size := range []int{part, part, 3 * part, 3 * part} {
+			source, sink := b.near.create(dl.StoreConfig{MaxSize: size}), b.far.create(dl.StoreConfig{MaxSize: size})
+			q, taking := inParts(dl.Ordered)
+			q.Policy, q.Send.Store, taking.Receive.Store = dl.Explicit, source.id, sink.id
+			sender, receiver := b.eachClass()[i%2](q, taking)
+			sender.needs(size)
+			put := func(n int) { b.NoError(source.tryPut(parts(n, size)), "DL-PUT") }
+			lose := func(n int) {
+				b.far.miss(n+(size-1)/part*(n%2), always)
+				sender.compel()
+				sender.expect(dl.BufferSent)
+				b.Net.Run(transferTime + tick)
+				clear(b.far.misses)
+			}
+			shows := func(n int, want dl.Inference) {
+				equal(b, fmt.Sprintf("the inference of contents %d", n), sender.transfer(receiver).Inference, want)
+				b.EqualOctets("the contents", b.far.do(Request{Service: Get, Store: sink.id}).Item.Data, parts(n, size))
+			}
+			put(1)
+			shows(1, dl.NoInference)
+			lose(1)
+			shows(1, dl.Duplicate)
+			shows(1, dl.Duplicate)
+			put(1)
+			shows(1, dl.NoInference)
+			put(2)
+			put(3)
+			shows(3, dl.NoInference)
+			put(4)
+			lose(4)
+			shows(4, dl.NoInference)
+			for _, count := range []int{1, 35} {
+				for n := range count {
+					put(11 + n)
+					lose(11 + n)
+				}
+				put(5)
+				shows(5, dl.Loss)
+			}
+			if i%2 == 1 {
+				taking.Receive.Store = 0
+				late := b.third.subscribe(sender.address, taking).confirmed()
+				shows(5, dl.Duplicate)
+				shows(5, dl.Duplicate)
+				b.EqualOctets("the late subscriber's DLSDU", late.exactly(1, dl.DataIndication)[0].Data, parts(5, size))
+			}
+		}
+	}},
+	{"buffer/never-mixed", "5.4.1 6.3.2.9", "A put while a long buffer is on its way does not mix the two contents", func(b *bench) {
+		source := b.near.create(dl.StoreConfig{MaxSize: 5 * part})
+		q, taking := inParts(dl.Ordered)
+		q.Policy, q.Send.Store = dl.Explicit, source.id
+		sender, receiver := b.connect(q, taking)
+		sender.needs(5 * part)
+		for n := range 4 {
+			b.NoError(source.tryPut(parts(n, 5*part)), "DL-PUT")
+			sender.compel()
+			b.Net.Run(time.Duration(n+1) * transferTime)
+			b.NoError(source.tryPut(parts(10+n, 4*part)), "DL-PUT")
+			got := receiver.exactly(1, dl.DataIndication)[0].Data
+			b.Check(bytes.Equal(got, parts(n, 5*part)) || bytes.Equal(got, parts(10+n, 4*part)), "other contents have arrived")
+			sender.exactly(1, dl.BufferSent)
+		}
+	}},
+	{"buffer/never-older", "6.3.2.2", "Under duplication and reordering, an ORDERED buffer never goes back to older contents", func(b *bench) {
+		network := b.onDatagrams()
+		for _, connect := range b.eachClass() {
+			source := b.near.buffer()
+			sender, receiver := connect(sendsFrom(source, dl.Ordered), receiving(dl.Ordered))
+			network.SetJitter(tick)
+			b.far.echoes = []time.Duration{10 * tick, period}
+			for n := range 50 {
+				source.put(n)
+				sender.compel()
+				sender.expect(dl.BufferSent)
+			}
+			b.settle()
+			got := b.numbers(receiver.drain(dl.DataIndication))
+			b.Check(len(got) > 0 && increasing(got), "the contents arrived as %v", got)
+		}
 	}},
 }

@@ -2,6 +2,13 @@ package type1
 
 import dl "github.com/fieldbus/fieldbus/type1"
 
+// mayCompel issues a compel that has nothing to release, and so may be inappropriate.
+func (s *station) mayCompel(a dl.Action) {
+	if err := s.attempt(Request{Service: Compel, Action: a}); err != nil {
+		s.bench.refused(err, string(Compel), dl.InappropriateRequest)
+	}
+}
+
 var compelRules = []rule{
 	{"compel/one-request", "4.3.4 8.5.2", "Under EXPLICIT, data waits, and each compel releases one request", func(b *bench) {
 		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})
@@ -79,6 +86,67 @@ var compelRules = []rule{
 		exchange := b.near.basic().exchangeWith(b.far.bind(responding).address, dl.TimeAvailable)
 		for _, action := range []dl.Action{exchange, b.near.publish(dl.QoS{}).remote()} {
 			b.refused(b.near.attempt(Request{Service: Compel, Action: action}), string(Compel), dl.InappropriateRequest)
+		}
+	}},
+	{"compel/add-up", "4.3.4 8.5.2", "Two compels at one instant release two requests of three, from either end", func(b *bench) {
+		for _, d := range []dl.Delivery{dl.Unordered, dl.Ordered, dl.Classical} {
+			for _, connect := range b.eachClass() {
+				sender, receiver := connect(dl.QoS{Policy: dl.Explicit, Send: dl.Flow{Delivery: d}}, receiving(d))
+				sender.sendAll(1, 2, 3, 4, 5)
+				sender.compel()
+				sender.compel()
+				receiver.receives(1, 2)
+				b.far.compel(receiver.remote())
+				b.far.compel(receiver.remote())
+				receiver.receives(3, 4)
+			}
+		}
+	}},
+	{"compel/not-saved", "4.3.4 8.5.2", "A compel that finds nothing to release is not saved up for a later request or put", func(b *bench) {
+		caller, called := b.offer(dl.QoS{Policy: dl.Explicit})
+		b.near.mayCompel(caller.local())
+		b.near.mayCompel(caller.remote())
+		called.accept(dl.ConnectResponse{QoS: dl.QoS{Policy: dl.Explicit}})
+		caller.confirmed()
+		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
+		from := b.near.deferring()
+		for _, a := range []dl.Action{caller.local(), caller.remote(), sender.local(), {Class: dl.LocalAddress, SAP: from.id}} {
+			b.near.mayCompel(a)
+		}
+		b.far.mayCompel(receiver.remote())
+		b.settle()
+		sender.store.put(1)
+		for _, request := range []*call{caller.send(2), called.send(3), from.send(group, 4)} {
+			request.stillOpen()
+		}
+		receiver.none(dl.BufferReceived)
+		request := sender.reset(nil)
+		b.near.mayCompel(sender.local())
+		receiver.followsReset()
+		request.succeeds()
+		receiver.none(dl.BufferReceived)
+	}},
+	{"compel/own-address", "8.5.2", "The compel of an address releases its own unitdata alone, at the least priority too, and the highest first", func(b *bench) {
+		other, from, to := b.near.deferring(), b.near.deferring(), b.far.basic()
+		other.unitdata(dl.Unitdata{To: to.address, Priority: dl.Urgent, Data: dlsdu(9)})
+		for n, priority := range []dl.Priority{dl.Normal, dl.Urgent, dl.Normal} {
+			from.unitdata(dl.Unitdata{To: to.address, Priority: priority, Data: dlsdu(n)})
+		}
+		for _, n := range []int{1, 0, 2} {
+			b.near.compel(dl.Action{Class: dl.LocalAddress, SAP: from.id, Priority: dl.Normal})
+			to.delivers(dl.UnitdataIndication, n)
+		}
+	}},
+	{"compel/nothing-there", "8.5.2 8.5.3", "No compel or sequence names an identifier that is void, a direction of NONE, or a role that cannot do it", func(b *bench) {
+		gone, initiator := b.near.deferring(), b.near.bind(initiating)
+		gone.unbind()
+		mute, deaf := b.connect(dl.QoS{Policy: dl.Explicit, Send: dl.Flow{Delivery: dl.NoData}, Receive: dl.Flow{Delivery: dl.NoData}}, dl.QoS{})
+		for _, a := range []dl.Action{
+			mute.local(), mute.remote(), {Class: dl.LocalAddress, SAP: gone.id}, {Class: dl.LocalAddress, SAP: initiator.id},
+			gone.exchangeWith(deaf.sap.address, 0), initiator.exchangeWith(group, 0),
+		} {
+			b.refused(b.near.attempt(Request{Service: Compel, Action: a}), string(Compel))
+			b.schedule(dl.Sequence{Elements: []dl.Action{a}}).fails(dl.InvalidSequence)
 		}
 	}},
 }

@@ -1,6 +1,7 @@
 package type1
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
@@ -43,11 +44,8 @@ var connectRules = []rule{
 		b.EqualOctets("the confirm's data", caller.confirmed().agreed.Data, data[:controlOctets])
 	}},
 	{"connect/too-much-data", "6.5.2.4", "A request with 129 octets is refused, and not indicated", func(b *bench) {
-		listener, from := b.far.basic(), b.near.basic()
-		request := dl.ConnectRequest{User: dl.UserID(b.name()), From: from.id, To: listener.address, Data: rig.Pattern(controlOctets + 1)}
-		if out, err := b.near.try(Request{Service: Connect, Connect: request}); err == nil {
-			from.newEnd(out.CEP).releasedByProvider()
-		}
+		listener := b.far.basic()
+		b.near.basic().cannotCall("too much data", dl.ConnectRequest{To: listener.address, Data: rig.Pattern(controlOctets + 1)})
 		listener.none(dl.ConnectIndication)
 	}},
 	{"connect/no-early-data", "6.2.2 6.7.1", "The requestor cannot send before its confirm, nor the responder before established", func(b *bench) {
@@ -111,5 +109,59 @@ var connectRules = []rule{
 	{"connect/collision", "6.5.3 6.5.2.2", "Crossing requests that both users merge become one DLC" + onFigures, func(b *bench) {
 		one, other := b.collide(dl.QoS{}, dl.QoS{})
 		other.reaches(one)
+	}},
+	{"connect/kept-apart", "6.2.1 6.5.2.1 6.6.3", "Data, resets and releases concern their own DLC, among many that were made alike", func(b *bench) {
+		var pairs [][2]*end
+		var pending []*end
+		selector, from := b.near.vacant().Selector, b.near.basic()
+		for _, s := range []*station{b.far, b.third, b.far, b.third} {
+			listener := s.basic()
+			caller, called := from.connectTo(listener, bothWays(dl.Classical), dl.QoS{})
+			pending = append(pending, from.call(listener.address, dl.QoS{}), listener.incoming())
+			publisher := s.basic().connect(dl.ConnectRequest{DLCEP: selector + dl.Selector(1000+len(pairs)/6), QoS: dl.QoS{Class: dl.Publisher}}).confirmed()
+			subscriber, anonymous := from.connectTo(listener, dl.QoS{Class: dl.Subscriber}, dl.QoS{Class: dl.Publisher})
+			pairs = append(pairs, [2]*end{called, caller}, [2]*end{publisher, b.near.subscribe(publisher.address, dl.QoS{}).confirmed()}, [2]*end{anonymous, subscriber})
+		}
+		absent := b.far.vacant()
+		waiting := b.near.subscribe(absent, dl.QoS{})
+		deferred, _ := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})
+		open := []*call{deferred.send(1), b.near.deferring().send(group, 1)}
+		b.third.basic().connect(dl.ConnectRequest{DLCEP: absent.Selector, QoS: dl.QoS{Class: dl.Publisher}})
+		b.far.publish(dl.QoS{})
+		for i, pair := range pairs {
+			request := pair[0].reset(nil)
+			pair[1].followsReset()
+			request.succeeds()
+			for n, other := range pairs[i:] {
+				other[0].passes(n, other[1])
+			}
+			pair[0].disconnect(dl.NormalEnd, nil)
+			pair[1].releasedByUser(dl.NormalEnd)
+		}
+		for pair := range slices.Chunk(pending, 2) {
+			pair[1].disconnect(dl.RejectedTransient, nil)
+			pair[0].releasedByUser(dl.RejectedTransient)
+		}
+		b.nothingElse()
+		b.Check(!waiting.has(dl.ConnectConfirm) && !open[0].has(dl.DataConfirm) && !open[1].has(dl.UnitdataConfirm), "another DLCEP's request has been confirmed")
+	}},
+	{"connect/one-station", "6.5.3 7.5.1 7.5.2", "Addresses of one station reach each other with every service", func(b *bench) {
+		b.far = b.near
+		caller, called := b.connect(bothWays(dl.Classical), dl.QoS{})
+		request := caller.reset(nil)
+		called.followsReset()
+		request.succeeds()
+		converse(1, caller, called)
+		publisher, first, second := b.audience(dl.Ordered)
+		publisher.passes(2, first, second)
+		publisher.query().succeeds()
+		caller.sap.sendConfirmed(called.sap.address, 3).succeeds()
+		called.sap.next(dl.UnitdataIndication, 3)
+		b.near.submit(Request{Service: ListenerQuery, To: called.sap.address, Delay: bound}).succeeds()
+		initiator, responder := b.parties(dl.BufferR)
+		responder.out.put(4)
+		initiator.exchange(responder.address)
+		initiator.exchanged(dl.Success)
+		initiator.in.gives(4)
 	}},
 }

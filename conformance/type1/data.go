@@ -1,9 +1,17 @@
 package type1
 
 import (
+	"time"
+
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
+
+// relay has a queue at far feed a DLC to third, and returns that DLC's ends.
+func (b *bench) relay(queue *store, q, response dl.QoS) (onward, last *end) {
+	q.Send.Store = queue.id
+	return b.far.basic().connectTo(b.third.basic(), q, response)
+}
 
 var dataRules = []rule{
 	{"data/transparent", "6.7.1 6.1", "DLSDUs keep their boundaries and every octet's value", func(b *bench) {
@@ -97,11 +105,114 @@ var dataRules = []rule{
 	}},
 	{"data/relay", "6.3.2.9", "A queue that one DLCEP writes can be the source of another", func(b *bench) {
 		sender, relay := b.intoQueue(sends(dl.Classical), 2)
-		listener := b.third.basic()
-		onward := b.far.basic().call(listener.address, dl.QoS{Send: dl.Flow{Delivery: dl.Classical, Store: relay.store.id}})
-		last := listener.incoming().accept(dl.ConnectResponse{})
-		onward.confirmed()
+		_, last := b.relay(relay.store, sends(dl.Classical), dl.QoS{})
 		sender.sendAll(1, 2, 3, 4)
 		last.receives(1, 2, 3, 4)
+	}},
+	{"data/timeouts-apart", "4.3.2 6.7.1", "Each request has its own confirm delay, and the responder's holds at its end", func(b *bench) {
+		caller, called := b.connect(bothWays(dl.Ordered), dl.QoS{Policy: dl.Explicit, DataDelay: bound})
+		var requests []*call
+		for n := range 4 {
+			requests = append(requests, called.send(n))
+			b.Net.Run(moment)
+		}
+		for _, request := range requests[:3] {
+			request.timesOut(dl.Timeout)
+		}
+		called.compel()
+		requests[3].succeeds()
+		caller.receives(3)
+	}},
+	{"data/timeout-is-no-gap", "6.3.2.2 4.3.2", "CLASSICAL data that times out is delivered before the next, or both users are reset", func(b *bench) {
+		q := sends(dl.Classical)
+		q.DataDelay = moment
+		sender, receiver := b.connect(q, dl.QoS{})
+		b.far.miss(1, always)
+		request := sender.send(1)
+		request.fails(dl.Timeout, dl.ResetOrDisconnection)
+		b.Between("the time to the confirm", b.Net.Now().Sub(request.issued), 0, moment+tick)
+		b.far.miss(1, 0)
+		if receiver.either(dl.ResetIndication, dl.DataIndication) == dl.ResetIndication {
+			b.followProvidersReset(sender, receiver)
+		}
+		receiver.drain(dl.DataIndication)
+		sender.reaches(receiver)
+	}},
+	{"data/timeout-midway", "4.3.2 6.3.2.2", "After an ORDERED DLSDU has timed out half sent, the next arrives whole", func(b *bench) {
+		q, _ := inParts(dl.Ordered)
+		q.Send.MaxSize, q.DataDelay = 15*part, 2*moment
+		sender, receiver := b.connect(q, dl.QoS{})
+		sender.needs(15 * part)
+		sender.data(parts(0, 15*part)).fails(dl.Timeout)
+		b.settle()
+		receiver.drain(dl.DataIndication)
+		sender.data(parts(20, 2*part)).succeeds()
+		b.EqualOctets("the DLSDU", receiver.expect(dl.DataIndication).Data, parts(20, 2*part))
+		b.nothingElse()
+	}},
+	{"data/delay-bounds", "4.3.2 6.5.2.3", "A confirm delay may be 1 ms or 60 s, and that of data may equal that of a connect", func(b *bench) {
+		for _, delay := range []time.Duration{tick, time.Minute} {
+			b.near.bind(dl.SAPConfig{Defaults: dl.Defaults{ControlDelay: delay, DataDelay: delay, LocalDelay: delay, RemoteDelay: delay}})
+			q := dl.QoS{ControlDelay: time.Minute, DataDelay: delay}
+			caller, called := b.connect(q, q)
+			for _, offer := range []dl.QoS{called.indication.Offer, caller.agreed.Offer} {
+				equal(b, "the other end's delays", [2]time.Duration{offer.ControlDelay, offer.DataDelay}, [2]time.Duration{time.Minute, delay})
+			}
+		}
+		_, called := b.offer(dl.QoS{})
+		equal(b, "the default delays", [2]time.Duration{called.indication.Offer.ControlDelay, called.indication.Offer.DataDelay}, [2]time.Duration{dl.Unlimited, dl.Unlimited})
+		const tooLong = time.Minute + tick
+		for _, d := range []dl.Defaults{{ControlDelay: tooLong}, {DataDelay: tooLong}, {LocalDelay: tooLong}, {RemoteDelay: tooLong}} {
+			b.near.cannotBind("a delay above 60 s", dl.SAPConfig{Defaults: d})
+		}
+		b.near.basic().cannotCall("a delay above 60 s", dl.ConnectRequest{To: called.sap.address, QoS: dl.QoS{ControlDelay: tooLong}})
+		b.near.basic().unitdata(dl.Unitdata{To: called.sap.address, ConfirmDelay: tooLong, Data: dlsdu(1)}).fails()
+		b.near.submit(Request{Service: ListenerQuery, To: called.sap.address, Delay: tooLong}).fails()
+	}},
+	{"data/relay-held-back", "6.3.2.9 6.7.1", "A CLASSICAL stream passes a relay's short queue whole, though the onward DLC is late, lossy and stalled", func(b *bench) {
+		sender, relay := b.intoQueue(sends(dl.Classical), 2)
+		requests, numbers := sender.stream(0, 50)
+		b.settle()
+		sink := b.third.queue(1)
+		b.third.miss(3, 2)
+		_, last := b.relay(relay.store, sends(dl.Classical), dl.QoS{Receive: dl.Flow{Store: sink.id}})
+		b.Net.Run(2 * quiet)
+		for _, n := range numbers {
+			last.expect(dl.DataIndication)
+			sink.gives(n)
+		}
+		succeed(requests)
+		relay.drain(dl.DataIndication)
+		b.nothingElse()
+	}},
+	{"data/relay-compelled", "6.3.2.9 4.3.4", "Under EXPLICIT, each compel relays one DLSDU, from an address's queue too", func(b *bench) {
+		queue := b.far.queue(3)
+		to := b.far.bind(dl.SAPConfig{Receive: queue.usual()})
+		onward, last := b.relay(queue, dl.QoS{Policy: dl.Explicit}, dl.QoS{})
+		for n := range 3 {
+			b.near.basic().sendConfirmed(to.address, n).succeeds()
+		}
+		last.receives()
+		onward.compel()
+		last.receives(0)
+		b.third.compel(last.remote())
+		last.receives(1)
+	}},
+	{"data/relay-too-long", "6.3.2.9 6.3.2.2 6.3.2.8", "A relayed DLSDU above the onward size is not delivered, and CLASSICAL does not go on without a reset", func(b *bench) {
+		for _, d := range []dl.Delivery{dl.Ordered, dl.Classical} {
+			sender, relay := b.intoQueue(sends(dl.Classical), 4)
+			onward, last := b.relay(relay.store, sends(d), sized(0, len(dlsdu(1))))
+			sender.sendAll(1, 1000)
+			last.receives(1)
+			if d == dl.Classical && last.has(dl.ResetIndication) {
+				b.followProvidersReset(onward, last)
+			} else if d == dl.Classical {
+				sender.send(2)
+				last.receives()
+				continue
+			}
+			sender.send(2)
+			last.receives(2)
+		}
 	}},
 }

@@ -106,4 +106,18 @@ var deliveryRules = []rule{
 		confirm := sender.send(1).succeeds()
 		b.Between("the time from the indication to the confirm", confirm.at.Sub(receiver.expect(dl.DataIndication).at), 0, patience)
 	}},
+	{"delivery/noise", "6.3.2.2 7.5.1", "Bit errors never become data, and CLASSICAL delivers once and in order through them, or resets", func(b *bench) {
+		sender, receiver := b.peers(dl.Classical)
+		from, to := b.near.basic(), b.far.basic()
+		b.cable.SetBitErrorRate(3e-4)
+		_, sent := sender.stream(0, 60)
+		for n := range 60 {
+			from.send(to.address, n)
+		}
+		b.Net.Run(2 * quiet)
+		b.cable.SetBitErrorRate(0)
+		b.Net.Run(patience)
+		b.numbers(to.drain(dl.UnitdataIndication))
+		b.onceInOrder(sent, b.numbers(receiver.drain(dl.DataIndication)), receiver.has(dl.ResetIndication) || receiver.has(dl.DisconnectIndication))
+	}},
 }

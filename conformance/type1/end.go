@@ -1,6 +1,7 @@
 package type1
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
@@ -27,6 +28,12 @@ func (a *sap) newEnd(id dl.CEPID) *end {
 }
 
 func sends(d dl.Delivery) dl.QoS { return dl.QoS{Send: dl.Flow{Delivery: d}} }
+
+func receiving(d dl.Delivery) dl.QoS { return dl.QoS{Receive: dl.Flow{Delivery: d}} }
+
+func bothWays(d dl.Delivery) dl.QoS {
+	return dl.QoS{Send: dl.Flow{Delivery: d}, Receive: dl.Flow{Delivery: d}}
+}
 
 func (a *sap) connect(r dl.ConnectRequest) *end {
 	r.User, r.From = dl.UserID(a.at.bench.name()), a.id
@@ -74,8 +81,13 @@ func (b *bench) offer(q dl.QoS) (caller, called *end) {
 
 // connect establishes a DLC from near to far.
 func (b *bench) connect(request, response dl.QoS) (caller, called *end) {
-	caller, called = b.offer(request)
-	called.accept(dl.ConnectResponse{QoS: response})
+	listener := b.far.basic()
+	return b.near.basic().connectTo(listener, request, response)
+}
+
+func (a *sap) connectTo(listener *sap, request, response dl.QoS) (caller, called *end) {
+	caller = a.call(listener.address, request)
+	called = listener.incoming().accept(dl.ConnectResponse{QoS: response})
 	return caller.confirmed(), called
 }
 
@@ -127,13 +139,13 @@ func (s *station) publishAt(q dl.QoS) (*end, dl.Address) {
 // subscribe asks to join the publisher at a DLCEP-address.
 func (s *station) subscribe(publisher dl.Address, q dl.QoS) *end {
 	q.Class = dl.Subscriber
-	return s.basic().connect(dl.ConnectRequest{To: publisher, ToDLCEP: true, QoS: q})
+	return s.atDLCEP(publisher, q)
 }
 
 // audience has near publish to far and third.
 func (b *bench) audience(d dl.Delivery) (publisher, first, second *end) {
 	publisher = b.near.publish(sends(d))
-	q := dl.QoS{Receive: dl.Flow{Delivery: d}}
+	q := receiving(d)
 	return publisher, b.far.subscribe(publisher.address, q).confirmed(), b.third.subscribe(publisher.address, q).confirmed()
 }
 
@@ -148,6 +160,24 @@ func (e *end) sendAll(numbers ...int) (calls []*call) {
 		calls = append(calls, e.send(n))
 	}
 	return calls
+}
+
+// stream asks to send so many DLSDUs, and returns the requests that found room, with their numbers.
+func (e *end) stream(first, count int) (calls []*call, numbers []int) {
+	for _, n := range series(first, count) {
+		if c := e.send(n); !errors.Is(c.refusal, dl.QueueFull) {
+			calls, numbers = append(calls, c), append(numbers, n)
+		}
+	}
+	return calls, numbers
+}
+
+// passes checks that a DLSDU is the next to get to each of the other ends.
+func (e *end) passes(number int, others ...*end) {
+	e.send(number).succeeds()
+	for _, other := range others {
+		other.next(dl.DataIndication, number)
+	}
 }
 
 func (e *end) receives(numbers ...int) { e.delivers(dl.DataIndication, numbers...) }
@@ -208,3 +238,19 @@ func (e *end) undisturbed() { e.none(dl.ResetIndication, dl.DisconnectIndication
 func (e *end) local() dl.Action  { return dl.Action{Class: dl.LocalDLCEP, CEP: e.id} }
 func (e *end) remote() dl.Action { return dl.Action{Class: dl.RemoteDLCEP, CEP: e.id} }
 func (e *end) compel()           { e.at.compel(e.local()) }
+
+// cannotCall checks that a request, which what describes, is refused or rejected by a provider.
+func (a *sap) cannotCall(what string, r dl.ConnectRequest) {
+	a.at.bench.Logf("a call with %s", what)
+	r.User, r.From = dl.UserID(a.at.bench.name()), a.id
+	if out, err := a.at.try(Request{Service: Connect, Connect: r}); err == nil {
+		a.newEnd(out.CEP).releasedByProvider()
+	}
+}
+
+// disconnectIfLive releases the DLCEP, unless the provider has.
+func (e *end) disconnectIfLive() {
+	if !e.has(dl.DisconnectIndication) {
+		e.disconnect(dl.NormalEnd, nil)
+	}
+}

@@ -1,6 +1,9 @@
 package type1
 
-import dl "github.com/fieldbus/fieldbus/type1"
+import (
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	dl "github.com/fieldbus/fieldbus/type1"
+)
 
 // party is an initiator or responder with a sending and a receiving store at the default priority.
 type party struct {
@@ -184,5 +187,74 @@ var exchangeRules = []rule{
 		initiator.exchange(responder.address)
 		responder.expect(dl.ExchangeIndication)
 		equal(b, "local timeliness", responder.in.gives(1).LocalTimely, false)
+	}},
+	{"exchange/no-room", "7.5.2 7.2.2", "Data that its store is too small for, or that has no store of its priority, is a resource limitation at that end", func(b *bench) {
+		for _, priority := range []dl.Priority{dl.TimeAvailable, dl.Urgent} {
+			for i, status := range []dl.Status{dl.InitiatorLimitation, dl.ResponderLimitation} {
+				var ends []*sap
+				var sinks []*store
+				for j, c := range []dl.SAPConfig{initiating, responding} {
+					s := b.stations()[j]
+					out, in := s.create(dl.StoreConfig{MaxSize: part}), s.buffer()
+					if in.put(1); j != i {
+						b.NoError(out.tryPut(rig.Pattern(bufferSize+1-int(priority)/2)), "DL-PUT")
+					}
+					c.Send, c.Receive = atPriority(priority, out.id), in.usual()
+					ends, sinks = append(ends, s.bind(c)), append(sinks, in)
+				}
+				ends[0].exchange(ends[1].address)
+				ends[0].exchanged(status)
+				sinks[i].gives(1)
+			}
+		}
+	}},
+	{"exchange/own-priority", "7.5.2 4.3.1", "Each DLSDU goes to the store of its own priority, and none exceeds that priority's size", func(b *bench) {
+		for _, octets := range []int{part, part + 1} {
+			out, answer := b.near.buffer(), b.far.create(dl.StoreConfig{MaxSize: 2 * part})
+			urgent, usual := b.near.queue(1), b.near.queue(1)
+			initiator := b.near.bind(dl.SAPConfig{Role: dl.Initiator, Send: out.usual(), Receive: dl.Stores{Urgent: urgent.id, TimeAvailable: usual.id}})
+			responder := b.far.bind(dl.SAPConfig{Role: dl.UnconstrainedResponder, Send: dl.Stores{Urgent: answer.id}, Receive: b.far.buffer().usual()})
+			out.put(1)
+			b.Logf("the put has ended with %v", answer.tryPut(rig.Pattern(octets)))
+			initiator.exchange(responder.address)
+			if p := initiator.expect(dl.ExchangeIndication); octets == part {
+				equal(b, "the priorities", [2]dl.Priority{p.SentPriority, p.Priority}, [2]dl.Priority{dl.TimeAvailable, dl.Urgent})
+				urgent.announced(p)
+				item := b.near.do(Request{Service: Get, Store: urgent.id}).Item
+				b.Check(item.Remote == responder.address && item.Priority == dl.Urgent && item.User == initiator.user, "the get tells another origin")
+			}
+			urgent.isEmpty(dl.EmptyQueue)
+			usual.isEmpty(dl.EmptyQueue)
+		}
+	}},
+	{"exchange/put-meanwhile", "7.5.2 5.4.1", "What is put into a non-retentive buffer during an exchange is sent, in that exchange or the next", func(b *bench) {
+		initiator, responder := b.parties(dl.BufferNR)
+		initiator.out.put(1)
+		initiator.exchange(responder.address)
+		responder.expect(dl.ExchangeIndication)
+		initiator.out.put(2)
+		initiator.expect(dl.ExchangeIndication)
+		initiator.exchange(responder.address)
+		b.settle()
+		responder.in.gives(2)
+	}},
+	{"exchange/fails", "7.5.2 5.4.4", "An exchange with nobody fails and keeps its data, and one whose address is unbound is not begun", func(b *bench) {
+		initiator := b.near.party(dl.SAPConfig{Role: dl.Initiator, Defaults: dl.Defaults{RemoteDelay: bound}}, dl.BufferNR, dl.BufferR)
+		responder := b.far.party(responding, dl.BufferR, dl.BufferNR)
+		initiator.out.put(1)
+		for _, to := range []dl.Address{b.far.vacant(), {Node: 99, Selector: 1}} {
+			initiator.exchange(to)
+			b.Check(initiator.expect(dl.ExchangeIndication).Status != dl.Success, "an exchange with nobody has succeeded")
+		}
+		initiator.exchange(responder.address)
+		responder.exchanged(dl.Success)
+		responder.in.gives(1)
+		initiator.exchanged(dl.Success)
+		initiator.out.put(2)
+		initiator.exchange(responder.address)
+		initiator.unbind()
+		if responder.none(dl.ExchangeIndication); initiator.has(dl.ExchangeIndication) {
+			initiator.exchanged(dl.TerminatedByUnbind)
+		}
 	}},
 }

@@ -229,7 +229,7 @@ var extendedRules = []rule{
 	}},
 	{"bridge/time", "8.5.1 3.3.1", "Three links from its source, DL-time says so, and keeps within its class at 100 ppm", func(b *bench) {
 		b.chain()
-		source := b.timeSource()
+		source := b.timeSource(b.stations()...)
 		last := map[*station]*station{b.near: b.far, b.far: b.near}[source]
 		if last == nil {
 			b.Skipf("the source is on the middle link")

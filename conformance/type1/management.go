@@ -1,6 +1,7 @@
 package type1
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -17,6 +18,13 @@ const (
 	sizeObject     = "max_dlsdu"
 	countObject    = "max_objects"
 	sentObject     = "frames_sent"
+
+	// A provider need not have these.
+	authenticationObject = "default_authentication"
+	residualObject       = "default_residual"
+	dataDelayObject      = "data_delay_ms"
+	localDelayObject     = "local_delay_ms"
+	remoteDelayObject    = "remote_delay_ms"
 
 	resetAction   = "reset_connections"
 	releaseAction = "release_connections"
@@ -47,6 +55,16 @@ func (s *station) number(r Request) common.Number {
 
 func (s *station) get(name string) common.Number {
 	return s.number(Request{Service: ManagementGet, Name: name})
+}
+
+// setOptional is set for an object that a provider need not have.
+func (s *station) setOptional(name string, value common.Value) {
+	err := s.trySet(name, value)
+	if errors.Is(err, common.ErrUnknown) {
+		s.bench.Skipf("the provider has no object %s", name)
+	}
+	s.bench.NoError(err, "setting "+name)
+	equal(s.bench, name, s.do(Request{Service: ManagementGet, Name: name}).Value, value)
 }
 
 var managementRules = []rule{
@@ -164,5 +182,59 @@ var managementRules = []rule{
 		b.Check(!reported(), "%s was indicated for a station that is running", removedEvent)
 		b.far.node.Stop()
 		b.Check(b.Net.RunUntil(patience, reported), "no station indicated %s for station %d", removedEvent, b.far.address)
+	}},
+	{"management/other-delays", "4.3.2 9.5", "Management's other confirm delays bound data, unitdata and listener queries, until they are UNLIMITED again", func(b *bench) {
+		b.far.miss(1, always)
+		to := b.far.basic()
+		for _, c := range []struct {
+			name    string
+			request func() *call
+			status  dl.Status
+		}{
+			{remoteDelayObject, func() *call { return b.near.submit(Request{Service: ListenerQuery, To: group}) }, dl.Timeout},
+			{remoteDelayObject, func() *call {
+				return b.near.basic().unitdata(dl.Unitdata{To: to.address, RemoteConfirm: true, Data: dlsdu(1)})
+			}, dl.TimeoutAfterSending},
+			{localDelayObject, func() *call { return b.near.deferring().send(to.address, 1) }, dl.TimeoutBeforeSending},
+			{dataDelayObject, func() *call { return b.near.publish(dl.QoS{Policy: dl.Explicit}).send(1) }, dl.Timeout},
+		} {
+			b.near.setOptional(c.name, common.Number(time.Minute/tick))
+			b.near.setOptional(c.name, common.Number(bound/tick))
+			c.request().timesOut(c.status)
+			if b.near.setOptional(c.name, common.Number(0)); c.status != dl.TimeoutAfterSending {
+				c.request().stillOpen()
+			}
+		}
+	}},
+	{"management/other-defaults", "4.3.3 6.3.2.6", "Management can set the default authentication and residual activity", func(b *bench) {
+		b.near.setOptional(authenticationObject, common.Number(dl.Source))
+		b.near.setOptional(residualObject, common.Flag(true))
+		caller, called := b.connect(dl.QoS{}, dl.QoS{})
+		agreeOn(caller, called, "the authentication", authenticationOf, dl.Source)
+		equal(b, "residual activity", called.agreed.QoS.Receive.Residual, true)
+		_, called = b.offer(dl.QoS{Authentication: dl.Ordinary})
+		equal(b, "the authentication that a request asks for", called.indication.Offer.Authentication, dl.Ordinary)
+	}},
+	{"management/subscriber-size", "6.3.2.8", "A subscriber is refused if its management permits less than the publisher's size, which the publisher's cuts", func(b *bench) {
+		b.near.set(sizeObject, 400)
+		b.far.set(sizeObject, 399)
+		publisher := b.near.publish(sized(500, 0))
+		equal(b, "the size", b.third.subscribe(publisher.address, sized(0, 500)).confirmed().agreed.QoS.Receive.MaxSize, 400)
+		b.far.subscribe(publisher.address, sized(0, 500)).releasedByProvider(dl.NoQoSPermanent, dl.NoQoSTransient)
+	}},
+	{"management/multi-peer", "6.6.3 6.7.3", "The provider's reset or release at a subscriber concerns nobody else, and its release at a publisher everybody", func(b *bench) {
+		publisher, first, second := b.audience(dl.Classical)
+		caller, called := b.offer(dl.QoS{})
+		b.far.do(Request{Service: ManagementAct, Name: resetAction})
+		b.followProvidersReset(first)
+		publisher.passes(1, first, second)
+		b.third.do(Request{Service: ManagementAct, Name: releaseAction})
+		second.releasedByProvider()
+		publisher.passes(2, first)
+		b.near.do(Request{Service: ManagementAct, Name: releaseAction})
+		for _, e := range []*end{publisher, first, caller, called} {
+			e.releasedByProvider()
+		}
+		b.nothingElse()
 	}},
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
@@ -28,6 +29,12 @@ func (e *end) carries(to *end, allowed ...dl.Delivery) {
 
 func priorityOf(q dl.QoS) dl.Priority             { return q.Priority }
 func authenticationOf(q dl.QoS) dl.Authentication { return q.Authentication }
+
+// mirrored swaps the directions.
+func mirrored(q dl.QoS) dl.QoS {
+	q.Send, q.Receive = q.Receive, q.Send
+	return q
+}
 
 var negotiationRules = []rule{
 	{"qos/defaults", "6.3.2.1 6.3.2.2 6.3.2.6 4.3.1 4.3.3", "A DLC is by default PEER, UNORDERED, TIME-AVAILABLE and ORDINARY, with no residual activity", func(b *bench) {
@@ -128,5 +135,86 @@ var negotiationRules = []rule{
 	{"qos/non-retentive", "6.3.2.9", "A DLCEP takes no non-retentive buffer", func(b *bench) {
 		b.rejects("a sending BUFFER-NR", sendsFrom(b.near.store(dl.BufferNR), dl.Unordered), dl.QoS{})
 		b.rejects("a receiving BUFFER-NR", sendsFrom(b.near.buffer(), dl.Unordered), dl.QoS{Receive: dl.Flow{Store: b.far.store(dl.BufferNR).id}})
+	}},
+	{"qos/every-pair", "6.5.2.3 6.3.2.2", "In either direction, any two features give those asked for, their upgrade, or a rejection", func(b *bench) {
+		all := []dl.Delivery{dl.Unordered, dl.Ordered, dl.Disordered, dl.Classical, dl.NoData}
+		for _, turn := range []func(dl.QoS) dl.QoS{func(q dl.QoS) dl.QoS { return q }, mirrored} {
+			for n := range len(all) * len(all) {
+				i, j := n/len(all), n%len(all)
+				caller, called := b.offer(turn(sends(all[i])))
+				called.respond(dl.ConnectResponse{QoS: turn(receiving(all[j]))})
+				if caller.either(dl.ConnectConfirm, dl.DisconnectIndication) == dl.DisconnectIndication {
+					b.Check(i/2 != j/2 || j < i, "%v answered with %v was rejected", all[i], all[j])
+					continue
+				}
+				got, least := turn(caller.confirmed().agreed.QoS).Send.Delivery, i
+				if i/2 == j/2 {
+					least = max(i, j)
+				}
+				b.Check(got == all[least] || got == all[min(i|1, len(all)-1)], "%v answered with %v has given %v", all[i], all[j], got)
+				equal(b, "the features at the responder", turn(called.expect(dl.ConnectionEstablished).QoS).Receive.Delivery, got)
+			}
+		}
+	}},
+	{"qos/residual-by-direction", "6.3.2.6 6.5.2.3", "Residual activity holds in each direction for which either user asks, and in no other", func(b *bench) {
+		asks := func(bits int) dl.QoS {
+			return dl.QoS{Send: dl.Flow{Residual: bits&1 != 0}, Receive: dl.Flow{Residual: bits&2 != 0}}
+		}
+		bits := func(q dl.QoS) [2]bool { return [2]bool{q.Send.Residual, q.Receive.Residual} }
+		for n := range 16 {
+			caller, called := b.connect(asks(n%4), mirrored(asks(n/4)))
+			equal(b, "the indicated residual activity", bits(called.indication.Offer), bits(asks(n%4)))
+			equal(b, "that at the requestor", bits(caller.agreed.QoS), bits(asks(n%4|n/4)))
+			equal(b, "that at the responder", bits(mirrored(called.agreed.QoS)), bits(asks(n%4|n/4)))
+		}
+	}},
+	{"qos/every-binding", "6.5.2.3 6.3.2.9", "In the responder's direction too, only a queue that sends to a buffer is rejected", func(b *bench) {
+		kinds := []dl.Queuing{dl.BufferR, dl.Queue}
+		for n := range 4 {
+			source, sink := kinds[n%2], kinds[n/2]
+			_, ok := b.negotiate(dl.QoS{Receive: dl.Flow{Store: b.near.store(sink).id}}, sendsFrom(b.far.store(source), 0))
+			equal(b, fmt.Sprintf("the establishment with the policies %d and %d", source, sink), ok, source != dl.Queue || sink != dl.BufferR)
+		}
+		b.connect(dl.QoS{Send: dl.Flow{Delivery: dl.NoData}}, dl.QoS{Receive: dl.Flow{Store: b.far.buffer().id}})
+	}},
+	{"qos/shown", "6.5.2.3 6.3.2.10", "The indication and the confirm show the other end's sizes, authentication and timeliness", func(b *bench) {
+		terms := func(s *station, send, receive dl.Timeliness, stamped bool) dl.QoS {
+			return dl.QoS{
+				Policy: dl.Explicit, Authentication: dl.Source, TimeOfProduction: stamped,
+				Send: dl.Flow{MaxSize: 20, Store: s.buffer().id, Timeliness: send}, Receive: dl.Flow{MaxSize: 20, Store: s.buffer().id, Timeliness: receive},
+			}
+		}
+		shown := func(q dl.QoS) string {
+			return fmt.Sprint(q.Authentication, q.Send.MaxSize, q.Receive.MaxSize, q.Send.Timeliness.Class, q.Receive.Timeliness.Class, q.TimeOfProduction)
+		}
+		for _, stamped := range []bool{true, false} {
+			request, response := terms(b.near, residence, transparent, stamped), terms(b.far, transparent, residence, !stamped)
+			caller, called := b.connect(request, response)
+			equal(b, "the indicated terms", shown(called.indication.Offer), shown(request))
+			equal(b, "the confirmed terms", shown(caller.agreed.Offer), shown(response))
+		}
+	}},
+	{"qos/size-of-store", "6.3.2.8 5.4.1 5.4.5", "No DLSDU is larger than a store on its way, and no put than a DLC that sends its buffer", func(b *bench) {
+		small := func(s *station) dl.StoreID {
+			return s.create(dl.StoreConfig{Queuing: dl.Queue, Depth: 1, MaxSize: 20}).id
+		}
+		for _, q := range [][2]dl.QoS{{{Send: dl.Flow{Store: small(b.near)}}, {}}, {{}, {Receive: dl.Flow{Store: small(b.far)}}}} {
+			caller, called := b.connect(q[0], q[1])
+			caller.data(rig.Pattern(21))
+			called.none(dl.DataIndication)
+			caller.data(rig.Pattern(20))
+			called.expect(dl.DataIndication)
+		}
+		buffer := b.near.buffer()
+		b.NoError(buffer.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+		for _, size := range []int{20, 10} {
+			sender, receiver := b.connect(sendsFrom(buffer, dl.Unordered), sized(0, size))
+			b.near.mayCompel(sender.local())
+			receiver.none(dl.DataIndication)
+			b.refused(buffer.tryPut(rig.Pattern(size+1)), "DL-PUT", dl.InvalidSize)
+			b.NoError(buffer.tryPut(rig.Pattern(size)), "DL-PUT")
+			sender.compel()
+			b.EqualOctets("the DLSDU", receiver.expect(dl.DataIndication).Data, rig.Pattern(size))
+		}
 	}},
 }

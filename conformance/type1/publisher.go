@@ -152,4 +152,92 @@ var publisherRules = []rule{
 		publisher.undisturbed()
 		publisher.reaches(second)
 	}},
+	{"publish/reset-missed", "6.7.3 6.2.3", "A subscriber that has missed a reset learns of it before any later data", func(b *bench) {
+		b.far.miss(9, always)
+		for _, d := range []dl.Delivery{dl.Ordered, dl.Classical} {
+			publisher, first, second := b.audience(d)
+			publisher.passes(1, first, second)
+			publisher.reset(dlsdu(9)).succeeds()
+			indication := second.followsReset()
+			b.Check(indication.Originator == dl.RemoteUser && indication.Reason == dl.UserInconsistency, "the reset is not shown as the publisher's")
+			publisher.passes(2, second)
+			equal(b, "the first primitive", first.either(dl.DataIndication, dl.ResetIndication), dl.ResetIndication)
+			first.followsReset()
+			b.settle()
+			first.drain(dl.DataIndication)
+			publisher.passes(3, first, second)
+		}
+		b.nothingElse()
+	}},
+	{"publish/slow-response", "6.7.3 6.2.3", "A subscriber that responds late to resets gets nothing from before them, and CLASSICAL data without a gap", func(b *bench) {
+		for _, d := range []dl.Delivery{dl.Ordered, dl.Classical} {
+			publisher, subscriber := b.broadcast(sends(d), receiving(d))
+			for n := range 2 {
+				publisher.reset(nil).succeeds()
+				succeed(publisher.sendAll(10*n, 10*n+1))
+			}
+			b.settle()
+			var got []int
+			for subscriber.has(dl.ResetIndication) {
+				subscriber.followsReset()
+				b.settle()
+				got = b.numbers(subscriber.drain(dl.DataIndication))
+			}
+			b.Check(len(got) == 0 || increasing(got) && got[0] >= 10 && (d == dl.Ordered || got[len(got)-1] == 11), "the DLSDUs %v have followed the resets", got)
+			publisher.reaches(subscriber)
+		}
+		b.nothingElse()
+	}},
+	{"publish/subscriber-resets-midway", "6.7.3", "After its own reset a subscriber gets nothing that was held for it, and all that follows", func(b *bench) {
+		queue := b.far.queue(1)
+		publisher, subscriber := b.broadcast(sends(dl.Classical), dl.QoS{Receive: dl.Flow{Delivery: dl.Classical, Store: queue.id}})
+		publisher.sendAll(1, 2, 3)
+		subscriber.exactly(1, dl.DataIndication)
+		subscriber.reset(nil).succeeds()
+		queue.gives(1)
+		subscriber.none(dl.DataIndication)
+		publisher.send(4)
+		subscriber.exactly(1, dl.DataIndication)
+		queue.gives(4)
+		b.nothingElse()
+	}},
+	{"publish/terms", "6.5.2.3 6.3.2.2", "A subscriber has its publisher's terms, or is refused, and the publisher goes on", func(b *bench) {
+		all := []dl.Delivery{dl.Unordered, dl.Ordered, dl.Disordered, dl.Classical}
+		for i, offered := range all {
+			publisher := b.near.publish(dl.QoS{Authentication: dl.Source, Send: dl.Flow{Delivery: offered, MaxSize: 50, Residual: i%2 == 1}})
+			var joined []*end
+			for j, asked := range all {
+				e := b.far.subscribe(publisher.address, dl.QoS{Priority: dl.Urgent, Receive: dl.Flow{Delivery: asked}})
+				if e.either(dl.ConnectConfirm, dl.DisconnectIndication) == dl.DisconnectIndication {
+					b.Check(i/2 != j/2 || j > i, "a subscriber that asks for %v data was refused by a publisher of %v", asked, offered)
+					e.releasedByProvider(dl.NoQoSPermanent, dl.NoQoSTransient)
+					continue
+				}
+				publisher.carries(e.confirmed(), asked, all[j|1])
+				agreeOn(publisher, e, "the priority", priorityOf, dl.TimeAvailable)
+				agreeOn(publisher, e, "the authentication", authenticationOf, dl.Source)
+				equal(b, "residual activity", e.agreed.QoS.Receive.Residual, i%2 == 1)
+				joined = append(joined, e)
+			}
+			b.far.subscribe(publisher.address, dl.QoS{Receive: dl.Flow{Delivery: offered, Store: b.far.create(dl.StoreConfig{MaxSize: 50}).id}}).releasedByProvider()
+			eager := b.far.subscribe(publisher.address, dl.QoS{Send: dl.Flow{Delivery: dl.Unordered}, Receive: dl.Flow{Delivery: offered}})
+			eager.either(dl.ConnectConfirm, dl.DisconnectIndication)
+			eager.send(1).fails()
+			publisher.passes(2, joined...)
+		}
+	}},
+	{"publish/way-back-stores", "6.3.2.2 6.3.2.8", "Subscribers that send at once reach the publisher's queue or buffer, within the lesser size", func(b *bench) {
+		for _, sink := range []*store{b.near.queue(2), b.near.buffer()} {
+			publisher := b.near.publish(dl.QoS{Receive: dl.Flow{Delivery: dl.Unordered, MaxSize: 20, Store: sink.id}})
+			for n, s := range []*station{b.far, b.third} {
+				buffer := s.buffer()
+				e := s.subscribe(publisher.address, sendsFrom(buffer, dl.Unordered)).confirmed()
+				equal(b, "the size towards the publisher", e.agreed.QoS.Send.MaxSize, 20)
+				buffer.put(n)
+				e.compel()
+				sink.announced(publisher.expect(publisher.either(dl.DataIndication, dl.BufferReceived)))
+				sink.gives(n)
+			}
+		}
+	}},
 }

@@ -48,4 +48,24 @@ var queryRules = []rule{
 			b.near.submit(Request{Service: ListenerQuery, To: to, Delay: bound}).timesOut(dl.Timeout)
 		}
 	}},
+	{"query/each-its-own", "7.5.3 6.7.4", "Queries at one time, from two stations, each get their own result", func(b *bench) {
+		b.far.member()
+		var found, vain []*call
+		for _, s := range []*station{b.near, b.third} {
+			publisher, lonely := s.publish(dl.QoS{ControlDelay: longDelay}), s.publish(dl.QoS{ControlDelay: bound})
+			b.far.subscribe(publisher.address, dl.QoS{}).confirmed()
+			listener := b.far.basic()
+			lonely.invite(listener.address, nil)
+			listener.incoming()
+			vain = append(vain, lonely.query(), s.submit(Request{Service: ListenerQuery, To: b.far.vacant(), Delay: bound}))
+			found = append(found, publisher.query())
+			for _, a := range b.far.otherRoles() {
+				found = append(found, s.submit(Request{Service: ListenerQuery, To: a.address, Delay: longDelay}))
+			}
+		}
+		succeed(found)
+		for _, request := range vain {
+			request.timesOut(dl.Timeout)
+		}
+	}},
 }

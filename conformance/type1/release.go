@@ -1,6 +1,10 @@
 package type1
 
 import (
+	"errors"
+	"slices"
+	"time"
+
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
@@ -52,8 +56,7 @@ var releaseRules = []rule{
 		listener := b.far.basic()
 		b.near.basic().call(listener.address, dl.QoS{}).disconnect(dl.NormalEnd, nil)
 		b.settle()
-		anywhere := place{b.far, func(*dl.Primitive) bool { return true }}
-		anywhere.exactly(len(listener.drain(dl.ConnectIndication)), dl.DisconnectIndication)
+		b.far.anywhere().exactly(len(listener.drain(dl.ConnectIndication)), dl.DisconnectIndication)
 	}},
 	{"release/crosses-response", "6.6.4", "A release that crosses the response ends the responder's DLCEP too", func(b *bench) {
 		caller, called := b.offer(dl.QoS{})
@@ -92,5 +95,130 @@ var releaseRules = []rule{
 		called.disconnect(dl.AbnormalEnd, nil)
 		caller.releasedByUser(dl.AbnormalEnd)
 		request.fails(dl.Disconnection)
+	}},
+	{"release/frees-all", "6.6.1 5.4.4 6.5.2.2", "However a DLCEP ends, its DLCEP-address and stores are free again, and its identifier is void", func(b *bench) {
+		selector := b.near.vacant().Selector
+		b.near.set(countObject, 3)
+		b.far.set(countObject, 3)
+		established := func(caller, called *end) {
+			called.accept(dl.ConnectResponse{DLCEP: selector})
+			caller.confirmed()
+		}
+		for _, ending := range slices.Repeat([]func(caller, called *end){
+			func(caller, called *end) { called.disconnect(dl.RejectedPermanent, nil) },
+			func(caller, called *end) { caller.disconnect(dl.NormalEnd, nil) },
+			func(caller, called *end) { called.respond(subscribing) },
+			func(caller, called *end) { b.Net.Run(bound) },
+			func(caller, called *end) { called.sap.unbind() },
+			func(caller, called *end) { established(caller, called); caller.disconnect(dl.NormalEnd, nil) },
+			func(caller, called *end) { established(caller, called); called.disconnect(dl.NormalEnd, nil) },
+			func(caller, called *end) { established(caller, called); caller.sap.unbind() },
+		}, 4) {
+			out, in, from, listener := b.near.buffer(), b.near.queue(1), b.near.basic(), b.far.basic()
+			q := dl.QoS{Policy: dl.Explicit, ControlDelay: bound, Send: dl.Flow{Store: out.id, MaxSize: 10}, Receive: dl.Flow{Store: in.id}}
+			caller := from.connect(dl.ConnectRequest{To: listener.address, DLCEP: selector, QoS: q})
+			called := listener.incoming()
+			ending(caller, called)
+			b.Net.Run(3 * moment)
+			b.NoError(errors.Join(out.tryPut(rig.Pattern(bufferSize)), out.tryPut(nil), out.delete(), in.delete()), "using the stores again")
+			b.refused(b.near.attempt(Request{Service: Compel, Action: caller.local()}), "a compel at a released DLCEP")
+			b.refused(called.tryRespond(dl.ConnectResponse{}), "a response at a released DLCEP")
+			from.unbind()
+			listener.unbind()
+		}
+	}},
+	{"release/abandoned-any-time", "6.6.4", "Whenever a call is abandoned, and whether or not it is answered, no DLCEP is left at the called user", func(b *bench) {
+		from, listener := b.near.basic(), b.far.basic()
+		for n := range 40 {
+			caller := from.call(listener.address, dl.QoS{})
+			b.Net.Run(time.Duration(n) * tick)
+			caller.disconnect(dl.AbnormalEnd, nil)
+			if b.Net.RunUntil(2*moment, func() bool { return listener.has(dl.ConnectIndication) }); listener.has(dl.ConnectIndication) {
+				called := listener.incoming()
+				if n%2 == 1 && !called.has(dl.DisconnectIndication) {
+					called.respond(dl.ConnectResponse{})
+				}
+				called.expect(dl.DisconnectIndication)
+			}
+		}
+		b.nothingElse()
+	}},
+	{"release/in-any-state", "6.6.1 6.6.3 5.4.4", "A release or an unbind in any state reaches the other end once", func(b *bench) {
+		steps := []func(caller, called *end){
+			func(_, called *end) { called.respond(dl.ConnectResponse{}) },
+			func(caller, called *end) { caller.confirmed(); called.expect(dl.ConnectionEstablished) },
+			func(caller, _ *end) { caller.reset(nil) },
+			func(_, called *end) { called.expect(dl.ResetIndication) },
+			func(_, called *end) { called.answerReset(nil) },
+		}
+		for i := range 4 * (len(steps) + 1) {
+			leaving, other := b.offer(bothWays(dl.Classical))
+			for _, step := range steps[:i/4] {
+				step(leaving, other)
+			}
+			if i%2 == 1 {
+				leaving, other = other, leaving
+			}
+			if i%4 < 2 {
+				leaving.disconnect(dl.AbnormalEnd, dlsdu(i))
+				b.EqualOctets("the data", other.releasedByUser(dl.AbnormalEnd).Data, dlsdu(i))
+			} else {
+				leaving.sap.unbind()
+				other.expect(dl.DisconnectIndication)
+			}
+		}
+	}},
+	{"release/ends-requests", "6.6.1 6.7.4 6.7.1", "A publisher's release, unbind or provider ends its outstanding requests, and no other's", func(b *bench) {
+		for _, release := range []func(*end){
+			func(e *end) { e.disconnect(dl.NormalEnd, nil) }, func(e *end) { e.sap.unbind() },
+			func(e *end) { e.at.do(Request{Service: ManagementAct, Name: releaseAction}) },
+		} {
+			publisher, other := b.near.publish(dl.QoS{Policy: dl.Explicit}), b.near.submit(Request{Service: ListenerQuery, To: group, Delay: longDelay})
+			data, query, invitation := publisher.send(1), publisher.query(), publisher.invite(dl.Address{Node: 99, Selector: 1}, nil)
+			release(publisher)
+			data.fails(dl.ResetOrDisconnection)
+			query.fails()
+			b.Logf("the invitation has ended with %v", invitation.wait())
+			other.stillOpen()
+		}
+	}},
+	{"release/every-reason", "6.6.2 6.7.3", "Each of a user's reasons arrives as it was given, and no other is passed on as a user's", func(b *bench) {
+		for _, reason := range userReasons[dl.DisconnectIndication] {
+			caller, called := b.peers(dl.Unordered)
+			b.refused(b.near.attempt(Request{Service: Disconnect, CEP: caller.id, Data: rig.Pattern(controlOctets + 1)}), "a release with 129 octets")
+			caller.disconnect(reason, nil)
+			called.releasedByUser(reason)
+		}
+		caller, called := b.peers(dl.Unordered)
+		for _, reason := range userReasons[dl.ResetIndication] {
+			request := b.near.submit(Request{Service: Reset, CEP: caller.id, Reason: reason})
+			equal(b, "the reason", called.followsReset().Reason, reason)
+			request.succeeds()
+		}
+		// The checker judges the reasons of any that the provider takes.
+		for _, reason := range []dl.Reason{dl.ProviderUnspecified, dl.TimedOut, dl.ResetTimeout, dl.UserTimeout, dl.RejectedTransient} {
+			for _, service := range []Service{Disconnect, Reset} {
+				caller, _ := b.peers(dl.Unordered)
+				r := Request{Service: service, CEP: caller.id, Reason: reason}
+				if service == Reset {
+					b.near.submit(r)
+				} else {
+					b.Logf("the release has ended with %v", b.near.attempt(r))
+				}
+			}
+		}
+		b.settle()
+	}},
+	{"release/provider-rejects", "6.6.4 6.6.2", "With UNLIMITED, a call that nobody can take is never confirmed, and a rejection has a reason that fits", func(b *bench) {
+		pending, called := b.offer(dl.QoS{})
+		for _, to := range []dl.Address{b.far.vacant(), b.far.bind(responding).address, {Node: 99, Selector: 1}} {
+			caller := b.near.basic().call(to, dl.QoS{})
+			if b.Net.Run(patience); caller.has(dl.DisconnectIndication) {
+				caller.releasedByProvider(dl.AddressUnknown, dl.UnreachablePermanent, dl.UnreachableTransient, dl.ProviderUnspecified)
+			}
+			caller.unconnected()
+		}
+		called.accept(dl.ConnectResponse{})
+		pending.confirmed()
 	}},
 }

@@ -1,6 +1,8 @@
 package type1
 
 import (
+	"time"
+
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
@@ -120,5 +122,72 @@ var resetRules = []rule{
 		b.Between("the time to the release", caller.releasedByProvider(dl.TimedOut).at.Sub(request.issued), bound-tick, bound+tick)
 		request.fails()
 		called.expect(dl.DisconnectIndication)
+	}},
+	{"reset/clean-slate", "6.7.3 6.3.2.2", "Whatever was under way at a reset, what is sent afterwards arrives whole and once", func(b *bench) {
+		for _, d := range []dl.Delivery{dl.Ordered, dl.Classical, dl.Disordered} {
+			for _, connect := range b.eachClass() {
+				sender, receiver := connect(inParts(d))
+				sender.needs(3 * part)
+				for lost := range 3 {
+					b.far.miss(lost, always)
+					sender.data(parts(0, 3*part))
+					sender.stream(10, 30)
+					b.Net.Run(time.Duration(1+3*lost) * transferTime)
+					request := sender.reset(nil)
+					receiver.followsReset()
+					receiver.drain(dl.DataIndication)
+					request.succeeds()
+					clear(b.far.misses)
+					sender.data(parts(3, 3*part))
+					b.EqualOctets("the DLSDU", receiver.expect(dl.DataIndication).Data, parts(3, 3*part))
+					_, numbers := sender.stream(50, 12)
+					receiver.collects(numbers)
+				}
+			}
+		}
+		b.nothingElse()
+	}},
+	{"reset/again-and-again", "6.7.3", "Hundreds of resets in a row each carry their own data, or none", func(b *bench) {
+		one, other := b.connect(bothWays(dl.Classical), dl.QoS{})
+		publisher, subscriber := b.broadcast(sends(dl.Ordered), receiving(dl.Ordered))
+		for n := range 260 {
+			data := [][]byte{dlsdu(n), nil, nil}
+			request := one.reset(data[n%3])
+			b.EqualOctets("the indication's data", other.expect(dl.ResetIndication).Data, data[n%3])
+			other.answerReset(data[n%2])
+			b.EqualOctets("the confirm's data", request.succeeds().Data, data[n%2])
+			if n%5 > 1 {
+				other.expect(dl.ResetCompleted)
+				one, other = other, one
+			} else {
+				one.passes(n, other)
+				other.expect(dl.ResetCompleted)
+			}
+			publisher.reset(nil).succeeds()
+			subscriber.followsReset()
+		}
+		one.passes(1, other)
+		publisher.passes(2, subscriber)
+		one.reset(nil)
+		other.expect(dl.ResetIndication)
+		b.refused(other.at.attempt(Request{Service: ResetResponse, CEP: other.id, Data: rig.Pattern(queueSize + 1)}), "a response with too much data")
+		b.nothingElse()
+	}},
+	{"reset/buffer", "6.7.3 6.7.2", "A reset discards the compels that were owed, and the buffer can be sent again with no LOSS", func(b *bench) {
+		sender, receiver := b.mirror(sends(dl.Ordered), dl.Timeliness{})
+		sender.update(receiver, 1)
+		sender.update(receiver, 2)
+		request := sender.reset(nil)
+		receiver.followsReset()
+		request.succeeds()
+		b.Check(sender.transfer(receiver).Inference != dl.Loss, "the first contents after the reset show LOSS")
+		equal(b, "the next inference", sender.update(receiver, 3).Inference, dl.NoInference)
+		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})
+		caller.send(1)
+		caller.compel()
+		request = caller.reset(nil)
+		called.followsReset()
+		request.succeeds()
+		caller.send(2).stillOpen()
 	}},
 }

@@ -36,15 +36,12 @@ func once(ends ...*end) (s dl.Sequence) {
 
 func periodic(ends ...*end) dl.Sequence {
 	s := once(ends...)
-	s.Type, s.Period, s.Jitter = dl.Periodic, period, jitter
+	s.Type, s.Period, s.Jitter = dl.Periodic, period, jitter+ends[0].at.bench.slack
 	return s
 }
 
 // schedule asks near to schedule a sequence.
-func (b *bench) schedule(s dl.Sequence) *call {
-	s.User = dl.UserID(b.name())
-	return b.near.submit(Request{Service: Schedule, Sequence: s})
-}
+func (b *bench) schedule(s dl.Sequence) *call { return b.near.plan(s).call }
 
 // scheduled waits until the sequence is committed to, and returns its identifier and its start in network time.
 func (b *bench) scheduled(s dl.Sequence) (dl.ScheduleID, phl.Time) {

@@ -137,4 +137,13 @@ var storeRules = []rule{
 		equal(b, "the identifier with the first DLSDU", receiver.store.gives(1).User, receiver.agreed.User)
 		equal(b, "the identifier with the second DLSDU", receiver.store.gives(2).User, to.user)
 	}},
+	{"store/limits", "5.4.1 5.4.5", "A store holds one octet or more, has one of the three policies, and takes no put once it is deleted", func(b *bench) {
+		for _, c := range []dl.StoreConfig{{}, {Queuing: dl.Queue + 1, MaxSize: 1}, {Queuing: dl.Queue, Depth: -1, MaxSize: 1}} {
+			b.refused(b.near.attempt(Request{Service: Create, Create: c}), string(Create))
+		}
+		buffer := b.near.create(dl.StoreConfig{MaxSize: 1})
+		b.NoError(buffer.tryPut([]byte{1}), "DL-PUT")
+		b.NoError(buffer.delete(), "DL-DELETE")
+		b.refused(buffer.tryPut([]byte{1}), "DL-PUT after DL-DELETE")
+	}},
 }

@@ -14,13 +14,16 @@ type rule = rig.Rule[*bench]
 const (
 	onFigures = " (inferred: the time-sequence figures, from the prose)"
 	onTable18 = " (inferred: Table 18 holds for buffers, and Table 10 for queues)"
+	onEffort  = " (inferred: recovery goes on while the confirm delay allows)"
+	onUpkeep  = " (inferred: a provider notices that it cannot maintain a DLC)"
+	onSharing = " (inferred: as soon as possible is not after all other traffic)"
 )
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
-	rules := slices.Concat(storeRules, bindRules, connectRules, negotiationRules, releaseRules, dataRules, deliveryRules,
-		bufferRules, timelinessRules, resetRules, publisherRules, queryRules, unitdataRules, exchangeRules, timeRules, compelRules,
-		scheduleRules, managementRules, extendedRules)
+	rules := slices.Concat(storeRules, bindRules, connectRules, joiningRules, negotiationRules, releaseRules, upkeepRules, dataRules, deliveryRules, streamRules, recoveryRules,
+		bufferRules, timelinessRules, resetRules, publisherRules, queryRules, unitdataRules, exchangeRules, timeRules, linkRules, compelRules,
+		scheduleRules, timetableRules, managementRules, extendedRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}
 }

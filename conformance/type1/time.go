@@ -13,8 +13,8 @@ import (
 const clockError sim.PPM = 50
 
 // timeSource returns the station whose DL-time has crossed no link.
-func (b *bench) timeSource() (source *station) {
-	for _, s := range b.stations() {
+func (b *bench) timeSource(among ...*station) (source *station) {
+	for _, s := range among {
 		if s.do(Request{Service: Time}).Quality.Links == 0 {
 			b.Check(source == nil, "%s is a second source of DL-time", s.name)
 			source = s
@@ -22,6 +22,15 @@ func (b *bench) timeSource() (source *station) {
 	}
 	b.Check(source != nil, "no station is the source of DL-time")
 	return source
+}
+
+// shareTime checks that each station that knows its time class is within it.
+func (b *bench) shareTime(source *station, stations ...*station) {
+	for _, s := range stations {
+		if out := s.do(Request{Service: Time}); out.Quality.Granularity != 0 {
+			b.Between(s.name+"'s distance from the source", out.Time.Sub(source.now()), -out.Quality.Granularity, out.Quality.Granularity)
+		}
+	}
 }
 
 var timeRules = []rule{
@@ -36,16 +45,10 @@ var timeRules = []rule{
 	}},
 	{"time/shared", "8.1 8.5.1", "With clocks that differ and drift, each station keeps within the time class that it reports", func(b *bench) {
 		b.onLine(clockError)
-		source := b.timeSource()
+		source := b.timeSource(b.stations()...)
 		for range 12 {
 			b.Net.Run(1900 * time.Millisecond)
-			for _, s := range b.stations() {
-				out := s.do(Request{Service: Time})
-				if out.Quality.Granularity == 0 {
-					b.Skipf("the time class is unknown")
-				}
-				b.Between(s.name+"'s distance from the source", out.Time.Sub(source.now()), -out.Quality.Granularity, out.Quality.Granularity)
-			}
+			b.shareTime(source, b.stations()...)
 		}
 	}},
 	{"time/quality", "8.5.1 8.1", "The quality names one of the eight classes, the same reference everywhere, and the links crossed", func(b *bench) {
@@ -53,7 +56,7 @@ var timeRules = []rule{
 		for class := time.Microsecond; class <= time.Second; class *= 10 {
 			classes = append(classes, class)
 		}
-		source := b.timeSource()
+		source := b.timeSource(b.stations()...)
 		for _, s := range b.stations() {
 			quality := s.do(Request{Service: Time}).Quality
 			b.Check(slices.Contains(classes, quality.Granularity), "%s reports the class %v", s.name, quality.Granularity)
@@ -62,5 +65,28 @@ var timeRules = []rule{
 				equal(b, "the number of links", quality.Links, 1)
 			}
 		}
+	}},
+	{"time/class-holds", "8.1 8.5.1", "The time class holds at every moment: at 100 ppm, on a busy link, while cut off, and on datagrams that are delayed", func(b *bench) {
+		sample := func(count int, step time.Duration) {
+			source := b.timeSource(b.stations()...)
+			for range count {
+				b.Net.Run(step)
+				b.shareTime(source, b.stations()...)
+			}
+		}
+		b.onLine(2 * clockError)
+		sample(300, 13*tick)
+		caller, _ := b.peers(dl.Unordered)
+		flood(100, caller.data)
+		sample(100, 190*tick)
+		b.cable.Cut(b.far.node)
+		for range 20 {
+			b.Net.Run(quiet)
+			if out, err := b.far.try(Request{Service: Time}); err == nil && out.Quality.Links > 0 {
+				b.shareTime(b.timeSource(b.near, b.third), b.far)
+			}
+		}
+		b.onDatagrams().SetJitter(2 * tick)
+		sample(50, 190*tick)
 	}},
 }

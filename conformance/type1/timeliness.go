@@ -190,4 +190,59 @@ var timelinessRules = []rule{
 		onward.transfer(last)
 		last.store.timelySoFar(1, "after a long stay", false)
 	}},
+	{"timely/synchronized-at-sender", "4.3.5 6.3.2.10", "SYNCHRONIZED at a sender wants an event, then the put, then the transmission, all within the window", func(b *bench) {
+		event := b.synchronizer(b.near)
+		sender, receiver := b.mirror(judging(event.criterion(dl.Synchronized)), transparent)
+		sender.update(receiver, 1)
+		receiver.store.timelySoFar(1, "with no event", false)
+		event.fire()
+		sender.update(receiver, 2)
+		receiver.store.timelySoFar(2, "within the window", true)
+		b.Net.Run(window)
+		sender.transfer(receiver)
+		receiver.store.timelySoFar(2, "of data that was sent late", false)
+		event.fire()
+		sender.transfer(receiver)
+		receiver.store.timelySoFar(2, "of data from before the event", false)
+		event.receiver.disconnect(dl.NormalEnd, nil)
+		b.synchronizer(b.near).fire()
+		sender.update(receiver, 3)
+		receiver.store.timelySoFar(3, "once the synchronizing DLCEP has gone", false)
+	}},
+	{"timely/fetched", "5.4.6 6.3.2.10", "The verdict and the time of production come with a buffer of any size that a subscriber or peer fetches", func(b *bench) {
+		for _, connect := range b.eachClass() {
+			for _, size := range []int{part, 3 * part} {
+				source, sink := b.near.create(dl.StoreConfig{MaxSize: size}), b.far.create(dl.StoreConfig{MaxSize: size})
+				q, taking := inParts(dl.Ordered)
+				q.Policy, q.TimeOfProduction, q.Send.Store, q.Send.Timeliness = dl.Explicit, true, source.id, residence
+				taking.Receive.Store, taking.Receive.Timeliness = sink.id, residence
+				sender, receiver := connect(q, taking)
+				sender.needs(size)
+				for n, timely := range []bool{true, false, true} {
+					put := b.near.now()
+					b.near.do(Request{Service: Put, Store: source.id, Data: parts(n, size), Timely: timely})
+					b.far.compel(receiver.remote())
+					receiver.expect(dl.BufferReceived)
+					item := b.far.do(Request{Service: Get, Store: sink.id}).Item
+					b.EqualOctets("the contents", item.Data, parts(n, size))
+					equal(b, "the two verdicts and the presence of a time", [3]bool{item.LocalTimely, item.RemoteTimely, item.HasProduced}, [3]bool{true, timely, timely})
+					b.Check(!timely || item.Produced.Sub(put).Abs() <= tick, "the time of production is off by %v", item.Produced.Sub(put))
+				}
+			}
+		}
+	}},
+	{"timely/relay-invents-nothing", "5.4.6", "A relay passes on no time of production that it did not get, and no timeliness without a class", func(b *bench) {
+		for _, criterion := range []dl.Timeliness{transparent, {}} {
+			sender, relay := b.mirror(judging(transparent), criterion)
+			onward, last := relay.store.mirrorAt(b.third, stamping(transparent), transparent)
+			put := b.near.now()
+			sender.update(relay, 1)
+			b.settle()
+			onward.transfer(last)
+			last.store.timelySoFar(1, "beyond the relay", criterion == transparent)
+			if last.store.gives(1).HasProduced {
+				last.store.producedAt(1, put)
+			}
+		}
+	}},
 }

@@ -1,6 +1,8 @@
 package type1
 
 import (
+	"errors"
+
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
@@ -114,5 +116,46 @@ var unitdataRules = []rule{
 			from.unitdata(dl.Unitdata{To: to.address, Priority: priority, Data: dlsdu(n)})
 		}
 		to.delivers(dl.UnitdataIndication, 2, 1, 0)
+	}},
+	{"unitdata/queues-apart", "7.5.1", "A sending queue counts only its own address's requests of its own priority, and bounds their size", func(b *bench) {
+		to, other := b.far.basic(), b.near.basic()
+		from := b.near.bind(dl.SAPConfig{Send: dl.Stores{
+			TimeAvailable: b.near.create(dl.StoreConfig{Queuing: dl.Queue, Depth: 1, MaxSize: 20}).id, Urgent: b.near.queue(1).id,
+		}})
+		send := func(a *sap, p dl.Priority, octets int) *call {
+			return a.unitdata(dl.Unitdata{To: to.address, Priority: p, Data: rig.Pattern(octets)})
+		}
+		send(from, dl.TimeAvailable, 21).fails()
+		send(from, dl.Urgent, part+1).fails()
+		succeed([]*call{
+			send(other, dl.TimeAvailable, 1), send(other, dl.Urgent, 1), send(from, dl.Normal, 1),
+			send(from, dl.TimeAvailable, 20), send(from, dl.Urgent, part), send(other, dl.TimeAvailable, 1),
+		})
+		to.exactly(6, dl.UnitdataIndication)
+	}},
+	{"unitdata/too-long-for-queue", "7.5.1 5.4.1", "Unitdata that is longer than the receiving queue's size is not indicated, and a confirmed sender learns why", func(b *bench) {
+		queue := b.far.create(dl.StoreConfig{Queuing: dl.Queue, Depth: 2, MaxSize: len(dlsdu(1))})
+		from, to := b.near.basic(), b.far.bind(dl.SAPConfig{Receive: queue.usual()})
+		from.sendConfirmed(to.address, 1000).fails(dl.ResponderLimitation)
+		from.sendConfirmed(to.address, 1).succeeds()
+		to.exactly(1, dl.UnitdataIndication)
+		queue.gives(1)
+	}},
+	{"unitdata/among-many", "7.5.1", "A remote confirm is true of its own DLSDU while many others pass, and a dead station confirms nothing", func(b *bench) {
+		from, to, other := b.near.basic(), b.far.basic(), b.far.basic()
+		b.far.miss(500, always)
+		request := from.unitdata(dl.Unitdata{To: to.address, RemoteConfirm: true, ConfirmDelay: longDelay, Data: dlsdu(500)})
+		for n := range 80 {
+			from.unitdata(dl.Unitdata{To: other.address, RemoteConfirm: true, Data: dlsdu(n)}).succeeds()
+			other.next(dl.UnitdataIndication, n)
+		}
+		b.far.miss(500, 0)
+		equal(b, "the success", request.wait() == nil, to.has(dl.UnitdataIndication))
+		b.far.node.Stop()
+		request = from.unitdata(dl.Unitdata{To: to.address, RemoteConfirm: true, Data: dlsdu(1)})
+		if b.Net.Run(patience); request.has(dl.UnitdataConfirm) {
+			request.fails()
+			b.Check(!errors.Is(request.wait(), dl.TimeoutAfterSending), "a request with UNLIMITED has timed out")
+		}
 	}},
 }

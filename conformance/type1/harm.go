@@ -1,0 +1,101 @@
+package type1
+
+import (
+	"bytes"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// always is more often than any provider repeats a frame.
+const always = 1 << 30
+
+// harm is what befalls the frames that a station receives. None of it needs knowledge of their format.
+type harm struct {
+	// misses says how many more frames arrive damaged that carry a DLSDU, by its number.
+	misses map[int]int
+	// After so many more sound frames, a burst of damaged ones begins.
+	sound, burst int
+	// echoes are the delays after which each frame with a DLSDU arrives again.
+	echoes []time.Duration
+}
+
+// miss damages the next frames that carry a DLSDU.
+func (h *harm) miss(number, times int) {
+	if h.misses == nil {
+		h.misses = map[int]int{}
+	}
+	h.misses[number] = times
+}
+
+// lose damages a burst of frames of any kind, after so many sound ones.
+func (h *harm) lose(sound, burst int) { h.sound, h.burst = sound, burst }
+
+// strikes counts a frame, and reports whether it is damaged.
+func (h *harm) strikes(frame []byte) bool {
+	if h.sound > 0 {
+		h.sound--
+	} else if h.burst > 0 {
+		h.burst--
+		return true
+	}
+	if len(h.misses) == 0 || !carriesDLSDU(frame) {
+		return false
+	}
+	for _, number := range slices.Sorted(maps.Keys(h.misses)) {
+		if h.misses[number] > 0 && bytes.Contains(frame, dlsdu(number)) {
+			h.misses[number]--
+			return true
+		}
+	}
+	return false
+}
+
+func carriesDLSDU(frame []byte) bool { return bytes.Contains(frame, []byte("DLSDU ")) }
+
+// receiver does a station's frames their harm.
+type receiver struct {
+	phl.Entity
+	station *station
+}
+
+func (r receiver) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	switch s := r.station; {
+	case ev.Kind != phl.Received:
+	case s.strikes(ev.Data):
+		s.bench.Logf("%s: a frame of %d octets arrives damaged", s.name, len(ev.Data))
+		damaged := *ev
+		damaged.Fault, damaged.Data = phl.CodeViolation, make([]byte, len(ev.Data))
+		ev = &damaged
+	case len(s.echoes) > 0 && carriesDLSDU(ev.Data):
+		r.echo(*ev)
+	}
+	return r.Entity.Receive(now, ev)
+}
+
+func (r receiver) echo(ev phl.Event) {
+	s := r.station
+	ev.Data = slices.Clone(ev.Data)
+	for _, delay := range s.echoes {
+		s.bench.Net.After(delay, func() {
+			ev.Start, ev.End = s.node.Now(), s.node.Now()
+			r.Entity.Receive(ev.End, &ev)
+			s.node.Wake()
+		})
+	}
+}
+
+// cutOff separates the station from the others for a time.
+func (s *station) cutOff(d time.Duration) {
+	s.bench.cable.Cut(s.node)
+	s.bench.Net.Run(d)
+	s.bench.cable.Mend()
+}
+
+// restart returns the provider that takes the station's place, once it has joined.
+func (s *station) restart() *station {
+	s.node.Stop()
+	return s.bench.newStation(s.name, Setup{Address: s.address}, s.node).awaitJoining()
+}

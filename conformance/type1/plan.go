@@ -1,0 +1,109 @@
+package type1
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// plan is a request to schedule a sequence.
+type plan struct {
+	*call
+	dl.Sequence
+	// sender is the DLCEP of the first element, whose DL-BUFFER-SENT marks the runs.
+	sender place
+	// start is the scheduled starting time, in network time.
+	start phl.Time
+}
+
+func (s *station) plan(q dl.Sequence) *plan {
+	q.User = dl.UserID(s.bench.name())
+	first := func(p *dl.Primitive) bool { return len(q.Elements) > 0 && p.CEP == q.Elements[0].CEP }
+	return &plan{call: s.submit(Request{Service: Schedule, Sequence: q}), Sequence: q, sender: place{s, first}}
+}
+
+// beacon returns a publisher with a buffer to send.
+func (s *station) beacon() *end {
+	buffer := s.buffer()
+	buffer.put(1)
+	e := s.publish(sendsFrom(buffer, dl.Unordered))
+	e.store = buffer
+	return e
+}
+
+// committed waits for the request's success.
+func (p *plan) committed() *plan {
+	start := p.succeeds().Start
+	p.start = p.at.bench.Net.Now().Add(start.Sub(p.at.now()))
+	return p
+}
+
+func (p *plan) cancel() *call {
+	return p.at.submit(Request{Service: CancelSchedule, Schedule: p.Schedule})
+}
+
+// owner is where the provider's cancellation is indicated.
+func (p *plan) owner() place { return p.at.named(p.User) }
+
+// checkLag checks the time from a run's nominal start to its mark.
+func (p *plan) checkLag(lag time.Duration) {
+	allowed := max(p.Jitter, tick)
+	p.at.bench.Between("the lag of a run at "+p.at.name, lag, -allowed, allowed+transferTime)
+}
+
+// ranOnTime checks that each run so far has come once and within the jitter, and returns their marks.
+func (p *plan) ranOnTime() []seen {
+	b, runs := p.at.bench, p.sender.drain(dl.BufferSent)
+	var lags []time.Duration
+	for n, run := range runs {
+		lags = append(lags, run.at.Sub(p.start.Add(time.Duration(n)*p.Period)))
+		p.checkLag(lags[n])
+	}
+	if len(runs) > 0 {
+		b.Between("the spread of the lags", slices.Max(lags)-slices.Min(lags), 0, 2*max(p.Jitter, tick))
+	}
+	if p.Type == dl.OneTime {
+		equal(b, "the number of runs of a one-time sequence", len(runs), 1)
+	} else {
+		overdue := b.Net.Now().Sub(p.start.Add(time.Duration(len(runs))*p.Period + p.Jitter + transferTime))
+		b.Check(overdue < 0, "run %d at %s is %v overdue", len(runs), p.at.name, overdue)
+	}
+	return runs
+}
+
+// survives checks that a periodic sequence goes on in its phase, and reports so, or that its loss was indicated.
+func (p *plan) survives() bool {
+	b := p.at.bench
+	p.sender.drain(dl.BufferSent)
+	if p.owner().has(dl.CancelIndication) {
+		equal(b, "the reason", p.owner().expect(dl.CancelIndication).Cancellation, dl.LossOfSchedule)
+		p.sender.none(dl.BufferSent)
+		return false
+	}
+	last := p.sender.expect(dl.BufferSent).at
+	for range 2 {
+		at := p.sender.expect(dl.BufferSent).at
+		b.Between("the time between two runs", at.Sub(last), p.Period-2*p.Jitter, p.Period+2*p.Jitter)
+		since := p.at.now().Sub(p.confirm.Start)
+		p.checkLag(since - since.Round(p.Period))
+		last = at
+	}
+	return true
+}
+
+// bulky is a periodic sequence beside which no second such fits.
+func bulky(e *end, priority dl.Priority) dl.Sequence {
+	s := periodic(e)
+	s.Spare, s.Priority = mostOfPeriod, priority
+	return s
+}
+
+// onceAt is a one-time sequence that is to start after a time.
+func onceAt(e *end, ahead time.Duration) dl.Sequence {
+	s := once(e)
+	s.Start = e.at.now().Add(ahead)
+	s.Earliest = s.Start
+	return s
+}
