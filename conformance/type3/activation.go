@@ -118,7 +118,9 @@ var activationRules = []rule{
 		for _, sap := range []common.SAP{spareSAP, closedSAP} {
 			b.gets(Request{Service: ReplyUpdate, SSAP: sap, Data: []byte{2}}, "LS")
 		}
-		b.gets(Request{Service: ReplyUpdate, SSAP: beyondSAPs, Data: []byte{2}}, "IV")
+		for _, sap := range []common.SAP{globalSAP, beyondSAPs} {
+			b.gets(Request{Service: ReplyUpdate, SSAP: sap, Data: []byte{2}}, "IV")
+		}
 		b.gets(Request{Service: ReplyUpdate, SSAP: openSAP, Data: rig.Pattern(maxData + 1)}, "IV")
 		b.replies(b.srd(), replyDL, 1)
 	}},

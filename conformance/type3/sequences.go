@@ -147,6 +147,12 @@ var sequenceRules = []rule{
 			conformance.Equal(b.T, "the status", b.indicated(ClockValue, nil).Status, "SV")
 		}
 	}},
+	{"clock/overdue-delay", "A.4", "The indication of a missing clock value has a receive delay of zero", func(b *bench) {
+		b.slave(clocked)
+		b.send(timeEventFrom(previous))
+		b.listen(3 * clockInterval)
+		conformance.Equal(b.T, "the receive delay", b.indicated(ClockValue, nil).Delay, 0)
+	}},
 	{"clock/just-in-time", "A.4 5.5.3.15", "A clock value that ends just before twice TCSI is good, and one that ends just after it is not", func(b *bench) {
 		b.slave(clocked)
 		for i, status := range []Status{"OK", "SV"} {
