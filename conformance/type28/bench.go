@@ -80,7 +80,7 @@ func (b *bench) power(setup Setup) *node {
 	var err error
 	n.provider, err = b.implementation(place.Links()[0], setup, User{Confirm: n.calls.Confirm, Indicate: n.indicate, Event: n.event})
 	rig.Supported(b.T, err, "making the provider")
-	n.Wire = b.Start(name, place, n.provider)
+	n.Wire = b.Start(name, place, ear{n.provider, n})
 	b.nodes = append(b.nodes, n)
 	n.write(t1, microseconds(wait))
 	return n

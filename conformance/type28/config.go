@@ -144,9 +144,10 @@ var configRules = []rule{
 		first.isMarked(true)
 		second.isMarked(true)
 	}},
-	{"config/version", "5.3.2.3 5.2.2", "A configuration of another protocol version is refused" + onCause, func(b *bench) {
+	{"config/version", "5.3.2.3 5.2.2", "A configuration of another protocol version is refused, and one of another software version is not" + onCause, func(b *bench) {
 		_, tn := b.pair()
 		tn.rejects(dlmsNotSupport, basisConfig, func(p *frame.Parameters) { p.Version ^= 0x80 })
+		tn.configure(basisConfig, func(p *frame.Parameters) { p.Version ^= 0x8000_0100 })
 	}},
 	{"config/basis-ranges", "5.3.2.3", "A role, transmit mode, working mode or access status outside Table 27 is refused", func(b *bench) {
 		_, tn := b.pair()
@@ -200,7 +201,13 @@ var configRules = []rule{
 			func(p *frame.Parameters) { p.Layout.AccessPeriod = 0 },
 			func(p *frame.Parameters) { p.Layout.AccessPeriod = 513 },
 			func(p *frame.Parameters) { p.Layout.Access.Start = 512 },
-			func(p *frame.Parameters) { p.Layout.Access.Count = 0 })
+			func(p *frame.Parameters) { p.Layout.Access.Count = 0 },
+			func(p *frame.Parameters) { p.Layout.Access.Bands = 0 },
+			withAccess(ofdm.Both, 17, 16, 0))
+		mn.configure(resourceConfig, func(p *frame.Parameters) {
+			p.Layout = frame.Layout{Downlink: 3, CycleFrames: 8, Access: frame.Block{Bands: ofdm.Both, Mode: 21, Start: 511, Count: 1}, AccessPeriod: 512}
+		})
+		b.join(setupOf(2))
 	}},
 	{"config/random-access", "5.3.2.3 5.3.3.1", "A node asks for access in the symbols that are configured for it", func(b *bench) {
 		mn := b.join(setupOf(manager))

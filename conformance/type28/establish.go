@@ -315,4 +315,41 @@ var establishRules = []rule{
 		rx.has(ch)
 		rx.converses(mn, 10)
 	}},
+	{"establish/any-period", "5.3.5.3", "A resource clashes exactly if it shares a half-band symbol with another, whatever their periods", func(b *bench) {
+		tx, rx := b.peers()
+		held := channel(tx.id, rx.id, 64+42)
+		held.Period, held.Blocks[1] = 128, frame.Block{Bands: ofdm.Upper, Mode: 13, Start: 21, Count: 2}
+		held = tx.establish(held)
+		for _, period := range []ofdm.Symbols{16, 48, 64, 96, 192, 256} {
+			for i, start := range []ofdm.Symbols{4, 5, 8, 9, 11, 12, 22, 42, 64 + 22, 64 + 43} {
+				ch, want := channel(rx.id, tx.id, start%period), dlmsSuccess
+				ch.Period, ch.Blocks[0].Bands = period, []ofdm.Bands{ofdm.Both, ofdm.Lower}[i%2]
+				for symbol := range 12 * ofdm.FrameSymbols {
+					at := ofdm.Place{Frame: ofdm.FrameNumber(symbol / ofdm.FrameSymbols), Start: symbol % ofdm.FrameSymbols, Count: 1}
+					for _, at.Bands = range []ofdm.Bands{ofdm.Upper, ofdm.Lower} {
+						if touches(at, ch) && touches(at, held) {
+							want = dlmsClash
+						}
+					}
+				}
+				if ch = rx.does(Establish{ch}, want).Channel; want == dlmsSuccess {
+					rx.delivers(tx, along(frame.CMDTA, ch, 1))
+					rx.can(Release{Channel: ch.ID})
+					b.Net.Run(wait)
+				}
+			}
+		}
+	}},
+	{"establish/uses-apart", "5.3.5.3", "Each resource of a channel has its own RT_Attr, and the channel lasts while one does" + onUses, func(b *bench) {
+		tx, rx, ch := b.connected()
+		more := another(ch, 20)
+		more.Uses = 3
+		tx.establish(more)
+		blocks := tx.watch()
+		tx.delivers(rx, sized(frame.CMDTNA, ch, 1, 9000))
+		b.allHave(ch)
+		used := slices.DeleteFunc(*blocks, func(at ofdm.Place) bool { return !lies(at, more.Blocks[0], more.Period) || at.Count != 2 })
+		b.Check(len(used) >= 3, "the resource was used at %v; expected 3 uses", used)
+		rx.converses(tx, 20)
+	}},
 }

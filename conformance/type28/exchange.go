@@ -187,4 +187,47 @@ var exchangeRules = []rule{
 			b.Check(sent.At >= c.Asked-symbolPeriod*8, "request %d had a response that left %v before it", i+1, c.Asked-sent.At)
 		}
 	}},
+	{"clmdtra/no-response", "4.3.3.1 4.3.3.2 4.3.4.2", "Requests that the remote user leaves unanswered fail, or bring empty data", func(b *bench) {
+		tx, rx := b.peers()
+		calls := tx.asks(data(frame.CLMDTRA, rx.id, 1), data(frame.CLMDTRRNA, rx.id, 2))
+		b.Net.Run(settling)
+		for _, c := range append(calls, tx.ask(data(frame.CLMDTRA, rx.id, 3)), rx.ask(data(frame.CLMDTRA, rx.id, 4))) {
+			b.EqualOctets("the response", c.Wait().Data, nil)
+		}
+		rx.take()
+		b.brings(exchange(frame.CLMDTRA, tx, rx), 2)
+	}},
+	{"clmdtra/responder-silent", "4.3.3.1 4.3.4.1", "A request fails if its responder falls silent after the indication, and not if that is brief" + onWait, func(b *bench) {
+		mn, tn := b.pair()
+		mn.can(Write{heartbeatTimeout, 0}, Write{requestRetries, 3})
+		for range 2 {
+			tn.Mute = true
+			c, in := mn.ask(data(frame.CLMDTRA, tn.id, 1)), tn.next()
+			b.Net.Run(2 * wait)
+			tn.Mute = false
+			b.Net.Run(6 * wait)
+			tn.answer(in, 2)
+			b.brings(c, 2)
+			tn.gets()
+		}
+		calls := mn.asks(data(frame.CLMDTRA, tn.id, 3), data(frame.CLMDTRRNA, tn.id, 4))
+		b.Net.Run(2 * wait)
+		tn.Node.Stop()
+		b.fails(calls...)
+	}},
+	{"clmdtrrna/responses-wait", "4.3.4.1 4.2.5", "Responses that are given together, or behind other data, serve every requester", func(b *bench) {
+		mn, tx, rx := b.trio()
+		for _, size := range []int{short, 20_000} {
+			calls := []*call{tx.ask(data(frame.CLMDTRRNA, rx.id, 1)), mn.ask(data(frame.CLMDTRRNA, rx.id, 2)), tx.ask(data(frame.CLMDTRRNA, rx.id, 3))}
+			ins, octets := []Indication{rx.next(), rx.next(), rx.next()}, parted(4, size)
+			rx.flood(0, 4)
+			for _, in := range ins {
+				rx.respond(common.Response{Ticket: in.Ticket, Data: octets})
+			}
+			for _, c := range calls {
+				b.EqualOctets("the response", b.ends(c, dtsSuccess).Data, octets)
+			}
+			b.Net.Run(settling)
+		}
+	}},
 }

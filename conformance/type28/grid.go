@@ -3,6 +3,7 @@ package type28
 import (
 	"time"
 
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -71,4 +72,19 @@ func (n *node) quiet(d time.Duration) {
 	blocks := n.watch()
 	n.b.Net.Run(d)
 	n.b.Check(len(*blocks) == 0, "%s sent at %v; expected nothing", n.calls.User, *blocks)
+}
+
+// ear is a node's provider, behind the loss that downlinkOnly asks for.
+type ear struct {
+	phl.Entity
+	n *node
+}
+
+func (e ear) Receive(now phl.Time, ev *phl.Event) phl.Time {
+	if e.n.downlinkOnly && ev.Kind == phl.Received {
+		if at, _, _ := ofdm.Decode(ev.Data); at.Start > 0 {
+			return now
+		}
+	}
+	return e.Entity.Receive(now, ev)
 }

@@ -49,6 +49,9 @@ var groupRules = []rule{
 				mn.does(r, dlmsErrPara)
 			}
 		}
+		tn.can(data(frame.CLMDTNA, group-2, 1))
+		tn.configure(mappingConfig, withGroup(238, manager))
+		tn.can(data(frame.CLMDTNA, 238, 1))
 		tn.configure(mappingConfig, func(p *frame.Parameters) { p.GroupCount, p.Groups = 0, nil })
 		tn.does(data(frame.CLMDTNA, group, 1), dtsErrPara)
 	}},
@@ -98,9 +101,11 @@ var groupRules = []rule{
 		}
 	}},
 	{"group/sender-member", "4.2.6", "CMDTA to a group that has its sender needs only the answers of the others", func(b *bench) {
-		mn, tx, rx, _ := b.grouped()
+		mn, tx, rx, other := b.grouped()
 		ch := tx.establish(channel(tx.id, group, 10))
 		tx.delivers(rx, sized(frame.CMDTA, ch, 1, 3000))
+		other.gets()
+		mn.holds()
 		mn.groups()
 		tx.cannot(along(frame.CMDTA, ch, 2))
 		tx.can(Release{Channel: ch.ID})

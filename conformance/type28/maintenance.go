@@ -124,18 +124,18 @@ var maintenanceRules = []rule{
 	{"maintain/heartbeat-limits", "5.3.4.1 5.2.4", "Silence short of Max_Heartbeat_Timeout keeps a node however often it recurs, and longer silence does not", func(b *bench) {
 		mn := b.join(setupOf(manager))
 		mn.write(t3, microseconds(framePeriod))
-		for _, frames := range []time.Duration{20, 255} {
-			mn.write(heartbeatTimeout, uint32(frames))
+		for _, frames := range []uint32{20, 255} {
+			mn.write(heartbeatTimeout, frames)
 			tn := b.join(setupOf(2))
 			ch := tn.establish(channel(tn.id, manager, 10))
 			for range 3 {
 				tn.Mute = true
-				b.Net.Run((frames - 3) * framePeriod)
+				b.Net.Run(time.Duration(frames-3) * framePeriod)
 				tn.Mute = false
 				tn.can(along(frame.CMDTA, ch, 1))
 			}
 			tn.Node.Stop()
-			b.Net.Run((frames + 20) * framePeriod)
+			b.Net.Run(time.Duration(frames+20) * framePeriod)
 			conformance.Equal(b.T, "the members", mn.view().Members, frame.Nodes(manager))
 		}
 	}},

@@ -22,6 +22,8 @@ type node struct {
 	calls    service.Calls[Confirm]
 	inbox    []Indication
 	events   []timedEvent
+	// downlinkOnly keeps all blocks but the downlink from the node, which so goes on sending.
+	downlinkOnly bool
 	// serves, if set, gives the response with which the user answers each request at once.
 	serves func(request []byte) []byte
 }

@@ -90,11 +90,11 @@ var releaseRules = []rule{
 	}},
 	{"release/end-deaf", "5.3.6.3", "Symbols whose sender has missed their release are never used by two nodes", func(b *bench) {
 		mn, tx, rx := b.trio()
-		for delay := range time.Duration(3) {
+		for delay := range 3 {
 			ch := tx.establish(channel(tx.id, rx.id, 10))
 			tx.ask(sized(frame.CMDTNA, ch, 1, 60_000))
 			mn.ask(Release{Channel: ch.ID})
-			b.Net.Run(delay * framePeriod)
+			b.Net.Run(time.Duration(delay) * framePeriod)
 			tx.Deaf = true
 			c := rx.ask(Establish{channel(rx.id, manager, 10)})
 			b.Net.Run(2 * wait)
@@ -109,5 +109,17 @@ var releaseRules = []rule{
 			rx.can(Release{Channel: next.Channel.ID})
 			b.allHave()
 		}
+	}},
+	{"release/receiver-first", "4.3.6.3 5.3.6.3", "A receiver that no longer has a channel takes nothing from a sender that has missed the release", func(b *bench) {
+		mn, tx, rx := b.trio()
+		ch, other := tx.establish(channel(tx.id, rx.id, 10)), tx.establish(channel(tx.id, rx.id, 20))
+		tx.downlinkOnly = true
+		mn.ask(Release{Channel: ch.ID})
+		rx.has(other)
+		calls := tx.asks(along(frame.CMDTNA, ch, 1), along(frame.CMDTA, ch, 2))
+		b.Net.Run(wait)
+		tx.downlinkOnly = false
+		b.fails(calls[1])
+		rx.gets()
 	}},
 }

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"math"
 	"math/rand/v2"
+	"slices"
 
+	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
@@ -105,6 +107,11 @@ func mendsParts(s frame.Service) func(*bench) {
 			rx.Lose(number+1+part, service.Always)
 			tx.misses(sized(s, ch, number+1, size))
 		})
+		tx.retry(6)
+		for _, part := range []int{0, middle, tail} {
+			rx.Lose(50+part, 2)
+		}
+		tx.delivers(rx, sized(s, ch, 50, 20_000))
 		rx.gets()
 	}
 }
@@ -214,13 +221,13 @@ var transferRules = []rule{
 	{"transfer/acknowledgements-lost", "4.3.1.1 4.3.5.1 4.3.3.1", "A long DLSDU whose acknowledgements are lost for a time is confirmed" + onOnce, func(b *bench) {
 		tx, rx, ch := b.connected()
 		rx.serves = echo
-		for i, s := range []frame.Service{frame.CLMDTA, frame.CMDTA, frame.CLMDTRA} {
+		for i, s := range slices.Repeat([]frame.Service{frame.CLMDTA, frame.CMDTA, frame.CLMDTRA}, 2) {
 			r := sized(s, ch, i+1, 3000)
-			rx.Mute = true
+			rx.Mute, tx.downlinkOnly = i < 3, i >= 3
 			c := tx.ask(r)
 			rx.indicates(tx, r)
 			b.Net.Run(2 * wait)
-			rx.Mute = false
+			rx.Mute, tx.downlinkOnly = false, false
 			b.completes(c, r)
 			rx.gets()
 		}
@@ -230,5 +237,22 @@ var transferRules = []rule{
 		ch.To = manager
 		tx.cannot(along(frame.CMDTA, ch, 1), along(frame.CMDTNA, ch, 2))
 		rx.gets()
+	}},
+	{"transfer/invalid", "4.1 4.3.1.1 4.3.3.1 4.3.3.3 4.3.5.3", "No service takes 65,536 octets, and those for one remote user take no group", func(b *bench) {
+		mn, tx, rx, ch := b.multipoint()
+		own := tx.establish(channel(tx.id, rx.id, 20))
+		for _, s := range dataServices {
+			tx.does(sized(s, own, 1, math.MaxUint16+1), dtsErrPara)
+		}
+		tx.cannot(data(frame.CLMDTA, ch.To, 2), data(frame.CLMDTRA, ch.To, 3), data(frame.CLMDTRA, frame.Broadcast, 4), data(frame.CMDTNA, rx.id, 5))
+		rx.gets()
+		mn.holds()
+		c := tx.ask(data(frame.CLMDTRA, rx.id, 6))
+		in := rx.next()
+		if rx.provider.Respond(rx.Node.Now(), common.Response{Ticket: in.Ticket, Data: parted(7, math.MaxUint16+1)}) != nil {
+			rx.answer(in, 8)
+		}
+		rx.Node.Wake()
+		b.Check(service.Number(c.Wait().Data) != 7, "a response of 65,536 octets was delivered")
 	}},
 }

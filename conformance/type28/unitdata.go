@@ -182,6 +182,7 @@ var unitdataRules = []rule{
 		tx.does(data(frame.CLMDTNA, frame.Broadcast, 1), dtsSuccess)
 		rx.gets(1)
 		mn.holds(1)
+		tx.holds()
 		tx.Transmitted(1, 1)
 	}},
 	{"clmdtna/damaged", "4.2.3", "A DLPDU that is not received correctly is not delivered", func(b *bench) {

@@ -49,6 +49,31 @@ func (b *bench) updateMidway(mode frame.UpdateMode) (tx, rx *node, long Data) {
 	return tx, rx, long
 }
 
+// missesOrder is the rule that the sender of a busy channel, on a full bus, may hear of a change late or never.
+func missesOrder(order func(frame.Channel) Request) func(*bench) {
+	return func(b *bench) {
+		mn, tx, rx := b.trio()
+		mn.can(Write{heartbeatTimeout, 0}, Write{updateRequests, 3})
+		for i, deafness := range []time.Duration{2 * wait, 6 * wait} {
+			ch := tx.establish(channel(tx.id, rx.id, 10))
+			flood, stream := rx.flood(1, 56), tx.ask(sized(frame.CMDTNA, ch, 1+i, 24_000))
+			tx.downlinkOnly = true
+			c, usurper := mn.ask(order(ch)), mn.ask(Establish{channel(mn.id, rx.id, 10)})
+			b.Net.Run(deafness)
+			tx.downlinkOnly = false
+			concludes(c, usurper, stream, flood)
+			b.Net.Run(settling)
+			all := mn.view().Channels
+			rx.has(all...)
+			tx.has(slices.DeleteFunc(slices.Clone(all), func(held frame.Channel) bool { return held.From != tx.id })...)
+			for _, held := range all {
+				mn.can(Release{Channel: held.ID})
+			}
+			b.allHave()
+		}
+	}
+}
+
 var updateRules = []rule{
 	{"update/cover-locked", "5.3.7.3 5.3.7.1", "Mode 0 replaces the whole resource" + onModes, updates(coverLocked, true)},
 	{"update/cover-unlocked", "5.3.7.3", "Mode 1 replaces the whole resource" + onModes, updates(coverUnlocked, true)},
@@ -222,16 +247,56 @@ var updateRules = []rule{
 		mn, tn := b.pair()
 		ch := tn.establish(channel(tn.id, manager, 10))
 		mn.can(Write{heartbeatTimeout, 0}, Write{t1, microseconds(long)})
-		for _, counts := range [][2]time.Duration{{1, 5}, {5, 2}} {
-			mn.can(Write{updateRequests, uint32(counts[0])}, Write{establishRequests, uint32(counts[1])})
+		for _, counts := range [][2]uint32{{1, 5}, {5, 2}} {
+			mn.can(Write{updateRequests, counts[0]}, Write{establishRequests, counts[1]})
 			for i, r := range []Request{Update{moved(ch), coverLocked}, Establish{channel(tn.id, manager, 20)}} {
 				tn.Mute = true
 				c := mn.ask(r)
 				b.fails(c)
-				b.Between("the time to the failure", c.Took(), counts[i]*long, (counts[i]+1)*long-1)
+				b.Between("the time to the failure", c.Took(), time.Duration(counts[i])*long, time.Duration(counts[i]+1)*long-1)
 				tn.Mute = false
 				b.allHave(ch)
 			}
+		}
+	}},
+	{"update/missed", "5.3.7.1", "Symbols are given to no other node while their sender has not heard of their update", missesOrder(func(ch frame.Channel) Request {
+		return Update{moved(ch), coverLocked}
+	})},
+	{"update/release-missed", "5.3.6.3", "Symbols are given to no other node while their sender has not heard of their release", missesOrder(func(ch frame.Channel) Request {
+		return Release{Channel: ch.ID}
+	})},
+	{"update/queued", "5.3.7.1 5.3.5.1", "Updates that wait for a silent end hold up no other channel, and all take effect when it answers", func(b *bench) {
+		mn, tx, rx := b.trio()
+		ch := tx.establish(channel(tx.id, rx.id, 10))
+		mn.write(updateRequests, 0)
+		tx.write(updateRequests, 0)
+		rx.Mute = true
+		first := tx.ask(Update{moved(ch), coverLocked})
+		b.Net.Run(wait)
+		want := moved(moved(ch))
+		second := mn.ask(Update{want, coverLocked})
+		other := tx.establish(channel(tx.id, manager, 20))
+		b.Net.Run(settling)
+		b.Check(!first.Done && !second.Done, "an update was confirmed without its end's response")
+		rx.Mute = false
+		b.succeeds(first, second)
+		rx.has(want)
+		tx.has(want, other)
+		rx.converses(tx, 30)
+		rx.converses(tx, 10)
+	}},
+	{"update/end-gone", "5.3.7.1 5.3.4.1", "An update without a limit ends when its silent end goes offline, and leaves no symbols taken", func(b *bench) {
+		mn, tx, rx, out, _, kept := b.meshed()
+		mn.write(updateRequests, 0)
+		tx.write(updateRequests, 0)
+		rx.Node.Stop()
+		want := moved(moved(out))
+		concludes(tx.ask(Update{want, coverLocked}), mn.ask(Update{out, coverLocked}), mn.ask(Establish{another(out, 40)}))
+		mn.has(kept)
+		tx.has(kept)
+		b.Net.Run(settling)
+		for _, start := range []ofdm.Symbols{10, 40, 50} {
+			tx.establish(channel(tx.id, manager, start))
 		}
 	}},
 }
