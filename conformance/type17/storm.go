@@ -42,8 +42,8 @@ func (s *storm) step() {
 		p.Deaf = true
 		s.Net.After(s.span(), func() { p.Deaf = false })
 	case 5:
-		network.Cut(p.Node)
-		s.Net.After(s.span(), func() { network.Mend(p.Node) })
+		network.SetLink(p.Node, false)
+		s.Net.After(s.span(), func() { network.SetLink(p.Node, true) })
 	case 6:
 		p.bars(s.coming(1 + s.IntN(4)))
 	case 7, 8:

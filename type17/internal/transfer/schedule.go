@@ -15,7 +15,7 @@ func (s *Sender) head(c *channel) (*request, int) {
 	case c.resends > 0:
 		i := slices.IndexFunc(c.flight, func(r *request) bool { return r != nil && r.Header.resend })
 		return c.flight[i], i
-	case c.service == frame.ASS && !s.net.LinkUp(c.link): // it would be confirmed, and not transmitted (6.3.5)
+	case !c.service.IsMultipoint() && !s.net.LinkUp(c.link): // its confirm would speak of a transmission (6.3.5, 6.7.5)
 	case c.open && c.waiting.Len() > 0 && len(c.flight) < s.config.Window:
 		return c.waiting.At(0), len(c.flight)
 	}
