@@ -196,6 +196,7 @@ var ipRules = []rule{
 	{"table/udp-range", "4.2.3.1.5", "In a UDP range net the node selects the port" + onTable, func(b *bench) {
 		at := func(port uint16) phl.Addr { return phl.Addr{IP: netip.AddrPortFrom(host(9, 1).IP.Addr(), port)} }
 		b.reaches(Net{ID: 5, Base: at(40_000), UDPRange: true}, 17, at(40_017))
+		b.reaches(Net{ID: 5, Base: at(65_535 - uint16(service)), UDPRange: true}, highestNode, at(65_533))
 	}},
 	{"table/router", "4.2.3.1.5", "A DLPDU for a net behind a router goes to that router" + onTable, func(b *bench) {
 		b.reaches(Net{ID: 5, Router: 7}, 17, host(ownNet, 7))

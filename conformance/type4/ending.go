@@ -17,12 +17,15 @@ func (b *bench) staysEnded(what string) {
 	b.notIndicated(what)
 }
 
-// endOnce replies to whatever the device still sends, and checks that each
+// endOnce answers whatever the device still sends, and checks that each
 // request, told apart by its source, ends in one indication. It returns how many failed.
 func (b *bench) endOnce(requests ...Request) (failures int) {
-	for range len(requests) + 1 {
-		if f, ok := b.nextBy(b.line.Now() + 2*syncIdle + 4*b.round()); ok {
+	for range len(requests) + 2 {
+		switch f, ok := b.nextBy(b.line.Now() + 2*syncIdle + 4*b.round()); {
+		case ok && f.kind() == confirmed:
 			b.respond(f.reply(5))
+		case ok:
+			b.respond(f.ack(rcl))
 		}
 	}
 	found := b.indications()
@@ -37,12 +40,14 @@ func (b *bench) endOnce(requests ...Request) (failures int) {
 	return failures
 }
 
-// busyMaster starts a master with one request that awaits its answer, and two in the queue.
+// busyMaster starts a master with one request that awaits its answer, and two in
+// the queue. It returns those, and not an unconfirmed one behind them.
 func (b *bench) busyMaster() (requests []Request) {
 	b.master()
 	for i := range Address(3) {
 		requests = append(requests, b.submit(b.along(Route{server}, Route{tag + i})))
 	}
+	b.submit(b.message())
 	b.next()
 	return requests
 }
@@ -127,6 +132,14 @@ var endingRules = []rule{
 			b.sent(b.query())
 			b.notIndicated("a transmission")
 		}
+	}},
+	{"ending/collision", "4.4.4 4.1.3.1.2", "A request whose first transmission collides ends in one indication, and so does the next", func(b *bench) {
+		b.master()
+		requests := []Request{b.submit(b.query()), b.submit(b.along(Route{server}, nil))}
+		b.wire.EchoFault = phl.Collision
+		b.next()
+		b.wire.EchoFault = phl.NoFault
+		b.Check(b.endOnce(requests...) < len(requests), "the request that was sent well failed too")
 	}},
 	{"ending/interrupted", "4.1.2.7 4.4.4", "A request ends in one indication if another master's request comes in place of its answer" + onEnding, func(b *bench) {
 		for _, idle := range []phl.BitTimes{replyDelay, retryDelay - 1} {

@@ -210,6 +210,17 @@ var gatewayRules = []rule{
 		b.respond(f.ack(rcl))
 		b.carry(far, b.alike(), (*bench).replyAtOnce)
 	}},
+	{"gateway/held-up", "4.5 4.1.2.7", "A request that a busy link, or a response that never comes, holds up in a gateway passes or fails in the end" + onPorts + onEnding, func(b *bench) {
+		b.rate = slowRate
+		p := b.between(Route{device, outward, peer}, Route{b.tester, tag})
+		far := b.chain(1)
+		far.jam(12)
+		b.getsResponse(far, p)
+		far = b.chain(1)
+		b.ask(b.between(p.Destination, Route{b.rival, tag}))
+		far.respond(far.relayed(1).ack(rcl))
+		b.getsResponse(far, p)
+	}},
 	{"gateway/ended", "4.5 4.1.2.7", "After RCL/ACK from the far node a gateway makes up no response, however long none comes" + onPorts + onLayout, func(b *bench) {
 		b.rate = slowRate
 		far, f := b.crosses(1, 0)

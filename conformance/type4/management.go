@@ -145,6 +145,10 @@ var managementRules = []rule{
 			b.holds(MaxDelay, []int64{100_000, 3}[i])
 		}
 	}},
+	{"management/indication-delay-duplex", "4.7.8 4.1.3.1.1", "V(MID) is 30 bit periods in full duplex too", func(b *bench) {
+		b.master(fullDuplex)
+		b.holds(MaxDelay, b.rate.Duration(userLimit).Microseconds())
+	}},
 	{"management/retry-time", "4.7.9 4.4.1", "V(DMRT) replaces the default retry time, but not the user's" + onLayout, func(b *bench) {
 		b.master()
 		b.set(RetryTime, 40)

@@ -114,3 +114,22 @@ func (b *bench) failsBeyond(far *bench, p pdu, treat func(heard)) {
 	b.Check(f.Control != p.Control, "the failure returns with the request's own Control-status")
 	b.respond(f.ack(rcl))
 }
+
+// getsResponse sends a request to a gateway, and checks that the far node's
+// reply returns or, if the request is never passed on, a failure.
+func (b *bench) getsResponse(far *bench, p pdu) {
+	b.ask(p)
+	var want []byte
+	if f, ok := far.nextBy(b.line.Now() + b.rate.BitTimes(longestRetryTime+time.Second)); ok {
+		far.replyAtOnce(f)
+		want = f.Data
+	}
+	f := b.relayed(1)
+	// An earlier requester may be told of a failure, in as many attempts as it takes.
+	for n := 0; n <= b.setup.Retries && !slices.Equal(f.Destination, p.Source); n++ {
+		b.count("data octets for another requester", len(f.Data), 0)
+		f = b.relayed(1)
+	}
+	b.sameRoute("the response's destination", f.Destination, p.Source)
+	b.EqualOctets("the response's data", f.Data, want)
+}
