@@ -18,8 +18,9 @@ func (b *bench) staysEnded(what string) {
 }
 
 // endOnce answers whatever the device still sends, and checks that each
-// request, told apart by its source, ends in one indication. It returns how many failed.
-func (b *bench) endOnce(requests ...Request) (failures int) {
+// request, told apart by its source, ends in one indication. It returns the
+// Control-status of each that failed.
+func (b *bench) endOnce(requests ...Request) (failures []byte) {
 	for range len(requests) + 2 {
 		switch f, ok := b.nextBy(b.line.Now() + 2*syncIdle + 4*b.round()); {
 		case ok && f.kind() == confirmed:
@@ -34,7 +35,7 @@ func (b *bench) endOnce(requests ...Request) (failures int) {
 		i := slices.IndexFunc(found, func(in Indication) bool { return slices.Equal(in.Destination, r.Source) })
 		b.Check(i >= 0, "the request from %v ended in no indication", r.Source)
 		if b.concludes(found[i], r); found[i].Failed {
-			failures++
+			failures = append(failures, found[i].Control)
 		}
 	}
 	return failures
@@ -75,6 +76,12 @@ func (b *bench) failToSend(r Request) Indication {
 	b.attempts(r)
 	b.wire.EchoFault = phl.NoFault
 	return b.failed()
+}
+
+// notForWait checks that requests which never got Wait have not failed with its code. It starts a new master.
+func (b *bench) notForWait(failures []byte) {
+	code := b.failByWait(b.query()).Control
+	b.Check(!slices.Contains(failures, code), "a request that got no Wait failed with the Control-status of one that did, %02X", code)
 }
 
 var waysToFail = []func(*bench, Request) Indication{(*bench).failBySilence, (*bench).failByWait, (*bench).failToSend}
@@ -139,14 +146,14 @@ var endingRules = []rule{
 		b.wire.EchoFault = phl.Collision
 		b.next()
 		b.wire.EchoFault = phl.NoFault
-		b.Check(b.endOnce(requests...) < len(requests), "the request that was sent well failed too")
+		b.Check(len(b.endOnce(requests...)) < len(requests), "the request that was sent well failed too")
 	}},
-	{"ending/interrupted", "4.1.2.7 4.4.4", "A request ends in one indication if another master's request comes in place of its answer" + onEnding, func(b *bench) {
+	{"ending/interrupted", "4.1.2.7 4.4.4", "A request ends in one indication if another master's request comes in place of its answer" + onEnding + onReasons, func(b *bench) {
 		for _, idle := range []phl.BitTimes{replyDelay, retryDelay - 1} {
 			b.master()
 			b.sent(b.query())
 			b.sendAfter(idle, b.between(Route{b.vacant}, Route{b.rival}))
-			b.endOnce(b.query())
+			b.notForWait(b.endOnce(b.query()))
 		}
 	}},
 	{"ending/long-after-wait", "4.1.2.7 4.4.4", "A request ends in one indication if the link stays busy long after its Wait" + onEnding, func(b *bench) {
@@ -161,7 +168,7 @@ var endingRules = []rule{
 		b.set(Retries, 5)
 		b.set(RetryTime, 3000)
 		b.set(AckUnconfirmed, 0)
-		b.count("failures", b.endOnce(requests...), 0)
+		b.count("failures", len(b.endOnce(requests...)), 0)
 	}},
 	{"ending/link-variables", "4.7.3 4.7.4 4.4.4", "After a change of V(NA) or V(NDLE) each request ends in one indication, and no frame has the old address" + onEnding, func(b *bench) {
 		for _, v := range []Variable{NodeAddress, Masters} {
@@ -169,7 +176,7 @@ var endingRules = []rule{
 			b.set(v, 3)
 			b.endOnce(requests...)
 			b.submit(requests[0])
-			b.count("failures", b.endOnce(requests[0]), 0)
+			b.count("failures", len(b.endOnce(requests[0])), 0)
 		}
 	}},
 	{"ending/class", "4.7.6 4.1.1 4.4.4", "A node that is made simple class neither retries nor initiates, and each request ends in one indication" + onEnding, func(b *bench) {
@@ -178,5 +185,23 @@ var endingRules = []rule{
 		b.pause(2 * syncIdle)
 		b.set(NormalClass, 1)
 		b.endOnce(requests...)
+	}},
+	{"ending/uninitialised", "4.4.1 4.7.3 4.7.4", "While V(NA) or V(NDLE) is 0 a confirmed request is rejected, or kept until it can be sent" + onEnding, func(b *bench) {
+		for _, v := range []Variable{NodeAddress, Masters} {
+			b.master()
+			usual := b.get(v)
+			b.set(v, 0)
+			err := b.try(b.query())
+			b.pause(2 * syncIdle)
+			b.set(v, usual)
+			if err != nil {
+				b.submit(b.query())
+			}
+			b.endOnce(b.query())
+		}
+		b.master(fullDuplex)
+		b.set(NodeAddress, 0)
+		b.volunteer(b.query())
+		b.finished("a request while it has no address")
 	}},
 }

@@ -77,6 +77,16 @@ var initiatorRules = []rule{
 		b.respond(p)
 		b.completes("RCL/ACK with the user's bits set")
 	}},
+	{"request/every-instruction", "4.2.3.2", "Wait and RCL/ACK are recognised with each Instruction from 1 to 7" + onLayout, func(b *bench) {
+		b.master()
+		r := b.query()
+		for r.Control = 1; r.Control <= instructionMask; r.Control++ {
+			f := b.sent(r)
+			b.respond(f.ack(wait))
+			b.respond(b.repeats(f).ack(rcl))
+			b.completes("Wait and RCL/ACK")
+		}
+	}},
 	{"request/status-with-data", "4.2.3.2 4.3.4.1", "Status 4 or 5 with data is an Immediate-reply" + onLayout, func(b *bench) {
 		for _, s := range []status{wait, rcl} {
 			b.replied(replyWith(withStatus(usualControl, s), 1))

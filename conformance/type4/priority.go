@@ -106,4 +106,13 @@ var queueRules = []rule{
 		b.completes("its last request")
 		b.sent(b.query())
 	}},
+	{"queue/long-life", "4.7.10 4.1.2.7", "Requests that have ended take no room: 2,000 in a row are sent, each after a Wait" + onLayout, func(b *bench) {
+		b.master()
+		for range deepest {
+			f := b.sent(b.query())
+			b.respond(f.ack(wait))
+			b.respond(b.repeats(f).ack(rcl))
+		}
+		b.completes("its last request")
+	}},
 }

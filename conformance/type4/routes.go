@@ -96,6 +96,18 @@ var routeRules = []rule{
 		b.ask(p)
 		b.confirms(b.indicated(p), true)
 	}},
+	{"route/inner-broadcast", "4.4.4.1 4.2.3.1.3", "126 in any place of a Complex route's destination makes a DLPDU unconfirmed, and 125 or 127 does not", func(b *bench) {
+		b.master()
+		b.sim.user = absent
+		for place := 1; place < 5; place++ {
+			for _, element := range []Address{highestNode, everyone, service} {
+				p := b.between(counting(device, 5), Route{b.tester, tag})
+				p.Destination[place] = element
+				b.ask(p)
+				b.confirms(b.indicated(p), element != everyone)
+			}
+		}
+	}},
 	{"route/extended-zero", "4.3 4.3.2.1", "An Extended route that ends in 0 is in no row of Table 1" + onDiscard, func(b *bench) {
 		b.responderOf(true)
 		b.discardsRoute("an Extended route that ends in 0", []byte{byte(b.setup.Address), byte(*b.usual.Selector), sourceBit | byte(b.tester), sourceBit})

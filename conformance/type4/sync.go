@@ -179,9 +179,8 @@ var syncRules = []rule{
 	{"sync/requests-gain-nothing", "4.6 4.1.2.4", "Requests of other masters, which hold no Sync SPDU, do not restore synchronisation", func(b *bench) {
 		b.outOfSync()
 		for _, ahead := range []Address{3, 1} {
-			for range 4 {
-				b.occupyAs(3)
-				b.occupyAs(1)
+			for i := range Address(11) {
+				b.occupyAs(1 + i%2*2)
 			}
 			b.refrains("it has had no Sync SPDU since it lost synchronisation")
 			b.disagree(ahead)
