@@ -12,10 +12,10 @@ type PPM float64
 // clock maps network time to a node's time. Only the small correction passes
 // through floating point, so it stays exact to a nanosecond.
 type clock struct {
+	off    bool // the offset or the gain is not zero
 	since  phl.Time
 	offset time.Duration
 	gain   float64
-	off    bool // the offset or the gain is not zero
 }
 
 func (c *clock) local(t phl.Time) phl.Time {

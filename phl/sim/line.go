@@ -64,7 +64,7 @@ func (l *Line) SetBitErrorRate(p float64) { l.noise.setRate(p) }
 func (l *Line) Cut(nodes ...*Node) {
 	l.cuts++
 	for _, t := range l.taps {
-		if slices.Contains(nodes, t.drop.node) {
+		if slices.Contains(nodes, t.node) {
 			t.section = l.cuts
 		}
 	}
@@ -75,7 +75,7 @@ func (l *Line) Cut(nodes ...*Node) {
 // is given. Frames under way are ruined.
 func (l *Line) Mend(nodes ...*Node) {
 	for _, t := range l.taps {
-		if len(nodes) == 0 || slices.Contains(nodes, t.drop.node) {
+		if len(nodes) == 0 || slices.Contains(nodes, t.node) {
 			t.section = 0
 		}
 	}
@@ -95,7 +95,7 @@ func (l *Line) Connect(d *Drop) (Transceiver, phl.Info) {
 }
 
 func (l *Line) addTap(d *Drop) *lineTap {
-	t := &lineTap{line: l, drop: d, heard: l.net.now, info: l.info}
+	t := &lineTap{line: l, drop: d, node: d.node, heard: l.net.now, info: l.info}
 	if l.config.Framing.Characters() {
 		t.info.Tuner = t
 	}
@@ -114,14 +114,15 @@ func (t *lineTap) SetRate(rate phl.Rate) error {
 
 // lineTap is one station's connection to a line.
 type lineTap struct {
-	line    *Line
 	drop    *Drop
+	node    *Node    // the drop's
 	section int      // taps hear each other if theirs is the same
 	heard   phl.Time // all that arrived up to here has been delivered or missed
-	off     phl.Time // when the station was last found switched off
-	sending phl.Time // the end of its latest frame
 	echo    bool     // it hears itself
 	info    phl.Info
+	line    *Line
+	off     phl.Time // when the station was last found switched off
+	sending phl.Time // the end of its latest frame
 }
 
 func (t *lineTap) Disconnect() {
@@ -206,7 +207,7 @@ func (l *Line) deliverIntact(s *signal) {
 		case !t.hears(s):
 		case t.heard <= ev.Start && t.info.Rate == s.rate:
 			t.heard = ev.End
-			if d, n := t.drop, t.drop.node; n.entity != nil && d.adapter == nil && !n.clock.off { // saves a call for each station
+			if d, n := t.drop, t.node; n.entity != nil && d.adapter == nil && !n.clock.off { // saves a call for each station
 				ev.Link = d.link
 				n.sleepUntil(n.entity.Receive(ev.End, ev))
 			} else {

@@ -66,11 +66,11 @@ func (n *Node) receiveInOwnTime(ev *phl.Event) {
 type Node struct {
 	net    *Network
 	index  int
-	drops  []*Drop
-	links  []phl.Info
-	clock  clock
 	entity phl.Entity
 	woken  bool // and not advanced since
+	clock  clock
+	drops  []*Drop
+	links  []phl.Info
 	stalls *stalls
 	driver phl.Layer // its adapter's
 }

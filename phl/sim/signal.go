@@ -55,7 +55,7 @@ func (t *lineTap) Sense() {
 	if len(l.signals) == 0 || t.heard > now {
 		return
 	}
-	if !t.drop.node.Running() {
+	if !t.node.Running() {
 		t.off = now
 	}
 	var arriving *signal

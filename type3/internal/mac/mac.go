@@ -108,6 +108,7 @@ type MAC struct {
 	state       State
 	begun       bool // it has been told the time
 	timedOut    bool // a passive station has reported this silence
+	standingBy  bool // since its last other call it has only been given frames for others
 	tokenBefore bool // the latest thing heard was a token
 	now         phl.Time
 	proof       phl.Time
@@ -206,7 +207,7 @@ func (m *MAC) Restart(now phl.Time) {
 
 // Stop fails all requests and enters Offline, until [MAC.Restart].
 func (m *MAC) Stop(now phl.Time) {
-	m.now, m.begun, m.line.resume = now, true, false
+	m.now, m.begun, m.standingBy, m.line.resume = now, true, false, false
 	m.leave(Offline)
 	m.responder.release()
 }
@@ -223,7 +224,7 @@ func (m *MAC) Proof() phl.Time { return m.proof }
 
 // tick takes the time.
 func (m *MAC) tick(now phl.Time) {
-	m.now = now
+	m.now, m.standingBy = now, false
 	if !m.begun {
 		m.begun = true
 		m.goOnline()
@@ -323,7 +324,9 @@ func (m *MAC) received(f *frame.Frame) {
 	if !m.line.checkIdle && !m.takesInTurn(f) {
 		return
 	}
-	m.note(f)
+	m.responder.hold()
+	m.conduct.badToken = 0
+	m.prove(f)
 	if f.Kind.HasControl() && m.isOwn(f.SA, f.SSegment) {
 		m.Counters.OwnAddress++
 	}
@@ -343,10 +346,8 @@ func (m *MAC) received(f *frame.Frame) {
 	}
 }
 
-// note is what any sound frame does, whoever it is for.
-func (m *MAC) note(f *frame.Frame) {
-	m.responder.hold()
-	m.conduct.badToken = 0
+// prove takes any sound frame for [MAC.Proof].
+func (m *MAC) prove(f *frame.Frame) {
 	token := f.Kind == frame.SD4
 	if f.Kind != frame.SC && (!token || m.tokenBefore) {
 		m.proof = m.now

@@ -21,26 +21,27 @@ type sru struct {
 	// checkIdle says that gaps between events are real, and to be enforced.
 	checkIdle   bool
 	synchronous bool
-	usual       bool          // the straight line of usual.go may be tried
-	frameGap    time.Duration // a longer gap ends a frame
+	usual       bool // the straight line of usual.go may be tried
 	syn         time.Duration
-	leastSyn    time.Duration // the shortest gap that counts as TSYN
-	synInterval time.Duration
 	lag         time.Duration // how late its own frames may reach the line
 	pacing      phl.Pacing    // the link's, or what replies have shown of it
 
-	end          phl.Time // of the latest activity, the station's own included
+	frameGap    time.Duration // a longer gap ends a frame
+	leastSyn    time.Duration // the shortest gap that counts as TSYN
+	synInterval time.Duration
+	end         phl.Time // of the latest activity, the station's own included
+	readAt      phl.Time // the end of the latest event
+	busySince   phl.Time // the latest synchronisation
+	read        int      // counts octets, and may wrap
+
 	sentEnd      phl.Time // of its own latest frame
 	clear        phl.Time // when that has surely left
-	busySince    phl.Time // the latest synchronisation
 	synchronised bool     // the frame now arriving came after TSYN
 	heard        bool     // more than a glitch has arrived since its own latest frame
 	down, resume bool     // the link is down; the station is to be on line
 
-	readAt   phl.Time // the end of the latest event
-	read     int      // counts octets, and may wrap
-	raw      []byte   // the frame that is being reported
-	dropping bool     // what is pending is of no more use
+	raw      []byte // the frame that is being reported
+	dropping bool   // what is pending is of no more use
 	noise    noise
 
 	stream  frame.Stream

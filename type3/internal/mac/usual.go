@@ -50,7 +50,7 @@ func (m *MAC) Share(shared *memo.Memo) { m.memo, m.reading = shared, memo.Value[
 
 // Receive implements phl.Entity.
 func (m *MAC) Receive(now phl.Time, ev *phl.Event) phl.Time {
-	if !m.line.usual || m.state == Offline || m.line.stream.Pending() {
+	if !m.standingBy && (!m.line.usual || m.state == Offline || m.line.stream.Pending()) {
 		return m.receiveAny(now, ev)
 	}
 	if !m.memo.Holds(ev) {
@@ -68,30 +68,39 @@ func (m *MAC) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	if !r.sound || end.Sub(busySince) > s.synInterval {
 		return m.receiveAny(now, ev)
 	}
-	m.now, m.timedOut = now, false
-	s.end, s.readAt, s.read = end, end, s.read+len(ev.Data)
-	s.busySince, s.synchronised, s.heard = busySince, false, true
-	var deadline phl.Time
-	switch own := m.config.Address; {
-	case f.DA == own || f.SA == own || f.DA == frame.Broadcast:
+	m.now, s.end, s.readAt, s.busySince, s.read = now, end, end, busySince, s.read+len(ev.Data)
+	if own := m.config.Address; f.DA == own || f.SA == own || f.DA == frame.Broadcast || f.Kind == frame.SD4 && m.state != PassiveIdle {
 		return m.takePart(ev, f)
-	case m.state == PassiveIdle:
-		deadline = end + phl.Time(m.spans.slaveTimeout)
-	case m.state == ActiveIdle && f.Kind != frame.SD4 && m.config.Isochronous.Mode == NoSynch:
-		m.ring.expectRepeat = false
-		deadline = min(end.Add(m.spans.timeout), m.high.Deadline(), m.low.Deadline())
-	default:
+	}
+	if !m.standingBy && !m.standBy(f) {
 		return m.takePart(ev, f)
 	}
 	m.Counters.Frames.count()
-	if m.note(f); f.Kind != frame.SC {
-		m.responder.release()
+	if m.prove(f); m.state == PassiveIdle {
+		return end + phl.Time(m.spans.slaveTimeout)
 	}
-	return deadline
+	return min(end.Add(m.spans.timeout), m.high.Deadline(), m.low.Deadline())
+}
+
+// standBy does what the first of a run of frames for other stations does, and the
+// rest need not repeat. It reports whether the state and the frame let such a run begin.
+func (m *MAC) standBy(f *frame.Frame) bool {
+	switch {
+	case f.Kind == frame.SC: // it leaves a reply kept
+		return false
+	case m.state == ActiveIdle && m.config.Isochronous.Mode == NoSynch:
+		m.ring.expectRepeat = false
+	case m.state != PassiveIdle:
+		return false
+	}
+	m.standingBy, m.timedOut, m.line.synchronised, m.line.heard, m.conduct.badToken = true, false, false, true, 0
+	m.responder.release()
+	return true
 }
 
 // takePart takes a sound frame that concerns the station.
 func (m *MAC) takePart(ev *phl.Event, f *frame.Frame) phl.Time {
+	m.standingBy, m.line.synchronised, m.line.heard = false, false, true
 	if m.state == AwaitDataResponse {
 		m.line.noise.add(ev)
 	}

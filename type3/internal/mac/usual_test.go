@@ -50,6 +50,7 @@ func (w *twins) advance(until phl.Time) {
 // stateOf leaves out what only points elsewhere, or lasts only for one call.
 func stateOf(m *MAC) []any {
 	c := *m
+	c.standingBy = false
 	c.memo, c.reading, c.line.mac, c.line.raw, c.line.stream, c.initiator.outcome.Response = nil, nil, nil, nil, frame.Stream{}, nil
 	return []any{&c, m.line.stream.Pending(), m.line.stream.Busy()}
 }
