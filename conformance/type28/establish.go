@@ -221,13 +221,12 @@ var establishRules = []rule{
 			ch.Period, ch.Uses, ch.Blocks[1] = period, []uint16{1, 2, 3, 7}[i], frame.Block{Bands: ofdm.Both, Mode: 13, Start: 10, Count: 2}
 			ch = []*node{rx, mn}[i%2].establish(ch)
 			b.allHave(ch)
-			blocks, periods := tx.watch(), map[int]int{}
-			tx.cannot(sized(frame.CMDTNA, ch, 1, 20_000))
+			tx.cannot(traceable(ch, 1+i))
 			b.allHave()
-			for _, at := range *blocks {
-				if touches(at, ch) && at.Count == 2 {
-					periods[(int(at.Frame)*int(ofdm.FrameSymbols)+int(at.Start))/int(period)]++
-				}
+			periods := map[int]int{}
+			for _, at := range tx.places(1 + i) {
+				b.Check(touches(at, ch), "data left at %v, outside its channel", at)
+				periods[(int(at.Frame)*int(ofdm.FrameSymbols)+int(at.Start))/int(period)]++
 			}
 			b.Check(len(periods) == int(ch.Uses) && slices.Min(slices.Collect(maps.Values(periods))) == 2, "the blocks in each period were %v; expected 2 in %d", periods, ch.Uses)
 		}
@@ -345,11 +344,10 @@ var establishRules = []rule{
 		more := another(ch, 20)
 		more.Uses = 3
 		tx.establish(more)
-		blocks := tx.watch()
-		tx.delivers(rx, sized(frame.CMDTNA, ch, 1, 9000))
+		tx.delivers(rx, traceable(ch, 1))
 		b.allHave(ch)
-		used := slices.DeleteFunc(*blocks, func(at ofdm.Place) bool { return !lies(at, more.Blocks[0], more.Period) || at.Count != 2 })
-		b.Check(len(used) >= 3, "the resource was used at %v; expected 3 uses", used)
+		used := slices.DeleteFunc(tx.places(1), func(at ofdm.Place) bool { return lies(at, ch.Blocks[0], ch.Period) })
+		b.Check(len(used) == 3, "the resource was used at %v; expected 3 uses", used)
 		rx.converses(tx, 20)
 	}},
 }

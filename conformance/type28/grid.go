@@ -1,6 +1,8 @@
 package type28
 
 import (
+	"bytes"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -31,6 +33,23 @@ func (n *node) place(number int) ofdm.Place {
 	n.b.NoError(err, "decoding the block")
 	n.b.Between("the block's distance from its symbol", sent.At%framePeriod-time.Duration(at.Start)*symbolPeriod, -symbolPeriod/8, symbolPeriod/8)
 	return at
+}
+
+// traceable returns a long CMDTNA that shows its number in every block.
+func traceable(ch frame.Channel, number int) Data {
+	r := along(frame.CMDTNA, ch, number)
+	r.Octets = bytes.Repeat(r.Octets, 1000)
+	return r
+}
+
+// places returns those of all the blocks that have shown a DLSDU's number.
+func (n *node) places(number int) (all []ofdm.Place) {
+	for _, sent := range n.Sent(number) {
+		at, _, err := ofdm.Decode(sent.Data)
+		n.b.NoError(err, "decoding the block")
+		all = append(all, at)
+	}
+	return slices.Compact(all)
 }
 
 // used checks that a DLSDU left in a channel's first block.

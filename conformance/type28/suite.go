@@ -35,7 +35,7 @@ const (
 func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(unitdataRules, exchangeRules, connectionRules, transferRules, loadRules, clockRules, interruptRules, tableRules,
 		configRules, addressRules, groupRules, discoveryRules, restartRules, roleRules, maintenanceRules,
-		establishRules, releaseRules, updateRules, statusRules)
+		establishRules, releaseRules, updateRules, stormRules, statusRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(service.NewBench(t), implementation) })
 	return []conformance.Suite{{Name: "Type 28", Target: name, Cases: cases}}
 }

@@ -54,12 +54,12 @@ func missesOrder(order func(frame.Channel) Request) func(*bench) {
 	return func(b *bench) {
 		mn, tx, rx := b.trio()
 		mn.can(Write{heartbeatTimeout, 0}, Write{updateRequests, 3})
-		for i, deafness := range []time.Duration{2 * wait, 6 * wait} {
+		for i, gap := range []time.Duration{2 * wait, 6 * wait} {
 			ch := tx.establish(channel(tx.id, rx.id, 10))
 			flood, stream := rx.flood(1, 56), tx.ask(sized(frame.CMDTNA, ch, 1+i, 24_000))
 			tx.downlinkOnly = true
 			c, usurper := mn.ask(order(ch)), mn.ask(Establish{channel(mn.id, rx.id, 10)})
-			b.Net.Run(deafness)
+			b.Net.Run(gap)
 			tx.downlinkOnly = false
 			concludes(c, usurper, stream, flood)
 			b.Net.Run(settling)
