@@ -73,6 +73,22 @@ func TestMSSCountsAnOutageOrSaysThatItCannot(t *testing.T) {
 	}
 }
 
+func TestMSSDoesNotMissWhatWasSentBetweenTwoBindings(t *testing.T) {
+	r := newRig(t)
+	a, b := r.pair(type17.Config{})
+	a.send(type17.MSS, 0, 0)
+	r.net.Run(time.Second)
+	b.Unbind(b.node.Now(), b.sap)
+	a.send(type17.MSS, 0, 1, 2)
+	r.net.Run(time.Second)
+	b.rebind(0)
+	b.dropOnce(4)
+	a.send(type17.MSS, 0, 3, 4, 5)
+	r.net.Run(time.Second)
+	require.Equal(t, []int{5}, b.afterLoss())
+	require.Equal(t, 1, b.count("mss_lost"))
+}
+
 func TestMSSCountsExactlyAcrossAResetOfEitherEnd(t *testing.T) {
 	r := newRig(t)
 	a, b := r.pair(type17.Config{})

@@ -58,6 +58,9 @@ func (s *Sender) reviewMSS(c *channel) {
 // been counted as lost is discarded.
 func (r *Receiver) receiveMSS(f *frame.Frame) {
 	result, bound := r.host.Admit(f)
+	if result == frame.NoSAP {
+		r.passOver(f)
+	}
 	if result != frame.Taken && result != frame.TooLong {
 		return
 	}
@@ -78,6 +81,23 @@ func (r *Receiver) receiveMSS(f *frame.Frame) {
 		r.passMSS(in, f)
 		r.giveUp(in, in.next)
 	}
+}
+
+// passOver keeps the place in a sequence whose access point has been unbound, so
+// that one bound later does not miss what was sent meanwhile.
+func (r *Receiver) passOver(f *frame.Frame) {
+	if in := r.channelOf(f); in != nil {
+		r.discard(in)
+		in.next, in.gap = max(in.next, f.Sequence+uint64(min(len(f.Data), 1))), false
+	}
+}
+
+// channelOf returns the channel of an MSS frame if it is known, and makes none.
+func (r *Receiver) channelOf(f *frame.Frame) *inbound {
+	if in := r.channels[inboundKey{keyOf(f.To, f.Kind, f), uint64(f.Source)}]; in != nil && in.id == f.Channel {
+		return in
+	}
+	return nil
 }
 
 // join finds the place in a sequence that is heard for the first time, or again
@@ -113,8 +133,8 @@ func (r *Receiver) TakeTwin(now phl.Time, f *frame.Frame) {
 	if len(r.overtaken) == 0 || f.Kind != frame.MSS || len(f.Data) == 0 {
 		return
 	}
-	in := r.channels[inboundKey{keyOf(f.To, f.Kind, f), uint64(f.Source)}]
-	if r.now = now; in == nil || in.id != f.Channel || f.Sequence-in.next >= frame.MaxWindow {
+	in := r.channelOf(f)
+	if r.now = now; in == nil || f.Sequence-in.next >= frame.MaxWindow {
 		return
 	}
 	if h := in.at(f.Sequence); h != nil && h.Network != f.Network {
