@@ -117,15 +117,15 @@ func (b *bench) onBothMedia(check func()) {
 
 // start switches the providers on, each with another idea of the time, and waits for the link to form.
 func (b *bench) start(drift sim.PPM) {
-	b.third = b.switchOn("third", 20, time.Hour, 0).awaitJoining()
-	b.near = b.switchOn("near", 21, 3*time.Second, drift).awaitJoining()
-	b.far = b.switchOn("far", 22, 7*time.Minute, -drift).awaitJoining()
+	b.third = b.switchOn("third", Setup{Address: 20}, time.Hour, 0).awaitJoining()
+	b.near = b.switchOn("near", Setup{Address: 21}, 3*time.Second, drift).awaitJoining()
+	b.far = b.switchOn("far", Setup{Address: 22}, 7*time.Minute, -drift).awaitJoining()
 }
 
-func (b *bench) switchOn(name string, address dl.Node, offset time.Duration, drift sim.PPM) *station {
-	node := b.Net.Node(b.attach(address))
+func (b *bench) switchOn(name string, setup Setup, offset time.Duration, drift sim.PPM) *station {
+	node := b.Net.Node(b.attach(setup.Address))
 	node.SetClock(offset, drift)
-	return b.newStation(name, Setup{Address: address}, node)
+	return b.newStation(name, setup, node)
 }
 
 func (s *station) awaitJoining() *station {

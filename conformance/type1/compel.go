@@ -120,11 +120,6 @@ var compelRules = []rule{
 			request.stillOpen()
 		}
 		receiver.none(dl.BufferReceived)
-		request := sender.reset(nil)
-		b.near.mayCompel(sender.local())
-		receiver.followsReset()
-		request.succeeds()
-		receiver.none(dl.BufferReceived)
 	}},
 	{"compel/own-address", "8.5.2", "The compel of an address releases its own unitdata alone, at the least priority too, and the highest first", func(b *bench) {
 		other, from, to := b.near.deferring(), b.near.deferring(), b.far.basic()

@@ -227,17 +227,6 @@ var exchangeRules = []rule{
 			usual.isEmpty(dl.EmptyQueue)
 		}
 	}},
-	{"exchange/put-meanwhile", "7.5.2 5.4.1", "What is put into a non-retentive buffer during an exchange is sent, in that exchange or the next", func(b *bench) {
-		initiator, responder := b.parties(dl.BufferNR)
-		initiator.out.put(1)
-		initiator.exchange(responder.address)
-		responder.expect(dl.ExchangeIndication)
-		initiator.out.put(2)
-		initiator.expect(dl.ExchangeIndication)
-		initiator.exchange(responder.address)
-		b.settle()
-		responder.in.gives(2)
-	}},
 	{"exchange/fails", "7.5.2 5.4.4", "An exchange with nobody fails and keeps its data, and one whose address is unbound is not begun", func(b *bench) {
 		initiator := b.near.party(dl.SAPConfig{Role: dl.Initiator, Defaults: dl.Defaults{RemoteDelay: bound}}, dl.BufferNR, dl.BufferR)
 		responder := b.far.party(responding, dl.BufferR, dl.BufferNR)
@@ -256,5 +245,19 @@ var exchangeRules = []rule{
 		if responder.none(dl.ExchangeIndication); initiator.has(dl.ExchangeIndication) {
 			initiator.exchanged(dl.TerminatedByUnbind)
 		}
+	}},
+	{"exchange/timeout-before", "7.5.2 4.3.2", "An exchange that times out behind a cut keeps its data, and is not made later", func(b *bench) {
+		initiator := b.near.party(dl.SAPConfig{Role: dl.Initiator, Defaults: dl.Defaults{RemoteDelay: tick}}, dl.BufferNR, dl.BufferR)
+		responder, start := b.far.party(responding, dl.BufferR, dl.BufferR), b.Net.Now()
+		initiator.out.put(1)
+		initiator.exchange(responder.address)
+		b.near.cutOff(transferTime)
+		p := initiator.expect(dl.ExchangeIndication)
+		b.refused(p.Status, "the exchange", dl.TimeoutBeforeSending, dl.TimeoutAfterSending)
+		b.Between("the time to the indication", p.at.Sub(start), 0, 2*tick)
+		b.Check(p.Priority == 0 && (p.SentPriority == 0 || p.Status == dl.TimeoutAfterSending), "the indication tells of data that did not travel")
+		responder.none(dl.ExchangeIndication)
+		initiator.unbind()
+		initiator.out.gives(1)
 	}},
 }

@@ -68,6 +68,8 @@ var storeFaults = []fault{
 }
 
 var connectionFaults = []fault{
+	{name: "alters data that no case reads", caughtBy: "schedule/under-load", kind: dl.UnitdataIndication, tells: alters(func(p *dl.Primitive) { p.Data[0]++ })},
+	{name: "never notices a dead partner", caughtBy: "upkeep/partner-gone", kind: dl.DisconnectIndication, tells: drops},
 	{name: "loses a response's data", caughtBy: "connect/user-data", asks: func(r *Request) { r.Response.Data = nil }},
 	{name: "cuts a request's data", caughtBy: "connect/too-much-data", asks: func(r *Request) { r.Connect.Data = r.Connect.Data[:min(len(r.Connect.Data), controlOctets)] }},
 	{name: "takes UNLIMITED for a minute", caughtBy: "connect/unlimited", asks: inQoS(func(q *dl.QoS) { q.ControlDelay = time.Minute })},

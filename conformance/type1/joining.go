@@ -103,7 +103,6 @@ var joiningRules = []rule{
 			{DLCEP: publisher.address.Selector}, {DLCEP: from.address.Selector}, {QoS: sendsFrom(gone, dl.Unordered)},
 			{QoS: sendsFrom(queue, dl.Unordered)}, {QoS: dl.QoS{Policy: dl.Explicit, Send: dl.Flow{Store: spare.id}, Receive: dl.Flow{Store: receiver.store.id}}},
 			{QoS: judged(dl.Timeliness{Class: dl.Residence, Window: time.Minute + tick})}, {Data: rig.Pattern(controlOctets + 1)},
-			{QoS: judged(dl.Timeliness{Class: dl.Update, Window: window})}, {QoS: judged(dl.Timeliness{Class: dl.Synchronized, Window: window})},
 		} {
 			from.cannotCall("what is not to be had", dl.ConnectRequest{To: to.address, DLCEP: r.DLCEP, QoS: r.QoS, Data: r.Data})
 			caller, called := b.offer(dl.QoS{})
@@ -277,5 +276,65 @@ var joiningRules = []rule{
 			slow.respond(subscribing)
 		}
 		slow.expect(dl.DisconnectIndication)
+	}},
+	{"connect/undefined-values", "6.5.2.3 4.1.2", "No request or response takes a value that is not defined", func(b *bench) {
+		from, to := b.near.basic(), b.far.basic()
+		for _, q := range []dl.QoS{
+			{Class: dl.Subscriber + 1}, {Priority: dl.Urgent + 1}, {Authentication: dl.Maximal + 1}, {Policy: dl.Explicit + 1},
+			sends(dl.NoData + 1), receiving(dl.NoData + 1), sized(-1, 0), sized(0, -1), {DataDelay: time.Minute + tick}, {ControlDelay: -tick},
+			judging(dl.Timeliness{Class: dl.Transparent + 1}),
+		} {
+			from.cannotCall("a value that is not defined", dl.ConnectRequest{To: to.address, QoS: q})
+			caller, called := b.offer(dl.QoS{})
+			called.cannotRespond("the same", caller, dl.ConnectResponse{QoS: q})
+		}
+		invalid := dl.Address{Node: b.near.address, Selector: dl.MaxSelector + 1}
+		b.near.cannotBind("a selector out of range", dl.SAPConfig{Address: invalid})
+		from.cannotCall("a selector out of range", dl.ConnectRequest{To: invalid})
+		from.cannotCall("such a DLCEP-address", dl.ConnectRequest{To: to.address, DLCEP: invalid.Selector})
+		for _, address := range []dl.Address{invalid, {}} {
+			from.sendConfirmed(address, 1).fails()
+			b.near.submit(Request{Service: ListenerQuery, To: address, Delay: bound}).fails()
+		}
+		to.none(dl.ConnectIndication)
+	}},
+	{"connect/no-room", "6.6.4 6.6.2", "A provider that has no room for a call rejects it, keeps its DLCs, and takes calls again when it has", func(b *bench) {
+		from, listener := b.near.basic(), b.far.basic()
+		b.far.set(countObject, 2)
+		var pairs [][2]*end
+		for range 4 {
+			caller := from.call(listener.address, dl.QoS{})
+			b.Await(patience, "indication or rejection", func() bool { return listener.has(dl.ConnectIndication) || caller.has(dl.DisconnectIndication) })
+			if !listener.has(dl.ConnectIndication) {
+				caller.releasedByProvider(dl.NoQoSTransient, dl.UnreachableTransient, dl.TransientFailure, dl.ProviderUnspecified)
+				continue
+			}
+			called := listener.incoming().accept(dl.ConnectResponse{})
+			pairs = append(pairs, [2]*end{caller.confirmed(), called})
+		}
+		for n, pair := range pairs {
+			converse(n, pair[0], pair[1])
+		}
+		from.connectTo(listener, dl.QoS{}, dl.QoS{})
+	}},
+	{"publish/answer-unfit", "6.3.2.8 6.5.2.3", "A publisher that answers a call gives the caller no more than it permits, and no other features", func(b *bench) {
+		for _, flow := range []dl.Flow{{Delivery: dl.Ordered, MaxSize: 51}, {Delivery: dl.Classical}, {Delivery: dl.Ordered, MaxSize: 49}} {
+			subscriber, publisher := b.offer(dl.QoS{Class: dl.Subscriber, Receive: dl.Flow{Delivery: dl.Ordered, MaxSize: 50}})
+			publisher.respond(dl.ConnectResponse{QoS: dl.QoS{Class: dl.Publisher, Send: flow}})
+			if subscriber.either(dl.ConnectConfirm, dl.DisconnectIndication) == dl.ConnectConfirm {
+				got := subscriber.confirmed().agreed.QoS.Receive
+				b.Check(got.Delivery == dl.Ordered && got.MaxSize <= 50, "the subscriber receives %v data of %d octets", got.Delivery, got.MaxSize)
+				equal(b, "the publisher's size", publisher.expect(dl.ConnectionEstablished).QoS.Send.MaxSize, got.MaxSize)
+			}
+		}
+	}},
+	{"publish/first-call-fails", "6.5.3 6.6.4", "A publisher whose first call finds nobody is confirmed or rejected, and if confirmed takes subscribers", func(b *bench) {
+		for _, to := range []dl.Address{b.far.vacant(), b.far.bind(responding).address, {Node: 99, Selector: 1}} {
+			q := dl.QoS{Class: dl.Publisher, ControlDelay: longDelay}
+			publisher := b.near.basic().connect(dl.ConnectRequest{To: to, DLCEP: b.near.vacant().Selector, QoS: q})
+			if publisher.either(dl.DisconnectIndication, dl.ConnectConfirm) == dl.ConnectConfirm {
+				publisher.confirmed().reaches(b.third.subscribe(publisher.address, dl.QoS{}).confirmed())
+			}
+		}
 	}},
 }

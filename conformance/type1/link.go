@@ -38,7 +38,7 @@ func (b *bench) formOneLink(stations ...*station) {
 // crowd switches stations on at one instant.
 func (b *bench) crowd(addresses ...dl.Node) (stations []*station) {
 	for i, a := range addresses {
-		stations = append(stations, b.switchOn(fmt.Sprintf("station %d", a), a, time.Duration(i%3)*time.Minute, 0))
+		stations = append(stations, b.switchOn(fmt.Sprintf("station %d", a), Setup{Address: a}, time.Duration(i%3)*time.Minute, 0))
 	}
 	return stations
 }
@@ -160,6 +160,15 @@ var linkRules = []rule{
 			if !p.owner().has(dl.CancelIndication) {
 				p.ranOnTime()
 			}
+		}
+	}},
+	{"link/no-scheduler", "8.5.4", "When the only station that can schedule dies, the loss of a sequence is indicated" + onUpkeep, func(b *bench) {
+		b.equipped(Setup{}, Setup{BasicDevice: true}, Setup{BasicDevice: true})
+		plans := []*plan{b.near.plan(periodic(b.near.beacon())).committed(), b.far.plan(onceAt(b.far.beacon(), 2*quiet)).committed()}
+		b.third.node.Stop()
+		for _, p := range plans {
+			b.Await(ages, "cancellation", func() bool { return p.owner().has(dl.CancelIndication) })
+			p.survives()
 		}
 	}},
 }

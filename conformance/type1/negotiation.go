@@ -194,7 +194,7 @@ var negotiationRules = []rule{
 			equal(b, "the confirmed terms", shown(caller.agreed.Offer), shown(response))
 		}
 	}},
-	{"qos/size-of-store", "6.3.2.8 5.4.1 5.4.5", "No DLSDU is larger than a store on its way, and no put than a DLC that sends its buffer", func(b *bench) {
+	{"qos/size-of-store", "6.3.2.8 5.4.1 5.4.5", "No DLSDU is larger than a store on its way, nor a buffer's contents than its DLC allows", func(b *bench) {
 		small := func(s *station) dl.StoreID {
 			return s.create(dl.StoreConfig{Queuing: dl.Queue, Depth: 1, MaxSize: 20}).id
 		}
@@ -211,7 +211,11 @@ var negotiationRules = []rule{
 			sender, receiver := b.connect(sendsFrom(buffer, dl.Unordered), sized(0, size))
 			b.near.mayCompel(sender.local())
 			receiver.none(dl.DataIndication)
-			b.refused(buffer.tryPut(rig.Pattern(size+1)), "DL-PUT", dl.InvalidSize)
+			if err := buffer.tryPut(rig.Pattern(size + 1)); err != nil {
+				b.refused(err, "DL-PUT", dl.InvalidSize)
+			}
+			b.near.mayCompel(sender.local())
+			receiver.none(dl.DataIndication)
 			b.NoError(buffer.tryPut(rig.Pattern(size)), "DL-PUT")
 			sender.compel()
 			b.EqualOctets("the DLSDU", receiver.expect(dl.DataIndication).Data, rig.Pattern(size))

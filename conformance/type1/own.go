@@ -11,7 +11,7 @@ import (
 
 // Own is the [Implementation] of this module's package type1.
 func Own(link phl.Info, setup Setup, user func(dl.Primitive), manager func(common.Event)) (Provider, error) {
-	media, config := []phl.Info{link}, dl.Config{Address: setup.Address, Group: setup.Group}
+	media, config := []phl.Info{link}, dl.Config{Address: setup.Address, Group: setup.Group, TimeSource: setup.Clock, BasicDevice: setup.BasicDevice}
 	if e := setup.Extension; e != nil {
 		media, config.Link, config.Paths, config.QueueDepth = e.Media, e.Links[0], e.Paths, e.Queue
 		bridge := dl.Bridge{Republish: e.Republish}
@@ -89,7 +89,7 @@ func (p ownProvider) Request(now phl.Time, r Request) (out Output, err error) {
 		out.Value, err = p.Management().Get(r.Name)
 	case ManagementAct:
 		out.Value, err = p.Management().Act(now, r.Name, r.Value)
-	case Extend:
+	case Extend, Equip:
 	default:
 		err = fmt.Errorf("%q: %w", r.Service, errors.ErrUnsupported)
 	}

@@ -24,6 +24,10 @@ type Setup struct {
 	Group netip.Addr
 	// Extension is nil, except in the cases of bridges and paths, which first ask by [Extend].
 	Extension *Extension
+	// Clock is the reference of the station's own clock (8.5.1.2.1), and BasicDevice says that
+	// it never schedules the link. Both are zero, except in cases that first ask by [Equip].
+	Clock       dl.TimeSource
+	BasicDevice bool
 }
 
 // Extension is a provider's place on an extended link (4.1.1).
@@ -79,6 +83,8 @@ const (
 	ManagementAct   Service = "DLM-ACTION request"                // Name, Value; Value
 	// Extend is no primitive. It succeeds if the implementation heeds [Setup.Extension].
 	Extend Service = "extended link"
+	// Equip is none either. It succeeds if the implementation heeds [Setup.Clock] and [Setup.BasicDevice].
+	Equip Service = "choice of equipment"
 )
 
 // Request is a request or response primitive. Its Service says which fields are set.

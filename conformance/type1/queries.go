@@ -68,4 +68,12 @@ var queryRules = []rule{
 			request.timesOut(dl.Timeout)
 		}
 	}},
+	{"query/during-reset", "6.7.4 6.4.2", "A query fails during a reset, and works again after it", func(b *bench) {
+		publisher, first, _ := b.audience(dl.Ordered)
+		request := publisher.reset(nil)
+		publisher.query().fails()
+		request.succeeds()
+		first.followsReset()
+		publisher.query().succeeds()
+	}},
 }

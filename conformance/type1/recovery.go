@@ -220,4 +220,59 @@ var recoveryRules = []rule{
 			sender.none(dl.BufferSent)
 		}
 	}},
+	{"recovery/abandoned", "6.6.4", "Whichever frames are lost or doubled, a release that crosses the response ends the responder's DLCEP" + onEffort, withstands(10, bursts, func(b *bench) func(int) {
+		from, listener := b.near.basic(), b.far.basic()
+		return func(n int) {
+			leaving := from.connect(dl.ConnectRequest{To: listener.address, Data: dlsdu(n)})
+			other := listener.incoming()
+			other.respond(dl.ConnectResponse{Data: dlsdu(n)})
+			if b.Net.Run(time.Duration(n%3) * transferTime); n%4 > 1 {
+				leaving, other = other, leaving
+			}
+			leaving.disconnect(dl.AbnormalEnd, nil)
+			other.expect(dl.DisconnectIndication)
+		}
+	})},
+	{"recovery/reset-at-once", "6.7.3 6.5.3", "Whichever frames are lost or doubled, a user may reset as soon as a connect or reset is confirmed" + onEffort, withstands(18, bursts, func(b *bench) func(int) {
+		from, listener := b.near.basic(), b.far.basic()
+		return func(n int) {
+			caller := from.call(listener.address, bothWays(dl.Classical))
+			called := listener.incoming()
+			called.respond(dl.ConnectResponse{})
+			caller.confirmed()
+			for i := range 3 {
+				request := caller.reset(dlsdu(n + i))
+				called.next(dl.ResetIndication, n+i)
+				called.answerReset(dlsdu(n + i))
+				b.EqualOctets("the confirm's data", request.succeeds().Data, dlsdu(n+i))
+			}
+			for range 3 {
+				called.expect(dl.ResetCompleted)
+			}
+			converse(n, caller, called)
+		}
+	})},
+	{"recovery/collision", "6.5.3 6.5.2.2", "Whichever frames are lost or doubled, crossing requests that are merged give one DLC" + onEffort, withstands(14, bursts, func(b *bench) func(int) {
+		here, there := b.near.basic(), b.far.basic()
+		return func(n int) {
+			one, other := here.call(there.address, bothWays(dl.Classical)), there.call(here.address, bothWays(dl.Classical))
+			atHere, atThere := here.incoming(), there.incoming()
+			atHere.respond(dl.ConnectResponse{Merge: one.id, Data: dlsdu(n)})
+			atThere.respond(dl.ConnectResponse{Merge: other.id, Data: dlsdu(n + 1)})
+			converse(n, one.confirmed(), other.confirmed())
+		}
+	})},
+	{"recovery/publisher-calls", "6.5.3 6.5.2.2", "Whichever frames are lost or doubled, a publisher and a subscriber meet, whichever calls" + onEffort, withstands(10, bursts, func(b *bench) func(int) {
+		from, listener := b.near.basic(), b.far.basic()
+		return func(n int) {
+			q := []dl.QoS{{Class: dl.Publisher, Send: dl.Flow{Delivery: dl.Classical}}, {Class: dl.Subscriber, Receive: dl.Flow{Delivery: dl.Classical}}}
+			publisher, subscriber := from.connectTo(listener, q[n/2%2], q[1-n/2%2])
+			if n/2%2 == 1 {
+				publisher, subscriber = subscriber, publisher
+			}
+			publisher.passes(n, subscriber)
+			subscriber.disconnect(dl.NormalEnd, nil)
+			publisher.disconnect(dl.NormalEnd, nil)
+		}
+	})},
 }

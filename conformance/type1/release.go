@@ -185,7 +185,6 @@ var releaseRules = []rule{
 	{"release/every-reason", "6.6.2 6.7.3", "Each of a user's reasons arrives as it was given, and no other is passed on as a user's", func(b *bench) {
 		for _, reason := range userReasons[dl.DisconnectIndication] {
 			caller, called := b.peers(dl.Unordered)
-			b.refused(b.near.attempt(Request{Service: Disconnect, CEP: caller.id, Data: rig.Pattern(controlOctets + 1)}), "a release with 129 octets")
 			caller.disconnect(reason, nil)
 			called.releasedByUser(reason)
 		}
@@ -208,6 +207,13 @@ var releaseRules = []rule{
 			}
 		}
 		b.settle()
+	}},
+	{"release/too-much-data", "6.6.2", "A release conveys no more than 128 octets", func(b *bench) {
+		caller, called := b.peers(dl.Unordered)
+		if b.near.attempt(Request{Service: Disconnect, CEP: caller.id, Data: rig.Pattern(controlOctets + 1)}) != nil {
+			caller.disconnect(dl.NormalEnd, nil)
+		}
+		b.EqualOctets("the data", called.expect(dl.DisconnectIndication).Data, nil)
 	}},
 	{"release/provider-rejects", "6.6.4 6.6.2", "With UNLIMITED, a call that nobody can take is never confirmed, and a rejection has a reason that fits", func(b *bench) {
 		pending, called := b.offer(dl.QoS{})

@@ -173,7 +173,7 @@ var resetRules = []rule{
 		b.refused(other.at.attempt(Request{Service: ResetResponse, CEP: other.id, Data: rig.Pattern(queueSize + 1)}), "a response with too much data")
 		b.nothingElse()
 	}},
-	{"reset/buffer", "6.7.3 6.7.2", "A reset discards the compels that were owed, and the buffer can be sent again with no LOSS", func(b *bench) {
+	{"reset/buffer", "6.7.3 6.7.2", "After a reset a buffer is sent with no LOSS, and an earlier compel releases no later request", func(b *bench) {
 		sender, receiver := b.mirror(sends(dl.Ordered), dl.Timeliness{})
 		sender.update(receiver, 1)
 		sender.update(receiver, 2)

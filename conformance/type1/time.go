@@ -33,6 +33,21 @@ func (b *bench) shareTime(source *station, stations ...*station) {
 	}
 }
 
+// equipped starts afresh on a line, with stations of these setups, or skips the case.
+func (b *bench) equipped(third, near, far Setup) {
+	if _, err := b.near.provider.Request(b.near.node.Now(), Request{Service: Equip}); err != nil {
+		b.Skipf("the implementation has no choice of equipment: %v", err)
+	}
+	b.layLine()
+	third.Address, near.Address, far.Address = 20, 21, 22
+	b.third = b.switchOn("third", third, time.Hour, 0).awaitJoining()
+	b.near = b.switchOn("near", near, 3*time.Second, 0).awaitJoining()
+	b.far = b.switchOn("far", far, time.Hour+2*tick, 0).awaitJoining()
+	b.settle()
+}
+
+func (s *station) reference() dl.TimeSource { return s.do(Request{Service: Time}).Quality.Source }
+
 var timeRules = []rule{
 	{"time/advances", "8.5.1", "DL-time keeps pace with time, in steps no coarser than its class", func(b *bench) {
 		const step = 333 * time.Millisecond
@@ -88,5 +103,30 @@ var timeRules = []rule{
 		}
 		b.onDatagrams().SetJitter(2 * tick)
 		sample(50, 190*tick)
+	}},
+	{"time/reference", "8.5.1", "Every station reports the reference that the source of DL-time has", func(b *bench) {
+		for _, clock := range []dl.TimeSource{dl.ProviderTime, dl.SocialTime, dl.DriftingUTC, dl.LockedUTC} {
+			b.equipped(Setup{Clock: clock}, Setup{BasicDevice: true}, Setup{BasicDevice: true})
+			for _, s := range b.stations() {
+				equal(b, "the reference at "+s.name, s.reference(), clock)
+			}
+		}
+	}},
+	{"time/reference-lost", "8.5.1", "Once its source has died, DL-time is called locked to UTC only while it follows a clock that is", func(b *bench) {
+		for _, clock := range []dl.TimeSource{dl.ProviderTime, dl.LockedUTC} {
+			b.equipped(Setup{Clock: dl.LockedUTC}, Setup{}, Setup{Clock: clock})
+			b.third.node.Stop()
+			b.formOneLink(b.near, b.far)
+			for range 20 {
+				b.settle()
+				for _, s := range []*station{b.near, b.far} {
+					if out := s.do(Request{Service: Time}); out.Quality.Source == dl.LockedUTC {
+						b.Check(clock == dl.LockedUTC, "%s calls its time locked, though no clock is", s.name)
+						slack := cmp.Or(out.Quality.Granularity, time.Second) + tick
+						b.Between("the distance from the locked clock", out.Time.Sub(b.far.node.Now()), -slack, slack)
+					}
+				}
+			}
+		}
 	}},
 }

@@ -35,6 +35,8 @@ var upkeepRules = []rule{
 				pairs = append(pairs, [2]*end{caller, called}, [2]*end{publisher, subscriber})
 			}
 		}
+		publisher, subscriber := b.broadcast(dl.QoS{}, dl.QoS{Receive: dl.Flow{Residual: true}})
+		pairs = append(pairs, [2]*end{publisher, subscriber})
 		request := pairs[0][0].reset(nil)
 		pairs[0][1].followsReset()
 		request.succeeds()
@@ -122,6 +124,33 @@ var upkeepRules = []rule{
 			b.Net.Run(patience)
 			use(called).fails()
 			called.expect(dl.DisconnectIndication)
+		}
+	}},
+	{"upkeep/cut-midway", "6.6.1 6.7.3 6.5.3", "A release, reset or response that meets a long cut is completed afterwards, or both ends are released" + onUpkeep, func(b *bench) {
+		for _, away := range []time.Duration{2 * quiet, patience} {
+			leaving, left := b.connect(watched(dl.QoS{}), dl.QoS{})
+			resetting, reset := b.connect(watched(dl.QoS{}), dl.QoS{})
+			caller, called := b.offer(watched(dl.QoS{}))
+			leaving.disconnect(dl.NormalEnd, dlsdu(1))
+			request := resetting.reset(nil)
+			called.respond(dl.ConnectResponse{})
+			b.far.cutOff(away)
+			left.expect(dl.DisconnectIndication)
+			if reset.either(dl.DisconnectIndication, dl.ResetIndication) == dl.ResetIndication {
+				reset.answerReset(nil)
+			}
+			if request.wait() == nil {
+				resetting.passes(2, reset)
+			} else {
+				resetting.lost()
+				reset.lost()
+			}
+			if called.either(dl.DisconnectIndication, dl.ConnectionEstablished) == dl.ConnectionEstablished {
+				converse(3, caller.confirmed(), called)
+			} else {
+				b.settle()
+				b.Check(!caller.has(dl.ConnectConfirm) || caller.has(dl.DisconnectIndication), "the caller has a DLC whose other end was released")
+			}
 		}
 	}},
 }
