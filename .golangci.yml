@@ -131,7 +131,6 @@ linters:
             - {pkg: github.com/pelletier, desc: for the command only}
             - {pkg: charm.land, desc: for the command only}
             - {pkg: github.com/prometheus, desc: for the command only}
-            - {pkg: gonum.org, desc: for the command only}
   exclusions:
     presets: [std-error-handling]
 

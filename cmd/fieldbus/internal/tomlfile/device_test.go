@@ -28,6 +28,11 @@ func TestEveryKeyOfADeviceFileKeepsItsMeaning(t *testing.T) {
 	assert.Equal(t, type4.Device{
 		Control: new(byte(2)), Data: conformance.Octets{0, 0x10, 4}, Echo: true, Selector: new(type4.Address(64)), Tester: new(type4.Address(3)),
 	}, storedDevice[type4.Device](t, "device4.toml"))
+	assert.Equal(t, type3.Device{
+		OtherSAPs: []int{12, 13}, DefaultSAP: true, SDAOnlySAP: new(uint8(14)), ReservedSAP: new(uint8(15)), ShortSAP: new(uint8(16)),
+		Ident: []string{"Vendor", "Controller", "A", "2.0"}, Polls: new(type3.Address(9)),
+	}, storedDevice[type3.Device](t, "device3-saps.toml"))
+	assert.Equal(t, type4.Device{Polls: new(type4.Address(40))}, storedDevice[type4.Device](t, "device4-polls.toml"))
 }
 
 func FuzzDeviceFile(f *testing.F) {
