@@ -105,29 +105,35 @@ func (f *Frame) giveUp(b []byte, goOn bool) (int, error) {
 	return n, nil
 }
 
-// appendUsual also leaves it to the general code to make room in dst.
+// appendUsual also gives up on a frame with data if dst lacks the room.
 func (f *Frame) appendUsual(dst []byte) ([]byte, error) {
 	start := len(dst)
-	da, sa, fc := byte(f.DA), byte(f.SA), byte(f.FC)
+	da, sa := byte(f.DA), byte(f.SA)
 	switch {
-	case !plain(da, sa) || f.DSegment != Segment{} || f.SSegment != Segment{} || cap(dst)-start < sizeSD3:
+	case !plain(da, sa) || f.DSegment.set || f.SSegment.set:
+		return f.appendAny(dst)
 	case !f.DSAP.IsDefault() || !f.SSAP.IsDefault():
 		return f.appendUsualSD2(dst)
-	case len(f.Data) == fixedDataUnit && f.Kind == SD3:
-		word := binary.LittleEndian.Uint64(f.Data)
+	case len(f.Data) == 0:
+	case len(f.Data) != fixedDataUnit || f.Kind != SD3:
+		return f.appendUsualSD2(dst)
+	case start+sizeSD3 <= cap(dst):
+		fc, word := byte(f.FC), binary.LittleEndian.Uint64(f.Data)
 		b := (*[sizeSD3]byte)(dst[start : start+sizeSD3])
 		b[0], b[1], b[2], b[3] = byte(SD3), da, sa, fc
 		binary.LittleEndian.PutUint64(b[4:], word)
 		b[12], b[13] = sumOfWord(word)+da+sa+fc, endDelimiter
 		return dst[:start+sizeSD3], nil
-	case len(f.Data) > 0:
-		return f.appendUsualSD2(dst)
-	case f.Kind == SC:
+	default:
+		return f.appendAny(dst)
+	}
+	switch kind := f.Kind; {
+	case kind == SC:
 		return append(dst, byte(SC)), nil
-	case f.Kind == SD4 && f.DA != Broadcast:
+	case kind == SD4 && Address(da) != Broadcast:
 		return append(dst, byte(SD4), da, sa), nil
-	case f.Kind == SD1 || f.Kind == Auto:
-		return append(dst, byte(SD1), da, sa, fc, da+sa+fc, endDelimiter), nil
+	case kind == SD1 || kind == Auto:
+		return append(dst, byte(SD1), da, sa, byte(f.FC), da+sa+byte(f.FC), endDelimiter), nil
 	}
 	return f.appendAny(dst)
 }
