@@ -107,3 +107,12 @@ func onceAt(e *end, ahead time.Duration) dl.Sequence {
 	s.Earliest = s.Start
 	return s
 }
+
+// fill appends the compels of a DLCEP to a sequence until one is refused, and returns their number.
+func (p *plan) fill(e *end) (count int) {
+	const most = 100
+	for count < most && p.at.attempt(Request{Service: Compel, Action: e.local(), Schedule: p.Schedule}) == nil {
+		count++
+	}
+	return count
+}

@@ -166,8 +166,8 @@ var recoveryRules = []rule{
 			b.Net.Run(bound)
 			b.Check(!requests[1].has(dl.DataConfirm), "one compel has released two requests")
 			for i, request := range requests {
-				if !request.has(dl.DataConfirm) && b.near.attempt(Request{Service: Compel, Action: caller.local()}) != nil {
-					b.Logf("the request has been released already")
+				if !request.has(dl.DataConfirm) {
+					b.near.mayCompel(caller.local())
 				}
 				called.next(dl.DataIndication, n+i)
 				request.succeeds()

@@ -105,11 +105,11 @@ var releaseRules = []rule{
 			caller.confirmed()
 		}
 		for _, ending := range slices.Repeat([]func(caller, called *end){
-			func(caller, called *end) { called.disconnect(dl.RejectedPermanent, nil) },
-			func(caller, called *end) { caller.disconnect(dl.NormalEnd, nil) },
-			func(caller, called *end) { called.respond(subscribing) },
-			func(caller, called *end) { b.Net.Run(bound) },
-			func(caller, called *end) { called.sap.unbind() },
+			func(_, called *end) { called.disconnect(dl.RejectedPermanent, nil) },
+			func(caller, _ *end) { caller.disconnect(dl.NormalEnd, nil) },
+			func(_, called *end) { called.respond(subscribing) },
+			func(_, _ *end) { b.Net.Run(bound) },
+			func(_, called *end) { called.sap.unbind() },
 			func(caller, called *end) { established(caller, called); caller.disconnect(dl.NormalEnd, nil) },
 			func(caller, called *end) { established(caller, called); called.disconnect(dl.NormalEnd, nil) },
 			func(caller, called *end) { established(caller, called); caller.sap.unbind() },

@@ -138,7 +138,7 @@ var streamRules = []rule{
 			publisher, slow := b.broadcast(sends(dl.Classical), dl.QoS{Receive: dl.Flow{Delivery: dl.Classical, Store: queue.id}})
 			other := b.third.subscribe(publisher.address, receiving(dl.Classical)).confirmed()
 			for n := 1; n < 50; n++ {
-				if b.far.miss(n, 0); deaf && n > 1 {
+				if deaf && n > 1 {
 					b.far.miss(n, always)
 				}
 				publisher.passes(n, other)
@@ -157,8 +157,8 @@ var streamRules = []rule{
 		var receivers []*end
 		var numbers [][]int
 		var requests []*call
-		for _, d := range []dl.Delivery{dl.Classical, dl.Classical} {
-			sender, receiver := b.intoQueue(sends(d), 1)
+		for range 2 {
+			sender, receiver := b.intoQueue(sends(dl.Classical), 1)
 			calls, sent := sender.stream(0, 40)
 			receivers, numbers, requests = append(receivers, receiver), append(numbers, sent), append(requests, calls...)
 		}

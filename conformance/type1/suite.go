@@ -21,9 +21,10 @@ const (
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
-	rules := slices.Concat(storeRules, bindRules, connectRules, joiningRules, negotiationRules, releaseRules, upkeepRules, dataRules, deliveryRules, streamRules, recoveryRules,
-		bufferRules, timelinessRules, resetRules, publisherRules, queryRules, unitdataRules, exchangeRules, timeRules, linkRules, compelRules,
-		scheduleRules, timetableRules, managementRules, extendedRules)
+	rules := slices.Concat(storeRules, bindRules, connectRules, callRules, negotiationRules, releaseRules, upkeepRules, dataRules,
+		deliveryRules, streamRules, recoveryRules, bufferRules, timelinessRules, resetRules, publisherRules,
+		audienceRules, queryRules, unitdataRules, exchangeRules, timeRules, linkRules, compelRules, scheduleRules,
+		loadRules, timetableRules, managementRules, extendedRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}
 }

@@ -16,10 +16,6 @@ func (s *station) atDLCEP(to dl.Address, q dl.QoS) *end {
 // unconnected checks that a request gives no DLC: it is rejected, or stays pending.
 func (e *end) unconnected() { e.none(dl.ConnectConfirm) }
 
-func (e *end) invite(to dl.Address, data []byte) *call {
-	return e.at.submit(Request{Service: Invite, CEP: e.id, To: to, Data: data})
-}
-
 // cannotRespond checks that a response, which what describes, is refused, or ends in a rejection at both ends.
 func (e *end) cannotRespond(what string, caller *end, r dl.ConnectResponse) {
 	e.at.bench.Logf("a response with %s", what)
@@ -30,7 +26,7 @@ func (e *end) cannotRespond(what string, caller *end, r dl.ConnectResponse) {
 	e.none(dl.ConnectionEstablished)
 }
 
-var joiningRules = []rule{
+var callRules = []rule{
 	{"connect/group-race", "6.5.2.2", "Of members that respond at one instant, one wins, and the losers' release leaves its DLC alone", func(b *bench) {
 		members := []*sap{b.far.member(), b.third.member(), b.near.member()}
 		for _, members := range [][]*sap{members[:2], members} {
@@ -183,100 +179,6 @@ var joiningRules = []rule{
 			other.reaches(one)
 		}
 	}},
-	{"publish/merge-refused", "6.5.2.2", "A merger into a DLCEP that cannot take the caller gives no DLC, and that DLCEP goes on", func(b *bench) {
-		publisher := b.far.publish(dl.QoS{Send: dl.Flow{Delivery: dl.Ordered, MaxSize: 50}})
-		subscriber := b.third.subscribe(publisher.address, receiving(dl.Ordered)).confirmed()
-		other, peer := b.peers(dl.Ordered)
-		_, indicated := b.offer(dl.QoS{})
-		gone := b.far.publish(dl.QoS{})
-		gone.disconnect(dl.NormalEnd, nil)
-		joining := func(d dl.Delivery, size int) dl.QoS {
-			return dl.QoS{Class: dl.Subscriber, Receive: dl.Flow{Delivery: d, MaxSize: size}}
-		}
-		for _, c := range []struct {
-			q    dl.QoS
-			into *end
-		}{
-			{joining(dl.Ordered, 49), publisher}, {joining(dl.Classical, 50), publisher}, {dl.QoS{}, publisher},
-			{sends(dl.Ordered), peer}, {dl.QoS{}, indicated}, {joining(dl.Unordered, 0), gone},
-		} {
-			caller, called := b.offer(c.q)
-			called.cannotRespond("a merger that does not fit", caller, dl.ConnectResponse{Merge: c.into.id})
-		}
-		publisher.reaches(subscriber)
-		other.reaches(peer)
-		indicated.accept(dl.ConnectResponse{})
-	}},
-	{"publish/joined-late", "6.2.3 6.5.2.2", "However it joins a publisher that has sent and reset, a subscriber gets all that follows, and no reset", func(b *bench) {
-		for _, d := range []dl.Delivery{dl.Classical, dl.Ordered} {
-			publisher, q := b.near.publish(sends(d)), receiving(d)
-			q.Class = dl.Subscriber
-			var all []*end
-			for _, join := range []func() *end{
-				func() *end { return b.far.subscribe(publisher.address, q).confirmed() },
-				func() *end {
-					e := b.far.basic().call(publisher.sap.address, q)
-					publisher.sap.incoming().respond(dl.ConnectResponse{Merge: publisher.id, Data: dlsdu(7)})
-					b.EqualOctets("the confirm's data", e.confirmed().agreed.Data, dlsdu(7))
-					return e
-				},
-				func() *end {
-					listener := b.far.basic()
-					request := publisher.invite(listener.address, nil)
-					e := listener.incoming()
-					request.succeeds()
-					publisher.passes(5, all...)
-					b.settle()
-					e.accept(dl.ConnectResponse{QoS: q})
-					b.settle()
-					e.drain(dl.DataIndication)
-					return e
-				},
-			} {
-				publisher.reset(nil).succeeds()
-				for _, e := range all {
-					e.followsReset()
-				}
-				for n := range 4 {
-					publisher.passes(n, all...)
-				}
-				b.Net.Run(moment)
-				all = append(all, join())
-				publisher.passes(6, all...)
-			}
-			b.nothingElse()
-		}
-	}},
-	{"publish/invitation", "6.5.2.2 6.5.2.4", "An invitation shows the publisher's terms and data to each member, and its fate leaves the DLC alone", func(b *bench) {
-		publisher := b.near.publish(dl.QoS{Priority: dl.Normal, Send: dl.Flow{Delivery: dl.Ordered, MaxSize: 50}})
-		members, data := []*sap{b.far.member(), b.third.member()}, rig.Pattern(controlOctets+1)
-		publisher.invite(group, data).fails()
-		publisher.invite(group, data[1:]).succeeds()
-		var all []*end
-		for _, m := range members {
-			e := m.incoming()
-			offer := e.indication.Offer
-			b.Check(offer.Class == dl.Publisher && offer.Priority == dl.Normal && offer.Send.Delivery == dl.Ordered && offer.Send.MaxSize == 50, "the indication has other terms")
-			equal(b, "the calling address", e.indication.Remote, publisher.sap.address)
-			b.EqualOctets("the data", e.indication.Data, data[1:])
-			all = append(all, e.accept(dl.ConnectResponse{From: m.at.basic().id, QoS: subscribing.QoS}))
-		}
-		listener, second, third := b.far.basic(), b.far.basic(), b.far.basic()
-		for _, to := range []dl.Address{b.far.vacant(), {Node: 99, Selector: 1}, listener.address, second.address, third.address} {
-			b.Logf("the invitation has ended with %v", publisher.invite(to, nil).wait())
-		}
-		listener.incoming().disconnect(dl.RejectedPermanent, nil)
-		small, slow := second.incoming(), third.incoming()
-		small.respond(dl.ConnectResponse{QoS: dl.QoS{Class: dl.Subscriber, Receive: dl.Flow{MaxSize: 49}}})
-		small.releasedByProvider(dl.NoQoSPermanent, dl.NoQoSTransient)
-		publisher.reaches(all...)
-		all[0].invite(listener.address, nil).fails()
-		publisher.disconnect(dl.NormalEnd, nil)
-		if b.settle(); !slow.has(dl.DisconnectIndication) {
-			slow.respond(subscribing)
-		}
-		slow.expect(dl.DisconnectIndication)
-	}},
 	{"connect/undefined-values", "6.5.2.3 4.1.2", "No request or response takes a value that is not defined", func(b *bench) {
 		from, to := b.near.basic(), b.far.basic()
 		for _, q := range []dl.QoS{
@@ -316,25 +218,5 @@ var joiningRules = []rule{
 			converse(n, pair[0], pair[1])
 		}
 		from.connectTo(listener, dl.QoS{}, dl.QoS{})
-	}},
-	{"publish/answer-unfit", "6.3.2.8 6.5.2.3", "A publisher that answers a call gives the caller no more than it permits, and no other features", func(b *bench) {
-		for _, flow := range []dl.Flow{{Delivery: dl.Ordered, MaxSize: 51}, {Delivery: dl.Classical}, {Delivery: dl.Ordered, MaxSize: 49}} {
-			subscriber, publisher := b.offer(dl.QoS{Class: dl.Subscriber, Receive: dl.Flow{Delivery: dl.Ordered, MaxSize: 50}})
-			publisher.respond(dl.ConnectResponse{QoS: dl.QoS{Class: dl.Publisher, Send: flow}})
-			if subscriber.either(dl.ConnectConfirm, dl.DisconnectIndication) == dl.ConnectConfirm {
-				got := subscriber.confirmed().agreed.QoS.Receive
-				b.Check(got.Delivery == dl.Ordered && got.MaxSize <= 50, "the subscriber receives %v data of %d octets", got.Delivery, got.MaxSize)
-				equal(b, "the publisher's size", publisher.expect(dl.ConnectionEstablished).QoS.Send.MaxSize, got.MaxSize)
-			}
-		}
-	}},
-	{"publish/first-call-fails", "6.5.3 6.6.4", "A publisher whose first call finds nobody is confirmed or rejected, and if confirmed takes subscribers", func(b *bench) {
-		for _, to := range []dl.Address{b.far.vacant(), b.far.bind(responding).address, {Node: 99, Selector: 1}} {
-			q := dl.QoS{Class: dl.Publisher, ControlDelay: longDelay}
-			publisher := b.near.basic().connect(dl.ConnectRequest{To: to, DLCEP: b.near.vacant().Selector, QoS: q})
-			if publisher.either(dl.DisconnectIndication, dl.ConnectConfirm) == dl.ConnectConfirm {
-				publisher.confirmed().reaches(b.third.subscribe(publisher.address, dl.QoS{}).confirmed())
-			}
-		}
 	}},
 }
