@@ -71,6 +71,18 @@ var acknowledgedRules = []rule{
 			b.flawless()
 		}
 	}},
+	{"ass/any-sizes", "6.7.4 6.4.1", "DLSDUs of mixed sizes keep their data while they wait for a repeat, for their turn or for room", rows(acknowledged, func(b *bench, subtype Service) {
+		tx, rx := b.deepPair(subtype, depth, 3)
+		for round := range 4 {
+			rx.Lose(b.coming(1+round), 2)
+			var all batch
+			for i := range 8 {
+				all = append(all, tx.offerTo(rx.address(), []int{0, maxSize, 65, 0, 257}[(round+i)%5]))
+			}
+			b.Net.Run(10 * moment)
+			rx.receives(all)
+		}
+	})},
 	{"ass/stubborn-loss", "6.3.5 6.4.1", "ASS recovers repeated losses, and lost acknowledgements, while the receiver can be reached", func(b *bench) {
 		tx, rx := b.pair(ASS)
 		for i := range 6 {

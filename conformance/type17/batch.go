@@ -11,8 +11,11 @@ import (
 // their order and any duplicates, so a case asks only whether they arrive.
 type batch []*transfer
 
-// coming returns the number that the nth DLSDU from now will have. Cases that choose their own stay below 1,000.
-func (b *bench) coming(n int) int { return 1000 + b.numbered + n }
+// chosen is the greatest number that a case may give a DLSDU itself.
+const chosen = 1000
+
+// coming returns the number that the nth DLSDU from now will have.
+func (b *bench) coming(n int) int { return chosen + b.numbered + n }
 
 // offerTo requests one DLSDU of that size, or of the least.
 func (p *point) offerTo(to Address, size int) *transfer {
@@ -53,13 +56,21 @@ func (all batch) confirmed() batch {
 	return slices.DeleteFunc(slices.Clone(all), func(t *transfer) bool { return t.Wait() != Success })
 }
 
+// avoids waits for the confirms, of which none may have the status.
+func (all batch) avoids(status Status) {
+	for _, t := range all {
+		t.from.b.Check(t.Wait() != status, "%s: %s gave %q", t.from.calls.User, t.What, status)
+	}
+}
+
 // lacks reads for up to a time, and returns the numbers of the DLSDUs that have not come by then.
 func (p *point) lacks(all batch, limit time.Duration) (numbers []int) {
+	all = slices.Clone(all)
 	for step, end := moment/8, p.b.Elapsed()+limit; ; step = min(2*step, macroCycle) {
 		if len(p.take()) > 0 {
 			step = moment / 8
 		}
-		all = slices.DeleteFunc(slices.Clone(all), func(t *transfer) bool { return t.reached(p) })
+		all = slices.DeleteFunc(all, func(t *transfer) bool { return t.reached(p) })
 		if len(all) == 0 || p.b.Elapsed() >= end {
 			break
 		}

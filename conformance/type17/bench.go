@@ -120,6 +120,9 @@ type station struct {
 	taken    int64
 	// wasReset says that its statistics may have started anew.
 	wasReset bool
+	// last is when it has last had each event, and retransmissions the most that it has been set to.
+	last            map[Event]time.Duration
+	retransmissions int64
 }
 
 // setupOf returns the usual setup, in which station 1 gives the time.
@@ -146,7 +149,8 @@ func (b *bench) boot(setup Setup, node *sim.Node) *station {
 		setup = withKey(setup, 1, Code128)
 	}
 	name := fmt.Sprintf("node %d.%d%s%s", setup.Domain, setup.Station, [...]string{"", "a", "b"}[setup.Side], b.row)
-	s := &station{b: b, setup: setup, queueNames: map[QueueID]string{}, calls: service.Calls[Status]{Bench: b.Bench, User: name}}
+	s := &station{b: b, setup: setup, queueNames: map[QueueID]string{}, last: map[Event]time.Duration{},
+		calls: service.Calls[Status]{Bench: b.Bench, User: name}}
 	connect := func(groups func(phl.Link) []netip.AddrPort) []phl.Info {
 		if node == nil {
 			node = b.Net.Node(b.hosts(groups)...)
@@ -157,12 +161,13 @@ func (b *bench) boot(setup Setup, node *sim.Node) *station {
 	var err error
 	s.provider, err = b.implementation(connect, setup, User{Confirm: s.calls.Confirm, Event: func(e Event) {
 		b.Notef(name, "event: %s", e)
-		s.events = append(s.events, e)
+		s.events, s.last[e] = append(s.events, e), b.Elapsed()
 	}})
 	rig.Supported(b.T, err, "making the provider")
 	if node == nil {
 		b.Failf("the provider did not connect")
 	}
+	s.retransmissions, _ = s.provider.Get(Retransmissions)
 	s.tap = tap{bench: b.Bench, node: node, inner: b.Guard(s.provider, node.Links())}
 	s.Wire = b.Start(name, node, &s.tap)
 	for _, former := range b.stations {

@@ -167,6 +167,68 @@ var failoverRules = append(alsoFortified(
 			}
 		}
 	}},
+	{"station/slow-switch-over", "7.7 4.3", "A switch-over takes effect although the two end nodes hear each other late", func(b *bench) {
+		d := &duo{}
+		d.active, d.standby = b.twins(AUS)
+		d.client = b.station(1).open(AUS)
+		for i := range time.Duration(10) {
+			d.active.slow((30 + i) * time.Millisecond)
+			d.standby.slow((30 + i) * time.Millisecond)
+			b.atPhase(2*macroCycle + i*10*time.Millisecond)
+			b.is("switch over", d.active.act(SwitchOver, 0), Success)
+			d.servedBy(d.standby)
+		}
+	}},
+	{"station/taken-over-in-flight", "4.3 6.4.1", "What one end node has had, the other does not take again, and every subtype goes on after a take-over" + onRestart, rows(services, func(b *bench, subtype Service) {
+		active, standby := b.twins(subtype)
+		client := b.station(1).open(subtype)
+		for range 2 {
+			active.carries(client, 2)
+			old := active.record(func() {
+				client.resumes(active)
+				active.Mute = true
+				client.offer(active, 2, moment)
+			})
+			active.take()
+			active.Node.Stop()
+			b.Net.Run(settling)
+			if subtype.recovers() {
+				standby.give(old...)
+			}
+			client.resumes(standby)
+			active, standby = standby, active.reboot()
+			b.Net.Run(settling)
+		}
+	})},
+	{"redundancy/steady-stream", "4.2", "A stream that never pauses leaves a network that fails" + onRouting, func(b *bench) {
+		for i, fault := range networkFaults[2:] {
+			b.begin("fault %d", i+3)
+			b.dual()
+			tx, rx := b.pair(UUS)
+			tx.carries(rx, 1)
+			fault(tx, rx, primary, false)
+			arrived := 0
+			for end := b.Elapsed() + settling; arrived < streamed && b.Elapsed() < end; arrived += len(rx.take()) {
+				tx.offer(rx, 1, time.Millisecond)
+			}
+			b.Check(arrived >= streamed, "%d DLSDUs arrived within %v of the fault; expected %d", arrived, settling, streamed)
+		}
+	}},
+	{"redundancy/alone", "6.3.6 6.3.7", "A station that is alone confirms multicasts while it has a link, and only then", rows([]Service{MUS, MSS}, func(b *bench, subtype Service) {
+		tx := b.station(1).open(subtype)
+		to := Address{Group: group + 1, SAP: usualSAP}
+		for range 2 {
+			batch{tx.offerTo(to, 0)}.succeed()
+			b.Net.Run(moment)
+			isolations[1](tx, false)
+			b.Net.Run(moment)
+			t := tx.offerTo(to, 0)
+			b.Net.Run(macroCycle)
+			b.Check(!t.Done || t.Wait() != Success, "%s succeeded without a link", t.What)
+			isolations[1](tx, true)
+			b.Net.Run(settling)
+		}
+	})},
 	{"station/every-subtype", "4.3 6.4.1", "Every subtype works to and from a redundant station, before a switch-over and after it", rows(services, func(b *bench, subtype Service) {
 		active, standby := b.twins(subtype)
 		client := b.station(1).open(subtype)

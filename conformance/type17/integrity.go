@@ -61,6 +61,24 @@ func (p *point) noisy(to *point, links ...phl.Link) {
 	}
 }
 
+// slowsDown has a strict access point request in bursts, while the delay of its networks rises at once.
+func (b *bench) slowsDown(subtype Service, networks int, delay time.Duration, burst int) {
+	b.begin("%s on %d networks, delayed by %v, %d at a time", subtype, networks, delay, burst)
+	if networks > 1 {
+		b.dual()
+	}
+	tx, rx := b.pairWith(subtype, strict)
+	tx.carries(rx, 3)
+	tx.slow(delay)
+	rx.slow(delay)
+	var all batch
+	for range 14 {
+		all = append(all, tx.offer(rx, burst, 0)...)
+		b.Net.Run(7 * time.Millisecond)
+	}
+	rx.receives(all)
+}
+
 var integrityRules = append(alsoFortified(
 	rule{"data/ruined", "4.1 6.3.3", "No datagram that is cut short or damaged anywhere is delivered, or disturbs the next", rows(services, func(b *bench, subtype Service) {
 		tx, rx := b.pair(subtype)
@@ -119,6 +137,19 @@ var integrityRules = append(alsoFortified(
 			tx.resumes(rx)
 		}
 	})},
+	{"authentication/impostor", "6.4.4", "A node with another key or none, and a station's address, takes neither its data nor its time" + onKeys, func(b *bench) {
+		tx, rx := b.keyed(2, 1).bind(Binding{Service: AUS, QoS: shut}), b.keyed(1, 1).open(AUS)
+		for _, setup := range []Setup{withKey(setupOf(1), 2, Code64), setupOf(1)} {
+			impostor := b.boot(setup, nil).open(AUS).withClock(30*time.Millisecond, 0)
+			b.Net.Run(settling)
+			rx.misses(impostor.offer(rx, 1, 0))
+			tx.misses(impostor.offer(tx, 1, 0))
+			tx.carries(rx, 2)
+			impostor.holds()
+			impostor.Node.Stop()
+		}
+		tx.within()
+	}},
 	{"authentication/raised", "6.4.4 5.7.2.8", "Access points above their station's level recover and detect losses as others do", func(b *bench) {
 		sender, receiver := b.keyed(1, 1), b.keyed(2, 1)
 		for _, binding := range eachBinding(QoS{Level: Code256}) {
@@ -146,9 +177,54 @@ var integrityRules = append(alsoFortified(
 			trouble()
 			for _, t := range tx.offer(rx, 20, 0) {
 				rx.lacks(batch{t}, settling)
-				b.Check(t.Wait() != HighErrorRate, "%s gave %q on a network without bit errors", t.What, HighErrorRate)
+				batch{t}.avoids(HighErrorRate)
 			}
 			tx.resumes(rx)
+		}
+	}},
+	{"errors/late-answers", "6.4.5 6.7.5", "Answers that come late, on one network or on two, are no bit errors", func(b *bench) {
+		for _, subtype := range acknowledged {
+			for _, delay := range []time.Duration{3500 * time.Microsecond, 5 * time.Millisecond, 7500 * time.Microsecond} {
+				b.slowsDown(subtype, 1, delay, 2)
+				b.slowsDown(subtype, 2, delay, 1)
+				b.slowsDown(subtype, 2, delay, 4)
+			}
+		}
+	}},
+	{"errors/outages", "6.4.5 4.2", "A network that is cut or down, and a peer that restarts, leave no bit errors behind" + onRouting, func(b *bench) {
+		tx, rx := b.dualPair(AUS)
+		tx = tx.rebind(AUS, strict)
+		for _, fault := range networkFaults {
+			for _, sound := range []bool{false, true} {
+				all := tx.offer(rx, 2, moment)
+				fault(tx, rx, primary, sound)
+				append(all, tx.offer(rx, 8, 10*time.Millisecond)...).avoids(HighErrorRate)
+				tx.offer(rx, 4, settling/2).avoids(HighErrorRate)
+				rx.take()
+			}
+		}
+		for _, renew := range renewals[:2] {
+			rx = renew(rx)
+			tx.offer(rx, 8, 10*time.Millisecond).avoids(HighErrorRate)
+		}
+	}},
+	{"errors/ordered", "6.4.5", "A request that meets a strict maximum error rate meets every laxer one, as the errors come and go", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		var points []*point
+		for i, limit := range []float64{1, 1e-6, 1e-10, 1e-12, 1e-14} {
+			points = append(points, tx.bind(Binding{SAP: 20 + uint16(i), Service: UUS, QoS: QoS{MaxResidualErrorRate: limit}}))
+		}
+		tx.noisy(rx, primary)
+		b.networks[primary].SetBitErrorRate(0)
+		for round := range 8 {
+			var all batch
+			for _, p := range points {
+				all = append(all, p.offerTo(rx.address(), 0))
+			}
+			passed := len(all.confirmed())
+			all[:max(passed, 1)].succeed()
+			b.Check(round > 0 || passed < len(all), "the strictest access point saw no errors")
+			b.Net.Run(settling)
 		}
 	}},
 	{"errors/again", "6.4.5", "Each bout of bit errors is seen, in AUS or ASS traffic, and a limit that any checksum meets is never passed", rows(acknowledged, func(b *bench, subtype Service) {

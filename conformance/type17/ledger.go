@@ -13,6 +13,7 @@ type transfer struct {
 	to   Address
 	// number is that of the DLSDU, or 0, and place that of the request in the ledger.
 	number, place int
+	empty         bool
 	// at has an entry for each indication.
 	at []*point
 }
@@ -90,61 +91,3 @@ func (b *bench) indicated(p *point, in Indication) {
 }
 
 func (s *station) running() bool { return !s.replaced && s.Node.Running() }
-
-// audit lets all requests end, and checks what their confirms have said.
-func (b *bench) audit() {
-	for _, t := range b.transfers {
-		if !t.Done && t.from.running() {
-			t.Wait()
-		}
-	}
-	if len(b.transfers) > 0 {
-		b.Net.Run(macroCycle)
-	}
-	var unbound []*point
-	sent := map[*station]map[int]bool{}
-	for _, s := range b.stations {
-		unbound = append(unbound, s.drain()...)
-		sent[s] = map[int]bool{}
-		for _, sending := range s.Log {
-			sent[s][sending.Number] = true
-		}
-	}
-	for _, t := range b.transfers {
-		if t.Done {
-			b.auditConfirm(t, sent[t.from.station][t.number], slices.ContainsFunc(unbound, t.names))
-		}
-	}
-}
-
-// drain empties the station's queues, and checks its count of them. It returns the access points that are unbound.
-func (s *station) drain() (unbound []*point) {
-	for _, p := range s.points {
-		if p.unbound {
-			unbound = append(unbound, p)
-		} else {
-			p.take()
-		}
-	}
-	if count, status := s.provider.Get(Delivered); status == Success && unbound == nil && !s.wasReset {
-		s.b.Check(count == s.taken, "%s counts %d DLSDUs as delivered, and had %d indications", s.calls.User, count, s.taken)
-	}
-	return unbound
-}
-
-// auditConfirm checks a confirm against 6.4.3 and 6.7.5. An indication may have gone unread if the called address was unbound.
-func (b *bench) auditConfirm(t *transfer, transmitted, unread bool) {
-	status, name := t.Wait(), t.from.calls.User
-	if delay := t.from.QoS.ConfirmDelay; delay > 0 {
-		b.Check(t.Took() <= delay, "%s: %s took %v; allowed: %v", name, t.What, t.Took(), delay)
-	}
-	if status == Success || status == TimeoutAfter {
-		b.Check(transmitted || t.number == 0, "%s: %s gave %q, and was never transmitted", name, t.What, status)
-	}
-	if status == Success && t.from.Service == AUS {
-		b.Check(len(t.at) > 0 || unread, "%s: %s succeeded, and was never indicated", name, t.What)
-	}
-	if slices.Contains([]Status{QueueFull, InvalidCaller, HighErrorRate, TimeoutBefore}, status) {
-		b.Check(len(t.at) == 0, "%s: %s gave %q, and was indicated", name, t.What, status)
-	}
-}

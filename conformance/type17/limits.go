@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // fills checks that a sending queue of depth 3, whose window is shut, takes three requests and no more.
@@ -56,6 +57,59 @@ var limitRules = []rule{
 			b.Net.Run(settling)
 			tx.resumes(rx)
 			tx.fills(rx)
+		}
+	})},
+	{"create/exact", "5.5.2.2 5.5.2.3 6.7.4", "In every subtype, each queue takes exactly its maximum size, and a receiving queue exactly its depth", rows(services, func(b *bench, subtype Service) {
+		wide, s := b.station(1).open(subtype), b.station(2)
+		q := tight(3)
+		narrow := s.bind(Binding{Service: subtype, Sending: s.create(q), Receiving: s.create(q)})
+		for _, ends := range [][2]*point{{narrow, wide}, {wide, narrow}} {
+			tx, rx := ends[0], ends[1]
+			rx.receives(batch{tx.offerTo(rx.address(), q.MaxSize)})
+			rx.misses(batch{tx.offerTo(rx.address(), q.MaxSize+1)})
+			tx.resumes(rx)
+		}
+		for range 2 {
+			all := wide.offer(narrow, q.Depth+1, moment)
+			conformance.Equal(b.T, "the number of DLSDUs in the queue", len(narrow.take()), q.Depth)
+			narrow.lacks(all, macroCycle)
+		}
+	})},
+	{"delete/frees-all", "5.6.1 5.8.1 5.5.2.4", "Deleting and unbinding give back all that was taken, however often", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		var counts []int
+		for range 2 {
+			made, _ := rx.exhaust(Queue{MaxSize: maxSize, Depth: 1024})
+			for _, q := range made {
+				b.is("delete", rx.provider.Delete(q), Success)
+			}
+			counts = append(counts, len(made))
+		}
+		conformance.Equal(b.T, "the number of queues that fit the second time", counts[1], counts[0])
+		binding := rx.complete(Binding{SAP: 20, Service: AUS})
+		for range 5000 {
+			id, status := rx.provider.Bind(rx.now(), binding)
+			b.is("bind", status, Success)
+			b.is("unbind", rx.provider.Unbind(rx.now(), id), Success)
+		}
+		tx.carries(rx.bind(binding), 1)
+	}},
+	{"unbind/every-subtype", "5.8.2.1 6.7.5", "Unbinding ends the waiting requests of every subtype at once, and they are never sent", rows(services, func(b *bench, subtype Service) {
+		tx, rx := b.pairWith(subtype, shut)
+		for before := range 2 {
+			tx.carries(rx, before)
+			b.atPhase(0)
+			all := tx.offer(rx, 3, moment)
+			if tx.Group == 0 {
+				all = append(all, tx.offerTo(Address{Domain: domain, Station: 9, SAP: usualSAP}, 0))
+			}
+			tx = tx.rebind(subtype, shut)
+			for _, t := range all {
+				b.ends(t.call, Unbound)
+				b.Between("the time to the confirm", t.Took(), 0, shut.WindowStart)
+			}
+			rx.misses(all)
+			tx.resumes(rx)
 		}
 	})},
 	{"create/greatest", "5.5.2.2 6.7.4", "Every subtype carries a DLSDU of the greatest size that a queue can have, at the highest level", func(b *bench) {
@@ -116,18 +170,55 @@ var limitRules = []rule{
 			tx.offerTo(to, 0)
 		}
 	})},
-	{"data/many-partners", "6.3.2 6.7.5", "After requests to thousands of addresses a sender's queue is still free, and its sequences whole", func(b *bench) {
+	{"data/end-addresses", "6.7.1 6.7.2", "The lowest and highest access points, bound together, are each called and named as themselves", rows(services, func(b *bench, subtype Service) {
+		var points [2][]*point
+		for i := range points {
+			s := b.station(uint8(i + 1))
+			for _, sap := range []uint16{0, 1, math.MaxUint16 - 2, math.MaxUint16 - 1} {
+				binding := s.complete(Binding{Service: subtype})
+				binding.SAP = sap
+				p, status := s.tryBindComplete(binding)
+				if b.is("bind", status, Success, BadAddress); status == Success {
+					points[i] = append(points[i], p)
+				}
+			}
+		}
+		interleaves(points[0], points[1])
+	})},
+	{"data/many-partners", "6.3.2 6.7.5", "After requests to thousands of addresses at once a sender's queue is still free, and its sequences whole", func(b *bench) {
+		b.dual()
 		var pairs [][2]*point
 		b.eachService(func(tx, rx *point) {
 			tx.carries(rx, 1)
 			pairs = append(pairs, [2]*point{tx, rx})
 		})
-		var all batch
-		for sap := range uint16(5000) {
-			if all = append(all, pairs[0][0].offerTo(Address{Domain: domain, Station: 2, SAP: 100 + sap}, 0)); len(all) == streamed {
-				all = all.succeed()[:0]
-			}
+		const partners = 4100
+		s, mss := pairs[0][0].station, pairs[len(pairs)-1]
+		tx := s.bind(Binding{SAP: 30, Service: UUS, Sending: s.create(Queue{MaxSize: 1, Depth: partners})})
+		call := func(sap uint16) *transfer {
+			return tx.submit(Address{Domain: domain, Station: 2, SAP: 100 + sap}, []byte{1})
 		}
+		var all batch
+		for sap := range uint16(partners) {
+			all = append(all, call(sap))
+		}
+		all[:streamed].succeed()
+		all.confirmed()
+		// One MSS DLSDU is lost and one waits behind it, while further addresses are called.
+		next := b.coming(2)
+		mss[1].lag = func(link phl.Link, number int) time.Duration {
+			if link == secondary || number < next {
+				return never
+			}
+			return 0
+		}
+		behind := mss[0].offer(mss[1], 2, moment/8)[1:]
+		batch{call(partners), call(partners + 1)}.succeed()
+		behind = append(behind, mss[0].offer(mss[1], 1, moment)...)
+		mss[1].lag = nil
+		mss[1].receives(behind)
+		mss[1].reports(LossDetected)
+		mss[1].events = nil
 		for _, p := range pairs {
 			p[0].carries(p[1], 2)
 		}
@@ -169,5 +260,12 @@ var limitRules = []rule{
 		b.is("locating a station that has stopped", tx.act(Locate, 2), Incomplete)
 		rx.restart()
 		b.is("locating it after its restart", tx.act(Locate, 2), Success)
+		b.begin("two networks")
+		tx, rx = b.dualPair(AUS)
+		for i, want := range []Status{Success, Incomplete} {
+			rx.connects(phl.Link(i), false)
+			b.Net.Run(outage)
+			b.is("locating a station that has lost a network", tx.act(Locate, 2), want)
+		}
 	}},
 }

@@ -1,9 +1,18 @@
 package type17
 
-import "github.com/fieldbus/fieldbus/conformance"
+import (
+	"slices"
+
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+)
 
 func (s *station) set(o Object, value int64) Status {
-	return s.notes(s.provider.Set(s.now(), o, value), "set %s to %d", o, value)
+	status := s.provider.Set(s.now(), o, value)
+	if o == Retransmissions && status == Success {
+		s.retransmissions = max(s.retransmissions, value)
+	}
+	return s.notes(status, "set %s to %d", o, value)
 }
 
 func (s *station) sets(o Object, value int64) { s.b.is("set", s.set(o, value), Success) }
@@ -25,6 +34,25 @@ var managementRules = []rule{
 		for _, value := range []int64{40, 60_000} {
 			s.sets(DefaultConfirmDelay, value)
 			conformance.Equal(b.T, "the value", s.get(DefaultConfirmDelay), value)
+		}
+	}},
+	{"set/every-priority", "7.5 5.7.2.4 6.4.2", "Each default priority ranks between those above and below it", func(b *bench) {
+		s, rx := b.station(1), b.station(2).open(UUS)
+		var ranked []*point
+		for p := TimeAvailable; p <= Urgent; p++ {
+			ranked = append(ranked, s.prioritised(p))
+		}
+		for i, p := range ranked {
+			s.sets(DefaultPriority, int64(p.QoS.Priority))
+			tx := s.open(UUS)
+			var all batch
+			for _, from := range slices.Concat(ranked[:i], []*point{tx}, ranked[i+1:]) {
+				all = append(all, from.offerTo(rx.address(), 0))
+			}
+			rx.receives(all)
+			order := s.Order()
+			b.Numbers("there left", order[len(order)-4:], all[3].number, all[2].number, all[1].number, all[0].number)
+			tx.unbind()
 		}
 	}},
 	{"set/unknown", "7.5", "Setting an unknown object fails", func(b *bench) { b.is("set", b.station(1).set("no such object", 1), Unknown) }},
@@ -62,6 +90,20 @@ var managementRules = []rule{
 		tx, _ := b.pair(AUS)
 		b.is("locating a station that is there", tx.act(Locate, 2), Success)
 		b.is("locating one that is not", tx.act(Locate, 9), Incomplete)
+	}},
+	{"event/each-link", "7.8 4.2", "Each change of either link is announced once, and nothing else is", func(b *bench) {
+		tx, rx := b.dualPair(AUS)
+		tx.events = nil
+		var want []Event
+		for i, link := range []phl.Link{secondary, primary, secondary, primary, primary, secondary, secondary, primary} {
+			up := i/2%2 == 1
+			b.networks[link].SetLink(tx.Node, up)
+			want = append(want, map[bool]Event{false: LinkDown, true: LinkUp}[up])
+			b.Net.Run(settling)
+		}
+		rx.connects(primary, false)
+		rx.restart()
+		b.Check(slices.Equal(tx.events, want), "the events were %q; expected %q", tx.events, want)
 	}},
 	{"event/link", "7.8 7.2", "The loss of a link and its return are announced when they occur", func(b *bench) {
 		s := b.station(1)

@@ -32,6 +32,30 @@ func (p *point) detectsLoss(tx *point, count int, places ...int) {
 	})
 }
 
+// outlives has each sender lose some of five MSS DLSDUs on the primary network and all on the secondary, and then stop.
+func (p *point) outlives(senders []*point, gap time.Duration, places []int) {
+	for _, tx := range senders {
+		tx.carries(p, 1)
+	}
+	p.b.Net.Run(moment)
+	p.connects(secondary, false)
+	var (
+		all  batch
+		lost []int
+	)
+	for _, tx := range senders {
+		for _, place := range places {
+			lost = append(lost, p.b.coming(place))
+		}
+		p.bars(lost...)
+		all = append(all, tx.offer(p, 5, gap).succeed()...)
+		p.b.Net.Run(moment / 4)
+		tx.Node.Stop()
+	}
+	p.b.Numbers(p.calls.User+" lacks", p.lacks(all, macroCycle), lost...)
+	p.reports(LossDetected)
+}
+
 // twinLoss is the places, among six, of the DLSDUs that each network loses.
 type twinLoss [2][]int
 
@@ -107,7 +131,53 @@ var multicastRules = slices.Concat(alsoFortified(
 			}
 		}
 	}},
+	rule{"mss/sender-falls-silent", "6.3.7 6.4.1", "MSS DLSDUs behind a loss are delivered, and the loss detected, although nothing follows", func(b *bench) {
+		for i, gap := range []time.Duration{0, moment / 4, 0, moment / 4} {
+			for _, places := range [][]int{{2}, {2, 4}, {1, 2, 4}} {
+				b.begin("%d senders, a DLSDU each %v, losing %v", 1+i/2, gap, places)
+				b.dual()
+				tx, rx := b.pair(MSS)
+				senders := []*point{tx}
+				if i >= 2 {
+					senders = append(senders, b.station(3).open(MSS))
+				}
+				rx.outlives(senders, gap, places)
+			}
+		}
+	}},
 ), []rule{
+	{"mss/groups", "6.3.6 6.3.7 5.8.1", "An access point takes the DLSDUs of its own group alone, whatever others have joined and left", rows([]Service{MUS, MSS}, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		for _, other := range []uint16{group, group + 1, group + 256} {
+			sibling := rx.bind(Binding{SAP: 20, Service: subtype, Group: other})
+			tx.carries(sibling, 2)
+			sibling.unbind()
+			tx.carries(rx, 1)
+			tx.offerTo(Address{Group: other + 1, SAP: usualSAP}, 0).Wait()
+			rx.gets()
+		}
+		rx.unbind()
+		moved := rx.bind(Binding{Service: subtype, Group: group + 1})
+		moved.misses(tx.offer(rx, 2, moment))
+		tx.carries(moved, 2)
+		b.flawless()
+	})},
+	{"mss/rejoins", "6.4.1 5.8.1", "What was sent while an MSS access point was unbound is no loss to its next binding, and what is lost afterwards is", func(b *bench) {
+		for _, away := range []time.Duration{moment, time.Second, outage} {
+			for _, idle := range []time.Duration{0, outage} {
+				b.begin("unbound for %v, then idle for %v", away, idle)
+				tx, rx := b.pair(MSS)
+				tx.carries(rx, 2)
+				rx.unbind()
+				tx.offer(rx, 2, away/2).succeed()
+				rx = rx.open(MSS)
+				b.Net.Run(idle)
+				tx.carries(rx, 2)
+				b.flawless()
+				rx.detectsLoss(tx, 2, 1)
+			}
+		}
+	}},
 	{"mss/discarded", "6.4.1 5.5.2.2 7.8", "An MSS DLSDU that is too long for the queue, or the last and without room, is detected" + onDiscard, func(b *bench) {
 		tx, s := b.station(1).open(MSS), b.station(2)
 		rx := s.bind(Binding{Service: MSS, Receiving: s.create(tight(2))})

@@ -10,7 +10,8 @@ import (
 	"github.com/fieldbus/fieldbus/type17"
 )
 
-// Own is the [Implementation] of this module's stations.
+// Own is the [Implementation] of this module's stations. Their default access
+// point, which has no number, takes the place of number 65,533.
 func Own(connect Connect, setup Setup, user User) (Provider, error) {
 	config := type17.Config{
 		Address: type17.At(setup.Domain, setup.Station), Side: type17.Side(setup.Side), MacroCycle: setup.MacroCycle, Seed: setup.Seed,
@@ -67,6 +68,15 @@ var (
 	}
 )
 
+const ownDefaultSAP = 65533
+
+func ownSAP(number uint16) common.SAP {
+	if number == ownDefaultSAP {
+		return common.SAP{}
+	}
+	return type17.SAP(number)
+}
+
 // ownStatus gives an error without a status as its text, which no case expects.
 func ownStatus(err error) Status {
 	if err == nil {
@@ -100,7 +110,7 @@ func (o *own) Delete(q QueueID) Status { return ownStatus(o.Entity.Delete(type17
 
 func (o *own) Bind(now phl.Time, b Binding) (SAPID, Status) {
 	config := type17.SAPConfig{
-		SAP: type17.SAP(b.SAP), UserID: type17.UserID(b.UserID), Service: ownServices[b.Service],
+		SAP: ownSAP(b.SAP), UserID: type17.UserID(b.UserID), Service: ownServices[b.Service],
 		Sending: type17.QueueID(b.Sending), Receiving: type17.QueueID(b.Receiving),
 		QoS: type17.QoS{
 			Priority: type17.Priority(b.QoS.Priority), ConfirmDelay: b.QoS.ConfirmDelay, Authentication: type17.Authentication(b.QoS.Level),
@@ -125,7 +135,7 @@ func (o *own) Unbind(now phl.Time, sap SAPID) Status {
 }
 
 func (o *own) Unitdata(now phl.Time, id common.RequestID, from SAPID, to Address, data []byte) {
-	called := common.Address{Node: common.Node(type17.At(to.Domain, to.Station)), SAP: type17.SAP(to.SAP)}
+	called := common.Address{Node: common.Node(type17.At(to.Domain, to.Station)), SAP: ownSAP(to.SAP)}
 	if to.Group != 0 {
 		called.Node, called.Group = common.Node(to.Group), true
 	}
@@ -142,7 +152,9 @@ func (o *own) Take(sap SAPID) (Indication, bool) {
 	}
 	point, queue := o.UserIDs(d)
 	calling := Address{Domain: uint8(in.From.Node >> 8), Station: uint8(in.From.Node)}
-	calling.SAP, _ = in.From.SAP.Number()
+	if calling.SAP, _ = in.From.SAP.Number(); in.From.SAP.IsDefault() {
+		calling.SAP = ownDefaultSAP
+	}
 	return Indication{SAPUserID: string(point), QueueUserID: string(queue), Calling: calling, Data: slices.Clone(in.Data)}, true
 }
 

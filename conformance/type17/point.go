@@ -70,8 +70,9 @@ func (s *station) complete(b Binding) Binding {
 	return b
 }
 
-func (s *station) tryBind(b Binding) (*point, Status) {
-	b = s.complete(b)
+func (s *station) tryBind(b Binding) (*point, Status) { return s.tryBindComplete(s.complete(b)) }
+
+func (s *station) tryBindComplete(b Binding) (*point, Status) {
 	if b.UserID == "" {
 		b.UserID = fmt.Sprint("access point ", len(s.points))
 	}
@@ -136,6 +137,13 @@ func (p *point) unbind() {
 	p.b.is("unbind", p.notes(p.provider.Unbind(p.now(), p.id), "unbind SAP %d", p.SAP), Success)
 }
 
+func (a Address) text() string {
+	if a.Group != 0 {
+		return fmt.Sprintf("SAP %d of group %d", a.SAP, a.Group)
+	}
+	return fmt.Sprintf("SAP %d of station %d.%d", a.SAP, a.Domain, a.Station)
+}
+
 // address returns where the access point is reached by its service.
 func (p *point) address() Address {
 	if p.Group != 0 {
@@ -147,8 +155,9 @@ func (p *point) address() Address {
 func (p *point) request(to Address, data []byte) *call { return p.submit(to, data).call }
 
 func (p *point) submit(to Address, data []byte) *transfer {
-	c := p.calls.New(fmt.Sprintf("%s of DLSDU %d (%d octets) to %+v", p.Service, service.Number(data), len(data), to))
-	t := p.b.enter(&transfer{call: c, from: p, to: to, number: service.Number(data)}, data)
+	number := service.Number(data)
+	c := p.calls.New(fmt.Sprintf("%s of DLSDU %d (%d octets) to %s", p.Service, number, len(data), to.text()))
+	t := p.b.enter(&transfer{call: c, from: p, to: to, number: number, empty: len(data) == 0}, data)
 	p.provider.Unitdata(p.now(), c.ID, p.id, to, data)
 	return t
 }
@@ -175,7 +184,7 @@ func (p *point) takeUpTo(most int) (all []Indication) {
 		if !ok {
 			break
 		}
-		p.b.Notef(p.calls.User, "indication at SAP %d: DLSDU %d (%d octets) from %+v", p.SAP, service.Number(in.Data), len(in.Data), in.Calling)
+		p.b.Notef(p.calls.User, "indication at SAP %d: DLSDU %d (%d octets) from %s", p.SAP, service.Number(in.Data), len(in.Data), in.Calling.text())
 		p.Node.Wake()
 		p.b.indicated(p, in)
 		all = append(all, in)

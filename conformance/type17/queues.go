@@ -8,18 +8,18 @@ import (
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
 )
 
-// exhaust creates queues until one is refused, and returns that status with the last that was made.
-func (s *station) exhaust(q Queue) (last QueueID, status Status) {
+// exhaust creates queues until one is refused, and returns that status with those that were made.
+func (s *station) exhaust(q Queue) (made []QueueID, status Status) {
 	const tries = 1 << 14
 	for n := range tries {
 		id, status := s.provider.Create(q)
 		if status != Success {
-			return last, s.notes(status, "create %+v, after %d like it", q, n)
+			return made, s.notes(status, "create %+v, after %d like it", q, n)
 		}
-		last = id
+		made = append(made, id)
 	}
 	s.b.Skipf("%d queues reached no limit", tries)
-	return last, Success
+	return made, Success
 }
 
 // shut is a QoS under which a DLSDU that is requested as a macro cycle starts has to wait.
@@ -86,8 +86,9 @@ var queueRules = []rule{
 	}},
 	{"delete/frees", "5.6.1", "Deleting a queue makes room for another", func(b *bench) {
 		s, q := b.station(1), Queue{MaxSize: maxSize, Depth: 1024}
-		last, _ := s.exhaust(q)
-		b.is("delete", s.remove(last), Success)
+		made, _ := s.exhaust(q)
+		b.Check(len(made) > 0, "no queue could be created")
+		b.is("delete", s.remove(made[0]), Success)
 		s.create(q)
 	}},
 	{"delete/identifier", "5.6.2.1 5.6.2.2", "The DL-identifier of a deleted queue is released", func(b *bench) {

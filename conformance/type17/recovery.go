@@ -95,6 +95,56 @@ var recoveryRules = alsoFortified(
 		tx.resumes(rx)
 		tx.within()
 	})},
+	rule{"restart/both", "6.4.1 7.7", "Every subtype works after restarts of both ends, and several in quick succession" + onRestart, rows(services, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		for i, gap := range []time.Duration{0, moment / 16, moment, macroCycle} {
+			for range 2 {
+				tx.offer(rx, 2, gap)
+				rx.take()
+				rx = renewals[i%2](rx)
+				b.Net.Run(gap)
+				tx = renewals[i/2](tx)
+			}
+			b.Net.Run(settling)
+			tx.resumes(rx)
+			rx.resumes(tx)
+		}
+	})},
+	rule{"restart/old-answers", "6.3.4 6.3.5 6.4.1", "No earlier answer, to another DLSDU, access point or life of the sender, stands for a DLSDU that is lost", rows(acknowledged, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		sibling := tx.bind(Binding{SAP: 20, Service: subtype})
+		old := tx.record(func() {
+			tx.carries(rx, 2)
+			sibling.carries(rx, 8)
+			b.Net.Run(macroCycle)
+		})
+		again := func(p *point) *point { return p.rebind(subtype, QoS{}) }
+		for _, renew := range []func(*point) *point{again, (*point).reset, (*point).reboot} {
+			tx = renew(tx)
+			b.Net.Run(settling)
+			tx.carries(rx, 1)
+			rx.bars(b.coming(1))
+			all := tx.offer(rx, 2, moment/2)
+			tx.give(old...)
+			b.Net.Run(moment)
+			rx.lag = nil
+			rx.receives(all)
+		}
+	})},
+	rule{"absent/briefly", "6.7.5 6.4.3 6.3.5", "A request that has timed out, while its receiver was deaf for a short time, does not fail the next", rows(pointToPoint, func(b *bench, subtype Service) {
+		s, rx := b.station(1), b.station(2).open(subtype)
+		for i, delay := range []time.Duration{20 * time.Millisecond, 400 * time.Millisecond, 1500 * time.Millisecond} {
+			tx := s.bind(Binding{SAP: 20 + uint16(i), Service: subtype, QoS: QoS{ConfirmDelay: delay}})
+			rx.Deaf = true
+			first := tx.offer(rx, 1, delay)
+			rx.Deaf = false
+			b.Net.Run(3 * time.Second)
+			if subtype == ASS && len(first.confirmed()) > 0 {
+				tx.resumes(rx)
+			}
+			tx.carries(rx, 2)
+		}
+	})},
 	rule{"absent/station", "6.7.5 6.4.3 6.3.4", "A request to an absent station ends and holds up no other, and the station is reached once it starts", rows(pointToPoint, func(b *bench, subtype Service) {
 		tx, rx := b.pair(subtype)
 		for i, delay := range []time.Duration{Unlimited, 50 * time.Millisecond, 5 * time.Second} {

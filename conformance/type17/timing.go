@@ -78,6 +78,55 @@ var timingRules = []rule{
 			s.refuses(Binding{Service: UUS, QoS: qos}, QoSUnavailable)
 		}
 	}},
+	{"window/wraps", "6.4.6 5.7.2.10 5.7.2.11", "A window that runs over the end of the macro cycle is refused or kept to", func(b *bench) {
+		s, rx := b.station(1), b.station(2).open(UUS)
+		for i, start := range []time.Duration{macroCycle - moment, macroCycle - 1, macroCycle} {
+			tx, status := s.tryBind(Binding{SAP: 20 + uint16(i), Service: UUS, QoS: QoS{WindowStart: start, WindowLength: 2 * moment}})
+			if b.is("bind", status, Success, QoSUnavailable); status != Success {
+				continue
+			}
+			all := tx.offer(rx, 4, macroCycle/4)
+			rx.receives(all)
+			for _, t := range all {
+				b.Between("a transmission's time in its window", (s.First(t.number).At-start)%macroCycle, 0, 2*moment)
+			}
+		}
+	}},
+	{"window/several", "6.4.6 6.4.2 4.2", "Access points with different windows each leave in their next, on every network, and by priority within one", rows(services, func(b *bench, subtype Service) {
+		b.dual()
+		tx, rx := b.pair(subtype)
+		starts := []time.Duration{70, 20, 20, 45, 20, 20}
+		var all batch
+		b.atPhase(0)
+		cycle := b.Elapsed()
+		for i, priority := range []Priority{Urgent, Normal, TimeAvailable, High, Urgent, High} {
+			starts[i] *= time.Millisecond
+			qos := QoS{Priority: priority, WindowStart: starts[i], WindowLength: 5 * moment}
+			all = append(all, tx.bind(Binding{SAP: 20 + uint16(i), Service: subtype, QoS: qos}).offerTo(rx.address(), 0))
+		}
+		rx.receives(all)
+		var want []int
+		for _, i := range []int{4, 5, 1, 2, 3, 0} {
+			want = append(want, all[i].number)
+			for _, sent := range tx.Sent(all[i].number) {
+				b.Between("a transmission's time in its window", sent.At-cycle-starts[i], 0, 5*moment)
+			}
+		}
+		b.Numbers("there left", tx.Order(), want...)
+	})},
+	{"delay/several", "6.4.3", "Requests with different confirm delays each end in time, sent or not, and wherever they are bound for", rows(pointToPoint, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		rx.Deaf = true
+		var all batch
+		for i, delay := range []time.Duration{700, 3, 41, 1, 170, 13, 60_000, 2} {
+			p := tx.bind(Binding{SAP: 20 + uint16(i), Service: subtype, QoS: QoS{ConfirmDelay: delay * time.Millisecond}})
+			all = append(all, p.offerTo(Address{Domain: domain, Station: 9, SAP: usualSAP}, 0))
+			all = append(all, p.offer(rx, 2, moment/3)...)
+		}
+		for _, t := range all {
+			b.Between("the time to the confirm", t.Took(), 0, t.from.QoS.ConfirmDelay)
+		}
+	})},
 	{"window/repeats-wait", "6.4.6 6.4.3", "Repeats wait for a rare window without being spent, and a confirm delay ends only its own request", rows(acknowledged, func(b *bench, subtype Service) {
 		tx, rx := b.pairWith(subtype, shut)
 		rx.Lose(b.coming(1), 6)
@@ -127,6 +176,23 @@ var timingRules = []rule{
 				b.Net.Run(wait)
 				tx.opensAt(rx, shut.WindowStart)
 			}
+		}
+	}},
+	{"time/rough", "6.4.6 4.1", "A window stays in place through losses, duplicates, old datagrams and its station's restart" + onTime, func(b *bench) {
+		rx, tx := b.station(1).open(UUS), b.station(2).windowed().withClock(-7*time.Millisecond, 50)
+		old := tx.record(func() { b.Net.Run(settling) })
+		for _, renew := range []func(*point) *point{(*point).reset, (*point).reboot} {
+			b.networks[primary].SetLoss(0.2)
+			b.networks[primary].SetDuplication(0.3)
+			b.Net.Run(outage / 2)
+			b.networks[primary].SetLoss(0)
+			b.duplicates = true
+			b.Net.Run(settling)
+			tx.give(old...)
+			tx.opensAt(rx, shut.WindowStart)
+			tx = renew(tx)
+			b.Net.Run(settling)
+			tx.opensAt(rx, shut.WindowStart)
 		}
 	}},
 	{"time/master-restarts", "6.4.6 4.1", "Windows follow a time master that starts late, is reset, or comes back with another time" + onTime, func(b *bench) {
