@@ -7,6 +7,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/internal/jsontext"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/manchester"
 	"github.com/fieldbus/fieldbus/type1/frame"
@@ -85,24 +86,24 @@ func (f *decoded) numbered() bool {
 }
 
 func (f *decoded) AppendJSON(dst []byte) []byte {
-	dst = passive.AppendNumber(passive.AppendWord(dst, "kind", f.Kind.String()), "source", f.Source)
+	dst = jsontext.AppendNumber(jsontext.AppendWord(dst, "kind", f.Kind.String()), "source", f.Source)
 	if f.Has(frame.Group) {
-		dst = passive.AppendNumber(dst, "group", f.Destination)
+		dst = jsontext.AppendNumber(dst, "group", f.Destination)
 	} else {
-		dst = passive.AppendNumber(dst, "destination", f.Destination)
+		dst = jsontext.AppendNumber(dst, "destination", f.Destination)
 	}
-	dst = passive.AppendNumber(passive.AppendWord(dst, "priority", f.Priority.String()), "flags", f.Flags)
+	dst = jsontext.AppendNumber(jsontext.AppendWord(dst, "priority", f.Priority.String()), "flags", f.Flags)
 	for field := range f.Fields() {
 		switch field.Name {
 		case "time", "start", "earliest", "latest": // beyond what a JSON number holds exactly
-			dst = passive.AppendWord(dst, field.Name, strconv.FormatInt(field.Value, 10))
+			dst = jsontext.AppendWord(dst, field.Name, strconv.FormatInt(field.Value, 10))
 		default:
-			dst = passive.AppendNumber(dst, field.Name, field.Value)
+			dst = jsontext.AppendNumber(dst, field.Name, field.Value)
 		}
 	}
 	var content frame.Frame
 	if f.Kind == frame.Relay && content.Decode(f.Data) == nil {
-		dst = passive.AppendWord(dst, "content", content.Kind.String())
+		dst = jsontext.AppendWord(dst, "content", content.Kind.String())
 	}
 	return dst
 }

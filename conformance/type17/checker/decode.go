@@ -5,6 +5,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/internal/jsontext"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17"
 	"github.com/fieldbus/fieldbus/type17/frame"
@@ -23,37 +24,37 @@ type decoded struct{ frame.Frame }
 func (f *decoded) toGroup() bool { return f.Flags&frame.Group != 0 }
 
 func (f *decoded) AppendJSON(dst []byte) []byte {
-	dst = passive.AppendNumber(passive.AppendWord(dst, "kind", f.Kind.String()), "from", f.From)
+	dst = jsontext.AppendNumber(jsontext.AppendWord(dst, "kind", f.Kind.String()), "from", f.From)
 	if f.Side != frame.Single {
-		dst = passive.AppendWord(dst, "side", f.Side.String())
+		dst = jsontext.AppendWord(dst, "side", f.Side.String())
 	}
 	if f.toGroup() {
-		dst = passive.AppendNumber(dst, "group", f.To)
+		dst = jsontext.AppendNumber(dst, "group", f.To)
 	} else {
-		dst = passive.AppendNumber(dst, "to", f.To)
+		dst = jsontext.AppendNumber(dst, "to", f.To)
 	}
-	dst = passive.AppendNumber(passive.AppendNumber(dst, "network", f.Network), "flags", f.Flags)
-	dst = passive.AppendWord(dst, "priority", common.Priority(f.Priority).String())
-	dst = passive.AppendWord(dst, "incarnation", strconv.FormatUint(uint64(f.Source), 16))
-	dst = passive.AppendNumber(dst, "number", int64(f.Number))
+	dst = jsontext.AppendNumber(jsontext.AppendNumber(dst, "network", f.Network), "flags", f.Flags)
+	dst = jsontext.AppendWord(dst, "priority", common.Priority(f.Priority).String())
+	dst = jsontext.AppendWord(dst, "incarnation", strconv.FormatUint(uint64(f.Source), 16))
+	dst = jsontext.AppendNumber(dst, "number", int64(f.Number))
 	if f.Level != frame.NoCode {
-		dst = passive.AppendNumber(dst, "auth", 8*f.Level.Size())
+		dst = jsontext.AppendNumber(dst, "auth", 8*f.Level.Size())
 	}
 	return f.appendBody(dst)
 }
 
 func (f *decoded) appendBody(dst []byte) []byte {
-	dst = passive.AppendIfNumbered(dst, "dsap", f.DSAP)
-	dst = passive.AppendIfNumbered(dst, "ssap", f.SSAP)
+	dst = jsontext.AppendIfNumbered(dst, "dsap", f.DSAP)
+	dst = jsontext.AppendIfNumbered(dst, "ssap", f.SSAP)
 	switch f.Kind {
 	case frame.UUS, frame.MUS:
 		return dst
 	case frame.Hello:
-		return passive.AppendNumber(dst, "state", f.Greeting.State)
+		return jsontext.AppendNumber(dst, "state", f.Greeting.State)
 	case frame.AUSAck, frame.ASSAck:
-		dst = passive.AppendWord(dst, "result", f.Result.String())
+		dst = jsontext.AppendWord(dst, "result", f.Result.String())
 	}
-	return passive.AppendNumber(passive.AppendNumber(dst, "channel", f.Channel), "sequence", int64(f.Sequence))
+	return jsontext.AppendNumber(jsontext.AppendNumber(dst, "channel", f.Channel), "sequence", int64(f.Sequence))
 }
 
 func (f *decoded) Facts() passive.Facts {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/internal/jsontext"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -64,18 +65,18 @@ func (f *decoded) segments() []frame.Segment {
 func (f *decoded) String() string { return fmt.Sprintf("%v: %v", f.place, &f.PDU) }
 
 func (f *decoded) AppendJSON(dst []byte) []byte {
-	dst = passive.AppendNumber(passive.AppendWord(dst, "kind", f.Kind.String()), "from", f.Source)
-	dst = passive.AppendNumber(passive.AppendNumber(dst, "epoch", f.Epoch), "frame_number", f.place.Frame)
-	dst = passive.AppendNumber(passive.AppendNumber(dst, "symbol", f.place.Start), "symbols", f.place.Count)
-	dst = passive.AppendWord(dst, "sidebands", f.place.Bands.String())
+	dst = jsontext.AppendNumber(jsontext.AppendWord(dst, "kind", f.Kind.String()), "from", f.Source)
+	dst = jsontext.AppendNumber(jsontext.AppendNumber(dst, "epoch", f.Epoch), "frame_number", f.place.Frame)
+	dst = jsontext.AppendNumber(jsontext.AppendNumber(dst, "symbol", f.place.Start), "symbols", f.place.Count)
+	dst = jsontext.AppendWord(dst, "sidebands", f.place.Bands.String())
 	switch f.Kind {
 	case frame.KindBeacon:
-		dst = passive.AppendNumber(passive.AppendNumber(dst, "members", f.Beacon.Members.Len()), "grants", len(f.Beacon.Grants))
-		return passive.AppendNumber(dst, "admissions", len(f.Beacon.Admissions))
+		dst = jsontext.AppendNumber(jsontext.AppendNumber(dst, "members", f.Beacon.Members.Len()), "grants", len(f.Beacon.Grants))
+		return jsontext.AppendNumber(dst, "admissions", len(f.Beacon.Admissions))
 	case frame.KindAccess:
-		return passive.AppendNumber(passive.AppendWord(dst, "mac", f.Access.MAC.String()), "wish", f.Access.Wish)
+		return jsontext.AppendNumber(jsontext.AppendWord(dst, "mac", f.Access.MAC.String()), "wish", f.Access.Wish)
 	}
-	dst = append(passive.AppendNumber(dst, "acks", len(f.Traffic.Acks)), `,"segments":[`...)
+	dst = append(jsontext.AppendNumber(dst, "acks", len(f.Traffic.Acks)), `,"segments":[`...)
 	for i := range f.Traffic.Segments {
 		if i > 0 {
 			dst = append(dst, ',')
@@ -87,19 +88,19 @@ func (f *decoded) AppendJSON(dst []byte) []byte {
 
 func appendSegment(dst []byte, s *frame.Segment) []byte {
 	dst = fmt.Appendf(dst, `{"service":%q`, s.Service)
-	dst = passive.AppendNumber(passive.AppendNumber(passive.AppendNumber(dst, "to", s.To), "id", s.ID), "priority", s.Priority)
+	dst = jsontext.AppendNumber(jsontext.AppendNumber(jsontext.AppendNumber(dst, "to", s.To), "id", s.ID), "priority", s.Priority)
 	if s.Service.OnChannel() {
-		dst = passive.AppendNumber(dst, "channel", s.Ref)
+		dst = jsontext.AppendNumber(dst, "channel", s.Ref)
 	}
 	if s.DSAP != frame.DefaultSAP && s.Service <= frame.Publication {
-		dst = passive.AppendNumber(dst, "dsap", s.DSAP)
+		dst = jsontext.AppendNumber(dst, "dsap", s.DSAP)
 	}
 	if s.SSAP != frame.DefaultSAP && s.Service <= frame.Publication {
-		dst = passive.AppendNumber(dst, "ssap", s.SSAP)
+		dst = jsontext.AppendNumber(dst, "ssap", s.SSAP)
 	}
-	dst = passive.AppendNumber(passive.AppendNumber(dst, "offset", s.Offset), "total", s.Total)
+	dst = jsontext.AppendNumber(jsontext.AppendNumber(dst, "offset", s.Offset), "total", s.Total)
 	if len(s.Data) > 0 {
-		dst = passive.AppendWord(dst, "data", hex.EncodeToString(s.Data))
+		dst = jsontext.AppendWord(dst, "data", hex.EncodeToString(s.Data))
 	}
 	return append(dst, '}')
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/internal/jsontext"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type3/frame"
 )
@@ -94,19 +95,19 @@ type decoded struct {
 }
 
 func (f *decoded) AppendJSON(dst []byte) []byte {
-	dst = passive.AppendWord(dst, "kind", f.Kind.String())
+	dst = jsontext.AppendWord(dst, "kind", f.Kind.String())
 	if f.Kind == frame.SC {
 		return dst
 	}
-	dst = passive.AppendNumber(passive.AppendNumber(dst, "da", f.DA), "sa", f.SA)
+	dst = jsontext.AppendNumber(jsontext.AppendNumber(dst, "da", f.DA), "sa", f.SA)
 	if f.Kind == frame.SD4 {
 		return dst
 	}
-	dst = passive.AppendNumber(dst, "fc", f.FC)
-	dst = passive.AppendIfNumbered(dst, "dsap", f.DSAP)
-	dst = passive.AppendIfNumbered(dst, "ssap", f.SSAP)
-	dst = passive.AppendIfNumbered(dst, "dsegment", f.DSegment)
-	dst = passive.AppendIfNumbered(dst, "ssegment", f.SSegment)
+	dst = jsontext.AppendNumber(dst, "fc", f.FC)
+	dst = jsontext.AppendIfNumbered(dst, "dsap", f.DSAP)
+	dst = jsontext.AppendIfNumbered(dst, "ssap", f.SSAP)
+	dst = jsontext.AppendIfNumbered(dst, "dsegment", f.DSegment)
+	dst = jsontext.AppendIfNumbered(dst, "ssegment", f.SSegment)
 	return f.appendDP(dst)
 }
 

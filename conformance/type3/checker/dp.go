@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 
 	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/internal/jsontext"
 	"github.com/fieldbus/fieldbus/type3/dp"
 	"github.com/fieldbus/fieldbus/type3/dp/pdu"
 	"github.com/fieldbus/fieldbus/type3/frame"
@@ -186,7 +187,7 @@ func (f *decoded) appendDP(dst []byte) []byte {
 	if f.dp.name == "" {
 		return dst
 	}
-	dst = passive.AppendWord(passive.AppendWord(dst, "dp", f.dp.name), "service", f.dp.name)
+	dst = jsontext.AppendWord(jsontext.AppendWord(dst, "dp", f.dp.name), "service", f.dp.name)
 	if f.dp.Diagnosis != nil {
 		object, _ := f.dp.Diagnosis.MarshalJSON() // numbers and strings always can be
 		return append(append(dst, `,"diagnosis":`...), object...)

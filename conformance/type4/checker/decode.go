@@ -8,6 +8,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/internal/jsontext"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type4/frame"
 )
@@ -135,14 +136,14 @@ func (f *decoded) String() string {
 }
 
 func (f *decoded) AppendJSON(dst []byte) []byte {
-	dst = passive.AppendWord(dst, "kind", f.Kind().String())
+	dst = jsontext.AppendWord(dst, "kind", f.Kind().String())
 	if f.Kind() == frame.Sync {
 		return appendRoute(dst, "source", f.Source)
 	}
 	dst = appendRoute(appendRoute(dst, "destination", f.Destination), "source", f.Source)
-	dst = passive.AppendWord(passive.AppendWord(dst, "route", f.Format.String()), "frame_check", f.check.String())
-	dst = passive.AppendNumber(passive.AppendNumber(dst, "control_status", f.Control), "info", f.Info)
-	return passive.AppendNumber(passive.AppendNumber(dst, "instruction", f.Control.Instruction()), "status", f.Control.Status())
+	dst = jsontext.AppendWord(jsontext.AppendWord(dst, "route", f.Format.String()), "frame_check", f.check.String())
+	dst = jsontext.AppendNumber(jsontext.AppendNumber(dst, "control_status", f.Control), "info", f.Info)
+	return jsontext.AppendNumber(jsontext.AppendNumber(dst, "instruction", f.Control.Instruction()), "status", f.Control.Status())
 }
 
 func appendRoute(dst []byte, key string, route frame.Route) []byte {

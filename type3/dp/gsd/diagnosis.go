@@ -104,9 +104,6 @@ func (f *File) DeviceTexts(block []byte) (texts []string) {
 	return texts
 }
 
-// ChannelText returns the vendor's text for a channel's error type in any module, or "".
-func (f *File) ChannelText(errorType uint8) string { return f.channelTexts[errorType] }
-
 // ModuleOf returns the module that has a configuration identifier, or nil.
 // Diagnosis counts identifiers from 0, and a module may have several.
 func (s *Setup) ModuleOf(identifier int) *Module {
@@ -119,10 +116,11 @@ func (s *Setup) ModuleOf(identifier int) *Module {
 	return nil
 }
 
-// ChannelText is as [File.ChannelText], but prefers the text of the module that has the identifier.
+// ChannelText returns the vendor's text for a channel's error type, or "". That of
+// the module which has the identifier comes before the station's.
 func (s *Setup) ChannelText(identifier int, errorType uint8) string {
 	if m := s.ModuleOf(identifier); m != nil && m.channelTexts[errorType] != "" {
 		return m.channelTexts[errorType]
 	}
-	return s.File.ChannelText(errorType)
+	return s.File.channelTexts[errorType]
 }

@@ -63,7 +63,6 @@ type File struct {
 	// Warnings are the irregularities that were passed over, each with its line.
 	Warnings []string
 
-	keywords     map[string]string
 	fixedPresets bool
 	texts        diagnosisTexts
 	typedTexts   map[uint8]*diagnosisTexts
@@ -118,13 +117,6 @@ type Slot struct {
 
 // Allows reports whether the module fits the slot.
 func (s *Slot) Allows(m *Module) bool { return m == s.Default || s.allowed.has(m.reference) }
-
-// Keyword returns the value of any of the device's own keywords that has no
-// index, such as "C2_Max_Count_Channels". A string comes without its quotes.
-func (f *File) Keyword(name string) (value string, ok bool) {
-	value, ok = f.keywords[strings.ToLower(name)]
-	return value, ok
-}
 
 // Load reads the file at a path.
 func Load(path string) (*File, error) {

@@ -19,6 +19,8 @@ const (
 type parser struct {
 	*File
 	line int
+	// keywords has the values of the device's own keywords, by their names in lower case.
+	keywords map[string]string
 
 	// The open blocks. Each is nil outside its own.
 	module     *Module
@@ -59,8 +61,8 @@ func (p *parser) warn(line int, format string, args ...any) {
 
 func parse(text string) (*File, error) {
 	p := parser{
-		File:        &File{keywords: map[string]string{}, typedTexts: map[uint8]*diagnosisTexts{}},
-		definitions: map[int64]*definition{}, choiceLists: map[int64]*[]Choice{}, numbers: map[string]int64{},
+		File:        &File{typedTexts: map[uint8]*diagnosisTexts{}},
+		definitions: map[int64]*definition{}, choiceLists: map[int64]*[]Choice{}, numbers: map[string]int64{}, keywords: map[string]string{},
 	}
 	in := lines{rest: text}
 	if !skipToMarker(&in) {

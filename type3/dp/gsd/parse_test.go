@@ -76,8 +76,6 @@ Max_Diag_Data_Len = 20
 	assert.False(t, f.Class1.Supported)
 	assert.Equal(t, []uint8{0x44, 0x40}, []uint8{f.Alarms, f.RequiredAlarms})
 	assert.Equal(t, gsd.Limits{Modules: 4, Inputs: 8, Outputs: 6, Data: 10, UserPrm: 16, Diagnosis: 20}, f.Limits)
-	channels, _ := f.Keyword("c2_max_count_channels")
-	assert.Equal(t, "3", channels)
 }
 
 func TestIrregularFilesAreOrdinaryInput(t *testing.T) {

@@ -21,8 +21,8 @@ const (
 	ModuleStatus  AlarmType = 0x82 // two bits for each slot
 )
 
-// IsStatus reports whether the type is a status message's, which nobody acknowledges.
-func (t AlarmType) IsStatus() bool { return t >= 0x80 }
+// isStatus reports whether the type is a status message's, which nobody acknowledges.
+func (t AlarmType) isStatus() bool { return t >= 0x80 }
 
 // EnableBit returns the type's bit in the second octet of an [Extension], or
 // zero if it is no alarm.
@@ -42,7 +42,7 @@ func (t AlarmType) String() string {
 		return "status message"
 	case t == ModuleStatus:
 		return "module status"
-	case t.IsStatus():
+	case t.isStatus():
 		return fmt.Sprintf("status %02X", uint8(t))
 	}
 	return fmt.Sprintf("alarm %02X", uint8(t))

@@ -75,7 +75,7 @@ func decodeBlock(rest []byte, dpv1 bool) Block {
 		b.Data = []byte{low}
 	case dpv1 && length >= alarmHeader:
 		b.Kind, b.Alarm = AlarmBlock, decodeAlarm(rest[1], rest[2], rest[3])
-		if b.Alarm.Data = rest[alarmHeader:length]; b.Alarm.Type.IsStatus() {
+		if b.Alarm.Data = rest[alarmHeader:length]; b.Alarm.Type.isStatus() {
 			b.Kind = StatusBlock
 		}
 	}

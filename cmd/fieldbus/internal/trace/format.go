@@ -11,7 +11,7 @@ import (
 	"unicode"
 
 	"github.com/fieldbus/fieldbus/capture"
-	"github.com/fieldbus/fieldbus/conformance/passive"
+	"github.com/fieldbus/fieldbus/internal/jsontext"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -21,9 +21,9 @@ const octetsShown = 64
 // AppendJSON appends the entry as one JSON object and a line feed.
 func (e *Entry) AppendJSON(dst []byte) []byte {
 	dst = strconv.AppendBool(append(dst, `{"ok":`...), e.Err == nil)
-	dst = passive.AppendNumber(dst, "frame", e.Number)
+	dst = jsontext.AppendNumber(dst, "frame", e.Number)
 	if e.Line > 0 {
-		dst = passive.AppendNumber(dst, "line", e.Line)
+		dst = jsontext.AppendNumber(dst, "line", e.Line)
 	}
 	dst = appendOctets(dst, `,"hex":"`, e.Raw)
 	if e.Err != nil {
@@ -41,19 +41,19 @@ func (e *Entry) AppendJSON(dst []byte) []byte {
 func (e *Entry) appendOrigin(dst []byte) []byte {
 	r := e.Origin
 	if e.Timed {
-		dst = passive.AppendNumber(dst, "time_ns", r.Start)
+		dst = jsontext.AppendNumber(dst, "time_ns", r.Start)
 	}
 	if direction := r.Direction.String(); direction != "" {
-		dst = passive.AppendWord(dst, "direction", direction)
+		dst = jsontext.AppendWord(dst, "direction", direction)
 	}
 	if r.Port > 0 {
-		dst = passive.AppendNumber(dst, "capture_port", r.Port)
+		dst = jsontext.AppendNumber(dst, "capture_port", r.Port)
 	}
 	if r.Link > 0 {
-		dst = passive.AppendNumber(dst, "capture_link", r.Link)
+		dst = jsontext.AppendNumber(dst, "capture_link", r.Link)
 	}
 	if r.Peer != (phl.Addr{}) {
-		dst = passive.AppendWord(dst, "peer", r.Peer.String())
+		dst = jsontext.AppendWord(dst, "peer", r.Peer.String())
 	}
 	return dst
 }
