@@ -123,6 +123,25 @@ var enduranceRules = slices.Concat(alsoFortified(
 			}
 		}
 	}},
+	{"apart/bystanders", "6.4.1 6.6 7.7", "Another station's restart, reset or end disturbs no transfer that is under way", rows([]Service{AUS, ASS, MSS}, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		other := b.station(3).bind(Binding{Service: subtype})
+		for _, renew := range renewals[:3] {
+			other.resumes(rx)
+			tx.resumes(other)
+			if subtype.recovers() {
+				rx.Lose(b.coming(1), 3)
+			}
+			var all batch
+			old := withData(rx.record(func() { all = tx.offer(rx, 3, moment/4) }))
+			other.take()
+			other = renew(other)
+			rx.receives(all)
+			b.Net.Run(settling)
+			rx.give(old...)
+			tx.carries(rx, 1)
+		}
+	})},
 	{"apart/stuck", "6.6 6.3.4 6.3.5", "A DLSDU that never gets through holds up no other pair of access points", rows(acknowledged, func(b *bench, subtype Service) {
 		tx, rx := b.pair(subtype)
 		rx.bars(b.coming(1))

@@ -89,6 +89,9 @@ var faults = []fault{
 	{name: "retransmits once too often", caughtBy: "aus/retransmissions", sets: func(v *int64) { *v++ }},
 	{name: "clamps a value", caughtBy: "set/not-permitted", sets: func(v *int64) { *v = min(*v, 60_000) }},
 	{name: "performs any action", caughtBy: "action/unknown", says: map[Status]Status{Unknown: Success}},
+	{name: "hides the losses of MSS in a storm", caughtBy: "storm/any-troubles", hides: LossDetected},
+	{name: "lacks data when it lacks room", caughtBy: "data/many-partners", says: map[Status]Status{QueueFull: NoData}},
+	{name: "denies a transmission", caughtBy: "storm/any-troubles", says: map[Status]Status{TimeoutAfter: TimeoutBefore}},
 	{name: "hides a lost link", caughtBy: "event/link", hides: LinkDown},
 }
 

@@ -71,12 +71,13 @@ func (b *bench) slowsDown(subtype Service, networks int, delay time.Duration, bu
 	tx.carries(rx, 3)
 	tx.slow(delay)
 	rx.slow(delay)
-	var all batch
-	for range 14 {
-		all = append(all, tx.offer(rx, burst, 0)...)
-		b.Net.Run(7 * time.Millisecond)
+	for end := b.Elapsed() + macroCycle; b.Elapsed() < end; {
+		// The next burst follows the last one's answers, where there are any to wait for.
+		if tx.offer(rx, burst, 0).succeed(); subtype == ASS {
+			b.Net.Run(delay)
+		}
+		rx.take()
 	}
-	rx.receives(all)
 }
 
 var integrityRules = append(alsoFortified(
@@ -184,10 +185,10 @@ var integrityRules = append(alsoFortified(
 	}},
 	{"errors/late-answers", "6.4.5 6.7.5", "Answers that come late, on one network or on two, are no bit errors", func(b *bench) {
 		for _, subtype := range acknowledged {
-			for _, delay := range []time.Duration{3500 * time.Microsecond, 5 * time.Millisecond, 7500 * time.Microsecond} {
+			for _, delay := range []time.Duration{3500 * time.Microsecond, 5500 * time.Microsecond, 7500 * time.Microsecond} {
 				b.slowsDown(subtype, 1, delay, 2)
 				b.slowsDown(subtype, 2, delay, 1)
-				b.slowsDown(subtype, 2, delay, 4)
+				b.slowsDown(subtype, 2, delay, 6)
 			}
 		}
 	}},

@@ -133,6 +133,37 @@ var limitRules = []rule{
 			s.refuses(Binding{Service: UUS, QoS: qos}, QoSUnavailable)
 		}
 	}},
+	{"bind/queues-reused", "5.7.2.2 5.7.2.3 5.8.1", "Queues that have been unbound serve another address, subtype and direction", func(b *bench) {
+		sender, receiver := b.station(1), b.station(2)
+		queues := [2][2]QueueID{{sender.queue(2), sender.queue(2)}, {receiver.queue(2), receiver.queue(2)}}
+		for i, binding := range eachBinding(QoS{}) {
+			var ends [2]*point
+			for j, s := range []*station{sender, receiver} {
+				binding.Sending, binding.Receiving = queues[j][i%2], queues[j][1-i%2]
+				ends[j] = s.bind(binding)
+			}
+			for j, p := range ends {
+				ends[1-j].receives(p.offer(ends[1-j], 2, 0))
+			}
+			ends[0].unbind()
+			ends[1].unbind()
+		}
+	}},
+	{"bind/every-mismatch", "5.7.2.5 6.7.1", "No subtype is delivered at an access point for another, or holds up its own DLSDUs", rows(services, func(b *bench, subtype Service) {
+		sender, rx := b.station(1), b.station(2).open(subtype)
+		for _, binding := range eachBinding(QoS{}) {
+			tx := sender.bind(binding)
+			if tx.Service == subtype {
+				tx.carries(rx, 1)
+				continue
+			}
+			all := batch{tx.offerTo(rx.individual(), 0), tx.offerTo(Address{Group: group, SAP: rx.SAP}, 0)}
+			if confirmed := all.confirmed(); tx.Service == AUS {
+				b.Check(len(confirmed) == 0, "AUS succeeded at an access point for %s", subtype)
+			}
+			rx.misses(all)
+		}
+	})},
 	{"bind/queue-taken", "5.7.2.11 5.7.2.2 5.7.2.3", "A queue that is bound twice is refused or works, and its first access point is unharmed", func(b *bench) {
 		tx, rx := b.pair(AUS)
 		free := tx.queue(1)
@@ -192,18 +223,16 @@ var limitRules = []rule{
 			tx.carries(rx, 1)
 			pairs = append(pairs, [2]*point{tx, rx})
 		})
-		const partners = 4100
+		const partners = 4080
 		s, mss := pairs[0][0].station, pairs[len(pairs)-1]
-		tx := s.bind(Binding{SAP: 30, Service: UUS, Sending: s.create(Queue{MaxSize: 1, Depth: partners})})
-		call := func(sap uint16) *transfer {
-			return tx.submit(Address{Domain: domain, Station: 2, SAP: 100 + sap}, []byte{1})
-		}
+		tx := s.bind(Binding{SAP: 30, Service: UUS, Sending: s.create(Queue{MaxSize: 1, Depth: 2 * partners}), QoS: QoS{Priority: TimeAvailable}})
 		var all batch
-		for sap := range uint16(partners) {
-			all = append(all, call(sap))
+		calls := func(count int) {
+			for range count {
+				all = append(all, tx.submit(Address{Domain: domain, Station: 2, SAP: 100 + uint16(len(all))}, []byte{1}))
+			}
 		}
-		all[:streamed].succeed()
-		all.confirmed()
+		calls(partners)
 		// One MSS DLSDU is lost and one waits behind it, while further addresses are called.
 		next := b.coming(2)
 		mss[1].lag = func(link phl.Link, number int) time.Duration {
@@ -213,11 +242,14 @@ var limitRules = []rule{
 			return 0
 		}
 		behind := mss[0].offer(mss[1], 2, moment/8)[1:]
-		batch{call(partners), call(partners + 1)}.succeed()
+		calls(2 * streamed)
+		b.Net.Run(moment / 4)
 		behind = append(behind, mss[0].offer(mss[1], 1, moment)...)
 		mss[1].lag = nil
-		mss[1].receives(behind)
+		all[:partners].succeed()
+		mss[1].receives(behind.confirmed())
 		mss[1].reports(LossDetected)
+		b.Net.Run(outage)
 		mss[1].events = nil
 		for _, p := range pairs {
 			p[0].carries(p[1], 2)

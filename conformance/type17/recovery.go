@@ -131,6 +131,17 @@ var recoveryRules = alsoFortified(
 			rx.receives(all)
 		}
 	})},
+	rule{"restart/after-idleness", "6.4.1 6.3.2", "A station that restarts after long idleness reaches its peer from the first request on", rows([]Service{UUS, AUS, MUS, MSS}, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		for _, renew := range renewals[:2] {
+			tx.carries(rx, 2)
+			b.Net.Run(outage)
+			rx = renew(rx)
+			b.Net.Run(settling)
+			rx.carries(tx, 1)
+			tx.resumes(rx)
+		}
+	})},
 	rule{"absent/briefly", "6.7.5 6.4.3 6.3.5", "A request that has timed out, while its receiver was deaf for a short time, does not fail the next", rows(pointToPoint, func(b *bench, subtype Service) {
 		s, rx := b.station(1), b.station(2).open(subtype)
 		for i, delay := range []time.Duration{20 * time.Millisecond, 400 * time.Millisecond, 1500 * time.Millisecond} {

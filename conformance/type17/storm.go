@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // storm is traffic of one subtype among three stations, with troubles drawn at random. The ledger judges it.
@@ -26,7 +28,7 @@ func (s *storm) step() {
 	from := s.IntN(len(s.points))
 	s.points[from].offer(s.points[(from+1+s.IntN(2))%len(s.points)], 1+s.IntN(6), time.Duration(s.IntN(2))*time.Millisecond)
 	i, network := s.IntN(len(s.points)), s.networks[s.IntN(len(s.networks))]
-	switch p := s.points[i]; s.IntN(14) {
+	switch p := s.points[i]; s.IntN(16) {
 	case 0:
 		p.take()
 		s.points[i] = s.bind(s.boot(p.setup, p.Node), p.Service)
@@ -50,6 +52,11 @@ func (s *storm) step() {
 		network.SetLoss(0.15)
 		network.SetDuplication(0.2)
 		network.SetJitter(8 * time.Millisecond)
+	case 9:
+		network.Cut(p.Node)
+		s.Net.After(s.span(), func() { network.Mend(p.Node) })
+	case 10:
+		p.slowOn(phl.Link(s.IntN(len(s.networks))), min(s.span(), 3*time.Millisecond))
 	default:
 		p.takeUpTo(1 + s.IntN(8))
 	}
@@ -94,14 +101,18 @@ func (s *storm) readAll() {
 var stormRules = alsoFortified(
 	rule{"storm/any-troubles", "6.4.1 6.7.5", "Through any mixture of losses, full queues, unbinding and restarts, each subtype keeps to Table 6 and recovers" + onRestart, func(b *bench) {
 		subtypes := []Service{UUS, AUS, ASS, MSS, MUS, AUS, ASS, MSS}
-		for seed := range uint64(32) {
+		seeds := uint64(32)
+		if b.fortified {
+			seeds = 16 // keys make each dearer
+		}
+		for seed := range seeds {
 			subtype := subtypes[seed%uint64(len(subtypes))]
 			b.begin("%s, seed %d", subtype, seed)
 			if seed%3 == 0 {
 				b.dual()
 			}
 			b.duplicates = true
-			s := storm{bench: b, Rand: rand.New(rand.NewPCG(seed, 0))}
+			s := storm{bench: b, Rand: rand.New(rand.NewPCG(seed, seeds))}
 			for number := range uint8(3) {
 				s.points = append(s.points, s.bind(b.station(number+1), subtype))
 			}

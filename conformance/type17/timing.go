@@ -246,6 +246,38 @@ var timingRules = []rule{
 		b.Net.Run(outage)
 		tx.opensAt(standby, standby.opening(tx))
 	}},
+	{"priority/repeats", "6.4.2 6.3.4 6.3.5", "A repeat has its DLSDU's priority, when it waits for the window with others", rows(acknowledged, func(b *bench, subtype Service) {
+		s, rx, qos := b.station(1), b.station(2).open(subtype), shut
+		var points []*point
+		for _, qos.Priority = range []Priority{Normal, TimeAvailable, High} {
+			points = append(points, s.bind(Binding{SAP: 20 + uint16(qos.Priority), Service: subtype, QoS: qos}))
+			points[len(points)-1].carries(rx, 1)
+		}
+		rx.Lose(b.coming(1), 1)
+		b.atPhase(shut.WindowStart + shut.WindowLength - moment/4)
+		all := points[0].offer(rx, 1, macroCycle/2)
+		before := len(s.Log)
+		all = slices.Concat(all, points[1].offer(rx, 1, 0), points[2].offer(rx, 1, 0))
+		rx.receives(all)
+		var order []int
+		for _, sent := range s.Log[before:] {
+			order = append(order, sent.Number)
+		}
+		b.Check(order[0] == all[2].number, "there left DLSDUs %v; expected %d first", order, all[2].number)
+		b.Check(subtype == ASS || order[1] == all[0].number, "there left DLSDUs %v; expected %d second", order, all[0].number)
+	})},
+	{"window/without-time", "6.4.6 6.7.5", "No subtype leaves in a window before there is a network time, and each does afterwards" + onCause, rows(services, func(b *bench, subtype Service) {
+		tx, rx := b.station(2).bind(Binding{Service: subtype, QoS: shut}), b.station(3).open(subtype)
+		all := tx.offer(rx, 2, settling/2)
+		for _, t := range all {
+			b.ends(t.call, QoSUnavailable, SequenceError)
+		}
+		rx.carries(tx, 1)
+		b.station(1)
+		rx.misses(all)
+		tx.resumes(rx)
+		tx.within()
+	})},
 	{"priority/every-subtype", "6.4.2 4.2", "Each priority overtakes a backlog of the next lower, in every subtype and on either network", rows(services, func(b *bench, subtype Service) {
 		b.dual()
 		sender, receiver := b.station(1), b.station(2)
