@@ -168,7 +168,7 @@ func (b *bench) boot(setup Setup, node *sim.Node) *station {
 		b.Failf("the provider did not connect")
 	}
 	s.retransmissions, _ = s.provider.Get(Retransmissions)
-	s.tap = tap{bench: b.Bench, node: node, inner: b.Guard(s.provider, node.Links())}
+	s.tap = tap{bench: b.Bench, node: node, inner: s.provider}
 	s.Wire = b.Start(name, node, &s.tap)
 	for _, former := range b.stations {
 		former.replaced = former.replaced || former.Node == node

@@ -44,7 +44,7 @@ func (b *bench) failsOver(subtype Service, setup Setup, fault int) {
 		b.Net.Run(settling)
 		tx.carries(rx, 2)
 		networkFaults[fault](tx, rx, link, true)
-		b.Net.Run(time.Duration(1+4*i) * settling)
+		b.Net.Run(time.Duration(1+4*(i%2)) * settling)
 	}
 	b.flawless()
 }
