@@ -2,112 +2,9 @@ package type1
 
 import (
 	"slices"
-	"time"
 
-	"github.com/fieldbus/fieldbus/common"
-	"github.com/fieldbus/fieldbus/conformance/internal/service"
-	"github.com/fieldbus/fieldbus/phl"
-	"github.com/fieldbus/fieldbus/phl/sim"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
-
-const (
-	// routing is how long bridges have to find their routes.
-	routing = 5 * time.Second
-	// pathEvent says that a path has failed.
-	pathEvent common.EventName = "path_failed"
-)
-
-// plant is the lines of an extended link.
-type plant struct {
-	*bench
-	lines map[dl.Place]*sim.Line
-	rates map[dl.LinkNumber]phl.Rate // where it is not the usual one
-	count int                        // of the stations
-}
-
-// extended starts afresh without stations, or skips the case.
-func (b *bench) extended() *plant {
-	if _, err := b.near.provider.Request(b.near.node.Now(), Request{Service: Extend}); err != nil {
-		b.Skipf("the implementation has no extended link: %v", err)
-	}
-	b.Bench = service.NewBench(b.T)
-	return &plant{bench: b, lines: map[dl.Place]*sim.Line{}, rates: map[dl.LinkNumber]phl.Rate{}}
-}
-
-// add switches a station on. Each has another idea of the time, and the drifts alternate.
-func (p *plant) add(name string, address dl.Node, e Extension) *station {
-	var media []sim.Medium
-	for _, link := range e.Links {
-		for path := range max(e.Paths, 1) {
-			at := dl.Place{Link: link, Path: path + 1}
-			if p.lines[at] == nil {
-				p.lines[at] = p.Net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: max(p.rates[link], lineRate)})
-			}
-			media = append(media, p.lines[at])
-		}
-	}
-	node := p.Net.Node(media...)
-	p.count++
-	node.SetClock(time.Duration(p.count)*time.Minute, sim.PPM(p.count%2*200-100))
-	e.Media = node.Links()
-	s := p.newStation(name, Setup{Address: address, Extension: &e}, node)
-	p.Await(patience, name+" has joined", s.joined)
-	return s
-}
-
-func on(links ...dl.LinkNumber) Extension { return Extension{Links: links} }
-
-// chain has near on link 1, third on link 2 and far on link 3, all with one address, and two bridges between.
-func (b *bench) chain() (p *plant, first *station) {
-	p = b.extended()
-	b.near, b.third, b.far = p.add("near", 21, on(1)), p.add("third", 21, on(2)), p.add("far", 21, on(3))
-	first = p.add("the first bridge", 16, on(1, 2))
-	p.add("the second bridge", 17, on(2, 3))
-	b.Net.Run(routing)
-	return p, first
-}
-
-// loop is a chain whose ends a further bridge joins.
-func (b *bench) loop() (shortcut *station) {
-	p, _ := b.chain()
-	shortcut = p.add("the third bridge", 18, on(1, 3))
-	b.Net.Run(routing)
-	return shortcut
-}
-
-// bottleneck has near on a fast link 1, and far on link 2 behind a bridge with queues of that depth.
-func (b *bench) bottleneck(depth int) {
-	p := b.extended()
-	p.rates[1] = 32 * lineRate
-	b.near, b.far = p.add("near", 21, on(1)), p.add("far", 22, on(2))
-	p.add("the bridge", 16, Extension{Links: []dl.LinkNumber{1, 2}, Queue: depth})
-	b.Net.Run(routing)
-}
-
-// twoPaths has near and far on a link of two paths.
-func (b *bench) twoPaths() *plant {
-	p, both := b.extended(), Extension{Links: []dl.LinkNumber{1}, Paths: 2}
-	b.near, b.far = p.add("near", 21, both), p.add("far", 22, both)
-	return p
-}
-
-func onLink(link dl.LinkNumber, a dl.Address) dl.Address {
-	a.Link = link
-	return a
-}
-
-func (a *sap) sendAcross(to dl.Address, number int) *call {
-	return a.unitdata(dl.Unitdata{To: to, RemoteConfirm: true, Data: dlsdu(number)})
-}
-
-// across connects near to far on link 3.
-func (b *bench) across(d dl.Delivery) (caller, called *end) {
-	to := b.far.basic()
-	caller, called = b.near.basic().call(onLink(3, to.address), sends(d)), to.incoming()
-	called.accept(dl.ConnectResponse{})
-	return caller.confirmed(), called
-}
 
 var extendedRules = []rule{
 	{"bridge/addresses", "4.1.2 4.1.1", "An address with a link reaches that link, with the caller's in the indication, and one without stays local", func(b *bench) {
@@ -128,60 +25,10 @@ var extendedRules = []rule{
 		to.delivers(dl.UnitdataIndication, 1)
 		from.sendAcross(onLink(3, b.far.vacant()), 2).fails()
 	}},
-	{"bridge/broken-route", "4.1.1 7.5.1", "Remotely confirmed unitdata fails when the bridge on its way is gone", func(b *bench) {
-		_, first := b.chain()
-		from, to := b.far.basic(), b.near.basic()
-		first.node.Stop()
-		from.sendAcross(onLink(1, to.address), 1).fails()
-	}},
-	{"bridge/full", "3.3.1 7.5.1", "A bridge keeps no more than its queue holds, and unitdata that it drops is not confirmed", func(b *bench) {
-		const depth, flood = 4, 40
-		b.bottleneck(depth)
-		from, to, last := b.near.basic(), b.far.basic(), b.far.basic()
-		for n := range flood {
-			from.send(onLink(2, to.address), n)
-		}
-		if from.sendAcross(onLink(2, last.address), flood).wait() == nil {
-			last.delivers(dl.UnitdataIndication, flood)
-		}
-		got := len(to.drain(dl.UnitdataIndication))
-		b.Check(got >= depth && got < flood, "%d of %d DLSDUs came through a queue of %d", got, flood, depth)
-	}},
-	{"bridge/priority", "3.3.1 4.3.1", "Urgent unitdata passes what waits in a bridge", func(b *bench) {
-		const backlog = 40
-		b.bottleneck(2 * backlog)
-		from, to := b.near.basic(), b.far.basic()
-		for n := range backlog - 1 {
-			from.send(onLink(2, to.address), n)
-		}
-		from.send(onLink(2, to.address), backlog-1).succeeds()
-		from.unitdata(dl.Unitdata{To: onLink(2, to.address), Priority: dl.Urgent, Data: dlsdu(backlog)})
-		place := slices.Index(b.numbers(to.exactly(backlog+1, dl.UnitdataIndication)), backlog)
-		b.Check(place < backlog/2, "the urgent DLSDU came after %d others", place)
-	}},
-	{"bridge/loop", "4.1.1 7.5.1", "Where bridges form a loop, each member of a group on all links gets a DLSDU once", func(b *bench) {
-		b.loop()
-		members := []*sap{b.third.member(), b.far.member()}
-		b.near.basic().send(onLink(dl.AllLinks, group), 1).succeeds()
-		for _, member := range members {
-			member.delivers(dl.UnitdataIndication, 1)
-		}
-	}},
-	{"bridge/takeover", "4.1.1 6.3.2.2", "When a bridge fails, CLASSICAL data goes on by another way, whole and in order", func(b *bench) {
-		shortcut := b.loop()
-		caller, called := b.across(dl.Classical)
-		caller.send(1).succeeds()
-		calls := caller.sendAll(2, 3, 4)
-		b.Net.Run(30 * time.Millisecond)
-		shortcut.node.Stop()
-		calls[2].succeeds()
-		called.receives(1, 2, 3, 4)
-		caller.undisturbed()
-	}},
 	{"bridge/connections", "4.1.1 6.3.2.2", "A DLC of each delivery carries data across bridges, and is released", func(b *bench) {
-		b.chain()
+		p, _ := b.chain()
 		for _, delivery := range []dl.Delivery{dl.Unordered, dl.Ordered, dl.Disordered, dl.Classical} {
-			caller, called := b.across(delivery)
+			caller, called := p.join(b.near.basic(), b.far.basic(), sends(delivery))
 			caller.sendAll(1, 2, 3)
 			called.receives(1, 2, 3)
 			caller.disconnect(dl.NormalEnd, nil)
@@ -208,63 +55,227 @@ var extendedRules = []rule{
 		equal(b, "the status", initiator.expect(dl.ExchangeIndication).Status, dl.Success)
 		in.gives(1)
 	}},
-	{"bridge/republishes", "5.4.6 3.3.1", "A bridge distributes a buffer at its own period, with its timeliness and time of production", func(b *bench) {
-		const period, selector = 400 * time.Millisecond, 7
-		p := b.extended()
-		b.near, b.far = p.add("near", 21, on(1)), p.add("far", 22, on(2))
-		value, copied, transparent := b.near.buffer(), b.far.buffer(), dl.Timeliness{Class: dl.Transparent}
-		publisher, at := b.near.publishAt(dl.QoS{TimeOfProduction: true, Send: dl.Flow{Store: value.id, Timeliness: transparent}})
-		p.add("the bridge", 16, Extension{Links: []dl.LinkNumber{1, 2}, Republish: []dl.Republication{{From: onLink(1, at), Link: 2, At: selector, Period: period}}})
-		subscriber := b.far.subscribe(dl.Address{Node: 16, Selector: selector}, dl.QoS{Receive: dl.Flow{Store: copied.id, Timeliness: transparent}}).confirmed()
-		produced := b.near.now()
-		value.put(1)
-		publisher.compel()
-		first, second := subscriber.expect(dl.BufferReceived), subscriber.expect(dl.BufferReceived)
-		b.Between("the period", second.at.Sub(first.at), period-2*tick, period+2*tick)
-		copied.producedAt(1, produced)
-		b.NoError(value.tryPut(dlsdu(2)), "DL-PUT")
-		publisher.compel()
-		b.settle()
-		copied.timelySoFar(2, "of untimely data", false)
+	{"bridge/own-link", "4.1.2 7.5.1 6.5.2.2", "An address with the sender's own link is the local one", func(b *bench) {
+		p, _ := b.parallel()
+		from, to := b.far.basic(), b.third.basic()
+		from.sendAcross(p.whole(to), 1).succeeds()
+		p.identifies(b.third, to.exactly(1, dl.UnitdataIndication)[0].Remote, from)
+		caller := from.call(p.whole(to), bothWays(dl.Classical))
+		called := to.incoming().accept(dl.ConnectResponse{})
+		converse(1, caller.confirmed(), called)
+		publisher, at := b.third.publishAt(sends(dl.Ordered))
+		publisher.reaches(b.far.subscribe(onLink(2, at), dl.QoS{}).confirmed())
+		b.nothingElse()
 	}},
-	{"bridge/time", "8.5.1 3.3.1", "Three links from its source, DL-time says so, and keeps within its class at 100 ppm", func(b *bench) {
+	{"bridge/calling-link", "4.1.2 5.4.6 5.4.3 7.5.2", "DL-GET gives the caller's link, and a constrained responder tells its initiator from namesakes on other links", func(b *bench) {
+		p, _ := b.chain()
+		queue := b.far.queue(2)
+		to := b.far.bind(dl.SAPConfig{Receive: queue.usual()})
+		for n, from := range []*sap{b.near.basic(), b.third.basic()} {
+			from.sendAcross(p.whole(to), n).succeeds()
+			p.identifies(b.far, queue.gives(n).Remote, from)
+		}
+		initiator := b.near.party(initiating, dl.BufferR, dl.BufferR)
+		responder := b.far.party(dl.SAPConfig{Role: dl.ConstrainedResponder, Remote: p.whole(initiator.sap)}, dl.BufferR, dl.BufferR)
+		responder.out.put(2)
+		for _, s := range []*station{b.third, b.far} {
+			namesake := s.party(dl.SAPConfig{Role: dl.Initiator, Address: initiator.address}, dl.BufferR, dl.BufferR)
+			namesake.out.put(3)
+			namesake.exchange(p.whole(responder.sap))
+			namesake.exchanged(dl.DifferentInitiator)
+		}
+		responder.in.isEmpty(dl.EmptyBuffer)
+		initiator.exchange(p.whole(responder.sap))
+		p.identifies(b.near, initiator.exchanged(dl.Success).Remote, responder.sap)
+		p.identifies(b.far, responder.exchanged(dl.Success).Remote, initiator.sap)
+		initiator.in.gives(2)
+	}},
+	{"bridge/each-its-own", "7.5.1 7.5.2 4.3.1", "Transfers at one time, to and from namesakes on other links, each get their own result", func(b *bench) {
+		p, _ := b.chain()
+		var taken, refused []*call
+		var initiators []party
+		targets := []*sap{b.third.basic(), b.far.basic()}
+		from := b.near.basic()
+		for n := range 12 {
+			u := dl.Unitdata{To: p.whole(targets[n%2]), Priority: priorityLimits[n%3].priority, RemoteConfirm: true, Data: dlsdu(n)}
+			taken = append(taken, from.unitdata(u))
+			u.To.Link = 5 - u.To.Link // the other of the two, where the address is vacant
+			refused = append(refused, from.unitdata(u))
+		}
+		taken = append(taken, b.third.bind(dl.SAPConfig{Address: from.address}).sendAcross(p.whole(targets[1]), 12))
+		for n, s := range []*station{b.third, b.far, b.far} {
+			initiator, responder := b.near.party(initiating, dl.BufferR, dl.BufferR), s.party(responding, dl.BufferR, dl.BufferR)
+			responder.out.put(n)
+			initiator.exchange(p.whole(responder.sap))
+			initiators = append(initiators, initiator)
+		}
+		succeed(taken)
+		for _, request := range refused {
+			request.fails()
+		}
+		for n, initiator := range initiators {
+			initiator.exchanged(dl.Success)
+			initiator.in.gives(n)
+		}
+		targets[0].gathered(0, 2, 4, 6, 8, 10)
+		targets[1].gathered(1, 3, 5, 7, 9, 11, 12)
+	}},
+	{"bridge/recovery", "4.1.1 7.5.1 7.5.2 6.5.3 6.7.3", "Whichever station on the way loses frames, unitdata, an exchange and the life of a DLC go through" + onEffort, func(b *bench) {
+		p, _ := b.chain()
+		round, n := p.farDialogue(), 0
+		for _, s := range slices.DeleteFunc(slices.Clone(p.stations), func(s *station) bool { return s == b.third }) {
+			for i := range 6 {
+				round(n, func() {
+					if i < 2 {
+						s.miss(n+i, 2)
+					} else {
+						s.lose(3*(i-2), 2)
+					}
+				})
+				s.harm = harm{}
+				n += 2
+			}
+		}
+		b.nothingElse()
+	}},
+	{"bridge/streams", "4.1.1 6.3.2.2 6.3.2.8", "Long reliable streams, and DLSDUs of several DLPDUs, cross bridges both ways at once", func(b *bench) {
+		p, _ := b.chain()
+		for _, d := range reliable {
+			q, _ := inParts(d)
+			q.Receive = q.Send
+			caller, called := p.join(b.near.basic(), b.far.basic(), q)
+			there, sent := caller.stream(0, 20)
+			back, returned := called.stream(100, 20)
+			called.collects(sent)
+			caller.collects(returned)
+			succeed(append(there, back...))
+			long := parts(0, caller.agreed.QoS.Send.MaxSize)
+			caller.data(long).succeeds()
+			b.EqualOctets("the long DLSDU", called.expect(dl.DataIndication).Data, long)
+		}
+		b.nothingElse()
+	}},
+	{"bridge/namesakes", "4.1.2 6.5.2.2 6.7.3 6.6.3", "DLCs with namesakes on two links stay apart in data, reset and release", func(b *bench) {
+		p, _ := b.chain()
+		from, to := b.near.basic(), b.far.basic()
+		toFar, atFar := p.join(from, to, bothWays(dl.Classical))
+		toThird, atThird := p.join(from, b.third.bind(dl.SAPConfig{Address: to.address}), bothWays(dl.Classical))
+		request := atThird.reset(nil)
+		toFar.passes(1, atFar)
+		toThird.followsReset()
+		request.succeeds()
+		converse(2, atFar, toFar)
+		converse(4, toThird, atThird)
+		b.nothingElse()
+	}},
+	{"bridge/marks", "6.7.3 6.6.3 4.1.1", "At each priority, data that waits in a bridge does not arrive after the reset or release that followed it", func(b *bench) {
+		p, _ := b.chain()
+		for _, limit := range priorityLimits {
+			q := sends(dl.Ordered)
+			q.Priority = limit.priority
+			caller, called := p.join(b.near.basic(), b.far.basic(), q)
+			succeed(caller.sendAll(1, 2, 3, 4))
+			request := caller.reset(nil)
+			called.followsReset()
+			called.drain(dl.DataIndication)
+			request.succeeds()
+			caller.passes(5, called)
+			succeed(caller.sendAll(6, 7, 8, 9))
+			caller.disconnect(dl.NormalEnd, nil)
+			called.releasedByUser(dl.NormalEnd)
+			called.drain(dl.DataIndication)
+		}
+		b.nothingElse()
+	}},
+	{"bridge/calls", "4.1.1 6.5.2.2 6.6.4", "A group and a DLCEP-address on another link can be called, and a rejection comes back", func(b *bench) {
+		p, _ := b.chain()
+		from, member, bystander := b.near.basic(), b.far.member(), b.third.member()
+		caller := from.call(onLink(3, group), bothWays(dl.Classical))
+		responding := b.far.basic()
+		called := member.incoming().accept(dl.ConnectResponse{From: responding.id})
+		p.identifies(b.near, caller.confirmed().agreed.Remote, responding)
+		converse(1, caller, called)
+		bystander.none(dl.ConnectIndication)
+		waiting := responding.connect(dl.ConnectRequest{DLCEP: b.far.vacant().Selector, QoS: bothWays(dl.Classical)})
+		converse(3, b.near.atDLCEP(onLink(3, waiting.address), bothWays(dl.Classical)).confirmed(), waiting.confirmed())
+		caller = from.call(p.whole(responding), dl.QoS{})
+		responding.incoming().disconnect(dl.RejectedTransient, nil)
+		caller.releasedByUser(dl.RejectedTransient)
+	}},
+	{"bridge/audience", "4.1.1 6.2.3 6.7.3 6.6.3", "Subscribers on three links each get a publisher's data, reset and release once, and nothing of its namesake", func(b *bench) {
+		p, _ := b.chain()
+		local := p.add("a neighbour", 22, on(1))
+		for _, d := range []dl.Delivery{dl.Unordered, dl.Classical} {
+			publisher, at := b.near.publishAt(sends(d))
+			namesake := b.third.basic().connect(dl.ConnectRequest{DLCEP: at.Selector, QoS: dl.QoS{Class: dl.Publisher}}).confirmed()
+			stranger := b.far.subscribe(onLink(2, at), dl.QoS{}).confirmed()
+			var subscribers []*end
+			for n, s := range []*station{b.far, b.third, local} {
+				subscribers = append(subscribers, s.subscribe(onLink(1, at), receiving(d)).confirmed())
+				namesake.passes(10+n, stranger)
+				publisher.passes(n, subscribers...)
+			}
+			if d == dl.Classical {
+				b.far.miss(3, 1)
+			}
+			publisher.sendAll(3, 4)
+			for _, e := range subscribers {
+				e.collects([]int{3, 4})
+			}
+			publisher.reset(nil).succeeds()
+			for _, e := range subscribers {
+				e.followsReset()
+			}
+			publisher.passes(5, subscribers...)
+			publisher.disconnect(dl.NormalEnd, nil)
+			for _, e := range subscribers {
+				e.releasedByUser(dl.NormalEnd)
+			}
+		}
+		b.nothingElse()
+	}},
+	{"bridge/compel", "8.5.2 6.7.2 5.4.6", "A compel from any link gives a publisher's buffer to every subscriber, with its timeliness and time of production", func(b *bench) {
 		b.chain()
-		source := b.timeSource(b.stations()...)
-		last := map[*station]*station{b.near: b.far, b.far: b.near}[source]
-		if last == nil {
-			b.Skipf("the source is on the middle link")
-		}
-		for range 12 {
-			b.Net.Run(1900 * time.Millisecond)
-			out := last.do(Request{Service: Time})
-			equal(b, "the number of links", out.Quality.Links, 3)
-			if out.Quality.Granularity == 0 {
-				b.Skipf("the time class is unknown")
+		publisher := b.near.producer()
+		subscribers := []*end{b.far.consumer(onLink(1, publisher.address)), b.third.consumer(onLink(1, publisher.address))}
+		for n, asking := range subscribers {
+			produced := b.near.now()
+			publisher.store.put(n)
+			asking.at.compel(asking.remote())
+			for _, e := range subscribers {
+				e.exactly(1, dl.BufferReceived)
+				e.store.producedAt(n, produced)
+				e.store.timelySoFar(n, "across bridges", true)
 			}
-			b.Between("the distance from the source", out.Time.Sub(source.now()), -out.Quality.Granularity, out.Quality.Granularity)
 		}
 	}},
-	{"paths/cut", "4.1.1", "Each DLSDU comes once on two paths, also while either is cut", func(b *bench) {
-		for path := range 2 {
-			p := b.twoPaths()
-			from, to := b.near.basic(), b.far.basic()
-			for n := range 6 {
-				from.send(to.address, n)
-			}
-			b.Await(patience, "the first has come", func() bool { return to.has(dl.UnitdataIndication) })
-			p.lines[dl.Place{Link: 1, Path: path + 1}].Cut(b.far.node)
-			to.delivers(dl.UnitdataIndication, 0, 1, 2, 3, 4, 5)
+}
+
+// farDialogue is a dialogue of near with far on another link. It calls harm before each of its steps.
+func (p *plant) farDialogue() func(n int, harm func()) {
+	b, patient := p.bench, dl.Defaults{RemoteDelay: longDelay}
+	from, to := b.near.bind(dl.SAPConfig{Defaults: patient}), b.far.basic()
+	initiator := b.near.party(dl.SAPConfig{Role: dl.Initiator, Defaults: patient}, dl.BufferNR, dl.BufferNR)
+	responder := b.far.party(responding, dl.BufferNR, dl.BufferNR)
+	return func(n int, harm func()) {
+		harm()
+		from.sendAcross(p.whole(to), n).succeeds()
+		b.Check(slices.Contains(b.numbers(to.drain(dl.UnitdataIndication)), n), "DLSDU %d was confirmed, and not indicated", n)
+		harm()
+		initiator.out.put(n)
+		responder.out.put(n + 1)
+		initiator.exchange(p.whole(responder.sap))
+		if initiator.expect(dl.ExchangeIndication).Status == dl.Success {
+			initiator.in.gives(n + 1)
+			responder.in.gives(n)
 		}
-	}},
-	{"paths/event", "4.1.1 9.8", "Management hears which path has failed, and nothing while both work", func(b *bench) {
-		p := b.twoPaths()
-		failed := func() int {
-			return slices.IndexFunc(b.near.events, func(e common.Event) bool { return e.Name == pathEvent })
-		}
-		b.settle()
-		b.Check(failed() < 0, "a path is said to have failed while both work")
-		p.lines[dl.Place{Link: 1, Path: 2}].Cut(b.far.node)
-		b.Await(patience, "the event has come", func() bool { return failed() >= 0 })
-		equal[common.Value](b, "the path", b.near.events[failed()].Detail, common.Number(2))
-	}},
+		harm()
+		caller, called := p.join(from, to, bothWays(dl.Classical))
+		harm()
+		request := caller.reset(dlsdu(n))
+		b.EqualOctets("the reset's data", called.followsReset().Data, dlsdu(n))
+		request.succeeds()
+		harm()
+		converse(n, caller, called)
+	}
 }

@@ -72,6 +72,39 @@ func keepsLongWaysSecret(f *frame.Frame) {
 	f.Data = near
 }
 
+// listsNoStations has a beacon hide which stations are on its part of a link.
+func listsNoStations(f *frame.Frame) {
+	var bare []byte
+	for r := range f.Routes() {
+		r.Stations = frame.LiveList{}
+		bare = r.Append(bare)
+	}
+	f.Data = bare
+}
+
+// tracesAnother changes the source that a trace asks about.
+func tracesAnother(f *frame.Frame) {
+	f.Data = slices.Clone(f.Data)
+	f.Data[3] ^= 0x40
+}
+
+// hides has a bridge accept the frames that it refuses with a code.
+func hides(code frame.Code) func(*frame.Frame) {
+	return ofKind(frame.Reply, func(f *frame.Frame) {
+		if f.Code == code {
+			saysAllIsWell(f)
+		}
+	})
+}
+
+// boastsOfLink1 has a bridge offer link 3 a route to link 1, and accept what it cannot send there.
+func boastsOfLink1(f *frame.Frame) {
+	if f.Kind == frame.Beacon && f.FromLink == 3 {
+		f.Data = frame.Route{To: 1, Via: 1<<1 | 1<<2, Delay: time.Second, Scheduler: 21}.Append(nil)
+	}
+	hides(frame.NoRoute)(f)
+}
+
 var extendedFaults = []fault{
 	{name: "names the wrong link as the source", caughtBy: "bridge/addresses", forwards: ofKind(frame.Relay, func(f *frame.Frame) { f.FromLink = 2 })},
 	{name: "confirms for the destination", caughtBy: "bridge/remote-confirm", forwards: relayed(frame.Reply, saysAllIsWell)},
@@ -93,6 +126,17 @@ var extendedFaults = []fault{
 	}},
 	{name: "passes the time on late", caughtBy: "bridge/time", forwards: ofKind(frame.Beacon, func(f *frame.Frame) { f.Time = f.Time.Add(-8 * time.Millisecond) })},
 	{name: "counts no links", caughtBy: "bridge/time", forwards: ofKind(frame.Beacon, func(f *frame.Frame) { f.Quality.Links = 1 })},
+	{name: "begins a connection anew as a spare", caughtBy: "bridge/spare", takes: ofKind(frame.Claim, func(f *frame.Frame) { f.Tag = 0 })},
+	{name: "never stands by", caughtBy: "bridge/spare", takes: ofKind(frame.Claim, func(f *frame.Frame) { f.Flags = 0 })},
+	{name: "finds no cycle", caughtBy: "bridge/cycle", takes: ofKind(frame.Trace, tracesAnother)},
+	{name: "keeps a lost publisher's data timely", caughtBy: "bridge/republishes-again", forwards: ofKind(frame.Data, func(f *frame.Frame) { f.Flags |= frame.Timely })},
+	{name: "accepts what it has no room for", caughtBy: "bridge/full-reported", forwards: hides(frame.BridgeFull)},
+	{name: "confirms data that has no route", caughtBy: "bridge/data-no-route", forwards: boastsOfLink1},
+	{name: "does not say who is on its part", caughtBy: "bridge/cut-link", forwards: ofKind(frame.Beacon, listsNoStations)},
+	{name: "delivers to both parts' stations", caughtBy: "bridge/cut-link", forwards: ofKind(frame.Relay, func(f *frame.Frame) { f.Flags, f.Among = f.Flags&^frame.Partial, frame.LiveList{} })},
+	{name: "floods a ring", caughtBy: "bridge/shapes", takes: ofKind(frame.Relay, func(f *frame.Frame) { f.Targets |= 1 << 2 })},
+	{name: "has one queue for all priorities", caughtBy: "bridge/full-apart", takes: ofKind(frame.Relay, func(f *frame.Frame) { f.Priority = frame.TimeAvailable })},
+	{name: "relays a buffer as untimely", caughtBy: "bridge/compel", forwards: relayed(frame.Data, func(f *frame.Frame) { f.Flags &^= frame.Timely })},
 	{name: "listens on one path", caughtBy: "paths/cut", hears: func(ev *phl.Event) {
 		if ev.Link == 1 {
 			ev.Kind = phl.Sent

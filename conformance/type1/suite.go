@@ -12,11 +12,14 @@ type rule = rig.Rule[*bench]
 
 // The endings of the titles of rules that rest on more than the text.
 const (
-	onFigures = " (inferred: the time-sequence figures, from the prose)"
-	onTable18 = " (inferred: Table 18 holds for buffers, and Table 10 for queues)"
-	onEffort  = " (inferred: recovery goes on while the confirm delay allows)"
-	onUpkeep  = " (inferred: a provider notices that it cannot maintain a DLC)"
-	onSharing = " (inferred: as soon as possible is not after all other traffic)"
+	onFigures      = " (inferred: the time-sequence figures, from the prose)"
+	onTable18      = " (inferred: Table 18 holds for buffers, and Table 10 for queues)"
+	onEffort       = " (inferred: recovery goes on while the confirm delay allows)"
+	onUpkeep       = " (inferred: a provider notices that it cannot maintain a DLC)"
+	onSharing      = " (inferred: as soon as possible is not after all other traffic)"
+	onRouting      = " (inferred: bridges use any way that is left)"
+	onRefusal      = " (inferred: a provider does not confirm what it could not hand to a bridge)"
+	onDistributing = " (inferred: a distributor of 5.4.6.2.6 does what its Republication describes)"
 )
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
@@ -24,7 +27,8 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(storeRules, bindRules, connectRules, callRules, negotiationRules, releaseRules, upkeepRules, dataRules,
 		deliveryRules, streamRules, recoveryRules, bufferRules, timelinessRules, resetRules, publisherRules,
 		audienceRules, queryRules, unitdataRules, exchangeRules, timeRules, linkRules, compelRules, scheduleRules,
-		loadRules, timetableRules, managementRules, extendedRules)
+		loadRules, timetableRules, managementRules, extendedRules, routeRules, congestionRules, republicationRules,
+		extendedTimeRules, pathRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}
 }

@@ -1,0 +1,88 @@
+package type1
+
+import (
+	"time"
+
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// oneTime checks for some seconds that the stations have one source of DL-time, keep within
+// their classes, and count no more links than there are. It returns the source.
+func (p *plant) oneTime(links int, stations ...*station) *station {
+	source := p.timeSource(stations...)
+	for range 20 {
+		p.Net.Run(170 * tick)
+		p.shareTime(source, stations...)
+	}
+	for _, s := range stations {
+		quality := s.do(Request{Service: Time}).Quality
+		equal(p.bench, "the reference at "+s.name, quality.Source, dl.ProviderTime)
+		p.Check(quality.Links <= links, "%s's DL-time has crossed %d links of %d", s.name, quality.Links, links)
+	}
+	return source
+}
+
+var extendedTimeRules = []rule{
+	{"bridge/time", "8.5.1 3.3.1", "Three links from its source, DL-time says so, and keeps within its class at 100 ppm", func(b *bench) {
+		b.chain()
+		source := b.timeSource(b.stations()...)
+		last := map[*station]*station{b.near: b.far, b.far: b.near}[source]
+		if last == nil {
+			b.Skipf("the source is on the middle link")
+		}
+		for range 12 {
+			b.Net.Run(1900 * time.Millisecond)
+			out := last.do(Request{Service: Time})
+			equal(b, "the number of links", out.Quality.Links, 3)
+			if out.Quality.Granularity == 0 {
+				b.Skipf("the time class is unknown")
+			}
+			b.Between("the distance from the source", out.Time.Sub(source.now()), -out.Quality.Granularity, out.Quality.Granularity)
+		}
+	}},
+	{"bridge/time-parts", "8.5.1 8.1 3.3.1", "A loop has one DL-time, each part of a broken one has its own, and they have one again when it is mended" + onRouting, func(b *bench) {
+		p, shortcut := b.loop()
+		p.oneTime(3, p.stations...)
+		first := p.stations[3]
+		p.stop(first)
+		p.stop(shortcut)
+		b.Net.Run(2 * patience)
+		p.oneTime(1, b.near)
+		p.oneTime(2, p.stations[1:]...)
+		p.revive(first)
+		b.Net.Run(patience)
+		p.oneTime(3, p.stations...)
+	}},
+	{"bridge/sequence", "8.5.3 8.5.1 4.1.1", "On any link a sequence starts in DL-time, keeps time while it publishes to another link, and does not end silently with the bridge", func(b *bench) {
+		p, first := b.chain()
+		var plans []*plan
+		var subscribers []*end
+		for _, pair := range [][2]*station{{b.near, b.far}, {b.far, b.near}} {
+			publisher := pair[0].producer()
+			publisher.store.put(1)
+			subscribers = append(subscribers, pair[1].consumer(onLink(p.link(pair[0]), publisher.address)))
+			s := periodic(publisher)
+			s.Start = pair[0].now().Add(2 * period)
+			s.Earliest, s.LatestEnd = s.Start, s.Start.Add(period)
+			running := pair[0].plan(s)
+			running.startsInWindow()
+			plans = append(plans, running)
+		}
+		for _, e := range subscribers {
+			e.expect(dl.BufferReceived)
+			e.drain(dl.BufferReceived)
+		}
+		b.Net.Run(10 * period)
+		for i, e := range subscribers {
+			runs, copies := len(plans[i].ranOnTime()), len(e.drain(dl.BufferReceived))
+			b.Check(copies >= 9 && copies <= runs, "%s got %d copies in 10 periods, of %d runs in all", e.at.name, copies, runs)
+		}
+		p.stop(first)
+		b.Net.Run(patience)
+		for _, running := range plans {
+			running.sender.drain(dl.BufferSent)
+			b.Net.Run(2 * period)
+			b.Check(running.sender.has(dl.BufferSent) || running.owner().has(dl.CancelIndication), "%s's sequence has stopped without an indication", running.at.name)
+		}
+	}},
+}

@@ -1,0 +1,156 @@
+package type1
+
+import (
+	"bytes"
+	"fmt"
+	"time"
+
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// copyAt is the selector at which bridges republish, and shared the address that several may have for that.
+const (
+	copyAt dl.Selector = 7
+	shared dl.Node     = 40
+)
+
+// producer returns a publisher of a buffer, with timeliness and time of production.
+func (s *station) producer() *end { return s.producerAt(s.vacant().Selector) }
+
+func (s *station) producerAt(at dl.Selector) *end {
+	value, q := s.buffer(), stamping(transparent)
+	q.Class, q.Send.Store, q.Send.Delivery = dl.Publisher, value.id, dl.Ordered
+	e := s.basic().connect(dl.ConnectRequest{DLCEP: at, QoS: q}).confirmed()
+	e.store = value
+	return e
+}
+
+// consumer returns a subscriber to such a buffer.
+func (s *station) consumer(publisher dl.Address) *end {
+	copied := s.buffer()
+	e := s.subscribe(publisher, dl.QoS{Receive: dl.Flow{Store: copied.id, Timeliness: transparent}}).confirmed()
+	e.store = copied
+	return e
+}
+
+// republisher starts a bridge between links 1 and 2 that republishes at an address, its own or a shared one.
+func (p *plant) republisher(address dl.Node, from, to dl.Address) *station {
+	r := dl.Republication{From: from, Link: to.Link, At: to.Selector, Period: period}
+	if to.Node != address {
+		r.Shared = to.Node
+	}
+	return p.add(fmt.Sprint("bridge ", address), address, Extension{Links: []dl.LinkNumber{1, 2}, Republish: []dl.Republication{r}})
+}
+
+// distribution has a producer at near on link 1, and far on link 2, with no bridge yet.
+func (b *bench) distribution() (p *plant, publisher *end) {
+	p = b.extended()
+	b.near, b.far = p.add("near", 21, on(1)), p.add("far", 22, on(2))
+	return p, b.near.producer()
+}
+
+// feeds publishes a DLSDU until a subscriber has a timely copy, which must have its time of production.
+func (e *end) feeds(subscriber *end, number int) {
+	b, produced := e.at.bench, e.at.now()
+	e.store.put(number)
+	for limit := b.Net.Now().Add(ages); ; {
+		e.compel()
+		b.Net.Run(period)
+		out, err := subscriber.at.try(Request{Service: Get, Store: subscriber.store.id})
+		if err == nil && out.Item.RemoteTimely && bytes.Equal(out.Item.Data, dlsdu(number)) {
+			break
+		}
+		b.Check(b.Net.Now() < limit, "%s has no timely copy of DLSDU %d after %v", subscriber.at.name, number, ages)
+	}
+	subscriber.store.producedAt(number, produced)
+}
+
+// goesStale checks that a subscriber ceases to get timely copies, and that they stay away.
+func (e *end) goesStale() {
+	fresh := func() bool {
+		e.drain(dl.BufferReceived)
+		e.at.bench.Net.Run(2 * period)
+		return e.has(dl.BufferReceived) && e.at.do(Request{Service: Get, Store: e.store.id}).Item.RemoteTimely
+	}
+	for stale, limit := 0, e.at.bench.Net.Now().Add(ages); stale < 10; stale++ {
+		if fresh() {
+			stale = 0
+		}
+		e.at.bench.Check(e.at.bench.Net.Now() < limit, "%s gets timely copies %v after the publisher has gone", e.at.name, ages)
+	}
+}
+
+// copiesIn checks that a subscriber gets one copy in each of so many periods.
+func (e *end) copiesIn(periods int) {
+	e.drain(dl.BufferReceived)
+	e.expect(dl.BufferReceived)
+	e.at.bench.Net.Run(time.Duration(periods)*period + period/2)
+	equal(e.at.bench, "the number of copies", len(e.drain(dl.BufferReceived)), periods)
+}
+
+var republicationRules = []rule{
+	{"bridge/republishes", "5.4.6 3.3.1", "A bridge distributes a buffer at its own period, with its timeliness and time of production", func(b *bench) {
+		const period, selector = 400 * time.Millisecond, 7
+		p := b.extended()
+		b.near, b.far = p.add("near", 21, on(1)), p.add("far", 22, on(2))
+		value, copied := b.near.buffer(), b.far.buffer()
+		publisher, at := b.near.publishAt(dl.QoS{TimeOfProduction: true, Send: dl.Flow{Store: value.id, Timeliness: transparent}})
+		p.add("the bridge", 16, Extension{Links: []dl.LinkNumber{1, 2}, Republish: []dl.Republication{{From: onLink(1, at), Link: 2, At: selector, Period: period}}})
+		subscriber := b.far.subscribe(dl.Address{Node: 16, Selector: selector}, dl.QoS{Receive: dl.Flow{Store: copied.id, Timeliness: transparent}}).confirmed()
+		produced := b.near.now()
+		value.put(1)
+		publisher.compel()
+		first, second := subscriber.expect(dl.BufferReceived), subscriber.expect(dl.BufferReceived)
+		b.Between("the period", second.at.Sub(first.at), period-2*tick, period+2*tick)
+		copied.producedAt(1, produced)
+		b.NoError(value.tryPut(dlsdu(2)), "DL-PUT")
+		publisher.compel()
+		b.settle()
+		copied.timelySoFar(2, "of untimely data", false)
+	}},
+	{"bridge/republishes-again", "5.4.6 3.3.1", "A bridge's copies outlast a reset, are not timely for ever without the publisher, and resume with it" + onDistributing, func(b *bench) {
+		p, publisher := b.distribution()
+		to := dl.Address{Link: 2, Node: 16, Selector: copyAt}
+		bridge := p.republisher(16, onLink(1, publisher.address), to)
+		subscriber := b.far.consumer(to)
+		publisher.feeds(subscriber, 1)
+		publisher.reset(nil).succeeds()
+		publisher.feeds(subscriber, 2)
+		subscriber.copiesIn(20)
+		publisher.disconnect(dl.NormalEnd, nil)
+		subscriber.goesStale()
+		publisher = b.near.producerAt(publisher.address.Selector)
+		b.Net.Run(routing)
+		publisher.feeds(b.far.consumer(to), 3)
+		equal(b, "the number of primitives at the bridge's user", len(bridge.unread), 0)
+	}},
+	{"bridge/spare", "5.4.6 3.3.1 6.2.3", "A spare bridge takes a republication over, and the subscribers keep their DLC and get each copy once" + onDistributing, func(b *bench) {
+		p, publisher := b.distribution()
+		from, to := onLink(1, publisher.address), dl.Address{Link: 2, Node: shared, Selector: copyAt}
+		holder := p.republisher(16, from, to)
+		subscriber := b.far.consumer(to)
+		spare := p.republisher(17, from, to)
+		for n := range 2 {
+			b.Net.Run(routing)
+			publisher.feeds(subscriber, 2*n)
+			subscriber.copiesIn(6)
+			p.stop(holder)
+			publisher.feeds(subscriber, 2*n+1)
+			subscriber.undisturbed()
+			holder, spare = spare, p.revive(holder)
+		}
+	}},
+	{"bridge/cycle", "5.4.6 3.3.1", "Republications in a cycle do not keep data timely once its publisher has gone" + onDistributing, func(b *bench) {
+		p, publisher := b.distribution()
+		out, back := dl.Address{Link: 2, Node: shared, Selector: copyAt}, dl.Address{Link: 1, Node: 17, Selector: copyAt}
+		p.republisher(16, onLink(1, publisher.address), out)
+		subscriber := b.far.consumer(out)
+		p.republisher(17, out, back)
+		p.republisher(18, back, out)
+		b.Net.Run(patience)
+		publisher.feeds(subscriber, 1)
+		b.settle()
+		publisher.disconnect(dl.NormalEnd, nil)
+		subscriber.goesStale()
+	}},
+}
