@@ -1,6 +1,7 @@
 package type1
 
 import (
+	"bytes"
 	"slices"
 
 	dl "github.com/fieldbus/fieldbus/type1"
@@ -63,6 +64,26 @@ var congestionRules = []rule{
 			accounted(caller.send, called.place, dl.DataIndication)
 		}
 		accounted(func(n int) *call { return from.send(p.whole(to), n) }, to.place, dl.UnitdataIndication)
+	}},
+	{"bridge/own-user", "3.3.1 7.5.1", "A bridge's own user and what it relays share a link, and between equal links a burst arrives whole" + onSharing, func(b *bench) {
+		const count = 24
+		p := b.extended()
+		b.near, b.far = p.add("near", 21, on(1)), p.add("far", 22, on(2))
+		bridge := p.add("the bridge", 16, Extension{Links: []dl.LinkNumber{2, 1}, Queue: 2 * count})
+		b.Net.Run(routing)
+		senders, to := []*sap{b.near.basic(), bridge.basic()}, b.far.basic()
+		for i, from := range senders {
+			for n := range count {
+				from.unitdata(dl.Unitdata{To: p.whole(to), Data: parts(n, 2*part)})
+			}
+			b.Net.Run(moment)
+			senders[1-i].send(p.whole(to), count)
+			var all []seen
+			for range count + 1 {
+				all = append(all, to.expect(dl.UnitdataIndication))
+			}
+			b.Check(!bytes.Equal(all[count].Data, dlsdu(count)), "%s's DLSDU waited for all of %s's", senders[1-i].at.name, from.at.name)
+		}
 	}},
 	{"bridge/full-apart", "3.3.1 4.3.1 6.3.2.2", "A flood at one priority leaves a bridge's other queues whole, and CLASSICAL data passes a full one in order or is reset", func(b *bench) {
 		const depth = 4

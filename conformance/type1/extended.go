@@ -169,23 +169,24 @@ var extendedRules = []rule{
 		b.nothingElse()
 	}},
 	{"bridge/marks", "6.7.3 6.6.3 4.1.1", "At each priority, data that waits in a bridge does not arrive after the reset or release that followed it", func(b *bench) {
-		p, _ := b.chain()
+		p := b.bottleneck(0)
 		for _, limit := range priorityLimits {
 			q := sends(dl.Ordered)
 			q.Priority = limit.priority
 			caller, called := p.join(b.near.basic(), b.far.basic(), q)
-			succeed(caller.sendAll(1, 2, 3, 4))
+			succeed(caller.sendAll(series(10, 30)...))
 			request := caller.reset(nil)
 			called.followsReset()
 			called.drain(dl.DataIndication)
+			called.none(dl.DataIndication)
 			request.succeeds()
 			caller.passes(5, called)
-			succeed(caller.sendAll(6, 7, 8, 9))
+			succeed(caller.sendAll(series(40, 8)...))
 			caller.disconnect(dl.NormalEnd, nil)
 			called.releasedByUser(dl.NormalEnd)
 			called.drain(dl.DataIndication)
 		}
-		b.nothingElse()
+		b.far.anywhere().none(dl.DataIndication)
 	}},
 	{"bridge/calls", "4.1.1 6.5.2.2 6.6.4", "A group and a DLCEP-address on another link can be called, and a rejection comes back", func(b *bench) {
 		p, _ := b.chain()
@@ -231,6 +232,42 @@ var extendedRules = []rule{
 			for _, e := range subscribers {
 				e.releasedByUser(dl.NormalEnd)
 			}
+		}
+		b.nothingElse()
+	}},
+	{"bridge/joining", "6.5.2.2 6.2.3 4.1.1", "A subscriber on another link joins by a merger, by an invitation to it or to its group, or by waiting for the publisher", func(b *bench) {
+		p, _ := b.chain()
+		at := b.near.vacant()
+		early := b.far.subscribe(onLink(1, at), dl.QoS{})
+		b.settle()
+		publisher := b.near.basic().connect(dl.ConnectRequest{DLCEP: at.Selector, QoS: dl.QoS{Class: dl.Publisher}}).confirmed()
+		if early.either(dl.ConnectConfirm, dl.DisconnectIndication) == dl.ConnectConfirm {
+			publisher.passes(1, early.confirmed())
+			early.disconnect(dl.NormalEnd, nil)
+		}
+		// Each way is the first of its publisher, so that no other subscriber has drawn the data to that link.
+		for n, join := range []func(publisher *end) *end{
+			func(publisher *end) *end {
+				e := b.far.basic().call(p.whole(publisher.sap), subscribing.QoS)
+				publisher.sap.incoming().respond(dl.ConnectResponse{Merge: publisher.id})
+				return e.confirmed()
+			},
+			func(publisher *end) *end {
+				listener := b.far.basic()
+				publisher.invite(p.whole(listener), nil)
+				return listener.incoming().accept(subscribing)
+			},
+			func(publisher *end) *end {
+				member := b.far.member()
+				publisher.invite(onLink(dl.AllLinks, group), nil)
+				return member.incoming().accept(dl.ConnectResponse{From: b.far.basic().id, QoS: subscribing.QoS})
+			},
+		} {
+			publisher := b.near.publish(dl.QoS{})
+			subscriber := join(publisher)
+			b.settle()
+			publisher.passes(n, subscriber)
+			publisher.query().succeeds()
 		}
 		b.nothingElse()
 	}},

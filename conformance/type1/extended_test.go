@@ -105,6 +105,11 @@ func boastsOfLink1(f *frame.Frame) {
 	hides(frame.NoRoute)(f)
 }
 
+// delaysData has a bridge put connection data behind all else.
+func delaysData(relay *frame.Frame) {
+	rewrite(relay.Data, ofKind(frame.Data, func(*frame.Frame) { relay.Priority = frame.TimeAvailable }))
+}
+
 var extendedFaults = []fault{
 	{name: "names the wrong link as the source", caughtBy: "bridge/addresses", forwards: ofKind(frame.Relay, func(f *frame.Frame) { f.FromLink = 2 })},
 	{name: "confirms for the destination", caughtBy: "bridge/remote-confirm", forwards: relayed(frame.Reply, saysAllIsWell)},
@@ -137,6 +142,10 @@ var extendedFaults = []fault{
 	{name: "floods a ring", caughtBy: "bridge/shapes", takes: ofKind(frame.Relay, func(f *frame.Frame) { f.Targets |= 1 << 2 })},
 	{name: "has one queue for all priorities", caughtBy: "bridge/full-apart", takes: ofKind(frame.Relay, func(f *frame.Frame) { f.Priority = frame.TimeAvailable })},
 	{name: "relays a buffer as untimely", caughtBy: "bridge/compel", forwards: relayed(frame.Data, func(f *frame.Frame) { f.Flags &^= frame.Timely })},
+	{name: "lets data fall behind a reset", caughtBy: "bridge/marks", takes: ofKind(frame.Relay, delaysData),
+		forwards: relayed(frame.Data, func(f *frame.Frame) { f.Epoch = 1 })},
+	{name: "passes another reference on", caughtBy: "bridge/time-reference", forwards: ofKind(frame.Beacon, func(f *frame.Frame) { f.Origin = frame.SocialTime })},
+	{name: "takes every caller for link 1's", caughtBy: "bridge/calling-link", forwards: ofKind(frame.Relay, func(f *frame.Frame) { f.FromLink = 1 })},
 	{name: "listens on one path", caughtBy: "paths/cut", hears: func(ev *phl.Event) {
 		if ev.Link == 1 {
 			ev.Kind = phl.Sent

@@ -40,6 +40,26 @@ var extendedTimeRules = []rule{
 			b.Between("the distance from the source", out.Time.Sub(source.now()), -out.Quality.Granularity, out.Quality.Granularity)
 		}
 	}},
+	{"bridge/time-reference", "8.5.1 3.3.1", "Where the clocks of two links have different references, every station reports that of the one source", func(b *bench) {
+		if _, err := b.near.provider.Request(b.near.node.Now(), Request{Service: Equip}); err != nil {
+			b.Skipf("the implementation has no choice of equipment: %v", err)
+		}
+		p := b.extended()
+		p.clock = dl.LockedUTC
+		b.far = p.add("far", 22, on(2))
+		p.clock = dl.ProviderTime
+		b.near = p.add("near", 21, on(1))
+		p.add("the bridge", 16, on(1, 2))
+		b.Net.Run(routing)
+		source, want := b.timeSource(p.stations...), dl.ProviderTime
+		if source == b.far {
+			want = dl.LockedUTC
+		}
+		b.shareTime(source, p.stations...)
+		for _, s := range p.stations {
+			equal(b, "the reference at "+s.name, s.reference(), want)
+		}
+	}},
 	{"bridge/time-parts", "8.5.1 8.1 3.3.1", "A loop has one DL-time, each part of a broken one has its own, and they have one again when it is mended" + onRouting, func(b *bench) {
 		p, shortcut := b.loop()
 		p.oneTime(3, p.stations...)

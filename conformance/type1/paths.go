@@ -4,15 +4,18 @@ import (
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl/sim"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
 // pathEvent says that a path has failed.
 const pathEvent common.EventName = "path_failed"
 
+func onTwoPaths(links ...dl.LinkNumber) Extension { return Extension{Links: links, Paths: 2} }
+
 // twoPaths has near and far on a link of two paths.
 func (b *bench) twoPaths() *plant {
-	p, both := b.extended(), Extension{Links: []dl.LinkNumber{1}, Paths: 2}
+	p, both := b.extended(), onTwoPaths(1)
 	b.near, b.far = p.add("near", 21, both), p.add("far", 22, both)
 	return p
 }
@@ -42,7 +45,7 @@ var pathRules = []rule{
 	}},
 	{"paths/event", "4.1.1 9.8", "Management hears once of each failure of a path, and nothing while both work or when a station stops", func(b *bench) {
 		p := b.twoPaths()
-		third := p.add("third", 23, p.sites[b.far])
+		third := p.add("third", 23, onTwoPaths(1))
 		b.settle()
 		p.stop(third)
 		b.Net.Run(routing)
@@ -62,11 +65,29 @@ var pathRules = []rule{
 		}
 		check()
 	}},
+	{"paths/datagrams", "4.1.1 8.5.1", "Two paths of datagrams with jitter, bridged to lines, carry each service once and DL-time within its class, also while either is cut", func(b *bench) {
+		p := b.extended()
+		paths := []*sim.Switch{b.Net.Switch(sim.SwitchConfig{}), b.Net.Switch(sim.SwitchConfig{})}
+		for i, network := range paths {
+			network.SetJitter(tick / 2)
+			p.switches[dl.Place{Link: 1, Path: i + 1}] = network
+		}
+		b.near, b.far = p.add("near", 21, onTwoPaths(1)), p.add("far", 22, onTwoPaths(2))
+		p.add("the bridge", 16, onTwoPaths(1, 2))
+		b.Net.Run(routing)
+		p.oneTime(2, p.stations...)
+		round := p.farDialogue()
+		for i, network := range paths {
+			p.allReach(b.near, b.far)
+			network.Cut(b.near.node)
+			round(2*i, func() {})
+			network.Mend()
+		}
+	}},
 	{"paths/services", "4.1.1 6.3.2.2 7.5.1", "Across a bridge on two paths, noise or a cut on either path loses and doubles nothing, not even equal DLSDUs", func(b *bench) {
 		p := b.extended()
-		twice := func(links ...dl.LinkNumber) Extension { return Extension{Links: links, Paths: 2} }
-		b.near, b.far = p.add("near", 21, twice(1)), p.add("far", 22, twice(2))
-		bridge := p.add("the bridge", 16, twice(1, 2))
+		b.near, b.far = p.add("near", 21, onTwoPaths(1)), p.add("far", 22, onTwoPaths(2))
+		bridge := p.add("the bridge", 16, onTwoPaths(1, 2))
 		b.Net.Run(routing)
 		from, to := b.near.basic(), b.far.basic()
 		caller, called := p.join(from, to, sends(dl.Unordered))

@@ -2,6 +2,7 @@ package type1
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -19,6 +20,10 @@ type plant struct {
 	*bench
 	lines map[dl.Place]*sim.Line
 	rates map[dl.LinkNumber]phl.Rate // where it is not the usual one
+	// switches are the paths that are networks of datagrams, in place of lines.
+	switches map[dl.Place]*sim.Switch
+	// clock is the reference of the stations that start next.
+	clock dl.TimeSource
 	// stations are in the order of their start, and sites say where each is.
 	stations []*station
 	sites    map[*station]Extension
@@ -30,7 +35,7 @@ func (b *bench) extended() *plant {
 		b.Skipf("the implementation has no extended link: %v", err)
 	}
 	b.Bench = service.NewBench(b.T)
-	return &plant{bench: b, lines: map[dl.Place]*sim.Line{}, rates: map[dl.LinkNumber]phl.Rate{}, sites: map[*station]Extension{}}
+	return &plant{bench: b, lines: map[dl.Place]*sim.Line{}, rates: map[dl.LinkNumber]phl.Rate{}, switches: map[dl.Place]*sim.Switch{}, sites: map[*station]Extension{}}
 }
 
 // add switches a station on. Each has another idea of the time, and the drifts alternate.
@@ -39,6 +44,10 @@ func (p *plant) add(name string, address dl.Node, e Extension) *station {
 	for _, link := range e.Links {
 		for path := range max(e.Paths, 1) {
 			at := dl.Place{Link: link, Path: path + 1}
+			if network := p.switches[at]; network != nil {
+				media = append(media, host(network, address))
+				continue
+			}
 			if p.lines[at] == nil {
 				p.lines[at] = p.Net.Line(sim.LineConfig{Framing: phl.Manchester, Rate: max(p.rates[link], lineRate)})
 			}
@@ -53,10 +62,16 @@ func (p *plant) add(name string, address dl.Node, e Extension) *station {
 }
 
 func (p *plant) boot(name string, address dl.Node, e Extension, node *sim.Node) *station {
-	s := p.newStation(name, Setup{Address: address, Extension: new(e)}, node)
+	s := p.newStation(name, Setup{Address: address, Extension: new(e), Clock: p.clock}, node)
 	p.stations, p.sites[s] = append(p.stations, s), e
 	p.Await(patience, name+" has joined", s.joined)
 	return s
+}
+
+// host returns a station's way to a network of datagrams.
+func host(network *sim.Switch, n dl.Node) sim.Medium {
+	ip := netip.AddrFrom4([4]byte{10, 0, 0, byte(n)})
+	return network.Host(phl.Addr{IP: netip.AddrPortFrom(ip, linkPort)}, phl.Addr{IP: netip.AddrPortFrom(linkGroup, linkPort)})
 }
 
 // stop switches a station off.
