@@ -115,7 +115,7 @@ type Segment struct {
 func (s *Segment) Last() bool { return int(s.Offset)+len(s.Data) == int(s.Total) }
 
 // append writes what read reads. Segments are most of the traffic, so unlike the
-// other parts they are not written by a call of the coder for each field.
+// other parts they are not coded by a call of the coder for each field.
 func (s *Segment) append(dst []byte) []byte {
 	be := binary.BigEndian
 	dst = append(dst, byte(s.Service), byte(s.To), s.Lane, byte(s.Priority), byte(s.DSAP), byte(s.SSAP))
@@ -128,18 +128,18 @@ func (s *Segment) append(dst []byte) []byte {
 func (s *Segment) read(c *coder) {
 	ranged(c, "service", &s.Service, CLMDTA, Synchronize)
 	ranged(c, "destination", &s.To, 1, Broadcast)
-	number(c, 1, &s.Lane)
-	number(c, 1, &s.Priority)
-	number(c, 1, &s.DSAP)
-	number(c, 1, &s.SSAP)
-	number(c, 4, &s.ID)
-	number(c, 4, &s.Born)
-	number(c, 4, &s.Ref)
-	number(c, 2, &s.Status)
-	number(c, 2, &s.Total)
-	number(c, 2, &s.Offset)
-	var length uint16
-	number(c, 2, &length)
+	if !c.has(SegmentSize - 2) {
+		for _, size := range [...]int{1, 1, 1, 1, 4, 4, 4, 2, 2, 2, 2} { // to name the field that is cut short
+			c.take(size)
+		}
+		*s = Segment{}
+		return
+	}
+	be, b := binary.BigEndian, (*[SegmentSize - 2]byte)(c.take(SegmentSize-2))
+	s.Lane, s.Priority, s.DSAP, s.SSAP = b[0], Priority(b[1]), SAP(b[2]), SAP(b[3])
+	s.ID, s.Born, s.Ref = MessageID(be.Uint32(b[4:])), ofdm.FrameNumber(be.Uint32(b[8:])), be.Uint32(b[12:])
+	s.Status, s.Total, s.Offset = Code(be.Uint16(b[16:])), be.Uint16(b[18:]), be.Uint16(b[20:])
+	length := be.Uint16(b[22:])
 	c.within("the segment's end", 2, int(s.Offset)+int(length), 0, int(s.Total))
 	s.Data = c.take(int(length))
 }
