@@ -18,17 +18,17 @@ func (b *bench) audit(f heard) {
 	case b.setup.FullDuplex:
 	case !b.setup.Normal && f.format != immediate:
 		b.Failf("the device, which is of simple class, sent %v", f.pdu)
-	case !f.timely():
+	case !f.timely(b.sim.stretched):
 		b.Failf("the device began %v after %d idle bit periods, when no such frame may begin", f.pdu, f.idle)
 	}
 }
 
 // timely reports whether a frame began as an answer, as a retry or in a turn may (4.1.2.7, 4.1.2.8, 4.1.3.1.2).
-func (f heard) timely() bool {
+func (f heard) timely(stretched bool) bool {
 	inTurn := earliest <= f.idle%step && f.idle%step <= latest
 	switch f.format {
 	case immediate:
-		return replyDelay <= f.idle && f.idle < retryDelay
+		return (replyDelay <= f.idle || stretched && f.idle > 0) && f.idle < retryDelay
 	case lone:
 		return f.idle >= syncIdle && inTurn
 	}

@@ -67,6 +67,10 @@ func (b *bench) occupy(x rig.Burst) phl.BitTimes {
 func (b *bench) transmit(f phl.Frame, note string) {
 	f.Peer = b.peer
 	b.record("tester", rig.Burst{Frame: f, From: b.line.Now()}, note)
+	for b.sim != nil && b.sim.piecemeal && len(f.Data) > 1 {
+		b.occupy(b.line.Transmit(phl.Frame{Data: f.Data[:1], Marked: f.Marked}))
+		f.Data, f.Marked = f.Data[1:], false
+	}
 	b.occupy(b.line.Transmit(f))
 }
 

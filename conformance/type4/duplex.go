@@ -2,6 +2,7 @@ package type4
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
@@ -142,6 +143,33 @@ var ipRules = []rule{
 		b.responder()
 		p := b.request()
 		b.sameRoute("the response's source", b.transact(p).Source, p.Destination.and(noConfirm))
+	}},
+	{"response/later", "4.5 4.4.1 4.2.3.1.5", "Responses leave whenever and in whatever order the user gives them, for the own net or through a router" + onTable, func(b *bench) {
+		b.master(func(s *Setup) { s.Nets = append(s.Nets, Net{ID: 5, Router: b.tester}) })
+		b.sim.user = absent
+		var open []Indication
+		for i, source := range []Route{b.at(b.tester, tag), b.at(b.tester, tag+1), {5, 17, tag}, {5, 17, 2, 9, tag}} {
+			p := b.between(b.at(device, selector), source).with(byte(i), 0, 0)
+			b.send(p)
+			b.silent("a request that its user has not answered")
+			open = append(open, b.indicated(p))
+		}
+		for _, in := range slices.Backward(open) {
+			f := b.is(b.sent(response(in)), unconfirmed)
+			conformance.Equal(b.T, "the datagram's address", f.peer, host(ownNet, b.tester))
+			b.sameRoute("the destination", f.Destination, in.Source)
+			b.sameRoute("the source", f.Source, b.at(device, selector, noConfirm))
+			b.carries(f.Unit, in.Unit)
+			b.staysEnded("a response")
+		}
+	}},
+	{"request/many", "4.7.10 4.4.1", "Requests over IP that are made together all leave, in order" + onDatagram, func(b *bench) {
+		b.master()
+		b.queue(9, 9, 9, 9)
+		for number := range byte(4) {
+			b.carries(b.next().Unit, b.numbered(number+1, 9).Unit)
+		}
+		b.completes("its last request")
 	}},
 	{"response/alone", "4.1.2.2", "A request over IP gets its response and nothing else" + onDatagram, func(b *bench) {
 		b.responder()

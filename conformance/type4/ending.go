@@ -8,7 +8,7 @@ import (
 )
 
 // sendFaults are reasons for which a PhE fails to send (4.1.3.1.2).
-var sendFaults = []phl.Fault{phl.FramingError, phl.Collision}
+var sendFaults = []phl.Fault{phl.FramingError, phl.Collision, phl.NoEcho}
 
 // staysEnded is completes for longer than any timer of the standard runs.
 func (b *bench) staysEnded(what string) {
@@ -17,11 +17,9 @@ func (b *bench) staysEnded(what string) {
 	b.notIndicated(what)
 }
 
-// endOnce answers whatever the device still sends, and checks that each
-// request, told apart by its source, ends in one indication. It returns the
-// Control-status of each that failed.
-func (b *bench) endOnce(requests ...Request) (failures []byte) {
-	for range len(requests) + 2 {
+// drain answers what the device still sends, up to so many DLPDUs.
+func (b *bench) drain(most int) {
+	for range most {
 		switch f, ok := b.nextBy(b.line.Now() + 2*syncIdle + 4*b.round()); {
 		case ok && f.kind() == confirmed:
 			b.respond(f.reply(5))
@@ -29,6 +27,13 @@ func (b *bench) endOnce(requests ...Request) (failures []byte) {
 			b.respond(f.ack(rcl))
 		}
 	}
+}
+
+// endOnce answers whatever the device still sends, and checks that each
+// request, told apart by its source, ends in one indication. It returns the
+// Control-status of each that failed.
+func (b *bench) endOnce(requests ...Request) (failures []byte) {
+	b.drain(len(requests) + 2)
 	found := b.indications()
 	b.count("indications", len(found), len(requests))
 	for _, r := range requests {
@@ -51,6 +56,32 @@ func (b *bench) busyMaster() (requests []Request) {
 	b.submit(b.message())
 	b.next()
 	return requests
+}
+
+// outage has the PhE fail to send while the user makes so many requests, and
+// for a second after. It returns when the PhE has long been mended.
+func (b *bench) outage(fault phl.Fault, requests Address) {
+	b.wire.EchoFault = fault
+	var accepted []Request
+	for i := range requests {
+		if r := b.along(Route{server}, Route{tag + 1 + i}); b.try(r) == nil {
+			accepted = append(accepted, r)
+		}
+		b.ignoreFor(100 * time.Millisecond)
+	}
+	b.ignoreFor(time.Second)
+	b.wire.EchoFault = phl.NoFault
+	b.ignoreFor(11 * time.Second)
+	b.endOnce(accepted...)
+}
+
+// ignoreFor answers nothing for so long.
+func (b *bench) ignoreFor(d time.Duration) {
+	for until, ok := b.line.Now()+b.rate.BitTimes(d), true; ok; {
+		var f heard
+		f, ok = b.nextBy(until)
+		ok = ok && f.at <= until
+	}
 }
 
 // The ways in which a request fails. Each starts a master, and returns the error indication.
@@ -138,6 +169,23 @@ var endingRules = []rule{
 			b.wire.EchoFault = phl.NoFault
 			b.sent(b.query())
 			b.notIndicated("a transmission")
+		}
+	}},
+	{"ending/dead-line", "4.1.2.7 4.4.4 4.1.3.1.2", "However long the PhE has failed, and for whatever reason, each request was rejected or ends once, and one made after the repair is sent", func(b *bench) {
+		b.rate = 10 * slowRate
+		for _, fault := range sendFaults {
+			for _, mode := range []option{normalClass, among(device), fullDuplex} {
+				for _, requests := range []Address{0, 1, 8} {
+					b.master(mode)
+					b.outage(fault, requests)
+					b.submit(b.query())
+					f, ok := b.nextBy(b.line.Now() + b.rate.BitTimes(longestRetryTime))
+					b.Check(ok, "after a %v had been mended, the request was not sent", fault)
+					if !b.setup.FullDuplex {
+						b.takesReply(f)
+					}
+				}
+			}
 		}
 	}},
 	{"ending/collision", "4.4.4 4.1.3.1.2", "A request whose first transmission collides ends in one indication, and so does the next", func(b *bench) {

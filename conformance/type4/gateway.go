@@ -28,10 +28,10 @@ func (b *bench) chain(gateways int, options ...option) *bench {
 		onward = b.cable()
 		node := net.Node(back, onward)
 		far.setup.Address = device + Address(i%2)
-		_, entity := b.build(node, far.setup, b.take)
+		station, entity := b.build(node, far.setup, b.take)
 		node.Start(entity)
 		if i == 0 {
-			b.wire = rig.NewWire(net, cable, node, 0)
+			b.wire, b.sim.node, b.sim.station = rig.NewWire(net, cable, node, 0), node, station
 		}
 		if i == gateways-1 {
 			far.wire = rig.NewWire(net, onward, node, 1)
@@ -141,6 +141,74 @@ var gatewayRules = []rule{
 			b.failsBeyond(far, p, func(f heard) { far.respond(f.ack(wait)) })
 			b.carry(far, []pdu{p.with(1, 0, 0)}, (*bench).replyAtOnce)
 		}
+	}},
+	{"gateway/after-failure", "4.5 4.1.2.7", "After a failure by Wait the very same request passes or fails at once, and passes however much later" + onPorts + onLayout, func(b *bench) {
+		b.rate = 10 * slowRate
+		for _, last := range []Route{{peer, selector}, {server}} {
+			far := b.chain(1)
+			p := b.between(Route{device, outward}.and(last...), Route{b.tester, tag})
+			refuse := func(f heard) { far.respond(f.ack(wait)) }
+			b.failsBeyond(far, p, refuse)
+			b.respond(b.getsResponse(far, p).ack(rcl))
+			far.finished("the response")
+			b.failsBeyond(far, p, refuse)
+			b.staysEnded("the failure")
+			far.finished("the failure")
+			b.carry(far, []pdu{p}, (*bench).replyAtOnce)
+			b.carry(far, []pdu{p.with(1, 0, 0)}, (*bench).replyAtOnce)
+		}
+	}},
+	{"gateway/many-failures", "4.5 4.1.2.7 4.4.1", "Requests that a gateway holds together each fail once by Wait, and each passes or fails when it is made again" + onPorts + onLayout, func(b *bench) {
+		b.rate = 10 * slowRate
+		far := b.chain(1)
+		var all []pdu
+		for i, last := range []Route{{server}, {server + 1}, {server + 2}, {peer, selector}} {
+			all = append(all, b.between(Route{device, outward}.and(last...), Route{b.tester, tag + Address(i)}))
+		}
+		b.failTogether(far, all)
+		for _, p := range slices.Backward(all) {
+			b.respond(b.getsResponse(far, p).ack(rcl))
+			far.finished("the response")
+		}
+	}},
+	{"gateway/managed", "4.5 4.7.3 4.7.4 4.7.5", "A gateway's variables can be changed whatever has become of a request, which gets one failure at most, and the next passes" + onPorts + onLayout, func(b *bench) {
+		b.rate = 10 * slowRate
+		for _, change := range []setting{{NodeAddress, 3}, {Masters, 3}, {Retries, 5}} {
+			for _, last := range []Route{{peer, selector}, {peer}} {
+				for _, answer := range [][]status{nil, {rcl}, {wait}} {
+					b.changesUnder(change, last, answer)
+				}
+			}
+		}
+	}},
+	{"gateway/full", "4.7.10 4.1.2.7 4.5", "A request that gets Wait is not lost while responses from the other link fill the queue" + onPorts + onLayout, func(b *bench) {
+		b.rate = 10 * usualRate
+		far := b.chain(1)
+		r := b.query()
+		r.Priority, r.RetryTime, r.Data = 255, longestRetryTime, rig.Pattern(maxData)
+		b.jam(300) // some 600 responses
+		b.submit(r)
+		// The last responses arrive while the request is on the wire.
+		n := 0
+		for ; b.line.Now() < b.busy+syncIdle-firstStep; n++ {
+			far.offer(far.between(Route{device, inward, b.tester, tag + Address(n%50)}, Route{peer, Address(n / 50), noConfirm}))
+		}
+		b.respond(b.next().ack(wait))
+		b.drain(n + 1)
+		b.concludes(b.told(), r)
+		far.finished("the last response")
+		b.carry(far, b.alike()[:1], (*bench).replyAtOnce)
+	}},
+	{"gateway/unacknowledged", "4.5 4.7.1 4.7.2", "With V(ACPDU) and V(AUPDU) false a request and its response cross a gateway once each" + onPorts, func(b *bench) {
+		far := b.chain(1, noAckConfirmed, noAckUnconfirmed)
+		there, _ := across(1)
+		b.send(b.between(there, Route{b.tester, tag}))
+		f := far.is(far.relayed(1), confirmed)
+		p := far.between(f.Source, f.Destination.and(noConfirm)).with(5)
+		far.send(p)
+		b.returns(1, p)
+		b.completes("the response")
+		far.finished("the response")
 	}},
 	{"gateway/twelve", "4.5", "A request and its response cross 12 gateways" + onPorts, func(b *bench) {
 		b.roundTrip(maxGateways, 1)

@@ -86,7 +86,7 @@ func (s ownStation) Respond(now phl.Time, destination Route) {
 var ownNames = map[Variable]string{
 	AckConfirmed: "ack_confirmed", AckUnconfirmed: "ack_unconfirmed", NodeAddress: "address", Masters: "masters", Retries: "retries",
 	NormalClass: "normal_class", BitRate: "rate", MaxDelay: "max_indication_delay", RetryTime: "retry_time",
-	AccessCounter: "link_access_counter", IdleCounter: "link_idle_counter",
+	AccessCounter: "link_access_counter", IdleCounter: "link_idle_counter", Stretch: "stretch",
 }
 
 func (s ownStation) Get(v Variable) (int64, error) {

@@ -74,6 +74,20 @@ var retryRules = []rule{
 		b.finished("the reply")
 		b.indicated(p)
 	}},
+	{"retry/too-late", "4.1.2.7 4.4.4", "An answer that comes after the request has failed, or after Wait, is not taken" + onLayout, func(b *bench) {
+		for _, answer := range []func(pdu) pdu{replyWith(usualControl, 5), replyWith(withStatus(usualControl, wait))} {
+			b.master(retrying(0))
+			late := answer(b.sent(b.query()).pdu)
+			b.sendAfter(retryDelay+1, late)
+			b.failed()
+			b.completes("an answer that came too late")
+		}
+		f := b.sent(b.query())
+		b.respond(f.ack(wait))
+		b.respond(f.reply(5))
+		b.notIndicated("a reply after Wait")
+		b.takesReply(b.repeats(f))
+	}},
 	{"retry/own-counter", "4.4.1", "Each request has a retry counter of its own", func(b *bench) {
 		b.master()
 		b.respond(b.repeats(b.sent(b.query())).ack(rcl))
@@ -227,6 +241,37 @@ var waitRules = []rule{
 			b.respond(b.repeats(f).reply(5))
 			b.indicated(f.reply(5))
 		}
+	}},
+	{"wait/behind-equals", "4.7.10 4.1.2.7", "A DLPDU that got Wait is queued behind those of its own priority, so they are not kept waiting" + onLayout, func(b *bench) {
+		b.master()
+		b.queue(9, 9, 9)
+		b.respond(b.inTurn().ack(wait))
+		b.respond(b.inTurn().ack(wait))
+		b.leaves(3, 1, 2)
+	}},
+	{"wait/own-timer", "4.4.1 4.7.10 4.1.2.7", "Each request has a retry timer of its own, and one that runs out ends no other request" + onLayout, func(b *bench) {
+		b.master()
+		patient, hasty := b.along(Route{server}, Route{tag}), b.along(Route{server + 1}, Route{tag + 1})
+		hasty.RetryTime = 20 * time.Millisecond
+		b.submit(patient)
+		b.submit(hasty)
+		for until := b.line.Now() + b.rate.BitTimes(2*hasty.RetryTime); b.line.Now() < until; {
+			b.respond(b.next().ack(wait))
+		}
+		b.concludes(b.failed(), hasty)
+		b.count("failures", len(b.endOnce(patient)), 0)
+	}},
+	{"wait/unconfirmed", "4.1.2.7 4.3.2.2", "Wait does not acknowledge an Unconfirmed DLPDU, which is sent again, given up in the end, and never indicated" + onLayout, func(b *bench) {
+		b.master()
+		r := b.message()
+		r.RetryTime = 20 * time.Millisecond
+		first := b.sent(r)
+		b.respond(first.ack(wait))
+		for f, ok := b.repeats(first), true; ok; f, ok = b.nextBy(b.busy + firstStep + 2*b.round()) {
+			b.Check(f.at-first.at < b.rate.BitTimes(2*r.RetryTime), "the device still sends after its retry time of %v", r.RetryTime)
+			b.respond(f.ack(wait))
+		}
+		b.notIndicated("the failure of an unconfirmed request")
 	}},
 	{"wait/priority", "4.1.2.7 4.7.10", "A DLPDU that got Wait goes back into the queue, behind any of higher priority" + onLayout, func(b *bench) {
 		b.master()

@@ -51,6 +51,11 @@ type simulation struct {
 	net            *sim.Network
 	node           *sim.Node
 	station        Station
+	entity         *scheduled
+	// stretched says that the bench's rate and times count periods of usualStretch bits.
+	stretched bool
+	// piecemeal makes the tester send each character by itself.
+	piecemeal bool
 	// firstRate, if not zero, is the rate at which the device starts, in place of the line's.
 	firstRate phl.Rate
 	// switchOff, if not nil, ends the stations of the network before.
@@ -112,7 +117,11 @@ func (b *bench) prepare(options ...option) {
 }
 
 func (b *bench) cable() *sim.Line {
-	return b.sim.net.Line(sim.LineConfig{Framing: phl.AddressBit, Rate: b.rate, FullDuplex: b.setup.FullDuplex})
+	rate := b.rate
+	if b.sim.stretched {
+		rate *= phl.Rate(usualStretch)
+	}
+	return b.sim.net.Line(sim.LineConfig{Framing: phl.AddressBit, Rate: rate, FullDuplex: b.setup.FullDuplex})
 }
 
 // build makes a station for a node, and returns it with the entity to run.
@@ -142,11 +151,14 @@ func (b *bench) switchOn(options ...option) {
 	}
 	s.node = s.net.Node(far)
 	b.wire = rig.NewWire(s.net, near, s.node, 0)
-	var entity phl.Entity
-	s.station, entity = b.build(s.node, b.setup, b.take)
+	s.entity = &scheduled{}
+	s.station, s.entity.Entity = b.build(s.node, b.setup, b.take)
 	b.line = b.wire
-	b.wire.Start(entity)
+	b.wire.Start(s.entity)
 	s.net.Run(0)
+	if s.stretched {
+		b.stretch()
+	}
 }
 
 // simple starts the device in simple class.

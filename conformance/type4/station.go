@@ -12,7 +12,8 @@ import (
 //
 // With two links the station is a gateway, whose ports 1 and 2 both have the
 // setup. It takes the port to leave by from the front of the destination route,
-// and puts the port of arrival in front of the source route.
+// and puts the port of arrival in front of the source route. Its user's requests
+// and its variables are those of port 1.
 //
 // An error that matches errors.ErrUnsupported, from here or from the station,
 // skips the case.
@@ -93,6 +94,12 @@ const (
 	AccessCounter  Variable = "C(LAC)"
 	IdleCounter    Variable = "C(LIC)"
 )
+
+// Stretch is this project's own variable: how many bits count as one period in
+// the idle times, 1 at the start. By having it, a station declares that it runs
+// without hard real time, and may be advanced after its deadline. For any other,
+// the cases that stretch the line or hold the station up are skipped.
+const Stretch Variable = "stretch"
 
 // Unit is what requests, indications and DLPDUs have in common.
 type Unit struct {

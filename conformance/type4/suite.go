@@ -21,6 +21,8 @@ const (
 	onPorts    = " (the project's own: a gateway's port numbers)"
 	onReasons  = " (inferred: these are different reasons)"
 	onEnding   = " (inferred: a request that is given up has failed)"
+	onStretch  = " (the project's own: stretched times)"
+	onHeld     = " (inferred: the times bind a node that is held up)"
 	onDiscard  = " (inferred: what fits no format is discarded)"
 )
 
@@ -37,7 +39,8 @@ func (m medium) rules() []rule {
 		return slices.Concat(formatRules, ipRules)
 	}
 	return slices.Concat(formatRules, checkRules, characterRules, addressRules, responderRules, duplicateRules, initiatorRules, retryRules,
-		waitRules, endingRules, pollingRules, queueRules, routeRules, gatewayRules, accessRules, syncRules, duplexRules, managementRules)
+		waitRules, endingRules, pollingRules, queueRules, routeRules, gatewayRules, accessRules, syncRules, duplexRules, managementRules,
+		sequenceRules, heldRules, stretchedRules)
 }
 
 // Suites returns the cases for a serial line and for IP, bound to an

@@ -115,9 +115,30 @@ func (b *bench) failsBeyond(far *bench, p pdu, treat func(heard)) {
 	b.respond(f.ack(rcl))
 }
 
+// failTogether queues requests, told apart by their source, in a gateway, and has Wait answered to them until each has failed.
+func (b *bench) failTogether(far *bench, all []pdu) {
+	far.jam(len(all))
+	for _, p := range all {
+		b.is(b.ask(p), ackRCL)
+	}
+	b.jam(50) // so that the failures wait until the last has come
+	for f, ok := far.relayed(1), true; ok; f, ok = far.nextBy(far.busy + firstStep + far.round()) {
+		b.Check(f.at < b.busy, "the gateway does not stop repeating the requests")
+		far.respond(f.ack(wait))
+	}
+	for open := slices.Clone(all); len(open) > 0; {
+		f := b.is(b.relayed(1), unconfirmed)
+		i := slices.IndexFunc(open, func(p pdu) bool { return slices.Equal(p.Source, f.Destination) })
+		b.Check(i >= 0 && len(f.Data) == 0, "the gateway sent %v, which is no failure that it owes", f.pdu)
+		open = slices.Delete(open, i, i+1)
+		b.respond(f.ack(rcl))
+	}
+	far.finished("the last failure")
+}
+
 // getsResponse sends a request to a gateway, and checks that the far node's
 // reply returns or, if the request is never passed on, a failure.
-func (b *bench) getsResponse(far *bench, p pdu) {
+func (b *bench) getsResponse(far *bench, p pdu) heard {
 	b.ask(p)
 	var want []byte
 	if f, ok := far.nextBy(b.line.Now() + b.rate.BitTimes(longestRetryTime+time.Second)); ok {
@@ -132,4 +153,38 @@ func (b *bench) getsResponse(far *bench, p pdu) {
 	}
 	b.sameRoute("the response's destination", f.Destination, p.Source)
 	b.EqualOctets("the response's data", f.Data, want)
+	return f
+}
+
+// changesUnder changes a variable of a gateway's port 1, and changes it back,
+// when a request has left by that port and got the Acknowledge, if one is given.
+func (b *bench) changesUnder(change setting, last Route, answer []status) {
+	far := b.chain(1)
+	p := far.between(Route{device, inward}.and(last...), Route{b.tester, tag})
+	far.ask(p)
+	f := b.relayed(1)
+	for _, s := range answer {
+		b.respond(f.ack(s))
+	}
+	usual := b.get(change.variable)
+	b.set(change.variable, change.value)
+	b.set(change.variable, usual)
+	// Nothing is answered from here on, so that the request can only fail.
+	until := b.line.Now() + b.rate.BitTimes(3*defaultRetryTime)
+	if f, ok := far.nextBy(until); ok {
+		b.sameRoute("the response's destination", far.is(f, unconfirmed).Destination, p.Source)
+		b.count("data octets", len(f.Data), 0)
+		far.respond(f.ack(rcl))
+	}
+	again, ok := far.nextBy(until)
+	b.Check(!ok, "after the failure the gateway sent %v", again.pdu)
+	for n := 0; ; n++ {
+		if _, ok := b.nextBy(until); !ok {
+			break
+		}
+		b.Check(n <= maxRetries, "the gateway does not stop repeating the request")
+	}
+	b.synchronise()
+	far.finished("the change")
+	far.respond(far.getsResponse(b, p.with(1, 0, 0)).ack(rcl))
 }
