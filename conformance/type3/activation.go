@@ -81,6 +81,20 @@ var activationRules = []rule{
 		b.tell(timeEventFrom(previous), clockValueFrom(previous))
 		b.clockStatuses("OK")
 	}},
+	{"activate/clock", "A.4 8.3.3", "CS can be deactivated and activated again, once each, and indicates only while it is active", func(b *bench) {
+		b.slave(clocked)
+		for range 2 {
+			b.gets(Request{Service: ActivateCS}, "NO")
+			b.tell(timeEventFrom(previous), clockValueFrom(previous))
+			b.clockStatuses("OK")
+			b.do(Request{Service: DeactivateCS})
+			b.gets(Request{Service: DeactivateCS}, "NO")
+			b.tell(timeEventFrom(previous), clockValueFrom(previous))
+			b.clockStatuses()
+			b.carries(b.bare(1))
+			b.do(Request{Service: ActivateCS})
+		}
+	}},
 	{"activate/initiator", "A.4", "A request for a service that its access point may not initiate gets LS", func(b *bench) {
 		b.joined()
 		for _, allowed := range [][]Service{{SDN}, {SDA}, {SRD, MSRD}} {

@@ -57,6 +57,8 @@ type bench struct {
 	sent []heard
 	// ring is the tester's masters, from the device's predecessor on. Nil is previous and successor.
 	ring []Address
+	// absent has the tester's slaves that do not even answer a status request.
+	absent map[Address]bool
 	// blur is how rough times are, in a case that polls.
 	blur rig.Gauge
 	// stalled says that the line has been idle for nearly the least time-out.
@@ -81,9 +83,13 @@ func (b *bench) emit(idle phl.BitTimes, octets []byte, note string) {
 
 // put sends octets now.
 func (b *bench) put(octets []byte, note string) {
+	if b.sim != nil {
+		b.enter(octets)
+	}
 	sent := burstOf(b.line.Transmit(phl.Frame{Data: octets}))
 	b.record("tester", sent, note)
 	b.occupied(sent)
+	b.handOver()
 }
 
 func (b *bench) occupied(x burst) {
@@ -123,6 +129,7 @@ func (b *bench) hear(idle phl.BitTimes) (f heard, ok bool, malformed error) {
 	} else {
 		b.record("device", x, f.String())
 		b.sent = append(b.sent, f)
+		b.alsoInside(func() { b.paces(f) })
 	}
 	return f, true, malformed
 }
@@ -283,5 +290,5 @@ func (b *bench) timeout() phl.BitTimes {
 // between checks a time, which what names.
 func (b *bench) between(what string, got, least, most phl.BitTimes) {
 	b.needs("to see %s to the bit", what)
-	rig.Between(b.T, what, got, least, most)
+	rig.Between(b.T, what, got, least, most+b.slack())
 }

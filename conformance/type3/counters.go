@@ -91,7 +91,9 @@ var counterRules = []rule{
 			counts(1, 0, func() { b.emit(b.idle2(), octets, "a valid start delimiter") })
 		}
 		counts(0, 1, b.noise)
-		counts(0, 1, func() { b.emit(b.idle2(), append([]byte{0x55}, whole...), "noise, and then a frame") })
+		if b.slack() == 0 { // else the two may pass for receptions of their own
+			counts(0, 1, func() { b.emit(b.idle2(), append([]byte{0x55}, whole...), "noise, and then a frame") })
+		}
 		if b.mode == asynchronous {
 			counts(0, 1, func() {
 				b.spoil(b.idle2(), whole[:1], phl.ParityError)
@@ -103,6 +105,21 @@ var counterRules = []rule{
 				b.emit(0, whole[6:], "the rest")
 			})
 		}
+	}},
+	{"counter/two-faults", "5.5.5.1.2", "A reception whose first character is faulty is one invalid delimiter, whatever follows", func(b *bench) {
+		b.slave()
+		octets := b.mode.encode(status(previous, b.vacant))
+		b.grows(0, func() {
+			if b.mode == synchronous {
+				b.spoil(b.idle2(), flipped(octets, 0, 0x01), b.lineError())
+			} else {
+				b.spoil(b.idle2(), octets[:1], b.lineError())
+				b.emit(0, octets[1:2], "the second character")
+				b.spoil(0, octets[2:3], b.lineError())
+				b.emit(0, octets[3:], "the rest")
+			}
+			b.silent("a damaged frame")
+		}, "sd_count", "sd_error_count", 0, 1)
 	}},
 	{"counter/cleared-for-one", "5.5.5.1.2 A.4", "Clearing either counter of a station clears both, and no other station's", func(b *bench) {
 		b.joined()

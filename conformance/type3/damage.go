@@ -151,6 +151,36 @@ var characterRules = []rule{
 		b.emit(pause, octets[6:], "the rest, after a pause")
 		b.discarded("a request with a pause in it")
 	}},
+	{"character/in-pieces", "7.1.1 7.3.1 7.4.1", "A request, token or response is taken wherever the receiver's reports divide it", func(b *bench) {
+		b.timed()
+		split := func(idle phl.BitTimes, p pdu, check func()) {
+			octets := b.mode.encode(p)
+			for n := 1; n < len(octets); n++ {
+				if !p.isToken() && !p.isRequest() {
+					b.order(SRD)
+					b.message()
+				}
+				b.emit(idle, octets[:n], "the first part of "+p.String())
+				b.emit(0, octets[n:], "the rest")
+				check()
+			}
+		}
+		b.joined()
+		for _, p := range []pdu{b.bare(), b.fixed(sc), b.request(srdLow, sd4, endDelimiter)} {
+			split(b.idle2(), p, func() {
+				_, ok := b.reply(b.patience)
+				b.Check(ok, "%v got no answer", p)
+				b.indicated(SRD, p.data)
+			})
+		}
+		split(b.idle2(), token(previous, device), func() { b.finish(nil) })
+		for _, p := range []pdu{{fc: ackRS}, {fc: replyDL, data: []byte{sc}}, {start: sd3, fc: replyDH, data: rig.Pattern(fixedData)}} {
+			split(b.setup.MinTSDR, p.by(slave).sentTo(device), func() {
+				b.finish(nil)
+				b.confirms(b.outcome(b.sim.lastID), Status(controlNames[p.fc]), p.data...)
+			})
+		}
+	}},
 	{"character/no-sync-time", "5.5.3.1 7.1.1", "A request after less than 33 idle bits is discarded", func(b *bench) {
 		b.needs("to send a request after exactly 32 idle bits")
 		b.slave()
@@ -186,6 +216,47 @@ var characterRules = []rule{
 				b.emit(2*phl.CharacterBits, parts[1], "the rest, after a pause")
 			}
 			b.repeats(first)
+		}
+	}},
+	{"character/token-bit-8", "7.4.1 A.5", "A token with bit 8 set in an address is a damaged frame, to a listener, a member and an initiator", func(b *bench) {
+		for _, p := range []pdu{
+			token(previous|extended, successor), token(previous, successor|extended), token(previous|extended, device),
+			token(previous, device|extended), token(device|extended, successor),
+		} {
+			twice := func() {
+				for range 2 {
+					b.send(p)
+					b.silent("a token with bit 8 set")
+				}
+			}
+			b.master()
+			twice()
+			b.admit(previous, successor)
+			twice()
+			b.holds("lms", int64(previous), int64(device), int64(successor))
+			b.sends(Request{Service: SRD, To: slave, High: true})
+			b.order(SRD)
+			first := b.message()
+			b.send(p)
+			b.repeats(first)
+			b.reports(0, faultEvents...)
+		}
+	}},
+	{"character/frame-in-data", "6.7.1 7.4.1", "What looks like SC or a token within a damaged frame is not taken", func(b *bench) {
+		damaged := func(data []byte) [][]byte {
+			octets := b.mode.encode(pdu{da: successor, sa: slave, fc: replyDL, data: data})
+			return [][]byte{flipped(octets, 0, 0x01), flipped(octets, 2, 0x01), flipped(octets, 3, 0x01), flipped(octets, -2, 0x01)}
+		}
+		for _, octets := range damaged([]byte{sc}) {
+			b.operational()
+			b.order(SDA, 1)
+			first := b.message()
+			b.emit(b.setup.MinTSDR, octets, "a damaged frame with E5 in its data")
+			b.repeats(first)
+		}
+		b.joined()
+		for _, octets := range damaged(b.mode.encode(token(previous, device))) {
+			b.discards("a damaged frame with a token in its data", octets)
 		}
 	}},
 	{"character/token-sync-time", "7.4.1 5.5.3.1", "A token after less than 33 idle bits is discarded", func(b *bench) {

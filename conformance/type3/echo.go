@@ -64,6 +64,14 @@ var echoRules = []rule{
 			b.reports(0, "faulty_transceiver")
 		}
 	}},
+	{"echo/missing-reply", "8.2.3 A.5", "A slave that does not hear its own reply goes on serving", func(b *bench) {
+		b.needs("to spoil the device's own echo with the fault %q", phl.NoEcho)
+		b.slave()
+		b.sim.wire.EchoFault = phl.NoEcho
+		for range 3 {
+			b.carries(b.srd())
+		}
+	}},
 	{"echo/corrupted-twice", "8.2.11", "A second corrupted echo takes it off line", func(b *bench) {
 		b.faultyEcho(phl.Collision)
 		b.isTokenTo(b.next(), successor)

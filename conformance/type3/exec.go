@@ -22,11 +22,9 @@ var optional = []string{
 // Close it after the run.
 func Exec(p conformance.Program) ([]conformance.Suite, io.Closer) {
 	program := pipe.NewProgram(p, 3, optional...)
-	var suites []conformance.Suite
-	for _, mode := range []transmission{asynchronous, synchronous} {
-		s := bind(mode, p.Command, func(t *conformance.T) *bench { return simulatedBench(t, mode, piped(program.Begin(t))) })
-		s.Timeout = program.Timeout()
-		suites = append(suites, s)
+	suites := simulated(p.Command, func(t *conformance.T) Implementation { return piped(program.Begin(t)) })
+	for i := range suites {
+		suites[i].Timeout = program.Timeout()
 	}
 	return suites, program
 }
@@ -74,6 +72,9 @@ type adapter struct {
 func (a *adapter) Setup(l *pipe.Line) error { return setupLines.Read(&a.setup, l) }
 
 func (a *adapter) Start(links []phl.Info, s *pipe.Server) (_ phl.Entity, err error) {
+	if a.setup.Buffered {
+		links[0].Exact, links[0].Pacing = false, phl.Paced
+	}
 	a.station, err = a.implementation(links[0], a.setup, func(p Primitive) { s.Say(string(p.Kind), p.fields) })
 	return a.station, err
 }
@@ -130,6 +131,8 @@ func (s *Setup) fields(l *pipe.Line) {
 	pipe.Number(l, "tct", &s.Cycle)
 	pipe.Number(l, "max_tsh", &s.MaxShift)
 	pipe.Octets(l, "synch", &s.Synch)
+	l.Flag("buffered", &s.Buffered)
+	pipe.Number(l, "latency", &s.Latency)
 }
 
 func (a *AccessPoint) fields(l *pipe.Line) {
@@ -141,6 +144,7 @@ func (a *AccessPoint) fields(l *pipe.Line) {
 	pipe.Words(l, "initiates", &a.Initiates)
 	pipe.Number(l, "send_low", &a.SendLow)
 	pipe.Number(l, "send_high", &a.SendHigh)
+	l.Flag("data_only", &a.DataOnly)
 }
 
 func (r *Request) fields(l *pipe.Line) {

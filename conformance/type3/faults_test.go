@@ -2,6 +2,7 @@ package type3
 
 import (
 	"bytes"
+	"regexp"
 	"slices"
 	"testing"
 
@@ -293,6 +294,23 @@ var faults = []struct {
 	{"takes over too soon", "clock/takes-over", misconfigured(func(s *Setup) { s.ClockInterval -= s.ClockInterval / 4 })},
 	{"ignores a new parameter", "manage/set", onRequest(func(r *Request) { r.Value = 15 })},
 	{"counts no errors", "counter/delimiters", misreporting(func(p *Primitive) { p.Values = []int64{0} })},
+
+	// What every case checks.
+	{"miscounts its requests", "request/addresses", misreporting(func(p *Primitive) { p.Values = append([]int64{7}, p.Values...) })},
+	{"is slower each time", "sda/acknowledged", wrapped(func(s *faultyStation) { s.in = func(*phl.Event) { s.delay += 50 } })},
+	{"reports a double token without cause", "token/wraps", misreporting(func(p *Primitive) { p.Event = "double_token" })},
+	{"indicates twice", "sda/acknowledged", telling(func(p Primitive, user func(Primitive)) {
+		if user(p); p.Kind == Indication {
+			user(p)
+		}
+	})},
+
+	// Behind a driver.
+	{"drops a short piece", "buffered/status/answered", onEvent(func(ev *phl.Event) {
+		if len(ev.Data) == 1 {
+			ev.Fault = phl.ParityError
+		}
+	})},
 	{"panics", "sda/acknowledged", onEvent(func(*phl.Event) { panic("out of range") })},
 }
 
@@ -320,6 +338,18 @@ func TestAWrapperWithoutAFaultPasses(t *testing.T) {
 				assert.Equal(t, conformance.Pass, r.Verdict, "%s: %s", c.ID, r.Reason)
 			}
 		}
+	}
+}
+
+// An implementation that knows nothing of drivers would fail behind one.
+func TestOnlyAStationWithTheVariableLatencyIsPutBehindADriver(t *testing.T) {
+	for _, unaware := range []fault{
+		onRequest(func(r *Request) { r.Service = "UNKNOWN" }),
+		misreporting(func(p *Primitive) { p.Status = "IV" }),
+	} {
+		s := suiteOf("buffered/status/answered", unaware(Own)).Select(regexp.MustCompile("/token/"))
+		section := conformance.Run(t.Context(), nil, s).Sections[0]
+		assert.Equal(t, conformance.Counts{Skip: len(s.Cases)}, section.Counts())
 	}
 }
 

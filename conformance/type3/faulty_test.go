@@ -2,7 +2,6 @@ package type3
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/phl"
@@ -180,8 +179,7 @@ func drop(p *pdu) { *p = pdu{} }
 // suiteOf returns the suite that has a case.
 func suiteOf(id string, implementation Implementation) conformance.Suite {
 	suites := Suites("a faulty station", implementation)
-	if strings.HasPrefix(id, "sync/") {
-		return suites[1]
-	}
-	return suites[0]
+	return suites[slices.IndexFunc(suites, func(s conformance.Suite) bool {
+		return slices.ContainsFunc(s.Cases, func(c conformance.Case) bool { return c.ID == id })
+	})]
 }

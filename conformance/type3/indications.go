@@ -68,6 +68,22 @@ var indicationRules = []rule{
 			conformance.Equal(b.T, "the reference of a reply that stays", b.indicated(SRD, nil).Reference, 13)
 		}
 	}},
+	{"indication/mode-data", "A.5 A.4", "In the indication mode DATA, every request that carries data either way is indicated", func(b *bench) {
+		b.slave()
+		b.activate(AccessPoint{SAP: spareSAP, Services: dataServices, DataOnly: true}, "OK")
+		for _, function := range []control{sdnLow, sdaLow, srdLow, srdHigh, msrd} {
+			b.send(b.request(function, 1).at(spareSAP))
+			b.listen(b.patience)
+			b.indicated(requested[function], []byte{1})
+		}
+		for _, function := range []control{srdLow, srdHigh, msrd} {
+			for _, data := range [][]byte{nil, {1}} {
+				b.do(Request{Service: ReplyUpdate, SSAP: spareSAP, High: function == srdHigh, Single: true, Data: []byte{2}})
+				b.EqualOctets("the reply's data", b.ask(b.request(function, data...).at(spareSAP)).data, []byte{2})
+				b.indicated(requested[function], data)
+			}
+		}
+	}},
 	{"indication/published", "A.4 A.5", "A published reply is indicated with its priority, and one to the subscriber itself is not", func(b *bench) {
 		b.slave()
 		b.activate(spare(DXM), "OK")

@@ -217,6 +217,22 @@ var isochronousRules = []rule{
 			b.sendsInOrder(3)
 		}
 	}},
+	{"isochronous/high-in-cycle", "A.5 8.2.7", "In modes 2 and 3 the cycle's master sends every waiting request of high priority, though it has no holding time", func(b *bench) {
+		b.setup.TargetRotation = 2 * b.setup.SlotTime
+		toSlave := func(f heard) bool { return f.da == slave }
+		for _, mode := range []uint8{dropCycle, stopTimer} {
+			b.cycling(mode)
+			b.queue(true, 1, 2, 3)
+			b.EqualOctets("the requests", tags(only(b.rotate(nil), toSlave)), []byte{1, 2, 3})
+		}
+		b.give()
+		b.Check(b.next().isASP(), "the turn does not begin with an ASP")
+		b.queue(true, 4, 5, 6)
+		// Row 95 counts the requests at the end of the spare time. Row 94, which sends SYNCH, does not.
+		if turn := b.finish(nil); !slices.ContainsFunc(turn, heard.isSynch) {
+			b.EqualOctets("the requests that came in the spare time", tags(only(turn, toSlave)), []byte{4, 5, 6})
+		}
+	}},
 	{"isochronous/switched-on", "A.4 8.2.5", "A member of the ring that is given a mode and a cycle time starts the cycle, and keeps it", func(b *bench) {
 		b.joined()
 		b.set("isochronous_mode", correctCycle)

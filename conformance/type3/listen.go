@@ -97,6 +97,19 @@ var listenRules = []rule{
 		b.circulate(4, previous, successor, 9)
 		b.stationType(ready)
 	}},
+	{"listen/repeated-token", "8.2.4 A.5", "A token that is repeated is no further rotation", func(b *bench) {
+		for _, masters := range [][]Address{{previous, successor, previous}, {1, previous, successor, previous}, {previous, successor, 9, previous}} {
+			b.master()
+			for i, to := range masters[1:] {
+				b.send(token(masters[i], to))
+			}
+			for range 2 {
+				b.send(token(masters[len(masters)-2], previous))
+			}
+			b.unready(previous)
+			b.becomesReady()
+		}
+	}},
 	{"listen/no-service", "8.2.4", "A listening master neither answers nor indicates data", func(b *bench) {
 		b.listener()
 		b.circulate(1, previous, successor)
@@ -227,6 +240,18 @@ var listenRules = []rule{
 			b.holds("lms", int64(previous), int64(device), int64(successor))
 			for range 256 / 2 { // the device's own token is not counted
 				b.rotate(nil)
+			}
+		}
+	}},
+	{"idle/stranger-passes-over", "A.5 8.2.5", "Two tokens from a stranger, of which the second passes a member over, leave that and its LMS alone", func(b *bench) {
+		for _, stranger := range []Address{device - 1, 9} {
+			for _, first := range []Address{stranger, successor} {
+				b.joined()
+				b.send(token(stranger, first))
+				b.send(token(stranger, successor))
+				b.holds("lms", int64(previous), int64(device), int64(successor))
+				b.rotate(nil)
+				b.reports(0, "out_of_ring")
 			}
 		}
 	}},

@@ -31,7 +31,7 @@ func Own(link phl.Info, setup Setup, user func(Primitive)) (Station, error) {
 		}
 	}
 	if setup.ClockInterval > 0 {
-		s.clock, err = entity.ActivateClock()
+		err = s.activateClock()
 	}
 	return s, err
 }
@@ -40,6 +40,9 @@ func ownConfig(link phl.Info, s *Setup) type3.Config {
 	bus := timing.Defaults(link.Rate, timing.Strict)
 	if link.Framing == phl.Manchester {
 		bus = timing.SyncDefaults()
+	}
+	if s.Latency > 0 {
+		bus.Profile, bus.Latency = timing.USB, link.Rate.Duration(s.Latency)
 	}
 	bus.SlotTime, bus.MinTSDR, bus.MaxTSDR = s.SlotTime, s.MinTSDR, s.MaxTSDR
 	bus.QuietTime, bus.SetupTime, bus.TargetRotation = s.QuietTime, s.SetupTime, s.TargetRotation
@@ -109,6 +112,9 @@ func (s *ownStation) activate(point AccessPoint) error {
 	if point.OneBuffer {
 		c.Depth = 1
 	}
+	if point.DataOnly {
+		c.Indicate = type3.IndicateData
+	}
 	d, err := s.Activate(c)
 	if err == nil {
 		s.saps[point.SAP], s.unread[d] = d, point.OneBuffer
@@ -116,14 +122,20 @@ func (s *ownStation) activate(point AccessPoint) error {
 	return err
 }
 
+func (s *ownStation) activateClock() error {
+	d, err := s.ActivateClock()
+	if err == nil {
+		s.clock = d
+	}
+	return err
+}
+
 // deactivate has row 28 of Table A.9 to itself: the entity closes an access point by its handle, which an inactive one lacks.
-func (s *ownStation) deactivate(now phl.Time, sap common.SAP) error {
-	d := s.saps[sap]
+func (s *ownStation) deactivate(now phl.Time, d *common.DLSAP) error {
 	if d == nil || d.Unbound {
 		return type3.NO
 	}
 	s.Unbind(now, d)
-	delete(s.saps, sap)
 	return nil
 }
 
@@ -156,7 +168,13 @@ func (s *ownStation) Request(now phl.Time, r Request) error {
 	case Free:
 		s.saps[r.SSAP].Inbox.Get()
 	case Deactivate:
-		err = s.deactivate(now, r.SSAP)
+		err = s.deactivate(now, s.saps[r.SSAP])
+		delete(s.saps, r.SSAP)
+	case ActivateCS:
+		err = s.activateClock()
+	case DeactivateCS:
+		err = s.deactivate(now, s.clock)
+		s.clock = nil
 	case GetValue:
 		err = s.get(&r, &confirm)
 	case SetValue:
@@ -200,6 +218,10 @@ func (s *ownStation) submit(now phl.Time, r *Request, priority common.Priority) 
 func ownName(v Variable) string { return cmp.Or(ownVariables[v], string(v)) }
 
 func (s *ownStation) get(r *Request, confirm *Primitive) error {
+	if r.Variable == "latency" {
+		confirm.Values = []int64{int64(s.rate.BitTimes(s.Config().Bus.Latency))}
+		return nil
+	}
 	value, err := s.Management().Get(ownName(r.Variable))
 	switch v := value.(type) {
 	case common.Number:

@@ -43,7 +43,9 @@ func (b *bench) attempt() (reason tooLate) {
 			}
 		}()
 	}
-	b.rule(b)
+	if b.rule(b); b.sim != nil {
+		b.audit()
+	}
 	return ""
 }
 
@@ -67,7 +69,7 @@ func (b *bench) alsoInside(checks func()) {
 
 // rehearsal is the simulation after it has run this case.
 func (b *bench) rehearsal() *simulation {
-	return rig.Rehearse(b.T, b.rule, func(t *conformance.T) *bench { return simulatedBench(t, b.mode, Own) }).sim
+	return rig.Rehearse(b.T, b.rule, func(t *conformance.T) *bench { return simulatedBench(t, b.mode, Own, driver{}) }).sim
 }
 
 // excuse skips a case on a port, and tells why.
@@ -180,7 +182,7 @@ func (b *bench) gauge() rig.Gauge {
 // measures checks a time, which what names, within the line's uncertainty. On a
 // port read may be called again, and begins and ends with the tester free to send.
 func (b *bench) measures(what string, least, most phl.BitTimes, read func() phl.BitTimes) {
-	rig.Within(b.T, what, least, most, b.gauge(), read)
+	rig.Within(b.T, what, least, most+b.slack(), b.gauge(), read)
 }
 
 // joinRing is joined for a master behind a port, if the case needs no more than the ring.

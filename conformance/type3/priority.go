@@ -156,6 +156,19 @@ var priorityRules = []rule{
 		_, pass, ended := b.holding(false)
 		b.Check(pass.from >= ended, "the token was passed %d bit times before the end of the holding time", ended-pass.from)
 	}},
+	{"holding/boundary", "5.3.2.7 5.3.2.6", "A rotation of exactly TTR leaves no holding time, and one that is shorter by more than the idle time leaves some", func(b *bench) {
+		b.timed()
+		for _, spare := range []phl.BitTimes{0, b.idle1() + 1 + b.slack()} {
+			b.joined()
+			b.give()
+			due := b.busy + b.setup.TargetRotation - spare - b.sim.info.Bits(len(b.mode.encode(token(previous, device))))
+			b.finish(nil)
+			b.dally(due - b.line.Now() - 6*b.setup.SlotTime)
+			b.queue(false, 1)
+			b.sendAfter(due-b.busy, token(previous, device))
+			b.count("requests", only(b.finish(nil), heard.isMessage), int(min(spare, 1)))
+		}
+	}},
 	{"holding/rest-follows", "5.3.2.7", "Requests that did not fit are sent with later tokens, once each", func(b *bench) {
 		messages, _, _ := b.holding(false)
 		for range floodSize {

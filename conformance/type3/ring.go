@@ -16,9 +16,16 @@ type answerer func(request heard)
 // next returns the next frame of a master that holds the token. It may be
 // silent for less than the least time-out.
 func (b *bench) next() heard {
-	f, ok := b.listen(max(6*b.setup.SlotTime, b.patience))
-	b.Check(ok, "the device holds the token, and has fallen silent")
-	return f
+	for calls := 0; ; calls++ {
+		f, ok := b.listen(max(6*b.setup.SlotTime, b.patience))
+		b.Check(ok, "the device holds the token, and has fallen silent")
+		if !b.isRollCall(f) || calls == maxFrames {
+			return f
+		}
+		if !b.absent[f.da] {
+			b.respond(f.answer(ackOK | isSlave))
+		}
+	}
 }
 
 // until returns the frames up to the first that matches, which what names.
@@ -56,6 +63,7 @@ func (b *bench) isTokenTo(f heard, to Address) {
 
 // circulate passes the token round the tester's masters, without the device.
 func (b *bench) circulate(rotations int, masters ...Address) {
+	b.showSlotTime()
 	for range rotations {
 		for i, from := range masters {
 			b.send(token(from, masters[(i+1)%len(masters)]))

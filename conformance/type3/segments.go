@@ -1,5 +1,10 @@
 package type3
 
+import (
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+)
+
 const (
 	ownSegment   = 5
 	otherSegment = 6
@@ -64,6 +69,16 @@ var segmentRules = []rule{
 				b.Check(f.da == to.da && f.dseg&^segmentBit == to.dseg && (f.dseg == 0) == (to.dseg == 0), "%v has the segment octet %02X", f.pdu, f.dseg)
 				b.Check(f.sseg == 0 || f.sseg == segmentBit|ownSegment, "the source's segment octet is %02X", f.sseg)
 			}
+		}
+	}},
+	{"segment/local-frames", "7.7 7.8 6.6.1", "A master's own segment takes no room in clock frames, or in requests that name none", func(b *bench) {
+		b.joined(inSegment, clocked)
+		b.rotations(4*clockInterval, nil)
+		b.EqualOctets("the time event", b.sends(Request{Service: TimeEvent}).octets, b.mode.encode(timeEventFrom(device)))
+		b.EqualOctets("the clock value", b.sends(Request{Service: ClockValue, Data: rig.Pattern(clockSize)}).octets, b.mode.encode(clockValueFrom(device)))
+		conformance.Equal(b.T, "the request", b.sends(Request{Service: Ident, To: slave}).fc, identRequest)
+		for _, service := range dataServices {
+			b.EqualOctets("the data", b.sends(Request{Service: service, To: slave, High: true, Data: rig.Pattern(maxData)}).data, rig.Pattern(maxData))
 		}
 	}},
 	{"segment/malformed", "6.3.2 6.3.4", "A request whose extensions break their order, are missing or name SSAP 63 is not carried out", func(b *bench) {

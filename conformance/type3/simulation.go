@@ -52,13 +52,14 @@ type simulation struct {
 	// open has the requests that await their confirm.
 	open map[common.RequestID]bool
 
-	needs rig.Needs
+	ledger ledger
+	needs  rig.Needs
 	// forMaster and inSegment say how the device was switched on, and asked what services it was asked for.
 	forMaster, inSegment bool
 	asked                []Service
 }
 
-func simulatedBench(t *conformance.T, mode transmission, implementation Implementation) *bench {
+func simulatedBench(t *conformance.T, mode transmission, implementation Implementation, d driver) *bench {
 	s := &simulation{implementation: implementation, net: sim.New(1), open: map[common.RequestID]bool{}}
 	all := slices.Clone(dataServices)
 	b := &bench{
@@ -66,6 +67,7 @@ func simulatedBench(t *conformance.T, mode transmission, implementation Implemen
 		setup: Setup{
 			Address: device, SlotTime: 200, MinTSDR: 15, MaxTSDR: 100, SetupTime: 1, TargetRotation: 10_000,
 			GapFactor: 2, Retries: 2, HighestAddress: highest, Ident: [4]string{"Vendor", "Controller 1", "A", "2.0"},
+			Buffered: d.buffered, Latency: d.latency,
 			SAPs: []AccessPoint{{SAP: defaultSAP, Services: all}, {SAP: openSAP, Services: all}, {SAP: sourceSAP, Services: []Service{SDA}}},
 		},
 	}
@@ -75,13 +77,19 @@ func simulatedBench(t *conformance.T, mode transmission, implementation Implemen
 		config, b.setup.QuietTime = sim.LineConfig{Framing: phl.Manchester, Rate: 31_250}, 8
 	}
 	cable := s.net.Line(config)
-	s.node = s.net.Node(cable)
+	var port sim.Medium = cable
+	if d.buffered {
+		port = cable.Through(fifo)
+	}
+	s.node = s.net.Node(port)
 	s.info, b.rate = s.node.Links()[0], config.Rate
 	s.wire = rig.NewWire(s.net, cable, s.node, 0)
 	b.line = s.wire
-	t.SetClock(func() time.Duration { return s.net.Now().Sub(0) })
+	t.SetClock(s.clock)
 	return b
 }
+
+func (s *simulation) clock() time.Duration { return s.net.Now().Sub(0) }
 
 // slave switches the device on as a slave.
 func (b *bench) slave(options ...option) { b.switchOn(false, options) }
@@ -98,7 +106,10 @@ func (b *bench) switchOn(master bool, options []option) {
 	}
 	s := b.sim
 	b.setup.Master, s.forMaster = master, master
-	s.primitives, b.sent = nil, nil
+	if s.station == nil && b.slack() > 0 {
+		b.allowsForLatency()
+	}
+	s.primitives, s.ledger, b.sent, b.absent = nil, newLedger(), nil, map[Address]bool{}
 	usual := b.setup
 	for _, change := range options {
 		change(&b.setup)

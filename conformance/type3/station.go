@@ -50,6 +50,15 @@ type Setup struct {
 	Cycle, MaxShift phl.BitTimes
 	// Synch is SYNCHT, the data of the SYNCH frame.
 	Synch []byte
+
+	// The rest is zero, except for a station that has the variable latency.
+
+	// Buffered says that the station gets its octets from a driver: in pieces of up to five,
+	// at most a character late, and without the times on the line. Its link is not Exact.
+	Buffered bool
+	// Latency is the lateness that the station is to allow for. With it, or if
+	// it is Buffered, it need not enforce the idle times of others.
+	Latency phl.BitTimes
 }
 
 // AccessPoint is an activated DLSAP.
@@ -72,6 +81,8 @@ type AccessPoint struct {
 	Initiates []Service
 	// SendLow and SendHigh, if not zero, are the most user data in its requests and replies.
 	SendLow, SendHigh int
+	// DataOnly selects the indication mode DATA, in place of ALL.
+	DataOnly bool
 }
 
 // Service names a DL or DLM service.
@@ -98,6 +109,9 @@ const (
 	SetAccess Service = "SET-ACCESS" // activates Point again, with the indication mode UNCHANGED
 	SAPStatus Service = "SAP-STATUS" // of the local SSAP; the confirm's value is its one master, or 127
 	Free      Service = "FREE"       // frees the oldest buffer in use at the local SSAP
+	// ActivateCS and DeactivateCS open and close the access point CS.
+	ActivateCS   Service = "ACTIVATE-CS"
+	DeactivateCS Service = "DEACTIVATE-CS"
 )
 
 // Variable is the lower-case name of a DL-variable. The cases use ts, data_rate
@@ -105,6 +119,7 @@ const (
 // tcsi, tct, max_tsh, isochronous_mode, in_ring_desired and medium_redundancy (0
 // or 1), trr, lms and gapl (the addresses in use), the counters of 5.5.5.1.2 and
 // cycle_violation_count. The values of hw_release, sw_release and syncht are Data.
+// A station that knows [Setup.Buffered] and [Setup.Latency] says so by having the variable latency.
 type Variable string
 
 // Request is a request primitive. Fields that its service lacks are zero.

@@ -14,12 +14,12 @@ type rule = rig.Rule[*bench]
 
 // rules returns the rules of one transmission.
 func rules(t transmission) []rule {
-	own := characterRules
+	own := slices.Concat(characterRules, enduranceRules)
 	if t == synchronous {
 		own = synchronousRules
 	}
 	all := slices.Concat(formatRules, addressRules, segmentRules, serviceRules, indicationRules, activationRules, damageRules, own, frameCountRules, initiatorRules, retryRules, pollingRules,
-		listenRules, echoRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, sequenceRules,
+		presenceRules, listenRules, echoRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, sequenceRules,
 		managementRules, parameterRules, eventRules, counterRules)
 	for i := range all {
 		all[i].Clauses = strings.Join(t.clauses(all[i].Clauses), " ")
@@ -27,15 +27,26 @@ func rules(t transmission) []rule {
 	return all
 }
 
-// Suites returns the cases for asynchronous and for synchronous transmission,
-// bound to an implementation, which name describes in reports. The IDs of the
-// second suite start with "sync/".
+// Suites returns the cases for asynchronous transmission, for synchronous
+// transmission and for a station behind a driver, bound to an implementation,
+// which name describes in reports. The IDs of the second suite start with
+// "sync/", and those of the third with "buffered/", "lenient/" or "pieces/".
 func Suites(name string, implementation Implementation) []conformance.Suite {
-	var suites []conformance.Suite
-	for _, mode := range []transmission{asynchronous, synchronous} {
-		suites = append(suites, bind(mode, name, func(t *conformance.T) *bench { return simulatedBench(t, mode, implementation) }))
+	return simulated(name, func(*conformance.T) Implementation { return implementation })
+}
+
+func simulated(name string, implementation func(*conformance.T) Implementation) []conformance.Suite {
+	benches := func(mode transmission, d driver) func(*conformance.T) *bench {
+		return func(t *conformance.T) *bench { return simulatedBench(t, mode, implementation(t), d) }
 	}
-	return suites
+	driven := conformance.Suite{Name: "Type 3, behind a driver", Target: name}
+	for _, d := range drivers {
+		kept := slices.DeleteFunc(rules(asynchronous), func(r rule) bool { return d.leftOut.MatchString(r.ID) })
+		driven.Cases = append(driven.Cases, rig.Cases(d.prefix, rig.Through(kept, (*bench).run), benches(asynchronous, d.driver))...)
+	}
+	return []conformance.Suite{
+		bind(asynchronous, name, benches(asynchronous, driver{})), bind(synchronous, name, benches(synchronous, driver{})), driven,
+	}
 }
 
 func bind(mode transmission, target string, newBench func(*conformance.T) *bench) conformance.Suite {

@@ -169,7 +169,7 @@ func TestWhatADeviceDeclaresIsJudgedThroughAPort(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := serveSAPs(t)
 		section := runTarget(t, url, d, cases)
-		assert.Equal(t, conformance.Counts{Pass: 16, Skip: 3}, section.Counts(), "%v", section.Results)
+		assert.Equal(t, conformance.Counts{Pass: 16, Skip: 4}, section.Counts(), "%v", section.Results)
 		assert.Equal(t, conformance.Skip, verdicts(section)["segment/station-has-none"])
 
 		d.SDAOnlySAP, d.ReservedSAP, d.ShortSAP, d.Ident = new(uint8(60)), d.ShortSAP, d.SDAOnlySAP, []string{"C", "V", "H", "S"}

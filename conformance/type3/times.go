@@ -134,7 +134,7 @@ var timeRules = []rule{
 	{"time/whole-slot", "5.5.3.9 5.5.3.8", "A response whose first octet ends within the slot time is taken, however long it is", func(b *bench) {
 		b.timed()
 		b.operational()
-		b.takesReplyAfter(b.setup.SlotTime - b.firstOctet() - 1)
+		b.takesReplyAfter(b.setup.SlotTime - b.firstOctet() - 1 - b.slack())
 	}},
 	{"time/retry-after-slot", "5.5.3.9 5.5.5.1.1 6.7.1", "A request is retried when the slot time has passed", func(b *bench) {
 		b.operational()

@@ -38,11 +38,14 @@ func (b *bench) take(p Primitive) {
 			b.Errorf("the station confirmed request %d, which was never made or is confirmed already", p.ID)
 		}
 		delete(s.open, p.ID)
+		s.ledger.yielded = s.ledger.yielded || p.Status == "DS"
 		text = fmt.Sprintf("confirm %d: %s", p.ID, p.Status)
 	case Indication:
 		text = fmt.Sprintf("%s indication from %d at %v: %d octets %s", p.Service, p.From, p.DSAP, len(p.Data), p.Status)
+		defer b.accounts(p)
 	default:
 		text = "event " + string(p.Event)
+		defer b.explain(p.Event)
 	}
 	if p.Values != nil {
 		text += fmt.Sprint(" ", p.Values)
@@ -53,14 +56,22 @@ func (b *bench) take(p Primitive) {
 // submit hands the device a request.
 func (b *bench) submit(r Request) common.RequestID {
 	b.needs("the device's user to request %s", strings.TrimSpace(string(r.Service)+" "+string(r.Variable)))
+	b.note("user", fmt.Sprintf("request %d: %s %s", b.sim.lastID+1, r.Service, r.Variable))
+	id, err := b.hand(r)
+	rig.Supported(b.T, err, string(r.Service))
+	return id
+}
+
+// hand is submit for a request that the device may lack.
+func (b *bench) hand(r Request) (common.RequestID, error) {
 	s := b.sim
 	s.lastID++
 	r.ID, s.open[s.lastID] = s.lastID, true
-	b.note("user", fmt.Sprintf("request %d: %s %s", r.ID, r.Service, r.Variable))
-	rig.Supported(b.T, s.station.Request(s.net.Now(), r), string(r.Service))
+	s.ledger.void = s.ledger.void || r.Service == SetValue || r.Service == Reset
+	err := s.station.Request(s.net.Now(), r)
 	s.node.Wake()
 	s.net.Run(0)
-	return r.ID
+	return r.ID, err
 }
 
 // order requests a data service of high priority from the tester's slave.
