@@ -2,10 +2,12 @@ package main
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -45,17 +47,32 @@ func transmissions(r conformance.Result) (frames []string) {
 	return frames
 }
 
+// quickCases leaves out the cases of thousands of frames, and most of those that repeat a rule behind a driver.
+func quickCases(suites []conformance.Suite) string {
+	if testing.Short() {
+		return "^(ip|sync/)?(fcb|echo|manage|gateway|ack)/"
+	}
+	slow := regexp.MustCompile("^(endurance|buffered|lenient|pieces)/")
+	areas := map[string]bool{"(buffered|lenient|pieces)/(sap|token|polling)/": true}
+	for _, s := range suites {
+		for _, c := range s.Cases {
+			if area, _, _ := strings.Cut(c.ID, "/"); !slow.MatchString(c.ID) {
+				areas[area+"/"] = true
+			}
+		}
+	}
+	return "^(" + strings.Join(slices.Sorted(maps.Keys(areas)), "|") + ")"
+}
+
 func TestOwnStationsDoTheSameThroughThePipeAsInProcess(t *testing.T) {
 	t.Parallel()
-	cases := ""
-	if testing.Short() {
-		cases = "^(ip|sync/)?(fcb|echo|manage|gateway|ack)/"
-	}
 	for _, number := range []int{3, 4} {
 		typ, err := typetable.Find(number)
 		require.NoError(t, err)
+		suites := typ.Suites("own")
+		cases := quickCases(suites)
 		var want []conformance.Result
-		for _, s := range typ.Suites("own") {
+		for _, s := range suites {
 			want = append(want, conformance.Run(t.Context(), nil, s.Select(regexp.MustCompile(cases))).Sections[0].Results...)
 		}
 		got, code := executed(t, number, ownAdapter(t, number), cases)
