@@ -26,7 +26,7 @@ func verdicts(tb testing.TB, stdout string) []conformance.Result {
 
 func TestConformPrintsACaseALineAndWritesItsReports(t *testing.T) {
 	html, junit := filepath.Join(t.TempDir(), "report.html"), filepath.Join(t.TempDir(), "report.xml")
-	got := command(t, "conform", "--type", "3", "--run", "fcb/toggles$", "--json", "--html", html, "--junit", junit)
+	got := command(t, "conform", "--type", "3", "--run", "^(sync/)?fcb/toggles$", "--json", "--html", html, "--junit", junit)
 	assert.Equal(t, exitSuccess, got.code)
 	assert.Equal(t, "2 passed, 0 failed, 0 skipped, 0 inconclusive\n", got.stderr)
 	assert.Regexp(t, `^{.*"id":"fcb/toggles","clause":"6.4.2",.*"verdict":"pass".*}\n{.*"id":"sync/fcb/toggles".*}\n$`, got.stdout)
