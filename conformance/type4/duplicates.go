@@ -180,6 +180,28 @@ var duplicateRules = []rule{
 		b.EqualOctets("the reply's data", b.prompt(b.again(p)).Data, p.Data)
 		b.alsoInside(func() { b.indicated(p) })
 	}},
+	{"duplicate/late-response", "4.3.1.3 4.4.1", "A response that comes between the Acknowledge and a retry changes neither, and is sent once, in the node's turn" + onLayout, func(b *bench) {
+		b.master()
+		b.sim.user = absent
+		want := b.ask(b.request())
+		in := b.told()
+		b.echo(in)
+		b.recognises(retryDelay, b.request(), want)
+		f := b.is(b.inTurn(), unconfirmed)
+		b.carries(f.Unit, in.Unit)
+		b.respond(f.ack(rcl))
+		b.completes("the response")
+	}},
+	{"duplicate/after-another", "4.3.1.3 4.3.2.3", "Only the latest DLPDU can be retried: the one before it is new again", func(b *bench) {
+		b.master()
+		for _, between := range []pdu{b.probe(), b.notice()} {
+			b.distinguishes(b.request(), between)
+			b.sendAfter(retryDelay, b.request())
+			f, ok := b.answer(b.patience)
+			b.Check(ok && b.answers(f, b.request()), "the request got no answer")
+			b.carries(f.Unit, b.indicated(b.request()).Unit)
+		}
+	}},
 	{"duplicate/broadcast", "4.3.2.3", "What is not acknowledged is never taken for a retry", func(b *bench) {
 		b.simple()
 		p := b.requestTo(everyone, b.tester)

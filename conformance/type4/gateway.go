@@ -158,7 +158,7 @@ var gatewayRules = []rule{
 			b.carry(far, []pdu{p.with(1, 0, 0)}, (*bench).replyAtOnce)
 		}
 	}},
-	{"gateway/many-failures", "4.5 4.1.2.7 4.4.1", "Requests that a gateway holds together each fail once by Wait, and each passes or fails when it is made again" + onPorts + onLayout, func(b *bench) {
+	{"gateway/many-failures", "4.5 4.1.2.7 4.4.1", "Requests that a gateway holds together each fail once by Wait, and pass when they are made again much later" + onPorts + onLayout, func(b *bench) {
 		b.rate = 10 * slowRate
 		far := b.chain(1)
 		var all []pdu
@@ -169,6 +169,12 @@ var gatewayRules = []rule{
 		for _, p := range slices.Backward(all) {
 			b.respond(b.getsResponse(far, p).ack(rcl))
 			far.finished("the response")
+		}
+		b.failTogether(far, all)
+		b.staysEnded("the failures")
+		far.finished("the failures")
+		for _, p := range all {
+			b.carry(far, []pdu{p}, (*bench).replyAtOnce)
 		}
 	}},
 	{"gateway/managed", "4.5 4.7.3 4.7.4 4.7.5", "A gateway's variables can be changed whatever has become of a request, which gets one failure at most, and the next passes" + onPorts + onLayout, func(b *bench) {
@@ -209,6 +215,24 @@ var gatewayRules = []rule{
 		b.returns(1, p)
 		b.completes("the response")
 		far.finished("the response")
+	}},
+	{"gateway/any-content", "4.5 4.2.3.2 4.2.3.4", "A gateway passes on 63 octets, and returns a reply of any Status and size, from any node or the service address" + onPorts + onLayout, func(b *bench) {
+		far := b.chain(1)
+		for _, last := range []Route{{peer, selector}, {server}, {service}, {service, selector}, {highestNode, 1, 2, 3}} {
+			for s := range status(8) {
+				p := b.between(Route{device, outward}.and(last...), Route{b.tester, tag}).with(rig.Pattern(maxData)...)
+				b.ask(p)
+				f := far.relayed(1)
+				b.carries(f.Unit, p.Unit)
+				reply := replyWith(withStatus(usualControl, s), rig.Pattern(int(s)*maxData/7)...)(f.pdu)
+				reply.Destination = Route{min(last[0], highestNode)}
+				far.respond(reply)
+				f = b.is(b.relayed(1), unconfirmed)
+				b.sameRoute("the response's destination", f.Destination, p.Source)
+				b.carries(f.Unit, reply.Unit)
+				b.respond(f.ack(rcl))
+			}
+		}
 	}},
 	{"gateway/twelve", "4.5", "A request and its response cross 12 gateways" + onPorts, func(b *bench) {
 		b.roundTrip(maxGateways, 1)

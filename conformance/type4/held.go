@@ -55,8 +55,8 @@ func (b *bench) holdsToken(f heard) heard {
 }
 
 // answersLate holds up a device, which has answered another master before, over
-// a request. It reports whether the answer came all the same.
-func (b *bench) answersLate(p pdu, late phl.BitTimes) bool {
+// a request. The answer may come all the same.
+func (b *bench) answersLate(p pdu, late phl.BitTimes) {
 	b.ask(b.probe())
 	b.told()
 	b.send(p)
@@ -64,7 +64,6 @@ func (b *bench) answersLate(p pdu, late phl.BitTimes) bool {
 	f, ok := b.listen(late + 1)
 	b.Check(!ok || b.answers(f, p) && f.kind() != ackWait, "%v was answered with %v", p, f.pdu)
 	b.indicated(p)
-	return ok
 }
 
 var heldRules = []rule{
@@ -85,17 +84,17 @@ var heldRules = []rule{
 	}},
 	{"held/answer", "4.1.2.5 4.3.1.3 4.3.3.2 4.3.4.2", "A responder that has missed its moment sends nothing stale, and answers the retry without a second indication" + onHeld, func(b *bench) {
 		for _, late := range []phl.BitTimes{retryDelay - 1, retryDelay, firstStep - 2} {
-			for _, unconfirmed := range []bool{false, true} {
+			for _, want := range []kind{immediateReply, ackRCL} {
 				b.master()
-				p, want := b.request().with(9, 8, 7), immediateReply
-				if unconfirmed {
-					p, want = b.notice(), ackRCL
+				p := b.request().with(9, 8, 7)
+				if want == ackRCL {
+					p = b.notice()
 				}
 				b.answersLate(p, late)
 				b.sendAfter(firstStep-1, p)
 				f, ok := b.answer(b.patience)
 				b.Check(ok && b.answers(f, p), "the retry got no answer")
-				if b.is(f, want); !unconfirmed {
+				if b.is(f, want); want == immediateReply {
 					b.carries(f.Unit, p.Unit)
 				}
 				b.completes("a retry")

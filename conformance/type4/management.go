@@ -1,8 +1,10 @@
 package type4
 
 import (
+	"errors"
 	"time"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -95,6 +97,28 @@ var managementRules = []rule{
 		b.limits(Retries, 0, -1)
 		b.limits(Retries, maxRetries, maxRetries+1, 256+1)
 		b.count("attempts", b.attempts(b.query()), 1+maxRetries)
+	}},
+	{"management/retries-lowered", "4.7.5 4.1.2.7", "A request that has had more retries than a new V(PNR) permits is not retried for ever", func(b *bench) {
+		b.master(retrying(5))
+		b.retries(b.retries(b.sent(b.query())))
+		b.set(Retries, 1)
+		for range 5 - 2 { // the old value may still hold for it
+			b.nextBy(b.busy + firstStep)
+		}
+		b.finished("its last retry")
+		b.concludes(b.failed(), b.query())
+	}},
+	{"management/keeps-turn", "4.6 4.7.1 4.7.2 4.7.5 4.7.9", "Neither a change of V(ACPDU), V(AUPDU), V(PNR) or V(DMRT), nor one that is refused, costs a node its turn or its request", func(b *bench) {
+		for _, change := range []setting{{AckConfirmed, 0}, {AckUnconfirmed, 0}, {Retries, 1}, {RetryTime, 500}, {NodeAddress, 126}, {Masters, 33}} {
+			b.master()
+			b.transactAs(peer)
+			b.submit(b.query())
+			if err := b.trySet(change.variable, change.value); errors.Is(err, errors.ErrUnsupported) {
+				rig.Supported(b.T, err, "setting "+string(change.variable))
+			}
+			b.inTurn()
+			b.notIndicated("a change of " + string(change.variable))
+		}
 	}},
 	{"management/class", "4.7.6", "A node whose V(DC) is made false behaves as simple class" + onLayout, func(b *bench) {
 		b.master()

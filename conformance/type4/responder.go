@@ -181,6 +181,34 @@ var responderRules = []rule{
 		b.is(b.ask(b.request()), ackRCL)
 		b.sameRoute("the destination", b.inTurn().Destination, other.Destination)
 	}},
+	{"reply/overtaken", "4.4.1 4.1.2.5", "A response to an earlier request is queued, and is not the Immediate-reply to the present one" + onLayout, func(b *bench) {
+		for _, second := range []pdu{b.between(Route{device, selector}, Route{b.rival, tag}), b.between(Route{device, selector}, Route{b.tester, tag + 1})} {
+			b.master()
+			b.sim.user = absent
+			b.ask(b.request())
+			first := b.told()
+			b.sim.user = func(Indication) { b.echo(first) }
+			b.is(b.ask(second), ackRCL)
+			b.sameRoute("the destination", b.is(b.inTurn(), unconfirmed).Destination, first.Source)
+		}
+	}},
+	{"reply/twice", "4.4.1 4.4.2 4.3.4.2", "The user's first primitive gives the answer: a further response primitive is ignored, and a further request is queued" + onLayout, func(b *bench) {
+		b.master()
+		for _, c := range []struct {
+			first, second func(Indication)
+			answer        kind
+			queued        bool
+		}{{b.echo, b.acknowledge, immediateReply, false}, {b.acknowledge, b.acknowledge, ackRCL, false}, {b.acknowledge, b.echo, ackRCL, true}, {b.echo, b.echo, immediateReply, true}} {
+			b.sim.user = func(in Indication) {
+				c.first(in)
+				c.second(in)
+			}
+			if b.is(b.ask(b.request()), c.answer); c.queued {
+				b.respond(b.is(b.inTurn(), unconfirmed).ack(rcl))
+			}
+			b.finished("its answer")
+		}
+	}},
 	{"reply/later", "4.4.1 4.3.2 4.5", "A response after the Acknowledge goes in the node's own turn, as an Unconfirmed DLPDU", func(b *bench) {
 		f := b.is(b.unready(true), ackRCL)
 		if b.target != nil {

@@ -127,7 +127,20 @@ func throughGateway(far *bench, port Address, rest Route) (all []transaction) {
 			b.respond(f.ack(rcl))
 		})
 	}
-	return append(all, func(b *bench, n byte) { b.failsBeyond(far, request(b, n), func(heard) {}) })
+	return append(all,
+		func(b *bench, n byte) { b.failsBeyond(far, request(b, n), func(heard) {}) },
+		func(b *bench, n byte) { // the gateway's Acknowledge is lost, and so is the response, every time
+			far.jam(2)
+			b.recognises(retryDelay, request(b, n), b.ask(request(b, n)))
+			far.replyAtOnce(far.relayed(1))
+			b.retries(b.retries(b.relayed(1)))
+		},
+		func(b *bench, n byte) { // an Unconfirmed DLPDU that nobody acknowledges
+			p := b.between(Route{device, port, peer, selector}, Route{b.tester, tag, noConfirm}).with(n)
+			b.is(b.ask(p), ackRCL)
+			b.carries(far.retries(far.retries(far.relayed(1))).Unit, p.Unit)
+			b.finished("an Unconfirmed DLPDU")
+		})
 }
 
 var sequenceRules = []rule{
