@@ -75,6 +75,9 @@ func (c *Config) checkBridge() error {
 		if c.feedsItself(i) {
 			return invalid("the buffer to republish at selector %d of link %d is its own output; allowed: one that has a publisher", r.At, r.Link)
 		}
+		if r.From.Link == r.Link && r.From.Node == r.Shared {
+			return invalid("the shared address on link %d is the publisher's station, %d; allowed: one that no station has", r.Link, r.Shared)
+		}
 	}
 	return nil
 }

@@ -51,7 +51,8 @@ type distributor struct {
 	Republication
 	bridge, in, out *Entity
 	due             phl.Time
-	failed          bool // and has said so
+	failed          bool     // and has said so
+	findBy          phl.Time // when the search for the publisher is reported
 
 	buffer *store
 	// The buffer has an identifier on each side.
@@ -102,6 +103,8 @@ func (d *distributor) tend(now phl.Time) {
 		}
 	case source == nil:
 		d.subscribe(now)
+	case !source.Established() && !d.failed && now >= d.findBy:
+		d.fail()
 	case !source.Established() || !holds:
 	case publisher == nil:
 		d.publish(now, &source.Theirs)
@@ -123,6 +126,7 @@ func (d *distributor) spoil(now phl.Time) {
 
 func (d *distributor) subscribe(now phl.Time) {
 	d.spoil(now)
+	d.findBy = now.Add(link.Patience)
 	flow := Flow{Store: d.inStore, MaxSize: MaxDLSDU, Residual: true, Timeliness: Timeliness{Class: Transparent}}
 	d.subscriber = d.connect(now, d.in, &ConnectRequest{From: d.inSAP, To: d.From, ToDLCEP: true, QoS: QoS{Class: Subscriber, Receive: flow}}, 0)
 }

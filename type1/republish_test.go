@@ -175,3 +175,46 @@ func TestASpareThatIsFedFromItsOwnSharedAddressDoesNotTakeOver(t *testing.T) {
 	c.on = nil
 	c.expectCause(type1.DisconnectIndication, type1.LocalProvider, type1.TimedOut) // and no old content as timely
 }
+
+func TestABridgesTracesLeaveItsOwnRequestsATurn(t *testing.T) {
+	p := newPlant(t, 1, false)
+	far := p.station(3, 5)
+	p.station(1, 5)
+	p.bridge(17, 2, 3)
+	bridge := p.republisher(16, far.far(7), type1.Address{Link: 1, Selector: 8})
+	var busy []*device
+	for address := range type1.Node(40) {
+		busy = append(busy, p.station(2, 20+address))
+	}
+	p.settle(2)
+	for _, d := range busy {
+		d.flood(type1.Urgent) // so a round of the link between is longer than from one trace to the next
+	}
+	got, _ := far.collect()
+	p.run(20 * time.Second)
+	bridge.post(far.far(1), false, 1)
+	p.run(time.Minute)
+	assert.Equal(t, []byte{1}, *got)
+}
+
+func TestARepublicationWhosePublisherIsNeverFoundIsReported(t *testing.T) {
+	p := newPlant(t, 1, false)
+	a, b := p.station(1, 5), p.station(2, 5)
+	must(a.Bind(a.now(), common.Binding{SAP: common.SAPNumber(9), Role: common.Publisher}))
+	bridges := map[string]*device{
+		"no station":         p.republisher(16, type1.Address{Link: 1, Node: 6, Selector: 7}, type1.Address{Link: 2, Selector: 8}),
+		"no link":            p.republisher(17, type1.Address{Link: 3, Node: 5, Selector: 7}, type1.Address{Link: 2, Selector: 8}),
+		"a common publisher": p.republisher(18, a.far(9), type1.Address{Link: 2, Selector: 8}),
+		"no publisher yet":   p.republisher(19, a.far(7), sharedAddress),
+	}
+	prompt := p.republisher(20, b.far(7), type1.Address{Link: 1, Selector: 8})
+	p.run(5 * time.Second)
+	b.produce()(2)
+	p.run(time.Minute)
+	for name, bridge := range bridges {
+		assert.Equal(t, []common.Value{common.List{2, 8}}, bridge.details(type1.RepublishFailed), name)
+	}
+	assert.Empty(t, prompt.details(type1.RepublishFailed))
+	a.produce()(1)
+	p.station(2, 6).consume(sharedAddress).follows(1)
+}

@@ -238,6 +238,39 @@ func TestAFullBridgeDoesNotDropTheSameBufferInEveryPeriod(t *testing.T) {
 	}
 }
 
+func TestABufferThatIsSentSeldomGetsThroughABridgeThatOthersKeepFull(t *testing.T) {
+	for name, crowd := range map[string]struct {
+		publishers type1.Selector
+		residual   bool
+	}{"with buffers": {6, false}, "with residual activity": {90, true}} {
+		t.Run(name, func(t *testing.T) {
+			p, a, b, bridge := fastToSlow(t, 4)
+			value, copied := a.buffer(4), b.buffer(4)
+			seldom := a.publish(7, type1.QoS{Send: type1.Flow{Store: value}})
+			b.subscribe(a.far(7), type1.QoS{Receive: type1.Flow{Store: copied, Delivery: type1.Ordered}})
+			var elements []type1.Action
+			for at := range crowd.publishers {
+				other := a.buffer(100)
+				a.put(other, pattern(1, 100)...)
+				elements = append(elements, local(a.publish(10+at, type1.QoS{Send: type1.Flow{Store: other, Residual: crowd.residual}})))
+				b.subscribe(a.far(10+at), type1.QoS{Receive: type1.Flow{Store: b.buffer(100), Delivery: type1.Ordered}})
+			}
+			if !crowd.residual {
+				a.schedule(type1.Sequence{Type: type1.Periodic, Period: 40 * time.Millisecond, Elements: elements})
+			}
+			a.ignoreAll()
+			b.ignoreAll()
+			for i := range byte(20) {
+				a.put(value, i)
+				a.compel(local(seldom))
+				p.run(2030 * time.Millisecond)
+				require.Equal(t, []byte{i}, b.get(copied).Data)
+			}
+			require.Greater(t, bridge.number("overflows"), 100)
+		})
+	}
+}
+
 func TestBuffersThatComeFasterThanTheyLeaveHoldNoRequestUp(t *testing.T) {
 	for depth, buffers := range map[int]type1.Selector{64: 1, 4: 6} {
 		p, a, b, _ := fastToSlow(t, depth)

@@ -126,7 +126,7 @@ func (p *site) readLine(u *endpoint.URL) {
 }
 
 func (p *site) readUDP(u *endpoint.URL) {
-	locals := []netip.AddrPort{readLocal(u, u.Where)}
+	locals := []netip.AddrPort{readLocal(u, "the local address", u.Where)}
 	group := usualGroup
 	if text, ok := u.Text("group"); ok {
 		var err error
@@ -136,12 +136,13 @@ func (p *site) readUDP(u *endpoint.URL) {
 		p.config.Group = group
 	}
 	if text, ok := u.Text("second_path"); ok {
-		locals, p.config.Paths = append(locals, readLocal(u, text)), maxPaths
+		locals, p.config.Paths = append(locals, readLocal(u, "parameter second_path", text)), maxPaths
 	}
 	readBridge(u, &p.config, func(port *Config, where string) {
 		first, second, both := strings.Cut(where, "/")
-		if locals, port.Paths = append(locals, readLocal(u, first)), 0; both {
-			locals, port.Paths = append(locals, readLocal(u, second)), maxPaths
+		name := fmt.Sprintf("the address on link %d in parameter bridge", port.Link)
+		if locals, port.Paths = append(locals, readLocal(u, name, first)), 0; both {
+			locals, port.Paths = append(locals, readLocal(u, name, second)), maxPaths
 		}
 	})
 	devices := make([]endpoint.DeviceOpener, len(locals))
@@ -161,10 +162,10 @@ func (p *site) readUDP(u *endpoint.URL) {
 	p.open = endpoint.Drive(devices...)
 }
 
-func readLocal(u *endpoint.URL, text string) netip.AddrPort {
+func readLocal(u *endpoint.URL, name, text string) netip.AddrPort {
 	local, err := netip.ParseAddrPort(text)
 	if ip := local.Addr(); err != nil || !ip.Is4() || ip.IsUnspecified() || ip.IsMulticast() || local.Port() == 0 {
-		u.Failf("the local address is %q; allowed: IP:PORT, with one of this machine's IPv4 addresses and the link's port", text)
+		u.Failf("%s is %q; allowed: IP:PORT, with one of this machine's IPv4 addresses and the link's port", name, text)
 	}
 	return local
 }
@@ -172,6 +173,10 @@ func readLocal(u *endpoint.URL, text string) netip.AddrPort {
 // readBridge reads a bridge's other links, each LINK or LINK@WHERE, on which it is as on its own.
 func readBridge(u *endpoint.URL, c *Config, place func(port *Config, where string)) {
 	links, ok := u.Text("bridge")
+	buffers, republishes := u.Text("republish")
+	if republishes {
+		u.Require("bridge", "the station's other links, since only a bridge republishes")
+	}
 	if !ok {
 		return
 	}
@@ -188,7 +193,7 @@ func readBridge(u *endpoint.URL, c *Config, place func(port *Config, where strin
 		place(&port, where)
 		b.Ports = append(b.Ports, port)
 	}
-	if buffers, ok := u.Text("republish"); ok {
+	if republishes {
 		for entry := range strings.SplitSeq(buffers, ",") {
 			b.Republish = append(b.Republish, readRepublication(u, entry))
 		}

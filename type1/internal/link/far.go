@@ -28,13 +28,12 @@ const (
 type farJob struct {
 	// Refusals counts the attempts that are known not to have arrived.
 	Refusals int
-	refusal  frame.Code     // why the latest did not, or OK
-	first    phl.Time       // when it got its number
-	routeBy  phl.Time       // when it stops waiting for a route, or 0
-	wanted   frame.LiveList // the stations that a relay is for
-	cargo                   // of a relay
-	awaited  bool           // its sender waits for the verdict on the relay
-	own      bool           // it is a relay of one of the station's own frames
+	refusal  frame.Code // why the latest did not, or OK
+	first    phl.Time   // when it got its number
+	routeBy  phl.Time   // when it stops waiting for a route, or 0
+	cargo               // of a relay
+	awaited  bool       // its sender waits for the verdict on the relay
+	own      bool       // it is a relay of one of the station's own frames
 }
 
 // farSource is a station on another link. Priorities overtake each other on the

@@ -1,7 +1,6 @@
 package link
 
 import (
-	"math/rand/v2"
 	"time"
 
 	"github.com/fieldbus/fieldbus/type1/frame"
@@ -22,7 +21,7 @@ const (
 type relaying struct {
 	own        [frame.Urgent + 1]int // how many that wait are of the station's own frames
 	relayFirst bool                  // they take turns with its other frames
-	lots       rand.PCG
+	turns      turns
 	packed     []byte
 	content    frame.Frame
 	// sent is the frame that the latest verdict is on.
@@ -88,14 +87,15 @@ func (l *Link) forward(relay, content *frame.Frame, own bool) (last *Job, code f
 			code = frame.NoRoute
 			return
 		}
-		switch j := way.port.supersede(relay, content, targets, wanted); {
+		c := way.port.cargoOf(relay, content, targets, wanted)
+		switch j := way.port.supersede(relay, &c); {
 		case j != nil:
 			last = j
-		case !way.port.hasRoom(relay.Priority, own || content.Kind == frame.Reply || content.Kind == frame.Receipt) && !way.port.displace(relay.Priority, content):
+		case !way.port.hasRoom(relay.Priority, own || content.Kind == frame.Reply || content.Kind == frame.Receipt) && !way.port.displace(relay.Priority, &c):
 			l.totals().Overflows++
 			code = frame.BridgeFull
 		default:
-			last = way.push(relay, content, targets, wanted, own)
+			last = way.push(relay, content, &c, own)
 		}
 	}
 	for left := relay.Targets; left != 0; {
@@ -130,18 +130,19 @@ func (l *Link) alongside(way *exit, links, avoid frame.LinkSet) (behind frame.Li
 	return behind
 }
 
-func (e *exit) push(relay, content *frame.Frame, targets frame.LinkSet, wanted *frame.LiveList, own bool) *Job {
+func (e *exit) push(relay, content *frame.Frame, c *cargo, own bool) *Job {
 	l := e.port
 	f := frame.Frame{Kind: frame.Relay, Priority: relay.Priority, Flags: relay.Flags & frame.Buffered, Destination: e.bridge, Data: relay.Data}
-	f.Way = frame.Way{FromLink: relay.FromLink, Targets: targets, Crossed: relay.Crossed | l.Number.Set()}
+	f.Way = frame.Way{FromLink: relay.FromLink, Targets: c.targets, Crossed: relay.Crossed | l.Number.Set()}
 	if f.Set(frame.Final, e.bridge == frame.All); f.Has(frame.Final) && !content.Broadcast() {
 		f.Destination = content.Destination
 	}
-	if f.Set(frame.Ask, !f.Broadcast()); content.Broadcast() && *wanted != everybody {
-		f.Flags, f.Among = f.Flags|frame.Partial, *wanted
+	if f.Set(frame.Ask, !f.Broadcast()); content.Broadcast() && c.wanted != everybody {
+		f.Flags, f.Among = f.Flags|frame.Partial, c.wanted
 	}
 	j := l.Push(relayLists+int(f.Priority), &f, l.Now.Add(relayLife), carrier{l})
-	if j.own, j.wanted, j.cargo = own, *wanted, cargoOf(content); own {
+	l.turns.give(c)
+	if j.own, j.cargo = own, *c; own {
 		l.own[f.Priority]++
 	}
 	return j
