@@ -62,7 +62,7 @@ func (d *distributor) sendTrace(passed []byte) {
 func (d *distributor) takeTrace(f *frame.Frame) {
 	var entry [entrySize]byte
 	passed, sought := bytes.CutPrefix(f.Data, appendEntry(entry[:0], d.output()))
-	if !sought || len(passed) == 0 || len(passed)%entrySize != 0 {
+	if !sought {
 		return
 	}
 	now, self := d.out.link.Now, d.appendSelf(entry[:0])

@@ -28,8 +28,8 @@ local kinds = {
     { "missing", "tag epoch seq mask" },
     { "relay", "serial link targets crossed", "final partial buffered" },
     { "beacon", "time origin link crossed root links error routes" },
-    { "claim", "from tag epoch seq shared targets", "holds fed" },
-    { "trace", "" },
+    { "claim", "from tag epoch seq shared audience", "holds fed" },
+    { "trace", "addresses" },
 }
 local names = {}
 for number, kind in ipairs(kinds) do names[number] = kind[1] end
@@ -43,6 +43,13 @@ local compound = {
                 c:take("route.to", "route.via", "route.delay", "route.scheduler")
                 c:members("route.station", (c:take("route.width")))
             end)
+        end
+    end,
+    addresses = function(c)
+        local title = "Source"
+        while c:left() >= 4 do
+            c:group(title, function() c:take("address.link", "address.station", "address.selector") end)
+            title = "Passed"
         end
     end,
     slot = function(c)
@@ -144,6 +151,10 @@ protocol(1, "IEC 61158 Type 1, in the fieldbus project's encoding", 2, {
     { "route.station", "Reaches the station", 1 },
     { "among", "For the station", 1 },
     { "shared", "Shared address", 1 },
+    { "audience", "Links with subscribers", 4, hex = true },
+    { "address.link", "Link", 1 },
+    { "address.station", "Station", 1 },
+    { "address.selector", "Selector", 2 },
 }, function(c)
     local last = c:peek(0, 6) and c.tvb:len() - 2
     c:checked(last, 2, crc16(c.tvb, last))

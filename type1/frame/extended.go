@@ -87,6 +87,8 @@ const (
 	MaxRoutes = 480
 	// routeSize is that of a route without its stations. Its last octet counts their octets.
 	routeSize = 9
+	// addressSize is that of an address in a Trace: link, station and selector.
+	addressSize = 4
 	// maxRelayed is the longest frame in a Relay: a Data frame with its time of production.
 	maxRelayed = headerSize + 12 + StampSize + MaxData + checkSize
 )
@@ -125,6 +127,11 @@ func (k Kind) Relayable() bool { return k >= Unitdata && k <= Missing || k == Tr
 
 func (f *Frame) validWay() bool {
 	return f.FromLink.valid() && f.Targets != 0 && (f.Targets|f.Crossed)&1 == 0
+}
+
+// validTrace asks for whole addresses: a source, and at least the republication that seeks it.
+func (f *Frame) validTrace() bool {
+	return len(f.Data) >= 2*addressSize && len(f.Data)%addressSize == 0
 }
 
 func (f *Frame) validBeacon() bool {

@@ -108,6 +108,13 @@ func TestEveryKindHasTheOctetsOfTheSpecification(t *testing.T) {
 	}
 }
 
+func TestAClaimAndATraceAreExplainedInTheWordsOfTheSpecification(t *testing.T) {
+	trace := frame.Frame{Kind: frame.Trace, Source: 20, Data: []byte{1, 32, 0, 5, 2, 20, 0, 8, 3, 21, 1, 0}}
+	assert.Equal(t, "20 -> all trace to 1.32.5, past 2.20.8 3.21.256", trace.String())
+	claim := frame.Frame{Kind: frame.Claim, Way: frame.Way{Targets: 1 << 3}}
+	assert.Contains(t, slices.Collect(claim.Fields()), frame.Field{Name: "audience", Value: 8})
+}
+
 func TestEveryTruncationAndEveryWrongBitIsRefused(t *testing.T) {
 	var f frame.Frame
 	for i, octets := range golden(t) {
@@ -139,7 +146,9 @@ func TestAnErrorNamesItsCauseAndOffset(t *testing.T) {
 		"39 00 14 00 0000000000000000 00 01 00000000 01 00 00000000 20 00000002 0000 05 00": "octet 4: a field is out of range: the links of a beacon",
 		"39 00 14 00 0000000000000000 00 01 00000000 01 00 00000000 01 00000002 0000 05 01": "octet 4: a field is out of range: the links of a beacon",
 		"3A 00 14 00 0008 00000007 03 00000004 00 00000000":                                 "octet 4: a field is out of range: the address or audience of a claim",
-		"2E 01 14 00 00000001 00000007":                                                     "octet 3: a field is out of range: a frame to several stations cannot ask for a reply",
+		"3B 00 14 00 01200005":             "octet 4: a field is out of range: the addresses of a trace",
+		"3B 00 14 00 01200005 02140008 03": "octet 4: a field is out of range: the addresses of a trace",
+		"2E 01 14 00 00000001 00000007":    "octet 3: a field is out of range: a frame to several stations cannot ask for a reply",
 	} {
 		var f frame.Frame
 		assert.EqualError(t, f.Decode(sealed(testenv.Hex(t, octets))), want)

@@ -38,9 +38,9 @@ func (f *Frame) Fields() iter.Seq[Field] {
 		{hasSlot, "owner", int64(s.Owner)}, {hasSlot, "id", int64(s.ID)}, {hasSlot, "start", int64(s.Start)},
 		{hasSlot, "period", int64(s.Period)}, {hasSlot, "length", int64(s.Length)}, {hasSlot, "jitter", int64(s.Jitter)},
 		{hasWindow, "earliest", int64(f.Earliest)}, {hasWindow, "latest", int64(f.Latest)},
-		{hasWay | hasBeacon, "link", int64(f.FromLink)}, {hasWay | hasClaim, "targets", int64(f.Targets)}, {hasWay | hasBeacon, "crossed", int64(f.Crossed)},
+		{hasWay | hasBeacon, "link", int64(f.FromLink)}, {hasWay, "targets", int64(f.Targets)}, {hasWay | hasBeacon, "crossed", int64(f.Crossed)},
 		{hasBeacon, "root", int64(f.Quality.Root)}, {hasBeacon, "links", int64(f.Quality.Links)}, {hasBeacon, "error", int64(f.Quality.Error)},
-		{hasClaim, "shared", int64(f.Shared)},
+		{hasClaim, "shared", int64(f.Shared)}, {hasClaim, "audience", int64(f.Targets)},
 	}
 	return func(yield func(Field) bool) {
 		for i := range all {
@@ -72,7 +72,7 @@ func (f *Frame) String() string {
 	var content Frame
 	if f.Kind == Relay && content.Decode(f.Data) == nil && content.Kind.Relayable() {
 		fmt.Fprintf(&b, ": %v", &content)
-	} else if len(f.Data) > 0 && f.Kind != Clock && f.Kind != Beacon {
+	} else if len(f.Data) > 0 && f.Kind != Clock && f.Kind != Beacon && f.Kind != Trace {
 		fmt.Fprintf(&b, ": % X", f.Data)
 	}
 	return b.String()
@@ -119,9 +119,23 @@ func (f *Frame) gist() string {
 		return fmt.Sprintf(" on link %d, reaches %d", f.FromLink, slices.Collect(reached.All()))
 	case Claim:
 		return fmt.Sprintf(" to %d.%d, holds %t, fed %t", f.Shared, f.From, f.Has(Holds), f.Has(Fed))
+	case Trace:
+		return traceGist(f.Data)
 	default:
 	}
 	return ""
+}
+
+// traceGist gives a trace's addresses as the parameter republish has them.
+func traceGist(data []byte) string {
+	var addresses []string
+	for r := (reader{octets: data}); len(r.rest()) >= addressSize; {
+		addresses = append(addresses, fmt.Sprintf("%d.%d.%d", r.octet(), r.octet(), r.uint16()))
+	}
+	if len(addresses) == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" to %s, past %s", addresses[0], strings.Join(addresses[1:], " "))
 }
 
 func (r *Reservation) gist() string {

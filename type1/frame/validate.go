@@ -87,6 +87,8 @@ func (f *Frame) badField() string {
 		return "links"
 	case has&hasClaim != 0 && (f.Shared == All || f.Targets&1 != 0):
 		return "address or audience"
+	case f.Kind == Trace && !f.validTrace():
+		return "addresses"
 	}
 	return ""
 }

@@ -3,6 +3,7 @@ package dissection
 import (
 	"encoding/hex"
 	"encoding/json"
+	"slices"
 	"strconv"
 
 	"github.com/google/gopacket"
@@ -67,7 +68,7 @@ func (f fields) type1(d *frame1.Frame) {
 		"serial", d.Serial, "from", d.From, "to", d.To, "tag", d.Tag, "peer", d.Peer, "epoch", d.Epoch, "seq", d.Seq, "part", d.Part,
 		"mask", d.Mask, "code", d.Code, "reason", d.Reason, "floor", d.Floor, "room", d.Room, "turn", d.Turn, "span", d.Span.Microseconds(),
 		"low", d.Low, "high", d.High, "time", d.Time, "origin", d.Origin, "earliest", d.Earliest, "latest", d.Latest,
-		"link", d.FromLink, "targets", d.Targets, "crossed", d.Crossed, "root", d.Quality.Root, "links", d.Quality.Links, "error", d.Quality.Error.Microseconds())
+		"link", d.FromLink, "crossed", d.Crossed, "root", d.Quality.Root, "links", d.Quality.Links, "error", d.Quality.Error.Microseconds())
 	s, t := &d.Slot, &d.Terms
 	f.add("slot.owner", s.Owner, "slot.priority", s.Priority, "slot.id", s.ID, "slot.start", s.Start, "slot.period", s.Period,
 		"slot.length", s.Length.Microseconds(), "slot.jitter", s.Jitter.Microseconds())
@@ -89,7 +90,11 @@ func (f fields) type1(d *frame1.Frame) {
 	}[d.Kind] {
 		f.add(name, d.Has(flag))
 	}
-	f.add("shared", d.Shared)
+	if d.Kind == frame1.Claim {
+		f.add("shared", d.Shared, "audience", d.Targets)
+	} else {
+		f.add("targets", d.Targets)
+	}
 	for _, n := range d.Among.Nodes() {
 		f.add("among", n)
 	}
@@ -99,6 +104,12 @@ func (f fields) type1(d *frame1.Frame) {
 			for _, n := range r.Stations.Nodes() {
 				f.add("route.station", n)
 			}
+		}
+		return
+	}
+	if d.Kind == frame1.Trace {
+		for a := range slices.Chunk(d.Data, 4) {
+			f.add("address.link", a[0], "address.station", a[1], "address.selector", int(a[2])<<8|int(a[3]))
 		}
 		return
 	}

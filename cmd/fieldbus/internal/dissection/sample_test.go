@@ -81,7 +81,7 @@ func type1Records(tb testing.TB) (records []capture.Record) {
 	for f.Kind = frame1.Token; f.Kind <= frame1.Trace; f.Kind++ {
 		before := len(records)
 		for _, f.Flags = range []frame1.Flags{0, 1, 2, 4, 8, 16, 32} {
-			for _, f.Data = range [][]byte{nil, {0x82, 0x01}, frame1.Route{To: 4, Via: 0x30, Delay: time.Second, Scheduler: 9, Stations: frame1.LiveList{1: 6}}.Append(nil)} {
+			for _, f.Data = range [][]byte{nil, {0x82, 0x01}, {1, 32, 0, 5, 2, 20, 1, 8}, frame1.Route{To: 4, Via: 0x30, Delay: time.Second, Scheduler: 9, Stations: frame1.LiveList{1: 6}}.Append(nil)} {
 				if octets, err := f.Append(nil); err == nil {
 					records = append(records, capture.Record{Type: 1, Framing: phl.Manchester, Data: octets})
 				}
