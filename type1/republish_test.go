@@ -218,3 +218,16 @@ func TestARepublicationWhosePublisherIsNeverFoundIsReported(t *testing.T) {
 	a.produce()(1)
 	p.station(2, 6).consume(sharedAddress).follows(1)
 }
+
+func TestASubscriberWaitsForARepublicationOfABridgeThatAnswersAtEverySelector(t *testing.T) {
+	p := newPlant(t, 1, false)
+	a, b := p.station(2, 5), p.station(1, 5)
+	bridge := p.republisher(16, a.far(7), type1.Address{Link: 1, Selector: 8})
+	must(bridge.Bind(bridge.now(), common.Binding{EverySAP: true, Role: common.Answerer}))
+	p.settle(1)
+	b.call(type1.ConnectRequest{To: bridge.at(8), ToDLCEP: true, QoS: type1.QoS{Class: type1.Subscriber, Receive: type1.Flow{Store: b.buffer(4)}}})
+	p.run(3 * time.Second)
+	require.Empty(t, b.seen)
+	a.produce()(1)
+	b.expect(type1.ConnectConfirm)
+}

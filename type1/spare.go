@@ -180,13 +180,15 @@ func (d claimer) Ended(*link.Job, link.Ending, *frame.Frame) (kept bool) {
 
 // misdirected reports whether a frame names a selector at the wrong one of a
 // bridge's addresses. A shared address has only its buffer, and that is nowhere else.
+// Until a republication begins, nothing else answers at its selector, so subscribers wait for it.
 func (e *Entity) misdirected(f *frame.Frame) bool {
 	selects := f.Kind <= frame.Query || f.Kind == frame.Connect || f.Kind == frame.Compel && f.To != frame.NoSelector
 	if !selects || f.Kind < frame.Unitdata || f.Broadcast() {
 		return false
 	}
-	if c := e.selectors[f.To].cep; c != nil && c.Shared != 0 {
-		return f.Destination != c.Shared
+	o, taken := e.selectors[f.To]
+	if o.cep != nil && o.cep.Shared != 0 {
+		return f.Destination != o.cep.Shared
 	}
-	return f.Destination != e.config.Address
+	return f.Destination != e.config.Address || !taken && slices.ContainsFunc(e.outputs, func(d *distributor) bool { return d.At == f.To })
 }
