@@ -76,6 +76,38 @@ func (b *bench) auditIndication(at *node, in Indication) {
 	}
 }
 
+// auditConfirm checks the priority of a confirm, and notes the interrupts that it has registered.
+func (n *node) auditConfirm(r Request, c Confirm) {
+	switch r := r.(type) {
+	case Data:
+		if c.Priority != nil && !r.Service.OnChannel() && *c.Priority != r.Priority {
+			n.b.Errorf("%s had a confirm with priority %d; expected %d", n.calls.User, *c.Priority, r.Priority)
+		}
+	case Interrupt:
+		switch {
+		case !c.Status.good():
+		case r.Type == noInterrupt:
+			clear(n.interrupts)
+		case r.Type == singleTime || r.Type == singleSymbol:
+			n.interrupts[r.Type]++
+		default:
+			n.interrupts[r.Type] += int(r.Count)
+		}
+	}
+}
+
+// auditEvent checks that an interrupt was registered, and has a status of Table 2.
+func (n *node) auditEvent(e Event) {
+	if e.Kind == Interrupted {
+		if n.interrupts[IntType(e.Value)]--; n.interrupts[IntType(e.Value)] < 0 {
+			n.b.Errorf("%s had an interrupt of type %d that no registration accounts for", n.calls.User, e.Value)
+		}
+	}
+	if status := Status(e.Value); e.Kind == InterruptStatus && !status.beside(clockSuccess) {
+		n.b.Errorf("%s had an interrupt with %v, which is not in Table 2", n.calls.User, status)
+	}
+}
+
 // success returns the status of success in the table of a request's service.
 func success(r Request) Status {
 	switch r.(type) {
@@ -97,7 +129,7 @@ func (b *bench) auditConfirms() {
 			continue
 		}
 		status := r.call.Wait().Status
-		if statusNames[status] == "" || status&^0xFF != success(r.request) {
+		if !status.beside(success(r.request)) {
 			b.Failf("%s gave %v, which is not in the table of its service", r.call.What, status)
 		}
 		if status == dtsSuccess && (d.Service == frame.CLMDTA || d.Service == frame.CMDTA) && len(r.reached) == 0 {

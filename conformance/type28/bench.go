@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fieldbus/fieldbus/common"
+
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
@@ -35,6 +37,10 @@ type bench struct {
 	implementation Implementation
 	bus            *ofdm.Bus
 	starts         int
+	// steady keeps clocks from drifting.
+	steady bool
+	// parts says which nodes send and receive in a case that calls peers.
+	parts parts
 	audit
 }
 
@@ -70,15 +76,16 @@ func setupOf(n frame.NodeID) Setup { return Setup{Node: n, MAC: macOf(n)} }
 func (b *bench) power(setup Setup) *node {
 	position := time.Duration(b.starts) * spacing
 	place := b.Net.Node(b.bus.At(position))
-	if setup.Node != manager {
+	if setup.Node != manager && !b.steady {
 		place.SetClock(time.Duration(b.starts+1)*1234567, sim.PPM(100-b.starts%2*200))
 	}
 	b.starts++
 	setup.Seed = uint64(b.starts)
 	name := fmt.Sprintf("node %d", setup.MAC[len(setup.MAC)-1])
 	n := &node{b: b, id: setup.Node, position: position, calls: service.Calls[Confirm]{Bench: b.Bench, User: name}}
+	n.asked, n.interrupts = map[common.RequestID]Request{}, map[IntType]int{}
 	var err error
-	n.provider, err = b.implementation(place.Links()[0], setup, User{Confirm: n.calls.Confirm, Indicate: n.indicate, Event: n.event})
+	n.provider, err = b.implementation(place.Links()[0], setup, User{Confirm: n.confirm, Indicate: n.indicate, Event: n.event})
 	rig.Supported(b.T, err, "making the provider")
 	n.Wire = b.Start(name, place, ear{n.provider, n})
 	b.nodes = append(b.nodes, n)
@@ -103,9 +110,16 @@ func (b *bench) trio() (mn, tx, rx *node) {
 	return mn, tx, b.join(setupOf(3))
 }
 
-// peers is trio for a case that has no use for the management node.
+// peers starts a network, and returns a sender and a receiver.
 func (b *bench) peers() (tx, rx *node) {
-	_, tx, rx = b.trio()
+	switch b.parts {
+	case fromManager:
+		tx, rx = b.pair()
+	case toManager:
+		rx, tx = b.pair()
+	case betweenTerminals:
+		_, tx, rx = b.trio()
+	}
 	return tx, rx
 }
 

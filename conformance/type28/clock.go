@@ -84,7 +84,7 @@ var clockRules = []rule{
 			fast.agrees(mn)
 		}
 	}},
-	{"synchronize/broadcast", "4.4.3.1 4.4.3.3", "A time that the management node writes and sends reaches every terminal node", func(b *bench) {
+	{"synchronize/broadcast", "4.4.3.1 4.4.3.3", "A time that the management node writes and sends reaches every terminal node" + onSet, func(b *bench) {
 		mn, first, second := b.trio()
 		mn.does(SetTime{epoch}, clockSuccess)
 		mn.does(Synchronize{frame.Broadcast}, clockSuccess)
@@ -124,6 +124,24 @@ var clockRules = []rule{
 			tn.Deaf = false
 			b.Net.Run(settling)
 			tn.ticks(framePeriod, 30)
+		}
+	}},
+	{"synchronize/indication", "4.4.3.1 4.4.3.3", "A terminal node's indication has the management node's precision, and its time at the start of the current frame", func(b *bench) {
+		mn, tn := b.distant()
+		mn.groups(tn.id)
+		for _, to := range []frame.NodeID{tn.id, group, frame.Broadcast} {
+			tn.events = nil
+			c := mn.ask(Synchronize{to})
+			b.succeeds(c)
+			tn.reports(Event{Kind: Synchronized, Peer: manager})
+			times, precisions := tn.values(TimeHeard), tn.values(PrecisionHeard)
+			if len(times) == 0 || len(precisions) == 0 {
+				b.Skipf("the provider does not tell the parameters of the indication")
+			}
+			at := time.Duration(times[0])
+			b.Between("the time given", at, c.Asked-framePeriod, tn.times(TimeHeard)[0])
+			b.Between("its distance from a frame's start", at-at.Round(framePeriod), -tolerance, tolerance)
+			conformance.Equal(b.T, "Precision", precisions[0], 42)
 		}
 	}},
 }

@@ -327,4 +327,21 @@ var configRules = []rule{
 		tn.delivers(mn, along(frame.CMDTNA, tn.does(Establish{channel(tn.id, manager, 10)}, dlmsSuccess).Channel, 2))
 		mn.has()
 	}},
+	{"config/confirm", "5.3.2.1 5.3.2.3", "The confirm of each type of configuration, local or remote, has the node's parameters" + onOutput, func(b *bench) {
+		mn, tn := b.pair()
+		for i, from := range []*node{tn, mn} {
+			for _, r := range []Config{
+				tn.config(basisConfig, func(p *frame.Parameters) { p.Timeouts.Retries = marked + uint8(i) }),
+				tn.config(addressConfig, withAddresses(2, 9+uint8(i), macOf(2), macOf(7))),
+				tn.config(resourceConfig, withAccess(ofdm.Upper, 2, 128, uint16(i))),
+				tn.config(mappingConfig, withGroup(group, from.id)),
+			} {
+				got := from.does(r, dlmsSuccess).Parameters
+				if got == nil {
+					b.Skipf("the provider does not tell the CfgParamDesc of a confirm")
+				}
+				tn.runsWith(*got)
+			}
+		}
+	}},
 }

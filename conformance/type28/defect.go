@@ -9,21 +9,28 @@ import (
 // alienStatus is in none of Tables 1, 2 and 24.
 const alienStatus frame.Code = 0x0777
 
-// spoil gives a block of this module's encoding the defect, under a sound CRC.
-func (d Defect) spoil(f phl.Frame) *phl.Frame {
+// rewrite edits a block of this module's encoding, and gives it a sound CRC. It returns any other block as it is.
+func rewrite(block []byte, edit func(*frame.Traffic)) []byte {
 	var pdu frame.PDU
-	place, payload, err := ofdm.Decode(f.Data)
+	place, payload, err := ofdm.Decode(block)
 	if err != nil || frame.Decode(payload, &pdu) != nil || pdu.Kind != frame.KindTraffic {
-		return &f
+		return block
 	}
-	for i := range pdu.Traffic.Segments {
-		switch s := &pdu.Traffic.Segments[i]; {
-		case d == AlienStatus && s.Service == frame.Reply:
-			s.Status = alienStatus
-		case d == MalformedConfig && s.Service == frame.Config && len(s.Data) == int(s.Total):
-			s.Data, s.Total = s.Data[:s.Total/2], s.Total/2
+	edit(&pdu.Traffic)
+	return ofdm.Append(nil, place, pdu.Append(nil))
+}
+
+// spoil gives a block the defect.
+func (d Defect) spoil(f phl.Frame) *phl.Frame {
+	f.Data = rewrite(f.Data, func(t *frame.Traffic) {
+		for i := range t.Segments {
+			switch s := &t.Segments[i]; {
+			case d == AlienStatus && s.Service == frame.Reply:
+				s.Status = alienStatus
+			case d == MalformedConfig && s.Service == frame.Config && len(s.Data) == int(s.Total):
+				s.Data, s.Total = s.Data[:s.Total/2], s.Total/2
+			}
 		}
-	}
-	f.Data = ofdm.Append(nil, place, pdu.Append(nil))
+	})
 	return &f
 }

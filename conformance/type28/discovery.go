@@ -235,4 +235,15 @@ var discoveryRules = []rule{
 		b.join(Setup{Node: 4, MAC: macOf(4), Needs: frame.Needs{ServiceType: 0x20, Bandwidth: 1000, LoopTime: 512}})
 		mn.knows(1, 2, 4)
 	}},
+	{"discovery/leave-unheard", "5.3.3.2 5.3.3.1", "A node can leave when its management node has just gone, and stays out when that returns", func(b *bench) {
+		mn, tn, _, _, _, _ := b.meshed()
+		mn.Node.Stop()
+		b.Net.Run(framePeriod)
+		tn.can(Discover{manager, requestLeave})
+		tn.outside()
+		conformance.Equal(b.T, "acc_status", tn.read(accStatus), offline)
+		b.power(setupOf(manager))
+		tn.quiet(6 * settling)
+		tn.can(Discover{manager, requestAccess}, data(frame.CLMDTA, manager, 1))
+	}},
 }

@@ -1,7 +1,11 @@
 package type28
 
 import (
+	"bytes"
+	"slices"
+
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
@@ -34,6 +38,29 @@ func servesItself(s frame.Service) func(*bench) {
 	return func(b *bench) {
 		_, tn := b.pair()
 		b.brings(exchange(s, tn, tn), 2)
+	}
+}
+
+// prepares has the node's user identify its response data in advance.
+func (n *node) prepares(octets []byte) {
+	p, ok := n.provider.(Preparer)
+	if !ok {
+		n.b.Skipf("the provider takes no response data in advance")
+	}
+	rig.Supported(n.b.T, p.Prepare(n.Node.Now(), octets), "identifying the data")
+	n.Node.Wake()
+}
+
+// answersUnasked is the rule that data which was identified in advance answers every request, remote or local.
+func answersUnasked(s frame.Service) func(*bench) {
+	return func(b *bench) {
+		mn, tx, rx := b.trio()
+		for _, octets := range [][]byte{nil, parted(2, short), parted(3, 5000)} {
+			rx.prepares(octets)
+			for _, from := range []*node{tx, mn, rx, tx} {
+				b.EqualOctets("the response", from.does(data(s, rx.id, 1), dtsSuccess).Data, octets)
+			}
+		}
 	}
 }
 
@@ -228,6 +255,27 @@ var exchangeRules = []rule{
 				b.EqualOctets("the response", b.ends(c, dtsSuccess).Data, octets)
 			}
 			b.Net.Run(settling)
+		}
+	}},
+	{"clmdtra/prepared", "4.2.4 4.3.3.1 4.3.3.2", "Data that was identified in advance answers each CLMDTRA, and without any the response is empty", answersUnasked(frame.CLMDTRA)},
+	{"clmdtrrna/prepared", "4.2.5 4.3.4.1", "Data that was identified in advance answers each CLMDTRRNA (inferred: without any the response is empty)", answersUnasked(frame.CLMDTRRNA)},
+	{"clmdtra/long-response-lost", "4.3.3.1 5.2.4", "A request whose long response never arrives is repeated at most Max_Retry_Req_Cnt times, and fails", func(b *bench) {
+		tx, rx := b.peers()
+		tx.write(requestRetries, 2)
+		for i, count := range []uint32{0, 1, 4} {
+			number := 1 + i
+			rx.write(responseRetries, count)
+			// Every block of the response shows its number.
+			rx.serves = func([]byte) []byte {
+				return append(bytes.Repeat(parted(number+response, 200), 40), service.DLSDU(number+response)...)
+			}
+			tx.Lose(number+response, service.Always)
+			tx.cannot(data(frame.CLMDTRA, rx.id, number))
+			b.Net.Run(settling)
+			given := rx.First(number + response).At
+			later := slices.DeleteFunc(tx.Sent(number), func(s service.Sending) bool { return s.At < given })
+			b.Check(len(later) <= 2, "the request was repeated %d times after the response was given", len(later))
+			rx.holds(number)
 		}
 	}},
 }

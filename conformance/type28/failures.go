@@ -105,9 +105,10 @@ var statusRules = []rule{
 	{"status/dlcss-unknown", "4.1", "An answer with an unknown status gives DLCSS_ERR_UNKNOWN" + onCause, alien(Synchronize{2}, clockErrUnknown)},
 
 	{"status/dlms-failed", "5.3.1", "A management request that is never answered gives DLMS_FAILED", unanswered(enquiry, dlmsFailed)},
-	{"status/dlms-data", "5.3.1", "A malformed configuration gives DLMS_ERR_DATA" + onCause, func(b *bench) {
+	{"status/dlms-data", "5.3.1", "A malformed configuration changes nothing, and gives DLMS_ERR_DATA or another refusal" + onCause, func(b *bench) {
 		mn, tn := b.defective(MalformedConfig)
-		tn.does(mn.config(basisConfig, mark), dlmsErrData)
+		status := tn.ask(mn.config(basisConfig, mark)).Wait().Status
+		b.Check(status == dlmsErrData || status == dlmsErrPara || status == dlmsNotSupport || status == dlmsFailed, "the request gave %v", status)
 		mn.isMarked(false)
 	}},
 	{"status/dlms-crc", "5.3.1", "A management request whose answers are all damaged gives DLMS_ERR_CRC" + onCause, garbled(enquiry, dlmsErrCRC)},

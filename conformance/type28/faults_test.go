@@ -75,6 +75,15 @@ func changes(edit func(*Indication)) func(Indication) []Indication {
 	}
 }
 
+// misstates adds to the value of each event of a kind.
+func misstates(kind EventKind, by int64) func(*Event) {
+	return func(e *Event) {
+		if e.Kind == kind {
+			e.Value += by
+		}
+	}
+}
+
 var faults = []fault{
 	{name: "never awaits an acknowledgement", caughtBy: "clmdta/recovers", asks: serves(frame.CLMDTA, frame.CLMDTNA)},
 	{name: "repeats CLMDTNA", caughtBy: "clmdtna/local-confirm", asks: serves(frame.CLMDTNA, frame.CLMDTA)},
@@ -129,6 +138,12 @@ var faults = []fault{
 	{name: "gives the wrong source", caughtBy: "clmdta/peers", indicates: changes(func(in *Indication) { in.From++ })},
 	{name: "acknowledges what it drops", caughtBy: "role/rivals", indicates: func(Indication) []Indication { return nil }},
 	{name: "sends outside the grid", caughtBy: "clmdta/peers", lag: symbolPeriod / 3},
+	{name: "confirms with priority 0", caughtBy: "clmdta/parameters", confirms: func(c *Confirm) { c.Priority = new(frame.Priority) }},
+	{name: "confirms empty parameters", caughtBy: "config/confirm", confirms: func(c *Confirm) { c.Parameters = &frame.Parameters{} }},
+	{name: "interrupts with another type", caughtBy: "interrupt/off-and-local", tells: misstates(Interrupted, -1)},
+	{name: "interrupts with a failure", caughtBy: "interrupt/frame", tells: misstates(InterruptStatus, 1)},
+	{name: "indicates a time within the frame", caughtBy: "synchronize/indication", tells: misstates(TimeHeard, 1000)},
+	{name: "indicates another precision", caughtBy: "synchronize/indication", tells: misstates(PrecisionHeard, 1)},
 	{name: "hides CRC errors", caughtBy: "status/dts-crc", confirms: says(dtsErrCRC, dtsFailed)},
 }
 

@@ -16,6 +16,7 @@ type fault struct {
 	asks      func(Request) Request
 	confirms  func(*Confirm)
 	indicates func(Indication) []Indication
+	tells     func(*Event)
 	views     func(*View)
 	// hides is a kind of event that is never reported.
 	hides EventKind
@@ -65,6 +66,9 @@ func (p *faulty) distort(user User) User {
 			}
 		},
 		Event: func(e Event) {
+			if p.tells != nil {
+				p.tells(&e)
+			}
 			if e.Kind != p.hides {
 				user.Event(e)
 			}
@@ -105,6 +109,10 @@ func (p *faulty) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 		deadline = now
 	}
 	return f, deadline
+}
+
+func (p *faulty) Prepare(now phl.Time, data []byte) error {
+	return p.Provider.(Preparer).Prepare(now, data)
 }
 
 func (p *faulty) View(now phl.Time) View {

@@ -93,17 +93,22 @@ func (n *node) quiet(d time.Duration) {
 	n.b.Check(len(*blocks) == 0, "%s sent at %v; expected nothing", n.calls.User, *blocks)
 }
 
-// ear is a node's provider, behind the loss that downlinkOnly asks for.
+// ear is a node's provider, behind the losses and edits that the node asks for.
 type ear struct {
 	phl.Entity
 	n *node
 }
 
 func (e ear) Receive(now phl.Time, ev *phl.Event) phl.Time {
-	if e.n.downlinkOnly && ev.Kind == phl.Received {
-		if at, _, _ := ofdm.Decode(ev.Data); at.Start > 0 {
+	if (e.n.downlinkOnly || e.n.noDownlink) && ev.Kind == phl.Received {
+		if at, _, _ := ofdm.Decode(ev.Data); at.Start > 0 == e.n.downlinkOnly {
 			return now
 		}
+	}
+	if e.n.mishears != nil && ev.Kind == phl.Received {
+		edited := *ev
+		edited.Data = rewrite(ev.Data, e.n.mishears)
+		ev = &edited
 	}
 	return e.Entity.Receive(now, ev)
 }

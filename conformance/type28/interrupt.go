@@ -3,6 +3,8 @@ package type28
 import (
 	"time"
 
+	"github.com/fieldbus/fieldbus/conformance"
+
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
@@ -10,6 +12,9 @@ import (
 // ticks checks that the node has had so many interrupts, at successive whole periods of the network's time.
 func (n *node) ticks(period time.Duration, count int) {
 	n.counts(Interrupted, count)
+	for _, status := range n.values(InterruptStatus) {
+		conformance.Equal(n.b.T, "the status of an interrupt", Status(status), clockSuccess)
+	}
 	offset, margin := n.view().Time.Sub(0)-n.b.Elapsed(), min(tolerance, period/4)
 	times := n.times(Interrupted)
 	first := (times[0] + offset).Round(period)
@@ -71,8 +76,8 @@ var interruptRules = []rule{
 	}},
 	{"interrupt/single-time", "4.4.4.3", "A single real-time interrupt comes once", once(singleTime, eachMillisecond, time.Millisecond)},
 	{"interrupt/single-symbol", "4.4.4.3", "A single symbol interrupt comes once", once(singleSymbol, eachSymbol, symbolPeriod)},
-	{"interrupt/hour", "4.4.4.3", "Unit 1 is the whole hour", strikes(eachHour, time.Hour, time.Minute)},
-	{"interrupt/minute", "4.4.4.3", "Unit 2 is the whole minute", strikes(eachMinute, time.Minute, time.Second)},
+	{"interrupt/hour", "4.4.4.3", "Unit 1 is the whole hour" + onSet, strikes(eachHour, time.Hour, time.Minute)},
+	{"interrupt/minute", "4.4.4.3", "Unit 2 is the whole minute" + onSet, strikes(eachMinute, time.Minute, time.Second)},
 	{"interrupt/second", "4.4.4.3", "Unit 3 is the whole second", repeats(continuousTime, eachSecond, time.Second)},
 	{"interrupt/millisecond", "4.4.4.3", "Unit 4 is the whole millisecond", repeats(continuousTime, eachMillisecond, time.Millisecond)},
 	{"interrupt/microsecond", "4.4.4.3", "Unit 5 is the whole microsecond", repeats(continuousTime, eachMicrosecond, time.Microsecond)},
@@ -116,7 +121,7 @@ var interruptRules = []rule{
 			mn.counts(Interrupted, i+1)
 		}
 	}},
-	{"interrupt/time-step", "4.4.4.3 4.4.3.1", "After the time is set, forward or back, interrupts come at its whole units, with no burst and no gap", func(b *bench) {
+	{"interrupt/time-step", "4.4.4.3 4.4.3.1", "After the time is set, forward or back, interrupts come at its whole units, with no burst and no gap" + onSet, func(b *bench) {
 		mn, tn := b.pair()
 		for _, to := range []phl.Time{epoch.Add(300 * time.Microsecond), 0} {
 			for _, n := range b.nodes {
@@ -134,5 +139,36 @@ var interruptRules = []rule{
 			mn.ticks(time.Millisecond, 10)
 			tn.ticks(time.Millisecond, 10)
 		}
+	}},
+	{"interrupt/first-cycle", "4.4.4.3 5.2.4", "A cycle interrupt that is registered as early as a node allows is in step with later ones", func(b *bench) {
+		const cycle = 7 * framePeriod
+		for _, id := range []frame.NodeID{manager, 2} {
+			b.Net.Run(3 * framePeriod)
+			n := b.power(setupOf(id))
+			n.write(t2, microseconds(cycle))
+			for tries := 0; !n.ask(Interrupt{singleSymbol, eachCycle, 1}).Wait().Status.good(); tries++ {
+				b.Check(tries < 4000, "%s takes no registration", n.calls.User)
+				b.Net.Run(framePeriod / 4)
+			}
+			n.joins()
+			b.Net.Run(settling)
+			n.can(Interrupt{singleSymbol, eachCycle, 1})
+			b.Net.Run(cycle + framePeriod)
+			n.counts(Interrupted, 2)
+			gap := n.times(Interrupted)[1] - n.times(Interrupted)[0]
+			b.Between("the first interrupt's distance from a cycle's start", gap-gap.Round(cycle), -symbolPeriod, symbolPeriod)
+		}
+	}},
+	{"interrupt/ended", "4.4.4.1 4.4.4.3", "A registration that is used up or withdrawn gives no interrupt when the time is sent or the network ends", func(b *bench) {
+		mn, spent, withdrawn, _, _, _ := b.meshed()
+		spent.can(Interrupt{continuousSymbol, eachFrame, 2})
+		withdrawn.can(Interrupt{singleTime, eachHour, 1}, Interrupt{noInterrupt, eachHour, 0})
+		b.Net.Run(wait)
+		mn.can(Synchronize{frame.Broadcast})
+		mn.Node.Stop()
+		spent.outside()
+		withdrawn.outside()
+		spent.counts(Interrupted, 2)
+		withdrawn.counts(Interrupted, 0)
 	}},
 }

@@ -161,4 +161,24 @@ var maintenanceRules = []rule{
 			tn.counts(kind, 1)
 		}
 	}},
+	{"maintain/any-pair", "5.3.4.1 5.3.4.3", "Any node can diagnose any other, which has one indication with the command, and gives its own state", func(b *bench) {
+		mn, tx, rx := b.trio()
+		tx.establish(channel(tx.id, rx.id, 10))
+		tx.establish(channel(tx.id, mn.id, 20))
+		for _, from := range b.nodes {
+			for _, to := range b.nodes {
+				for _, command := range []Command{queryStatus, faultDiagnosis, heartbeatCheck} {
+					to.events = nil
+					d := from.diagnose(to.id, command)
+					conformance.Equal(b.T, "NodeState", d.State, running)
+					conformance.Equal(b.T, "whether NodeAttr is that of a management node", d.Role == managing, to == mn)
+					b.Check(to == mn || int(d.Channels) == len(to.view().Channels), "ChannelCnt of %s is %d", to.calls.User, d.Channels)
+					if from != to {
+						to.reports(Event{Diagnosed, from.id, int64(command)})
+						to.counts(Diagnosed, 1)
+					}
+				}
+			}
+		}
+	}},
 }

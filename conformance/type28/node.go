@@ -22,6 +22,13 @@ type node struct {
 	calls    service.Calls[Confirm]
 	inbox    []Indication
 	events   []timedEvent
+	// asked has the requests that await their confirms, and interrupts how many of each type may still come.
+	asked      map[common.RequestID]Request
+	interrupts map[IntType]int
+	// noDownlink keeps the downlink from the node, which so has no turn to send.
+	noDownlink bool
+	// mishears, if set, edits the blocks that reach the node.
+	mishears func(*frame.Traffic)
 	// downlinkOnly keeps all blocks but the downlink from the node, which so goes on sending.
 	downlinkOnly bool
 	// serves, if set, gives the response with which the user answers each request at once.
@@ -31,6 +38,12 @@ type node struct {
 type timedEvent struct {
 	Event
 	at time.Duration
+}
+
+func (n *node) confirm(id common.RequestID, c Confirm) {
+	n.calls.Confirm(id, c)
+	n.auditConfirm(n.asked[id], c)
+	delete(n.asked, id)
 }
 
 func (n *node) indicate(in Indication) {
@@ -44,6 +57,7 @@ func (n *node) indicate(in Indication) {
 
 func (n *node) event(e Event) {
 	n.b.Notef(n.calls.User, "indication: %+v", e)
+	n.auditEvent(e)
 	n.events = append(n.events, timedEvent{e, n.b.Elapsed()})
 }
 
@@ -63,6 +77,7 @@ func describe(r Request) string {
 
 func (n *node) ask(r Request) *call {
 	c := n.calls.New(describe(r))
+	n.asked[c.ID] = r
 	n.b.record(n, r, c)
 	rig.Supported(n.b.T, n.provider.Request(n.Node.Now(), c.ID, r), c.What)
 	n.Node.Wake()
@@ -171,6 +186,16 @@ func (n *node) times(kind EventKind) (all []time.Duration) {
 	for _, e := range n.events {
 		if e.Kind == kind {
 			all = append(all, e.at)
+		}
+	}
+	return all
+}
+
+// values returns the values of its events of a kind.
+func (n *node) values(kind EventKind) (all []int64) {
+	for _, e := range n.events {
+		if e.Kind == kind {
+			all = append(all, e.Value)
 		}
 	}
 	return all

@@ -20,17 +20,19 @@ func Own(link phl.Info, setup Setup, user User) (Provider, error) {
 	}
 	u := &ownUser{user: user, pending: map[common.RequestID]Request{}}
 	entity.Attach(u)
+	o := &own{Entity: entity, user: u, defect: setup.Defect}
 	if !setup.NoUser {
-		if _, err := entity.Bind(0, common.Binding{Role: common.Answerer}); err != nil {
+		if o.sap, err = entity.Bind(0, common.Binding{Role: common.Answerer}); err != nil {
 			return nil, err
 		}
 	}
-	return &own{Entity: entity, user: u, defect: setup.Defect}, nil
+	return o, nil
 }
 
 type own struct {
 	*type28.Entity
 	user   *ownUser
+	sap    *common.DLSAP
 	defect Defect
 }
 
@@ -103,6 +105,16 @@ func (o *own) submit(now phl.Time, id common.RequestID, r Request) error {
 
 func (o *own) Respond(now phl.Time, r common.Response) error { return o.Entity.Respond(now, &r) }
 
+func (o *own) Prepare(now phl.Time, data []byte) (err error) {
+	if o.sap != nil {
+		o.Unbind(now, o.sap)
+	}
+	if o.sap, err = o.Bind(now, common.Binding{Role: common.Publisher}); err != nil || data == nil {
+		return err
+	}
+	return o.sap.Buffer.Put(now, common.Sample{Data: data, Timely: true})
+}
+
 func (o *own) View(now phl.Time) View {
 	v := View{Node: frame.NodeID(o.Node()), Parameters: o.Parameters(), Members: o.Members(), Channels: o.Channels(), Time: phl.Never}
 	v.Announcement, _ = o.Announcement()
@@ -121,10 +133,14 @@ func (u *ownUser) Confirm(c *common.Confirm) {
 	status, _ := c.Status.(type28.Status)
 	out := Confirm{Status: Status(status)}
 	body := out.bodyOf(u.pending[c.ID])
+	// The entity tells a response's priority as one of the four common ones, so only those can be compared.
+	if r, _ := u.pending[c.ID].(Data); r.Service.Replied() && out.Status.good() && r.Priority%64 == 0 {
+		out.Priority = new(type28.PriorityOf(c.Priority))
+	}
 	delete(u.pending, c.ID)
 	// A body that cannot be decoded stays as Data, and the case finds its member empty.
 	if body == nil || frame.DecodeBody(c.Data, body) != nil {
-		out.Data = slices.Clone(c.Data)
+		out.Data, out.Parameters = slices.Clone(c.Data), nil
 	}
 	u.user.Confirm(c.ID, out)
 }
@@ -132,6 +148,9 @@ func (u *ownUser) Confirm(c *common.Confirm) {
 // bodyOf returns the member that the confirm of a request fills.
 func (c *Confirm) bodyOf(r Request) frame.Body {
 	switch r.(type) {
+	case Config:
+		c.Parameters = &frame.Parameters{}
+		return c.Parameters
 	case Measure:
 		return &c.Delay
 	case Synchronize:
@@ -155,15 +174,18 @@ func (u *ownUser) Indicate(d *common.DLSAP) {
 	}
 }
 
-// ownEvents says which numbers of an event's detail are the peer and the value, counting from 1.
-var ownEvents = map[common.EventName]struct {
+// ownEvents says which numbers of an event's detail are the peer and the value of each kind, counting from 1.
+var ownEvents = map[common.EventName][]struct {
 	kind        EventKind
 	peer, value int
 }{
-	type28.EventMeasured: {Measured, 1, 2}, type28.EventSynchronized: {Synchronized, 1, 0}, type28.EventInterrupt: {Interrupted, 0, 1},
-	type28.EventConfigured: {Configured, 1, 2}, type28.EventQueried: {Queried, 1, 0}, type28.EventAccessFailed: {AccessFailed, 0, 1},
-	type28.EventDiagnosed: {Diagnosed, 1, 2}, type28.EventAlarm: {Alarmed, 1, 2}, type28.EventAnnouncement: {Announced, 1, 0},
-	type28.EventChannelEstablished: {Established, 0, 1}, type28.EventChannelUpdated: {Updated, 0, 1}, type28.EventChannelReleased: {Released, 0, 1},
+	type28.EventSynchronized: {{Synchronized, 1, 0}, {TimeHeard, 1, 2}, {PrecisionHeard, 1, 3}},
+	type28.EventInterrupt:    {{Interrupted, 0, 1}, {InterruptStatus, 0, 2}},
+
+	type28.EventMeasured: {{Measured, 1, 2}}, type28.EventConfigured: {{Configured, 1, 2}}, type28.EventQueried: {{Queried, 1, 0}},
+	type28.EventAccessFailed: {{AccessFailed, 0, 1}}, type28.EventDiagnosed: {{Diagnosed, 1, 2}}, type28.EventAlarm: {{Alarmed, 1, 2}},
+	type28.EventAnnouncement: {{Announced, 1, 0}}, type28.EventChannelEstablished: {{Established, 0, 1}},
+	type28.EventChannelUpdated: {{Updated, 0, 1}}, type28.EventChannelReleased: {{Released, 0, 1}},
 }
 
 func (u *ownUser) Event(e common.Event) {
@@ -173,7 +195,8 @@ func (u *ownUser) Event(e common.Event) {
 	}
 	if e.Name == type28.EventNodeStates {
 		u.user.Event(Event{Kind: StatesHeard, Value: int64(len(detail))})
-	} else if m, ok := ownEvents[e.Name]; ok {
+	}
+	for _, m := range ownEvents[e.Name] {
 		numbers := append([]int64{0}, detail...)
 		u.user.Event(Event{Kind: m.kind, Peer: frame.NodeID(numbers[m.peer]), Value: numbers[m.value]})
 	}

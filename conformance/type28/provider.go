@@ -21,6 +21,14 @@ type Provider interface {
 	View(now phl.Time) View
 }
 
+// Preparer is a [Provider] whose user can identify its response data before any request comes.
+// The cases that need this are skipped for other providers.
+type Preparer interface {
+	// Prepare has the node answer each later CLMDTRA and CLMDTRRNA with the data, without a
+	// response primitive. With nil, it answers them and has no data.
+	Prepare(now phl.Time, data []byte) error
+}
+
 // User takes the primitives that a provider issues, and keeps their data.
 type User struct {
 	Confirm  func(common.RequestID, Confirm)
@@ -84,6 +92,10 @@ type Confirm struct {
 	Node      frame.NodeInfo
 	Diagnosis frame.Diagnosis
 	Channel   frame.Channel
+	// Priority is that of a connectionless service, and Parameters the CfgParamDesc of a
+	// [Config] for one node. Each is checked unless it is nil.
+	Priority   *frame.Priority
+	Parameters *frame.Parameters
 }
 
 // String names the status.
@@ -125,4 +137,11 @@ const (
 	Established  EventKind = "established"   // none, Channel_ID
 	Updated      EventKind = "updated"       // none, Channel_ID
 	Released     EventKind = "released"      // none, Channel_ID
+)
+
+// The optional kinds, each of which gives one more parameter of the event before it.
+const (
+	InterruptStatus EventKind = "told an interrupt's status" // none, the Status
+	TimeHeard       EventKind = "told a time"                // the requester of a synchronisation, TimeInfo in ns
+	PrecisionHeard  EventKind = "told a precision"           // the same, Precision
 )

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/phl/ofdm"
+
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -121,5 +123,23 @@ var releaseRules = []rule{
 		tx.downlinkOnly = false
 		b.fails(calls[1])
 		rx.gets()
+	}},
+	{"release/each-resource", "5.3.6.3", "Any end or the management node can release any one resource, and one that does not exist takes no other with it", func(b *bench) {
+		tx, rx, ch := b.connected()
+		all := []frame.Channel{ch}
+		for _, start := range []ofdm.Symbols{20, 30, 40} {
+			all = append(all, tx.establish(another(all[len(all)-1], start)))
+		}
+		for i, n := range b.nodes {
+			gone := all[[]int{1, 2, 0}[i]]
+			all = slices.DeleteFunc(all, func(held frame.Channel) bool { return held == gone })
+			n.can(Release{gone.ID, gone.Sequence})
+			b.allHave(all...)
+			concludes(n.ask(Release{gone.ID, gone.Sequence}))
+			b.allHave(all...)
+			tx.delivers(rx, sized(frame.CMDTA, ch, 1+i, 5000))
+			rx.does(Establish{channel(rx.id, tx.id, all[0].Blocks[0].Start)}, dlmsClash)
+			rx.can(Release{Channel: rx.establish(channel(rx.id, tx.id, gone.Blocks[0].Start)).ID})
+		}
 	}},
 }

@@ -254,4 +254,27 @@ var restartRules = []rule{
 		b.Net.Run(wait)
 		tn.ticks(time.Millisecond, 5)
 	}},
+	{"restart/management-waiting", "5.3.4.1 5.3.2.1 4.4.2.1", "Management and clock requests that wait for an answer fail when their node loses its network" + onCause, func(b *bench) {
+		mn, tx, rx, out, _, kept := b.meshed()
+		for _, n := range []*node{mn, tx} {
+			n.retry(255)
+			n.can(Write{establishRequests, 0}, Write{updateRequests, 0})
+		}
+		rx.Mute = true
+		calls := slices.Concat(mn.asks(rx.config(basisConfig, mark), Measure{To: rx.id}, Discover{rx.id, queryStatus},
+			Maintain{To: rx.id}, Establish{channel(manager, rx.id, 40)}), tx.asks(Maintain{To: rx.id}, Update{moved(moved(out)), coverLocked}))
+		b.Net.Run(wait)
+		mn.write(accStatus, offline)
+		b.Net.Run(framePeriod)
+		calls = append(calls, tx.asks(Synchronize{}, Measure{}, mn.config(basisConfig, mark), Establish{another(kept, 44)})...)
+		b.fails(calls...)
+		tx.outside()
+		rx.Mute = false
+		mn.write(accStatus, running)
+		tx.knows(1, 2, 3)
+		rx.joins()
+		b.allHave()
+		mn.isMarked(false)
+		tx.converses(rx, 40)
+	}},
 }

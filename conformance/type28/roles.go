@@ -2,6 +2,9 @@ package type28
 
 import (
 	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl/sim"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -50,6 +53,52 @@ func (b *bench) ledBy(want *node, others ...*node) {
 	conformance.Equal(b.T, "the management node", b.united(append(others, want)...).id, want.id)
 }
 
+// phase returns how far into the simulation's frame a management node starts its own.
+func (n *node) phase() time.Duration {
+	n.b.Await(joining, "frame of "+n.calls.User, func() bool { return n.b.leader == n })
+	return n.b.origin.Sub(0) % framePeriod
+}
+
+// meets is the rule that two networks become one when their cables are joined. The first node of each manages it.
+func meets(inStep bool, near, far []frame.NodeID) func(*bench) {
+	return func(b *bench) {
+		b.steady = inStep
+		first, second := b.cast(near[0], manages), b.cast(far[0], manages)
+		for _, id := range near[1:] {
+			b.power(setupOf(id))
+		}
+		apart := []*sim.Node{second.Node}
+		for _, id := range far[1:] {
+			apart = append(apart, b.power(setupOf(id)).Node)
+		}
+		b.bus.Cut(apart...)
+		first.knows(near...)
+		second.knows(far...)
+		b.Net.Run(settling)
+		if off := first.phase() - second.phase(); inStep && off.Abs() > symbolPeriod/4 {
+			b.Skipf("two management nodes that start together have frames %v apart", off)
+		}
+		b.bus.Mend()
+		b.united(b.nodes...)
+	}
+}
+
+// roleUnnamed is the rule that a node without a NodeID, if it accepts a role, can still run.
+func roleUnnamed(role frame.Role) func(*bench) {
+	return func(b *bench) {
+		b.rivals = true
+		n := b.power(Setup{MAC: macOf(9)})
+		concludes(n.ask(n.config(basisConfig, func(p *frame.Parameters) { p.Role = role })))
+		b.Net.Run(6 * settling)
+		mn, tn := b.power(setupOf(manager)), b.power(setupOf(20))
+		b.until("network of three nodes", func() bool { return n.joined() && n.view().Members.Len() == 3 })
+		n.joins()
+		b.united(mn, tn, n)
+	}
+}
+
+type nodeIDs = []frame.NodeID
+
 var roleRules = []rule{
 	{"role/manager-only", "5.3.3.3 5.3.4.3", "A terminal node cannot query another, send the states of nodes, or announce the network" + onCause, func(b *bench) {
 		mn, tx, rx := b.trio()
@@ -73,7 +122,7 @@ var roleRules = []rule{
 		rx.counts(Measured, 0)
 		rx.counts(Synchronized, 0)
 	}},
-	{"role/default-destination", "4.4.2.1 4.4.3.1 5.3.4.1", "Without a destination, clock requests and alarms go to the management node, and a query to the node itself", func(b *bench) {
+	{"role/default-destination", "4.4.2.1 4.4.3.1 5.3.4.1", "Without a destination, clock requests and alarms go to the management node, and a query to the node itself" + onZero, func(b *bench) {
 		mn, tn := b.pair()
 		tn.can(Measure{Sequence: 5}, Synchronize{}, Maintain{0, abnormalHeartbeat, 9})
 		mn.reports(Event{Measured, tn.id, 5})
@@ -143,4 +192,15 @@ var roleRules = []rule{
 		mn.has(ch)
 		tn.can(along(frame.CMDTA, ch, 1))
 	}},
+	{"role/meet-lone", "4.4.3.1 5.3.3.1", "Two lone management nodes become one network" + onMeet, meets(false, nodeIDs{4}, nodeIDs{5})},
+	{"role/meet-equal", "4.4.3.1 5.3.3.1", "Two networks of one size become one network" + onMeet, meets(false, nodeIDs{6, 2}, nodeIDs{4, 7})},
+	{"role/meet-lower-larger", "4.4.3.1 5.3.3.1", "A network and a smaller one with a higher address become one network" + onMeet, meets(false, nodeIDs{4, 2, 3}, nodeIDs{5, 7})},
+	{"role/meet-higher-larger", "4.4.3.1 5.3.3.1", "A network and a smaller one with a lower address become one network" + onMeet, meets(false, nodeIDs{5, 2, 3}, nodeIDs{4, 7})},
+	{"role/meet-one-lone", "4.4.3.1 5.3.3.1", "A network and a lone management node with a lower address become one network" + onMeet, meets(false, nodeIDs{5, 2}, nodeIDs{4})},
+	{"role/meet-lone-reversed", "4.4.3.1 5.3.3.1", "Two lone management nodes become one network, whichever has the earlier clock" + onMeet, meets(false, nodeIDs{5}, nodeIDs{4})},
+	{"role/meet-lone-in-step", "4.4.3.1 5.3.3.1", "Two lone management nodes whose frames coincide become one network" + onMeet, meets(true, nodeIDs{5}, nodeIDs{4})},
+	{"role/meet-in-step", "4.4.3.1 5.3.3.1", "Two networks whose frames coincide become one network" + onMeet, meets(true, nodeIDs{4, 2}, nodeIDs{5, 7})},
+	{"role/meet-one-lone-in-step", "4.4.3.1 5.3.3.1", "A network and a lone management node whose frames coincide become one network" + onMeet, meets(true, nodeIDs{5, 2}, nodeIDs{4})},
+	{"role/unnamed-manager", "5.3.2.1 5.3.2.3", "A node without a NodeID refuses NodeRole 0, or ends on one network with later nodes" + onMeet, roleUnnamed(managing)},
+	{"role/unnamed-either", "5.3.2.1 5.3.2.3", "A node without a NodeID refuses NodeRole 2, or ends on one network with later nodes" + onMeet, roleUnnamed(2)},
 }

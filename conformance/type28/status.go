@@ -58,6 +58,9 @@ var statusNames = map[Status]string{
 
 func (s Status) good() bool { return s == dtsSuccess || s == clockSuccess || s == dlmsSuccess }
 
+// beside reports whether a status is in the table of a success.
+func (s Status) beside(success Status) bool { return statusNames[s] != "" && s&^0xFF == success }
+
 // String gives the standard's name, or the coding if it has none.
 func (s Status) String() string {
 	if name, ok := statusNames[s]; ok {

@@ -50,6 +50,14 @@ func powerLoss(n *node) func() *node {
 	return func() *node { return n.b.power(setupOf(n.id)) }
 }
 
+func cutOff(n *node) func() *node {
+	n.b.bus.Cut(n.Node)
+	return func() *node {
+		n.b.bus.Mend()
+		return n
+	}
+}
+
 // request makes a random request of a random node.
 func (s *storm) request() {
 	i := s.IntN(len(s.live))
@@ -162,6 +170,7 @@ var (
 	muteness = switched(func(n *node) *bool { return &n.Mute })
 	deafness = switched(func(n *node) *bool { return &n.Deaf })
 	garbling = switched(func(n *node) *bool { return &n.Garble })
+	unled    = switched(func(n *node) *bool { return &n.noDownlink })
 	halfDeaf = switched(func(n *node) *bool { return &n.downlinkOnly })
 )
 
@@ -171,4 +180,5 @@ var stormRules = []rule{
 	{"storm/states", "5.2.3 5.3.3.1", "Data and channels come through pauses and departures" + onState, weathers(3, inState(paused), inState(offline))},
 	{"storm/restarts", "5.3.3.1 5.3.4.1", "Data and channels come through restarts of any node" + onReturn, weathers(4, powerLoss)},
 	{"storm/all", "5.3.3.1 5.3.4.1 5.3.6.1", "Data and channels come through all those troubles in turn" + onReturn, weathers(5, halfDeaf, powerLoss, muteness, inState(offline), deafness)},
+	{"storm/cable", "5.3.4.1 5.3.3.1 4.2.2", "Data and channels come through breaks of the cable, and losses of the downlink" + onReturn, weathers(6, cutOff, unled)},
 }

@@ -28,6 +28,10 @@ const (
 	onState  = " (inferred: what writing acc_status does)"
 	onRole   = " (inferred: what writing node_role does)"
 	onAll    = " (inferred: success takes the answer of every node addressed)"
+	onZero   = " (inferred: what a destination of zero means)"
+	onSet    = " (inferred: a user can write the time)"
+	onOutput = " (inferred: CfgParamDesc is an output too, as in Table 26)"
+	onMeet   = " (inferred: a cable has one reference clock)"
 	onShare  = " (inferred: no node's load shuts another out)"
 )
 
@@ -36,6 +40,6 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(unitdataRules, exchangeRules, connectionRules, transferRules, loadRules, clockRules, interruptRules, tableRules,
 		configRules, addressRules, groupRules, discoveryRules, restartRules, roleRules, maintenanceRules,
 		establishRules, releaseRules, updateRules, stormRules, statusRules)
-	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(service.NewBench(t), implementation) })
+	cases := rig.Cases("", append(rules, withManager(rules)...), func(t *conformance.T) *bench { return newBench(service.NewBench(t), implementation) })
 	return []conformance.Suite{{Name: "Type 28", Target: name, Cases: cases}}
 }

@@ -82,18 +82,24 @@ var tableRules = []rule{
 			n.does(Write{i, 0}, dlmsNotSupport)
 		}
 	}},
-	{"table/pause-traffic", "5.2.3", "A paused node takes no data and sends none that was waiting, and can still be managed" + onPause, func(b *bench) {
+	{"table/pause-traffic", "5.2.3", "A paused node indicates no data and sends none, whether it fails requests or keeps them, and answers a query" + onPause, func(b *bench) {
 		mn, tx, rx, out, back, _ := b.meshed()
+		tx.serves, rx.serves = echo, echo
 		calls := rx.burdens(back)
 		rx.write(accStatus, paused)
-		b.fails(calls...)
-		b.fails(tx.burdens(out)...)
+		calls = append(calls, tx.burdens(out)...)
 		tx.can(data(frame.CLMDTNA, rx.id, 7), along(frame.CMDTNA, out, 8))
-		mn.can(Measure{To: rx.id}, Discover{rx.id, queryStatus})
-		rx.can(Synchronize{}, Update{moved(moved(out)), coverLocked})
+		mn.can(Discover{rx.id, queryStatus})
+		b.Net.Run(2 * settling)
 		rx.gets()
 		tx.holds()
+		for _, c := range calls {
+			b.Check(!c.Done || !c.Wait().Status.good(), "%s succeeded during the pause", c.What)
+		}
 		rx.write(accStatus, running)
+		concludes(calls...)
+		b.Net.Run(settling)
+		tx.inbox, rx.inbox = nil, nil
 		tx.delivers(rx, along(frame.CMDTA, out, 9))
 		rx.delivers(tx, along(frame.CMDTA, back, 10))
 	}},

@@ -130,6 +130,35 @@ func dropsParts(s frame.Service) func(*bench) {
 	}
 }
 
+// misleads is the rule that a request fails if all its answers are for another node, or have another identifier.
+// It is skipped for an encoding other than this module's.
+func misleads(node frame.NodeID, id frame.MessageID) func(*bench) {
+	return func(b *bench) {
+		tx, rx, ch := b.connected()
+		rx.serves = echo
+		tx.retry(1)
+		altered := false
+		tx.mishears = func(t *frame.Traffic) {
+			for i := range t.Acks {
+				t.Acks[i].To, t.Acks[i].ID, altered = t.Acks[i].To+node, t.Acks[i].ID+id, true
+			}
+			for i := range t.Segments {
+				t.Segments[i].To, t.Segments[i].Ref = t.Segments[i].To+node, t.Segments[i].Ref+uint32(id)
+			}
+		}
+		for i, r := range []Request{sized(frame.CLMDTA, ch, 1, short), sized(frame.CMDTA, ch, 2, short), sized(frame.CLMDTRA, ch, 3, short), Maintain{To: rx.id}} {
+			c := tx.ask(r)
+			if concludes(c); i == 0 && !altered {
+				b.Skipf("the blocks are not of this module's encoding")
+			}
+			b.fails(c)
+		}
+		tx.mishears = nil
+		rx.gets(1, 2, 3)
+		tx.delivers(rx, data(frame.CLMDTRA, rx.id, 4))
+	}
+}
+
 // rounds is more than a count of 8 bits can hold.
 const rounds = 300
 
@@ -254,5 +283,47 @@ var transferRules = []rule{
 		}
 		rx.Node.Wake()
 		b.Check(service.Number(c.Wait().Data) != 7, "a response of 65,536 octets was delivered")
+	}},
+	{"transfer/abandoned", "4.2.3", "Incomplete DLSDUs of many senders do not keep a whole one out for ever", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.write(t3, 0)
+		for id := range frame.NodeID(19) {
+			b.power(setupOf(2 + id))
+		}
+		mn.Lose(1+middle, service.Always)
+		for _, tn := range b.nodes[2:] {
+			tn.joins()
+			tn.can(sized(frame.CLMDTNA, towards(mn), 1, math.MaxUint16))
+		}
+		b.Net.Run(joining)
+		b.nodes[1].delivers(mn, sized(frame.CLMDTNA, towards(mn), 2, math.MaxUint16))
+	}},
+	{"transfer/late-answer", "4.3.1.1 4.3.5.1", "A DLSDU whose repetition arrives whole before its receiver has answered at all is a success", func(b *bench) {
+		tx, rx, ch := b.connected()
+		tx.can(Write{retries, 1}, Write{t1, microseconds(2 * wait)})
+		for i, s := range []frame.Service{frame.CLMDTA, frame.CMDTA} {
+			rx.Lose(1+i, 1)
+			rx.noDownlink = true
+			c := tx.ask(sized(s, ch, 1+i, 3000))
+			b.until("retransmission", func() bool { return len(tx.Sent(1+i)) > 1 })
+			b.Net.Run(wait / 2)
+			rx.noDownlink = false
+			if status := c.Wait().Status; len(rx.take()) > 0 {
+				conformance.Equal(b.T, "the status", status, dtsSuccess)
+			}
+			b.Net.Run(settling)
+		}
+	}},
+	{"transfer/answer-for-another", "4.3.1.1 4.3.3.1 4.3.5.1", "An answer that is addressed to another node confirms nothing, even with the right identifier" + onOnce, misleads(absent, 0)},
+	{"transfer/answer-to-another", "4.3.3.1 4.3.1.3 4.3.5.1", "An answer with another Ack_ID or Req_ID confirms nothing" + onOnce, misleads(0, 1<<16)},
+	{"transfer/extremes", "4.3.2.3 4.3.3.3 4.3.4.3 4.3.5.3 4.3.6.3", "Each service carries the least and the greatest length, at priorities from 0 to 255", func(b *bench) {
+		tx, rx, ch := b.connected()
+		for i, size := range []int{0, 1, short, short, math.MaxUint16} {
+			for _, s := range dataServices {
+				r := sized(s, ch, 1+i, size)
+				r.Priority = []frame.Priority{255, 64, 128, 192, 0}[i]
+				tx.delivers(rx, r)
+			}
+		}
 	}},
 }

@@ -225,4 +225,17 @@ var unitdataRules = []rule{
 			repeats(rx, number+response)
 		}
 	}},
+	{"clmdtna/nobody", "4.2.3 4.3.2.1 4.3.2.2", "CLMDTNA to a node that never joined, or has left, is a success at once", func(b *bench) {
+		mn, tx, gone := b.trio()
+		gone.can(Discover{manager, requestLeave})
+		tx.knows(1, 2)
+		for _, from := range []*node{tx, mn} {
+			for _, to := range []frame.NodeID{absent, gone.id} {
+				c := from.ask(data(frame.CLMDTNA, to, 1))
+				b.ends(c, dtsSuccess)
+				b.Between("the time to the confirm", c.Took(), 0, settling)
+			}
+		}
+		gone.gets()
+	}},
 }

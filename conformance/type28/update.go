@@ -299,4 +299,100 @@ var updateRules = []rule{
 			tx.establish(channel(tx.id, manager, start))
 		}
 	}},
+	{"update/period-undone", "5.3.7.1 5.3.5.3", "A change of period that fails leaves every resource as it was, and its symbols taken throughout" + onUndo, func(b *bench) {
+		mn, tx, rx := b.trio()
+		mn.can(Write{heartbeatTimeout, 0}, Write{updateRequests, 4})
+		slow := func(from, to *node, start ofdm.Symbols) frame.Channel {
+			ch := channel(from.id, to.id, start)
+			ch.Period = 128
+			return ch
+		}
+		ch := tx.establish(slow(tx, rx, 10))
+		// With a period of 64, the second resource would meet the other channel.
+		more, last, other := tx.establish(another(ch, 64+20)), another(another(ch, 0), 64+40), tx.establish(slow(tx, mn, 20))
+		tx.establish(last)
+		for _, period := range []ofdm.Symbols{64, 256} {
+			want := moved(ch)
+			want.Period, rx.Mute = period, true
+			c := mn.ask(Update{want, coverLocked})
+			for range 2 {
+				b.Net.Run(framePeriod)
+				b.fails(mn.asks(Establish{slow(mn, tx, 10)}, Establish{slow(mn, tx, 64+20)}, Establish{slow(mn, tx, 64+40)}, Establish{slow(mn, tx, 20)})...)
+				b.fails(c)
+			}
+			rx.Mute = false
+			b.Net.Run(settling)
+			mn.has(ch, more, last, other)
+			tx.has(ch, more, last, other)
+			rx.has(ch, more, last)
+			tx.delivers(rx, sized(frame.CMDTA, ch, 1, 9000))
+		}
+		for _, start := range []ofdm.Symbols{30, 40, 64 + 10, 64 + 30, 8, 12, 22, 64 + 12} {
+			mn.establish(slow(mn, tx, start))
+		}
+	}},
+	{"update/config-midway", "5.3.7.1 5.3.2.3", "Neither random access nor the downlink shares the old or new symbols of a channel whose update was waiting", func(b *bench) {
+		mn, tn := b.pair()
+		mn.can(Write{heartbeatTimeout, 0}, Write{updateRequests, 3})
+		accessAt := func(start ofdm.Symbols) change {
+			return func(p *frame.Parameters) { p.Layout.Downlink, p.Layout.Access.Start = 2, start }
+		}
+		mn.configure(resourceConfig, accessAt(50))
+		b.Net.Run(wait)
+		ch := tn.establish(channel(tn.id, manager, 3))
+		for i, edit := range []change{accessAt(3), func(p *frame.Parameters) { p.Layout.Downlink = 8 }, accessAt(23)} {
+			tn.Mute = true
+			c := mn.ask(Update{moved(ch), coverLocked})
+			b.Net.Run(wait)
+			configured := mn.ask(mn.config(resourceConfig, edit))
+			// The last update goes on to succeed.
+			if i < 2 {
+				concludes(c)
+			}
+			tn.Mute = false
+			concludes(c, configured)
+			b.Net.Run(settling)
+			layout := mn.view().Parameters.Layout
+			for _, held := range mn.view().Channels {
+				access := ofdm.Place{Start: layout.Access.Start, Count: layout.Access.Count, Bands: layout.Access.Bands}
+				downlink := ofdm.Place{Count: ofdm.Symbols(layout.Downlink / 2), Bands: ofdm.Both}
+				b.Check(!touches(access, held) && !touches(downlink, held), "channel %+v shares symbols with %+v", held, layout)
+			}
+		}
+	}},
+	{"update/unresponsive-effect", "5.3.7.1", "An unresponsive update, by either kind of node, takes effect if it can, and is complete if it cannot", func(b *bench) {
+		mn, tn := b.join(Setup{Node: manager, MAC: macOf(manager), Unresponsive: true}), b.join(Setup{Node: 2, MAC: macOf(2), Unresponsive: true})
+		ch, other := tn.establish(channel(tn.id, manager, 10)), mn.establish(channel(manager, tn.id, 20))
+		for _, n := range b.nodes {
+			ch = moved(ch)
+			clashing := ch
+			clashing.Blocks = other.Blocks
+			for _, want := range []frame.Channel{ch, clashing} {
+				n.can(Update{want, coverLocked})
+				b.allHave(ch, other)
+			}
+			tn.delivers(mn, along(frame.CMDTA, ch, 1))
+		}
+	}},
+	{"update/indications", "5.3.5.3 5.3.6.3 5.3.7.1", "Whoever asks, each other end has one indication of a channel's establishment and update, and a bystander none", func(b *bench) {
+		mn, tx, rx := b.trio()
+		for _, cast := range [][3]*node{{tx, rx, mn}, {tx, rx, tx}, {tx, rx, rx}, {mn, tx, mn}, {mn, tx, tx}, {tx, mn, mn}, {tx, mn, tx}} {
+			from, to, asker := cast[0], cast[1], cast[2]
+			mn.events, tx.events, rx.events = nil, nil, nil
+			ch := asker.establish(channel(from.id, to.id, 10))
+			asker.can(Update{moved(ch), coverLocked})
+			from.delivers(to, along(frame.CMDTA, ch, 1))
+			asker.can(Release{Channel: ch.ID})
+			b.allHave()
+			for _, kind := range []EventKind{Established, Updated} {
+				for _, end := range slices.DeleteFunc([]*node{from, to}, func(n *node) bool { return n == asker }) {
+					end.reports(Event{Kind: kind, Value: int64(ch.ID)})
+					end.counts(kind, 1)
+				}
+				if to != rx {
+					rx.counts(kind, 0)
+				}
+			}
+		}
+	}},
 }
