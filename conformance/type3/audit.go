@@ -68,6 +68,8 @@ func (b *bench) enter(octets []byte) {
 	l.own, l.recent = nil, append(l.recent[max(0, len(l.recent)-3):], p)
 }
 
+const slotLimit = "the slot time"
+
 // paces checks the idle line before a frame of the device's (5.5.3.3, 5.5.3.7 and 5.5.3.9).
 func (b *bench) paces(f heard) {
 	l, s := &b.sim.ledger, &b.setup
@@ -79,7 +81,7 @@ func (b *bench) paces(f heard) {
 		b.keeps("min TSDR", f, f.idle >= s.MinTSDR)
 		b.keeps("max TSDR", f, f.idle <= s.MaxTSDR+b.slack())
 	case before != nil && (before.isCounted() || before.isPoll() || before.isToken() && before.da != before.sa):
-		b.keeps("the slot time", f, f.idle >= s.SlotTime)
+		b.keeps(slotLimit, f, f.idle >= s.SlotTime)
 	case before != nil && before.isRequest() && !before.isASP():
 		b.keeps("TID2", f, f.idle >= b.idle2())
 	case b.mode == synchronous || before != nil && before.isASP():
@@ -90,13 +92,19 @@ func (b *bench) paces(f heard) {
 }
 
 // keeps fails the case if the device keeps a time before some frames, and not before others.
-// One that never keeps it fails that time's own case, and is spared the rest.
+// One that never keeps it fails that time's own case, and is spared the rest. So a frame
+// that comes after a longer wait, for the slot time or the time-out, does not count as keeping it.
 func (b *bench) keeps(limit string, f heard, kept bool) {
 	l := &b.sim.ledger
-	if kept {
-		l.kept[limit] = true
-	} else {
+	longer := b.setup.SlotTime
+	if limit == slotLimit {
+		longer = b.timeout()
+	}
+	switch {
+	case !kept:
 		l.broken[limit] = f
+	case f.idle < longer:
+		l.kept[limit] = true
 	}
 	if breach, ok := l.broken[limit]; ok && l.kept[limit] {
 		b.Failf("%v came after %d idle bits, which breaks %s", breach.pdu, breach.idle, limit)

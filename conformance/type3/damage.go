@@ -166,6 +166,7 @@ var characterRules = []rule{
 			}
 		}
 		b.joined()
+		b.provides(string(SRD), "respond to")
 		for _, p := range []pdu{b.bare(), b.fixed(sc), b.request(srdLow, sd4, endDelimiter)} {
 			split(b.idle2(), p, func() {
 				_, ok := b.reply(b.patience)

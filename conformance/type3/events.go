@@ -1,8 +1,6 @@
 package type3
 
 import (
-	"bytes"
-
 	"github.com/fieldbus/fieldbus/common"
 )
 
@@ -53,7 +51,7 @@ var eventRules = []rule{
 	{"event/babble", "A.5 5.5.3.2", "Activity for just over TSYNI is reported once each time, and a slave or a listener stays what it is", func(b *bench) {
 		b.timed()
 		babble := func() {
-			b.emit(b.idle2(), bytes.Repeat([]byte{0x55}, b.syncInterval()+4), "activity for just over TSYNI")
+			b.emit(b.idle2(), b.overlong(), "activity for just over TSYNI")
 			b.silent("activity for longer than TSYNI")
 			b.reports(1, "not_synchronized")
 		}

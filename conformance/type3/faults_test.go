@@ -311,6 +311,7 @@ var faults = []struct {
 			ev.Fault = phl.ParityError
 		}
 	})},
+	{"keeps the token through babble that comes with a latency", "lenient/retry/babble", wrapped(outlastsBabble)},
 	{"panics", "sda/acknowledged", onEvent(func(*phl.Event) { panic("out of range") })},
 }
 
@@ -323,6 +324,13 @@ func TestEachFaultyStationIsCaughtByItsCase(t *testing.T) {
 			}
 		})
 	}
+}
+
+// The silence before a claim is longer than TID1, and does not show that the master keeps that.
+func TestAnIdleTimeThatIsNeverKeptIsLeftToItsOwnCase(t *testing.T) {
+	hasty := misconfigured(func(s *Setup) { s.MinTSDR = 15 })
+	r := conformtest.Catches(t, suiteOf("time/idle-alone", hasty(Own)), "time/idle-alone")
+	assert.Equal(t, "the idle time is 37 bit times; TID1 is 70", r.Reason)
 }
 
 // Otherwise a fault might be caught for its wrapper's sake.

@@ -225,7 +225,7 @@ var gapRules = []rule{
 			}
 			b.respond(answer)
 			pass := last(b.finish(nil))
-			b.between("the idle time", pass.idle, b.idle1(), b.setup.SlotTime-1)
+			b.between("the idle time", pass.idle, b.syncTime(), b.setup.SlotTime-1)
 		}
 	}},
 	{"gap/three-offers", "5.3.2.3 8.2.13", "A master that is ready and then silent is offered the token three times, and the old successor is next", func(b *bench) {

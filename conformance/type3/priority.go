@@ -69,7 +69,7 @@ func tags(frames []heard) (found []byte) {
 
 // searching starts a master whose GAP is so long that a status request is due with every token.
 func (b *bench) searching() {
-	b.member(device, 126, previous, 126)
+	b.member(device, 100, previous, 100)
 	b.rotate(nil)
 }
 

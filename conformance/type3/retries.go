@@ -1,7 +1,6 @@
 package type3
 
 import (
-	"bytes"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -78,7 +77,7 @@ func (b *bench) disownsSAPs(r Request, dsap, ssap common.SAP) {
 
 // babble answers the device with activity that outlasts TSYNI, and checks that it yields.
 func (b *bench) babble() {
-	b.emit(b.setup.MinTSDR, bytes.Repeat([]byte{0x55}, b.syncInterval()+4), "activity for just over TSYNI")
+	b.emit(b.setup.MinTSDR, b.overlong(), "activity for just over TSYNI")
 	b.yields("activity for longer than TSYNI")
 }
 
@@ -142,7 +141,8 @@ var retryRules = []rule{
 	}},
 	{"retry/wrong-responder", "8.2.9", "A response from another station is not passed to the user", func(b *bench) {
 		f, id := b.awaiting()
-		b.disowns("another station's response", id, f.answer(replyDL, 5).by(b.vacant))
+		// Not from the GAP: behind a driver, that may be the late answer to a status request.
+		b.disowns("another station's response", id, f.answer(replyDL, 5).by(b.tester))
 	}},
 	{"retry/wrong-initiator", "8.2.9 A.5", "A response to another master is not passed to the user", func(b *bench) {
 		f, id := b.awaiting()

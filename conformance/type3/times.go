@@ -67,6 +67,12 @@ func (b *bench) syncInterval() int {
 	return 11_385 / 11 // equation 14
 }
 
+// overlong returns activity for just over TSYNI. Behind a driver it is longer: a station may
+// see its first piece late, and must allow for a pause that it cannot see at either end.
+func (b *bench) overlong() []byte {
+	return bytes.Repeat([]byte{0x55}, b.syncInterval()+4+int(3*b.slack()/phl.CharacterBits))
+}
+
 var timeRules = []rule{
 	{"time/min-tsdr", "5.5.3.3", "No response begins before min TSDR", func(b *bench) {
 		if b.target == nil {
@@ -101,6 +107,17 @@ var timeRules = []rule{
 	}},
 	{"time/idle-covers-min-tsdr", "5.5.3.7", "TID1 is at least min TSDR", func(b *bench) {
 		b.idleAfterToken(func(s *Setup) { s.MinTSDR = 70 })
+	}},
+	{"time/idle-alone", "5.5.3.7", "The only master leaves TID1 after its token to itself", func(b *bench) {
+		b.timed()
+		b.alone(func(s *Setup) { s.MinTSDR = 70 })
+		for range 3 {
+			f := b.next()
+			b.Check(f.idle >= b.idle1(), "the idle time is %d bit times; TID1 is %d", f.idle, b.idle1())
+			if !f.isToken() {
+				b.nextToken()
+			}
+		}
 	}},
 	{"time/safety-margin", "5.5.3.6", "The idle time grows by twice the set-up time", func(b *bench) {
 		b.idleAfterToken(func(s *Setup) { s.SetupTime = 20 })
@@ -179,10 +196,9 @@ var timeRules = []rule{
 	{"time/permanent-transmitter", "5.5.3.2 5.5.5.1.1", "A line that is never idle for TSYNI is reported, and a shorter transmission is not", func(b *bench) {
 		b.timed()
 		b.slave()
-		octets := b.syncInterval()
-		b.discards("activity for just under TSYNI", bytes.Repeat([]byte{0x55}, octets-4))
+		b.discards("activity for just under TSYNI", bytes.Repeat([]byte{0x55}, b.syncInterval()-4))
 		b.Check(len(b.events("not_synchronized")) == 0, "not_synchronized was reported before TSYNI")
-		b.discards("activity for just over TSYNI", bytes.Repeat([]byte{0x55}, octets+4))
+		b.discards("activity for just over TSYNI", b.overlong())
 		b.reported("not_synchronized")
 	}},
 	{"period/token", "5.6.1.1", "A master with nothing to send passes the token in the token transfer period", func(b *bench) {
