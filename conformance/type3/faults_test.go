@@ -271,6 +271,18 @@ var faults = []struct {
 
 	// Times.
 	{"replies one bit early", "time/min-tsdr", misconfigured(func(s *Setup) { s.MinTSDR-- })},
+	{"replies one bit early, except the first time", "fcb/retry-repeats-reply", func(sound Implementation) Implementation {
+		return wrapped(func(s *faultyStation) {
+			replies := 0
+			s.out = func(octets []byte) []byte {
+				if replies++; replies > 1 {
+					s.delay = 0
+				}
+				return octets
+			}
+			s.delay = 1
+		})(misconfigured(func(s *Setup) { s.MinTSDR-- })(sound))
+	}},
 	{"replies one bit late", "time/max-tsdr", delayed(86)},
 	{"leaves out the safety margin", "time/safety-margin", misconfigured(func(s *Setup) { s.SetupTime = 1 })},
 	{"leaves too short a gap", "sync/time/quiet-time", misconfigured(func(s *Setup) { s.QuietTime = 4 })},
