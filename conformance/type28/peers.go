@@ -15,8 +15,8 @@ const (
 var ofPeers = []string{
 	"clmdta/no-retry", "clmdta/priority", "clmdta/t1-values",
 	"clmdtra/slow-user", "clmdtra/request-brings-response", "clmdtra/long-response-lost",
-	"clmdtrrna/request-once", "clmdtrrna/later-request", "cmdta/retries", "cmdtna/order",
-	"transfer/clmdtra-parts", "transfer/cmdta-parts", "transfer/response-parts", "transfer/long-response",
+	"clmdtrrna/request-once", "clmdtrrna/later-request", "cmdta/retries",
+	"transfer/clmdtra-parts", "transfer/response-parts", "transfer/long-response",
 }
 
 // withManager returns those further rules.

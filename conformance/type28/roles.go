@@ -78,6 +78,7 @@ func meets(inStep bool, near, far []frame.NodeID) func(*bench) {
 		if off := first.phase() - second.phase(); inStep && off.Abs() > symbolPeriod/4 {
 			b.Skipf("two management nodes that start together have frames %v apart", off)
 		}
+		b.Net.Run(framePeriod / 2)
 		b.bus.Mend()
 		b.united(b.nodes...)
 	}
@@ -90,7 +91,13 @@ func roleUnnamed(role frame.Role) func(*bench) {
 		n := b.power(Setup{MAC: macOf(9)})
 		concludes(n.ask(n.config(basisConfig, func(p *frame.Parameters) { p.Role = role })))
 		b.Net.Run(6 * settling)
-		mn, tn := b.power(setupOf(manager)), b.power(setupOf(20))
+		tn := b.power(setupOf(20))
+		if b.leader == n {
+			tn.joins()
+			n.joins()
+			b.ledBy(n, tn)
+		}
+		mn := b.power(setupOf(manager))
 		b.until("network of three nodes", func() bool { return n.joined() && n.view().Members.Len() == 3 })
 		n.joins()
 		b.united(mn, tn, n)
@@ -203,4 +210,18 @@ var roleRules = []rule{
 	{"role/meet-one-lone-in-step", "4.4.3.1 5.3.3.1", "A network and a lone management node whose frames coincide become one network" + onMeet, meets(true, nodeIDs{5, 2}, nodeIDs{4})},
 	{"role/unnamed-manager", "5.3.2.1 5.3.2.3", "A node without a NodeID refuses NodeRole 0, or ends on one network with later nodes" + onMeet, roleUnnamed(managing)},
 	{"role/unnamed-either", "5.3.2.1 5.3.2.3", "A node without a NodeID refuses NodeRole 2, or ends on one network with later nodes" + onMeet, roleUnnamed(2)},
+	{"role/meet-twins", "4.4.3.1 5.3.3.1", "Terminal nodes end on one network when two whose management nodes have one NodeID meet" + onMeet, func(b *bench) {
+		_, near := b.pair()
+		b.rivals = true
+		b.Net.Run(framePeriod / 3)
+		twin, far := b.power(Setup{Node: manager, MAC: macOf(absent)}), b.power(setupOf(3))
+		b.bus.Cut(twin.Node, far.Node)
+		far.knows(1, 3)
+		b.bus.Mend()
+		near.knows(1, 2, 3)
+		far.knows(1, 2, 3)
+		b.Net.Run(settling)
+		near.agrees(far)
+		near.converses(far, 10)
+	}},
 }

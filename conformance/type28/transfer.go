@@ -316,6 +316,35 @@ var transferRules = []rule{
 	}},
 	{"transfer/answer-for-another", "4.3.1.1 4.3.3.1 4.3.5.1", "An answer that is addressed to another node confirms nothing, even with the right identifier" + onOnce, misleads(absent, 0)},
 	{"transfer/answer-to-another", "4.3.3.1 4.3.1.3 4.3.5.1", "An answer with another Ack_ID or Req_ID confirms nothing" + onOnce, misleads(0, 1<<16)},
+	{"transfer/equal-identifiers", "4.3.1.1 4.3.1.3", "Two nodes that send with the same Ack_ID at once are each indicated and acknowledged", func(b *bench) {
+		const shared frame.MessageID = 7
+		mn, tx, rx := b.trio()
+		// The receiver hears one identifier from both, and each sender hears its own again.
+		actual := map[frame.NodeID]frame.MessageID{}
+		rx.mishears = func(t *frame.Traffic) {
+			for i, s := range t.Segments {
+				actual[frame.NodeID(service.Number(s.Data))], t.Segments[i].ID = s.ID, shared
+			}
+		}
+		rx.noDownlink = true
+		var calls []*call
+		for _, from := range []*node{mn, tx} {
+			from.retry(0)
+			from.mishears = func(t *frame.Traffic) {
+				for i, ack := range t.Acks {
+					t.Acks[i].ID = actual[ack.To]
+				}
+			}
+			calls = append(calls, from.ask(data(frame.CLMDTA, rx.id, int(from.id))))
+		}
+		b.Net.Run(2 * framePeriod)
+		rx.noDownlink = false
+		if len(actual) == 0 || len(rx.inbox) == 0 {
+			b.Skipf("the blocks are not of this module's encoding, or the node takes none without the downlink")
+		}
+		b.succeeds(calls...)
+		conformance.Equal(b.T, "the number of indications", len(rx.take()), len(calls))
+	}},
 	{"transfer/extremes", "4.3.2.3 4.3.3.3 4.3.4.3 4.3.5.3 4.3.6.3", "Each service carries the least and the greatest length, at priorities from 0 to 255", func(b *bench) {
 		tx, rx, ch := b.connected()
 		for i, size := range []int{0, 1, short, short, math.MaxUint16} {

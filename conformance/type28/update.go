@@ -315,6 +315,7 @@ var updateRules = []rule{
 			want := moved(ch)
 			want.Period, rx.Mute = period, true
 			c := mn.ask(Update{want, coverLocked})
+			// Once while the update waits, and once when it has failed.
 			for range 2 {
 				b.Net.Run(framePeriod)
 				b.fails(mn.asks(Establish{slow(mn, tx, 10)}, Establish{slow(mn, tx, 64+20)}, Establish{slow(mn, tx, 64+40)}, Establish{slow(mn, tx, 20)})...)
