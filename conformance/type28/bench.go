@@ -76,7 +76,7 @@ func setupOf(n frame.NodeID) Setup { return Setup{Node: n, MAC: macOf(n)} }
 func (b *bench) power(setup Setup) *node {
 	position := time.Duration(b.starts) * spacing
 	place := b.Net.Node(b.bus.At(position))
-	if setup.Node != manager && !b.steady {
+	if (setup.Node != manager || setup.MAC != macOf(manager)) && !b.steady {
 		place.SetClock(time.Duration(b.starts+1)*1234567, sim.PPM(100-b.starts%2*200))
 	}
 	b.starts++

@@ -344,4 +344,29 @@ var configRules = []rule{
 			}
 		}
 	}},
+	{"config/timeout-ranges", "5.3.2.3 5.2.4", "A T1, T2 or T3 that Table 23 does not allow is refused in a configuration too", func(b *bench) {
+		_, tn := b.pair()
+		whole := frame.Microseconds(microseconds(framePeriod))
+		tn.rejects(dlmsErrPara, basisConfig,
+			func(p *frame.Parameters) { p.Timeouts.T1 = 1 << 16 },
+			func(p *frame.Parameters) { p.Timeouts.T2 = whole + 1 },
+			func(p *frame.Parameters) { p.Timeouts.T3 = whole - 1 },
+			func(p *frame.Parameters) { p.Timeouts.T2 = 33 * whole },
+			func(p *frame.Parameters) { p.Timeouts.T3 = 33 * whole })
+	}},
+	{"config/tables-agree", "5.3.2.3 5.2.3", "What a remote configuration sets is read at the indexes of Table 22, and each type is indicated", func(b *bench) {
+		mn, tn := b.pair()
+		mn.can(tn.config(addressConfig, withAddresses(2, 9)), tn.config(mappingConfig, withGroup(group, tn.id)), tn.config(resourceConfig, func(*frame.Parameters) {}))
+		for _, state := range []frame.State{paused, running} {
+			mn.can(tn.config(basisConfig, func(p *frame.Parameters) { p.Role, p.State = eitherRole, state }))
+			for i, want := range []uint32{mayDoAny, uint32(state), 2, 9, 16} {
+				conformance.Equal(b.T, "the value", tn.read(nodeRole+Index(i)), want)
+			}
+			conformance.Equal(b.T, "NodeState", mn.does(Discover{tn.id, queryStatus}, dlmsSuccess).Node.State, state)
+		}
+		for _, kind := range []frame.ConfigKind{basisConfig, addressConfig, resourceConfig, mappingConfig} {
+			tn.reports(Event{Configured, manager, int64(kind)})
+		}
+		tn.delivers(mn, data(frame.CLMDTA, manager, 1))
+	}},
 }

@@ -246,4 +246,21 @@ var discoveryRules = []rule{
 		tn.quiet(6 * settling)
 		tn.can(Discover{manager, requestAccess}, data(frame.CLMDTA, manager, 1))
 	}},
+	{"discovery/overlapping", "5.3.3.1 5.3.3.2", "Requests for access or to leave that are outstanding together are each confirmed", func(b *bench) {
+		mn, tn := b.pair()
+		leave, access := Discover{manager, requestLeave}, Discover{manager, requestAccess}
+		concludes(tn.asks(leave, leave)...)
+		mn.knows(1)
+		tn.Mute = true
+		waiting := tn.ask(access)
+		b.Net.Run(wait)
+		left := tn.ask(leave)
+		tn.Mute = false
+		concludes(left, waiting)
+		b.Check(!left.Wait().Status.good() || !tn.joined(), "the node has left, and is on the network")
+		calls := tn.asks(access, access)
+		b.succeeds(calls[0])
+		concludes(calls[1])
+		tn.converses(mn, 10)
+	}},
 }

@@ -17,6 +17,9 @@ const (
 	mayDoAny = manages | follows
 )
 
+// eitherRole is the NodeRole of a node that may have either (Table 27).
+const eitherRole frame.Role = 0x02
+
 // cast switches a node on with a role.
 func (b *bench) cast(id frame.NodeID, role uint32) *node {
 	b.rivals = true
@@ -204,12 +207,14 @@ var roleRules = []rule{
 	{"role/meet-lower-larger", "4.4.3.1 5.3.3.1", "A network and a smaller one with a higher address become one network" + onMeet, meets(false, nodeIDs{4, 2, 3}, nodeIDs{5, 7})},
 	{"role/meet-higher-larger", "4.4.3.1 5.3.3.1", "A network and a smaller one with a lower address become one network" + onMeet, meets(false, nodeIDs{5, 2, 3}, nodeIDs{4, 7})},
 	{"role/meet-one-lone", "4.4.3.1 5.3.3.1", "A network and a lone management node with a lower address become one network" + onMeet, meets(false, nodeIDs{5, 2}, nodeIDs{4})},
+	{"role/meet-lone-higher", "4.4.3.1 5.3.3.1", "A network and a lone management node with a higher address become one network" + onMeet, meets(false, nodeIDs{4, 2}, nodeIDs{5})},
+	{"role/meet-equal-reversed", "4.4.3.1 5.3.3.1", "Two networks of one size become one, whichever has the earlier clock" + onMeet, meets(false, nodeIDs{4, 7}, nodeIDs{6, 2})},
 	{"role/meet-lone-reversed", "4.4.3.1 5.3.3.1", "Two lone management nodes become one network, whichever has the earlier clock" + onMeet, meets(false, nodeIDs{5}, nodeIDs{4})},
 	{"role/meet-lone-in-step", "4.4.3.1 5.3.3.1", "Two lone management nodes whose frames coincide become one network" + onMeet, meets(true, nodeIDs{5}, nodeIDs{4})},
 	{"role/meet-in-step", "4.4.3.1 5.3.3.1", "Two networks whose frames coincide become one network" + onMeet, meets(true, nodeIDs{4, 2}, nodeIDs{5, 7})},
 	{"role/meet-one-lone-in-step", "4.4.3.1 5.3.3.1", "A network and a lone management node whose frames coincide become one network" + onMeet, meets(true, nodeIDs{5, 2}, nodeIDs{4})},
 	{"role/unnamed-manager", "5.3.2.1 5.3.2.3", "A node without a NodeID refuses NodeRole 0, or ends on one network with later nodes" + onMeet, roleUnnamed(managing)},
-	{"role/unnamed-either", "5.3.2.1 5.3.2.3", "A node without a NodeID refuses NodeRole 2, or ends on one network with later nodes" + onMeet, roleUnnamed(2)},
+	{"role/unnamed-either", "5.3.2.1 5.3.2.3", "A node without a NodeID refuses NodeRole 2, or ends on one network with later nodes" + onMeet, roleUnnamed(eitherRole)},
 	{"role/meet-twins", "4.4.3.1 5.3.3.1", "Terminal nodes end on one network when two whose management nodes have one NodeID meet" + onMeet, func(b *bench) {
 		_, near := b.pair()
 		b.rivals = true
@@ -223,5 +228,18 @@ var roleRules = []rule{
 		b.Net.Run(settling)
 		near.agrees(far)
 		near.converses(far, 10)
+	}},
+	{"role/meet-lone-twins", "4.4.3.1 5.3.3.1", "Of two lone management nodes with one NodeID that meet, one goes on and admits others" + onMeet, func(b *bench) {
+		mn := b.join(setupOf(manager))
+		b.rivals = true
+		b.Net.Run(framePeriod / 3)
+		twin := b.power(Setup{Node: manager, MAC: macOf(absent)})
+		b.bus.Cut(twin.Node)
+		twin.joins()
+		b.bus.Mend()
+		b.until("end of either network", func() bool { return !mn.joined() || !twin.joined() })
+		tn := b.join(setupOf(2))
+		b.Check(mn.joined() != twin.joined(), "not exactly one node has NodeID 1")
+		tn.can(data(frame.CLMDTA, manager, 1))
 	}},
 }

@@ -396,4 +396,20 @@ var updateRules = []rule{
 			}
 		}
 	}},
+	{"update/period-unfit", "5.3.7.3 5.3.5.3", "A period that is too short for another resource of the channel is refused, and changes nothing" + onUndo, func(b *bench) {
+		tx, rx, ch := b.connected()
+		small, large := tx.establish(another(ch, 14)), another(another(ch, 0), 30)
+		large.Blocks[0].Count = 17
+		tx.establish(large)
+		want := ch
+		want.Period = 16
+		for _, n := range b.nodes {
+			n.cannot(Update{want, coverLocked})
+			b.allHave(ch, small, large)
+		}
+		for _, start := range []ofdm.Symbols{10, 14, 30, 46} {
+			rx.does(Establish{channel(rx.id, tx.id, start)}, dlmsClash)
+		}
+		rx.converses(tx, 26)
+	}},
 }
