@@ -195,6 +195,25 @@ func TestARequestBeforeRoutesAreKnownWaits(t *testing.T) {
 	}
 }
 
+func TestANewStationsFirstMessageToAGroupReachesEveryLink(t *testing.T) {
+	onBothMedia(t, func(t *testing.T, p *plant) {
+		var got []*[]byte
+		for link := range type1.LinkNumber(2) {
+			member := p.station(2+link, 5)
+			member.bind(type1.SAPConfig{Address: type1.Address{Node: 9, Group: true}, Role: type1.Group})
+			messages, _ := member.collect()
+			got = append(got, messages)
+			p.bridge(16+type1.Node(link), 1, 2+link)
+		}
+		p.settle(2)
+		for i := range byte(5) { // at several places between two beacons
+			p.station(1, 30+type1.Node(i)).post(type1.Address{Node: 9, Group: true, Link: type1.AllLinks}, false, i)
+			p.run(4200 * time.Millisecond)
+		}
+		assert.Equal(t, [][]byte{counting(5), counting(5)}, [][]byte{*got[0], *got[1]})
+	})
+}
+
 func TestAnExchangeTellsOfABrokenRoute(t *testing.T) {
 	onBothMedia(t, func(_ *testing.T, p *plant) {
 		a, _ := p.chain()

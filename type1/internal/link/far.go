@@ -90,6 +90,8 @@ func (l *Link) Admits(f *frame.Frame) bool {
 		return true
 	case f.ToLink != 0 && !l.Reaches(f.ToLink):
 		return false
+	case f.Has(frame.Group) && !l.Reserved && !l.acquainted(): // it would miss links, or parts of one
+		return false
 	}
 	return l.Reserved || !slices.ContainsFunc(l.ports, func(port *Link) bool { return port.own[class(f)] > 0 && port.Working() })
 }

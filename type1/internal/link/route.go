@@ -39,6 +39,7 @@ type routing struct {
 	ports      []*Link
 	depth      int // of each queue of relays
 	neighbours []neighbour
+	joinedAt   phl.Time
 
 	beacon           *Job // that is waiting
 	beaconAt, warnAt phl.Time
@@ -73,6 +74,11 @@ func (l *Link) Round() time.Duration {
 // Current reports whether what a bridge said at that time still counts.
 func (l *Link) Current(bridge frame.Node, heard phl.Time) bool {
 	return l.Live.Has(bridge) && l.Now.Sub(heard) < Patience+staleRounds*l.Round()
+}
+
+// acquainted reports whether the station has been on the link for long enough to have heard every bridge.
+func (l *Link) acquainted() bool {
+	return l.Due(l.joinedAt.Add(beaconInterval + RoundPause + l.Round()))
 }
 
 // exit is the first step of a way to a link.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/type1/frame"
+	"github.com/fieldbus/fieldbus/type1/internal/mac"
 )
 
 const (
@@ -17,7 +18,12 @@ const (
 // host is the link as its medium access sees it.
 type host struct{ *Link }
 
-func (h host) Event(name common.EventName, detail common.Value) { h.services.Event(name, detail) }
+func (h host) Event(name common.EventName, detail common.Value) {
+	if name == mac.Joined {
+		h.joinedAt = h.Now
+	}
+	h.services.Event(name, detail)
+}
 
 func (h host) Arrived(n frame.Node) { h.services.Arrived(n) }
 
