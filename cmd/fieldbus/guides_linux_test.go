@@ -28,7 +28,7 @@ func isGuide(page string) bool { return strings.HasPrefix(page, "docs/guides/") 
 var followed = []string{
 	"docs/adapters.md", "docs/captures.md", "docs/dp.md", "docs/gateways.md", "docs/gsd.md", "docs/logs.md", "docs/monitor.md",
 	"docs/simulation.md", "docs/type1.md", "docs/type3.md", "docs/type4.md", "docs/type17.md", "docs/type28.md",
-	"docs/type4-encoding.md", "docs/type17-encoding.md", "docs/type28-encoding.md",
+	"docs/type4-encoding.md", "docs/type1-encoding.md", "docs/type17-encoding.md", "docs/type28-encoding.md",
 }
 
 func TestFollowingAPageGivesTheOutputThatItShows(t *testing.T) {
