@@ -98,7 +98,7 @@ func TestASpareBridgeTakesOverARepublicationUnseenByItsSubscribers(t *testing.T)
 }
 
 func TestTwoHoldersOfASharedAddressBecomeOneWhenTheirLinkIsMended(t *testing.T) {
-	onBothMedia(t, func(t *testing.T, p *plant) {
+	onBothMedia(t, func(_ *testing.T, p *plant) {
 		a, b, c := p.station(1, 5), p.station(2, 5), p.station(2, 6)
 		p.republisher(16, a.far(7), sharedAddress)
 		spare := p.republisher(17, a.far(7), sharedAddress)

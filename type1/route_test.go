@@ -30,7 +30,7 @@ func (p *plant) halves(link type1.LinkNumber, bridge, station *device) [2]func()
 func TestBothPartsOfALinkThatIsCutInTwoAreReached(t *testing.T) {
 	for name, second := range map[string]type1.LinkNumber{"the ways part at the last link": 2, "they part at the first": 1} {
 		t.Run(name, func(t *testing.T) {
-			onBothMedia(t, func(t *testing.T, p *plant) {
+			onBothMedia(t, func(_ *testing.T, p *plant) {
 				a, b := p.chain()
 				c := p.station(3, 6)
 				steps := p.halves(3, p.bridge(18, second, 3), c)

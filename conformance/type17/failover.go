@@ -171,10 +171,11 @@ var failoverRules = append(alsoFortified(
 		d := &duo{}
 		d.active, d.standby = b.twins(AUS)
 		d.client = b.station(1).open(AUS)
-		for i := range time.Duration(10) {
-			d.active.slow((30 + i) * time.Millisecond)
-			d.standby.slow((30 + i) * time.Millisecond)
-			b.atPhase(2*macroCycle + i*10*time.Millisecond)
+		for i := range 10 {
+			more := time.Duration(i) * time.Millisecond
+			d.active.slow(30*time.Millisecond + more)
+			d.standby.slow(30*time.Millisecond + more)
+			b.atPhase(2*macroCycle + 10*more)
 			b.is("switch over", d.active.act(SwitchOver, 0), Success)
 			d.servedBy(d.standby)
 		}

@@ -95,12 +95,12 @@ var timingRules = []rule{
 	{"window/several", "6.4.6 6.4.2 4.2", "Access points with different windows each leave in their next, on every network, and by priority within one", rows(services, func(b *bench, subtype Service) {
 		b.dual()
 		tx, rx := b.pair(subtype)
-		starts := []time.Duration{70, 20, 20, 45, 20, 20}
+		const ms = time.Millisecond
+		starts := []time.Duration{70 * ms, 20 * ms, 20 * ms, 45 * ms, 20 * ms, 20 * ms}
 		var all batch
 		b.atPhase(0)
 		cycle := b.Elapsed()
 		for i, priority := range []Priority{Urgent, Normal, TimeAvailable, High, Urgent, High} {
-			starts[i] *= time.Millisecond
 			qos := QoS{Priority: priority, WindowStart: starts[i], WindowLength: 5 * moment}
 			all = append(all, tx.bind(Binding{SAP: 20 + uint16(i), Service: subtype, QoS: qos}).offerTo(rx.address(), 0))
 		}
@@ -118,8 +118,8 @@ var timingRules = []rule{
 		tx, rx := b.pair(subtype)
 		rx.Deaf = true
 		var all batch
-		for i, delay := range []time.Duration{700, 3, 41, 1, 170, 13, 60_000, 2} {
-			p := tx.bind(Binding{SAP: 20 + uint16(i), Service: subtype, QoS: QoS{ConfirmDelay: delay * time.Millisecond}})
+		for i, millis := range []int{700, 3, 41, 1, 170, 13, 60_000, 2} {
+			p := tx.bind(Binding{SAP: 20 + uint16(i), Service: subtype, QoS: QoS{ConfirmDelay: time.Duration(millis) * time.Millisecond}})
 			all = append(all, p.offerTo(Address{Domain: domain, Station: 9, SAP: usualSAP}, 0))
 			all = append(all, p.offer(rx, 2, moment/3)...)
 		}

@@ -221,7 +221,7 @@ var discoveryRules = []rule{
 		b.succeeds(c)
 		mn.write(discoveryTimeout, 0)
 		tn.Mute = true
-		c = mn.ask(Discover{tn.id, queryStatus})
+		mn.ask(Discover{tn.id, queryStatus})
 		b.Net.Run(4 * settling)
 		b.Check(mn.view().Members.Has(tn.id), "the node was taken offline")
 		tn.Mute = false

@@ -143,7 +143,7 @@ var characterRules = []rule{
 	{"character/overrun", "6.7.1", "An overrun of the receiver discards the frame", func(b *bench) { b.badCharacter(phl.Overrun) }},
 	{"character/pause", "7.1.1 7.3.1", "A request with idle time between its characters is discarded", func(b *bench) {
 		b.attentive()
-		octets, pause := b.sound(), phl.BitTimes(2*phl.CharacterBits)
+		octets, pause := b.sound(), 2*phl.CharacterBits
 		if b.target != nil { // a port keeps no shorter one
 			pause = b.quiet
 		}

@@ -46,11 +46,12 @@ func (d *Drop) Deliver(ev *phl.Event) {
 		return
 	}
 	ev.Link = d.link
-	if d.adapter != nil {
+	switch {
+	case d.adapter != nil:
 		d.adapter.hear(ev)
-	} else if n.clock.off {
+	case n.clock.off:
 		n.receiveInOwnTime(ev)
-	} else {
+	default:
 		n.sleepUntil(n.entity.Receive(n.net.now, ev))
 	}
 }

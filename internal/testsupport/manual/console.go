@@ -46,13 +46,13 @@ func normal(text string) string {
 
 // Shows reports whether output is what the step shows, in which a line "..." stands for any lines.
 func (s Step) Shows(output string) bool {
-	pattern := ""
+	var pattern strings.Builder
 	for line := range strings.Lines(normal(s.Shown)) {
 		if line == "...\n" {
-			pattern += `(.*\n)*`
+			pattern.WriteString(`(.*\n)*`)
 		} else {
-			pattern += regexp.QuoteMeta(line)
+			pattern.WriteString(regexp.QuoteMeta(line))
 		}
 	}
-	return regexp.MustCompile("^" + pattern + "$").MatchString(normal(output))
+	return regexp.MustCompile("^" + pattern.String() + "$").MatchString(normal(output))
 }

@@ -20,8 +20,10 @@ var (
 	active, _ = strconv.Atoi(os.Getenv(Variable))
 	// Differed counts, while no mutant is on, how often each would have changed a value.
 	Differed = map[ID]int{}
-	// Steps counts the places passed, and Budget is the number at which a mutant has run away.
-	Steps, Budget int
+	// Steps counts the places passed.
+	Steps int
+	// Budget is the number of steps at which a mutant has run away.
+	Budget int
 )
 
 // Step is called at each mutant and in each loop, so that a case ends that would not.
