@@ -36,8 +36,8 @@ func (a *app) withProgress(cmd *cobra.Command) *cobra.Command {
 }
 
 // progress says how far a run has come: on a terminal in one line that is
-// rewritten, and elsewhere in plain lines that grow rarer. It has its own clock, so
-// it goes on while the run waits. A nil progress shows nothing.
+// rewritten, and elsewhere, or from the background, in plain lines that grow rarer.
+// It has its own clock, so it goes on while the run waits. A nil progress shows nothing.
 type progress struct {
 	to      io.Writer
 	inPlace bool
@@ -94,10 +94,13 @@ func (p *progress) show() {
 	}
 	elapsed := now.Sub(p.began)
 	text := fmt.Sprintf("%s, after %v", fmt.Sprintf(p.format, p.args...), elapsed.Truncate(time.Second))
-	if p.inPlace {
+	if p.inPlace && !inBackground(p.to) {
 		// Wrapping is off meanwhile, since only the last row of a wrapped line could be erased.
 		fmt.Fprint(p.to, "\r\x1b[?7l", text, "\x1b[K\x1b[?7h")
 		p.drawn, p.due = true, now.Add(progressTick/2)
+		return
+	}
+	if p.drawn = false; elapsed < progressQuiet {
 		return
 	}
 	fmt.Fprint(p.to, progressPrefix+text+"\n")
