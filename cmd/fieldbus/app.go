@@ -9,8 +9,6 @@ import (
 	"io"
 	"strings"
 
-	"github.com/spf13/cobra"
-
 	"github.com/fieldbus/fieldbus"
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
@@ -48,23 +46,6 @@ func (a *app) withStation(ctx context.Context, url string, use func(common.Stati
 		err = use(station)
 		return cmp.Or(err, station.Close())
 	})
-}
-
-// oneArgument requires exactly one argument, and names it in the message.
-func oneArgument(name string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return fmt.Errorf("%s takes one %s, and was given %d; see %s --help", cmd.Name(), name, len(args), cmd.CommandPath())
-		}
-		return nil
-	}
-}
-
-// requireFlags marks flags of the command as needed.
-func requireFlags(cmd *cobra.Command, names ...string) {
-	for _, name := range names {
-		cobra.CheckErr(cmd.MarkFlagRequired(name))
-	}
 }
 
 // octets is hexadecimal in flags and in JSON.

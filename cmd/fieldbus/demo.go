@@ -117,7 +117,7 @@ func (a *app) traceDemo(ctx context.Context, number int) error {
 	if err != nil {
 		return err
 	}
-	result.text = fmt.Sprintf("\n%d frames, %d requests, %d DLSDUs delivered.\n", result.Frames, result.Requested, result.Delivered)
+	result.text = fmt.Sprintf("\n%d frames, %d requests, %s delivered.", result.Frames, result.Requested, count(result.Delivered, "message"))
 	return printResult(a, result)
 }
 

@@ -54,12 +54,16 @@ func rootCommand(a *app) *cobra.Command {
 	}
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object a line")
 	realTime := root.PersistentFlags().Bool("realtime", false, "run ahead of all ordinary programs, so that a station on a busy host answers sooner (Linux)")
-	root.PersistentPreRunE = func(*cobra.Command, []string) error {
+	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
+		if err := checkRequiredFlags(cmd, args); err != nil {
+			return err
+		}
 		if *realTime {
 			return runInRealTime()
 		}
 		return nil
 	}
+	root.SetFlagErrorFunc(explainFlagError)
 	long := a.withProgress
 	for _, task := range []struct {
 		title    string

@@ -87,7 +87,6 @@ func TestAMistakeInTheCommandIsExit2WithItsCause(t *testing.T) {
 	const url = "type3+sim://mistakes?address=2"
 	for line, cause := range map[string]string{
 		"frobnicate":                                      "unknown command",
-		"demo --type 2":                                   "type is 2",
 		"send --to 8 --service srd":                       "one endpoint URL",
 		"send " + url + " --to 8":                         "service",
 		"send " + url + " --to 8 --service aus":           "allowed for Type 3: ",
@@ -107,6 +106,26 @@ func TestAMistakeInTheCommandIsExit2WithItsCause(t *testing.T) {
 		assert.Equal(t, exitUsage, got.code, line)
 		assert.Empty(t, got.stdout, line)
 		assert.Contains(t, got.stderr, cause, line)
+	}
+}
+
+func TestANewcomersSlipIsNamedInPlainWords(t *testing.T) {
+	const url = "type3+sim://slips?rate=19200"
+	for line, want := range map[string]string{
+		"demo --type profibus":             `--type is "profibus"; give a whole number; see fieldbus demo --help`,
+		"hub --ports 99999999999999999999": `--ports is "99999999999999999999", which is out of range; see fieldbus hub --help`,
+		"compare --seed -1":                `--seed is "-1"; give a whole number, 0 or more; see fieldbus compare --help`,
+		"compare --type 3,p-net":           `--type is "3,p-net"; give a whole number; see fieldbus compare --help`,
+		"monitor x --speed fast":           `--speed is "fast"; give a number; see fieldbus monitor --help`,
+		"hub --echo=on":                    `--echo is "on"; give true or false; see fieldbus hub --help`,
+		"dp run --baud 9600":               "unknown flag: --baud; see fieldbus dp run --help",
+		"demo --type 2":                    "type is 2; allowed: 1 (FOUNDATION H1), 3 (PROFIBUS), 4 (P-NET), 17 (Vnet/IP), 28 (AUTBUS)",
+		"dp run":                           "dp run takes one endpoint URL, and was given 0; see fieldbus dp run --help",
+		"gsd a.gsd --module 16 inputs":     `gsd takes one GSD file, and was also given "inputs"; put a name that has spaces in quotes`,
+		"dp diag " + url + "&address=1":    `required flag(s) "to" not set; see fieldbus dp diag --help`,
+		"dp diag " + url:                   `required flag(s) "to" not set; if the shell has cut the command at an &, put the URL in quotes`,
+	} {
+		assert.Equal(t, outcome{code: exitUsage, stderr: "fieldbus: " + want + "\n"}, command(t, strings.Fields(line)...), line)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"syscall"
 	"time"
 	"unsafe"
@@ -84,6 +85,9 @@ func openPort(path string, c *Config) (wire, error) {
 func claimPort(path string) (*port, error) {
 	var device unix.Stat_t
 	if err := unix.Stat(path, &device); err != nil {
+		if errors.Is(err, os.ErrNotExist) && !strings.HasPrefix(path, "/") && unix.Stat("/"+path, &device) == nil {
+			return nil, fmt.Errorf("%w, but /%s does; its URL has three slashes: serial:///%[2]s", os.ErrNotExist, path)
+		}
 		return nil, advise(err)
 	}
 	if device.Mode&unix.S_IFMT != unix.S_IFCHR {

@@ -105,6 +105,10 @@ func TestOpenSaysWhatToDo(t *testing.T) {
 	require.ErrorIs(t, err, fs.ErrNotExist)
 	require.ErrorContains(t, err, "plug the adapter in")
 
+	_, err = serial.Open(path[1:], config)
+	require.ErrorIs(t, err, fs.ErrNotExist)
+	require.ErrorContains(t, err, "three slashes: serial://"+path)
+
 	file := filepath.Join(dir, "file")
 	require.NoError(t, os.WriteFile(file, nil, 0o600))
 	for _, other := range []string{file, dir} {

@@ -2,6 +2,9 @@
 package typetable
 
 import (
+	"fmt"
+	"strings"
+
 	"github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype"
 	link1 "github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype/type1"
 	link17 "github.com/fieldbus/fieldbus/cmd/fieldbus/internal/linktype/type17"
@@ -25,14 +28,14 @@ func Types() []*linktype.Type {
 
 // Find returns the type with that number.
 func Find(number int) (*linktype.Type, error) {
-	var numbers []int
+	var allowed []string
 	for _, t := range Types() {
 		if t.Number == number {
 			return t, nil
 		}
-		numbers = append(numbers, t.Number)
+		allowed = append(allowed, fmt.Sprintf("%d (%s)", t.Number, t.Name))
 	}
-	return nil, common.Errorf(common.ErrInvalid, "type is %d; allowed: %d", number, numbers)
+	return nil, common.Errorf(common.ErrInvalid, "type is %d; allowed: %s", number, strings.Join(allowed, ", "))
 }
 
 // OfURL returns the type of an endpoint.
