@@ -218,8 +218,8 @@ func TestDecodeAndMonitorExplainARealDevice(t *testing.T) {
 	}
 	assert.Contains(t, command(t, "decode", "--type", "3", log, "--json").stdout,
 		`"dp":"Slave_Diag","service":"Slave_Diag","diagnosis":{"ident":2829,"flags":["not_ready","prm_req"],"blocks":[]}`)
-	assert.Regexp(t, `26 slave .* data_exchange  ready, reports a fault.*Not find system setting module`,
-		lastLine(command(t, "monitor", "--type", "3", log, "--gsd", file).stdout))
+	assert.Regexp(t, `26 slave .* data_exchange\nslave 26: ready, reports a fault.*Not find system setting module`,
+		command(t, "monitor", "--type", "3", log, "--gsd", file).stdout)
 }
 
 func TestMonitorKeepsTheCauseWhileAMasterTriesAgain(t *testing.T) {

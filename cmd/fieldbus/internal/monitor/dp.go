@@ -41,19 +41,16 @@ func (m *Monitor) addDP(e *trace.Entry) {
 	}
 }
 
-// faults returns the words for a diagnosis that is worth a look.
-func (s *DP) faults() string {
-	if d := s.Diagnosis; d != nil && (s.Problem != "" || d.Flags.Has(pdu.ExtDiag|pdu.Overflow)) {
-		return trace.Printable(d.String())
-	}
-	return ""
-}
-
-// problems returns a line for each slave that does not start.
-func problems(stations []Station) (lines []string) {
+// Diagnoses returns a line for each DP slave that does not start, with the cause,
+// and one for each diagnosis that is worth a look.
+func Diagnoses(stations []Station) (lines []string) {
 	for i := range stations {
-		if s := &stations[i]; s.Problem != "" {
+		s := &stations[i]
+		if s.Problem != "" {
 			lines = append(lines, trace.Printable(fmt.Sprintf("slave %d: %s", s.Address, s.Problem)))
+		}
+		if d := s.Diagnosis; d != nil && (s.Problem != "" || d.Flags.Has(pdu.ExtDiag|pdu.Overflow)) {
+			lines = append(lines, trace.Printable(fmt.Sprintf("slave %d: %s", s.Address, d.String())))
 		}
 	}
 	return lines

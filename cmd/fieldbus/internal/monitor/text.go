@@ -33,8 +33,7 @@ func Table(stations []Station) []string {
 		if s.DP.State != dp.Searching {
 			state = s.DP.State.String()
 		}
-		troubles := strings.Trim(s.Errors.String()+"; "+s.faults(), "; ")
-		line := fmt.Sprintf(stationColumns, s.Address, width, s.Role, s.State, s.Frames, s.Retries, s.NoReply, rotation, column(state), troubles)
+		line := fmt.Sprintf(stationColumns, s.Address, width, s.Role, s.State, s.Frames, s.Retries, s.NoReply, rotation, column(state), s.Errors)
 		lines = append(lines, strings.TrimRight(line, " "))
 	}
 	if slices.ContainsFunc(stations, func(s Station) bool { return s.Link != 0 }) {
@@ -113,7 +112,7 @@ func Silence() []string {
 func (s *Snapshot) String() string {
 	lines := s.Lines(s.Load)
 	if len(s.Stations) > 0 {
-		lines = slices.Concat(lines, Table(s.Stations), problems(s.Stations))
+		lines = slices.Concat(lines, Table(s.Stations), Diagnoses(s.Stations))
 	}
 	if s.Noise != nil {
 		lines = append(lines, s.Noise.Lines()...)

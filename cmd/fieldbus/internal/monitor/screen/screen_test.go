@@ -75,6 +75,17 @@ func TestAt80By24TheGridAndTheStationInTroubleAreShown(t *testing.T) {
 	assert.NotContains(t, got, ">\n", "nothing is cut")
 }
 
+func TestAt80By24ASlavesDiagnosisIsShownBelowTheTable(t *testing.T) {
+	const refusal = "68 05 05 68 88 81 7D 3C 3E 00 16\n68 0B 0B 68 81 88 08 3E 3C 06 05 00 FF 42 24 FB 16\n"
+	for _, s := range []*Screen{New(&monitor.Monitor{}, &monitor.History{}, ""), busy(t)} {
+		s.hear(t, refusal)
+		for _, got := range []string{s.shown(), s.shown(tea.KeyTab)} {
+			assert.Regexp(t, `\n +8 slave .* refused *\n`, got)
+			assert.Contains(t, got, "\nslave 8: It refused its configuration.")
+		}
+	}
+}
+
 func TestAPausedTraceStandsStillWhileTheCountsGoOn(t *testing.T) {
 	s := busy(t)
 	s.shown('t', tea.KeySpace)

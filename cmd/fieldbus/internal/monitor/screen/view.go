@@ -94,9 +94,26 @@ func (s *Screen) title() string {
 	return s.bar(left, strings.Join(right, "   "))
 }
 
-// stations returns the table in up to n lines. If it cannot all be shown and
-// cannot be scrolled, the stations in trouble come first.
+// stations returns up to n lines: the table, and in at most half of them the DP slaves' diagnoses.
 func (s *Screen) stations(n int, scrolling bool) []string {
+	var diagnoses []string
+	for _, diagnosis := range monitor.Diagnoses(s.snapshot.Stations) {
+		for line := range strings.SplitSeq(ansi.Wrap(diagnosis, s.width, ""), "\n") {
+			diagnoses = append(diagnoses, yellow.of(line))
+		}
+	}
+	switch room := min(n/2, n-3); { // the table needs three
+	case room < 2:
+		diagnoses = nil
+	case len(diagnoses) > room:
+		diagnoses = append(diagnoses[:room-1], faint.of("        and more; all are printed at the end"))
+	}
+	return append(s.table(n-len(diagnoses), scrolling), diagnoses...)
+}
+
+// table returns the stations in up to n lines. If it cannot all be shown and
+// cannot be scrolled, the stations in trouble come first.
+func (s *Screen) table(n int, scrolling bool) []string {
 	all := s.snapshot.Stations
 	if n < 3 || len(all) == 0 {
 		return nil
