@@ -37,7 +37,7 @@ func compareCommand(a *app) *cobra.Command {
 	flags.IntVar(&o.Samples, "samples", compare.DefaultSamples, "the messages in each measurement")
 	flags.Uint64Var(&o.Seed, "seed", 1, "the seed of all randomness")
 	flags.StringVar(&o.html, "html", "", "also write a page with plots to this file")
-	flags.StringVar(&o.markdown, "markdown", "", "also replace the figures in this page, such as docs/comparison.md, and its plots")
+	flags.StringVar(&o.markdown, "markdown", "", "also replace the figures in this page, such as docs/comparison-figures.md, and its plots")
 	return cmd
 }
 
