@@ -97,7 +97,7 @@ func (a *app) runDP(cmd *cobra.Command, url string, o *dpRunOptions) error {
 		if f.master, err = dp.NewMaster(station, dp.MasterConfig{Slaves: []dp.Device{device}}); err != nil {
 			return err
 		}
-		if cmd.Flags().Changed("outputs") {
+		if err = f.checkFields(); err == nil && cmd.Flags().Changed("outputs") {
 			err = f.master.SetOutputs(f.slave, o.outputs)
 		}
 		if err == nil {
@@ -135,6 +135,21 @@ type follower struct {
 	fields []namedField
 	status dp.Status
 	shown  dpRunResult
+}
+
+// checkFields refuses a value beyond the inputs before any output is driven,
+// unless the slave has yet to be asked for its configuration.
+func (f *follower) checkFields() error {
+	device, err := f.master.Device(f.slave)
+	if err != nil || len(device.Config) == 0 {
+		return err
+	}
+	config, err := pdu.DecodeConfiguration(device.Config)
+	if err != nil {
+		return err
+	}
+	blank := dpRunResult{Inputs: make(octets, config.Inputs)}
+	return blank.readValues(f.fields)
 }
 
 func (f *follower) follow(ctx context.Context) error {

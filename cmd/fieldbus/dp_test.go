@@ -188,6 +188,7 @@ func TestAMistakeInADPCommandIsExit2(t *testing.T) {
 		"run URL --to 8 --module x":    "give it with --gsd",
 		"run URL --to 8 --config 21 --outputs 01":                              "its configuration has 2",
 		"run URL --to 8 --value x=int16":                                       "int16@2",
+		"run URL --to 8 --for 1ms --config 11 --value x=int16@1":               "--value x: dp: int16@1 needs 3 octets",
 		"run type4+sim://dp?address=1 --to 8":                                  "DP runs on Type 3",
 		"slave URL":                                                            "gsd",
 		"slave URL --ident 1 --config 11 --inputs 01":                          "its configuration has 2",
