@@ -6,6 +6,7 @@ arch: ${DEB_ARCH}
 maintainer: ${MAINTAINER}
 section: comm
 priority: optional
+recommends: [ca-certificates] # for a broker over TLS
 description: |-
   PROFIBUS DP master, gateway, analyser and fieldbus simulator
   The fieldbus command runs, simulates, decodes and tests the data-link layers
@@ -20,6 +21,7 @@ contents:
   - {src: "${STAGE}/completion.bash", dst: /usr/share/bash-completion/completions/fieldbus, expand: true}
   - {src: "${STAGE}/completion.zsh", dst: /usr/share/zsh/vendor-completions/_fieldbus, expand: true}
   - {src: "${STAGE}/completion.fish", dst: /usr/share/fish/vendor_completions.d/fieldbus.fish, expand: true}
+  - {src: "${STAGE}/lintian", dst: /usr/share/lintian/overrides/fieldbus, expand: true}
   - {src: "${STAGE}/man/*.gz", dst: /usr/share/man/man1/, expand: true}
   - {src: "${STAGE}/doc", dst: /usr/share/doc/fieldbus, type: tree, expand: true}
 scripts:
