@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"slices"
@@ -61,17 +62,18 @@ func (p *Program) Try(t *testing.T, m plant.Mutant) (fate Fate, by string) {
 	return Caught, by
 }
 
-// orders puts first the cases that spend the greatest part of their steps on the mutant.
+// orders puts first the cases that are short and meet the mutant often. Meeting
+// it a hundred times does not make a failure a hundred times as likely.
 func (p *Program) orders(id mutant.ID) (orders []runner.Order) {
 	for i, s := range p.surveys {
 		if s.Differed[id] > 0 {
 			orders = append(orders, runner.Order{Case: i, Budget: 20*s.Steps + 2_000_000})
 		}
 	}
-	share := func(o runner.Order) float64 {
+	worth := func(o runner.Order) float64 {
 		s := p.surveys[o.Case]
-		return float64(s.Differed[id]) / float64(s.Steps+1)
+		return math.Sqrt(float64(s.Differed[id])) / float64(s.Steps+1)
 	}
-	slices.SortStableFunc(orders, func(a, b runner.Order) int { return cmp.Compare(share(b), share(a)) })
+	slices.SortStableFunc(orders, func(a, b runner.Order) int { return cmp.Compare(worth(b), worth(a)) })
 	return orders
 }
