@@ -201,15 +201,69 @@ var failoverRules = append(alsoFortified(
 			b.Net.Run(settling)
 		}
 	})},
+	{"station/old-datagrams", "4.3 6.4.1", "Old datagrams do not undo a switch-over, and none is indicated at the standby" + onRestart, func(b *bench) {
+		active, standby := b.twins(AUS)
+		client := b.station(1).open(AUS)
+		old := client.record(func() { b.Net.Run(settling) })
+		binding := Binding{SAP: 20, Service: UUS}
+		former := active.bind(binding)
+		late, held := client.bind(binding).intercept(former, 0)
+		b.is("switch over", active.act(SwitchOver, 0), Success)
+		b.Net.Run(settling)
+		former.give(held...)
+		former.misses(late)
+		client.resumes(standby)
+		client.give(old...)
+		client.carries(standby, 1)
+	}},
+	{"station/start-apart", "4.3", "Of two end nodes that start apart, with no other station, one serves once they meet", func(b *bench) {
+		for side := range uint8(2) {
+			b.begin("side %d cut off", 1+side)
+			first, second := setupOf(2), setupOf(2)
+			first.Side, second.Side = 1+side, 2-side
+			d := &duo{active: b.boot(first, nil).open(AUS)}
+			isolations[0](d.active, false)
+			d.standby = b.start(second, nil).open(AUS)
+			isolations[0](d.active, true)
+			b.Net.Run(settling)
+			d.client = b.station(1).open(AUS)
+			d.settle()
+		}
+	}},
+	{"station/deaf-standby", "7.7 4.3", "A switch-over to an end node that is deaf fails, and the other goes on serving", func(b *bench) {
+		active, standby := b.twins(AUS)
+		client := b.station(1).open(AUS)
+		standby.Deaf = true
+		b.Net.Run(settling)
+		b.fails("switch over to a deaf node", active.act(SwitchOver, 0))
+		client.resumes(active)
+	}},
+	{"station/standby-ends", "6.3.5 4.3", "The end of the standby disturbs no sequence, even minutes later", func(b *bench) {
+		active, standby := b.twins(ASS)
+		client := b.station(1).open(ASS)
+		client.carries(active, 1)
+		standby.Node.Stop()
+		all := client.offer(active, depth+6, time.Millisecond)
+		b.Net.Run(4 * time.Minute)
+		active.receives(all)
+		b.flawless()
+	}},
 	{"redundancy/steady-stream", "4.2", "A stream that never pauses leaves a network that fails" + onRouting, func(b *bench) {
-		for i, fault := range networkFaults[2:] {
-			b.begin("fault %d", i+3)
+		for i := range 6 {
+			fault, answered := networkFaults[2+i%3], i >= 3
+			b.begin("fault %d, multicasts the other way: %t", 3+i%3, answered)
 			b.dual()
 			tx, rx := b.pair(UUS)
+			binding := Binding{SAP: 20, Service: MUS}
+			back, member := rx.bind(binding), tx.bind(binding)
 			tx.carries(rx, 1)
 			fault(tx, rx, primary, false)
 			arrived := 0
 			for end := b.Elapsed() + settling; arrived < streamed && b.Elapsed() < end; arrived += len(rx.take()) {
+				if answered {
+					back.offer(member, 1, 0)
+					member.take()
+				}
 				tx.offer(rx, 1, time.Millisecond)
 			}
 			b.Check(arrived >= streamed, "%d DLSDUs arrived within %v of the fault; expected %d", arrived, settling, streamed)

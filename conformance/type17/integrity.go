@@ -50,36 +50,6 @@ func (p *point) intercept(to *point, size int) (batch, []phl.Event) {
 	return all, heard
 }
 
-// noisy has bit errors on the networks for some seconds, while the sender's traffic meets them.
-func (p *point) noisy(to *point, links ...phl.Link) {
-	for _, link := range links {
-		p.b.networks[link].SetBitErrorRate(2e-4)
-	}
-	for range 100 {
-		p.offer(to, 1, 30*time.Millisecond)
-		to.take()
-	}
-}
-
-// slowsDown has a strict access point request in bursts, while the delay of its networks rises at once.
-func (b *bench) slowsDown(subtype Service, networks int, delay time.Duration, burst int) {
-	b.begin("%s on %d networks, delayed by %v, %d at a time", subtype, networks, delay, burst)
-	if networks > 1 {
-		b.dual()
-	}
-	tx, rx := b.pairWith(subtype, strict)
-	tx.carries(rx, 3)
-	tx.slow(delay)
-	rx.slow(delay)
-	for end := b.Elapsed() + macroCycle; b.Elapsed() < end; {
-		// The next burst follows the last one's answers, where there are any to wait for.
-		if tx.offer(rx, burst, 0).succeed(); subtype == ASS {
-			b.Net.Run(delay)
-		}
-		rx.take()
-	}
-}
-
 var integrityRules = append(alsoFortified(
 	rule{"data/ruined", "4.1 6.3.3", "No datagram that is cut short or damaged anywhere is delivered, or disturbs the next", rows(services, func(b *bench, subtype Service) {
 		tx, rx := b.pair(subtype)
@@ -138,6 +108,41 @@ var integrityRules = append(alsoFortified(
 			tx.resumes(rx)
 		}
 	})},
+	{"authentication/replay-any-time", "6.4.4", "A dialogue is not replayed just after its sender's restart, or minutes after its end" + onKeys, func(b *bench) {
+		for _, wait := range []time.Duration{macroCycle, 4 * time.Minute} {
+			b.begin("after %v", wait)
+			rx, tx := b.keyed(2, 1).open(UUS), (*point)(nil)
+			dialogue := rx.record(func() {
+				tx = b.boot(withKey(setupOf(1), 1, Code64), nil).open(UUS)
+				tx.resumes(rx)
+			})
+			if tx.Node.Stop(); wait < settling {
+				tx.reboot()
+			}
+			b.Net.Run(wait)
+			rx.give(dialogue...)
+			rx.gets()
+		}
+	}},
+	{"authentication/thousands", "6.4.4 6.4.1", "After thousands of DLSDUs one that is overtaken is still delivered, and a replay is not" + onKeys, func(b *bench) {
+		tx, rx := b.keyed(1, 1).open(UUS), b.keyed(2, 1).open(UUS)
+		binding := Binding{SAP: 20, Service: MUS}
+		member := rx.bind(binding)
+		first := withData(rx.record(func() { tx.carries(rx, 1) }))
+		multicast, held := tx.bind(binding).intercept(member, 0)
+		rx.lag = nil
+		for range 86 {
+			rx.receives(tx.offer(rx, streamed, 0))
+		}
+		rx.give(held...)
+		member.receives(multicast)
+		late, held := tx.intercept(rx, 0)
+		tx.carries(rx, 2)
+		rx.give(held...)
+		rx.receives(late)
+		rx.give(first...)
+		rx.gets()
+	}},
 	{"authentication/impostor", "6.4.4", "A node with another key or none, and a station's address, takes neither its data nor its time" + onKeys, func(b *bench) {
 		tx, rx := b.keyed(2, 1).bind(Binding{Service: AUS, QoS: shut}), b.keyed(1, 1).open(AUS)
 		for _, setup := range []Setup{withKey(setupOf(1), 2, Code64), setupOf(1)} {
@@ -164,103 +169,4 @@ var integrityRules = append(alsoFortified(
 		}
 		sender.refuses(Binding{SAP: 30, Service: UUS, QoS: QoS{Level: Code256 + 1}}, QoSUnavailable)
 	}},
-	{"errors/none-seen", "6.4.5", "Delay, jitter, duplicates, a full queue and a peer's absence are no bit errors", func(b *bench) {
-		tx, rx := b.deepPair(AUS, depth, 2)
-		tx = tx.rebind(AUS, strict)
-		for _, trouble := range []func(){
-			func() { b.Net.Run(outage) },
-			func() { tx.offer(rx, 4, 0).confirmed() },
-			func() { b.networks[primary].SetDuplication(0.5) },
-			func() { b.networks[primary].SetJitter(3 * time.Millisecond) },
-			func() { rx.slow(20 * time.Millisecond) },
-			func() { rx = offFor(outage)(rx) },
-		} {
-			trouble()
-			for _, t := range tx.offer(rx, 20, 0) {
-				rx.lacks(batch{t}, settling)
-				batch{t}.avoids(HighErrorRate)
-			}
-			tx.resumes(rx)
-		}
-	}},
-	{"errors/late-answers", "6.4.5 6.7.5", "Answers that come late, on one network or on two, are no bit errors", func(b *bench) {
-		for _, subtype := range acknowledged {
-			for _, delay := range []time.Duration{3500 * time.Microsecond, 5500 * time.Microsecond, 7500 * time.Microsecond} {
-				b.slowsDown(subtype, 1, delay, 2)
-				b.slowsDown(subtype, 2, delay, 1)
-				b.slowsDown(subtype, 2, delay, 6)
-			}
-		}
-	}},
-	{"errors/outages", "6.4.5 4.2", "A network that is cut or down, and a peer that restarts, leave no bit errors behind" + onRouting, func(b *bench) {
-		tx, rx := b.dualPair(AUS)
-		tx = tx.rebind(AUS, strict)
-		for _, fault := range networkFaults {
-			for _, sound := range []bool{false, true} {
-				all := tx.offer(rx, 2, moment)
-				fault(tx, rx, primary, sound)
-				append(all, tx.offer(rx, 8, 10*time.Millisecond)...).avoids(HighErrorRate)
-				tx.offer(rx, 4, settling/2).avoids(HighErrorRate)
-				rx.take()
-			}
-		}
-		for _, renew := range renewals[:2] {
-			rx = renew(rx)
-			tx.offer(rx, 8, 10*time.Millisecond).avoids(HighErrorRate)
-		}
-	}},
-	{"errors/ordered", "6.4.5", "A request that meets a strict maximum error rate meets every laxer one, as the errors come and go", func(b *bench) {
-		tx, rx := b.pair(AUS)
-		var points []*point
-		for i, limit := range []float64{1, 1e-6, 1e-10, 1e-12, 1e-14} {
-			points = append(points, tx.bind(Binding{SAP: 20 + uint16(i), Service: UUS, QoS: QoS{MaxResidualErrorRate: limit}}))
-		}
-		tx.noisy(rx, primary)
-		b.networks[primary].SetBitErrorRate(0)
-		for round := range 8 {
-			var all batch
-			for _, p := range points {
-				all = append(all, p.offerTo(rx.address(), 0))
-			}
-			passed := len(all.confirmed())
-			all[:max(passed, 1)].succeed()
-			b.Check(round > 0 || passed < len(all), "the strictest access point saw no errors")
-			b.Net.Run(settling)
-		}
-	}},
-	{"errors/again", "6.4.5", "Each bout of bit errors is seen, in AUS or ASS traffic, and a limit that any checksum meets is never passed", rows(acknowledged, func(b *bench, subtype Service) {
-		tx, rx := b.pair(subtype)
-		picky := tx.bind(Binding{SAP: 20, Service: subtype, QoS: strict})
-		lenient := tx.bind(Binding{SAP: 30, Service: subtype, QoS: QoS{MaxResidualErrorRate: 1e-3}})
-		for range 2 {
-			tx.noisy(rx, primary)
-			b.ends(picky.offerTo(rx.address(), 0).call, HighErrorRate)
-			b.networks[primary].SetBitErrorRate(0)
-			lenient.carries(rx, 1)
-			b.Net.Run(time.Minute)
-			picky.carries(rx, 1)
-		}
-	})},
-	{"errors/per-network", "6.4.5 4.2", "The error rate that counts is that of the network which the DLSDU would take" + onRouting, rows([]Service{UUS, MUS}, func(b *bench, subtype Service) {
-		tx, rx := b.dualPair(AUS)
-		binding := Binding{SAP: 20, Service: subtype, QoS: strict}
-		picky, to := tx.bind(binding), rx.bind(binding)
-		for _, link := range []phl.Link{primary, secondary} {
-			other := b.networks[secondary-link]
-			other.SetLink(tx.Node, false)
-			tx.noisy(rx, link)
-			b.ends(picky.offerTo(to.address(), 0).call, HighErrorRate)
-			other.SetLink(tx.Node, true)
-			b.networks[link].SetLink(tx.Node, false)
-			b.Net.Run(settling + time.Duration(link)*time.Minute)
-			picky.carries(to, 1)
-			b.networks[link].SetBitErrorRate(0)
-		}
-		b.networks[secondary].SetLink(tx.Node, true)
-		b.Net.Run(time.Minute)
-		if tx.noisy(rx, secondary); subtype == UUS {
-			picky.carries(to, 1)
-		}
-		picky.offerTo(Address{Domain: domain, Station: 9, SAP: usualSAP}, 0).Wait()
-	})},
 }...)

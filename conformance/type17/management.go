@@ -62,6 +62,34 @@ var managementRules = []rule{
 		b.is("set", s.set(DefaultConfirmDelay, 60_001), NotPermitted)
 		conformance.Equal(b.T, "the value", s.get(DefaultConfirmDelay), 40)
 	}},
+	{"set/nothing", "7.5", "A period or a credit of zero or less is refused and changes nothing, or transfers go on with it", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		for _, o := range []Object{heartbeat, credit} {
+			for _, value := range []int64{0, -1} {
+				before, _ := tx.provider.Get(o)
+				status := tx.set(o, value)
+				if b.is("set", status, NotPermitted, Unknown, Success); status == NotPermitted {
+					conformance.Equal(b.T, "the value", tx.get(o), before)
+				}
+				b.Net.Run(2 * settling)
+				tx = tx.rebind(AUS, QoS{})
+				tx.carries(rx, 2)
+			}
+		}
+	}},
+	{"set/put-back", "7.5 5.7.2.4 6.4.3", "A default confirm delay that is put back to its first value has its first effect", func(b *bench) {
+		tx, rx := b.pairWith(UUS, shut)
+		waits := func() Status {
+			tx = tx.rebind(UUS, shut)
+			b.atPhase(0)
+			return tx.offerTo(rx.address(), 0).Wait()
+		}
+		value, want := tx.get(DefaultConfirmDelay), waits()
+		tx.sets(DefaultConfirmDelay, 5)
+		b.is("a request that waits for its window", waits(), TimeoutBefore)
+		tx.sets(DefaultConfirmDelay, value)
+		b.is("a request that waits for its window", waits(), want)
+	}},
 	{"get/unknown", "7.6", "Reading an unknown object fails", func(b *bench) {
 		s := b.station(1)
 		_, status := s.provider.Get("no such object")

@@ -178,6 +178,17 @@ var multicastRules = slices.Concat(alsoFortified(
 			}
 		}
 	}},
+	{"mss/joins-deaf", "6.4.1 6.3.7", "A station that joins late is told of MSS DLSDUs that are lost before the first that it hears", func(b *bench) {
+		tx, rx := b.pair(MSS)
+		tx.carries(rx, 2)
+		late := b.station(3).open(MSS)
+		late.detects(tx, 2, func() {
+			late.Deaf = true
+			tx.offer(rx, 2, 7500*time.Millisecond)
+			late.Deaf = false
+			tx.offer(rx, 1, 0)
+		})
+	}},
 	{"mss/discarded", "6.4.1 5.5.2.2 7.8", "An MSS DLSDU that is too long for the queue, or the last and without room, is detected" + onDiscard, func(b *bench) {
 		tx, s := b.station(1).open(MSS), b.station(2)
 		rx := s.bind(Binding{Service: MSS, Receiving: s.create(tight(2))})

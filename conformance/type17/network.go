@@ -54,6 +54,40 @@ var networkRules = []rule{
 		tx.sends(rx, service.Series(streamed)...)
 		rx.gets(service.Series(streamed)...)
 	}},
+	{"redundancy/out-of-turn", "4.2 6.3.4 5.8.2.1", "AUS that a later DLSDU has overtaken survives a change of network, and is ended by unbinding", func(b *bench) {
+		for _, unbinds := range []bool{false, true} {
+			b.begin("unbinding: %t", unbinds)
+			tx, rx := b.dualPair(AUS)
+			rx.bars(b.coming(1))
+			all := tx.offer(rx, 2, 0)
+			b.Net.Run(moment)
+			if unbinds {
+				tx.unbind()
+				b.ends(all[0].call, Unbound)
+				continue
+			}
+			b.networks[primary].SetLink(tx.Node, false)
+			rx.lag = nil
+			rx.receives(all)
+		}
+	}},
+	{"redundancy/one-retransmission", "6.3.4 4.2", "One retransmission of AUS is enough when one network of two is cut" + onRouting, func(b *bench) {
+		tx, rx := b.dualPair(AUS)
+		tx.sets(Retransmissions, 1)
+		tx.carries(rx, 1)
+		rx.connects(primary, false)
+		tx.carries(rx, 1)
+	}},
+	{"redundancy/no-extra-retransmission", "6.3.4 4.2", "A change of network adds no retransmission to the specified number", func(b *bench) {
+		tx, rx := b.dualPair(AUS)
+		tx.sets(Retransmissions, 1)
+		rx.bars(b.coming(1))
+		t := tx.offerTo(rx.address(), 0)
+		b.Await(settling, "retransmission", func() bool { return len(tx.Sent(t.number)) > 1 })
+		b.networks[primary].SetLink(tx.Node, false)
+		b.ends(t.call, TimeoutAfter)
+		tx.Transmitted(t.number, 2)
+	}},
 	{"redundancy/silent-cut", "4.2 6.3.5", "ASS keeps its sequence whole when the primary network is cut without notice", func(b *bench) {
 		tx, rx := b.dualPair(ASS)
 		b.Net.After(10*time.Millisecond, func() { b.networks[primary].Cut(rx.Node) })

@@ -64,6 +64,10 @@ var (
 		DefaultConfirmDelay: {"confirm_delay", time.Millisecond.Microseconds(), 0},
 		DefaultPriority:     {"priority", 1, -int64(TimeAvailable)},
 		Retransmissions:     {"retries", 1, 0},
+		defaultWindowStart:  {"window_start", 1, 0},
+		defaultWindowLength: {"window_length", 1, 0},
+		heartbeat:           {"heartbeat", 1, 0},
+		credit:              {"window", 1, 0},
 		Delivered:           {"delivered", 1, 0},
 	}
 )

@@ -152,6 +152,15 @@ const (
 	Delivered Object = "delivered"
 )
 
+// The objects that a provider need not know. Times are in microseconds.
+const (
+	defaultWindowStart  Object = "default window start"
+	defaultWindowLength Object = "default window length"
+	// heartbeat is the period of a station's announcements, and credit the number of DLSDUs that may await acknowledgement.
+	heartbeat Object = "heartbeat"
+	credit    Object = "credit"
+)
+
 // Action is an action of management, mapped as an [Object] is.
 type Action string
 

@@ -142,6 +142,36 @@ var recoveryRules = alsoFortified(
 			tx.resumes(rx)
 		}
 	})},
+	rule{"restart/first-multicast", "6.3.6 6.3.7", "A multicast that succeeds at its sender's start, on a sound network, reaches the members" + onKeys, rows([]Service{MUS, MSS}, func(b *bench, subtype Service) {
+		rx := b.station(2).open(subtype)
+		tx := b.boot(setupOf(1), nil).open(subtype)
+		for _, renew := range renewals[:3] {
+			rx.receives(tx.offer(rx, 1, 0).confirmed())
+			b.Net.Run(settling)
+			tx = renew(tx)
+		}
+	})},
+	rule{"restart/stale-flood", "4.3 6.3.4", "A new station is met after any number of datagrams from another's former life", func(b *bench) {
+		b.begin("AUS")
+		tx, rx := b.pair(AUS)
+		old := withData(rx.record(func() { tx.carries(rx, 1) }))
+		tx.restart()
+		for range 1100 {
+			rx.give(old...)
+			b.Net.Run(time.Millisecond)
+		}
+		b.Net.Run(settling)
+		b.start(abroad(3), nil).open(AUS).carries(rx, 1)
+	}},
+	rule{"absent/timeout", "6.7.5", "AUS to a station that has stopped ends in a time-out, whenever it is requested", func(b *bench) {
+		b.begin("AUS")
+		tx, rx := b.pair(AUS)
+		tx.carries(rx, 1)
+		rx.Node.Stop()
+		for _, t := range tx.offer(rx, 30, macroCycle) {
+			b.ends(t.call, TimeoutBefore, TimeoutAfter)
+		}
+	}},
 	rule{"absent/briefly", "6.7.5 6.4.3 6.3.5", "A request that has timed out, while its receiver was deaf for a short time, does not fail the next", rows(pointToPoint, func(b *bench, subtype Service) {
 		s, rx := b.station(1), b.station(2).open(subtype)
 		for i, delay := range []time.Duration{20 * time.Millisecond, 400 * time.Millisecond, 1500 * time.Millisecond} {

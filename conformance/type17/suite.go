@@ -26,7 +26,7 @@ const (
 func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(queueRules, bindRules, transferRules, deliveryRules, statusRules, qosRules, authenticationRules,
 		networkRules, managementRules, recoveryRules, enduranceRules, acknowledgedRules, multicastRules,
-		failoverRules, timingRules, integrityRules, limitRules, stormRules)
+		failoverRules, timingRules, integrityRules, errorRateRules, limitRules, stormRules)
 	for i, r := range rules {
 		rules[i].Run = func(b *bench) {
 			r.Run(b)

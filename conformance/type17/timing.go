@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 )
@@ -36,6 +37,23 @@ func (p *point) opensAt(to *point, want time.Duration) {
 
 func (s *station) windowed() *point { return s.bind(Binding{Service: UUS, QoS: shut}) }
 
+// keepsTo checks both edges of the access point's window.
+func (p *point) keepsTo(to *point, start, length time.Duration) {
+	var all batch
+	for _, phase := range []time.Duration{start, start + length - moment/20, start + length, start + length + 1, start - 1} {
+		p.b.atPhase(macroCycle + phase)
+		all = append(all, p.offerTo(to.address(), 0))
+	}
+	to.receives(all)
+	backlog := p.backlog(to, streamed)
+	to.receives(backlog)
+	for i, t := range append(all, backlog...) {
+		at := p.First(t.number).At
+		p.b.Between("a transmission's time in its window", (at-start)%macroCycle, 0, length)
+		p.b.Check(i > 1 || at-t.Asked < length, "%s found its window open, and waited %v", t.What, at-t.Asked)
+	}
+}
+
 // overtakes checks that a DLSDU waits only for what has begun to leave of a backlog of lower priority, which then goes on.
 func (p *point) overtakes(to, low, lowTo *point) {
 	backlog := low.backlog(lowTo, 20)
@@ -57,19 +75,22 @@ var timingRules = []rule{
 		const ms = time.Millisecond
 		for _, w := range [][2]time.Duration{{0, 2 * ms}, {99 * ms, ms}, {33 * ms, ms}, {0, macroCycle}} {
 			tx = tx.rebind(UUS, QoS{WindowStart: w[0], WindowLength: w[1]})
-			var all batch
-			for _, phase := range []time.Duration{w[0], w[0] + w[1] - ms/10, w[0] + w[1], w[0] + w[1] + 1, w[0] - 1} {
-				b.atPhase(macroCycle + phase)
-				all = append(all, tx.offerTo(rx.address(), 0))
+			tx.keepsTo(rx, w[0], w[1])
+		}
+	}},
+	{"defaults/window", "5.7.2.4 6.4.6 7.5", "A binding without a window has that of management", func(b *bench) {
+		tx, rx := b.pair(UUS)
+		const ms = time.Millisecond
+		for _, w := range [][2]time.Duration{{7 * ms, 90 * ms}, {99 * ms, ms}, {0, macroCycle}} {
+			if tx.set(defaultWindowStart, 0) == Unknown {
+				b.Skipf("the provider has no object %q", defaultWindowStart)
 			}
-			rx.receives(all)
-			backlog := tx.backlog(rx, streamed)
-			rx.receives(backlog)
-			for i, t := range append(all, backlog...) {
-				at := tx.First(t.number).At
-				b.Between("a transmission's time in its window", (at-w[0])%macroCycle, 0, w[1])
-				b.Check(i > 1 || at-t.Asked < w[1], "%s found its window open, and waited %v", t.What, at-t.Asked)
-			}
+			tx.sets(defaultWindowLength, w[1].Microseconds())
+			tx.sets(defaultWindowStart, w[0].Microseconds())
+			conformance.Equal(b.T, "the start", tx.get(defaultWindowStart), w[0].Microseconds())
+			conformance.Equal(b.T, "the length", tx.get(defaultWindowLength), w[1].Microseconds())
+			tx = tx.rebind(UUS, QoS{})
+			tx.keepsTo(rx, w[0], w[1])
 		}
 	}},
 	{"window/impossible", "5.7.2.10 5.7.2.11", "A window with a negative start or length is not available", func(b *bench) {
@@ -178,6 +199,32 @@ var timingRules = []rule{
 			}
 		}
 	}},
+	{"time/one-way-delay", "6.4.6 4.1", "A passing delay in one direction does not move a window" + onTime, func(b *bench) {
+		rx, tx := b.station(1).open(UUS), b.station(2).windowed()
+		tx.slow(2 * moment)
+		b.Net.Run(settling)
+		tx.opensAt(rx, shut.WindowStart)
+	}},
+	{"time/goes-back", "6.4.6 4.1", "Windows follow a time that goes back by a minute" + onTime, func(b *bench) {
+		master, tx := b.station(1).open(UUS).withClock(time.Minute, 0), b.station(2).windowed().withClock(time.Minute, 0)
+		b.Net.Run(settling)
+		tx.opensAt(master, shut.WindowStart)
+		master = master.withClock(0, 0)
+		b.Net.Run(settling)
+		tx.opensAt(master, shut.WindowStart)
+	}},
+	{"time/comes-late", "6.4.6 6.4.3", "A request that still waits for network time leaves when that comes" + onTime, func(b *bench) {
+		qos := shut
+		qos.ConfirmDelay = settling - macroCycle
+		tx, rx := b.station(2).bind(Binding{Service: UUS, QoS: qos}), b.station(3).open(UUS)
+		all := tx.offer(rx, 1, 5*moment)
+		if all[0].Done {
+			b.fails("a request with a window and no network time", all[0].Wait())
+			return
+		}
+		b.boot(setupOf(1), nil)
+		rx.receives(all)
+	}},
 	{"time/rough", "6.4.6 4.1", "A window stays in place through losses, duplicates, old datagrams and its station's restart" + onTime, func(b *bench) {
 		rx, tx := b.station(1).open(UUS), b.station(2).windowed().withClock(-7*time.Millisecond, 50)
 		old := tx.record(func() { b.Net.Run(settling) })
@@ -233,7 +280,7 @@ var timingRules = []rule{
 			}
 		}
 	}},
-	{"time/redundant-master", "6.4.6 4.3", "Windows follow a redundant time master through a take-over, and the loss of a network" + onTime, func(b *bench) {
+	{"time/redundant-master", "6.4.6 4.3", "Windows follow a redundant time master through switch-overs, a take-over and the loss of a network" + onTime, func(b *bench) {
 		b.dual()
 		first, second := setupOf(1), setupOf(1)
 		first.Side, second.Side = 1, 2
@@ -241,6 +288,12 @@ var timingRules = []rule{
 		tx := b.station(2).windowed().withClock(0, 100)
 		b.Net.Run(settling)
 		tx.opensAt(active, active.opening(tx))
+		for range 2 {
+			b.is("switch over", active.act(SwitchOver, 0), Success)
+			active, standby = standby, active
+			b.Net.Run(settling)
+			tx.opensAt(active, active.opening(tx))
+		}
 		active.Node.Stop()
 		tx.connects(primary, false)
 		b.Net.Run(outage)

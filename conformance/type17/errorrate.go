@@ -1,0 +1,265 @@
+package type17
+
+import (
+	"math"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+)
+
+// noisy has bit errors on the networks for some seconds, while the sender's traffic meets them.
+func (p *point) noisy(to *point, links ...phl.Link) {
+	for _, link := range links {
+		p.b.networks[link].SetBitErrorRate(2e-4)
+	}
+	for range 100 {
+		p.offer(to, 1, 30*time.Millisecond)
+		to.take()
+	}
+}
+
+// slowsDown has a strict access point request in bursts, while the delay of its networks rises at once.
+func (b *bench) slowsDown(subtype Service, networks int, delay time.Duration, burst int) {
+	b.begin("%s on %d networks, delayed by %v, %d at a time", subtype, networks, delay, burst)
+	if networks > 1 {
+		b.dual()
+	}
+	tx, rx := b.pairWith(subtype, strict)
+	tx.carries(rx, 3)
+	tx.slow(delay)
+	rx.slow(delay)
+	for end := b.Elapsed() + macroCycle; b.Elapsed() < end; {
+		// The next burst follows the last one's answers, where there are any to wait for.
+		if tx.offer(rx, burst, 0).succeed(); subtype == ASS {
+			b.Net.Run(delay)
+		} else if subtype == UUS {
+			b.Net.Run(time.Duration(burst) * time.Millisecond)
+		}
+		rx.take()
+	}
+}
+
+// picky binds a strict access point beside the usual one.
+func (s *station) picky(subtype Service) *point {
+	return s.bind(Binding{SAP: 20, Service: subtype, QoS: strict})
+}
+
+// balks checks that a request fails for the error rate.
+func (p *point) balks(to *point) { p.b.ends(p.offerTo(to.address(), 0).call, HighErrorRate) }
+
+// loads requests so many DLSDUs of the greatest size, with a gap after each, and has them read.
+func (p *point) loads(to *point, count int, gap time.Duration) {
+	for range count {
+		p.backlog(to, 1)
+		p.b.Net.Run(gap)
+		to.take()
+	}
+}
+
+// limitsMet counts the limits, from 1e-9 to 1e-14 in half decades, that a network meets after a second at a bit error rate.
+func (b *bench) limitsMet(rate float64) int {
+	b.begin("a bit error rate of %g", rate)
+	tx, rx := b.pair(AUS)
+	b.networks[primary].SetBitErrorRate(rate)
+	tx.loads(rx, 500, moment)
+	var all batch
+	for i := range uint16(11) {
+		qos := QoS{MaxResidualErrorRate: math.Pow(10, -9-float64(i)/2)}
+		all = append(all, tx.bind(Binding{SAP: 20 + i, Service: UUS, QoS: qos}).offerTo(rx.address(), 0))
+	}
+	return len(all.confirmed())
+}
+
+var errorRateRules = []rule{
+	{"errors/none-seen", "6.4.5", "Delay, jitter, duplicates, a full queue and a peer's absence are no bit errors", func(b *bench) {
+		tx, rx := b.deepPair(AUS, depth, 2)
+		tx = tx.rebind(AUS, strict)
+		for _, trouble := range []func(){
+			func() { b.Net.Run(outage) },
+			func() { tx.offer(rx, 4, 0).confirmed() },
+			func() { b.networks[primary].SetDuplication(0.5) },
+			func() { b.networks[primary].SetJitter(3 * time.Millisecond) },
+			func() { rx.slow(20 * time.Millisecond) },
+			func() { rx = offFor(outage)(rx) },
+		} {
+			trouble()
+			for _, t := range tx.offer(rx, 20, 0) {
+				rx.lacks(batch{t}, settling)
+				batch{t}.avoids(HighErrorRate)
+			}
+			tx.resumes(rx)
+		}
+	}},
+	{"errors/late-answers", "6.4.5 6.7.5", "Answers that come late, on one network or on two, are no bit errors", func(b *bench) {
+		for _, subtype := range pointToPoint {
+			for _, delay := range []time.Duration{3500 * time.Microsecond, 5500 * time.Microsecond, 7500 * time.Microsecond} {
+				b.slowsDown(subtype, 1, delay, 2)
+				b.slowsDown(subtype, 2, delay, 1)
+				b.slowsDown(subtype, 2, delay, 6)
+			}
+		}
+	}},
+	{"errors/outages", "6.4.5 4.2", "A network that is cut or down, and a peer that restarts, leave no bit errors behind" + onRouting, func(b *bench) {
+		tx, rx := b.dualPair(AUS)
+		tx = tx.rebind(AUS, strict)
+		for _, fault := range networkFaults {
+			for _, sound := range []bool{false, true} {
+				all := tx.offer(rx, 2, moment)
+				fault(tx, rx, primary, sound)
+				append(all, tx.offer(rx, 8, 10*time.Millisecond)...).avoids(HighErrorRate)
+				tx.offer(rx, 4, settling/2).avoids(HighErrorRate)
+				rx.take()
+			}
+		}
+		for _, renew := range renewals[:2] {
+			rx = renew(rx)
+			tx.offer(rx, 8, 10*time.Millisecond).avoids(HighErrorRate)
+		}
+	}},
+	{"errors/ordered", "6.4.5", "A request that meets a strict maximum error rate meets every laxer one, as the errors come and go", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		var points []*point
+		for i, limit := range []float64{1, 1e-6, 1e-10, 1e-12, 1e-14} {
+			points = append(points, tx.bind(Binding{SAP: 20 + uint16(i), Service: UUS, QoS: QoS{MaxResidualErrorRate: limit}}))
+		}
+		tx.noisy(rx, primary)
+		b.networks[primary].SetBitErrorRate(0)
+		for round := range 8 {
+			var all batch
+			for _, p := range points {
+				all = append(all, p.offerTo(rx.address(), 0))
+			}
+			passed := len(all.confirmed())
+			all[:max(passed, 1)].succeed()
+			b.Check(round > 0 || passed < len(all), "the strictest access point saw no errors")
+			b.Net.Run(settling)
+		}
+	}},
+	{"errors/again", "6.4.5", "Each bout of bit errors is seen, in AUS or ASS traffic, and a limit that any checksum meets is never passed", rows(acknowledged, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		picky := tx.picky(subtype)
+		lenient := tx.bind(Binding{SAP: 30, Service: subtype, QoS: QoS{MaxResidualErrorRate: 1e-3}})
+		for range 2 {
+			tx.noisy(rx, primary)
+			picky.balks(rx)
+			b.networks[primary].SetBitErrorRate(0)
+			lenient.carries(rx, 1)
+			b.Net.Run(time.Minute)
+			picky.carries(rx, 1)
+		}
+	})},
+	{"errors/per-network", "6.4.5 4.2", "The error rate that counts is that of the network which the DLSDU would take" + onRouting, rows([]Service{UUS, MUS}, func(b *bench, subtype Service) {
+		tx, rx := b.dualPair(AUS)
+		picky, to := tx.picky(subtype), rx.picky(subtype)
+		for _, link := range []phl.Link{primary, secondary} {
+			other := b.networks[secondary-link]
+			other.SetLink(tx.Node, false)
+			tx.noisy(rx, link)
+			picky.balks(to)
+			other.SetLink(tx.Node, true)
+			b.networks[link].SetLink(tx.Node, false)
+			b.Net.Run(settling + time.Duration(link)*time.Minute)
+			picky.carries(to, 1)
+			b.networks[link].SetBitErrorRate(0)
+		}
+		b.networks[secondary].SetLink(tx.Node, true)
+		b.Net.Run(time.Minute)
+		if tx.noisy(rx, secondary); subtype == UUS {
+			picky.carries(to, 1)
+		}
+		picky.offerTo(Address{Domain: domain, Station: 9, SAP: usualSAP}, 0).Wait()
+	})},
+	{"errors/while-they-last", "6.4.5", "Bit errors are seen at every moment while they last, whether they come densely or now and then", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		b.networks[primary].SetBitErrorRate(2e-5)
+		tx.loads(rx, 400, moment/4)
+		tx.picky(AUS).balks(rx)
+		b.begin("now and then")
+		tx, rx = b.pair(AUS)
+		picky := tx.picky(AUS)
+		tx.noisy(rx, primary)
+		for range 40 {
+			tx.offer(rx, 1, 0)
+			for _, t := range picky.offer(rx, 6, 5*time.Millisecond) {
+				b.ends(t.call, HighErrorRate)
+			}
+			rx.take()
+		}
+	}},
+	{"errors/graded", "6.4.5", "A network with far fewer bit errors meets more limits", func(b *bench) {
+		few, many := b.limitsMet(1e-6), b.limitsMet(3e-5)
+		b.Check(few > many, "%d limits were met with few errors, and %d with thirty times as many", few, many)
+	}},
+	{"errors/damaged", "6.4.5", "Datagrams that arrive damaged are bit errors", func(b *bench) {
+		for _, marked := range []bool{true, false} {
+			b.begin("marked by the medium: %t", marked)
+			tx, rx := b.pair(UUS)
+			_, heard := tx.intercept(rx, maxSize)
+			ev := heard[0]
+			if marked {
+				ev.Fault = phl.NoFault + 1
+			} else {
+				ev.Data[len(ev.Data)/2] ^= 1
+			}
+			for range streamed {
+				rx.give(ev)
+			}
+			b.Net.Run(macroCycle / 2)
+			rx.picky(UUS).balks(tx)
+		}
+	}},
+	{"errors/any-traffic", "6.4.5", "Bit errors are seen on a quiet network, in a fast stream, beside heavy multicasts and after duplicates", func(b *bench) {
+		for i, traffic := range []func(tx, rx *point){
+			func(*point, *point) { b.networks[primary].SetBitErrorRate(6e-4); b.Net.Run(outage) },
+			func(tx, rx *point) {
+				b.networks[primary].SetBitErrorRate(2e-6)
+				tx.rebind(ASS, QoS{}).loads(rx.rebind(ASS, QoS{}), 600, moment/8)
+			},
+			func(tx, rx *point) {
+				binding := Binding{SAP: 30, Service: MUS}
+				heavy, member := tx.bind(binding), rx.bind(binding)
+				b.networks[primary].SetBitErrorRate(2e-4)
+				for range 50 {
+					tx.offer(rx, 1, 0)
+					heavy.loads(member, 10, moment)
+				}
+			},
+			func(tx, rx *point) {
+				b.networks[primary].SetDuplication(1)
+				tx.carries(rx, 100)
+				b.networks[primary].SetDuplication(0)
+				b.networks[primary].SetBitErrorRate(2e-5)
+				tx.loads(rx, 100, moment)
+			},
+		} {
+			b.begin("traffic %d", i+1)
+			tx, rx := b.pair(AUS)
+			traffic(tx, rx)
+			tx.picky(UUS).balks(rx)
+		}
+	}},
+	{"errors/better-network", "6.4.5 4.2", "A multicast succeeds while one of two networks is free of errors" + onRouting, func(b *bench) {
+		for link := range phl.Link(2) {
+			b.begin("errors on link %d", link)
+			tx, rx := b.dualPair(AUS)
+			picky, to := tx.picky(MUS), rx.picky(MUS)
+			b.networks[secondary-link].SetLink(tx.Node, false)
+			tx.noisy(rx, link)
+			b.networks[secondary-link].SetLink(tx.Node, true)
+			b.Net.Run(10 * moment)
+			picky.carries(to, 1)
+		}
+	}},
+	{"errors/unusable-network", "6.4.5 4.2", "A network without errors that is down or cut does not excuse the other", rows([]Service{UUS, MUS}, func(b *bench, subtype Service) {
+		tx, rx := b.dualPair(AUS)
+		picky, to := tx.picky(subtype), rx.picky(subtype)
+		if subtype == MUS {
+			b.networks[primary].SetLink(tx.Node, false)
+		} else {
+			rx.connects(primary, false)
+			b.Net.Run(time.Minute)
+		}
+		tx.noisy(rx, secondary)
+		picky.balks(to)
+	})},
+}
