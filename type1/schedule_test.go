@@ -103,6 +103,19 @@ func TestPeriodicTransfersKeepTheirJitterOnASaturatedLinkOf32(t *testing.T) {
 	t.Logf("the latest start was %v late, of %v granted", worst, granted)
 }
 
+func TestAnImmediateSequenceDoesNotWaitForOneWithALongPeriod(t *testing.T) {
+	for _, period := range []time.Duration{500 * time.Millisecond, time.Hour} {
+		r := newLineRig(t, 1, 0)
+		d := r.stations(2)
+		d[0].granted(every(time.Hour, local(d[0].publisher(5, 8))))
+		r.run(2 * time.Second)
+		grant := d[1].granted(every(period, local(d[1].publisher(5, 8))))
+		now, _, err := d[1].Time(d[1].now())
+		require.NoError(t, err)
+		require.Less(t, grant.Start.Sub(now), time.Second, "with a period of %v", period)
+	}
+}
+
 func TestPublishingResumesInPhaseWithinTheBoundAfterTheSchedulerDies(t *testing.T) {
 	// 8 slot times, an invitation, and a quarter of a slot time for each unit of the heir's address.
 	const bound, period = 8*2048*time.Microsecond + 7168*time.Microsecond + 21*512*time.Microsecond, 250 * time.Millisecond

@@ -11,6 +11,8 @@ import (
 const (
 	// searchLimit bounds the starts that are tried, and the slots that are looked at for a gap.
 	searchLimit = 1024
+	// packingWait is the longest that an immediate start is put off to be next to another slot (8.5.3.2.5.1).
+	packingWait = 5 * time.Second
 	// hopeless is the clearance of two slots that collide at every phase.
 	hopeless time.Duration = -1
 )
@@ -97,7 +99,9 @@ func (m *MAC) place(slots []slot, f *frame.Frame, soonest phl.Time) (frame.Reser
 	case f.Has(frame.Immediate) && r.Period > 0:
 		// Right behind another slot, it leaves the gaps as long as they can be.
 		if i := slices.IndexFunc(slots, func(s slot) bool { return s.Period > 0 }); i >= 0 {
-			starts = slices.Insert(starts, 0, soonest.Add(modulo(slots[i].Start.Sub(soonest), slots[i].Period)))
+			if wait := modulo(slots[i].Start.Sub(soonest), slots[i].Period) % r.Period; wait <= packingWait {
+				starts = slices.Insert(starts, 0, soonest.Add(wait))
+			}
 		}
 	}
 	refusal := frame.NoWindow
