@@ -56,17 +56,61 @@ func (p *point) loads(to *point, count int, gap time.Duration) {
 	}
 }
 
-// limitsMet counts the limits, from 1e-9 to 1e-14 in half decades, that a network meets after a second at a bit error rate.
-func (b *bench) limitsMet(rate float64) int {
-	b.begin("a bit error rate of %g", rate)
-	tx, rx := b.pair(AUS)
-	b.networks[primary].SetBitErrorRate(rate)
+// traffic is what two stations do while a network has bit errors, which it starts by calling noise.
+type traffic func(tx, rx *point, noise func())
+
+// steady is a second of long AUS DLSDUs.
+func steady(tx, rx *point, noise func()) {
+	noise()
 	tx.loads(rx, 500, moment)
+}
+
+// unusual is traffic in which errors are harder to count, with a bit error rate that it is sure to meet.
+var unusual = []struct {
+	name string
+	rate float64
+	traffic
+}{
+	{"no traffic", 3e-4, func(tx, _ *point, noise func()) {
+		noise()
+		tx.b.Net.Run(outage)
+	}},
+	{"a fast stream", 2e-6, func(tx, rx *point, noise func()) {
+		noise()
+		tx.rebind(ASS, QoS{}).loads(rx.rebind(ASS, QoS{}), 600, moment/8)
+	}},
+	{"heavy multicasts", 1e-4, func(tx, rx *point, noise func()) {
+		noise()
+		heavy := tx.bind(Binding{SAP: 40, Service: MUS})
+		for range 100 {
+			tx.offer(rx, 1, 0)
+			for range 10 {
+				heavy.offerTo(Address{Group: group + 1, SAP: usualSAP}, maxSize)
+			}
+			tx.b.Net.Run(5 * moment)
+			rx.take()
+		}
+	}},
+	{"after duplicates", 2e-5, func(tx, rx *point, noise func()) {
+		tx.b.networks[primary].SetDuplication(1)
+		tx.carries(rx, 100)
+		tx.b.networks[primary].SetDuplication(0)
+		noise()
+		tx.loads(rx, 100, moment)
+	}},
+}
+
+// limitsMet counts the limits, from 1e-8 to 1e-14 in half decades, that a network meets after traffic at a bit error rate.
+func (b *bench) limitsMet(name string, rate float64, during traffic) int {
+	b.begin("%s, at a bit error rate of %g", name, rate)
+	tx, rx := b.pair(AUS)
+	during(tx, rx, func() { b.networks[primary].SetBitErrorRate(rate) })
 	var all batch
-	for i := range uint16(11) {
-		qos := QoS{MaxResidualErrorRate: math.Pow(10, -9-float64(i)/2)}
+	for i := range uint16(13) {
+		qos := QoS{MaxResidualErrorRate: math.Pow(10, -8-float64(i)/2)}
 		all = append(all, tx.bind(Binding{SAP: 20 + i, Service: UUS, QoS: qos}).offerTo(rx.address(), 0))
 	}
+	b.ends(all[len(all)-1].call, HighErrorRate)
 	return len(all.confirmed())
 }
 
@@ -186,8 +230,8 @@ var errorRateRules = []rule{
 			rx.take()
 		}
 	}},
-	{"errors/graded", "6.4.5", "A network with far fewer bit errors meets more limits", func(b *bench) {
-		few, many := b.limitsMet(1e-6), b.limitsMet(3e-5)
+	{"errors/graded", "6.4.5", "A network with far fewer bit errors meets more limits" + onErrors, func(b *bench) {
+		few, many := b.limitsMet("steady traffic", 1e-6, steady), b.limitsMet("steady traffic", 3e-5, steady)
 		b.Check(few > many, "%d limits were met with few errors, and %d with thirty times as many", few, many)
 	}},
 	{"errors/damaged", "6.4.5", "Datagrams that arrive damaged are bit errors", func(b *bench) {
@@ -208,34 +252,10 @@ var errorRateRules = []rule{
 			rx.picky(UUS).balks(tx)
 		}
 	}},
-	{"errors/any-traffic", "6.4.5", "Bit errors are seen on a quiet network, in a fast stream, beside heavy multicasts and after duplicates", func(b *bench) {
-		for i, traffic := range []func(tx, rx *point){
-			func(*point, *point) { b.networks[primary].SetBitErrorRate(6e-4); b.Net.Run(outage) },
-			func(tx, rx *point) {
-				b.networks[primary].SetBitErrorRate(2e-6)
-				tx.rebind(ASS, QoS{}).loads(rx.rebind(ASS, QoS{}), 600, moment/8)
-			},
-			func(tx, rx *point) {
-				binding := Binding{SAP: 30, Service: MUS}
-				heavy, member := tx.bind(binding), rx.bind(binding)
-				b.networks[primary].SetBitErrorRate(2e-4)
-				for range 50 {
-					tx.offer(rx, 1, 0)
-					heavy.loads(member, 10, moment)
-				}
-			},
-			func(tx, rx *point) {
-				b.networks[primary].SetDuplication(1)
-				tx.carries(rx, 100)
-				b.networks[primary].SetDuplication(0)
-				b.networks[primary].SetBitErrorRate(2e-5)
-				tx.loads(rx, 100, moment)
-			},
-		} {
-			b.begin("traffic %d", i+1)
-			tx, rx := b.pair(AUS)
-			traffic(tx, rx)
-			tx.picky(UUS).balks(rx)
+	{"errors/any-traffic", "6.4.5", "No traffic hides bit errors: none at all, a fast stream, heavy multicasts or earlier duplicates" + onErrors, func(b *bench) {
+		for _, u := range unusual {
+			got, want := b.limitsMet(u.name, u.rate, u.traffic), b.limitsMet("steady traffic", u.rate, steady)
+			b.Check(got <= want+2, "%s: %d limits were met, and %d under steady traffic; expected a decade more at most", u.name, got, want)
 		}
 	}},
 	{"errors/better-network", "6.4.5 4.2", "A multicast succeeds while one of two networks is free of errors" + onRouting, func(b *bench) {

@@ -92,6 +92,13 @@ var faults = []fault{
 	{name: "hides the losses of MSS in a storm", caughtBy: "storm/any-troubles", hides: LossDetected},
 	{name: "lacks data when it lacks room", caughtBy: "data/many-partners", says: map[Status]Status{QueueFull: NoData}},
 	{name: "denies a transmission", caughtBy: "storm/any-troubles", says: map[Status]Status{TimeoutAfter: TimeoutBefore}},
+	{name: "ignores the default window", caughtBy: "defaults/window", binds: func(b *Binding) { b.QoS.WindowLength = macroCycle }},
+	{name: "cannot go back to UNLIMITED", caughtBy: "set/put-back", sets: func(v *int64) { *v = max(*v, 1) }},
+	{name: "takes any error for the worst rate", caughtBy: "errors/graded", binds: func(b *Binding) {
+		b.QoS.MaxResidualErrorRate = min(b.QoS.MaxResidualErrorRate, strict.MaxResidualErrorRate)
+	}},
+	{name: "overlooks damaged datagrams", caughtBy: "errors/damaged", binds: lacks(UUS, func(q *QoS) { q.MaxResidualErrorRate = 0 })},
+	{name: "hides a loss from a late joiner", caughtBy: "mss/joins-deaf", hides: LossDetected},
 	{name: "hides a lost link", caughtBy: "event/link", hides: LinkDown},
 }
 

@@ -131,7 +131,7 @@ var integrityRules = append(alsoFortified(
 		first := withData(rx.record(func() { tx.carries(rx, 1) }))
 		multicast, held := tx.bind(binding).intercept(member, 0)
 		rx.lag = nil
-		for range 86 {
+		for range 100 {
 			rx.receives(tx.offer(rx, streamed, 0))
 		}
 		rx.give(held...)

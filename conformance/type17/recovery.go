@@ -168,7 +168,7 @@ var recoveryRules = alsoFortified(
 		tx, rx := b.pair(AUS)
 		tx.carries(rx, 1)
 		rx.Node.Stop()
-		for _, t := range tx.offer(rx, 30, macroCycle) {
+		for _, t := range tx.offer(rx, 60, macroCycle/2) {
 			b.ends(t.call, TimeoutBefore, TimeoutAfter)
 		}
 	}},

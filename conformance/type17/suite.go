@@ -19,6 +19,7 @@ const (
 	onRouting = " (inferred: how the two networks are used)"
 	onKeys    = " (inferred: what authentication must withstand)"
 	onTime    = " (inferred: what a common sense of time must withstand)"
+	onErrors  = " (inferred: the rate is known to within a decade)"
 	onRestart = " (inferred: a restart excuses no duplicate)"
 )
 
