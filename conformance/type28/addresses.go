@@ -82,4 +82,42 @@ var addressRules = []rule{
 		b.Check(!twin.joined(), "two nodes have NodeID 1")
 		mn.knows(1, 2)
 	}},
+	{"address/range-members", "5.3.2.3 5.3.3.1", "A range of NodeIDs that leaves a member out is refused (inferred: members keep their NodeIDs)", func(b *bench) {
+		mn, _, _ := b.trio()
+		mn.cannot(mn.config(addressConfig, withAddresses(1, 2)), mn.config(addressConfig, withAddresses(3, 9)))
+		mn.configure(addressConfig, withAddresses(1, 3))
+		mn.configure(addressConfig, withAddresses(2, 2))
+		mn.knows(1, 2, 3)
+	}},
+	{"address/usurped", "5.3.3.1", "A node that was taken offline unawares gives up its NodeID when another is admitted with it", func(b *bench) {
+		mn, tx, old := b.trio()
+		mn.can(Write{heartbeatTimeout, 255}, Write{discoveryTimeout, microseconds(wait)})
+		b.Net.Run(wait)
+		old.Deaf, old.Mute = true, true
+		mn.cannot(Discover{old.id, queryStatus})
+		mn.knows(1, 2)
+		heir := b.power(Setup{Node: old.id, MAC: macOf(absent)})
+		requests := heir.watch()
+		b.Await(joining, "request for access", func() bool { return len(*requests) > 0 })
+		b.runTo(framePeriod - symbolPeriod)
+		old.Deaf, old.Mute = false, false
+		heir.joins()
+		b.Net.Run(settling)
+		b.Check(!old.joined() || old.view().Node != heir.id, "two nodes have NodeID %d", heir.id)
+		tx.delivers(heir, data(frame.CLMDTNA, heir.id, 1))
+		old.gets()
+	}},
+	{"address/former-taken", "5.3.3.1", "A node that was given its NodeID gets another if that is taken while it is cut off" + onReturn, func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.write(heartbeatTimeout, patience)
+		tn := b.join(Setup{MAC: macOf(absent)})
+		tn.Deaf, tn.Mute = true, true
+		mn.knows(1)
+		tn.outside()
+		heir := b.join(setupOf(tn.id))
+		tn.Deaf, tn.Mute = false, false
+		tn.joins()
+		b.Check(tn.id != heir.id, "two nodes have NodeID %d", tn.id)
+		tn.converses(heir, 10)
+	}},
 }

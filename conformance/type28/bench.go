@@ -67,6 +67,9 @@ func (b *bench) until(what string, done func() bool) {
 	b.Check(done(), "no %s within %v", what, joining)
 }
 
+// runTo runs the bus until a time after the start of the present frame.
+func (b *bench) runTo(d time.Duration) { b.Net.Run(b.origin.Add(d).Sub(b.Net.Now())) }
+
 func macOf(n frame.NodeID) frame.MAC { return frame.MAC{0x02, 0, 0, 0, 0x28, byte(n)} }
 
 func setupOf(n frame.NodeID) Setup { return Setup{Node: n, MAC: macOf(n)} }

@@ -144,4 +144,38 @@ var clockRules = []rule{
 			conformance.Equal(b.T, "Precision", precisions[0], 42)
 		}
 	}},
+	{"measure/average", "4.4.2.3", "When a delay changes, the current one follows at once and the average by degrees (inferred: it is over several measurements)", func(b *bench) {
+		const step, margin = 4 * tolerance, tolerance / 50
+		b.steady = true
+		mn, tn := b.distant()
+		mn.write(t3, 0)
+		tn.write(t3, 0)
+		measure := func(times int) (m frame.Measurement) {
+			for range times {
+				m = mn.does(Measure{To: tn.id}, clockSuccess).Delay
+			}
+			return m
+		}
+		before := measure(10)
+		mn.nearer, tn.nearer, tn.position = step, step, tn.position-step
+		b.Net.Run(settling)
+		after := measure(1)
+		b.Between("the current delay", after.Current, tn.position-tolerance, tn.position+tolerance)
+		b.Between("the average delay", after.Average, after.Current+margin, before.Average-margin)
+		b.measured(measure(100), tn)
+	}},
+	{"synchronize/unasked", "4.4.1 4.4.3.1", "Without heartbeats, a node gets the time if it has no delay, or if it misses blocks after its access", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.write(t3, 0)
+		for i, place := range []int{0, distance} {
+			b.starts = place
+			tn := b.power(setupOf(2 + frame.NodeID(i)))
+			tn.downlinkOnly = place > 0
+			b.Net.Run(settling)
+			tn.downlinkOnly = false
+			b.until("time at "+tn.calls.User, func() bool { return tn.view().Time != phl.Never })
+			b.Net.Run(settling)
+			tn.agrees(mn)
+		}
+	}},
 }

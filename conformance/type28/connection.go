@@ -185,4 +185,18 @@ var connectionRules = []rule{
 			rx.gets(10*i + 2)
 		}
 	}},
+	{"cmdtna/overlapping-blocks", "4.3.6.1 5.3.5.3", "DLSDUs arrive in order if a block of their channel starts after another and ends before it" + onOrder, func(b *bench) {
+		tx, rx := b.peers()
+		ch := channel(tx.id, rx.id, 10)
+		ch.Blocks = [2]frame.Block{{Bands: ofdm.Upper, Mode: 13, Start: 10, Count: 8}, {Bands: ofdm.Lower, Mode: 13, Start: 11, Count: 3}}
+		ch = tx.establish(ch)
+		for _, size := range []int{short, room(ch), 2 * room(ch)} {
+			b.Net.Run(wait)
+			b.runTo(framePeriod + 9*symbolPeriod + symbolPeriod/2)
+			tx.ask(sized(frame.CMDTNA, ch, 1, size))
+			b.Net.Run(symbolPeriod)
+			tx.ask(along(frame.CMDTNA, ch, 2))
+			rx.gets(1, 2)
+		}
+	}},
 }

@@ -36,6 +36,20 @@ func departs(leave func(mn, tn *node)) func(*bench) {
 	}
 }
 
+// overasks switches on a node that needs more than is free. Table 34 permits its refusal, and does not demand it.
+func (b *bench) overasks(id frame.NodeID, bandwidth uint16) {
+	n := b.power(Setup{Node: id, MAC: macOf(id), Needs: frame.Needs{ServiceType: 0x20, Bandwidth: bandwidth, LoopTime: 64}})
+	c := n.ask(Discover{Command: requestAccess})
+	if c.Wait().Status.good() {
+		n.can(data(frame.CLMDTA, manager, 1))
+		b.Skipf("the management node does not weigh APPBW")
+	}
+	b.ends(c, dlmsNoResource)
+	b.Net.Run(settling)
+	b.Check(!n.joined(), "%s was refused, and gained access", n.calls.User)
+	n.Node.Stop()
+}
+
 func goOffline(p *frame.Parameters) { p.State = offline }
 
 var discoveryRules = []rule{
@@ -83,10 +97,9 @@ var discoveryRules = []rule{
 		tn.gets(1)
 		intruder.holds()
 	}},
-	{"discovery/bandwidth", "5.3.3.3 5.3.1", "A node whose APPBW cannot be allocated gets DLMS_NO_RESOURCE" + onCause, func(b *bench) {
+	{"discovery/bandwidth", "5.3.3.3 5.3.1", "A node that is refused for its APPBW, as Table 34 permits, gets DLMS_NO_RESOURCE" + onCause, func(b *bench) {
 		b.join(setupOf(manager))
-		greedy := b.power(Setup{Node: 2, MAC: macOf(2), Needs: frame.Needs{ServiceType: 0x20, Bandwidth: 60_000, LoopTime: 64}})
-		greedy.does(Discover{Command: requestAccess}, dlmsNoResource)
+		b.overasks(2, 60_000)
 	}},
 	{"discovery/query", "5.3.3.1 5.3.3.3", "A status query is indicated, and brings the node's information of Table 34", func(b *bench) {
 		mn, needs := b.join(setupOf(manager)), frame.Needs{ServiceType: 0x21, Bandwidth: 100, LoopTime: 128}
@@ -226,12 +239,12 @@ var discoveryRules = []rule{
 		b.Check(mn.view().Members.Has(tn.id), "the node was taken offline")
 		tn.Mute = false
 	}},
-	{"discovery/bandwidth-left", "5.3.3.3", "APPBW is weighed against the symbols that are free in each LoopTime" + onCause, func(b *bench) {
+	{"discovery/bandwidth-left", "5.3.3.3", "If APPBW is weighed, it is against the symbols that are free in each LoopTime" + onCause, func(b *bench) {
 		mn, tn := b.pair()
 		ch := channel(tn.id, manager, 10)
 		ch.Blocks[0].Count = 40
 		tn.establish(ch)
-		b.shutOut(Setup{Node: 3, MAC: macOf(3), Needs: frame.Needs{ServiceType: 0x20, Bandwidth: 8000, LoopTime: 64}})
+		b.overasks(3, 8000)
 		b.join(Setup{Node: 4, MAC: macOf(4), Needs: frame.Needs{ServiceType: 0x20, Bandwidth: 1000, LoopTime: 512}})
 		mn.knows(1, 2, 4)
 	}},
@@ -262,5 +275,23 @@ var discoveryRules = []rule{
 		b.succeeds(calls[0])
 		concludes(calls[1])
 		tn.converses(mn, 10)
+	}},
+	{"discovery/initialised-offline", "5.2.3", "An offline node whose acc_status is set to initialization gains access" + onState, func(b *bench) {
+		mn, tn := b.pair()
+		tn.write(accStatus, offline)
+		mn.knows(1)
+		tn.outside()
+		tn.write(accStatus, 0)
+		tn.joins()
+		tn.converses(mn, 10)
+	}},
+	{"discovery/query-alone", "5.3.3.3", "A node without a network answers its own status query" + onZero, func(b *bench) {
+		tn := b.power(setupOf(2))
+		for _, state := range []frame.State{0, offline} {
+			tn.write(accStatus, uint32(state))
+			got := tn.does(Discover{0, queryStatus}, dlmsSuccess).Node
+			conformance.Equal(b.T, "NodeState", got.State, state)
+			conformance.Equal(b.T, "MAC_Addr", got.MAC, macOf(2))
+		}
 	}},
 }

@@ -350,4 +350,37 @@ var establishRules = []rule{
 		b.Check(len(used) == 3, "the resource was used at %v; expected 3 uses", used)
 		rx.converses(tx, 20)
 	}},
+	{"establish/ends-invalid", "5.3.5.3 5.3.1", "A channel from a node to itself, or from a group, gives DLMS_ERR_PARA" + onCause, func(b *bench) {
+		b.pair()
+		for _, n := range b.nodes {
+			for _, from := range []frame.NodeID{n.id, group, frame.Broadcast} {
+				n.does(Establish{channel(from, n.id, 10)}, dlmsErrPara)
+			}
+		}
+		b.allHave()
+	}},
+	{"establish/smallest", "5.3.5.3 4.3.5.1", "A resource of one half-band symbol is refused, or carries data", func(b *bench) {
+		mn, tn := b.pair()
+		for mode := range ofdm.Mode(6) {
+			ch := channel(tn.id, manager, 10+ofdm.Symbols(mode))
+			ch.Blocks[0].Bands, ch.Blocks[0].Mode, ch.Blocks[0].Count = ofdm.Upper, mode, 1
+			if got := tn.ask(Establish{ch}).Wait(); got.Status.good() {
+				tn.delivers(mn, sized(frame.CMDTA, got.Channel, 1, short))
+			}
+		}
+	}},
+	{"establish/overlapping", "5.3.5.1 5.3.7.1", "Requests about one channel that are made together are all carried out, on an old network too", func(b *bench) {
+		mn, tx, rx := b.trio()
+		b.Net.Run(1100 * framePeriod)
+		for _, n := range []*node{tx, mn} {
+			ch := channel(tx.id, rx.id, 10)
+			ch.ID = frame.ChannelID(n.id)
+			more := another(ch, 20)
+			b.succeeds(n.asks(Establish{ch}, Establish{more})...)
+			b.succeeds(n.asks(Update{moved(ch), coverLocked}, Update{moved(more), coverLocked})...)
+			b.allHave(moved(ch), moved(more))
+			n.can(Release{Channel: ch.ID})
+			b.allHave()
+		}
+	}},
 }

@@ -2,6 +2,7 @@ package type28
 
 import (
 	"bytes"
+	"math"
 	"slices"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -69,16 +70,18 @@ var exchangeRules = []rule{
 	{"clmdtra/response", "4.3.3.1 4.2.4", "CLMDTRA is confirmed with the response, which is acknowledged and so not repeated", answersOnce(frame.CLMDTRA)},
 	{"clmdtra/priority", "4.3.3.3", "Of CLMDTRA requests that wait together, that with the smaller priority value goes first", prioritises(frame.CLMDTRA)},
 	{"clmdtra/local", "4.2.4", "CLMDTRA may come from the local node", servesItself(frame.CLMDTRA)},
-	{"clmdtra/req-id", "4.3.3.1 4.3.3.3", "Req_ID ties each response to its request, in whichever order they come", func(b *bench) {
-		tx, rx := b.peers()
-		first, second := tx.ask(data(frame.CLMDTRA, rx.id, 1)), tx.ask(data(frame.CLMDTRA, rx.id, 2))
-		earlier, later := rx.next(), rx.next()
-		b.Check(earlier.ID != later.ID, "two requests have Req_ID %d", later.ID)
-		rx.answer(later, 10+service.Number(later.Octets))
-		b.Net.Run(wait)
-		rx.answer(earlier, 10+service.Number(earlier.Octets))
-		b.brings(first, 11)
-		b.brings(second, 12)
+	{"clmdtra/req-id", "4.3.3.1 4.3.3.3", "Req_ID ties each response to its request, remote or local, in whichever order they come", func(b *bench) {
+		tx, remote := b.peers()
+		for _, rx := range []*node{remote, tx} {
+			first, second := tx.ask(data(frame.CLMDTRA, rx.id, 1)), tx.ask(data(frame.CLMDTRA, rx.id, 2))
+			earlier, later := rx.next(), rx.next()
+			b.Check(earlier.ID != later.ID, "two requests have Req_ID %d", later.ID)
+			rx.answer(later, 10+service.Number(later.Octets))
+			b.Net.Run(wait)
+			rx.answer(earlier, 10+service.Number(earlier.Octets))
+			b.brings(first, 11)
+			b.brings(second, 12)
+		}
 	}},
 	{"clmdtra/empty", "4.3.3.2", "An empty request and an empty response are handled as any other", func(b *bench) {
 		tx, rx := b.peers()
@@ -277,5 +280,41 @@ var exchangeRules = []rule{
 			b.Check(len(later) <= 2, "the request was repeated %d times after the response was given", len(later))
 			rx.holds(number)
 		}
+	}},
+	{"clmdtra/response-priorities", "4.3.3.3 4.3.4.3", "A response may have any priority", func(b *bench) {
+		tx, rx := b.peers()
+		for _, s := range []frame.Service{frame.CLMDTRA, frame.CLMDTRRNA} {
+			for i, level := range []common.Priority{common.Urgent, common.High, common.Normal, common.TimeAvailable} {
+				c := tx.ask(Data{Service: s, To: rx.id, Priority: frame.Priority(64 * i), Octets: service.DLSDU(1)})
+				rx.respond(common.Response{Ticket: rx.next().Ticket, Data: service.DLSDU(2 + i), Priority: level})
+				b.brings(c, 2+i)
+			}
+		}
+	}},
+	{"clmdtrrna/steady-requests", "4.3.4.1", "A long response arrives while further requests keep coming" + onShare, func(b *bench) {
+		tx, rx := b.peers()
+		octets := parted(2, math.MaxUint16)
+		rx.prepares(octets)
+		first := tx.ask(data(frame.CLMDTRRNA, rx.id, 1))
+		for !first.Done {
+			b.Check(b.Elapsed()-first.Asked < settling, "no response within %v", settling)
+			b.Net.Run(framePeriod)
+			tx.ask(data(frame.CLMDTRRNA, rx.id, 1))
+		}
+		b.EqualOctets("the response", b.ends(first, dtsSuccess).Data, octets)
+	}},
+	{"clmdtrrna/withdraws-nothing", "4.3.4.1 4.3.2.1", "A response that waits takes the place of neither a refusal nor other data" + onCause, func(b *bench) {
+		mn, tx, rx := b.trio()
+		r := Data{Service: frame.CLMDTRRNA, To: rx.id, Priority: 100, Octets: service.DLSDU(1)}
+		refused, first := tx.ask(r), rx.next()
+		served, second := mn.ask(r), rx.next()
+		rx.flood(0, 4)
+		broadcast := rx.ask(Data{Service: frame.CLMDTNA, To: frame.Broadcast, Priority: 200, Octets: service.DLSDU(3)})
+		rx.respond(common.Response{Ticket: first.Ticket, Refuse: true})
+		rx.answer(second, 2)
+		b.ends(refused, dtsErrData)
+		b.brings(served, 2)
+		b.succeeds(broadcast)
+		tx.gets(3)
 	}},
 }

@@ -105,9 +105,12 @@ func (e ear) Receive(now phl.Time, ev *phl.Event) phl.Time {
 			return now
 		}
 	}
-	if e.n.mishears != nil && ev.Kind == phl.Received {
+	if (e.n.mishears != nil || e.n.nearer != 0) && ev.Kind == phl.Received {
 		edited := *ev
-		edited.Data = rewrite(ev.Data, e.n.mishears)
+		edited.Start, edited.End = ev.Start.Add(-e.n.nearer), ev.End.Add(-e.n.nearer)
+		if e.n.mishears != nil {
+			edited.Data = rewrite(ev.Data, e.n.mishears)
+		}
 		ev = &edited
 	}
 	return e.Entity.Receive(now, ev)

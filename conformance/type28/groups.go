@@ -125,4 +125,60 @@ var groupRules = []rule{
 		conformance.Equal(b.T, "node_role", first.read(nodeRole), follows)
 		conformance.Equal(b.T, "node_role", second.read(nodeRole), follows)
 	}},
+	{"group/bitmap", "5.3.2.3 5.3.1", "A bitmap with a bit that is no node's gives DLMS_ERR_PARA (inferred: Table 29 gives members no range)", func(b *bench) {
+		mn, tn := b.pair()
+		for _, bit := range []int{0, 238, 239} {
+			stray := func(p *frame.Parameters) {
+				withGroup(group, tn.id)(p)
+				p.Groups[0].Members[bit/8] |= 1 << (bit % 8)
+			}
+			mn.rejects(dlmsErrPara, mappingConfig, stray)
+			mn.does(tn.config(mappingConfig, stray), dlmsErrPara)
+		}
+		tn.rejects(dlmsErrPara, mappingConfig, func(p *frame.Parameters) {
+			withGroup(group, tn.id)(p)
+			p.GroupCount++
+		})
+		mn.configure(mappingConfig, withGroup(group, 1, 237))
+	}},
+	{"group/refusal-first", "4.2.6 4.3.5.1", "CMDTA to a group fails if one member refuses it, although another's success comes later" + onAll + onPause, func(b *bench) {
+		mn, first, second, _ := b.grouped()
+		ch := mn.establish(channel(manager, group, 10))
+		for i, pair := range [][2]*node{{first, second}, {second, first}} {
+			refusing, late := pair[0], pair[1]
+			refusing.write(accStatus, paused)
+			late.write(accStatus, running)
+			for count := range uint32(3) {
+				number := 1 + 10*i + int(count)
+				mn.retry(count)
+				late.noDownlink = true
+				c := mn.ask(along(frame.CMDTA, ch, number))
+				b.Net.Run(wait / 2)
+				late.noDownlink = false
+				b.fails(c)
+				mn.retry(1 + count)
+				late.Lose(100+number, 1+int(count))
+				mn.cannot(along(frame.CMDTA, ch, 100+number))
+			}
+		}
+	}},
+	{"group/sender-gone", "5.3.3.1 5.3.4.1", "The symbols of a channel to a group are recycled when its sender leaves or falls silent", func(b *bench) {
+		mn, leaving, silent, _ := b.multipoint()
+		mn.write(heartbeatTimeout, patience)
+		leaving.can(Discover{manager, requestLeave})
+		mn.has()
+		b.Net.Run(wait)
+		silent.establish(channel(silent.id, group, 10))
+		silent.Node.Stop()
+		mn.knows(1)
+		mn.has()
+		b.join(setupOf(4)).converses(mn, 10)
+	}},
+	{"group/unknown-to-manager", "5.2.3 5.3.5.3", "No channel leads to a group beyond the management node's mc_num", func(b *bench) {
+		mn, tn := b.pair()
+		mn.write(mcNum, 1)
+		tn.cannot(Establish{channel(tn.id, group-1, 10)})
+		b.allHave()
+		tn.establish(channel(tn.id, group, 10))
+	}},
 }

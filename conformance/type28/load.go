@@ -26,6 +26,14 @@ func (b *bench) during(flood *call) {
 	}
 }
 
+// slowly has connectionless data take working mode 0, which carries least.
+func (b *bench) slowly() {
+	for _, n := range b.nodes {
+		n.configure(basisConfig, func(p *frame.Parameters) { p.Modes = ofdm.Modes{} })
+	}
+	b.Net.Run(wait)
+}
+
 // batch is data requests that are outstanding together.
 type batch struct {
 	requests []Data
@@ -205,5 +213,83 @@ var loadRules = []rule{
 			all.completes(b)
 			conformance.Equal(b.T, "the number of indications", len(rx.take())+len(tx.take()), len(all.calls))
 		}
+	}},
+	{"load/interrupted", "4.3.2.1 4.3.2.3", "A CLMDTNA that urgent data has interrupted for hundreds of frames arrives whole on a sound bus", func(b *bench) {
+		mn, tn := b.pair()
+		b.slowly()
+		idle := channel(manager, tn.id, 10)
+		idle.Blocks[0].Count = 43
+		mn.establish(idle)
+		oldest, r := tn.flood(250, 4), sized(frame.CLMDTNA, towards(mn), 1, 30_000)
+		r.Priority = 200
+		c := tn.ask(r)
+		tn.First(1)
+		b.succeeds(tn.flood(0, 16), c, oldest)
+		b.Net.Run(wait)
+		b.Check(slices.ContainsFunc(mn.take(), func(in Indication) bool { return slices.Equal(in.Octets, r.Octets) }), "DLSDU 1 was not indicated")
+	}},
+	{"load/grid-full", "5.3.5.1 5.3.6.1 5.3.4.1", "Whatever channels are granted, connectionless data passes and they can be released" + onShare, func(b *bench) {
+		mn, tn := b.pair()
+		b.slowly()
+		whole := channel(tn.id, manager, 3)
+		whole.Blocks[0].Count = 61
+		// The second layout would leave only single half-band symbols.
+		comb := []frame.Channel{whole}
+		comb[0].Blocks[0].Bands = ofdm.Upper
+		for start := ofdm.Symbols(3); start < ofdm.FrameSymbols; start += 2 {
+			tooth := channel(tn.id, manager, start)
+			tooth.Blocks[0].Bands, tooth.Blocks[0].Count = ofdm.Lower, 1
+			comb = append(comb, tooth)
+		}
+		for _, layout := range [][]frame.Channel{{whole}, comb} {
+			for _, ch := range layout {
+				concludes(mn.ask(Establish{ch}))
+			}
+			tn.delivers(mn, data(frame.CLMDTA, manager, 1))
+			for _, ch := range mn.view().Channels {
+				tn.can(Release{Channel: ch.ID})
+			}
+			b.allHave()
+		}
+	}},
+	{"load/many-dialogues", "4.3.3.1 4.3.4.1", "A node with hundreds of requests and responses under way confuses none", func(b *bench) {
+		const each = 128
+		mn, busy, asker := b.trio()
+		other := b.join(setupOf(4))
+		for _, n := range b.nodes {
+			n.write(t1, math.MaxUint16)
+			n.retry(math.MaxUint8)
+		}
+		numbered := func(request []byte) []byte { return service.DLSDU(service.Number(request) + response) }
+		busy.serves, asker.serves = numbered, numbered
+		var all batch
+		for _, n := range service.Series(each) {
+			all.add(busy, data(frame.CLMDTRA, mn.id, n))
+		}
+		b.Net.Run(wait)
+		asker.downlinkOnly = true
+		for _, n := range service.Series(each) {
+			all.add(asker, data(frame.CLMDTRA, busy.id, each+n))
+		}
+		b.Net.Run(wait)
+		published := other.ask(data(frame.CLMDTRRNA, busy.id, 3*each))
+		b.Net.Run(4 * wait)
+		for _, n := range service.Series(4) {
+			all.add(busy, data(frame.CLMDTRA, asker.id, 2*each+n))
+		}
+		b.Net.Run(wait)
+		asker.downlinkOnly = false
+		b.Net.Run(settling)
+		mn.serves = numbered
+		for _, in := range mn.take() {
+			mn.answer(in, service.Number(in.Octets)+response)
+		}
+		for i, c := range all.calls {
+			// A node may refuse at once what it has no room for.
+			if c.Took() > 0 || i == 0 {
+				b.brings(c, service.Number(all.requests[i].Octets)+response)
+			}
+		}
+		concludes(published)
 	}},
 }

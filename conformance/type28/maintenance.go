@@ -139,6 +139,24 @@ var maintenanceRules = []rule{
 			conformance.Equal(b.T, "the members", mn.view().Members, frame.Nodes(manager))
 		}
 	}},
+	{"maintain/heartbeat-exact", "5.2.4 5.3.4.1", "A node that is heard in the last frame of Max_Heartbeat_Timeout stays", func(b *bench) {
+		mn, tn := b.pair()
+		ch, blocks := tn.establish(channel(tn.id, manager, 10)), tn.watch()
+		for _, frames := range []uint32{8, 21} {
+			for _, n := range b.nodes {
+				n.can(Write{t3, microseconds(framePeriod)}, Write{heartbeatTimeout, frames})
+			}
+			b.Net.Run(settling)
+			*blocks = nil
+			b.Await(settling, "heartbeat", func() bool { return len(*blocks) > 0 })
+			tn.Mute = true
+			b.runTo(time.Duration(frames) * framePeriod)
+			tn.Mute = false
+			b.Net.Run(framePeriod)
+			conformance.Equal(b.T, "the members", mn.view().Members, frame.Nodes(1, 2))
+			tn.can(along(frame.CMDTA, ch, 1))
+		}
+	}},
 	{"maintain/idle", "5.3.4.1 5.2.4", "An idle node keeps its channels if T3 is zero or longer than Max_Heartbeat_Timeout", func(b *bench) {
 		mn, tn := b.pair()
 		ch := tn.establish(channel(tn.id, manager, 10))

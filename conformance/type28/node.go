@@ -31,6 +31,8 @@ type node struct {
 	mishears func(*frame.Traffic)
 	// downlinkOnly keeps all blocks but the downlink from the node, which so goes on sending.
 	downlinkOnly bool
+	// nearer is how much sooner blocks seem to reach the node, as if its cable had been shortened.
+	nearer time.Duration
 	// serves, if set, gives the response with which the user answers each request at once.
 	serves func(request []byte) []byte
 }

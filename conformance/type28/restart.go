@@ -277,4 +277,16 @@ var restartRules = []rule{
 		mn.isMarked(false)
 		tx.converses(rx, 40)
 	}},
+	{"restart/early-no-time-out", "5.2.4 4.3.1.1", "With a T1 of zero, a request that has waited for access has no time-out either", func(b *bench) {
+		mn, tn := b.join(setupOf(manager)), b.power(setupOf(2))
+		tn.write(t1, 0)
+		c := tn.ask(data(frame.CLMDTA, manager, 1))
+		b.Await(joining, "access", tn.joined)
+		if c.Done {
+			b.Skipf("the node keeps no request until it has access")
+		}
+		mn.Lose(1, service.Always)
+		b.Net.Run(11 * time.Second)
+		b.Check(!c.Done, "the request was confirmed without an answer")
+	}},
 }

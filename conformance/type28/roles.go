@@ -242,4 +242,22 @@ var roleRules = []rule{
 		b.Check(mn.joined() != twin.joined(), "not exactly one node has NodeID 1")
 		tn.can(data(frame.CLMDTA, manager, 1))
 	}},
+	{"role/both", "5.2.3", "A management node that is given both roles keeps its network" + onRole, func(b *bench) {
+		mn, tn := b.pair()
+		ch := tn.establish(channel(tn.id, manager, 10))
+		mn.write(nodeRole, mayDoAny)
+		b.allHave(ch)
+		tn.delivers(mn, along(frame.CMDTA, ch, 1))
+		b.ledBy(mn, tn)
+	}},
+	{"role/early-query", "5.3.3.1 5.2.3", "A node that was to manage and has joined a network instead outlasts the failure of its query" + onRole, func(b *bench) {
+		mn, tn, silent := b.trio()
+		mn.write(heartbeatTimeout, 0)
+		silent.Mute = true
+		late := b.cast(4, manages)
+		late.write(discoveryTimeout, microseconds(2*wait))
+		late.cannot(Discover{silent.id, queryStatus})
+		late.joins()
+		late.converses(tn, 10)
+	}},
 }

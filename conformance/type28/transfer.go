@@ -284,7 +284,7 @@ var transferRules = []rule{
 		rx.Node.Wake()
 		b.Check(service.Number(c.Wait().Data) != 7, "a response of 65,536 octets was delivered")
 	}},
-	{"transfer/abandoned", "4.2.3", "Incomplete DLSDUs of many senders do not keep a whole one out for ever", func(b *bench) {
+	{"transfer/abandoned", "4.2.3 4.3.1.1", "Incomplete DLSDUs of many senders do not keep whole ones of any size out for ever", func(b *bench) {
 		mn := b.join(setupOf(manager))
 		mn.write(t3, 0)
 		for id := range frame.NodeID(19) {
@@ -296,6 +296,9 @@ var transferRules = []rule{
 			tn.can(sized(frame.CLMDTNA, towards(mn), 1, math.MaxUint16))
 		}
 		b.Net.Run(joining)
+		for i, size := range []int{3000, 9000, 30_000, math.MaxUint16} {
+			b.nodes[1].delivers(mn, sized(frame.CLMDTA, towards(mn), 3+i, size))
+		}
 		b.nodes[1].delivers(mn, sized(frame.CLMDTNA, towards(mn), 2, math.MaxUint16))
 	}},
 	{"transfer/late-answer", "4.3.1.1 4.3.5.1", "A DLSDU whose repetition arrives whole before its receiver has answered at all is a success", func(b *bench) {
@@ -354,5 +357,22 @@ var transferRules = []rule{
 				tx.delivers(rx, r)
 			}
 		}
+	}},
+	{"transfer/late-repetition", "4.3.2.1 4.3.1.1 4.3.5.1", "A repetition that comes late does no harm to a later DLSDU that has partly arrived" + onOnce, func(b *bench) {
+		tx, rx, ch := b.connected()
+		number := 0
+		for _, early := range []frame.Service{frame.CMDTA, frame.CLMDTA, frame.CLMDTRA} {
+			for _, late := range []frame.Service{frame.CLMDTNA, frame.CMDTNA} {
+				number += 2
+				repetition := rx.Copy(number)
+				tx.delivers(rx, sized(early, ch, number, short))
+				long := sized(late, ch, number+1, 30_000)
+				tx.ask(long)
+				tx.First(number + 1 + middle)
+				repetition.Deliver(rx.Wire)
+				rx.indicates(tx, long)
+			}
+		}
+		rx.gets()
 	}},
 }

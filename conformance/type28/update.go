@@ -403,13 +403,16 @@ var updateRules = []rule{
 		tx.establish(large)
 		want := ch
 		want.Period = 16
+		elsewhere := want
+		elsewhere.Blocks[0].Start = 4
 		for _, n := range b.nodes {
-			n.cannot(Update{want, coverLocked})
+			n.cannot(Update{want, coverLocked}, Update{elsewhere, coverLocked})
 			b.allHave(ch, small, large)
 		}
 		for _, start := range []ofdm.Symbols{10, 14, 30, 46} {
 			rx.does(Establish{channel(rx.id, tx.id, start)}, dlmsClash)
 		}
 		rx.converses(tx, 26)
+		rx.converses(tx, 20)
 	}},
 }
