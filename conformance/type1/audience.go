@@ -124,4 +124,47 @@ var audienceRules = []rule{
 			}
 		}
 	}},
+	{"publish/way-back-terms", "6.3.2.2 6.3.2.8 6.5.2.3", "A subscriber need not use the way back, and one that does is still held to the publisher's size", func(b *bench) {
+		publisher := b.near.publish(dl.QoS{Send: dl.Flow{MaxSize: 50}, Receive: dl.Flow{Delivery: dl.Unordered}})
+		small := dl.QoS{Send: dl.Flow{Delivery: dl.Unordered}, Receive: dl.Flow{MaxSize: 49}}
+		b.far.subscribe(publisher.address, small).releasedByProvider(dl.NoQoSPermanent, dl.NoQoSTransient)
+		var all []*end
+		for _, q := range []dl.QoS{sends(dl.Unordered), sends(dl.NoData), {}} {
+			all = append(all, b.far.subscribe(publisher.address, q).confirmed())
+		}
+		publisher.reaches(all...)
+	}},
+	{"publish/awaited", "6.5.3 6.5.2.2 6.3.2.8", "Subscribers that wait are joined only by a publisher at their address, and one that permits too little is rejected, once" + onFigures, func(b *bench) {
+		address, q := b.near.vacant(), sized(0, 49)
+		q.ControlDelay = longDelay
+		fit, unfit := b.far.subscribe(address, dl.QoS{}), b.far.subscribe(address, q)
+		b.settle()
+		publishing := dl.ConnectRequest{DLCEP: address.Selector, QoS: dl.QoS{Class: dl.Publisher, Send: dl.Flow{MaxSize: 50}}}
+		for _, other := range []*end{b.near.publish(dl.QoS{}), b.third.basic().connect(publishing).confirmed()} {
+			other.send(1).succeeds()
+		}
+		fit.none(dl.ConnectConfirm, dl.DisconnectIndication)
+		publisher := b.near.basic().connect(publishing).confirmed()
+		unfit.releasedByProvider(dl.NoQoSPermanent, dl.NoQoSTransient)
+		publisher.reaches(fit.confirmed())
+		b.Net.Run(longDelay)
+		b.nothingElse()
+	}},
+	{"publish/caller-leaves", "6.2.3 6.6.4", "A publisher whose response crosses its caller's release is established, and serves others", func(b *bench) {
+		caller, publisher := b.offer(dl.QoS{Class: dl.Subscriber})
+		address := b.far.vacant()
+		publisher.respond(dl.ConnectResponse{DLCEP: address.Selector, QoS: dl.QoS{Class: dl.Publisher}})
+		caller.disconnect(dl.NormalEnd, nil)
+		publisher.expect(dl.ConnectionEstablished)
+		publisher.reaches(b.third.subscribe(address, dl.QoS{}).confirmed())
+	}},
+	{"publish/much-during-reset", "6.4.2 6.7.3", "A subscriber that has yet to respond to a reset gets no second indication, however much is published", func(b *bench) {
+		publisher, subscriber := b.broadcast(sends(dl.Classical), receiving(dl.Classical))
+		publisher.reset(nil).succeeds()
+		subscriber.expect(dl.ResetIndication)
+		for n := range 40 {
+			publisher.send(n).succeeds()
+		}
+		subscriber.none(dl.ResetIndication, dl.DataIndication)
+	}},
 }

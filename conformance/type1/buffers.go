@@ -196,4 +196,18 @@ var bufferRules = []rule{
 			b.Check(len(got) > 0 && increasing(got), "the contents arrived as %v", got)
 		}
 	}},
+	{"buffer/above-size", "6.3.2.8 6.7.2", "Contents above the negotiated size are not sent, and those of just that size are", func(b *bench) {
+		const size = 20
+		buffer := b.near.create(dl.StoreConfig{MaxSize: part})
+		sender, receiver := b.connect(sendsFrom(buffer, dl.Unordered), sized(0, size))
+		if buffer.tryPut(parts(1, size+1)) == nil {
+			b.Logf("the compels have ended with %v and %v", b.near.attempt(Request{Service: Compel, Action: sender.local()}), b.far.attempt(Request{Service: Compel, Action: receiver.remote()}))
+		}
+		sender.none(dl.BufferSent)
+		if receiver.receives(); !sender.interrupted() {
+			b.NoError(buffer.tryPut(parts(2, size)), "DL-PUT")
+			sender.compel()
+			b.EqualOctets("the contents", receiver.expect(dl.DataIndication).Data, parts(2, size))
+		}
+	}},
 }

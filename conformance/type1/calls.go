@@ -219,4 +219,30 @@ var callRules = []rule{
 		}
 		from.connectTo(listener, dl.QoS{}, dl.QoS{})
 	}},
+	{"connect/rejected-is-over", "6.6.4 6.4.2", "A call that the remote provider has rejected frees its buffer, and does not time out later", func(b *bench) {
+		buffer := b.near.buffer()
+		q := sendsFrom(buffer, dl.Unordered)
+		q.ControlDelay = bound
+		b.near.basic().call(b.far.vacant(), q).releasedByProvider()
+		b.NoError(buffer.delete(), "DL-DELETE")
+		b.nothingElse()
+	}},
+	{"connect/not-waiting", "6.5.2.2", "A peer that has called an address is not taken by a caller of its DLCEP-address", func(b *bench) {
+		listener := b.far.basic()
+		caller := b.near.basic().connect(dl.ConnectRequest{To: listener.address, DLCEP: b.near.vacant().Selector})
+		called := listener.incoming()
+		b.third.atDLCEP(caller.address, dl.QoS{}).unconnected()
+		caller.unconnected()
+		called.accept(dl.ConnectResponse{})
+		equal(b, "the responding address", caller.confirmed().agreed.Remote, listener.address)
+		caller.reaches(called)
+	}},
+	{"connect/response-times-out", "6.6.2 6.3.2.4", "A response that never arrives does not end with the reason of an established DLC's timeout", func(b *bench) {
+		_, called := b.offer(dl.QoS{})
+		b.near.miss(1, always)
+		called.respond(dl.ConnectResponse{QoS: dl.QoS{ControlDelay: bound}, Data: dlsdu(1)})
+		if called.either(dl.ConnectionEstablished, dl.DisconnectIndication) == dl.DisconnectIndication {
+			b.Check(called.releasedByProvider().Reason != dl.TimedOut, "the reason is that of a disconnection, not of a rejection")
+		}
+	}},
 }

@@ -144,4 +144,12 @@ var compelRules = []rule{
 			b.schedule(dl.Sequence{Elements: []dl.Action{a}}).fails(dl.InvalidSequence)
 		}
 	}},
+	{"compel/other-released", "8.5.2 6.6.1", "A release withdraws no compel of another DLCEP", func(b *bench) {
+		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
+		_, other := b.peers(dl.Unordered)
+		sender.store.put(1)
+		b.far.compel(receiver.remote())
+		other.disconnect(dl.NormalEnd, nil)
+		receiver.expect(dl.BufferReceived)
+	}},
 }

@@ -198,18 +198,23 @@ var dataRules = []rule{
 		b.third.compel(last.remote())
 		last.receives(1)
 	}},
-	{"data/relay-too-long", "6.3.2.9 6.3.2.2 6.3.2.8", "A relayed DLSDU above the onward size is not delivered, and CLASSICAL does not go on without a reset", func(b *bench) {
+	{"data/relay-too-long", "6.3.2.9 6.3.2.2 6.3.2.8", "A relayed DLSDU above the onward size is not delivered, and on a CLASSICAL DLC brings a reset or release", func(b *bench) {
 		for _, d := range []dl.Delivery{dl.Ordered, dl.Classical} {
 			sender, relay := b.intoQueue(sends(dl.Classical), 4)
 			onward, last := b.relay(relay.store, sends(d), sized(0, len(dlsdu(1))))
 			sender.sendAll(1, 1000)
 			last.receives(1)
-			if d == dl.Classical && last.has(dl.ResetIndication) {
+			if d == dl.Classical && !last.interrupted() {
+				sender.send(3)
+			}
+			if d == dl.Classical {
+				if last.either(dl.DisconnectIndication, dl.ResetIndication) == dl.DisconnectIndication {
+					continue
+				}
+				b.Check(!last.has(dl.DataIndication), "data has followed the gap before the reset")
 				b.followProvidersReset(onward, last)
-			} else if d == dl.Classical {
-				sender.send(2)
-				last.receives()
-				continue
+				b.settle()
+				last.drain(dl.DataIndication)
 			}
 			sender.send(2)
 			last.receives(2)

@@ -260,4 +260,33 @@ var exchangeRules = []rule{
 		initiator.unbind()
 		initiator.out.gives(1)
 	}},
+	{"exchange/above-priority", "4.3.1 7.5.2", "At either end, a buffer that exceeds its priority's size is not sent at that priority, and the exchange ends", func(b *bench) {
+		for i := range 4 {
+			limit := priorityLimits[i/2]
+			var ends []*sap
+			var sinks []*store
+			for j, c := range []dl.SAPConfig{initiating, responding} {
+				s := b.stations()[j]
+				long, fitting, in := s.create(dl.StoreConfig{MaxSize: queueSize}), s.buffer(), s.store(dl.Queue)
+				c.IndicateNull, c.Send, c.Receive = true, atPriority(limit.priority, long.id), dl.Stores{Urgent: in.id, Normal: in.id, TimeAvailable: in.id}
+				c.Send.TimeAvailable = fitting.id
+				a, err := s.tryBind(c)
+				if err != nil {
+					return
+				}
+				if fitting.put(1); j == i%2 {
+					b.Logf("the put has ended with %v", long.tryPut(rig.Pattern(limit.octets+1)))
+				}
+				ends, sinks = append(ends, a), append(sinks, in)
+			}
+			if b.near.attempt(Request{Service: Compel, Action: ends[0].exchangeWith(ends[1].address, dl.TimeAvailable)}) == nil {
+				p := ends[0].expect(dl.ExchangeIndication)
+				b.Check(p.Status != dl.Success || p.Priority != limit.priority && p.SentPriority != limit.priority, "the exchange is said to have had %v data", limit.priority)
+			}
+			for _, in := range sinks {
+				out, err := in.at.try(Request{Service: Get, Store: in.id})
+				b.Check(err != nil || len(out.Item.Data) <= limit.octets, "%d octets have arrived", len(out.Item.Data))
+			}
+		}
+	}},
 }

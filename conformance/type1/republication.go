@@ -153,4 +153,51 @@ var republicationRules = []rule{
 		publisher.disconnect(dl.NormalEnd, nil)
 		subscriber.goesStale()
 	}},
+	{"bridge/shared-address", "7.5.1 7.5.3", "At the address that bridges share for a republication, nobody takes unitdata or answers a query" + onDistributing, func(b *bench) {
+		p, publisher := b.distribution()
+		bridge := p.republisher(16, onLink(2, b.far.producer().address), dl.Address{Link: 1, Node: shared, Selector: copyAt})
+		p.republisher(17, onLink(1, publisher.address), dl.Address{Link: 2, Node: shared, Selector: copyAt})
+		own := bridge.basic()
+		b.Net.Run(routing)
+		for _, s := range []*station{b.near, b.far} {
+			s.consumer(dl.Address{Node: shared, Selector: copyAt})
+			for _, selector := range []dl.Selector{own.address.Selector, bridge.vacant().Selector} {
+				to := dl.Address{Node: shared, Selector: selector}
+				s.basic().sendConfirmed(to, 1).fails()
+				s.submit(Request{Service: ListenerQuery, To: to, Delay: bound}).fails()
+			}
+		}
+		own.none(dl.UnitdataIndication)
+	}},
+	{"bridge/spare-late", "6.7.2 5.4.6", "After a long republication, each new value that a spare bridge sends is indicated, and not as a duplicate" + onDistributing, func(b *bench) {
+		const values = 150
+		for _, spareAt := range []int{0, values - 20} {
+			p, publisher := b.distribution()
+			from, to := onLink(1, publisher.address), dl.Address{Link: 2, Node: shared, Selector: copyAt}
+			holder, copied := p.republisher(16, from, to), b.far.buffer()
+			subscriber := b.far.subscribe(to, dl.QoS{Receive: dl.Flow{Delivery: dl.Ordered, Store: copied.id}}).confirmed()
+			for n := range values {
+				if n == spareAt {
+					p.republisher(17, from, to)
+				}
+				publisher.store.put(n)
+				publisher.compel()
+				b.Net.Run(period)
+			}
+			p.stop(holder)
+			for n := values; n < values+3; n++ {
+				publisher.store.put(n)
+				subscriber.drain(dl.BufferReceived)
+				for limit := b.Net.Now().Add(ages); ; {
+					publisher.compel()
+					inference := subscriber.expect(dl.BufferReceived).Inference
+					if bytes.Equal(b.far.do(Request{Service: Get, Store: copied.id}).Item.Data, dlsdu(n)) {
+						b.Check(inference != dl.Duplicate, "a new value is said to be a duplicate")
+						break
+					}
+					b.Check(b.Net.Now() < limit, "value %d has not come after %v", n, ages)
+				}
+			}
+		}
+	}},
 }

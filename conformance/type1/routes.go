@@ -223,7 +223,7 @@ var routeRules = []rule{
 		b.Net.Run(2 * quiet)
 		first = p.revive(first)
 		b.Net.Run(patience)
-		b.onceInOrder(sent, b.numbers(called.drain(dl.DataIndication)), caller.has(dl.ResetIndication) || caller.has(dl.DisconnectIndication))
+		b.onceInOrder(sent, b.numbers(called.drain(dl.DataIndication)), caller.interrupted())
 		caller, called = p.join(b.near.basic(), b.far.basic(), watched(bothWays(dl.Classical)))
 		b.Net.Run(patience)
 		caller.passes(1, called)

@@ -158,4 +158,13 @@ var unitdataRules = []rule{
 			b.Check(!errors.Is(request.wait(), dl.TimeoutAfterSending), "a request with UNLIMITED has timed out")
 		}
 	}},
+	{"unitdata/group-at-home", "7.5.1 7.1", "At each priority, unitdata to a group reaches a member at the sender's own station too", func(b *bench) {
+		from, members := b.near.basic(), []*sap{b.near.member(), b.far.member()}
+		for n, limit := range priorityLimits {
+			from.unitdata(dl.Unitdata{To: group, Priority: limit.priority, Data: dlsdu(n)}).succeeds()
+			for _, member := range members {
+				member.delivers(dl.UnitdataIndication, n)
+			}
+		}
+	}},
 }

@@ -153,4 +153,25 @@ var upkeepRules = []rule{
 			}
 		}
 	}},
+	{"upkeep/slow-responder", "4.3.2 6.3.2.4", "A user's confirm delay bounds its own requests, not its response to a reset", func(b *bench) {
+		caller, called := b.connect(dl.QoS{}, dl.QoS{ControlDelay: bound})
+		request := caller.reset(nil)
+		b.Net.Run(3 * bound)
+		called.followsReset()
+		request.succeeds()
+		caller.reaches(called)
+	}},
+	{"upkeep/publisher-gone", "6.6.1 6.3.2.6", "A subscriber that has missed a release is released, though another publisher is at that station or address" + onUpkeep, func(b *bench) {
+		b.far.miss(1, always)
+		q := dl.QoS{Class: dl.Publisher, Send: dl.Flow{Residual: true}}
+		b.near.publish(q)
+		for _, replaced := range []bool{false, true} {
+			publisher, subscriber := b.broadcast(q, dl.QoS{Receive: dl.Flow{Residual: true}})
+			if publisher.disconnect(dl.NormalEnd, dlsdu(1)); replaced {
+				publisher.sap.connect(dl.ConnectRequest{DLCEP: publisher.address.Selector, QoS: q}).confirmed().send(2).succeeds()
+			}
+			subscriber.lost()
+			subscriber.none(dl.DataIndication, dl.ConnectConfirm, dl.ConnectionEstablished)
+		}
+	}},
 }

@@ -1,0 +1,146 @@
+package type1
+
+import (
+	"bytes"
+	"time"
+
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// interrupted reports whether the end has an unread reset or release.
+func (e *end) interrupted() bool { return e.has(dl.ResetIndication) || e.has(dl.DisconnectIndication) }
+
+// across is join from near to far, with a response of the case's own.
+func (p *plant) across(request, response dl.QoS) (caller, called *end) {
+	listener := p.far.basic()
+	caller = p.near.basic().call(p.whole(listener), request)
+	called = listener.incoming().accept(dl.ConnectResponse{QoS: response})
+	return caller.confirmed(), called
+}
+
+// outageRules are about DLCs whose data waits for a bridge, or is refused by one.
+var outageRules = []rule{
+	{"bridge/long-data", "6.7.1 6.3.2.8", "Across bridges, DLSDUs of several DLPDUs are confirmed and arrive whole, from a DLC's first on", func(b *bench) {
+		p, _ := b.chain()
+		for _, d := range []dl.Delivery{dl.Ordered, dl.Classical} {
+			for dlpdus := 2; dlpdus <= 4; dlpdus++ {
+				sender, receiver := p.across(inParts(d))
+				sender.carriesLong(2, dlpdus, receiver)
+			}
+		}
+	}},
+	{"bridge/held-back", "6.7.1 4.3.4", "Across bridges, CLASSICAL data waits for a minute at a full queue, or for its compel", func(b *bench) {
+		p, _ := b.chain()
+		queue := b.far.queue(1)
+		sender, receiver := p.across(sends(dl.Classical), dl.QoS{Receive: dl.Flow{Store: queue.id}})
+		deferring, waiting := p.across(dl.QoS{Policy: dl.Explicit, Send: dl.Flow{Delivery: dl.Classical}}, dl.QoS{})
+		requests, numbers := sender.stream(0, 40)
+		requests, receiver.store = append(requests, deferring.send(1)), queue
+		b.Net.Run(time.Minute)
+		deferring.compel()
+		waiting.next(dl.DataIndication, 1)
+		receiver.takes(numbers...)
+		succeed(requests)
+		b.nothingElse()
+	}},
+	{"bridge/long-outage", "6.3.2.2 6.3.2.9 6.7.1", "After a long time without a route, a CLASSICAL DLC has been interrupted, or goes on with true confirms and no silent gap", func(b *bench) {
+		p, first := b.chain()
+		idle, listening := p.across(sends(dl.Classical), dl.QoS{})
+		idle.passes(1, listening)
+		source, sink := b.near.queue(4), b.far.create(dl.StoreConfig{Queuing: dl.Queue, Depth: 1, MaxSize: 5 * part})
+		feeder, inlet := p.add("a neighbour", 22, on(1)).basic(), b.near.bind(dl.SAPConfig{Receive: source.usual()})
+		relay, last := p.across(dl.QoS{Send: dl.Flow{Delivery: dl.Classical, Store: source.id}}, dl.QoS{})
+		q, taking := inParts(dl.Classical)
+		taking.Receive.Store = sink.id
+		stalled, slow := p.across(q, taking)
+		stalled.needs(5 * part)
+		for n := range 9 {
+			stalled.data(parts(5*n, 5*part))
+		}
+		b.Net.Run(routing)
+		p.stop(first)
+		b.Net.Run(patience)
+		request := idle.send(2)
+		feeder.sendAcross(inlet.address, 1).succeeds()
+		b.Net.Run(2 * patience)
+		p.revive(first)
+		b.Net.Run(routing)
+		if request.wait() == nil {
+			listening.next(dl.DataIndication, 2)
+		}
+		if !idle.interrupted() {
+			idle.passes(3, listening)
+		}
+		feeder.sendAcross(inlet.address, 2).succeeds()
+		if b.Net.Run(routing); !relay.interrupted() {
+			last.receives(1, 2)
+		}
+		for further := stalled.send(99); !stalled.interrupted(); {
+			slow.expect(dl.DataIndication)
+			if bytes.Equal(b.far.do(Request{Service: Get, Store: sink.id}).Item.Data, dlsdu(99)) {
+				further.succeeds()
+				break
+			}
+			b.settle()
+		}
+	}},
+	{"bridge/data-reset", "6.7.1 6.7.3", "Data that a reset ends has that status, whatever the bridge did with the data before it", func(b *bench) {
+		p := b.bottleneck(4)
+		for _, count := range []int{1, 16} {
+			sender, receiver := p.across(dl.QoS{Policy: dl.Explicit, Send: dl.Flow{Delivery: dl.Ordered}}, dl.QoS{})
+			for n := range count {
+				request := sender.send(n)
+				if sender.compel(); request.wait() != nil {
+					break
+				}
+			}
+			b.settle()
+			request, reset := sender.send(99), sender.reset(nil)
+			request.fails(dl.ResetOrDisconnection)
+			receiver.followsReset()
+			reset.succeeds()
+		}
+	}},
+	{"bridge/part-refused", "6.7.1 3.3.1", "A long DLSDU fails if the first bridge has no room for any part of it" + onRefusal, func(b *bench) {
+		sender, receiver := b.bottleneck(4).across(inParts(dl.Ordered))
+		sender.needs(2 * part)
+		var confirmed [][]byte
+		for n := range 200 {
+			if data := parts(2*n, 2*part); sender.data(data).wait() == nil {
+				confirmed = append(confirmed, data)
+			}
+		}
+		b.Check(len(confirmed) > 0, "no DLSDU has succeeded")
+		for _, data := range confirmed {
+			b.EqualOctets("the DLSDU", receiver.expect(dl.DataIndication).Data, data)
+		}
+	}},
+	{"bridge/data-timeout", "4.3.2 6.7.1", "ORDERED data that does not get to the bridge within its confirm delay does not hold up the next", func(b *bench) {
+		p, first := b.chain()
+		for _, delay := range []time.Duration{30 * tick, 50 * tick, moment} {
+			sender, receiver := p.across(dl.QoS{DataDelay: delay, Send: dl.Flow{Delivery: dl.Ordered}}, dl.QoS{})
+			first.miss(1, always)
+			b.Logf("the request has ended with %v", sender.send(1).wait())
+			b.settle()
+			// So short a delay may run out before the station's turn.
+			for tries := 0; sender.send(2).wait() != nil; tries++ {
+				b.Check(tries < 20, "no later DLSDU succeeds")
+			}
+			receiver.next(dl.DataIndication, 2)
+		}
+	}},
+	{"bridge/new-publisher", "4.1.1 6.5.3", "A publisher that calls, or answers a call, reaches its first subscriber on another link with data, a reset and the release", func(b *bench) {
+		p, _ := b.chain()
+		for _, classes := range [][2]dl.Class{{dl.Publisher, dl.Subscriber}, {dl.Subscriber, dl.Publisher}} {
+			publisher, subscriber := p.across(dl.QoS{Class: classes[0]}, dl.QoS{Class: classes[1]})
+			if classes[0] == dl.Subscriber {
+				publisher, subscriber = subscriber, publisher
+			}
+			publisher.reaches(subscriber)
+			publisher.reset(nil).succeeds()
+			subscriber.followsReset()
+			publisher.disconnect(dl.NormalEnd, nil)
+			subscriber.releasedByUser(dl.NormalEnd)
+		}
+	}},
+}

@@ -1,0 +1,147 @@
+package type1
+
+import (
+	"time"
+
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// carriesLong passes so many DLSDUs, each of so many DLPDUs.
+func (e *end) carriesLong(count, dlpdus int, to *end) {
+	e.needs(dlpdus * part)
+	for n := range count {
+		data := parts(n*dlpdus, dlpdus*part)
+		e.data(data).succeeds()
+		e.at.bench.EqualOctets("the DLSDU", to.expect(dl.DataIndication).Data, data)
+	}
+}
+
+// takes checks that these DLSDUs are the next to come through the end's queue.
+func (e *end) takes(numbers ...int) {
+	for _, n := range numbers {
+		e.expect(dl.DataIndication)
+		e.store.gives(n)
+	}
+}
+
+// remnantRules are about what earlier traffic leaves behind in a provider.
+var remnantRules = []rule{
+	{"remnant/first-part", "6.3.2.2", "After many long DLSDUs, a reliable short one that is lost is not passed over", func(b *bench) {
+		for _, d := range reliable {
+			for _, connect := range b.eachClass() {
+				sender, receiver := connect(inParts(d))
+				sender.carriesLong(11, 3, receiver)
+				b.far.miss(100, 1)
+				sender.sendAll(100, 101, 102)
+				receiver.collects(series(100, 3))
+			}
+		}
+		b.nothingElse()
+	}},
+	{"remnant/middle-part", "6.3.2.2 6.7.1", "A part that is lost is not filled in from an earlier DLSDU", func(b *bench) {
+		for _, d := range []dl.Delivery{dl.Classical, dl.Disordered, dl.Ordered} {
+			for _, connect := range b.eachClass() {
+				sender, receiver := connect(inParts(d))
+				sender.carriesLong(8, 4, receiver)
+				if b.far.miss(101, 1); d == dl.Ordered {
+					b.far.miss(101, always)
+				}
+				if sender.data(parts(100, 4*part)); d != dl.Ordered {
+					b.EqualOctets("the DLSDU", receiver.expect(dl.DataIndication).Data, parts(100, 4*part))
+				}
+				sender.passes(1, receiver)
+			}
+		}
+	}},
+	{"remnant/two-holes", "6.3.2.2", "Late in a DISORDERED stream, two losses at once are recovered, and nothing comes twice", func(b *bench) {
+		for _, connect := range b.eachClass() {
+			sender, receiver := connect(sends(dl.Disordered), receiving(dl.Disordered))
+			for n := range 40 {
+				sender.passes(n, receiver)
+			}
+			b.far.miss(41, 1)
+			b.far.miss(43, 2)
+			sender.sendAll(41, 42, 43, 44)
+			receiver.collects(series(41, 4))
+			b.nothingElse()
+		}
+	}},
+	{"remnant/late-data", "6.3.2.2 6.7.1", "A very late copy of a DLSDU does not replace one that is retained", func(b *bench) {
+		sender, receiver := b.intoQueue(sends(dl.Classical), 1)
+		b.far.echoes = []time.Duration{longDelay}
+		for n := range 31 {
+			sender.send(n).succeeds()
+			receiver.takes(n)
+			b.far.echoes = nil
+		}
+		sender.sendAll(31, 32)
+		b.Net.Run(longDelay)
+		receiver.takes(31, 32)
+		b.nothingElse()
+	}},
+	{"remnant/late-call", "6.5.3", "A very late copy of a rejected call is not indicated, however much has come between", func(b *bench) {
+		from, to := b.near.basic(), b.far.basic()
+		for _, between := range []int{3, 70} {
+			b.far.echoes = []time.Duration{longDelay}
+			caller := from.connect(dl.ConnectRequest{To: to.address, Data: dlsdu(1)})
+			to.incoming().disconnect(dl.RejectedPermanent, nil)
+			caller.releasedByUser(dl.RejectedPermanent)
+			b.far.echoes = nil
+			for n := range between {
+				from.sendConfirmed(to.address, n).succeeds()
+			}
+			b.Net.Run(longDelay)
+			b.nothingElse()
+		}
+	}},
+	{"remnant/subscriber-reset", "6.7.3", "What a subscriber has retained does not follow its own reset, even if it has just read or another has recovered a loss", func(b *bench) {
+		for _, reads := range []bool{true, false} {
+			queue := b.far.queue(1)
+			publisher, subscriber := b.broadcast(sends(dl.Classical), dl.QoS{Receive: dl.Flow{Delivery: dl.Classical, Store: queue.id}})
+			other := b.third.subscribe(publisher.address, receiving(dl.Classical)).confirmed()
+			b.third.miss(2, 1)
+			requests := publisher.sendAll(1, 2, 3, 4, 5)
+			other.collects(series(1, 2))
+			if succeed(requests); reads {
+				b.settle()
+				queue.gives(1)
+			}
+			subscriber.reset(nil).succeeds()
+			subscriber.drain(dl.DataIndication)
+			b.Logf("reading the queue has ended with %v", queue.tryGet())
+			subscriber.none(dl.DataIndication)
+			publisher.send(6)
+			subscriber.exactly(1, dl.DataIndication)
+			queue.gives(6)
+		}
+	}},
+	{"remnant/overtaken", "7.5.1", "Unitdata that is repeated after other unitdata has overtaken it succeeds only if it is indicated", func(b *bench) {
+		from, to := b.near.basic(), b.far.basic()
+		for _, confirmed := range []bool{true, false} {
+			b.far.miss(1, always)
+			request := from.unitdata(dl.Unitdata{To: to.address, RemoteConfirm: true, ConfirmDelay: longDelay, Data: dlsdu(1)})
+			b.Net.Run(moment)
+			from.unitdata(dl.Unitdata{To: to.address, Priority: dl.Urgent, RemoteConfirm: confirmed, Data: dlsdu(2)})
+			to.next(dl.UnitdataIndication, 2)
+			if clear(b.far.misses); request.wait() == nil {
+				to.next(dl.UnitdataIndication, 1)
+			}
+			b.settle()
+			to.drain(dl.UnitdataIndication)
+		}
+	}},
+	{"remnant/repeated-reply", "7.5.2", "A reply that is repeated has the data that the responder was told it sent, not that of a later put", func(b *bench) {
+		initiator, responder := b.parties(dl.BufferNR)
+		responder.out.put(5)
+		b.near.miss(5, 1)
+		initiator.exchange(responder.address)
+		responder.exchanged(dl.Success)
+		responder.out.put(6)
+		if initiator.expect(dl.ExchangeIndication).Status == dl.Success {
+			initiator.in.gives(5)
+			initiator.exchange(responder.address)
+			initiator.exchanged(dl.Success)
+			initiator.in.gives(6)
+		}
+	}},
+}
