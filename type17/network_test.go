@@ -218,6 +218,25 @@ func TestAPeerThatAlsoHearsMulticastsGetsThemOnce(t *testing.T) {
 	require.Equal(t, 2, b.count("twins"))
 }
 
+func TestAFollowerKeepsItsTimeWhenItsMasterStopsHearingIt(t *testing.T) {
+	for name, lost := range map[string]func(*frame.Frame) bool{
+		"on the primary network": func(f *frame.Frame) bool { return f.Network == uint8(type17.Primary) },
+		"on both":                func(*frame.Frame) bool { return true },
+	} {
+		r := newRig(t)
+		first := r.add(type17.Config{Address: 1, TimeRole: type17.TimeMaster})
+		r.add(type17.Config{Address: 2, TimeRole: type17.TimeMaster})
+		follower := r.add(type17.Config{Address: 3})
+		r.net.Run(2 * time.Second)
+		first.drop = lost
+		for range 30 {
+			r.net.Run(time.Second)
+			_, err := follower.NetworkTime(follower.node.Now())
+			require.NoError(t, err, name)
+		}
+	}
+}
+
 func TestTimeComesFromTheMasterThroughDomainMasters(t *testing.T) {
 	r := newRig(t)
 	var all []*member

@@ -142,6 +142,7 @@ func (n *Node) noteBeat(p *Peer, l phl.Link, beat uint16) {
 	switch path.beat = beat; {
 	case !path.up && path.proved, path.missed == 0 && n.rival(p) != nil:
 		n.hasten(p, l, 0)
+	case p == n.clock.source: // the time needs the way there, of which a heartbeat shows nothing
 	case path.up && path.missed == 0 && p.Address != n.config.Address && path.due.Sub(n.now) > n.quick(p):
 		path.due = n.now.Add(n.interval(p, l))
 	}
