@@ -20,6 +20,14 @@ func (b *bench) sentOnce() {
 	}
 }
 
+// staysNormal checks that a node in full duplex refuses simple class, and goes on as before.
+func (b *bench) staysNormal() {
+	b.master(fullDuplex)
+	b.limits(NormalClass, 1, 0)
+	b.echoes(b.request())
+	b.sent(b.query())
+}
+
 var duplexRules = []rule{
 	{"duplex/at-once", "4.1.2.2 4.3.1.2", "In full duplex a node at any address sends at once, without a token", func(b *bench) {
 		b.master(fullDuplex, addressed(125))
@@ -101,6 +109,17 @@ var duplexRules = []rule{
 		b.indicated(b.notice())
 		b.exactly("the time from the request to its DLPDU", b.next().at-at, 0, replyDelay+latest)
 	}},
+	{"duplex/send-failed", "4.1.2.2 4.1.2.7", "In full duplex every queued DLPDU is sent, though the PhE has failed with those before", func(b *bench) {
+		for _, fault := range sendFaults {
+			b.master(fullDuplex)
+			b.wire.EchoFault = fault
+			b.queue(make([]uint8, 8)...)
+			for number := range byte(8) {
+				b.carries(b.next().Unit, b.numbered(number+1, 0).Unit)
+			}
+		}
+	}},
+	{"duplex/class", "4.1.2.2 4.7.6", "In full duplex a node cannot be made simple class", (*bench).staysNormal},
 	{"duplex/no-counting", "4.1.2.2 4.7.11 4.7.12", "In full duplex C(LAC) and C(LIC) do not step, and V(NDLE) need not be initialised", func(b *bench) {
 		for _, n := range []Address{masters, 0} {
 			b.master(fullDuplex)
@@ -214,9 +233,24 @@ var ipRules = []rule{
 		b.sentOnce()
 		b.staysEnded("its transmission")
 	}},
+	{"class/normal", "4.1.2.2 4.7.6", "On IP a node cannot be made simple class" + onDatagram, (*bench).staysNormal},
 	{"table/own-net", "4.2.3.1.5", "A node of the own net is the host of that number, on the same port" + onTable, func(b *bench) {
 		b.master()
 		conformance.Equal(b.T, "the datagram's address", b.sent(b.query()).peer, host(ownNet, peer))
+	}},
+	{"table/claimed", "4.2.3.1.5", "A request goes where the table says, whichever host has sent with that node's address" + onTable, func(b *bench) {
+		// An Unconfirmed DLPDU after a Confirmed one may be its response, whose way the text does not fix.
+		for _, c := range []struct {
+			source Route
+			next   func() Request
+		}{{Route{tag}, b.query}, {Route{selector, noConfirm}, b.query}, {Route{selector, noConfirm}, b.message}} {
+			b.master()
+			b.sim.user = absent
+			p := b.between(b.at(device, selector), b.at(peer, c.source...))
+			b.send(p)
+			b.silent(p.String())
+			conformance.Equal(b.T, "the datagram's address", b.sent(c.next()).peer, host(ownNet, peer))
+		}
 	}},
 	{"table/ip-range", "4.2.3.1.5", "The IPNetID selects the subnet of an IP range net" + onTable, func(b *bench) {
 		b.reaches(Net{ID: 5, Base: host(9, 0)}, 17, host(9, 17))

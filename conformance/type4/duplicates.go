@@ -48,6 +48,29 @@ func (b *bench) distinguishes(first, second pdu) {
 	}
 }
 
+// forestalls sends a frame so long after a request, or after its Acknowledge. It
+// checks that the request is new once the link has been idle, with or without noise after that.
+func (b *bench) forestalls(idle phl.BitTimes, intruder pdu, noise bool) {
+	b.simple()
+	b.sim.user = absent
+	p := b.request()
+	b.send(p)
+	b.listen(idle)
+	b.sendAfter(idle, intruder)
+	b.listen(b.patience) // the Acknowledge may still come
+	b.indicated(p)
+	if noise {
+		b.pause(firstStep + 5)
+		b.spoil(phl.Frame{Data: []byte{0}}, phl.FramingError)
+	}
+	b.sim.user = b.echo
+	b.sendAfter(firstStep, p)
+	f, ok := b.answer(b.patience)
+	b.indicated(p)
+	b.Check(ok && b.answers(f, p), "the request got no answer")
+	b.is(f, immediateReply)
+}
+
 // neighbours returns the DLPDUs whose route has one more element, or differs in one that names no node of this link.
 func (p pdu) neighbours() []pdu {
 	all := []pdu{p}
@@ -201,6 +224,38 @@ var duplicateRules = []rule{
 			b.Check(ok && b.answers(f, b.request()), "the request got no answer")
 			b.carries(f.Unit, b.indicated(b.request()).Unit)
 		}
+	}},
+	{"duplicate/other-node-between", "4.3.1.3 4.1.2.5", "A retry is recognised though a DLPDU for another node has come between" + onIgnored, func(b *bench) {
+		for _, start := range []func(...option){b.master, b.simple} {
+			start()
+			want := b.ask(b.request())
+			b.sendAfter(retryDelay, b.between(Route{b.vacant}, Route{b.tester}))
+			b.recognises(retryDelay, b.request(), want)
+			b.indicated(b.request())
+		}
+	}},
+	{"duplicate/before-answer", "4.3.1.3 4.4.2.1", "A retry that comes before any answer never draws the answer to an earlier DLPDU", func(b *bench) {
+		for _, start := range []func(...option){b.master, b.simple} {
+			start()
+			b.ask(b.probe())
+			b.sim.user = absent
+			b.send(b.request())
+			b.sendAfter(20, b.request())
+			f, ok := b.answer(b.patience)
+			b.Check(!ok || b.answers(f, b.request()) && f.kind() != immediateReply, "the retry was answered with %v", f.pdu)
+		}
+	}},
+	{"duplicate/answer-forestalled", "4.3.1.3 4.1.3.1.2", "The same DLPDU is new after 40 idle bit periods, even if another DLPDU has forestalled its answer or noise has followed", func(b *bench) {
+		b.needs("to send before the device answers")
+		other := b.between(Route{b.vacant}, Route{b.tester})
+		for _, idle := range []phl.BitTimes{5, userLimit - 1, retryDelay} {
+			b.forestalls(idle, other, false)
+			b.forestalls(idle, other, true)
+			b.forestalls(idle, syncOf(b.tester), true)
+		}
+	}},
+	{"duplicate/sync-before-answer", "4.3.1.3 4.1.3.1.2", "The same DLPDU is new after 40 idle bit periods, even if a Sync SPDU has forestalled its answer", func(b *bench) {
+		b.forestalls(5, syncOf(b.tester), false)
 	}},
 	{"duplicate/broadcast", "4.3.2.3", "What is not acknowledged is never taken for a retry", func(b *bench) {
 		b.simple()

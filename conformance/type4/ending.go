@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -115,6 +116,14 @@ func (b *bench) notForWait(failures []byte) {
 	b.Check(!slices.Contains(failures, code), "a request that got no Wait failed with the Control-status of one that did, %02X", code)
 }
 
+// forWaitOrSilence checks that requests have failed with the code of one of those. It starts a new master.
+func (b *bench) forWaitOrSilence(failures ...byte) {
+	codes := []byte{b.failByWait(b.query()).Control, b.failBySilence(b.query()).Control}
+	for _, code := range failures {
+		b.Check(slices.Contains(codes, code), "the request failed with the Control-status %02X; Wait and silence give % X", code, codes)
+	}
+}
+
 var waysToFail = []func(*bench, Request) Indication{(*bench).failBySilence, (*bench).failByWait, (*bench).failToSend}
 
 var endingRules = []rule{
@@ -188,6 +197,49 @@ var endingRules = []rule{
 			}
 		}
 	}},
+	{"ending/rare-failures", "4.1.2.7 4.1.2.8 4.1.3.1.2", "Transmissions that fail now and then cost neither the queued requests nor the Sync SPDUs", func(b *bench) {
+		for _, fault := range []phl.Fault{phl.NoEcho, phl.FramingError} {
+			b.master()
+			for range 5 {
+				b.transactAs(peer)
+				requests := []Request{b.submit(b.query()), b.submit(b.along(Route{server}, nil))}
+				b.wire.EchoFault = fault
+				b.next()
+				b.wire.EchoFault = phl.NoFault
+				b.Check(len(b.endOnce(requests...)) < len(requests), "after a %v the queued request failed too", fault)
+				b.nextSync()
+			}
+		}
+	}},
+	{"ending/never-idle", "4.1.2.7 4.1.3.1.2", "No retry is sent into a line that never falls idle, and a confirmed request ends in one indication" + onEnding, func(b *bench) {
+		for _, r := range []Request{b.query(), b.message()} {
+			for _, fault := range []phl.Fault{phl.NoFault, phl.FramingError} {
+				b.master()
+				f := b.sent(r)
+				for range 100 { // over four times the longest frame
+					b.pause(userLimit - 1)
+					b.spoil(phl.Frame{Data: []byte{0, 0}}, fault)
+				}
+				b.pause(retryDelay - 1)
+				if f.kind() == confirmed {
+					b.endOnce(r)
+				} else {
+					b.drain(1)
+					b.completes("an Unconfirmed DLPDU")
+				}
+			}
+		}
+	}},
+	{"ending/noise-while-sending", "4.1.2.7 4.1.3.1.2", "After a damaged character during a request, idle time still counts from the request's end", func(b *bench) {
+		b.master()
+		r := b.query()
+		r.Data = rig.Pattern(maxData)
+		b.submit(r)
+		b.sim.net.Run(b.rate.Duration(b.turnOf(device, b.idle()) - b.idle() + 100))
+		b.reportFault(0)
+		b.next()
+		b.endOnce(r) // the audit judges any retry
+	}},
 	{"ending/collision", "4.4.4 4.1.3.1.2", "A request whose first transmission collides ends in one indication, and so does the next", func(b *bench) {
 		b.master()
 		requests := []Request{b.submit(b.query()), b.submit(b.along(Route{server}, nil))}
@@ -204,12 +256,25 @@ var endingRules = []rule{
 			b.notForWait(b.endOnce(b.query()))
 		}
 	}},
-	{"ending/long-after-wait", "4.1.2.7 4.4.4", "A request ends in one indication if the link stays busy long after its Wait" + onEnding, func(b *bench) {
+	{"ending/long-after-wait", "4.1.2.7 4.4.4", "A request ends in one indication if the link stays busy long after its Wait" + onEnding + onReasons, func(b *bench) {
 		b.master()
 		b.set(RetryTime, 40)
 		b.respond(b.sent(b.query()).ack(wait))
 		b.keepBusy(200 * time.Millisecond)
-		b.endOnce(b.query())
+		b.forWaitOrSilence(b.endOnce(b.query())...)
+	}},
+	{"ending/silence-after-wait", "4.1.2.7 4.4.4.3", "A request that gets Wait and then no answer ends in one error indication, for one of those reasons" + onLayout + onReasons, func(b *bench) {
+		b.master(retrying(maxRetries))
+		b.set(RetryTime, 40)
+		r := b.query()
+		r.RetryTime = 10 * time.Millisecond
+		b.respond(b.sent(r).ack(wait))
+		b.keepBusy(2 * r.RetryTime)
+		b.ignoreFor(100 * time.Millisecond)
+		in := b.failed()
+		b.concludes(in, r)
+		b.takesReply(b.sent(r))
+		b.forWaitOrSilence(in.Control)
 	}},
 	{"ending/other-variables", "4.7.5 4.7.9 4.7.2 4.7.10", "A change of V(PNR), V(DMRT) or V(AUPDU) makes no confirmed request fail", func(b *bench) {
 		requests := b.busyMaster()

@@ -272,6 +272,16 @@ var characterRules = []rule{
 		}
 		b.indicated(b.request())
 	}},
+	{"character/break", "4.1.3.1.2 4.2.1", "A framing error without a character, as a break gives, spoils the DLPDU in which it comes", func(b *bench) {
+		b.simple()
+		octets := b.encode(b.request())
+		for cut := 1; cut < len(octets); cut++ {
+			b.emit(octets[:cut], "the start of a request")
+			b.reportFault()
+			b.transmit(phl.Frame{Data: octets[cut:]}, "the rest")
+			b.discarded("a request with a break")
+		}
+	}},
 	{"character/fault", "4.1.3.1.2 4.1.3.3", "A DLPDU is ignored if one character arrives with a failure", func(b *bench) {
 		b.simple()
 		octets := b.encode(b.request())

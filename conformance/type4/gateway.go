@@ -2,6 +2,7 @@ package type4
 
 import (
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
@@ -321,13 +322,17 @@ var gatewayRules = []rule{
 		b.staysEnded("RCL/ACK")
 		far.finished("RCL/ACK")
 	}},
-	{"gateway/duplex", "4.5 4.1.2.2", "Between full-duplex links a request and its response pass without a token" + onPorts, func(b *bench) {
+	{"gateway/duplex", "4.5 4.1.2.2", "Between full-duplex links a request and its response pass without a token, after any silence" + onPorts, func(b *bench) {
 		far := b.chain(1, fullDuplex)
 		there, _ := across(1)
-		b.send(b.between(there, Route{b.tester, tag}))
-		f := far.is(far.relayed(1), confirmed)
-		p := far.between(f.Source, f.Destination.and(noConfirm)).with(5)
-		far.send(p)
-		b.returns(1, p)
+		for _, silence := range []time.Duration{0, longestRetryTime + time.Second} {
+			b.ignoreFor(silence)
+			b.send(b.between(there, Route{b.tester, tag}))
+			f := far.is(far.relayed(1), confirmed)
+			b.ignoreFor(silence)
+			p := far.between(f.Source, f.Destination.and(noConfirm)).with(5)
+			far.send(p)
+			b.returns(1, p)
+		}
 	}},
 }

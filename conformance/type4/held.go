@@ -109,6 +109,20 @@ var heldRules = []rule{
 			b.indicated(b.request().with(9, 8, 7))
 		}
 	}},
+	{"held/noise", "4.1.2.5 4.1.2.8", "An answer that was missed is not sent after noise, once the token has moved" + onHeld, func(b *bench) {
+		for _, idle := range []phl.BitTimes{firstStep, firstStep + earliest} {
+			for _, user := range []func(Indication){b.echo, absent} {
+				b.simple()
+				b.sim.user = user
+				b.send(b.request())
+				b.holdUp(0, firstStep+2*step)
+				b.pause(idle)
+				b.spoil(phl.Frame{Data: []byte{0}}, phl.FramingError)
+				b.silent("noise")
+				b.pause(syncIdle)
+			}
+		}
+	}},
 	{"held/retry", "4.1.2.7 4.1.2.8 4.4.4", "A retry is sent only with the token, and a request that misses it ends in one indication" + onHeld + onEnding, func(b *bench) {
 		for _, late := range []phl.BitTimes{firstStep - 1, firstStep, firstStep + earliest, firstStep + step + latest} {
 			b.master()
@@ -123,6 +137,9 @@ var heldRules = []rule{
 		b.sent(b.query())
 		b.holdUp(0, 2*firstStep)
 		b.syncAt(peer, peer)
+		if f, ok := b.nextBy(b.busy + firstStep + 2*b.round()); ok {
+			b.respond(b.holdsToken(f).reply(5))
+		}
 		b.notForWait(b.endOnce(b.query()))
 	}},
 	{"held/unacknowledged", "4.1.2.7", "A DLPDU that awaits no acknowledgement is complete, though another master's is the next thing that the node sees" + onHeld, func(b *bench) {

@@ -49,6 +49,15 @@ var managementRules = []rule{
 		b.listen(b.patience) // the audit judges it
 		b.ask(b.request())
 	}},
+	{"management/address-between-frames", "4.1.2.5 4.2.1 4.7.3", "After a change of V(NA) a data character adds nothing to the DLPDU before", func(b *bench) {
+		b.simple()
+		p := b.requestTo(everyone, b.tester)
+		b.send(p)
+		b.indicated(p)
+		b.set(NodeAddress, int64(server+1))
+		b.transmit(phl.Frame{Data: []byte{0}}, "a data character")
+		b.discarded("a data character")
+	}},
 	{"management/address-range", "4.7.3", "V(NA) goes up to 125", func(b *bench) {
 		b.simple()
 		b.limits(NodeAddress, 125, 126, 127, -1, 256+5, 5-256)

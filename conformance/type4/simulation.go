@@ -42,6 +42,7 @@ func among(n Address) option     { return func(s *Setup) { s.Masters = n } }
 func reduced(s *Setup)           { s.Check = ReducedCheck }
 func noAckConfirmed(s *Setup)    { s.AckConfirmed = false }
 func noAckUnconfirmed(s *Setup)  { s.AckUnconfirmed = false }
+func noAcks(s *Setup)            { s.AckConfirmed, s.AckUnconfirmed = false, false }
 func fullDuplex(s *Setup)        { s.FullDuplex = true }
 func normalClass(s *Setup)       { s.Normal = true }
 
@@ -180,4 +181,15 @@ func (b *bench) spoil(f phl.Frame, fault phl.Fault) {
 	b.wire.LineFault = fault
 	b.transmit(f, fault.String())
 	b.wire.LineFault = phl.NoFault
+}
+
+// reportFault has the PhE report a framing error now, with the characters, though nothing is on the line.
+func (b *bench) reportFault(characters ...byte) {
+	b.needs("the device's PhE to report a framing error")
+	now := b.sim.net.Now()
+	ev := phl.Event{Kind: phl.Received, Fault: phl.FramingError, Frame: phl.Frame{Data: characters}, End: now}
+	ev.Start = now.Add(-b.rate.Duration(phl.CharacterBits * phl.BitTimes(len(characters))))
+	b.note("the PhE reports a framing error, with %d characters", len(characters))
+	b.sim.entity.Receive(now, &ev)
+	b.sim.node.Wake()
 }

@@ -73,7 +73,7 @@ var stretchedRules = []rule{
 			"reply/overtaken", "reply/twice", "ack/too-late")},
 	{"stretched/duplicates", "4.3.1.3 4.3.2.3", "A DLPDU is a retry until 40 idle periods, and new from then on" + onStretch,
 		stretched(duplicateRules, "duplicate/reply", "duplicate/unconfirmed", "duplicate/several", "duplicate/whole-route", "duplicate/after-40", "duplicate/first-damaged",
-			"duplicate/late-response", "duplicate/after-another", "duplicate/broadcast")},
+			"duplicate/late-response", "duplicate/after-another", "duplicate/answer-forestalled", "duplicate/broadcast")},
 	{"stretched/retries", "4.1.2.7 4.7.5", "An initiator retries after 35 periods, and asks again after Wait in its next turn" + onStretch,
 		stretched(slices.Concat(retryRules, waitRules), "retry/after-35", "retry/limit", "retry/failure", "retry/wrong-check", "retry/cut-short", "wait/next-turn", "wait/priority", "wait/only-after-wait",
 			"retry/other-responder", "retry/too-late", "wait/own-timer")},

@@ -12,18 +12,21 @@ type rule = rig.Rule[*bench]
 
 // The endings of the titles of rules that rest on more than the text. docs/readings/type4.md gives the reasons.
 const (
-	onLayout   = " (inferred: the layout of Control-status)"
-	onDatagram = " (inferred: a datagram is one DLPDU, in full duplex)"
-	onTable    = " (inferred: how the IPNetTable places a node)"
-	onComplex  = " (inferred: two destinations suffice for a Complex route)"
-	onFigure7  = " (inferred: Figure 7, from its prose and legend)"
-	onDropOnce = " (inferred: the first destination is dropped once)"
-	onPorts    = " (the project's own: a gateway's port numbers)"
-	onReasons  = " (inferred: these are different reasons)"
-	onEnding   = " (inferred: a request that is given up has failed)"
-	onStretch  = " (the project's own: stretched times)"
-	onHeld     = " (inferred: the times bind a node that is held up)"
-	onDiscard  = " (inferred: what fits no format is discarded)"
+	onLayout    = " (inferred: the layout of Control-status)"
+	onDatagram  = " (inferred: a datagram is one DLPDU, in full duplex)"
+	onTable     = " (inferred: how the IPNetTable places a node)"
+	onComplex   = " (inferred: two destinations suffice for a Complex route)"
+	onFigure7   = " (inferred: Figure 7, from its prose and legend)"
+	onDropOnce  = " (inferred: the first destination is dropped once)"
+	onPorts     = " (the project's own: a gateway's port numbers)"
+	onReasons   = " (inferred: these are different reasons)"
+	onEnding    = " (inferred: a request that is given up has failed)"
+	onStretch   = " (the project's own: stretched times)"
+	onHeld      = " (inferred: the times bind a node that is held up)"
+	onIgnored   = " (inferred: a DLPDU that is ignored has not been received)"
+	onRejection = " (inferred: a gateway returns a rejection as the response)"
+	onUntagged  = " (the project's own: a gateway's port numbers, and the encoding of a later response)"
+	onDiscard   = " (inferred: what fits no format is discarded)"
 )
 
 // medium is what a suite runs on.
@@ -39,8 +42,8 @@ func (m medium) rules() []rule {
 		return slices.Concat(formatRules, ipRules)
 	}
 	return slices.Concat(formatRules, checkRules, characterRules, addressRules, responderRules, duplicateRules, initiatorRules, retryRules,
-		waitRules, endingRules, pollingRules, queueRules, routeRules, gatewayRules, accessRules, syncRules, duplexRules, managementRules,
-		sequenceRules, heldRules, stretchedRules)
+		waitRules, endingRules, pollingRules, queueRules, routeRules, gatewayRules, transitRules, laterRules, accessRules, syncRules,
+		duplexRules, managementRules, sequenceRules, heldRules, stretchedRules)
 }
 
 // Suites returns the cases for a serial line and for IP, bound to an

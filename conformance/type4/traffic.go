@@ -68,6 +68,11 @@ func (b *bench) match(open *[]pdu, f heard) pdu {
 // carry queues DLPDUs in a gateway, and then their responses, and checks that each comes out once, in any order.
 func (b *bench) carry(far *bench, all []pdu, respond func(*bench, heard)) {
 	far.jam(len(all))
+	b.deliver(far, all, respond)
+}
+
+// deliver is carry with the far link as it is.
+func (b *bench) deliver(far *bench, all []pdu, respond func(*bench, heard)) {
 	for _, p := range all {
 		b.is(b.ask(p), ackRCL)
 	}
@@ -145,14 +150,20 @@ func (b *bench) getsResponse(far *bench, p pdu) heard {
 		far.replyAtOnce(f)
 		want = f.Data
 	}
+	f := b.responseFor(p.Source)
+	b.EqualOctets("the response's data", f.Data, want)
+	return f
+}
+
+// responseFor returns a gateway's DLPDU for a requester. An earlier one may first
+// be told of a failure, in as many attempts as it takes.
+func (b *bench) responseFor(requester Route) heard {
 	f := b.relayed(1)
-	// An earlier requester may be told of a failure, in as many attempts as it takes.
-	for n := 0; n <= b.setup.Retries && !slices.Equal(f.Destination, p.Source); n++ {
+	for n := 0; n <= b.setup.Retries && !slices.Equal(f.Destination, requester); n++ {
 		b.count("data octets for another requester", len(f.Data), 0)
 		f = b.relayed(1)
 	}
-	b.sameRoute("the response's destination", f.Destination, p.Source)
-	b.EqualOctets("the response's data", f.Data, want)
+	b.sameRoute("the response's destination", f.Destination, requester)
 	return f
 }
 
