@@ -34,6 +34,12 @@ func (n *node) agrees(mn *node) {
 	n.b.Between("the error of the clock", n.view().Time.Sub(mn.view().Time), -tolerance, tolerance)
 }
 
+// approaches shortens the cable between the two nodes of a running network.
+func (n *node) approaches(mn *node, by time.Duration) {
+	mn.nearer, n.nearer, n.position = by, by, n.position-by
+	n.b.Net.Run(settling)
+}
+
 var clockRules = []rule{
 	{"measure/by-manager", "4.4.2.1 4.4.2.3", "The management node measures the average and current delay to a terminal node", func(b *bench) {
 		mn, tn := b.distant()
@@ -145,7 +151,7 @@ var clockRules = []rule{
 		}
 	}},
 	{"measure/average", "4.4.2.3", "When a delay changes, the current one follows at once and the average by degrees (inferred: it is over several measurements)", func(b *bench) {
-		const step, margin = 4 * tolerance, tolerance / 50
+		const margin = tolerance / 50
 		b.steady = true
 		mn, tn := b.distant()
 		mn.write(t3, 0)
@@ -157,8 +163,7 @@ var clockRules = []rule{
 			return m
 		}
 		before := measure(10)
-		mn.nearer, tn.nearer, tn.position = step, step, tn.position-step
-		b.Net.Run(settling)
+		tn.approaches(mn, 4*tolerance)
 		after := measure(1)
 		b.Between("the current delay", after.Current, tn.position-tolerance, tn.position+tolerance)
 		b.Between("the average delay", after.Average, after.Current+margin, before.Average-margin)
@@ -177,5 +182,18 @@ var clockRules = []rule{
 			b.Net.Run(settling)
 			tn.agrees(mn)
 		}
+	}},
+	{"measure/updates", "4.4.2.1 4.4.3.1", "A broadcast measurement updates the delay that a terminal node is told, and with which it sets its clock", func(b *bench) {
+		b.steady = true
+		mn, tn := b.distant()
+		mn.write(t3, 0)
+		tn.write(t3, 0)
+		tn.approaches(mn, 4*tolerance)
+		for range 100 {
+			mn.can(Measure{To: frame.Broadcast})
+		}
+		b.measured(tn.does(Measure{To: manager}, clockSuccess).Delay, tn)
+		tn.can(Synchronize{manager})
+		tn.agrees(mn)
 	}},
 }

@@ -369,4 +369,14 @@ var configRules = []rule{
 		}
 		tn.delivers(mn, data(frame.CLMDTA, manager, 1))
 	}},
+	{"config/modes", "5.3.2.3", "Every transmit mode and working mode of Table 27 is taken", func(b *bench) {
+		tn := b.power(setupOf(2))
+		for i := range uint8(22) {
+			r := tn.config(basisConfig, func(p *frame.Parameters) {
+				p.TransmitMode, p.Modes = i/4%4<<4|i%4, ofdm.Modes{Upper: ofdm.Mode(i), Lower: ofdm.Mode(21 - i)}
+			})
+			tn.can(r)
+			tn.runsWith(r.Setting.Parameters)
+		}
+	}},
 }

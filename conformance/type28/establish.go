@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -79,6 +80,10 @@ var outOfRange = []func(*frame.Channel){
 	func(ch *frame.Channel) { ch.Blocks[0].Mode = 22 },
 	func(ch *frame.Channel) { ch.Blocks[1] = frame.Block{Bands: ofdm.Both, Mode: 22, Start: 40, Count: 2} },
 	func(ch *frame.Channel) { ch.Blocks[1], ch.Blocks[0].Mode = ch.Blocks[0], 22 },
+	func(ch *frame.Channel) { ch.Blocks[1] = frame.Block{Bands: 0b111, Mode: 13, Start: 40, Count: 2} },
+	func(ch *frame.Channel) {
+		ch.Blocks[1] = frame.Block{Bands: ofdm.Both, Mode: 13, Start: 40, Count: ch.Period + 1}
+	},
 }
 
 var establishRules = []rule{
@@ -381,6 +386,46 @@ var establishRules = []rule{
 			b.allHave(moved(ch), moved(more))
 			n.can(Release{Channel: ch.ID})
 			b.allHave()
+		}
+	}},
+	{"establish/modes", "5.3.5.3", "Each working mode from 0 to 21 carries data, in the first block and in the second", func(b *bench) {
+		mn, tn := b.pair()
+		blocks := tn.watch()
+		for mode := range ofdm.Mode(22) {
+			ch := channel(tn.id, manager, 10)
+			ch.Blocks = [2]frame.Block{{Bands: ofdm.Upper, Mode: mode, Start: 10, Count: 8}, {Bands: ofdm.Lower, Mode: 21 - mode, Start: 30, Count: 8}}
+			ch = tn.establish(ch)
+			*blocks = nil
+			tn.delivers(mn, sized(frame.CMDTNA, ch, 1+int(mode), 3000))
+			for _, block := range ch.Blocks {
+				b.Check(slices.ContainsFunc(*blocks, func(at ofdm.Place) bool { return lies(at, block, ch.Period) }), "%+v carried nothing", block)
+			}
+			tn.can(Release{Channel: ch.ID})
+			b.Net.Run(wait)
+		}
+	}},
+	{"establish/identifiers-last", "5.3.5.1 5.3.6.3", "The Channel_IDs that the management node chooses do not run out, and none is in use", func(b *bench) {
+		const near = 500
+		choose := func(mn *node, turn int) frame.ChannelID {
+			return mn.establish(channel(manager, group, 10+2*ofdm.Symbols(turn%16))).ID
+		}
+		// It would take too long to use all, so a node that starts at random is restarted until it starts near the end.
+		var mn *node
+		var held frame.ChannelID
+		for tries := 0; tries < 300 && held < math.MaxUint16-near; tries++ {
+			if mn != nil {
+				mn.Node.Stop()
+			}
+			mn = b.power(setupOf(manager))
+			mn.joins()
+			held = choose(mn, 0)
+		}
+		b.Logf("the first Channel_ID: %#x", held)
+		for turn := range near + 10 {
+			next := choose(mn, 1+turn)
+			b.Check(next != 0 && next != held, "Channel_ID %d was chosen while %d was in use", next, held)
+			mn.can(Release{Channel: held})
+			held = next
 		}
 	}},
 }

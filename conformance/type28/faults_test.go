@@ -1,11 +1,13 @@
 package type28
 
 import (
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/conformtest"
 	"github.com/fieldbus/fieldbus/conformance/internal/coverage"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -144,12 +146,33 @@ var faults = []fault{
 	{name: "interrupts with a failure", caughtBy: "interrupt/frame", tells: misstates(InterruptStatus, 1)},
 	{name: "indicates a time within the frame", caughtBy: "synchronize/indication", tells: misstates(TimeHeard, 1000)},
 	{name: "indicates another precision", caughtBy: "synchronize/indication", tells: misstates(PrecisionHeard, 1)},
+	{name: "does not average", caughtBy: "measure/average", confirms: func(c *Confirm) { c.Delay.Average = c.Delay.Current }},
+	{name: "keeps its first delay", caughtBy: "measure/updates", confirms: func(c *Confirm) { c.Delay.Average = distance * spacing }},
+	{name: "refuses APPBW with another status", caughtBy: "discovery/bandwidth", confirms: says(dlmsNoResource, dlmsClash)},
+	{name: "calls a bad bitmap bad data", caughtBy: "group/bitmap", confirms: says(dlmsErrPara, dlmsErrData)},
+	{name: "calls a bad end bad data", caughtBy: "establish/ends-invalid", confirms: says(dlmsErrPara, dlmsErrData)},
+	{name: "overlooks a member's refusal", caughtBy: "group/refusal-first", confirms: says(dtsErrConnect, dtsSuccess)},
+	{name: "has 254 retries at most", caughtBy: "table/greatest-retries", asks: stores(retries, func(n uint32) uint32 { return min(n, 254) })},
+	{name: "has a limit of 7 bits", caughtBy: "table/greatest-requests", asks: stores(updateRequests, func(n uint32) uint32 { return n & 0x7F })},
+	{name: "has an IntCount of 7 bits", caughtBy: "interrupt/counts", asks: alters(func(r *Interrupt) { r.Count &= 0x7F })},
+	{name: "has a T1 when it is off", caughtBy: "restart/early-no-time-out", asks: stores(t1, func(n uint32) uint32 { return max(n, 65_535) })},
+	{name: "leaves when it gets both roles", caughtBy: "role/both", asks: stores(nodeRole, func(n uint32) uint32 { return n &^ manages })},
+	{name: "stays offline", caughtBy: "discovery/initialised-offline", asks: stores(accStatus, func(uint32) uint32 { return offline })},
+	{name: "takes a node offline too soon", caughtBy: "maintain/heartbeat-exact", asks: stores(heartbeatTimeout, func(n uint32) uint32 { return n - 1 })},
 	{name: "hides CRC errors", caughtBy: "status/dts-crc", confirms: says(dtsErrCRC, dtsFailed)},
 }
 
 func TestEachFaultyProviderIsCaughtByItsCase(t *testing.T) {
 	for _, f := range faults {
 		t.Run(f.name, func(t *testing.T) { conformtest.Catches(t, Suites(f.name, f.implementation)[0], f.caughtBy) })
+	}
+}
+
+func TestAProviderThatDoesNotWeighBandwidthSkipsThoseCases(t *testing.T) {
+	suite := Suites("lenient", fault{setup: func(s *Setup) { s.Needs.Bandwidth = 0 }}.implementation)[0]
+	for _, id := range []string{"discovery/bandwidth", "discovery/bandwidth-left"} {
+		i := slices.IndexFunc(suite.Cases, func(c conformance.Case) bool { return c.ID == id })
+		assert.Equal(t, conformance.Skip, suite.RunCase(t.Context(), suite.Cases[i]).Verdict, id)
 	}
 }
 

@@ -171,4 +171,15 @@ var interruptRules = []rule{
 		spent.counts(Interrupted, 2)
 		withdrawn.counts(Interrupted, 0)
 	}},
+	{"interrupt/counts", "4.4.4.3", "A continuous interrupt comes IntCount times, from 1 to 255", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		for _, count := range []uint8{1, 128, 255} {
+			for _, r := range []Interrupt{{continuousTime, eachMicrosecond, count}, {continuousSymbol, eachSymbol, count}} {
+				mn.events = nil
+				mn.can(r)
+				b.Net.Run(2 * wait)
+				mn.counts(Interrupted, int(count))
+			}
+		}
+	}},
 }

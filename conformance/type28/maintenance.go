@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
@@ -104,7 +105,11 @@ var maintenanceRules = []rule{
 	{"maintain/t3-off", "5.2.4", "With a T3 of zero, silence takes no node offline", detectsNothing(t3)},
 	{"maintain/announcement", "5.3.4.3", "An announcement gives every node the parameters of Table 38", func(b *bench) {
 		mn, first, second := b.trio()
-		mn.configure(basisConfig, func(p *frame.Parameters) { p.TransmitMode = 0x21 })
+		mn.configure(basisConfig, func(p *frame.Parameters) { p.TransmitMode, p.Modes = 0x21, ofdm.Modes{Upper: 21, Lower: 9} })
+		mn.configure(resourceConfig, func(p *frame.Parameters) {
+			p.Layout.CycleFrames, p.Layout.Access = 6, frame.Block{Bands: ofdm.Lower, Mode: 17, Start: 300, Count: 3}
+			p.Layout.AccessPeriod, p.Layout.AccessUses = 384, 500
+		})
 		mn.write(mcNum, 5)
 		mn.does(Maintain{To: frame.Broadcast, Command: announce}, dlmsSuccess)
 		p := mn.view().Parameters
@@ -198,5 +203,17 @@ var maintenanceRules = []rule{
 				}
 			}
 		}
+	}},
+	{"maintain/without-network", "5.3.4.1 5.3.4.3", "A terminal node without a network gives its role, no channel, and its state", func(b *bench) {
+		tn := b.power(setupOf(2))
+		for _, command := range []Command{queryStatus, faultDiagnosis, heartbeatCheck} {
+			d := tn.diagnose(0, command)
+			conformance.Equal(b.T, "NodeState", d.State, 0)
+			conformance.Equal(b.T, "NodeAttr", d.Role, terminal)
+			conformance.Equal(b.T, "ChannelCnt", d.Channels, 0)
+		}
+		tn.write(accStatus, offline)
+		state := tn.diagnose(0, queryStatus).State
+		b.Check(state != running && state != paused, "NodeState of an offline node is %d", state)
 	}},
 }

@@ -2,8 +2,10 @@ package type28
 
 import (
 	"math"
+	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
@@ -109,5 +111,40 @@ var tableRules = []rule{
 		tn.write(accStatus, paused)
 		tn.joins()
 		conformance.Equal(b.T, "acc_status", tn.read(accStatus), paused)
+	}},
+	{"table/greatest-retries", "5.2.4 4.3.1.1 4.3.3.1 4.3.5.1", "A count of 255 gives 255 retries, of data, requests and responses", func(b *bench) {
+		mn, tn := b.pair()
+		ch := mn.establish(channel(manager, tn.id, 10))
+		mn.write(heartbeatTimeout, 0)
+		for _, n := range b.nodes {
+			n.write(t1, microseconds(2*framePeriod))
+			n.retry(math.MaxUint8)
+		}
+		for i, s := range []frame.Service{frame.CLMDTA, frame.CLMDTRA, frame.CMDTA} {
+			tn.Lose(1+i, service.Always)
+			mn.cannot(sized(s, ch, 1+i, short))
+			mn.Transmitted(1+i, 1+math.MaxUint8)
+		}
+		c := tn.ask(data(frame.CLMDTRA, manager, 4))
+		mn.answer(mn.next(), 5)
+		tn.Mute = true
+		b.brings(c, 5)
+		b.Net.Run(joining)
+		mn.Transmitted(5, 1+math.MaxUint8)
+	}},
+	{"table/greatest-requests", "5.2.4 5.3.5.1 5.3.7.1", "Establish and Update end, and not early, with limits of 1 and of 255 requests" + onCount, func(b *bench) {
+		const long = 3 * framePeriod
+		mn, tn := b.pair()
+		ch := tn.establish(channel(tn.id, manager, 10))
+		mn.write(heartbeatTimeout, 0)
+		tn.write(t1, microseconds(long))
+		tn.Mute = true
+		for _, count := range []uint32{1, math.MaxUint8} {
+			tn.can(Write{establishRequests, count}, Write{updateRequests, count})
+			for _, c := range tn.asks(Establish{channel(tn.id, manager, 20)}, Update{moved(ch), coverLocked}) {
+				b.ends(c, dlmsFailed)
+				b.Between("the time to the failure", c.Took(), time.Duration(count)*long, time.Duration(count)*(long+4*framePeriod))
+			}
+		}
 	}},
 }

@@ -415,4 +415,18 @@ var updateRules = []rule{
 		rx.converses(tx, 26)
 		rx.converses(tx, 20)
 	}},
+	{"update/multipoint", "5.3.7.1 4.2.6 4.2.7", "Under lock protection, every recipient of a group's channel gets the data that is under way", func(b *bench) {
+		mn, tx, rx, ch := b.multipoint()
+		for i, asker := range []*node{tx, mn} {
+			r := sized(dataServices[4+i], ch, 1+i, 12_000)
+			c := tx.ask(r)
+			tx.First(1 + i)
+			ch = moved(ch)
+			asker.can(Update{ch, coverLocked})
+			b.succeeds(c)
+			mn.indicates(tx, r)
+			rx.indicates(tx, r)
+			tx.used(1+i+tail, ch)
+		}
+	}},
 }
