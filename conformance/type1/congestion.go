@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
@@ -103,5 +104,20 @@ var congestionRules = []rule{
 		requests, sent := caller.stream(0, 3*depth)
 		interrupted := requests[len(requests)-1].wait() != nil
 		b.onceInOrder(sent, b.numbers(called.drain(dl.DataIndication)), interrupted)
+	}},
+	{"bridge/full-of-copies", "3.3.1 7.5.1", "More copies of a buffer than the next link can carry neither stop a bridge nor shut unitdata out" + onSharing, func(b *bench) {
+		p := b.bottleneck(4)
+		publisher, from, to := b.near.producer(), b.near.basic(), b.far.basic()
+		b.NoError(publisher.store.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+		subscriber, q := b.far.consumer(onLink(1, publisher.address)), periodic(publisher)
+		q.Period, q.Jitter = 10*tick, 2*tick
+		b.scheduled(q)
+		b.settle()
+		for n := range 5 {
+			from.sendAcross(p.whole(to), n).succeeds()
+			to.next(dl.UnitdataIndication, n)
+		}
+		subscriber.drain(dl.BufferReceived)
+		subscriber.expect(dl.BufferReceived)
 	}},
 }

@@ -125,6 +125,17 @@ var exchangeRules = []rule{
 			responder.exactly(policy.copies, dl.ExchangeIndication)
 		}
 	}},
+	{"exchange/put-at-indication", "7.5.2", "What a responder puts as soon as it has its indication goes in the next exchange, not in that one", func(b *bench) {
+		initiator, responder := b.parties(dl.BufferNR)
+		responder.out.put(0)
+		for n := range 3 {
+			initiator.exchange(responder.address)
+			responder.expect(dl.ExchangeIndication)
+			responder.out.put(n + 1)
+			initiator.expect(dl.ExchangeIndication)
+			initiator.in.gives(n)
+		}
+	}},
 	{"exchange/kept-on-failure", "7.5.2", "The initiator's non-retentive buffer is emptied only by a success", func(b *bench) {
 		initiator, responder := b.parties(dl.BufferNR)
 		initiator.out.put(1)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
@@ -41,6 +42,25 @@ func (b *bench) crowd(addresses ...dl.Node) (stations []*station) {
 		stations = append(stations, b.switchOn(fmt.Sprintf("station %d", a), Setup{Address: a}, time.Duration(i%3)*time.Minute, 0))
 	}
 	return stations
+}
+
+// welcome switches basic devices on at one instant, and checks that each joins and exchanges unitdata with third.
+// It leaves out an address that the implementation does not take.
+func (b *bench) welcome(addresses ...dl.Node) {
+	var newcomers []*station
+	for _, a := range addresses {
+		setup := Setup{Address: a, BasicDevice: true}
+		if _, err := b.implementation(b.third.node.Links()[0], setup, func(dl.Primitive) {}, func(common.Event) {}); err == nil {
+			newcomers = append(newcomers, b.switchOn(fmt.Sprintf("station %d", a), setup, 0, 0))
+		}
+	}
+	for n, s := range newcomers {
+		here, there := s.awaitJoining().basic(), b.third.basic()
+		for _, pair := range [][2]*sap{{here, there}, {there, here}} {
+			pair[0].sendAcross(pair[1].address, n).succeeds()
+			pair[1].next(dl.UnitdataIndication, n)
+		}
+	}
 }
 
 // others returns the bench's stations but one.
@@ -84,6 +104,16 @@ var linkRules = []rule{
 			b.laySwitch()
 			b.formOneLink(b.crowd(addresses...)...)
 		}
+	}},
+	{"link/newcomers", "4.1.1", "Basic devices join, also at one instant, with the least and the greatest address, and when their first frames are damaged", func(b *bench) {
+		b.equipped(Setup{}, basicDevice, basicDevice)
+		for _, addresses := range [][]dl.Node{{30, 31}, {1}, {255}, {40, 41, 42, 104, 168}} {
+			b.welcome(addresses...)
+		}
+		b.layLine()
+		b.third = b.crowd(20)[0].awaitJoining()
+		b.third.lose(0, 20)
+		b.welcome(21)
 	}},
 	{"link/joined", "4.1.1 8.5.1 8.5.4", "Two links that are joined become one, where each sequence goes on or its loss is indicated", func(b *bench) {
 		for _, addresses := range [][]dl.Node{{17}, {17, 30, 31}, {30, 31, 32, 33}} {
@@ -157,13 +187,13 @@ var linkRules = []rule{
 		}
 		b.Net.Run(4 * quiet)
 		for _, p := range plans {
-			if !p.owner().has(dl.CancelIndication) {
+			if !p.lost() {
 				p.ranOnTime()
 			}
 		}
 	}},
 	{"link/no-scheduler", "8.5.4", "When the only station that can schedule dies, the loss of a sequence is indicated" + onUpkeep, func(b *bench) {
-		b.equipped(Setup{}, Setup{BasicDevice: true}, Setup{BasicDevice: true})
+		b.equipped(Setup{}, basicDevice, basicDevice)
 		plans := []*plan{b.near.plan(periodic(b.near.beacon())).committed(), b.far.plan(onceAt(b.far.beacon(), 2*quiet)).committed()}
 		b.third.node.Stop()
 		for _, p := range plans {

@@ -112,4 +112,19 @@ var pathRules = []rule{
 		}
 		caller.undisturbed()
 	}},
+	{"paths/plugged-again", "4.1.1", "A path whose interface was down carries the traffic when it is up again and the other is down", func(b *bench) {
+		p := b.extended()
+		first, second := b.Net.Switch(sim.SwitchConfig{}), b.Net.Switch(sim.SwitchConfig{})
+		p.switches[dl.Place{Link: 1, Path: 1}], p.switches[dl.Place{Link: 1, Path: 2}] = first, second
+		b.near, b.far = p.add("near", 21, onTwoPaths(1)), p.add("far", 22, onTwoPaths(1))
+		here, there := b.near.basic(), b.far.basic()
+		for n, network := range []*sim.Switch{first, first, second, second, first} {
+			network.SetLink(b.near.node, n%2 == 1)
+			b.settle()
+			for _, pair := range [][2]*sap{{here, there}, {there, here}} {
+				pair[0].sendAcross(pair[1].address, n).succeeds()
+				pair[1].next(dl.UnitdataIndication, n)
+			}
+		}
+	}},
 }

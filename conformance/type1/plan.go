@@ -63,6 +63,9 @@ func (p *plan) ranOnTime() []seen {
 	}
 	if len(runs) > 0 {
 		b.Between("the spread of the lags", slices.Max(lags)-slices.Min(lags), 0, 2*max(p.Jitter, tick))
+		first := p.confirm.Start.Add(lags[0])
+		b.Check(first >= p.Earliest.Add(-tick), "the first run came %v before its earliest start", p.Earliest.Sub(first))
+		b.Check(p.LatestEnd == 0 || first <= p.LatestEnd.Add(tick), "the first run came %v after its latest end", first.Sub(p.LatestEnd))
 	}
 	if p.Type == dl.OneTime {
 		equal(b, "the number of runs of a one-time sequence", len(runs), 1)
@@ -73,12 +76,20 @@ func (p *plan) ranOnTime() []seen {
 	return runs
 }
 
+// lost reports whether the provider has cancelled the sequence, and checks that its reason is the loss of the schedule.
+func (p *plan) lost() bool {
+	if !p.owner().has(dl.CancelIndication) {
+		return false
+	}
+	equal(p.at.bench, "the reason", p.owner().expect(dl.CancelIndication).Cancellation, dl.LossOfSchedule)
+	return true
+}
+
 // survives checks that a periodic sequence goes on in its phase, and reports so, or that its loss was indicated.
 func (p *plan) survives() bool {
 	b := p.at.bench
 	p.sender.drain(dl.BufferSent)
-	if p.owner().has(dl.CancelIndication) {
-		equal(b, "the reason", p.owner().expect(dl.CancelIndication).Cancellation, dl.LossOfSchedule)
+	if p.lost() {
 		p.sender.none(dl.BufferSent)
 		return false
 	}
@@ -98,6 +109,17 @@ func bulky(e *end, priority dl.Priority) dl.Sequence {
 	s := periodic(e)
 	s.Spare, s.Priority = mostOfPeriod, priority
 	return s
+}
+
+// inherit asks for a bulky sequence until the link time of one whose station has gone can be had.
+func (s *station) inherit() *plan {
+	b, q := s.bench, bulky(s.beacon(), dl.TimeAvailable)
+	for limit := b.Net.Now().Add(ages); ; b.settle() {
+		if p := s.plan(q); p.wait() == nil {
+			return p.committed()
+		}
+		b.Check(b.Net.Now() < limit, "the link time is still taken after %v", ages)
+	}
 }
 
 // onceAt is a one-time sequence that is to start after a time.

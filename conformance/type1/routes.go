@@ -231,4 +231,45 @@ var routeRules = []rule{
 		caller.lost()
 		called.lost()
 	}},
+	{"bridge/never-answered", "7.5.1 4.3.2", "With UNLIMITED, unitdata to a station that has stopped never succeeds, whenever the bridge stops too, and its sender works on", func(b *bench) {
+		for _, step := range []time.Duration{20 * tick, 130 * tick} {
+			p := b.extended()
+			b.near, b.third, b.far = p.add("near", 21, on(1)), p.add("third", 23, on(1)), p.add("far", 22, on(2))
+			bridge := p.add("the bridge", 16, on(1, 2))
+			b.Net.Run(routing)
+			dead := p.whole(b.far.basic())
+			p.stop(b.far)
+			var requests []*call
+			for n := range 40 {
+				requests = append(requests, b.near.basic().sendAcross(dead, n))
+				b.Net.Run(step)
+			}
+			p.stop(bridge)
+			b.Net.Run(patience)
+			for _, request := range requests {
+				if request.has(request.kind) {
+					request.fails()
+				}
+			}
+			b.near.basic().sendAcross(b.third.basic().address, 1).succeeds()
+		}
+	}},
+	{"bridge/newcomer", "4.1.1 7.5.1", "Unitdata that a station sends to a group on all links as soon as it has joined reaches them all, if it is confirmed" + onEffort, func(b *bench) {
+		p, _ := b.chain()
+		members := []*sap{b.third.member(), b.far.member()}
+		for n := range 4 {
+			b.Net.Run(time.Duration(n) * 230 * tick)
+			if p.add(fmt.Sprint("newcomer ", n), dl.Node(30+n), on(1)).basic().send(onLink(dl.AllLinks, group), n).wait() != nil {
+				b.settle()
+				continue
+			}
+			for _, member := range members {
+				member.next(dl.UnitdataIndication, n)
+			}
+		}
+		b.settle()
+		for _, member := range members {
+			member.gathered()
+		}
+	}},
 }

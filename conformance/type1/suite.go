@@ -27,7 +27,7 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(storeRules, bindRules, connectRules, callRules, negotiationRules, releaseRules, upkeepRules, dataRules,
 		deliveryRules, streamRules, recoveryRules, bufferRules, timelinessRules, resetRules, publisherRules,
 		audienceRules, queryRules, unitdataRules, exchangeRules, timeRules, linkRules, compelRules, scheduleRules,
-		loadRules, timetableRules, managementRules, extendedRules, routeRules, congestionRules, republicationRules,
+		loadRules, timetableRules, admissionRules, absenceRules, managementRules, extendedRules, routeRules, congestionRules, republicationRules,
 		extendedTimeRules, pathRules, remnantRules, outageRules, runRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}

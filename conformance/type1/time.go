@@ -35,14 +35,19 @@ func (b *bench) shareTime(source *station, stations ...*station) {
 
 // equipped starts afresh on a line, with stations of these setups, or skips the case.
 func (b *bench) equipped(third, near, far Setup) {
+	b.equippedWithClocks(third, near, far, 3*time.Second, time.Hour+2*tick)
+}
+
+// equippedWithClocks is equipped with the offsets of near's and far's clocks. That of third's is an hour.
+func (b *bench) equippedWithClocks(third, near, far Setup, nearOffset, farOffset time.Duration) {
 	if _, err := b.near.provider.Request(b.near.node.Now(), Request{Service: Equip}); err != nil {
 		b.Skipf("the implementation has no choice of equipment: %v", err)
 	}
 	b.layLine()
 	third.Address, near.Address, far.Address = 20, 21, 22
 	b.third = b.switchOn("third", third, time.Hour, 0).awaitJoining()
-	b.near = b.switchOn("near", near, 3*time.Second, 0).awaitJoining()
-	b.far = b.switchOn("far", far, time.Hour+2*tick, 0).awaitJoining()
+	b.near = b.switchOn("near", near, nearOffset, 0).awaitJoining()
+	b.far = b.switchOn("far", far, farOffset, 0).awaitJoining()
 	b.settle()
 }
 
@@ -106,27 +111,45 @@ var timeRules = []rule{
 	}},
 	{"time/reference", "8.5.1", "Every station reports the reference that the source of DL-time has", func(b *bench) {
 		for _, clock := range []dl.TimeSource{dl.ProviderTime, dl.SocialTime, dl.DriftingUTC, dl.LockedUTC} {
-			b.equipped(Setup{Clock: clock}, Setup{BasicDevice: true}, Setup{BasicDevice: true})
+			b.equipped(Setup{Clock: clock}, basicDevice, basicDevice)
 			for _, s := range b.stations() {
 				equal(b, "the reference at "+s.name, s.reference(), clock)
 			}
 		}
 	}},
 	{"time/reference-lost", "8.5.1", "Once its source has died, DL-time is called locked to UTC only while it follows a clock that is", func(b *bench) {
-		for _, clock := range []dl.TimeSource{dl.ProviderTime, dl.LockedUTC} {
-			b.equipped(Setup{Clock: dl.LockedUTC}, Setup{}, Setup{Clock: clock})
+		for _, c := range []struct {
+			clock     dl.TimeSource // far's
+			near, far time.Duration
+		}{
+			{dl.ProviderTime, 3 * time.Second, time.Hour + 2*tick}, {dl.ProviderTime, time.Hour, time.Hour},
+			{dl.LockedUTC, 3 * time.Second, time.Hour + 2*tick}, {dl.LockedUTC, 3 * time.Second, time.Hour + 300*tick},
+		} {
+			b.equippedWithClocks(Setup{Clock: dl.LockedUTC}, Setup{}, Setup{Clock: c.clock}, c.near, c.far)
 			b.third.node.Stop()
 			b.formOneLink(b.near, b.far)
-			for range 20 {
+			for range 10 {
 				b.settle()
 				for _, s := range []*station{b.near, b.far} {
 					if out := s.do(Request{Service: Time}); out.Quality.Source == dl.LockedUTC {
-						b.Check(clock == dl.LockedUTC, "%s calls its time locked, though no clock is", s.name)
+						b.Check(c.clock == dl.LockedUTC, "%s calls its time locked, though no clock is", s.name)
 						slack := cmp.Or(out.Quality.Granularity, time.Second) + tick
 						b.Between("the distance from the locked clock", out.Time.Sub(b.far.node.Now()), -slack, slack)
 					}
 				}
 			}
 		}
+	}},
+	{"time/reference-joins", "8.5.1", "When a clock that is locked to UTC joins a link with another time, only its time is called UTC", func(b *bench) {
+		b.equippedWithClocks(Setup{}, Setup{}, Setup{Clock: dl.LockedUTC}, 3*time.Second, 7*time.Minute)
+		for range 40 {
+			for _, s := range b.stations() {
+				if out, err := s.try(Request{Service: Time}); err == nil && (out.Quality.Source == dl.LockedUTC || out.Quality.Source == dl.DriftingUTC) {
+					b.Between("the distance of "+s.name+"'s UTC from the locked clock", out.Time.Sub(b.far.node.Now()), -time.Second, time.Second)
+				}
+			}
+			b.Net.Run(period)
+		}
+		b.shareTime(b.timeSource(b.stations()...), b.stations()...)
 	}},
 }

@@ -191,10 +191,7 @@ var timetableRules = []rule{
 	{"schedule/dead-owner", "8.5.3 8.5.4", "The link time of a station that has died can be had again" + onUpkeep, func(b *bench) {
 		b.far.plan(bulky(b.far.beacon(), dl.TimeAvailable)).committed()
 		b.far.node.Stop()
-		q := bulky(b.near.beacon(), dl.TimeAvailable)
-		for limit := b.Net.Now().Add(ages); b.schedule(q).wait() != nil; b.settle() {
-			b.Check(b.Net.Now() < limit, "the link time is still taken after %v", ages)
-		}
+		b.near.inherit()
 	}},
 	{"schedule/several-repetitive", "8.5.3 8.5.5", "Repetitive sequences run in order beside each other and a periodic one, and can be subset and appended to", func(b *bench) {
 		p, extra := b.far.plan(periodic(b.far.beacon())).committed(), b.near.beacon()

@@ -1,0 +1,86 @@
+package type1
+
+import (
+	"time"
+
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// basicDevice is the setup of a station that never schedules the link.
+var basicDevice = Setup{BasicDevice: true}
+
+var absenceRules = []rule{
+	{"link/run-missed", "8.5.4", "A one-time sequence whose station is cut off at its start runs once, or its loss is indicated", func(b *bench) {
+		for _, away := range []time.Duration{15 * tick, moment} {
+			p := b.far.plan(onceAt(b.far.beacon(), period)).committed()
+			b.runTo(p.start.Add(-10 * tick))
+			b.far.cutOff(away)
+			b.Await(patience, "run or cancellation", func() bool { return p.sender.has(dl.BufferSent) || p.owner().has(dl.CancelIndication) })
+			if b.settle(); !p.lost() {
+				equal(b, "the number of runs", len(p.sender.drain(dl.BufferSent)), 1)
+			}
+		}
+	}},
+	{"link/time-given-away", "8.5.4 8.5.3", "Of two sequences that got the same link time during a cut, each runs afterwards or its loss is indicated" + onUpkeep, func(b *bench) {
+		for _, setup := range []Setup{{}, basicDevice} {
+			b.equipped(Setup{}, setup, setup)
+			old := b.far.plan(bulky(b.far.beacon(), dl.TimeAvailable)).committed()
+			b.cable.Cut(b.far.node)
+			b.Net.Run(4 * time.Second)
+			successor := b.near.inherit()
+			b.cable.Mend()
+			b.formOneLink(b.stations()...)
+			old.survives()
+			successor.survives()
+		}
+	}},
+	{"link/short-absence", "8.5.4", "After a short cut, a basic device's sequence goes on or its loss is indicated", func(b *bench) {
+		b.equipped(Setup{}, basicDevice, basicDevice)
+		for away := 200 * tick; away < 300*tick; away += 30 * tick {
+			p := b.far.plan(periodic(b.far.beacon())).committed()
+			p.sender.expect(dl.BufferSent)
+			b.far.cutOff(away)
+			if b.Net.Run(2 * quiet); p.survives() {
+				p.cancel().succeeds()
+			}
+		}
+	}},
+	{"link/stays-down", "8.5.4", "When a station's interface stays down, its sequence goes on or the loss is indicated" + onUpkeep, func(b *bench) {
+		for i := range 2 {
+			network := b.onDatagrams()
+			s := []*station{b.near, b.third}[i]
+			p := s.plan(periodic(s.beacon())).committed()
+			network.SetLink(s.node, false)
+			b.settle()
+			p.sender.drain(dl.BufferSent)
+			b.Await(ages, "run or cancellation", func() bool { return p.sender.has(dl.BufferSent) || p.owner().has(dl.CancelIndication) })
+			p.lost()
+		}
+	}},
+	{"link/nobody-to-ask", "8.5.3 8.5.4", "When the only station that can schedule has died, a request to schedule or to cancel is still confirmed" + onUpkeep, func(b *bench) {
+		b.equipped(Setup{}, basicDevice, basicDevice)
+		running, q := b.far.plan(periodic(b.far.beacon())).committed(), once(b.near.beacon())
+		b.third.node.Stop()
+		q.LatestEnd = b.near.now().Add(quiet)
+		late, cancel := b.near.plan(q), running.cancel()
+		if late.wait() == nil {
+			b.Await(ages, "cancellation", late.lost)
+		}
+		late.owner().none(dl.CancelIndication)
+		b.Await(ages, "confirm of the cancel", func() bool { return cancel.refusal != nil || cancel.has(cancel.kind) })
+	}},
+	{"link/asked-while-resigning", "8.5.3 9.7", "A request for a sequence that crosses the scheduler's resignation is served" + onEffort, func(b *bench) {
+		for d := time.Duration(0); d <= 60*tick; d += 2 * tick {
+			b.onLine(0)
+			p := b.near.plan(onceAt(b.near.beacon(), 2*quiet))
+			b.Net.Run(d)
+			b.timeSource(b.stations()...).do(Request{Service: ManagementAct, Name: resignAction})
+			if p.startsInWindow(); d%(10*tick) != 0 {
+				continue
+			}
+			if b.runTo(p.start.Add(moment)); !p.lost() {
+				p.ranOnTime()
+			}
+		}
+	}},
+}

@@ -1,0 +1,145 @@
+package type1
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// wish is a sequence of one beacon, which is one-time if it has no period. It desires its earliest
+// start. That, and its latest end unless it is zero, count from an instant that a case's wishes share.
+type wish struct {
+	period, jitter, start, end, spare time.Duration
+	priority                          dl.Priority
+}
+
+// ask starts afresh and has near ask for each wish in turn. It returns the
+// requests, all answered, shortly before the instant that the wishes count from.
+func (b *bench) ask(wishes ...wish) (plans []*plan) {
+	b.onLine(0)
+	origin := b.near.now().Add(quiet)
+	for _, w := range wishes {
+		q := once(b.near.beacon())
+		q.Start, q.Earliest, q.Spare, q.Priority = origin.Add(w.start), origin.Add(w.start), w.spare, w.priority
+		if w.period != 0 {
+			q.Type, q.Period, q.Jitter = dl.Periodic, w.period, cmp.Or(w.jitter, jitter)
+		}
+		if w.end != 0 {
+			q.LatestEnd = origin.Add(w.end)
+		}
+		p := b.near.plan(q)
+		if plans = append(plans, p); p.wait() == nil {
+			p.startsInWindow()
+		}
+	}
+	return plans
+}
+
+// granted returns the sequences that were confirmed, and have not been cancelled since.
+func granted(plans []*plan) []*plan {
+	return slices.DeleteFunc(slices.Clone(plans), func(p *plan) bool { return p.wait() != nil || p.owner().has(dl.CancelIndication) })
+}
+
+// keepPromises runs the link for some periods, and checks the runs of each sequence that was granted.
+func (b *bench) keepPromises(plans []*plan) {
+	b.Net.Run(3 * quiet)
+	for _, p := range granted(plans) {
+		p.ranOnTime()
+	}
+}
+
+var admissionRules = []rule{
+	{"schedule/leaves-time", "7.5.1 8.5.3", "Whatever sequences are confirmed, and however full they run, the longest unitdata still passes" + onSharing, func(b *bench) {
+		for _, wishes := range [][]wish{
+			{{period: period, spare: 450 * tick}},
+			{{period: period, spare: 230 * tick}, {period: period, start: 260 * tick, spare: 200 * tick}},
+			{{period: period, spare: 130 * tick}, {period: period, start: 160 * tick, spare: 130 * tick}, {period: period, start: 320 * tick, spare: 130 * tick, priority: dl.Urgent}},
+			{{period: period, spare: 130 * tick}, {period: period, start: 160 * tick, spare: 130 * tick}, {period: period, start: 320 * tick, spare: 130 * tick}},
+		} {
+			plans := b.ask(wishes...)
+			extra, from, to := b.near.beacon(), b.far.basic(), b.third.basic()
+			b.NoError(extra.store.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+			runFull := func() {
+				for _, p := range granted(plans) {
+					p.fill(extra)
+				}
+				b.Net.Run(period / 2)
+				extra.drain(dl.BufferSent)
+			}
+			for range 2 * quiet / (period / 2) {
+				runFull()
+			}
+			request := from.unitdata(dl.Unitdata{To: to.address, Data: rig.Pattern(queueSize)})
+			for ; !to.has(dl.UnitdataIndication); runFull() {
+				b.Check(b.Net.Now().Sub(request.issued) < patience, "the sequences have left no time for unitdata in %v", patience)
+			}
+			for _, p := range granted(plans) {
+				p.ranOnTime()
+			}
+		}
+	}},
+	{"schedule/narrow-window", "8.5.3", "The free part of a window is found, where another sequence takes the rest", func(b *bench) {
+		for _, wishes := range [][]wish{
+			{{spare: 300 * tick}, {start: 200 * tick, end: 450 * tick}},
+			{{period: period, spare: 200 * tick}, {period: period, start: 150 * tick, end: 350 * tick}},
+			{{period: period, start: 400 * tick}, {period: period, start: 350 * tick, spare: 50 * tick, end: 600 * tick}},
+			{{period: period, spare: 200 * tick}, {start: 650 * tick, end: 850 * tick}},
+			{{start: period, spare: 200 * tick}, {period: period, start: 150 * tick, end: 350 * tick}},
+		} {
+			plans := b.ask(wishes...)
+			equal(b, "the number of sequences that were granted", len(granted(plans)), len(wishes))
+			b.keepPromises(plans)
+		}
+	}},
+	{"schedule/large-jitter", "8.5.3", "A large jitter is no reason to drop a run, nor to refuse a one-time sequence for its periodicity", func(b *bench) {
+		for _, wishes := range [][]wish{
+			{{period: 2 * period, jitter: 900 * tick, spare: 600 * tick}, {start: 400 * tick, end: period}},
+			{{period: period, spare: 300 * tick}, {start: 400 * tick, spare: 50 * tick, end: 480 * tick}, {period: 2 * period, jitter: 700 * tick, spare: moment, end: 130 * tick}},
+			{{period: period, spare: 300 * tick}, {start: 900 * tick, spare: 50 * tick, end: 980 * tick}, {period: 2 * period, jitter: 700 * tick, start: period, spare: moment}},
+		} {
+			plans := b.ask(wishes...)
+			plans[0].succeeds()
+			b.Check(!errors.Is(plans[1].wait(), dl.CannotCommitPeriod), "a one-time sequence was refused for its periodicity")
+			b.keepPromises(plans)
+		}
+	}},
+	{"schedule/immediate", "8.5.3", "An IMMEDIATE start does not wait for the next run of a sequence with a long period", func(b *bench) {
+		for _, long := range []time.Duration{time.Hour, 20 * period} {
+			b.onLine(0)
+			q := periodic(b.far.beacon())
+			q.Period = long
+			slow := b.far.plan(q).committed()
+			b.runTo(slow.start.Add(period))
+			plans := []*plan{slow}
+			for _, define := range []func(...*end) dl.Sequence{once, periodic} {
+				p := b.near.plan(define(b.near.beacon())).committed()
+				b.Between("the time from the request to the start", p.start.Sub(p.issued), -tick, period)
+				plans = append(plans, p)
+			}
+			b.keepPromises(plans)
+		}
+	}},
+	{"schedule/no-slack", "8.5.3", "A run in which every DLSDU has its greatest size still ends with its last element", func(b *bench) {
+		last, all := b.near.beacon(), b.near.transfers(dl.TimeAvailable, queueSize)
+		b.NoError(last.store.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+		for _, before := range [][]dl.Action{nil, slices.Repeat([]dl.Action{last.local()}, 7), slices.Repeat([]dl.Action{all[len(all)-1].Action}, 4)} {
+			q := periodic(last)
+			q.Period, q.Elements = 4*period, append(before, q.Elements...)
+			p := b.near.plan(q).committed()
+			b.runTo(p.start.Add(2*q.Period - moment))
+			want := 0
+			for _, element := range q.Elements {
+				if element.CEP == last.id {
+					want += 2
+				}
+			}
+			equal(b, "the number of times that two runs sent the buffer", len(last.drain(dl.BufferSent)), want)
+			p.cancel().succeeds()
+			last.drain(dl.BufferSent)
+		}
+	}},
+}
