@@ -245,4 +245,12 @@ var callRules = []rule{
 			b.Check(called.releasedByProvider().Reason != dl.TimedOut, "the reason is that of a disconnection, not of a rejection")
 		}
 	}},
+	{"connect/group-namesake", "4.1.2 6.5.2.2", "A call to a group is not taken by a DLCEP whose address has the same numbers", func(b *bench) {
+		for _, to := range []dl.Address{group, {Node: b.far.address, Selector: group.Selector + 1, Group: true}} {
+			member, waiting := b.far.bind(dl.SAPConfig{Address: to, Role: dl.Group}), b.far.basic().connect(dl.ConnectRequest{DLCEP: to.Selector})
+			b.near.basic().call(to, dl.QoS{})
+			member.incoming()
+			waiting.unconnected()
+		}
+	}},
 }

@@ -220,4 +220,18 @@ var dataRules = []rule{
 			last.receives(2)
 		}
 	}},
+	{"data/relay-gap", "6.3.2.2 6.3.2.9", "Nothing follows a relayed CLASSICAL DLSDU that was too long until the reset, even while earlier data is being recovered", func(b *bench) {
+		sender, relay := b.intoQueue(sends(dl.Classical), 4)
+		succeed(sender.sendAll(1, 1000, 2))
+		b.third.miss(1, 2)
+		_, last := b.relay(relay.store, sends(dl.Classical), sized(0, len(dlsdu(1))))
+		last.either(dl.ResetIndication, dl.DisconnectIndication)
+		b.onceInOrder([]int{1}, b.numbers(last.drain(dl.DataIndication)), true)
+	}},
+	{"data/relay-fills-queue", "6.3.2.9 6.7.1", "Relayed DLSDUs count against a sending queue's depth", func(b *bench) {
+		sender, relay := b.intoQueue(sends(dl.Classical), 2)
+		onward, _ := b.relay(relay.store, dl.QoS{Policy: dl.Explicit}, dl.QoS{})
+		succeed(sender.sendAll(1, 2))
+		onward.send(3).failsAtOnce(dl.QueueFull)
+	}},
 }

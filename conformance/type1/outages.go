@@ -94,7 +94,6 @@ var outageRules = []rule{
 					break
 				}
 			}
-			b.settle()
 			request, reset := sender.send(99), sender.reset(nil)
 			request.fails(dl.ResetOrDisconnection)
 			receiver.followsReset()

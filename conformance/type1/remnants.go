@@ -144,4 +144,27 @@ var remnantRules = []rule{
 			initiator.in.gives(6)
 		}
 	}},
+	{"remnant/late-contents", "6.3.2.2", "A late copy of older contents does not overwrite an ORDERED buffer", func(b *bench) {
+		sender, receiver := b.mirror(sends(dl.Ordered), dl.Timeliness{})
+		b.far.echoes = []time.Duration{2 * period}
+		sender.update(receiver, 1)
+		b.far.echoes = nil
+		sender.update(receiver, 2)
+		b.settle()
+		receiver.store.gives(2)
+	}},
+	{"remnant/gone", "6.6.1 8.5.2 8.5.4", "A release, compel or cancel of what has gone, here or at the other end, harms no other DLC", func(b *bench) {
+		caller, called := b.peers(dl.Classical)
+		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
+		p := b.near.plan(periodic(b.near.beacon())).committed()
+		p.cancel().succeeds()
+		b.Logf("a second cancel has ended with %v", p.cancel().wait())
+		b.far.miss(1, always)
+		sender.disconnect(dl.NormalEnd, dlsdu(1))
+		b.Net.Run(patience)
+		b.Logf("a second release has ended with %v", b.near.attempt(Request{Service: Disconnect, CEP: sender.id, Reason: dl.NormalEnd}))
+		b.Logf("the compel has ended with %v", b.far.attempt(Request{Service: Compel, Action: receiver.remote()}))
+		receiver.none(dl.BufferReceived)
+		converse(2, caller, called)
+	}},
 }

@@ -65,6 +65,24 @@ func (e *end) feeds(subscriber *end, number int) {
 	subscriber.store.producedAt(number, produced)
 }
 
+// renews publishes each DLSDU until a subscriber has it, whose first copy must not be taken for a duplicate.
+func (e *end) renews(subscriber *end, numbers []int) {
+	b := e.at.bench
+	for _, n := range numbers {
+		e.store.put(n)
+		subscriber.drain(dl.BufferReceived)
+		for limit := b.Net.Now().Add(ages); ; {
+			e.compel()
+			inference := subscriber.expect(dl.BufferReceived).Inference
+			if bytes.Equal(subscriber.at.do(Request{Service: Get, Store: subscriber.store.id}).Item.Data, dlsdu(n)) {
+				b.Check(inference != dl.Duplicate, "DLSDU %d is new, and is said to be a duplicate", n)
+				break
+			}
+			b.Check(b.Net.Now() < limit, "%s has no copy of DLSDU %d after %v", subscriber.at.name, n, ages)
+		}
+	}
+}
+
 // goesStale checks that a subscriber ceases to get timely copies, and that they stay away.
 func (e *end) goesStale() {
 	fresh := func() bool {
@@ -171,33 +189,22 @@ var republicationRules = []rule{
 	}},
 	{"bridge/spare-late", "6.7.2 5.4.6", "After a long republication, each new value that a spare bridge sends is indicated, and not as a duplicate" + onDistributing, func(b *bench) {
 		const values = 150
-		for _, spareAt := range []int{0, values - 20} {
-			p, publisher := b.distribution()
-			from, to := onLink(1, publisher.address), dl.Address{Link: 2, Node: shared, Selector: copyAt}
-			holder, copied := p.republisher(16, from, to), b.far.buffer()
-			subscriber := b.far.subscribe(to, dl.QoS{Receive: dl.Flow{Delivery: dl.Ordered, Store: copied.id}}).confirmed()
-			for n := range values {
-				if n == spareAt {
-					p.republisher(17, from, to)
-				}
-				publisher.store.put(n)
-				publisher.compel()
-				b.Net.Run(period)
-			}
-			p.stop(holder)
-			for n := values; n < values+3; n++ {
-				publisher.store.put(n)
-				subscriber.drain(dl.BufferReceived)
-				for limit := b.Net.Now().Add(ages); ; {
-					publisher.compel()
-					inference := subscriber.expect(dl.BufferReceived).Inference
-					if bytes.Equal(b.far.do(Request{Service: Get, Store: copied.id}).Item.Data, dlsdu(n)) {
-						b.Check(inference != dl.Duplicate, "a new value is said to be a duplicate")
-						break
-					}
-					b.Check(b.Net.Now() < limit, "value %d has not come after %v", n, ages)
-				}
-			}
+		p, publisher := b.distribution()
+		from, to := onLink(1, publisher.address), dl.Address{Link: 2, Node: shared, Selector: copyAt}
+		holder, copied := p.republisher(16, from, to), b.far.buffer()
+		subscriber := b.far.subscribe(to, dl.QoS{Receive: dl.Flow{Delivery: dl.Ordered, Store: copied.id}}).confirmed()
+		subscriber.store = copied
+		spare := p.republisher(17, from, to)
+		for n := range values {
+			publisher.store.put(n)
+			publisher.compel()
+			b.Net.Run(period)
 		}
+		p.stop(holder)
+		publisher.renews(subscriber, series(values, 3))
+		p.revive(holder)
+		b.Net.Run(routing)
+		p.stop(spare)
+		publisher.renews(subscriber, series(values+3, 3))
 	}},
 }

@@ -23,10 +23,13 @@ var fromEitherEnd = []func(sender, receiver *end) *plan{
 
 // endsInOrder checks that a request is confirmed, and that only its success is followed by a cancellation, with a true reason.
 func (p *plan) endsInOrder() {
-	b, failure := p.at.bench, p.wait()
+	b := p.at.bench
 	b.Net.Run(2 * quiet)
+	confirm, cancellation := p.index(p.kind), p.owner().index(dl.CancelIndication)
+	b.Check(cancellation < 0 || confirm < cancellation && (confirm >= 0 || p.confirm.Kind != 0), "a cancellation is indicated before the confirm")
+	failure := p.wait()
 	for i, c := range p.owner().drain(dl.CancelIndication) {
-		b.Check(i == 0 && failure == nil && c.at >= p.confirm.at, "a cancellation is indicated for a sequence that was not in force")
+		b.Check(i == 0 && failure == nil, "a cancellation is indicated for a sequence that was not in force")
 		b.Check(c.Cancellation == dl.LossOfSchedule || c.Cancellation == dl.NothingLeft, "the reason of the cancellation is %v", c.Cancellation)
 	}
 }
@@ -125,25 +128,31 @@ var runRules = []rule{
 		}
 	}},
 	{"schedule/scheduler-changes", "8.5.3 8.5.4", "A sequence that is asked for while stations come and go runs at its confirmed times, or its loss is indicated", func(b *bench) {
-		for sound := range 8 {
+		for n := range 6 {
 			b.onLine(0)
-			p := b.far.plan(periodic(b.far.beacon()))
-			b.far.lose(sound, always)
+			owner := b.crowd(30)[0].awaitJoining()
+			b.settle()
+			q := periodic(owner.beacon())
+			q.Period = 3 * period
+			p := owner.plan(q)
+			// Far hears third's answer, which the owner may miss, and near does. So near may give another, which far misses.
+			owner.lose(n/2, always)
+			b.near.lose(0, always)
 			b.Net.Run(moment)
 			b.cable.Cut(b.third.node)
-			b.far.lose(0, 0)
+			owner.lose(0, 0)
+			b.near.lose(0, 0)
+			b.far.lose(0, always)
 			if p.wait() != nil {
 				continue
 			}
-			b.Net.Run(2 * quiet)
-			alive := p.survives()
-			b.cable.Mend()
-			b.Net.Run(2 * quiet)
-			alive = alive && p.survives()
+			b.Net.Run(moment)
 			b.near.node.Stop()
-			if b.Net.Run(2 * quiet); alive {
-				p.survives()
+			if b.far.lose(0, 0); n%2 == 1 {
+				b.cable.Mend()
 			}
+			b.Net.Run(2 * quiet)
+			p.survives()
 		}
 	}},
 	{"schedule/beside-replies", "8.5.3", "Every element of a full sequence runs in each period beside CLASSICAL data, even if replies are too long for their store", func(b *bench) {
@@ -174,5 +183,74 @@ var runRules = []rule{
 			got := [...]int{len(initiator.drain(dl.ExchangeIndication)), len(fetching.drain(dl.DataIndication)), len(last.drain(dl.BufferSent))}
 			equal(b, "the numbers of exchanges, fetched DLSDUs and last elements", got, [...]int{3 * runs, 2 * runs, runs})
 		}
+	}},
+	{"schedule/time-changes", "8.5.3 8.5.1", "A sequence that is asked for just as stations with another DL-time meet runs within its window, or is refused or cancelled", func(b *bench) {
+		for n := range 8 {
+			b.onLine(0)
+			scheduler := b.switchOn("the island's scheduler", Setup{Address: 30}, time.Duration(n%2)*2*time.Hour, 0)
+			owner := b.switchOn("the owner", Setup{Address: 31}, time.Duration(n%2)*2*time.Hour, 0)
+			b.cable.Cut(scheduler.node, owner.node)
+			sender := owner.awaitJoining().beacon()
+			b.settle()
+			scheduler.node.Stop()
+			b.cable.Mend()
+			owner.lose(n/2%2*3, n/4*6)
+			var plans []*plan
+			for range 10 {
+				q := onceAt(sender, 2*quiet)
+				q.LatestEnd = q.Start.Add(period)
+				plans = append(plans, owner.plan(q))
+				b.Net.Run(3 * moment)
+			}
+			b.Net.Run(3 * quiet)
+			runs, due := sender.drain(dl.BufferSent), 0
+			for _, p := range slices.DeleteFunc(slices.Clone(plans), func(p *plan) bool { return p.wait() != nil }) {
+				if p.startsInWindow(); p.LatestEnd < owner.now() && !p.owner().has(dl.CancelIndication) {
+					due++
+				}
+			}
+			b.Check(len(runs) >= due, "of %d sequences that were due, %d have run", due, len(runs))
+			for _, run := range runs {
+				at := owner.now().Add(run.at.Sub(b.Net.Now()))
+				inWindow := func(p *plan) bool { return at >= p.Earliest.Add(-tick) && at <= p.LatestEnd.Add(transferTime) }
+				b.Check(slices.ContainsFunc(plans, inWindow), "a run has come outside every window")
+			}
+		}
+	}},
+	{"schedule/reply-too-long", "7.5.2 8.5.3", "A scheduled exchange whose reply does not fit is a resource limitation at the initiator", func(b *bench) {
+		for _, octets := range []int{9, 20, queueSize} {
+			answer, in := b.far.create(dl.StoreConfig{MaxSize: octets}), b.near.create(dl.StoreConfig{MaxSize: 8})
+			b.NoError(answer.tryPut(rig.Pattern(octets)), "DL-PUT")
+			initiator := b.near.bind(dl.SAPConfig{Role: dl.Initiator, Receive: in.usual()})
+			exchange := initiator.exchangeWith(b.far.bind(dl.SAPConfig{Role: dl.UnconstrainedResponder, Send: answer.usual()}).address, dl.TimeAvailable)
+			p := b.near.plan(dl.Sequence{Elements: []dl.Action{exchange}, Type: dl.Periodic, Period: period, Jitter: jitter}).committed()
+			for range 2 {
+				initiator.exchanged(dl.InitiatorLimitation)
+			}
+			in.isEmpty(dl.EmptyBuffer)
+			p.cancel().succeeds()
+		}
+	}},
+	{"bridge/scheduled-fetch", "8.5.3 4.1.1", "Sequences that are confirmed compel a publisher, and exchange with a responder, across bridges in each period", func(b *bench) {
+		const runs = 4
+		p, _ := b.chain()
+		publisher := b.near.producer()
+		subscriber := b.far.consumer(onLink(1, publisher.address))
+		initiator, responder := b.far.party(initiating, dl.BufferR, dl.BufferR), b.near.party(responding, dl.BufferR, dl.BufferR)
+		publisher.store.put(1)
+		responder.out.put(2)
+		for _, t := range []transfer{
+			{subscriber.remote(), subscriber.place, dl.BufferReceived},
+			{initiator.exchangeWith(p.whole(responder.sap), dl.TimeAvailable), initiator.place, dl.ExchangeIndication},
+		} {
+			sequence := b.far.plan(dl.Sequence{Elements: []dl.Action{t.Action}, Type: dl.Periodic, Period: 2 * period, Jitter: jitter})
+			if err := sequence.wait(); err != nil {
+				b.Skipf("the provider schedules nothing across a bridge: %v", err)
+			}
+			b.runTo(sequence.committed().start.Add(runs*sequence.Period - tick))
+			equal(b, "the number of transfers", len(t.to.drain(t.kind)), runs)
+		}
+		subscriber.store.gives(1)
+		initiator.in.gives(2)
 	}},
 }
