@@ -70,7 +70,7 @@ var absenceRules = []rule{
 		b.Await(ages, "confirm of the cancel", func() bool { return cancel.refusal != nil || cancel.has(cancel.kind) })
 	}},
 	{"link/asked-while-resigning", "8.5.3 9.7", "A request for a sequence that crosses the scheduler's resignation is served" + onEffort, func(b *bench) {
-		for d := time.Duration(0); d <= 60*tick; d += 2 * tick {
+		for d := time.Duration(0); d <= 60*tick; d += tick {
 			b.onLine(0)
 			p := b.near.plan(onceAt(b.near.beacon(), 2*quiet))
 			b.Net.Run(d)

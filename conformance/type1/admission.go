@@ -142,4 +142,56 @@ var admissionRules = []rule{
 			last.drain(dl.BufferSent)
 		}
 	}},
+	{"schedule/ends-in-window", "8.5.3", "However narrow its window, a first run that is confirmed is over by the latest end, and otherwise the window is blamed", func(b *bench) {
+		const elements, widest = 4, 2 * moment
+		sender, obstacle := b.near.beacon(), b.far.beacon()
+		b.NoError(errors.Join(sender.store.tryPut(rig.Pattern(bufferSize)), obstacle.store.tryPut(rig.Pattern(bufferSize))), "DL-PUT")
+		for width := widest; width > 0; width -= 7 * tick {
+			first, q := onceAt(obstacle, mostOfPeriod), pick(b, once, periodic)(slices.Repeat([]*end{sender}, elements)...)
+			if width%(2*tick) == 0 {
+				b.far.plan(first).committed()
+			}
+			q.Start, q.Earliest, q.LatestEnd = first.Start, first.Start, first.Start.Add(width)
+			p := b.near.plan(q)
+			if width < widest && p.wait() != nil {
+				p.fails(dl.CannotCommitStart)
+				b.Net.Run(period)
+				continue
+			}
+			p.startsInWindow()
+			b.runTo(p.start.Add(q.LatestEnd.Sub(p.confirm.Start) + tick))
+			equal(b, "the number of elements that have run by the latest end", len(sender.drain(dl.BufferSent)), elements)
+			if q.Type == dl.Periodic {
+				p.cancel().succeeds()
+			}
+		}
+	}},
+	{"schedule/later-collision", "8.5.3", "A sequence whose first run is free, and a later one is not, is refused or moved, or keeps its jitter all the same", func(b *bench) {
+		slow, fast := wish{period: 3 * period, start: 2 * period, spare: moment, end: 3 * period}, wish{period: period, start: 50 * tick, end: 2 * moment}
+		single, odd := wish{start: 4 * period, spare: moment, end: 4*period + 2*moment}, wish{period: 600 * tick, start: 250 * tick, spare: 50 * tick}
+		for _, pair := range [][2]wish{{slow, fast}, {single, fast}, {odd, fast}, {odd, slow}} {
+			for first := range 2 {
+				plans := b.ask(pair[first], pair[1-first])
+				plans[0].succeeds()
+				b.keepPromises(plans)
+			}
+		}
+	}},
+	{"schedule/window-by-priority", "8.5.3 8.5.4", "Of two sequences that need one window, the later gets it only with a higher priority, and then the other is cancelled and never runs", func(b *bench) {
+		for i := range 4 * len(priorityLimits) {
+			old := wish{period: time.Duration(i%2) * period, spare: moment, end: 150 * tick, priority: dl.Normal}
+			late := wish{period: time.Duration(i/2%2) * period, spare: moment, end: 150 * tick, priority: priorityLimits[i/4].priority}
+			plans := b.ask(old, late)
+			plans[0].succeeds()
+			if b.keepPromises(plans); plans[1].wait() != nil {
+				plans[1].fails(dl.CannotCommitStart, dl.CannotCommitPeriod, dl.InsufficientResources)
+				b.Check(!plans[0].owner().has(dl.CancelIndication), "a sequence has given way to one that was refused")
+				b.Check(!plans[1].sender.has(dl.BufferSent), "a sequence that was refused has run")
+				continue
+			}
+			equal(b, "the priority of the sequence that took the window", late.priority, dl.Urgent)
+			equal(b, "the reason", plans[0].owner().expect(dl.CancelIndication).Cancellation, dl.Preemption)
+			b.Check(!plans[0].sender.has(dl.BufferSent), "a sequence that was preempted has run")
+		}
+	}},
 }

@@ -105,6 +105,22 @@ var linkRules = []rule{
 			b.formOneLink(b.crowd(addresses...)...)
 		}
 	}},
+	{"link/start-staggered", "4.1.1 8.5.1", "Stations that are switched on in quick succession form one link, whichever of them can schedule it", func(b *bench) {
+		b.equipped(Setup{}, Setup{}, Setup{})
+		for i, gap := range []time.Duration{0, tick / 2, 3 * tick, 11 * tick, 40 * tick, 170 * tick} {
+			for _, masters := range []int{1, 4} {
+				if b.layLine(); i%3 == 2 {
+					b.laySwitch()
+				}
+				var stations []*station
+				for n, a := range []dl.Node{200, 33, 32, 17} {
+					stations = append(stations, b.switchOn(fmt.Sprintf("station %d", a), Setup{Address: a, BasicDevice: n >= masters}, time.Duration(n)*time.Minute, 0))
+					b.Net.Run(gap)
+				}
+				b.formOneLink(stations...)
+			}
+		}
+	}},
 	{"link/newcomers", "4.1.1", "Basic devices join, also at one instant, with the least and the greatest address, and when their first frames are damaged", func(b *bench) {
 		b.equipped(Setup{}, basicDevice, basicDevice)
 		for _, addresses := range [][]dl.Node{{30, 31}, {1}, {255}, {40, 41, 42, 104, 168}} {

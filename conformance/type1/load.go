@@ -1,6 +1,7 @@
 package type1
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -85,6 +86,47 @@ func (b *bench) load() (carried func()) {
 	}
 }
 
+// punctual asks for a sequence with a short period and the least jitter that the provider takes.
+func (s *station) punctual() *plan {
+	q := periodic(s.beacon())
+	q.Period, q.Jitter = 230*tick, 0
+	if p := s.plan(q); p.wait() == nil {
+		return p.committed()
+	}
+	q.Jitter = jitter
+	return s.plan(q).committed()
+}
+
+// anyTransfer returns a function that asks for a transfer with another station, of a kind and size that it draws.
+// The function returns a way to wait for the transfer's end.
+func (s *station) anyTransfer(other *station) func() (await func()) {
+	b, long := s.bench, dl.StoreConfig{MaxSize: queueSize}
+	from, to, question, answer, published := s.basic(), other.basic(), s.create(long), other.create(long), other.create(long)
+	initiator := s.bind(dl.SAPConfig{Role: dl.Initiator, Send: question.usual(), Receive: s.create(long).usual()})
+	responder := other.bind(dl.SAPConfig{Role: dl.UnconstrainedResponder, Send: answer.usual(), Receive: other.create(long).usual()})
+	_, fetching := other.basic().connectTo(s.basic(), sendsFrom(published, dl.Unordered), dl.QoS{})
+	caller, _ := from.connectTo(to, sends(dl.Classical), dl.QoS{})
+	data := func() []byte { return rig.Pattern(1 + b.Net.Rand().IntN(queueSize)) }
+	return func() func() {
+		var request *call
+		switch kind := b.Net.Rand().IntN(5); kind {
+		case 0:
+			b.NoError(errors.Join(question.tryPut(data()), answer.tryPut(data())), "DL-PUT")
+			initiator.exchange(responder.address)
+			return func() { initiator.exchanged(dl.Success) }
+		case 1:
+			b.NoError(published.tryPut(data()), "DL-PUT")
+			s.compel(fetching.remote())
+			return func() { fetching.expect(dl.DataIndication) }
+		case 2:
+			request = caller.data(data())
+		default:
+			request = from.unitdata(dl.Unitdata{To: to.address, RemoteConfirm: kind == 3, Data: data()})
+		}
+		return func() { request.succeeds() }
+	}
+}
+
 var loadRules = []rule{
 	{"schedule/longest-transfers", "8.5.3 8.5.2", "A run has time for the longest transfer of each kind, once and in its place, and the next sequence keeps its jitter", func(b *bench) {
 		for i, limit := range priorityLimits {
@@ -120,5 +162,63 @@ var loadRules = []rule{
 			b.settle()
 			p.ranOnTime()
 		}
+	}},
+	{"schedule/any-size", "8.5.3", "With the least jitter, no transfer of any kind or size runs into the start of a run, and each is carried", func(b *bench) {
+		for i := range 3 {
+			b.onLine(0)
+			stations := b.stations()
+			var talkers []func() func()
+			for j, s := range stations {
+				talkers = append(talkers, s.anyTransfer(stations[(j+1+i%2)%3]))
+			}
+			p := stations[i].punctual()
+			for range 40 {
+				var ends []func()
+				for _, ask := range talkers {
+					ends = append(ends, ask())
+				}
+				for _, await := range ends {
+					await()
+				}
+			}
+			p.ranOnTime()
+		}
+	}},
+	{"schedule/beside-failure", "8.5.3 8.5.4", "Runs keep their jitter, or their loss is indicated, while a busy station loses frames and then dies", func(b *bench) {
+		for i := range 8 {
+			b.onLine(0)
+			owner := []*station{b.near, b.third}[i%2]
+			here, there, p := owner.basic(), b.far.basic(), owner.punctual()
+			for n := range 12 {
+				for _, pair := range [][2]*sap{{here, there}, {there, here}} {
+					pair[0].unitdata(dl.Unitdata{To: pair[1].address, RemoteConfirm: true, Data: rig.Pattern(queueSize - 21*n)})
+				}
+			}
+			b.far.lose(i, 3)
+			b.Net.Run(period + time.Duration(i)*29*tick)
+			b.far.node.Stop()
+			if b.settle(); !p.lost() {
+				p.ranOnTime()
+			}
+		}
+	}},
+	{"schedule/urgent-between", "4.3.1 8.5.3", "In the time that a sequence leaves, confirmed URGENT data overtakes a backlog, at every station", func(b *bench) {
+		p := b.far.plan(bulky(b.far.beacon(), dl.TimeAvailable)).committed()
+		for i, s := range b.stations() {
+			from, to, q := s.basic(), b.stations()[(i+1)%3].basic(), sends(dl.Classical)
+			low, _ := from.connectTo(to, q, dl.QoS{})
+			q.Priority = dl.Urgent
+			high, _ := from.connectTo(to, q, dl.QoS{Priority: dl.Urgent})
+			var backlog []*call
+			for range 6 {
+				backlog = append(backlog, low.data(rig.Pattern(queueSize)), from.unitdata(dl.Unitdata{To: to.address, RemoteConfirm: true, Data: rig.Pattern(queueSize)}))
+			}
+			b.Net.Run(moment)
+			succeed([]*call{high.send(1), from.unitdata(dl.Unitdata{To: to.address, Priority: dl.Urgent, RemoteConfirm: true, Data: dlsdu(2)})})
+			waiting := slices.DeleteFunc(slices.Clone(backlog), func(c *call) bool { return c.has(c.kind) })
+			b.Check(len(waiting) >= len(backlog)/2, "%s's urgent data has waited for all but %d of %d DLSDUs", s.name, len(waiting), len(backlog))
+			succeed(backlog)
+		}
+		p.ranOnTime()
 	}},
 }
