@@ -62,6 +62,18 @@ var activationRules = []rule{
 		b.refuses(b.srd())
 		b.replies(b.srd().by(b.rival), replyDL, 1)
 	}},
+	{"activate/global", "A.4", "The global access point can be reserved for one master, and gives its status", func(b *bench) {
+		b.slave()
+		point, p := AccessPoint{SAP: globalSAP, Services: []Service{SDN}}, b.request(sdnLow, 1).at(globalSAP)
+		b.activate(point, "OK")
+		point.Only = b.rival
+		b.do(Request{Service: SetAccess, Point: point})
+		b.send(p)
+		b.silent("an SDN")
+		b.Check(!slices.ContainsFunc(b.indications(), func(in issued) bool { return in.DSAP == globalSAP }), "another master's SDN was indicated there")
+		access := b.do(Request{Service: SAPStatus, SSAP: globalSAP}).Values
+		b.Check(slices.Equal(access, []int64{int64(b.rival)}), "the access is %v; expected %d", access, b.rival)
+	}},
 	{"activate/again", "A.4", "Deactivating an inactive access point gets NO, and one that is activated again has no old reply", func(b *bench) {
 		b.slave()
 		b.activate(spare(SRD), "OK")

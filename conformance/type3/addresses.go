@@ -128,6 +128,15 @@ var addressRules = []rule{
 		b.discards("an extension bit without a data unit",
 			b.mode.seal([]byte{sd1}, []byte{byte(b.setup.Address) | extended, byte(b.tester), byte(srdLow | fcb)}))
 	}},
+	{"extension/check-follows", "6.3.2 7.3.1", "The check is not taken for an extension that is announced and missing", func(b *bench) {
+		b.slave()
+		number, _ := openSAP.Number()
+		for source := Address(6); source < everyone; source += 24 { // some of the checks look like an SSAP
+			for _, function := range []control{srdLow | fcb, srdHigh | fcb | fcv} {
+				b.notServed(pdu{da: device | extended, sa: source | extended, fc: function, data: []byte{byte(number)}})
+			}
+		}
+	}},
 	{"sap/not-activated", "6.4.1 6.3.4", "An SDA or SRD to an access point that is not activated gets RS", func(b *bench) {
 		b.responder()
 		b.refuses(b.sda().at(b.inactiveSAP()))

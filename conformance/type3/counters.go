@@ -95,15 +95,11 @@ var counterRules = []rule{
 			counts(0, 1, func() { b.emit(b.idle2(), append([]byte{0x55}, whole...), "noise, and then a frame") })
 		}
 		if b.mode == asynchronous {
-			counts(0, 1, func() {
-				b.spoil(b.idle2(), whole[:1], phl.ParityError)
-				b.emit(0, whole[1:], "the rest")
-			})
-			counts(1, 0, func() {
-				b.emit(b.idle2(), whole[:5], "the first part of a request")
-				b.spoil(0, whole[5:6], phl.ParityError)
-				b.emit(0, whole[6:], "the rest")
-			})
+			counts(0, 1, func() { b.spoilAt(whole, 0, phl.ParityError) })
+			counts(1, 0, func() { b.spoilAt(whole, 5, phl.ParityError) })
+			for _, octet := range []byte{0x55, sc} {
+				counts(0, 1, func() { b.spoil(b.idle2(), []byte{octet}, phl.ParityError) })
+			}
 		}
 	}},
 	{"counter/two-faults", "5.5.5.1.2", "A reception whose first character is faulty is one invalid delimiter, whatever follows", func(b *bench) {

@@ -37,15 +37,7 @@ func (b *bench) badCharacter(fault phl.Fault) {
 	b.slave()
 	octets := b.sound()
 	for i := range octets {
-		idle := b.idle2()
-		if i > 0 {
-			b.emit(idle, octets[:i], "the first part of a request")
-			idle = 0
-		}
-		b.spoil(idle, octets[i:i+1], fault)
-		if i+1 < len(octets) {
-			b.emit(0, octets[i+1:], "the rest")
-		}
+		b.spoilAt(octets, i, fault)
 		b.discarded(fmt.Sprintf("a request with a %v in character %d", fault, i+1))
 	}
 }

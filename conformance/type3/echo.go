@@ -55,6 +55,17 @@ var echoRules = []rule{
 		}
 		b.reports(0, "faulty_transceiver")
 	}},
+	{"echo/corrupted-asp", "8.2.7 5.5.3.7", "The corrupted echo of an ASP does not shorten the idle time after it", func(b *bench) {
+		b.cycling(correctCycle)
+		b.give()
+		b.spoilsEcho(b.next)
+		least := b.idle1()
+		if b.mode == synchronous {
+			least = b.syncTime()
+		}
+		b.between("the idle time", b.next().idle, least, b.setup.SlotTime)
+		b.count("SYNCH frames", only(b.finish(nil), heard.isSynch), 1)
+	}},
 	{"echo/corrupted-reply", "8.2.11 A.5", "Corrupted echoes of its replies stop neither a slave nor a master", func(b *bench) {
 		for _, start := range []func(...option){b.slave, b.joined} {
 			start()

@@ -179,6 +179,20 @@ var gapRules = []rule{
 		b.sweeps(nil)
 		b.holds("gapl")
 	}},
+	{"gap/garbled-stays", "A.5 8.2.13", "A station whose answer is garbled stays in the GAPL (row 198)", func(b *bench) {
+		b.joined()
+		b.respond(b.examined(device + 1).answer(ackOK | isSlave))
+		b.finish(nil)
+		for _, octets := range [][]byte{flipped(b.mode.encode(status(device, device+1).answer(ackOK)), -2, 0x01), {0x55}, {0xFF}} {
+			if octets[0] == 0xFF && b.slack() > 0 { // a driver cannot tell that from the turning of the line
+				continue
+			}
+			b.examined(device + 1)
+			b.emit(b.setup.MinTSDR, octets, "a garbled answer")
+			b.finish(nil)
+			b.holds("gapl", int64(device+1))
+		}
+	}},
 	{"gap/not-ready", "5.3.2.4 5.3.2.5", "A master that is not ready does not get the token", func(b *bench) {
 		b.joined()
 		b.sweeps(b.present(device+1, notReady))

@@ -79,6 +79,18 @@ var initiatorRules = []rule{
 		conformance.Equal(b.T, "the SSAP", f.ssap, sourceSAP)
 		b.EqualOctets("the data", f.data, []byte{1, 2})
 	}},
+	{"request/extensions", "6.3.4 6.3.2", "A request names just the access points that are not the default, with data and without", func(b *bench) {
+		b.joined()
+		for _, service := range []Service{SRD, MSRD} {
+			for _, saps := range [][2]common.SAP{{}, {spareSAP, defaultSAP}, {defaultSAP, sourceSAP}, {spareSAP, sourceSAP}} {
+				for _, data := range [][]byte{nil, {1}} {
+					f := b.sends(Request{Service: service, To: slave, DSAP: saps[0], SSAP: saps[1], High: true, Data: data})
+					conformance.Equal(b.T, "the DSAP and the SSAP", [2]common.SAP{f.dsap, f.ssap}, saps)
+					b.EqualOctets("the data", f.data, data)
+				}
+			}
+		}
+	}},
 	{"request/default-sap", "6.3.4 7.1.1", "An empty SRD between default access points has no data unit", func(b *bench) {
 		b.joined()
 		f := b.sends(Request{Service: SRD, To: slave})

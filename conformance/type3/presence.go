@@ -5,12 +5,17 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
 )
 
 // concluded rotates the token until a request is confirmed. It returns the confirm, and the attempts.
 func (b *bench) concluded(r Request, answer answerer) (issued, []heard) {
-	id := b.submit(r)
+	return b.awaits(b.submit(r), answer)
+}
+
+// awaits is concluded for a request that has been made.
+func (b *bench) awaits(id common.RequestID, answer answerer) (issued, []heard) {
 	var attempts []heard
 	// A master behind a driver may wait a while for a late reply from a station that has failed.
 	for end := b.line.Now() + b.rate.BitTimes(time.Second); b.sim.open[id]; {

@@ -70,6 +70,11 @@ var segmentRules = []rule{
 				b.Check(f.sseg == 0 || f.sseg == segmentBit|ownSegment, "the source's segment octet is %02X", f.sseg)
 			}
 		}
+		for _, segment := range []uint8{64, 65, 128, 255} { // it has six bits
+			for _, service := range dataServices {
+				b.rejects(Request{Service: service, To: slave, Segment: segment, Data: []byte{1}}, "IV")
+			}
+		}
 	}},
 	{"segment/local-frames", "7.7 7.8 6.6.1", "A master's own segment takes no room in clock frames, or in requests that name none", func(b *bench) {
 		b.joined(inSegment, clocked)

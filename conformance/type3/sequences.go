@@ -104,12 +104,14 @@ var sequenceRules = []rule{
 			b.Check(len(frames) >= 2 && frames[0].isTimeEvent() && frames[1].fc == clockValue, "the device did not send a time event and a clock value")
 		}
 	}},
-	{"clock/no-conflict", "A.4 8.3.2", "The time of a higher address, or a lone clock value, does not stop a time master", func(b *bench) {
+	{"clock/no-conflict", "A.4 8.3.2", "The time of its own or a higher address, or a lone clock value, does not stop a time master", func(b *bench) {
 		b.timeSource()
 		for _, r := range []Request{eventRequest, valueRequest} {
 			b.tell(timeEventFrom(device+1), clockValueFrom(device+1), clockValueFrom(previous))
 			b.completes(r)
 		}
+		b.tell(timeEventFrom(device), clockValueFrom(device))
+		b.completes(eventRequest, valueRequest)
 	}},
 	{"clock/outside-ring", "A.4 A.5", "A time event gets DS outside the ring or when the master leaves it, and no clock value may follow", func(b *bench) {
 		b.timeSource()

@@ -14,12 +14,12 @@ type rule = rig.Rule[*bench]
 
 // rules returns the rules of one transmission.
 func rules(t transmission) []rule {
-	own := slices.Concat(characterRules, enduranceRules)
+	own := slices.Concat(characterRules, recoveryRules, enduranceRules)
 	if t == synchronous {
 		own = synchronousRules
 	}
 	all := slices.Concat(formatRules, addressRules, segmentRules, serviceRules, indicationRules, activationRules, damageRules, own, frameCountRules, initiatorRules, retryRules, pollingRules,
-		presenceRules, listenRules, echoRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, sequenceRules,
+		presenceRules, lateRules, listenRules, echoRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, sequenceRules,
 		managementRules, parameterRules, eventRules, counterRules)
 	for i := range all {
 		all[i].Clauses = strings.Join(t.clauses(all[i].Clauses), " ")
