@@ -93,7 +93,7 @@ var recoveryRules = []rule{
 			}
 		}
 	}},
-	{"character/ack-behind-damage", "6.7.1 8.2.9", "E5 behind a response that broke off after its header, or behind a damaged token, acknowledges nothing", func(b *bench) {
+	{"character/ack-behind-damage", "6.7.1 8.2.9", "E5 behind a response that broke off, or behind a damaged token, acknowledges nothing", func(b *bench) {
 		b.operational()
 		retried := func(damage func()) {
 			id := b.order(SDA, 1)
@@ -109,7 +109,10 @@ var recoveryRules = []rule{
 		for _, p := range []pdu{{data: []byte{5, 6}}, {start: sd3, data: rig.Pattern(fixedData)}} {
 			p.da, p.sa, p.fc = device, slave, replyDL
 			octets := b.mode.encode(p)
-			for _, n := range []int{4, 7, len(octets) - 1} {
+			for _, n := range []int{1, 3, 4, 7, len(octets) - 1} {
+				if n < 4 && b.slack() > 0 { // without exact times, so few octets pass for noise
+					continue
+				}
 				retried(func() {
 					b.emit(b.setup.MinTSDR, octets[:n], "a reply that breaks off")
 					b.emit(20, []byte{sc}, "E5, after less than TSYN")

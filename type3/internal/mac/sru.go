@@ -38,6 +38,7 @@ type sru struct {
 	clear        phl.Time // when that has surely left
 	synchronised bool     // the frame now arriving came after TSYN
 	heard        bool     // more than a glitch has arrived since its own latest frame
+	broken       bool     // so has something that is no frame
 	down, resume bool     // the link is down; the station is to be on line
 
 	raw      []byte // the frame that is being reported
@@ -64,6 +65,7 @@ func (s *sru) found(item *frame.Item) {
 		s.raw = item.Raw
 		s.mac.received(&item.Frame)
 	case !frame.Glitches(item.Raw):
+		s.broken = true
 		s.mac.damaged()
 	}
 }
@@ -201,13 +203,16 @@ func (s *sru) decode(ev *phl.Event) {
 }
 
 // admits takes a sound frame, and refuses it if it lacks the idle line that must
-// precede a request or token (7.1.1).
+// precede a request or token (7.1.1). E5 right behind a broken frame may be one of its octets.
 func (s *sru) admits(f *frame.Frame) bool {
 	synchronised := s.synchronised
 	s.synchronised = false
 	if !s.checkIdle {
 		s.busySince = s.end
 		return true
+	}
+	if f.Kind == frame.SC && s.mac.state == AwaitDataResponse {
+		return synchronised || !s.broken
 	}
 	return synchronised || f.Kind != frame.SD4 && !f.IsRequest()
 }
@@ -243,7 +248,7 @@ func (s *sru) send(now phl.Time, f *frame.Frame) { s.sendOctets(now, s.encode(s.
 func (s *sru) sendOctets(now phl.Time, octets []byte) {
 	s.dropping = true
 	s.stream.Idle()
-	s.dropping = false
+	s.dropping, s.broken = false, false
 	s.out.Data, s.ready = octets, true
 	s.sentEnd = now.Add(s.link.Duration(len(octets)))
 	s.end, s.busySince, s.heard, s.synchronised = s.sentEnd, s.sentEnd, false, false
