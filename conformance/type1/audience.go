@@ -60,10 +60,7 @@ var audienceRules = []rule{
 					return e
 				},
 			} {
-				publisher.reset(nil).succeeds()
-				for _, e := range all {
-					e.followsReset()
-				}
+				publisher.resetsAudience(all...)
 				for n := range 4 {
 					publisher.passes(n, all...)
 				}

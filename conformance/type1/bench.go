@@ -87,11 +87,14 @@ func (b *bench) laySwitch() *sim.Switch {
 	b.Bench = service.NewBench(b.T)
 	network := b.Net.Switch(sim.SwitchConfig{})
 	b.slack = 2 * transferTime
-	b.cable, b.attach = network, func(n dl.Node) sim.Medium {
-		host := netip.AddrFrom4([4]byte{10, 0, 0, byte(n)})
-		return network.Host(phl.Addr{IP: netip.AddrPortFrom(host, linkPort)}, phl.Addr{IP: netip.AddrPortFrom(linkGroup, linkPort)})
-	}
+	b.cable, b.attach = network, func(n dl.Node) sim.Medium { return host(network, n) }
 	return network
+}
+
+// host returns a station's way to a network of datagrams.
+func host(network *sim.Switch, n dl.Node) sim.Medium {
+	ip := netip.AddrFrom4([4]byte{10, 0, 0, byte(n)})
+	return network.Host(phl.Addr{IP: netip.AddrPortFrom(ip, linkPort)}, phl.Addr{IP: netip.AddrPortFrom(linkGroup, linkPort)})
 }
 
 // onLine starts afresh on a line. Near's clock gains by drift, and far's loses.
@@ -136,6 +139,13 @@ func (s *station) awaitJoining() *station {
 }
 
 func (b *bench) stations() []*station { return []*station{b.near, b.far, b.third} }
+
+// requires skips the case unless the implementation has a feature, [Extend] or [Equip].
+func (b *bench) requires(feature Service) {
+	if _, err := b.near.provider.Request(b.near.node.Now(), Request{Service: feature}); err != nil {
+		b.Skipf("the implementation has no %s: %v", feature, err)
+	}
+}
 
 func (b *bench) name() uint64 {
 	b.names++

@@ -38,9 +38,7 @@ var compelRules = []rule{
 		action := dl.Action{Class: dl.LocalAddress, SAP: from.id, Priority: dl.Normal}
 		b.near.compel(action)
 		to.delivers(dl.UnitdataIndication, 2)
-		if err := b.near.attempt(Request{Service: Compel, Action: action}); err != nil {
-			b.refused(err, string(Compel), dl.InappropriateRequest)
-		}
+		b.near.mayCompel(action)
 		to.none(dl.UnitdataIndication)
 	}},
 	{"compel/not-needed", "4.3.4", "EXPLICIT defers no connect, reset, query or release", func(b *bench) {
@@ -48,10 +46,8 @@ var compelRules = []rule{
 		publisher := b.near.deferring().call(listener.address, dl.QoS{Class: dl.Publisher})
 		subscriber := listener.incoming().accept(subscribing)
 		publisher.confirmed().query().succeeds()
-		publisher.reset(nil).succeeds()
-		subscriber.followsReset()
-		publisher.disconnect(dl.NormalEnd, nil)
-		subscriber.releasedByUser(dl.NormalEnd)
+		publisher.resetsAudience(subscriber)
+		publisher.releases(dl.NormalEnd, subscriber)
 	}},
 	{"compel/policy-is-local", "6.5.2.3 4.3.4", "One end's EXPLICIT does not defer the other's data", func(b *bench) {
 		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})

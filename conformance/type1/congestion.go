@@ -79,10 +79,7 @@ var congestionRules = []rule{
 			}
 			b.Net.Run(moment)
 			senders[1-i].send(p.whole(to), count)
-			var all []seen
-			for range count + 1 {
-				all = append(all, to.expect(dl.UnitdataIndication))
-			}
+			all := to.several(count+1, dl.UnitdataIndication)
 			b.Check(!bytes.Equal(all[count].Data, dlsdu(count)), "%s's DLSDU waited for all of %s's", senders[1-i].at.name, from.at.name)
 		}
 	}},
@@ -97,9 +94,7 @@ var congestionRules = []rule{
 		for n := range 2 * depth {
 			from.unitdata(dl.Unitdata{To: p.whole(to), Priority: priorityLimits[n/depth].priority, Data: dlsdu(n)}).succeeds()
 		}
-		for range 2 * depth {
-			to.expect(dl.UnitdataIndication)
-		}
+		to.several(2*depth, dl.UnitdataIndication)
 		caller, called := p.join(from, to, sends(dl.Classical))
 		requests, sent := caller.stream(0, 3*depth)
 		interrupted := requests[len(requests)-1].wait() != nil

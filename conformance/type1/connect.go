@@ -129,18 +129,14 @@ var connectRules = []rule{
 		b.third.basic().connect(dl.ConnectRequest{DLCEP: absent.Selector, QoS: dl.QoS{Class: dl.Publisher}})
 		b.far.publish(dl.QoS{})
 		for i, pair := range pairs {
-			request := pair[0].reset(nil)
-			pair[1].followsReset()
-			request.succeeds()
+			pair[0].resets(pair[1])
 			for n, other := range pairs[i:] {
 				other[0].passes(n, other[1])
 			}
-			pair[0].disconnect(dl.NormalEnd, nil)
-			pair[1].releasedByUser(dl.NormalEnd)
+			pair[0].releases(dl.NormalEnd, pair[1])
 		}
 		for pair := range slices.Chunk(pending, 2) {
-			pair[1].disconnect(dl.RejectedTransient, nil)
-			pair[0].releasedByUser(dl.RejectedTransient)
+			pair[1].releases(dl.RejectedTransient, pair[0])
 		}
 		b.nothingElse()
 		b.Check(!waiting.has(dl.ConnectConfirm) && !open[0].has(dl.DataConfirm) && !open[1].has(dl.UnitdataConfirm), "another DLCEP's request has been confirmed")
@@ -148,9 +144,7 @@ var connectRules = []rule{
 	{"connect/one-station", "6.5.3 7.5.1 7.5.2", "Addresses of one station reach each other with every service", func(b *bench) {
 		b.far = b.near
 		caller, called := b.connect(bothWays(dl.Classical), dl.QoS{})
-		request := caller.reset(nil)
-		called.followsReset()
-		request.succeeds()
+		caller.resets(called)
 		converse(1, caller, called)
 		publisher, first, second := b.audience(dl.Ordered)
 		publisher.passes(2, first, second)

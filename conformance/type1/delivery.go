@@ -35,7 +35,7 @@ func (b *bench) stormed(connect func(dl.Delivery) (sender, receiver *end), d dl.
 	if got = b.numbers(receiver.drain(dl.DataIndication)); len(got) < burst {
 		b.Inconclusivef("only %d DLSDUs arrived", len(got))
 	}
-	return sent, got, receiver.has(dl.ResetIndication) || receiver.has(dl.DisconnectIndication)
+	return sent, got, receiver.interrupted()
 }
 
 // onceInOrder checks that all that was sent arrived, or its beginning up to an interruption.
@@ -118,6 +118,6 @@ var deliveryRules = []rule{
 		b.cable.SetBitErrorRate(0)
 		b.Net.Run(patience)
 		b.numbers(to.drain(dl.UnitdataIndication))
-		b.onceInOrder(sent, b.numbers(receiver.drain(dl.DataIndication)), receiver.has(dl.ResetIndication) || receiver.has(dl.DisconnectIndication))
+		b.onceInOrder(sent, b.numbers(receiver.drain(dl.DataIndication)), receiver.interrupted())
 	}},
 }

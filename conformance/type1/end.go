@@ -182,6 +182,14 @@ func (e *end) passes(number int, others ...*end) {
 
 func (e *end) receives(numbers ...int) { e.delivers(dl.DataIndication, numbers...) }
 
+// takes checks that these DLSDUs are the next to come through the end's queue.
+func (e *end) takes(numbers ...int) {
+	for _, n := range numbers {
+		e.expect(dl.DataIndication)
+		e.store.gives(n)
+	}
+}
+
 // reaches checks that a DLSDU gets to each of the other ends, and nothing else does.
 func (e *end) reaches(others ...*end) {
 	const number = 999
@@ -200,6 +208,14 @@ func (e *end) releasedByUser(reason dl.Reason) seen {
 	equal(e.at.bench, "the originator", p.Originator, dl.RemoteUser)
 	equal(e.at.bench, "the reason", p.Reason, reason)
 	return p
+}
+
+// releases disconnects, and checks that each of the other ends is told the reason.
+func (e *end) releases(reason dl.Reason, others ...*end) {
+	e.disconnect(reason, nil)
+	for _, other := range others {
+		other.releasedByUser(reason)
+	}
 }
 
 // releasedByProvider waits for a release with one of the reasons, or with any if none is given.
@@ -232,8 +248,26 @@ func (e *end) followsReset() seen {
 	return p
 }
 
+// resets takes two peers through a reset that this end asks for.
+func (e *end) resets(peer *end) {
+	request := e.reset(nil)
+	peer.followsReset()
+	request.succeeds()
+}
+
+// resetsAudience is resets for a publisher, whose confirm does not wait for its subscribers.
+func (e *end) resetsAudience(subscribers ...*end) {
+	e.reset(nil).succeeds()
+	for _, s := range subscribers {
+		s.followsReset()
+	}
+}
+
 // undisturbed checks that the end has had neither a reset nor a release.
 func (e *end) undisturbed() { e.none(dl.ResetIndication, dl.DisconnectIndication) }
+
+// interrupted reports whether the end has an unread reset or release.
+func (e *end) interrupted() bool { return e.has(dl.ResetIndication) || e.has(dl.DisconnectIndication) }
 
 func (e *end) local() dl.Action  { return dl.Action{Class: dl.LocalDLCEP, CEP: e.id} }
 func (e *end) remote() dl.Action { return dl.Action{Class: dl.RemoteDLCEP, CEP: e.id} }

@@ -31,8 +31,7 @@ var extendedRules = []rule{
 			caller, called := p.join(b.near.basic(), b.far.basic(), sends(delivery))
 			caller.sendAll(1, 2, 3)
 			called.receives(1, 2, 3)
-			caller.disconnect(dl.NormalEnd, nil)
-			called.releasedByUser(dl.NormalEnd)
+			caller.releases(dl.NormalEnd, called)
 		}
 	}},
 	{"bridge/queries", "4.1.1 6.7.4 7.5.3", "Both queries find their answer on another link, and a publisher its subscriber", func(b *bench) {
@@ -110,9 +109,7 @@ var extendedRules = []rule{
 			initiators = append(initiators, initiator)
 		}
 		succeed(taken)
-		for _, request := range refused {
-			request.fails()
-		}
+		fail(refused)
 		for n, initiator := range initiators {
 			initiator.exchanged(dl.Success)
 			initiator.in.gives(n)
@@ -182,8 +179,7 @@ var extendedRules = []rule{
 			request.succeeds()
 			caller.passes(5, called)
 			succeed(caller.sendAll(series(40, 8)...))
-			caller.disconnect(dl.NormalEnd, nil)
-			called.releasedByUser(dl.NormalEnd)
+			caller.releases(dl.NormalEnd, called)
 			called.drain(dl.DataIndication)
 		}
 		b.far.anywhere().none(dl.DataIndication)
@@ -200,8 +196,7 @@ var extendedRules = []rule{
 		waiting := responding.connect(dl.ConnectRequest{DLCEP: b.far.vacant().Selector, QoS: bothWays(dl.Classical)})
 		converse(3, b.near.atDLCEP(onLink(3, waiting.address), bothWays(dl.Classical)).confirmed(), waiting.confirmed())
 		caller = from.call(p.whole(responding), dl.QoS{})
-		responding.incoming().disconnect(dl.RejectedTransient, nil)
-		caller.releasedByUser(dl.RejectedTransient)
+		responding.incoming().releases(dl.RejectedTransient, caller)
 	}},
 	{"bridge/audience", "4.1.1 6.2.3 6.7.3 6.6.3", "Subscribers on three links each get a publisher's data, reset and release once, and nothing of its namesake", func(b *bench) {
 		p, _ := b.chain()
@@ -223,15 +218,9 @@ var extendedRules = []rule{
 			for _, e := range subscribers {
 				e.collects([]int{3, 4})
 			}
-			publisher.reset(nil).succeeds()
-			for _, e := range subscribers {
-				e.followsReset()
-			}
+			publisher.resetsAudience(subscribers...)
 			publisher.passes(5, subscribers...)
-			publisher.disconnect(dl.NormalEnd, nil)
-			for _, e := range subscribers {
-				e.releasedByUser(dl.NormalEnd)
-			}
+			publisher.releases(dl.NormalEnd, subscribers...)
 		}
 		b.nothingElse()
 	}},

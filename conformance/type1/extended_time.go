@@ -41,9 +41,7 @@ var extendedTimeRules = []rule{
 		}
 	}},
 	{"bridge/time-reference", "8.5.1 3.3.1", "Where the clocks of two links have different references, every station reports that of the one source", func(b *bench) {
-		if _, err := b.near.provider.Request(b.near.node.Now(), Request{Service: Equip}); err != nil {
-			b.Skipf("the implementation has no choice of equipment: %v", err)
-		}
+		b.requires(Equip)
 		p := b.extended()
 		p.clock = dl.LockedUTC
 		b.far = p.add("far", 22, on(2))

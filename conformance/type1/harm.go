@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/phl"
 )
 
@@ -77,13 +78,9 @@ func (r receiver) Receive(now phl.Time, ev *phl.Event) phl.Time {
 
 func (r receiver) echo(ev phl.Event) {
 	s := r.station
-	ev.Data = slices.Clone(ev.Data)
+	ev.Data, ev.Start = slices.Clone(ev.Data), ev.End // an echo takes no time
 	for _, delay := range s.echoes {
-		s.bench.Net.After(delay, func() {
-			ev.Start, ev.End = s.node.Now(), s.node.Now()
-			r.Entity.Receive(ev.End, &ev)
-			s.node.Wake()
-		})
+		s.bench.Net.After(delay, func() { service.Give(s.node, r.Entity, ev) })
 	}
 }
 

@@ -56,10 +56,8 @@ func (b *bench) welcome(addresses ...dl.Node) {
 	}
 	for n, s := range newcomers {
 		here, there := s.awaitJoining().basic(), b.third.basic()
-		for _, pair := range [][2]*sap{{here, there}, {there, here}} {
-			pair[0].sendAcross(pair[1].address, n).succeeds()
-			pair[1].next(dl.UnitdataIndication, n)
-		}
+		here.passes(n, there)
+		there.passes(n, here)
 	}
 }
 

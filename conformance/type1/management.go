@@ -192,9 +192,7 @@ var managementRules = []rule{
 			status  dl.Status
 		}{
 			{remoteDelayObject, func() *call { return b.near.submit(Request{Service: ListenerQuery, To: group}) }, dl.Timeout},
-			{remoteDelayObject, func() *call {
-				return b.near.basic().unitdata(dl.Unitdata{To: to.address, RemoteConfirm: true, Data: dlsdu(1)})
-			}, dl.TimeoutAfterSending},
+			{remoteDelayObject, func() *call { return b.near.basic().sendAcross(to.address, 1) }, dl.TimeoutAfterSending},
 			{localDelayObject, func() *call { return b.near.deferring().send(to.address, 1) }, dl.TimeoutBeforeSending},
 			{dataDelayObject, func() *call { return b.near.publish(dl.QoS{Policy: dl.Explicit}).send(1) }, dl.Timeout},
 		} {

@@ -7,9 +7,6 @@ import (
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
-// interrupted reports whether the end has an unread reset or release.
-func (e *end) interrupted() bool { return e.has(dl.ResetIndication) || e.has(dl.DisconnectIndication) }
-
 // across is join from near to far, with a response of the case's own.
 func (p *plant) across(request, response dl.QoS) (caller, called *end) {
 	listener := p.far.basic()
@@ -136,10 +133,8 @@ var outageRules = []rule{
 				publisher, subscriber = subscriber, publisher
 			}
 			publisher.reaches(subscriber)
-			publisher.reset(nil).succeeds()
-			subscriber.followsReset()
-			publisher.disconnect(dl.NormalEnd, nil)
-			subscriber.releasedByUser(dl.NormalEnd)
+			publisher.resetsAudience(subscriber)
+			publisher.releases(dl.NormalEnd, subscriber)
 		}
 	}},
 }

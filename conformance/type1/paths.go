@@ -121,10 +121,8 @@ var pathRules = []rule{
 		for n, network := range []*sim.Switch{first, first, second, second, first} {
 			network.SetLink(b.near.node, n%2 == 1)
 			b.settle()
-			for _, pair := range [][2]*sap{{here, there}, {there, here}} {
-				pair[0].sendAcross(pair[1].address, n).succeeds()
-				pair[1].next(dl.UnitdataIndication, n)
-			}
+			here.passes(n, there)
+			there.passes(n, here)
 		}
 	}},
 }

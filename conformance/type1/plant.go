@@ -2,7 +2,6 @@ package type1
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -31,9 +30,7 @@ type plant struct {
 
 // extended starts afresh without stations, or skips the case.
 func (b *bench) extended() *plant {
-	if _, err := b.near.provider.Request(b.near.node.Now(), Request{Service: Extend}); err != nil {
-		b.Skipf("the implementation has no extended link: %v", err)
-	}
+	b.requires(Extend)
 	b.Bench = service.NewBench(b.T)
 	return &plant{bench: b, lines: map[dl.Place]*sim.Line{}, rates: map[dl.LinkNumber]phl.Rate{}, switches: map[dl.Place]*sim.Switch{}, sites: map[*station]Extension{}}
 }
@@ -66,12 +63,6 @@ func (p *plant) boot(name string, address dl.Node, e Extension, node *sim.Node) 
 	p.stations, p.sites[s] = append(p.stations, s), e
 	p.Await(patience, name+" has joined", s.joined)
 	return s
-}
-
-// host returns a station's way to a network of datagrams.
-func host(network *sim.Switch, n dl.Node) sim.Medium {
-	ip := netip.AddrFrom4([4]byte{10, 0, 0, byte(n)})
-	return network.Host(phl.Addr{IP: netip.AddrPortFrom(ip, linkPort)}, phl.Addr{IP: netip.AddrPortFrom(linkGroup, linkPort)})
 }
 
 // stop switches a station off.
@@ -133,6 +124,12 @@ func onLink(link dl.LinkNumber, a dl.Address) dl.Address {
 
 func (a *sap) sendAcross(to dl.Address, number int) *call {
 	return a.unitdata(dl.Unitdata{To: to, RemoteConfirm: true, Data: dlsdu(number)})
+}
+
+// passes checks that a DLSDU is remotely confirmed, and is the next to get to an address on the same link.
+func (a *sap) passes(number int, to *sap) {
+	a.sendAcross(to.address, number).succeeds()
+	to.next(dl.UnitdataIndication, number)
 }
 
 // join establishes a DLC between any two links, and checks the address that each end is told.

@@ -105,12 +105,10 @@ var publisherRules = []rule{
 	{"publish/no-flow-control", "6.1", "A subscriber with a full queue does not hold its publisher back", func(b *bench) {
 		publisher, first, _ := b.audience(dl.Classical)
 		b.third.subscribe(publisher.address, dl.QoS{Receive: dl.Flow{Delivery: dl.Classical, Store: b.third.queue(1).id}}).confirmed()
-		var numbers []int
 		for n := range 50 {
 			publisher.send(n).succeeds()
-			numbers = append(numbers, n)
 		}
-		first.receives(numbers...)
+		first.receives(series(0, 50)...)
 	}},
 	{"publish/reset", "6.7.3 6.2.3", "A publisher's reset reaches every subscriber, and is confirmed without their responses", func(b *bench) {
 		publisher, first, second := b.audience(dl.Ordered)

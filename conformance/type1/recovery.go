@@ -58,12 +58,6 @@ func converse(n int, one, other *end) {
 	equal(one.at.bench, "the reason", other.next(dl.DisconnectIndication, n).Reason, dl.NormalEnd)
 }
 
-func succeed(requests []*call) {
-	for _, r := range requests {
-		r.succeeds()
-	}
-}
-
 // calling is a dialogue in which near calls an address of far's. Each user sends as soon as it may.
 func calling(bind func(*station) *sap) dialogue {
 	return func(b *bench) func(int) {
@@ -100,8 +94,7 @@ var recoveryRules = []rule{
 		from, listener := b.near.basic(), b.far.basic()
 		return func(n int) {
 			caller := from.connect(dl.ConnectRequest{To: listener.address, Data: dlsdu(n)})
-			listener.incoming().disconnect(dl.RejectedTransient, nil)
-			caller.releasedByUser(dl.RejectedTransient)
+			listener.incoming().releases(dl.RejectedTransient, caller)
 		}
 	})},
 	{"recovery/subscribe", "6.5.3 6.7.4", "Whichever frames are lost or doubled, a subscriber joins once, is found, and gets what follows" + onEffort, withstands(8, bursts, func(b *bench) func(int) {
@@ -138,8 +131,7 @@ var recoveryRules = []rule{
 		}
 	})},
 	{"recovery/publisher-reset", "6.7.3 6.2.3", "Whichever frames are lost or doubled, a publisher's reset is indicated once at a subscriber" + onEffort, withstands(6, shortBursts, func(b *bench) func(int) {
-		publisher := b.near.publish(sends(dl.Classical))
-		subscriber := b.far.subscribe(publisher.address, receiving(dl.Classical)).confirmed()
+		publisher, subscriber := b.broadcast(sends(dl.Classical), receiving(dl.Classical))
 		return func(n int) {
 			publisher.reset(dlsdu(n)).succeeds()
 			subscriber.followsReset()
@@ -246,9 +238,7 @@ var recoveryRules = []rule{
 				called.answerReset(dlsdu(n + i))
 				b.EqualOctets("the confirm's data", request.succeeds().Data, dlsdu(n+i))
 			}
-			for range 3 {
-				called.expect(dl.ResetCompleted)
-			}
+			called.several(3, dl.ResetCompleted)
 			converse(n, caller, called)
 		}
 	})},

@@ -82,18 +82,14 @@ var releaseRules = []rule{
 	{"release/data-confirmed-first", "6.7.1 6.6.1", "Outstanding data fails before the release is signalled", func(b *bench) {
 		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})
 		requests := caller.sendAll(1, 2)
-		called.disconnect(dl.NormalEnd, nil)
-		caller.releasedByUser(dl.NormalEnd)
-		for _, request := range requests {
-			request.fails(dl.ResetOrDisconnection)
-		}
+		called.releases(dl.NormalEnd, caller)
+		fail(requests, dl.ResetOrDisconnection)
 	}},
 	{"release/during-reset", "6.7.3 6.6.1", "A release ends a reset, whose confirm comes first", func(b *bench) {
 		caller, called := b.peers(dl.Classical)
 		request := caller.reset(nil)
 		called.expect(dl.ResetIndication)
-		called.disconnect(dl.AbnormalEnd, nil)
-		caller.releasedByUser(dl.AbnormalEnd)
+		called.releases(dl.AbnormalEnd, caller)
 		request.fails(dl.Disconnection)
 	}},
 	{"release/frees-all", "6.6.1 5.4.4 6.5.2.2", "However a DLCEP ends, its DLCEP-address and stores are free again, and its identifier is void", func(b *bench) {
@@ -185,8 +181,7 @@ var releaseRules = []rule{
 	{"release/every-reason", "6.6.2 6.7.3", "Each of a user's reasons arrives as it was given, and no other is passed on as a user's", func(b *bench) {
 		for _, reason := range userReasons[dl.DisconnectIndication] {
 			caller, called := b.peers(dl.Unordered)
-			caller.disconnect(reason, nil)
-			called.releasedByUser(reason)
+			caller.releases(reason, called)
 		}
 		caller, called := b.peers(dl.Unordered)
 		for _, reason := range userReasons[dl.ResetIndication] {

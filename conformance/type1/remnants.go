@@ -16,14 +16,6 @@ func (e *end) carriesLong(count, dlpdus int, to *end) {
 	}
 }
 
-// takes checks that these DLSDUs are the next to come through the end's queue.
-func (e *end) takes(numbers ...int) {
-	for _, n := range numbers {
-		e.expect(dl.DataIndication)
-		e.store.gives(n)
-	}
-}
-
 // remnantRules are about what earlier traffic leaves behind in a provider.
 var remnantRules = []rule{
 	{"remnant/first-part", "6.3.2.2", "After many long DLSDUs, a reliable short one that is lost is not passed over", func(b *bench) {
@@ -84,8 +76,7 @@ var remnantRules = []rule{
 		for _, between := range []int{3, 70} {
 			b.far.echoes = []time.Duration{longDelay}
 			caller := from.connect(dl.ConnectRequest{To: to.address, Data: dlsdu(1)})
-			to.incoming().disconnect(dl.RejectedPermanent, nil)
-			caller.releasedByUser(dl.RejectedPermanent)
+			to.incoming().releases(dl.RejectedPermanent, caller)
 			b.far.echoes = nil
 			for n := range between {
 				from.sendConfirmed(to.address, n).succeeds()

@@ -81,12 +81,8 @@ var resetRules = []rule{
 	{"reset/data-confirmed-first", "6.7.1 6.7.3", "At both ends, outstanding data fails before the reset is signalled", func(b *bench) {
 		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{Policy: dl.Explicit})
 		requests := []*call{caller.send(1), called.send(2)}
-		reset := caller.reset(nil)
-		called.followsReset()
-		reset.succeeds()
-		for _, request := range requests {
-			request.fails(dl.ResetOrDisconnection)
-		}
+		caller.resets(called)
+		fail(requests, dl.ResetOrDisconnection)
 	}},
 	{"reset/marks", "6.7.3", "No DLSDU from before a reset arrives after it, in either direction", func(b *bench) {
 		for _, d := range []dl.Delivery{dl.Ordered, dl.Classical, dl.Disordered} {
@@ -108,9 +104,7 @@ var resetRules = []rule{
 		sender, receiver := b.intoQueue(sends(dl.Classical), 1)
 		sender.sendAll(1, 2, 3)
 		receiver.exactly(1, dl.DataIndication)
-		request := sender.reset(nil)
-		receiver.followsReset()
-		request.succeeds()
+		sender.resets(receiver)
 		receiver.store.gives(1)
 		receiver.none(dl.DataIndication)
 		sender.send(4).succeeds()
@@ -163,8 +157,7 @@ var resetRules = []rule{
 				one.passes(n, other)
 				other.expect(dl.ResetCompleted)
 			}
-			publisher.reset(nil).succeeds()
-			subscriber.followsReset()
+			publisher.resetsAudience(subscriber)
 		}
 		one.passes(1, other)
 		publisher.passes(2, subscriber)
@@ -177,17 +170,13 @@ var resetRules = []rule{
 		sender, receiver := b.mirror(sends(dl.Ordered), dl.Timeliness{})
 		sender.update(receiver, 1)
 		sender.update(receiver, 2)
-		request := sender.reset(nil)
-		receiver.followsReset()
-		request.succeeds()
+		sender.resets(receiver)
 		b.Check(sender.transfer(receiver).Inference != dl.Loss, "the first contents after the reset show LOSS")
 		equal(b, "the next inference", sender.update(receiver, 3).Inference, dl.NoInference)
 		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})
 		caller.send(1)
 		caller.compel()
-		request = caller.reset(nil)
-		called.followsReset()
-		request.succeeds()
+		caller.resets(called)
 		caller.send(2).stillOpen()
 	}},
 }

@@ -210,9 +210,7 @@ var routeRules = []rule{
 		for _, e := range ends {
 			requests = append(requests, e.send(2))
 		}
-		for _, request := range requests {
-			request.fails()
-		}
+		fail(requests)
 	}},
 	{"bridge/outage", "6.3.2.2 6.3.2.6 6.6.1", "CLASSICAL data outlasts a bridge's restart or is interrupted, and a watched DLC ends with the only bridge" + onUpkeep, func(b *bench) {
 		p, first := b.chain()

@@ -45,9 +45,8 @@ func (b *bench) schedule(s dl.Sequence) *call { return b.near.plan(s).call }
 
 // scheduled waits until the sequence is committed to, and returns its identifier and its start in network time.
 func (b *bench) scheduled(s dl.Sequence) (dl.ScheduleID, phl.Time) {
-	request := b.schedule(s)
-	start := request.succeeds().Start
-	return request.Schedule, b.Net.Now().Add(start.Sub(b.near.now()))
+	p := b.near.plan(s).committed()
+	return p.Schedule, p.start
 }
 
 func (b *bench) subset(id dl.ScheduleID, excluded dl.Subset) *call {

@@ -95,8 +95,7 @@ var storeRules = []rule{
 		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})
 		b.refused(sender.store.delete(), "the sender's DL-DELETE", dl.ResourceInUse)
 		b.refused(receiver.store.delete(), "the receiver's DL-DELETE", dl.ResourceInUse)
-		sender.disconnect(dl.NormalEnd, nil)
-		receiver.releasedByUser(dl.NormalEnd)
+		sender.releases(dl.NormalEnd, receiver)
 		b.NoError(errors.Join(sender.store.delete(), receiver.store.delete()), "DL-DELETE after the release")
 	}},
 	{"store/one-writer", "5.4.1", "A buffer that a binding writes takes no second one, and no put", func(b *bench) {

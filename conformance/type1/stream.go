@@ -49,10 +49,7 @@ func (b *bench) eachClass() []func(sender, receiver dl.QoS) (*end, *end) {
 
 // collects waits for the DLSDUs, in order if the delivery is CLASSICAL, and returns the time of each.
 func (e *end) collects(numbers []int) map[int]phl.Time {
-	var all []seen
-	for range numbers {
-		all = append(all, e.expect(dl.DataIndication))
-	}
+	all := e.several(len(numbers), dl.DataIndication)
 	got, times := e.at.bench.numbers(all), map[int]phl.Time{}
 	for i, n := range got {
 		times[n] = all[i].at
@@ -164,10 +161,7 @@ var streamRules = []rule{
 		}
 		b.Net.Run(2 * patience)
 		for i, receiver := range slices.Backward(receivers) {
-			for _, n := range numbers[i] {
-				receiver.expect(dl.DataIndication)
-				receiver.store.gives(n)
-			}
+			receiver.takes(numbers[i]...)
 		}
 		succeed(requests)
 		b.nothingElse()
@@ -298,9 +292,7 @@ var streamRules = []rule{
 		initiator.out.put(4)
 		initiator.exchange(responder.address)
 		responder.expect(dl.ExchangeIndication)
-		request := caller.reset(nil)
-		called.followsReset()
-		request.succeeds()
+		caller.resets(called)
 		b.peers(dl.Ordered)
 		b.Check(!last.has(dl.DataConfirm), "the backlog went before the other users' requests")
 	}},

@@ -40,9 +40,7 @@ func (b *bench) equipped(third, near, far Setup) {
 
 // equippedWithClocks is equipped with the offsets of near's and far's clocks. That of third's is an hour.
 func (b *bench) equippedWithClocks(third, near, far Setup, nearOffset, farOffset time.Duration) {
-	if _, err := b.near.provider.Request(b.near.node.Now(), Request{Service: Equip}); err != nil {
-		b.Skipf("the implementation has no choice of equipment: %v", err)
-	}
+	b.requires(Equip)
 	b.layLine()
 	third.Address, near.Address, far.Address = 20, 21, 22
 	b.third = b.switchOn("third", third, time.Hour, 0).awaitJoining()

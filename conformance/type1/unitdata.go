@@ -146,8 +146,7 @@ var unitdataRules = []rule{
 		b.far.miss(500, always)
 		request := from.unitdata(dl.Unitdata{To: to.address, RemoteConfirm: true, ConfirmDelay: longDelay, Data: dlsdu(500)})
 		for n := range 80 {
-			from.unitdata(dl.Unitdata{To: other.address, RemoteConfirm: true, Data: dlsdu(n)}).succeeds()
-			other.next(dl.UnitdataIndication, n)
+			from.passes(n, other)
 		}
 		b.far.miss(500, 0)
 		equal(b, "the success", request.wait() == nil, to.has(dl.UnitdataIndication))

@@ -37,9 +37,7 @@ var upkeepRules = []rule{
 		}
 		publisher, subscriber := b.broadcast(dl.QoS{}, dl.QoS{Receive: dl.Flow{Residual: true}})
 		pairs = append(pairs, [2]*end{publisher, subscriber})
-		request := pairs[0][0].reset(nil)
-		pairs[0][1].followsReset()
-		request.succeeds()
+		pairs[0][0].resets(pairs[0][1])
 		for n, idle := range []time.Duration{patience, ages / 2, 0} {
 			for _, pair := range pairs {
 				pair[0].passes(n, pair[1])

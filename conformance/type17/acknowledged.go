@@ -142,8 +142,7 @@ var acknowledgedRules = []rule{
 	{"ass/unfit", "6.4.1 5.5.2.2 5.8.1", "The sender is told of an ASS DLSDU that is too long for the queue, or whose access point goes while it waits", func(b *bench) {
 		for before := range 5 {
 			b.begin("after %d DLSDUs", before)
-			tx, s := b.station(1).open(ASS), b.station(2)
-			rx := s.bind(Binding{Service: ASS, Receiving: s.create(tight(2))})
+			tx, rx := b.pairInto(ASS, tight(2))
 			fitting, unfit := tx.offer(rx, before, 0), tx.backlog(rx, 1)
 			tx.offer(rx, before%2, 0)
 			b.Net.Run(macroCycle)
@@ -196,8 +195,7 @@ var acknowledgedRules = []rule{
 		}
 	}},
 	{"aus/unfit", "6.3.4 6.7.5 5.5.2.2", "AUS fails if it is too long for the queue, or its wait for room is cut short, and the next succeeds", func(b *bench) {
-		tx, s := b.station(1).open(AUS), b.station(2)
-		rx := s.bind(Binding{Service: AUS, Receiving: s.create(tight(1))})
+		tx, rx := b.pairInto(AUS, tight(1))
 		b.ends(tx.backlog(rx, 1)[0].call, ResponderLimit, ResponderFault)
 		tx.offer(rx, 1, 0).succeed()
 		b.ends(tx.backlog(rx, 1)[0].call, ResponderLimit, ResponderFault)

@@ -29,8 +29,7 @@ func (b *bench) shutsOut(stranger *station) {
 	for _, binding := range eachBinding(QoS{}) {
 		rx := receiver.bind(binding)
 		stranger.bind(binding).sendsInVain(rx, 1)
-		friend.bind(binding).sends(rx, 2)
-		rx.gets(2)
+		friend.bind(binding).delivers(rx, 2)
 	}
 }
 
@@ -47,8 +46,7 @@ var authenticationRules = []rule{
 		for _, level := range []Level{Code64, Code128, Code256} {
 			binding := Binding{SAP: uint16(level), Service: AUS, QoS: QoS{Level: level}}
 			rx := receiver.bind(binding)
-			sender.bind(binding).sends(rx, int(level))
-			rx.gets(int(level))
+			sender.bind(binding).delivers(rx, int(level))
 		}
 	}},
 	{"authentication/wrong-key", "6.4.4", "Data under another key is not delivered", func(b *bench) { b.shutsOut(b.keyed(1, 2)) }},
@@ -61,8 +59,7 @@ var authenticationRules = []rule{
 				rx, tx := receiver.bind(binding), strong.bind(binding)
 				binding.QoS.Level--
 				weak.bind(binding).sendsInVain(rx, 1)
-				tx.sends(rx, 2)
-				rx.gets(2)
+				tx.delivers(rx, 2)
 			}
 		}
 	}},
@@ -72,8 +69,7 @@ var authenticationRules = []rule{
 		tx.sends(rx, 1)
 		rx = rx.restart().open(MUS)
 		recorded.Deliver(rx.Wire)
-		tx.sends(rx, 2)
-		rx.gets(2)
+		tx.delivers(rx, 2)
 	}},
 	{"authentication/no-key", "5.7.2.11 6.4.4", "A station without a key can bind with no authentication, and at no other level", func(b *bench) {
 		s := b.station(1)

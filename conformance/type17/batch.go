@@ -43,13 +43,15 @@ func (p *point) backlog(to *point, count int) (all batch) {
 	return all
 }
 
-// succeed waits for the confirms, which must be of success.
-func (all batch) succeed() batch {
+// end waits for the confirms, each of which must have one of the statuses.
+func (all batch) end(want ...Status) batch {
 	for _, t := range all {
-		t.from.b.is(t.from.calls.User+": "+t.What, t.Wait(), Success)
+		t.from.b.is(t.from.calls.User+": "+t.What, t.Wait(), want...)
 	}
 	return all
 }
+
+func (all batch) succeed() batch { return all.end(Success) }
 
 // confirmed waits for the confirms, and returns the requests that have succeeded.
 func (all batch) confirmed() batch {

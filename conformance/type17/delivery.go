@@ -62,8 +62,7 @@ func discards(subtype Service) func(*bench) {
 		tx, rx := b.narrowPair(subtype)
 		tx.sends(rx, 1, 2)
 		rx.gets(1)
-		tx.sends(rx, 3)
-		rx.gets(3)
+		tx.delivers(rx, 3)
 	}
 }
 

@@ -224,9 +224,7 @@ var errorRateRules = []rule{
 		tx.noisy(rx, primary)
 		for range 40 {
 			tx.offer(rx, 1, 0)
-			for _, t := range picky.offer(rx, 6, 5*time.Millisecond) {
-				b.ends(t.call, HighErrorRate)
-			}
+			picky.offer(rx, 6, 5*time.Millisecond).end(HighErrorRate)
 			rx.take()
 		}
 	}},

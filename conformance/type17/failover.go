@@ -158,8 +158,7 @@ var failoverRules = append(alsoFortified(
 				b.begin("without link %d", link)
 				b.dual()
 				d := &duo{}
-				d.active, d.standby = b.twins(AUS)
-				d.client = b.station(1).open(AUS)
+				d.client, d.active, d.standby = b.twins(AUS)
 				fault(d.standby, d.standby, link, false)
 				d.servedBy(d.active)
 				d.active.Node.Stop()
@@ -169,8 +168,7 @@ var failoverRules = append(alsoFortified(
 	}},
 	{"station/slow-switch-over", "7.7 4.3", "A switch-over takes effect although the two end nodes hear each other late", func(b *bench) {
 		d := &duo{}
-		d.active, d.standby = b.twins(AUS)
-		d.client = b.station(1).open(AUS)
+		d.client, d.active, d.standby = b.twins(AUS)
 		for i := range 10 {
 			more := time.Duration(i) * time.Millisecond
 			d.active.slow(30*time.Millisecond + more)
@@ -181,8 +179,7 @@ var failoverRules = append(alsoFortified(
 		}
 	}},
 	{"station/taken-over-in-flight", "4.3 6.4.1", "What one end node has had, the other does not take again, and every subtype goes on after a take-over" + onRestart, rows(services, func(b *bench, subtype Service) {
-		active, standby := b.twins(subtype)
-		client := b.station(1).open(subtype)
+		client, active, standby := b.twins(subtype)
 		for range 2 {
 			active.carries(client, 2)
 			old := active.record(func() {
@@ -202,8 +199,7 @@ var failoverRules = append(alsoFortified(
 		}
 	})},
 	{"station/old-datagrams", "4.3 6.4.1", "Old datagrams do not undo a switch-over, and none is indicated at the standby" + onRestart, func(b *bench) {
-		active, standby := b.twins(AUS)
-		client := b.station(1).open(AUS)
+		client, active, standby := b.twins(AUS)
 		old := client.record(func() { b.Net.Run(settling) })
 		binding := Binding{SAP: 20, Service: UUS}
 		former := active.bind(binding)
@@ -231,16 +227,14 @@ var failoverRules = append(alsoFortified(
 		}
 	}},
 	{"station/deaf-standby", "7.7 4.3", "A switch-over to an end node that is deaf fails, and the other goes on serving", func(b *bench) {
-		active, standby := b.twins(AUS)
-		client := b.station(1).open(AUS)
+		client, active, standby := b.twins(AUS)
 		standby.Deaf = true
 		b.Net.Run(settling)
 		b.fails("switch over to a deaf node", active.act(SwitchOver, 0))
 		client.resumes(active)
 	}},
 	{"station/standby-ends", "6.3.5 4.3", "The end of the standby disturbs no sequence, even minutes later", func(b *bench) {
-		active, standby := b.twins(ASS)
-		client := b.station(1).open(ASS)
+		client, active, standby := b.twins(ASS)
 		client.carries(active, 1)
 		standby.Node.Stop()
 		all := client.offer(active, depth+6, time.Millisecond)
@@ -285,8 +279,7 @@ var failoverRules = append(alsoFortified(
 		}
 	})},
 	{"station/every-subtype", "4.3 6.4.1", "Every subtype works to and from a redundant station, before a switch-over and after it", rows(services, func(b *bench, subtype Service) {
-		active, standby := b.twins(subtype)
-		client := b.station(1).open(subtype)
+		client, active, standby := b.twins(subtype)
 		for range 3 {
 			client.resumes(active)
 			active.carries(client, 2)

@@ -25,8 +25,7 @@ func (b *bench) noise(sender, receiver *station) {
 var statusRules = []rule{
 	{"status/success", "6.7.5 6.1", "a) Each subtype is confirmed once, with success, on a sound network", func(b *bench) {
 		b.eachService(func(tx, rx *point) {
-			tx.sends(rx, 1)
-			rx.gets(1)
+			tx.delivers(rx, 1)
 		})
 	}},
 	{"status/queue-full", "6.7.5 5.5.2.3", "b) A request beyond the depth of the sending queue fails, and the others are kept", func(b *bench) {
@@ -121,7 +120,7 @@ var statusRules = []rule{
 		rx.Lose(1, service.Always)
 		c := tx.send(rx, 1)
 		b.Net.Run(moment)
-		b.is("reset", tx.act(Reset, 0), Success)
+		tx.reset()
 		b.ends(c, Unspecified)
 	}},
 }

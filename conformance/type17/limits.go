@@ -105,8 +105,7 @@ var limitRules = []rule{
 			}
 			tx = tx.rebind(subtype, shut)
 			for _, t := range all {
-				b.ends(t.call, Unbound)
-				b.Between("the time to the confirm", t.Took(), 0, shut.WindowStart)
+				b.endsWithin(t.call, Unbound, shut.WindowStart)
 			}
 			rx.misses(all)
 			tx.resumes(rx)

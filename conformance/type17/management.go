@@ -102,8 +102,7 @@ var managementRules = []rule{
 		conformance.Equal(b.T, "the growth of the count", rx.get(Delivered)-before, 3)
 	}},
 	{"action/performed", "7.7 7.4", "An action that is confirmed has its effect", func(b *bench) {
-		active, standby := b.twins(AUS)
-		tx := b.station(1).open(AUS)
+		tx, active, standby := b.twins(AUS)
 		b.is("switch over", active.act(SwitchOver, 0), Success)
 		b.Net.Run(settling)
 		tx.sends(active, 1)
@@ -111,7 +110,7 @@ var managementRules = []rule{
 	}},
 	{"action/unknown", "7.7", "An unknown action fails", func(b *bench) { b.is("the action", b.station(1).act("no such action", 0), Unknown) }},
 	{"action/not-permitted", "7.7", "An action that the entity's state rules out is not permitted", func(b *bench) {
-		_, standby := b.twins(AUS)
+		_, _, standby := b.twins(AUS)
 		b.is("switch over at the standby", standby.act(SwitchOver, 0), NotPermitted)
 	}},
 	{"action/incomplete", "7.7", "An action follows its qualifier, and says so if it did not complete", func(b *bench) {

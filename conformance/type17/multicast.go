@@ -190,8 +190,7 @@ var multicastRules = slices.Concat(alsoFortified(
 		})
 	}},
 	{"mss/discarded", "6.4.1 5.5.2.2 7.8", "An MSS DLSDU that is too long for the queue, or the last and without room, is detected" + onDiscard, func(b *bench) {
-		tx, s := b.station(1).open(MSS), b.station(2)
-		rx := s.bind(Binding{Service: MSS, Receiving: s.create(tight(2))})
+		tx, rx := b.pairInto(MSS, tight(2))
 		rx.detects(tx, 1, func() { rx.misses(tx.backlog(rx, 1)) })
 		rx.detects(tx, 1, func() { tx.offer(rx, 3, 0) })
 	}},

@@ -14,11 +14,12 @@ func (b *bench) dualPair(subtype Service) (tx, rx *point) {
 	return b.pair(subtype)
 }
 
-// twins starts the end nodes of redundant station 2, the active one first, with an access point each.
-func (b *bench) twins(subtype Service) (active, standby *point) {
+// twins starts the end nodes of redundant station 2, the active one first, and then station 1, with an access point each.
+func (b *bench) twins(subtype Service) (client, active, standby *point) {
 	first, second := setupOf(2), setupOf(2)
 	first.Side, second.Side = 1, 2
-	return b.start(first, nil).open(subtype), b.start(second, nil).open(subtype)
+	active, standby = b.start(first, nil).open(subtype), b.start(second, nil).open(subtype)
+	return b.station(1).open(subtype), active, standby
 }
 
 // routes sends a DLSDU, and checks the network that it first takes.
@@ -31,8 +32,7 @@ var networkRules = []rule{
 	{"redundancy/once", "4.2 6.4.1", "Two sound networks deliver each DLSDU once, in every subtype", func(b *bench) {
 		b.addNetwork()
 		b.eachService(func(tx, rx *point) {
-			tx.sends(rx, 1, 2)
-			rx.gets(1, 2)
+			tx.delivers(rx, 1, 2)
 		})
 	}},
 	{"redundancy/either-network", "4.2", "Each network alone carries every subtype", func(b *bench) {
@@ -41,8 +41,7 @@ var networkRules = []rule{
 			for i, network := range b.networks {
 				network.SetLink(rx.Node, false)
 				b.Net.Run(settling)
-				tx.sends(rx, i+1)
-				rx.gets(i + 1)
+				tx.delivers(rx, i+1)
 				network.SetLink(rx.Node, true)
 				b.Net.Run(2 * settling)
 			}
@@ -51,8 +50,7 @@ var networkRules = []rule{
 	{"redundancy/link-down", "4.2 6.3.4", "AUS loses and repeats nothing when the sender's primary link goes down", func(b *bench) {
 		tx, rx := b.dualPair(AUS)
 		b.Net.After(10*moment, func() { b.networks[primary].SetLink(tx.Node, false) })
-		tx.sends(rx, service.Series(streamed)...)
-		rx.gets(service.Series(streamed)...)
+		tx.delivers(rx, service.Series(streamed)...)
 	}},
 	{"redundancy/out-of-turn", "4.2 6.3.4 5.8.2.1", "AUS that a later DLSDU has overtaken survives a change of network, and is ended by unbinding", func(b *bench) {
 		for _, unbinds := range []bool{false, true} {
@@ -118,17 +116,15 @@ var networkRules = []rule{
 		b.ends(tx.send(rx, 1), TimeoutBefore, TimeoutAfter)
 		b.networks[secondary].Mend()
 		b.Net.Run(outage)
-		tx.sends(rx, 2)
-		rx.gets(2)
+		tx.delivers(rx, 2)
 	}},
 	{"station/one-number", "4.3", "A DLSDU for a redundant station reaches one of its two end nodes", func(b *bench) {
-		active, standby := b.twins(AUS)
-		b.station(1).open(AUS).sends(active, 1)
+		tx, active, standby := b.twins(AUS)
+		tx.sends(active, 1)
 		b.Numbers("the two end nodes got", numbersOf(append(active.read(), standby.read()...)), 1)
 	}},
 	{"station/takeover", "4.3", "When one end node of a redundant station stops, the other serves its number", func(b *bench) {
-		active, standby := b.twins(AUS)
-		tx := b.station(1).open(AUS)
+		tx, active, standby := b.twins(AUS)
 		tx.sends(active, 1)
 		active.Node.Stop()
 		b.Net.Run(settling)
@@ -137,11 +133,8 @@ var networkRules = []rule{
 	}},
 	{"station/domains", "4.3 6.7.2", "Stations with one number in two domains are told apart", func(b *bench) {
 		tx, near := b.pair(AUS)
-		setup := setupOf(2)
-		setup.Domain++
-		far := b.start(setup, nil).open(AUS)
-		tx.sends(far, 1)
-		far.gets(1)
+		far := b.start(abroad(2), nil).open(AUS)
+		tx.delivers(far, 1)
 		near.gets()
 		far.sends(tx, 2)
 		conformance.Equal(b.T, "the calling address", tx.only().Calling, far.address())

@@ -104,6 +104,12 @@ func (b *bench) pairWith(subtype Service, qos QoS) (tx, rx *point) {
 // narrowPair is pair with a receiving queue for one DLSDU.
 func (b *bench) narrowPair(subtype Service) (tx, rx *point) { return b.deepPair(subtype, depth, 1) }
 
+// pairInto is pair with a receiving queue of the case's own.
+func (b *bench) pairInto(subtype Service, q Queue) (tx, rx *point) {
+	tx, s := b.station(1).open(subtype), b.station(2)
+	return tx, s.bind(Binding{Service: subtype, Receiving: s.create(q)})
+}
+
 // deepPair is pair with the depths of the sending and the receiving queue.
 func (b *bench) deepPair(subtype Service, sending, receiving int) (tx, rx *point) {
 	sender, receiver := b.station(1), b.station(2)
@@ -149,7 +155,7 @@ func (p *point) address() Address {
 	if p.Group != 0 {
 		return Address{Group: p.Group, SAP: p.SAP}
 	}
-	return Address{Domain: p.setup.Domain, Station: p.setup.Station, SAP: p.SAP}
+	return p.individual()
 }
 
 func (p *point) request(to Address, data []byte) *call { return p.submit(to, data).call }
@@ -173,6 +179,12 @@ func (p *point) sends(to *point, numbers ...int) {
 		p.b.ends(p.send(to, n), Success)
 		p.b.Net.Run(moment)
 	}
+}
+
+// delivers is sends, and checks that the receiver gets those DLSDUs and no others.
+func (p *point) delivers(to *point, numbers ...int) {
+	p.sends(to, numbers...)
+	to.gets(numbers...)
 }
 
 // take empties the receiving queue.

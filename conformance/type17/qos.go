@@ -49,17 +49,13 @@ var qosRules = []rule{
 		qos.ConfirmDelay = 30 * time.Millisecond
 		tx, rx := b.pairWith(MUS, qos)
 		b.atPhase(0)
-		c := tx.send(rx, 1)
-		b.ends(c, TimeoutBefore)
-		b.Between("the time to the confirm", c.Took(), 0, qos.ConfirmDelay)
+		b.endsWithin(tx.send(rx, 1), TimeoutBefore, qos.ConfirmDelay)
 	}},
 	{"delay/remote", "6.4.3", "The confirm delay bounds a remotely confirmed request, and ends its retransmissions", func(b *bench) {
 		const delay = 12 * time.Millisecond
 		tx, rx := b.pairWith(AUS, QoS{ConfirmDelay: delay})
 		rx.Lose(1, service.Always)
-		c := tx.send(rx, 1)
-		b.ends(c, TimeoutAfter)
-		b.Between("the time to the confirm", c.Took(), 0, delay)
+		b.endsWithin(tx.send(rx, 1), TimeoutAfter, delay)
 		sent := len(tx.Sent(1))
 		b.Net.Run(settling)
 		tx.Transmitted(1, sent)
@@ -86,9 +82,7 @@ var qosRules = []rule{
 		s.sets(DefaultConfirmDelay, 15)
 		tx, rx := s.open(AUS), b.station(2).open(AUS)
 		rx.Lose(1, service.Always)
-		c := tx.send(rx, 1)
-		b.ends(c, TimeoutAfter)
-		b.Between("the time to the confirm", c.Took(), 0, 15*time.Millisecond)
+		b.endsWithin(tx.send(rx, 1), TimeoutAfter, 15*time.Millisecond)
 	}},
 	{"defaults/priority", "5.7.2.4 6.4", "A binding without a priority has that of management", func(b *bench) {
 		s, rx := b.station(1), b.station(2).open(UUS)
@@ -110,8 +104,7 @@ var qosRules = []rule{
 		b.ends(tx.send(rx, 1), HighErrorRate)
 		b.networks[primary].SetBitErrorRate(0)
 		b.Net.Run(time.Minute)
-		tx.sends(rx, 2)
-		rx.gets(2)
+		tx.delivers(rx, 2)
 	}},
 	{"window/waits", "6.4.6 5.7.2.10", "A DLSDU of any subtype that is requested before or after the window waits for it", func(b *bench) {
 		b.eachServiceWith(shut, func(tx, rx *point) {

@@ -50,8 +50,7 @@ var queueRules = []rule{
 		rx.holds(1, 2, 3)
 	}},
 	{"create/depth", "5.5.2.3", "A receiving queue holds as many DLSDUs as its depth, and no more", func(b *bench) {
-		tx, s := b.station(1).open(UUS), b.station(2)
-		rx := s.bind(Binding{Service: UUS, Receiving: s.queue(3)})
+		tx, rx := b.pairInto(UUS, Queue{MaxSize: maxSize, Depth: 3})
 		tx.sends(rx, 1, 2, 3, 4)
 		rx.holds(1, 2, 3)
 	}},
@@ -63,8 +62,7 @@ var queueRules = []rule{
 		rx.gets(1)
 	}},
 	{"create/receiving-size", "5.5.2.2", "A DLSDU that is too long for the receiving queue is not delivered, whole or in part", func(b *bench) {
-		tx, s := b.station(1).open(UUS), b.station(2)
-		rx := s.bind(Binding{Service: UUS, Receiving: s.create(Queue{MaxSize: 20, Depth: 4})})
+		tx, rx := b.pairInto(UUS, Queue{MaxSize: 20, Depth: 4})
 		tx.request(rx.address(), service.Long(1, 21))
 		tx.request(rx.address(), service.Long(2, 20))
 		rx.gets(2)
@@ -101,8 +99,7 @@ var queueRules = []rule{
 		tx, rx := b.pair(AUS)
 		b.is("deleting the sending queue", tx.remove(tx.Sending), ResourceInUse)
 		b.is("deleting the receiving queue", rx.remove(rx.Receiving), ResourceInUse)
-		tx.sends(rx, 1)
-		rx.gets(1)
+		tx.delivers(rx, 1)
 	}},
 }
 
@@ -131,8 +128,7 @@ var bindRules = []rule{
 	{"bind/address-taken", "5.7.2.11 5.7.1", "An address that is bound is unavailable, and stays with its user", func(b *bench) {
 		tx, rx := b.pair(AUS)
 		rx.refuses(Binding{Service: AUS}, BadAddress)
-		tx.sends(rx, 1)
-		rx.gets(1)
+		tx.delivers(rx, 1)
 	}},
 	{"bind/sending-deleted", "5.7.2.2 5.7.2.11", "A deleted queue cannot be bound for sending", func(b *bench) {
 		s := b.station(1)
@@ -156,8 +152,7 @@ var bindRules = []rule{
 	{"bind/subtype", "5.7.2.5", "An access point takes only the subtype that it is bound for", func(b *bench) {
 		tx, rx := b.station(1).open(UUS), b.station(2).open(AUS)
 		tx.sends(rx, 1)
-		tx.bind(Binding{SAP: 20, Service: AUS}).sends(rx, 2)
-		rx.gets(2)
+		tx.bind(Binding{SAP: 20, Service: AUS}).delivers(rx, 2)
 	}},
 	{"unbind/frees-queues", "5.8.1 5.8.2.2", "Unbinding frees both queues", func(b *bench) {
 		p := b.station(1).open(UUS)
@@ -170,8 +165,7 @@ var bindRules = []rule{
 		rx.unbind()
 		tx.sends(rx, 1)
 		rx = rx.bind(rx.Binding)
-		tx.sends(rx, 2)
-		rx.gets(2)
+		tx.delivers(rx, 2)
 	}},
 	{"unbind/only-its-own", "5.8.2.1", "Unbinding leaves the requests of other access points alone", func(b *bench) {
 		tx, rx := b.pairWith(AUS, shut)

@@ -168,9 +168,7 @@ var recoveryRules = alsoFortified(
 		tx, rx := b.pair(AUS)
 		tx.carries(rx, 1)
 		rx.Node.Stop()
-		for _, t := range tx.offer(rx, 60, macroCycle/2) {
-			b.ends(t.call, TimeoutBefore, TimeoutAfter)
-		}
+		tx.offer(rx, 60, macroCycle/2).end(TimeoutBefore, TimeoutAfter)
 	}},
 	rule{"absent/briefly", "6.7.5 6.4.3 6.3.5", "A request that has timed out, while its receiver was deaf for a short time, does not fail the next", rows(pointToPoint, func(b *bench, subtype Service) {
 		s, rx := b.station(1), b.station(2).open(subtype)

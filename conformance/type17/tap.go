@@ -50,14 +50,7 @@ func (t *tap) Receive(now phl.Time, ev *phl.Event) phl.Time {
 }
 
 // give has datagrams arrive now.
-func (t *tap) give(datagrams ...phl.Event) {
-	for _, ev := range datagrams {
-		now := t.node.Now()
-		ev.Start, ev.End = now.Add(ev.Start.Sub(ev.End)), now
-		t.inner.Receive(now, &ev)
-	}
-	t.node.Wake()
-}
+func (t *tap) give(datagrams ...phl.Event) { service.Give(t.node, t.inner, datagrams...) }
 
 // record returns the datagrams that arrive while something is done.
 func (t *tap) record(during func()) []phl.Event {

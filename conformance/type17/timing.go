@@ -322,9 +322,7 @@ var timingRules = []rule{
 	{"window/without-time", "6.4.6 6.7.5", "No subtype leaves in a window before there is a network time, and each does afterwards" + onCause, rows(services, func(b *bench, subtype Service) {
 		tx, rx := b.station(2).bind(Binding{Service: subtype, QoS: shut}), b.station(3).open(subtype)
 		all := tx.offer(rx, 2, settling/2)
-		for _, t := range all {
-			b.ends(t.call, QoSUnavailable, SequenceError)
-		}
+		all.end(QoSUnavailable, SequenceError)
 		rx.carries(tx, 1)
 		b.station(1)
 		rx.misses(all)

@@ -14,8 +14,7 @@ func confirmsLocally(subtype Service) func(*bench) {
 	return func(b *bench) {
 		tx, rx := b.pair(subtype)
 		rx.Lose(1, service.Always)
-		c := tx.send(rx, 1)
-		b.ends(c, Success)
+		b.ends(tx.send(rx, 1), Success)
 		b.Check(len(tx.Sent(1)) > 0, "the confirm came before the transmission")
 		rx.gets()
 	}
@@ -26,8 +25,7 @@ func reachesItsGroup(subtype Service) func(*bench) {
 	return func(b *bench) {
 		tx, rx := b.pair(subtype)
 		member, stranger := b.station(3).open(subtype), b.station(4).bind(Binding{Service: subtype, Group: group + 1})
-		tx.sends(rx, 1)
-		rx.gets(1)
+		tx.delivers(rx, 1)
 		member.gets(1)
 		stranger.gets()
 		tx.Transmitted(1, 1)
@@ -100,8 +98,7 @@ var transferRules = []rule{
 	{"data/called-address", "6.7.1 6.3.3", "A point-to-point DLSDU reaches one access point of one station", func(b *bench) {
 		tx, rx := b.pair(UUS)
 		sibling, neighbour := rx.bind(Binding{SAP: 20, Service: UUS}), b.station(3).open(UUS)
-		tx.sends(sibling, 1)
-		sibling.gets(1)
+		tx.delivers(sibling, 1)
 		rx.gets()
 		neighbour.gets()
 	}},
@@ -147,8 +144,7 @@ var transferRules = []rule{
 	{"ass/last-lost", "6.3.5", "ASS recovers a lost DLSDU that no other follows", func(b *bench) {
 		tx, rx := b.pair(ASS)
 		rx.Lose(2, 1)
-		tx.sends(rx, 1, 2)
-		rx.gets(1, 2)
+		tx.delivers(rx, 1, 2)
 	}},
 	{"ass/sequences-apart", "6.3.5", "A gap in one sender's sequence does not hold up another's", func(b *bench) {
 		tx, rx := b.pair(ASS)
@@ -166,8 +162,7 @@ var transferRules = []rule{
 	}},
 	{"ass/given-up", "6.4.1 7.8", "A sender is told when a confirmed ASS DLSDU cannot be recovered", func(b *bench) {
 		tx, rx := b.pair(ASS)
-		tx.sends(rx, 1)
-		rx.gets(1)
+		tx.delivers(rx, 1)
 		tx.reportsNo(GivenUp)
 		rx.Node.Stop()
 		tx.sends(rx, 2)

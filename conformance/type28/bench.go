@@ -135,6 +135,13 @@ func (b *bench) ends(c *call, want Status) Confirm {
 	return got
 }
 
+// allCan checks that the requests succeed at each node in turn.
+func (b *bench) allCan(requests ...Request) {
+	for _, n := range b.nodes {
+		n.can(requests...)
+	}
+}
+
 // fails waits for the confirms of requests, and checks that none is a success.
 func (b *bench) fails(calls ...*call) {
 	for _, c := range calls {

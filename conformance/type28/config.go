@@ -24,6 +24,12 @@ func (n *node) configure(kind frame.ConfigKind, edit change) {
 	n.does(n.config(kind, edit), dlmsSuccess)
 }
 
+// sentTo gives a configuration another destination.
+func sentTo(destination frame.NodeID, r Config) Config {
+	r.To = destination
+	return r
+}
+
 // rejects checks that each local request gives the status, and changes nothing.
 func (n *node) rejects(want Status, kind frame.ConfigKind, edits ...change) {
 	for _, edit := range edits {
@@ -41,9 +47,7 @@ func withGroup(id frame.NodeID, members ...frame.NodeID) change {
 
 // groups gives every node a mapping in which those are the group's members.
 func (n *node) groups(members ...frame.NodeID) {
-	r := n.config(mappingConfig, withGroup(group, members...))
-	r.To = frame.Broadcast
-	n.does(r, dlmsSuccess)
+	n.can(sentTo(frame.Broadcast, n.config(mappingConfig, withGroup(group, members...))))
 }
 
 // marked is the Max_Retry_Cnt by which a case knows that its configuration has arrived.
@@ -138,9 +142,7 @@ var configRules = []rule{
 	}},
 	{"config/all", "5.3.2.3", "With a MAC address of zero, all nodes are configured", func(b *bench) {
 		mn, first, second := b.trio()
-		r := first.config(basisConfig, mark)
-		r.To = frame.Broadcast
-		mn.does(r, dlmsSuccess)
+		mn.can(sentTo(frame.Broadcast, first.config(basisConfig, mark)))
 		first.isMarked(true)
 		second.isMarked(true)
 	}},
@@ -171,9 +173,7 @@ var configRules = []rule{
 	}},
 	{"config/addresses", "5.3.2.3", "The table of MAC addresses gives out NodeIDs, counting from StartNodeID", func(b *bench) {
 		mn := b.join(setupOf(manager))
-		mn.configure(addressConfig, func(p *frame.Parameters) {
-			p.StartNode, p.NodeCount, p.MACs = 40, 3, []frame.MAC{macOf(7), macOf(8), macOf(9)}
-		})
+		mn.configure(addressConfig, withAddresses(40, 3, macOf(7), macOf(8), macOf(9)))
 		conformance.Equal(b.T, "the NodeID of the third", b.join(Setup{MAC: macOf(9)}).id, 42)
 		conformance.Equal(b.T, "the NodeID of the first", b.join(Setup{MAC: macOf(7)}).id, 40)
 	}},
@@ -230,8 +230,7 @@ var configRules = []rule{
 		tn.joins()
 	}},
 	{"config/resource-clash", "5.3.2.3 5.3.1", "Random access cannot be moved onto a channel's symbols", func(b *bench) {
-		mn, tn := b.pair()
-		tn.establish(channel(tn.id, manager, 10))
+		mn, _, _ := b.uplink()
 		mn.rejects(dlmsClash, resourceConfig, func(p *frame.Parameters) { p.Layout.Access.Start = 10 })
 	}},
 	{"config/members", "5.3.2.3", "Every member of a remote configuration arrives, and one out of range changes nothing", func(b *bench) {

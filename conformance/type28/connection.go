@@ -23,6 +23,12 @@ func (b *bench) connected() (tx, rx *node, ch frame.Channel) {
 	return tx, rx, tx.establish(channel(tx.id, rx.id, 10))
 }
 
+// uplink starts two nodes, with a channel from the terminal node to the management node.
+func (b *bench) uplink() (mn, tn *node, ch frame.Channel) {
+	mn, tn = b.pair()
+	return mn, tn, tn.establish(channel(tn.id, manager, 10))
+}
+
 // multipoint starts three nodes, with a channel from node 2 to the group of the others.
 func (b *bench) multipoint() (mn, tx, rx *node, ch frame.Channel) {
 	mn, tx, rx = b.trio()
@@ -34,9 +40,7 @@ func (b *bench) multipoint() (mn, tx, rx *node, ch frame.Channel) {
 func channelled(s frame.Service) func(*bench) {
 	return func(b *bench) {
 		tx, rx, ch := b.connected()
-		r := along(s, ch, 1)
-		tx.does(r, dtsSuccess)
-		rx.indicates(tx, r)
+		tx.delivers(rx, along(s, ch, 1))
 		tx.used(1, ch)
 	}
 }
@@ -108,9 +112,7 @@ var connectionRules = []rule{
 	}},
 	{"cmdta/longest", "4.3.5.3", "A DLSDU of 65,535 octets crosses a channel in as many periods as it needs", func(b *bench) {
 		tx, rx, ch := b.connected()
-		r := Data{Service: frame.CMDTA, To: rx.id, Channel: ch.ID, Octets: service.Long(1, math.MaxUint16)}
-		tx.does(r, dtsSuccess)
-		rx.indicates(tx, r)
+		tx.delivers(rx, Data{Service: frame.CMDTA, To: rx.id, Channel: ch.ID, Octets: service.Long(1, math.MaxUint16)})
 	}},
 
 	{"cmdtna/parameters", "4.3.6.3 4.3.6.1", "CMDTNA travels in its channel's symbols, and is indicated with the channel, source and data", channelled(frame.CMDTNA)},

@@ -178,10 +178,7 @@ var discoveryRules = []rule{
 		b.Net.Run(settling)
 		rx.isMarked(false)
 	}},
-	{"discovery/reserved", "5.3.3.3", "A reserved discovery command gives DLMS_ERR_PARA", func(b *bench) {
-		mn, tn := b.pair()
-		mn.does(Discover{tn.id, updateStates + 1}, dlmsErrPara)
-	}},
+	{"discovery/reserved", "5.3.3.3", "A reserved discovery command gives DLMS_ERR_PARA", asked(Discover{2, updateStates + 1}, dlmsErrPara)},
 	{"discovery/leave-busy", "5.3.3.1 5.3.3.2", "A node that leaves ends its requests, stays silent and serves only local ones", departs(func(_, tn *node) {
 		tn.can(Discover{manager, requestLeave})
 	})},
@@ -192,8 +189,7 @@ var discoveryRules = []rule{
 		mn.ask(tn.config(basisConfig, goOffline))
 	})},
 	{"discovery/states-written", "5.2.3 5.3.3.1", "A running node keeps its channels if it is told to run or to gain access, and not if it is initialised" + onState, func(b *bench) {
-		mn, tn := b.pair()
-		ch := tn.establish(channel(tn.id, manager, 10))
+		mn, tn, ch := b.uplink()
 		tn.can(Write{accStatus, running}, Discover{manager, requestAccess}, along(frame.CMDTA, ch, 1), Write{accStatus, 0})
 		mn.has()
 		tn.joins()
@@ -201,8 +197,7 @@ var discoveryRules = []rule{
 		tn.converses(mn, 10)
 	}},
 	{"discovery/manager-leaves", "5.2.3 5.3.4.1", "The network ends while its management node is offline" + onState, func(b *bench) {
-		mn, tn := b.pair()
-		tn.establish(channel(tn.id, manager, 10))
+		mn, tn, _ := b.uplink()
 		mn.write(accStatus, offline)
 		tn.outside()
 		mn.outside()

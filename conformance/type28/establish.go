@@ -147,9 +147,7 @@ var establishRules = []rule{
 		ch.Blocks[1] = frame.Block{Bands: ofdm.Both, Mode: 15, Start: 40, Count: 2}
 		ch = tx.establish(ch)
 		fill(tx, rx, ch, 4)
-		for _, block := range ch.Blocks {
-			b.Check(slices.ContainsFunc(service.Series(4), func(n int) bool { return lies(tx.place(n), block, ch.Period) }), "%+v carried nothing", block)
-		}
+		b.usesAll(ch, []ofdm.Place{tx.place(1), tx.place(2), tx.place(3), tx.place(4)})
 	}},
 	{"establish/uses", "5.3.5.3", "A resource with an RT_Attr of 2 is released after two uses" + onUses, func(b *bench) {
 		mn, tx, rx := b.trio()
@@ -397,9 +395,7 @@ var establishRules = []rule{
 			ch = tn.establish(ch)
 			*blocks = nil
 			tn.delivers(mn, sized(frame.CMDTNA, ch, 1+int(mode), 3000))
-			for _, block := range ch.Blocks {
-				b.Check(slices.ContainsFunc(*blocks, func(at ofdm.Place) bool { return lies(at, block, ch.Period) }), "%+v carried nothing", block)
-			}
+			b.usesAll(ch, *blocks)
 			tn.can(Release{Channel: ch.ID})
 			b.Net.Run(wait)
 		}

@@ -7,20 +7,11 @@ import (
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
-// unanswered is the rule of a status for a request to terminal node 2, which sends nothing.
-func unanswered(r Request, want Status) func(*bench) {
+// despite is the rule of a status for a request to terminal node 2, which is in trouble.
+func despite(befall trouble, r Request, want Status) func(*bench) {
 	return func(b *bench) {
 		mn, tn := b.pair()
-		tn.Mute = true
-		mn.does(r, want)
-	}
-}
-
-// garbled is the same for a node whose blocks all fail their CRC.
-func garbled(r Request, want Status) func(*bench) {
-	return func(b *bench) {
-		mn, tn := b.pair()
-		tn.Garble = true
+		befall(tn)
 		mn.does(r, want)
 	}
 }
@@ -53,7 +44,7 @@ var (
 
 // statusRules provoke the failures of Tables 1, 2 and 24 that no service's own rules do.
 var statusRules = []rule{
-	{"status/dts-failed", "4.1", "Data that is never answered gives DTS_FAILED", unanswered(acknowledged, dtsFailed)},
+	{"status/dts-failed", "4.1", "Data that is never answered gives DTS_FAILED", despite(muteness, acknowledged, dtsFailed)},
 	{"status/dts-connect", "4.1", "Data from a node without a network gives DTS_ERR_CONNECT" + onCause, func(b *bench) {
 		b.power(setupOf(3)).does(acknowledged, dtsErrConnect)
 	}},
@@ -69,16 +60,16 @@ var statusRules = []rule{
 		rx.respond(common.Response{Ticket: rx.next().Ticket, Refuse: true})
 		b.ends(c, dtsErrData)
 	}},
-	{"status/dts-crc", "4.1 4.3.1.1", "Data whose answers are all damaged gives DTS_ERR_CRC" + onCause, garbled(acknowledged, dtsErrCRC)},
+	{"status/dts-crc", "4.1 4.3.1.1", "Data whose answers are all damaged gives DTS_ERR_CRC" + onCause, despite(garbling, acknowledged, dtsErrCRC)},
 	{"status/dts-no-entity", "4.1", "Data for a node that is not there gives DTS_DLDE_NO_EXIST", asked(data(frame.CLMDTA, absent, 1), dtsNoEntity)},
 	{"status/dts-unknown", "4.1", "A response with an unknown status gives DTS_ERR_UNKNOW" + onCause, func(b *bench) {
 		mn, tn := b.defective(AlienStatus)
 		b.ends(exchange(frame.CLMDTRA, mn, tn), dtsErrUnknown)
 	}},
 
-	{"status/dlcss-failed", "4.1", "A measurement that is never answered gives DLCSS_FAILED", unanswered(Measure{To: 2}, clockFailed)},
+	{"status/dlcss-failed", "4.1", "A measurement that is never answered gives DLCSS_FAILED", despite(muteness, Measure{To: 2}, clockFailed)},
 	{"status/dlcss-time", "4.1", "A time out of range gives DLCSS_ERR_TIME" + onCause, asked(SetTime{-1}, clockErrTime)},
-	{"status/dlcss-crc", "4.1", "A measurement whose answers are all damaged gives DLCSS_ERR_CRC" + onCause, garbled(Measure{To: 2}, clockErrCRC)},
+	{"status/dlcss-crc", "4.1", "A measurement whose answers are all damaged gives DLCSS_ERR_CRC" + onCause, despite(garbling, Measure{To: 2}, clockErrCRC)},
 	{"status/dlcss-no-clock", "4.1", "Synchronisation without a management node gives DLCSS_NO_CLOCK", func(b *bench) {
 		b.power(setupOf(2)).does(Synchronize{manager}, clockNoClock)
 	}},
@@ -104,14 +95,14 @@ var statusRules = []rule{
 	}},
 	{"status/dlcss-unknown", "4.1", "An answer with an unknown status gives DLCSS_ERR_UNKNOWN" + onCause, alien(Synchronize{2}, clockErrUnknown)},
 
-	{"status/dlms-failed", "5.3.1", "A management request that is never answered gives DLMS_FAILED", unanswered(enquiry, dlmsFailed)},
+	{"status/dlms-failed", "5.3.1", "A management request that is never answered gives DLMS_FAILED", despite(muteness, enquiry, dlmsFailed)},
 	{"status/dlms-data", "5.3.1", "A malformed configuration changes nothing, and gives DLMS_ERR_DATA or another refusal" + onCause, func(b *bench) {
 		mn, tn := b.defective(MalformedConfig)
 		status := tn.ask(mn.config(basisConfig, mark)).Wait().Status
 		b.Check(status == dlmsErrData || status == dlmsErrPara || status == dlmsNotSupport || status == dlmsFailed, "the request gave %v", status)
 		mn.isMarked(false)
 	}},
-	{"status/dlms-crc", "5.3.1", "A management request whose answers are all damaged gives DLMS_ERR_CRC" + onCause, garbled(enquiry, dlmsErrCRC)},
+	{"status/dlms-crc", "5.3.1", "A management request whose answers are all damaged gives DLMS_ERR_CRC" + onCause, despite(garbling, enquiry, dlmsErrCRC)},
 	{"status/dlms-no-entity", "5.3.1", "A request to a node that is not there gives DLMS_DLME_NO_EXIST", asked(Maintain{To: absent}, dlmsNoEntity)},
 	{"status/dlms-no-resource", "5.3.1 5.3.5.3", "A channel that would leave no symbols for other traffic gives DLMS_NO_RESOURCE" + onCause, func(b *bench) {
 		mn, tn := b.pair()

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -58,6 +57,13 @@ func (n *node) used(number int, ch frame.Channel) {
 	n.b.Check(lies(at, ch.Blocks[0], ch.Period), "DLSDU %d left at %v; expected %+v every %d symbols", number, at, ch.Blocks[0], ch.Period)
 }
 
+// usesAll checks that each block that a channel has holds one of the places.
+func (b *bench) usesAll(ch frame.Channel, places []ofdm.Place) {
+	for _, block := range ch.Blocks {
+		b.Check(block.Count == 0 || slices.ContainsFunc(places, func(at ofdm.Place) bool { return lies(at, block, ch.Period) }), "%+v carried nothing", block)
+	}
+}
+
 // watch returns the places of all the blocks that the node sends from now on.
 func (n *node) watch() *[]ofdm.Place {
 	var places []ofdm.Place
@@ -91,27 +97,4 @@ func (n *node) quiet(d time.Duration) {
 	blocks := n.watch()
 	n.b.Net.Run(d)
 	n.b.Check(len(*blocks) == 0, "%s sent at %v; expected nothing", n.calls.User, *blocks)
-}
-
-// ear is a node's provider, behind the losses and edits that the node asks for.
-type ear struct {
-	phl.Entity
-	n *node
-}
-
-func (e ear) Receive(now phl.Time, ev *phl.Event) phl.Time {
-	if (e.n.downlinkOnly || e.n.noDownlink) && ev.Kind == phl.Received {
-		if at, _, _ := ofdm.Decode(ev.Data); at.Start > 0 == e.n.downlinkOnly {
-			return now
-		}
-	}
-	if (e.n.mishears != nil || e.n.nearer != 0) && ev.Kind == phl.Received {
-		edited := *ev
-		edited.Start, edited.End = ev.Start.Add(-e.n.nearer), ev.End.Add(-e.n.nearer)
-		if e.n.mishears != nil {
-			edited.Data = rewrite(ev.Data, e.n.mishears)
-		}
-		ev = &edited
-	}
-	return e.Entity.Receive(now, ev)
 }

@@ -15,19 +15,14 @@ func (b *bench) grouped() (mn, first, second, other *node) {
 	return mn, first, second, other
 }
 
-// sentTo gives a configuration another destination.
-func sentTo(destination frame.NodeID, r Config) Config {
-	r.To = destination
-	return r
-}
-
 var groupRules = []rule{
 	{"group/several", "5.3.2.3 4.4.2.3 4.4.3.3 5.3.4.3", "Data, configuration, clock and maintenance requests to a group reach its members, and not another's", func(b *bench) {
 		mn, first, second, other := b.grouped()
 		other.can(data(frame.CLMDTNA, group, 1))
 		first.can(data(frame.CLMDTNA, group-2, 2))
 		mn.can(sentTo(group, first.config(basisConfig, mark)), Measure{To: group}, Synchronize{group}, Maintain{To: group})
-		for n, count := range map[*node]int{mn: 0, first: 1, second: 1, other: 0} {
+		for i, n := range []*node{mn, other, first, second} {
+			count := i / 2 // 1 for the members of the group
 			n.holds(2 - count)
 			n.isMarked(count == 1)
 			for _, kind := range []EventKind{Measured, Synchronized, Diagnosed} {

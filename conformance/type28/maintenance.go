@@ -47,10 +47,8 @@ var maintenanceRules = []rule{
 		tn.reports(Event{Diagnosed, manager, int64(queryStatus)})
 	}},
 	{"maintain/channels", "5.3.4.3", "ChannelCnt counts a node's channels, and not their resources", func(b *bench) {
-		mn, tn := b.pair()
-		more := channel(tn.id, manager, 20)
-		more.ID, more.Sequence = tn.establish(channel(tn.id, manager, 10)).ID, 2
-		tn.establish(more)
+		mn, tn, ch := b.uplink()
+		tn.establish(another(ch, 20))
 		tn.establish(channel(tn.id, manager, 30))
 		conformance.Equal(b.T, "ChannelCnt", mn.diagnose(tn.id, queryStatus).Channels, 2)
 	}},
@@ -81,9 +79,7 @@ var maintenanceRules = []rule{
 	{"maintain/heartbeat-cycle", "5.3.4.1 5.2.4", "An idle terminal node is heard at least every T3, and stays a member", func(b *bench) {
 		const beats, cycle = 20, 4 * framePeriod
 		mn, tn := b.pair()
-		for _, n := range []*node{mn, tn} {
-			n.write(t3, microseconds(cycle))
-		}
+		b.allCan(Write{t3, microseconds(cycle)})
 		b.Net.Run(settling)
 		blocks := tn.watch()
 		b.Net.Run((beats + 1) * cycle)
@@ -122,10 +118,7 @@ var maintenanceRules = []rule{
 			conformance.Equal(b.T, "the announcement", got, frame.Announcement{TransmitMode: 0x21, Modes: p.Modes, Groups: 5, Layout: p.Layout})
 		}
 	}},
-	{"maintain/reserved", "5.3.4.3", "A reserved maintenance command gives DLMS_ERR_PARA", func(b *bench) {
-		mn, tn := b.pair()
-		mn.does(Maintain{To: tn.id, Command: announce + 1}, dlmsErrPara)
-	}},
+	{"maintain/reserved", "5.3.4.3", "A reserved maintenance command gives DLMS_ERR_PARA", asked(Maintain{To: 2, Command: announce + 1}, dlmsErrPara)},
 	{"maintain/heartbeat-limits", "5.3.4.1 5.2.4", "Silence short of Max_Heartbeat_Timeout keeps a node however often it recurs, and longer silence does not", func(b *bench) {
 		mn := b.join(setupOf(manager))
 		mn.write(t3, microseconds(framePeriod))
@@ -148,9 +141,7 @@ var maintenanceRules = []rule{
 		mn, tn := b.pair()
 		ch, blocks := tn.establish(channel(tn.id, manager, 10)), tn.watch()
 		for _, frames := range []uint32{8, 21} {
-			for _, n := range b.nodes {
-				n.can(Write{t3, microseconds(framePeriod)}, Write{heartbeatTimeout, frames})
-			}
+			b.allCan(Write{t3, microseconds(framePeriod)}, Write{heartbeatTimeout, frames})
 			b.Net.Run(settling)
 			*blocks = nil
 			b.Await(settling, "heartbeat", func() bool { return len(*blocks) > 0 })
@@ -163,8 +154,7 @@ var maintenanceRules = []rule{
 		}
 	}},
 	{"maintain/idle", "5.3.4.1 5.2.4", "An idle node keeps its channels if T3 is zero or longer than Max_Heartbeat_Timeout", func(b *bench) {
-		mn, tn := b.pair()
-		ch := tn.establish(channel(tn.id, manager, 10))
+		mn, tn, ch := b.uplink()
 		mn.write(heartbeatTimeout, 20)
 		for _, cycle := range []time.Duration{32 * framePeriod, 0} {
 			mn.write(t3, microseconds(cycle))

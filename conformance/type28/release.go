@@ -43,9 +43,7 @@ var releaseRules = []rule{
 	}},
 	{"release/designated", "5.3.6.3", "Only the designated resource is released", func(b *bench) {
 		tx, rx, ch := b.connected()
-		more := channel(tx.id, rx.id, 20)
-		more.ID, more.Sequence = ch.ID, 2
-		tx.establish(more)
+		more := tx.establish(another(ch, 20))
 		tx.does(Release{ch.ID, ch.Sequence}, dlmsSuccess)
 		rx.has(more)
 		tx.does(along(frame.CMDTA, more, 1), dtsSuccess)

@@ -31,9 +31,7 @@ func (n *node) outside() {
 // meshed starts three nodes, with channels from node 2 to node 3, back, and to the management node.
 func (b *bench) meshed() (mn, tx, rx *node, out, back, kept frame.Channel) {
 	mn, tx, rx = b.trio()
-	for _, n := range b.nodes {
-		n.write(heartbeatTimeout, patience)
-	}
+	b.allCan(Write{heartbeatTimeout, patience})
 	return mn, tx, rx, tx.establish(channel(tx.id, rx.id, 10)), rx.establish(channel(rx.id, tx.id, 20)), tx.establish(channel(tx.id, manager, 30))
 }
 
@@ -101,9 +99,7 @@ func restartsManager(gap time.Duration) func(*bench) {
 func losesManager(frames uint32) func(*bench) {
 	return func(b *bench) {
 		mn, tx, rx, out, _, _ := b.meshed()
-		for _, n := range b.nodes {
-			n.write(heartbeatTimeout, frames)
-		}
+		b.allCan(Write{heartbeatTimeout, frames})
 		rx.Lose(4, service.Always)
 		calls := tx.burdens(out)
 		tx.First(4)
@@ -217,9 +213,7 @@ var restartRules = []rule{
 	{"restart/early-requests", "5.3.3.1 5.3.2.1 5.3.4.1", "Before it has access a node serves local requests, and refuses remote ones or carries them out later", func(b *bench) {
 		tn := b.power(setupOf(2))
 		calls := tn.asks(data(frame.CLMDTA, manager, 1), Establish{channel(2, manager, 10)}, Measure{})
-		local := tn.config(basisConfig, mark)
-		local.To = 0
-		tn.can(local)
+		tn.can(sentTo(0, tn.config(basisConfig, mark)))
 		tn.isMarked(true)
 		conformance.Equal(b.T, "NodeState", tn.diagnose(0, queryStatus).State, 0)
 		mn := b.join(setupOf(manager))

@@ -243,8 +243,7 @@ var roleRules = []rule{
 		tn.can(data(frame.CLMDTA, manager, 1))
 	}},
 	{"role/both", "5.2.3", "A management node that is given both roles keeps its network" + onRole, func(b *bench) {
-		mn, tn := b.pair()
-		ch := tn.establish(channel(tn.id, manager, 10))
+		mn, tn, ch := b.uplink()
 		mn.write(nodeRole, mayDoAny)
 		b.allHave(ch)
 		tn.delivers(mn, along(frame.CMDTA, ch, 1))

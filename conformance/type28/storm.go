@@ -18,46 +18,6 @@ type storm struct {
 	sent batch
 }
 
-// trouble befalls a node, and returns what ends it. That gives the node that is then in its place.
-type trouble func(n *node) (end func() *node)
-
-// switched is the trouble of one of a node's switches.
-func switched(of func(*node) *bool) trouble {
-	return func(n *node) func() *node {
-		*of(n) = true
-		return func() *node {
-			*of(n) = false
-			return n
-		}
-	}
-}
-
-// inState is the trouble of a terminal node's acc_status.
-func inState(state uint32) trouble {
-	return func(n *node) func() *node {
-		if n.id != manager {
-			n.write(accStatus, state)
-		}
-		return func() *node {
-			n.write(accStatus, running)
-			return n
-		}
-	}
-}
-
-func powerLoss(n *node) func() *node {
-	n.Node.Stop()
-	return func() *node { return n.b.power(setupOf(n.id)) }
-}
-
-func cutOff(n *node) func() *node {
-	n.b.bus.Cut(n.Node)
-	return func() *node {
-		n.b.bus.Mend()
-		return n
-	}
-}
-
 // request makes a random request of a random node.
 func (s *storm) request() {
 	i := s.IntN(len(s.live))
@@ -165,14 +125,6 @@ func (s *storm) blow(frames int) {
 	}
 	s.Net.Run(time.Duration(frames-2) * framePeriod)
 }
-
-var (
-	muteness = switched(func(n *node) *bool { return &n.Mute })
-	deafness = switched(func(n *node) *bool { return &n.Deaf })
-	garbling = switched(func(n *node) *bool { return &n.Garble })
-	unled    = switched(func(n *node) *bool { return &n.noDownlink })
-	halfDeaf = switched(func(n *node) *bool { return &n.downlinkOnly })
-)
 
 var stormRules = []rule{
 	{"storm/sending", "5.3.4.1 4.2.2 5.3.5.1", "Data and channels come through failures of the nodes' transmitters" + onOnce, weathers(1, muteness, garbling)},

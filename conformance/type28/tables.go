@@ -134,8 +134,7 @@ var tableRules = []rule{
 	}},
 	{"table/greatest-requests", "5.2.4 5.3.5.1 5.3.7.1", "Establish and Update end, and not early, with limits of 1 and of 255 requests" + onCount, func(b *bench) {
 		const long = 3 * framePeriod
-		mn, tn := b.pair()
-		ch := tn.establish(channel(tn.id, manager, 10))
+		mn, tn, ch := b.uplink()
 		mn.write(heartbeatTimeout, 0)
 		tn.write(t1, microseconds(long))
 		tn.Mute = true

@@ -150,17 +150,13 @@ var unitdataRules = []rule{
 	{"clmdta/lengths", "4.3.1.3", "A DLSDU has 0 to 65,535 octets", func(b *bench) {
 		tx, rx := b.peers()
 		for _, size := range []int{0, 1, math.MaxUint16} {
-			r := Data{Service: frame.CLMDTA, To: rx.id, Octets: service.Long(1, size)}
-			tx.does(r, dtsSuccess)
-			rx.indicates(tx, r)
+			tx.delivers(rx, Data{Service: frame.CLMDTA, To: rx.id, Octets: service.Long(1, size)})
 		}
 	}},
 	{"clmdta/noise", "4.2.2", "A long DLSDU arrives whole through damaged blocks", func(b *bench) {
 		tx, rx := b.peers()
 		b.bus.SetBlockErrorRate(ofdm.Both, 0.03)
-		r := Data{Service: frame.CLMDTA, To: rx.id, Octets: service.Long(1, 30_000)}
-		tx.does(r, dtsSuccess)
-		rx.indicates(tx, r)
+		tx.delivers(rx, Data{Service: frame.CLMDTA, To: rx.id, Octets: service.Long(1, 30_000)})
 		rx.gets()
 	}},
 	{"clmdta/priority", "4.3.1.3", "Of CLMDTA DLSDUs that wait together, that with the smaller priority value goes first", prioritises(frame.CLMDTA)},

@@ -123,8 +123,7 @@ var updateRules = []rule{
 		tx.persists(updateRequests, Update{moved(ch), coverLocked})
 	}},
 	{"update/end-silent", "5.3.7.1", "The management node's update fails if a terminal node does not respond", func(b *bench) {
-		mn, tn := b.pair()
-		ch := tn.establish(channel(tn.id, manager, 10))
+		mn, tn, ch := b.uplink()
 		mn.write(updateRequests, 2)
 		tn.Mute = true
 		mn.does(Update{moved(ch), coverLocked}, dlmsFailed)
@@ -170,9 +169,7 @@ var updateRules = []rule{
 			b.allHave(ch, more)
 			blocks := tx.watch()
 			tx.delivers(rx, sized(frame.CMDTNA, ch, 1, 5000))
-			for _, block := range ch.Blocks {
-				b.Check(block.Count == 0 || slices.ContainsFunc(*blocks, func(at ofdm.Place) bool { return lies(at, block, ch.Period) }), "%+v carried nothing", block)
-			}
+			b.usesAll(ch, *blocks)
 		}
 		rx.does(Establish{channel(rx.id, tx.id, 12)}, dlmsClash)
 		rx.converses(tx, 9)
@@ -244,8 +241,7 @@ var updateRules = []rule{
 	}},
 	{"update/manager-requests", "5.3.7.1 5.3.5.1 5.2.4", "The management node makes as many requests of a silent end as its limits say" + onCount, func(b *bench) {
 		const long = 10 * framePeriod
-		mn, tn := b.pair()
-		ch := tn.establish(channel(tn.id, manager, 10))
+		mn, tn, ch := b.uplink()
 		mn.can(Write{heartbeatTimeout, 0}, Write{t1, microseconds(long)})
 		for _, counts := range [][2]uint32{{1, 5}, {5, 2}} {
 			mn.can(Write{updateRequests, counts[0]}, Write{establishRequests, counts[1]})

@@ -110,8 +110,7 @@ var accessRules = []rule{
 			b.transact(b.probe())
 			b.sim.net.Run(0)
 			b.wire.EchoFault = phl.NoFault
-			b.submit(b.query())
-			b.inTurn()
+			b.sentInTurn(b.query())
 		}
 	}},
 	{"access/counter", "4.7.11 4.1.2.8", "C(LAC) steps at 40, 50 and 60 idle bit periods, and returns to 1 after V(NDLE)", func(b *bench) {

@@ -64,11 +64,8 @@ func (b *bench) forestalls(idle phl.BitTimes, intruder pdu, noise bool) {
 		b.spoil(phl.Frame{Data: []byte{0}}, phl.FramingError)
 	}
 	b.sim.user = b.echo
-	b.sendAfter(firstStep, p)
-	f, ok := b.answer(b.patience)
+	b.is(b.askAfter(firstStep, p), immediateReply)
 	b.indicated(p)
-	b.Check(ok && b.answers(f, p), "the request got no answer")
-	b.is(f, immediateReply)
 }
 
 // neighbours returns the DLPDUs whose route has one more element, or differs in one that names no node of this link.
@@ -219,9 +216,7 @@ var duplicateRules = []rule{
 		b.master()
 		for _, between := range []pdu{b.probe(), b.notice()} {
 			b.distinguishes(b.request(), between)
-			b.sendAfter(retryDelay, b.request())
-			f, ok := b.answer(b.patience)
-			b.Check(ok && b.answers(f, b.request()), "the request got no answer")
+			f := b.askAfter(retryDelay, b.request())
 			b.carries(f.Unit, b.indicated(b.request()).Unit)
 		}
 	}},

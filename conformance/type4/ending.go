@@ -145,8 +145,7 @@ var endingRules = []rule{
 		for _, r := range []Request{b.along(Route{server}, nil), b.query(), b.message()} {
 			b.master()
 			b.respond(b.sent(r).ack(rcl))
-			b.submit(r)
-			b.respond(b.inTurn().ack(rcl))
+			b.respond(b.sentInTurn(r).ack(rcl))
 			b.staysEnded("RCL/ACK")
 			for _, unacknowledged := range [][]option{{noAckConfirmed, noAckUnconfirmed}, {fullDuplex}} {
 				b.master(unacknowledged...)
@@ -160,8 +159,7 @@ var endingRules = []rule{
 		for _, r := range []Request{b.along(Route{server}, nil), b.query()} {
 			for _, fail := range waysToFail {
 				fail(b, r)
-				b.submit(r)
-				b.inTurn()
+				b.sentInTurn(r)
 			}
 		}
 	}},

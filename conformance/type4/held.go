@@ -91,9 +91,7 @@ var heldRules = []rule{
 					p = b.notice()
 				}
 				b.answersLate(p, late)
-				b.sendAfter(firstStep-1, p)
-				f, ok := b.answer(b.patience)
-				b.Check(ok && b.answers(f, p), "the retry got no answer")
+				f := b.askAfter(firstStep-1, p)
 				if b.is(f, want); want == immediateReply {
 					b.carries(f.Unit, p.Unit)
 				}

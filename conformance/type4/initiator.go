@@ -46,8 +46,7 @@ var initiatorRules = []rule{
 	{"request/reply-routes", "4.4.4.2", "A reply is indicated along the request's routes, swapped and with 0 appended", func(b *bench) {
 		b.master()
 		r := b.along(Route{peer, 2, 9}, Route{7, tag})
-		b.submit(r)
-		b.respond(b.next().reply(1))
+		b.respond(b.sent(r).reply(1))
 		b.concludes(b.told(), r)
 	}},
 	{"request/latest-reply", "4.1.2.7", "A reply that starts after 34 bit periods is in time", func(b *bench) {

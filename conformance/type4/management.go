@@ -89,9 +89,7 @@ var managementRules = []rule{
 		b.set(Masters, 0)
 		b.volunteer(b.query())
 		for _, idle := range []phl.BitTimes{4 * syncIdle, firstStep + step} {
-			b.sendAfter(idle, b.request())
-			f, ok := b.answer(b.patience)
-			b.Check(ok && b.answers(f, b.request()), "the request got no answer")
+			b.askAfter(idle, b.request())
 			b.get(AccessCounter)
 		}
 	}},
@@ -141,15 +139,13 @@ var managementRules = []rule{
 		b.synchronise()
 		b.sim.user = absent
 		b.is(b.ask(b.request()), ackRCL)
-		b.submit(b.query())
-		b.inTurn()
+		b.sentInTurn(b.query())
 	}},
 	{"management/rate", "4.7.7 4.1.3.1.1", "V(BR) is the PhE's rate, and the idle times count in its bits", func(b *bench) {
 		for _, b.rate = range []phl.Rate{slowRate, 2_000_000} {
 			b.master()
 			b.holds(BitRate, int64(b.rate))
-			b.submit(b.query())
-			b.retries(b.inTurn())
+			b.retries(b.sentInTurn(b.query()))
 		}
 	}},
 	{"management/rate-change", "4.7.7 4.1.3.1.1 4.7.8", "A change of V(BR) reaches the PhE, and V(MID) and the idle times follow it", func(b *bench) {
@@ -160,8 +156,7 @@ var managementRules = []rule{
 			b.holds(MaxDelay, usualRate.Duration(userLimit).Microseconds())
 			b.synchronise()
 			b.transact(b.request())
-			b.submit(b.query())
-			b.retries(b.inTurn())
+			b.retries(b.sentInTurn(b.query()))
 		}
 	}},
 	{"management/rate-range", "4.7.7 4.7.8", "V(BR) can be set from 300 bit/s to 10 Mbit/s, which keeps V(MID) in its range", func(b *bench) {

@@ -64,8 +64,7 @@ var asResponder = []transaction{
 // initiates submits a request, and returns its DLPDU, which must begin in the next turn.
 func (b *bench) initiates(r Request, number byte) heard {
 	r.Data = []byte{number, 1, 2}
-	b.submit(r)
-	f := b.inTurn()
+	f := b.sentInTurn(r)
 	b.carries(f.Unit, r.Unit)
 	return f
 }

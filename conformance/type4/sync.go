@@ -104,15 +104,13 @@ var syncRules = []rule{
 			b.holder = first
 			b.transactAs(3)
 			b.transactAs(3)
-			b.submit(b.query())
-			b.inTurn()
+			b.sentInTurn(b.query())
 		}
 	}},
 	{"sync/agreeing", "4.1.2.8", "A Sync SPDU that equals C(LAC) changes nothing", func(b *bench) {
 		b.master()
 		b.disagree(0)
-		b.submit(b.query())
-		b.inTurn()
+		b.sentInTurn(b.query())
 	}},
 	{"sync/lost", "4.1.2.8 4.6", "After a Sync SPDU that differs from C(LAC), a node does not initiate", func(b *bench) {
 		b.outOfSync()
@@ -195,8 +193,7 @@ var syncRules = []rule{
 					b.emit(b.encode(p), p.String())
 					b.answer(b.patience)
 				}
-				b.submit(b.query())
-				b.inTurn()
+				b.sentInTurn(b.query())
 			}
 		}
 	}},

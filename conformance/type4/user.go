@@ -115,6 +115,12 @@ func (b *bench) sent(r Request) heard {
 	return b.next()
 }
 
+// sentInTurn is sent for a DLPDU that must begin in the device's very next turn.
+func (b *bench) sentInTurn(r Request) heard {
+	b.submit(r)
+	return b.inTurn()
+}
+
 // indications removes and returns what the user has been told.
 func (b *bench) indications() []Indication { return b.seen("what the device indicates to its user") }
 

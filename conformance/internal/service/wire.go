@@ -171,8 +171,15 @@ func (t *Trap) Deliver(to *Wire) {
 	t.sprung()
 	t.left = 0
 	to.bench.Notef("tester", "gives %s the frame with DLSDU %d", to.name, t.number)
-	ev, now := clone(t.first), to.Node.Now()
-	ev.Start, ev.End = now.Add(ev.Start.Sub(ev.End)), now
-	to.inner.Receive(now, ev)
-	to.Node.Wake()
+	Give(to.Node, to.inner, *clone(t.first))
+}
+
+// Give has frames that were kept back arrive now at the provider on a node.
+func Give(node *sim.Node, provider phl.Entity, frames ...phl.Event) {
+	now := node.Now()
+	for _, ev := range frames {
+		ev.Start, ev.End = now.Add(ev.Start.Sub(ev.End)), now
+		provider.Receive(now, &ev)
+	}
+	node.Wake()
 }
