@@ -30,12 +30,12 @@ func (s *storm) step() {
 	i, network := s.IntN(len(s.points)), s.networks[s.IntN(len(s.networks))]
 	switch p := s.points[i]; s.IntN(16) {
 	case 0:
-		p.take()
+		s.empty(p)
 		s.points[i] = s.bind(s.boot(p.setup, p.Node), p.Service)
 	case 1:
 		p.reset()
 	case 2:
-		p.take()
+		s.empty(p)
 		p.unbind()
 		s.points[i] = s.bind(p.station, p.Service)
 	case 3:
@@ -61,6 +61,13 @@ func (s *storm) step() {
 		p.takeUpTo(1 + s.IntN(8))
 	}
 	s.Net.Run(min(s.span(), s.span()))
+}
+
+// empty reads a queue that is about to be left, with all that the provider had waiting for room in it.
+func (s *storm) empty(p *point) {
+	for len(p.take()) > 0 {
+		s.Net.Run(0)
+	}
 }
 
 // calm ends the troubles, and checks that no loss has been silent and that all works again.
