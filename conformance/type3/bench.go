@@ -41,6 +41,8 @@ type bench struct {
 	// rule is the case, for a port to rehearse.
 	rule func(*bench)
 
+	// variant is how the device is built, if not in the usual way.
+	variant variant
 	// setup has the device's address and the bus parameters.
 	setup Setup
 	// The tester sends as tester, or as rival for a second initiator. Nobody has the address vacant.

@@ -95,6 +95,16 @@ var clockRules = []rule{
 		b.tell(timeEventFrom(previous), timeEventFrom(previous))
 		b.clockStatuses("SV")
 	}},
+	{"clock/event-with-data", "7.7 8.3.3", "A time event with as much data as a clock value is not taken for one", func(b *bench) {
+		b.slave(clocked)
+		long := clockValueFrom(previous)
+		long.fc = timeEvent
+		b.tell(timeEventFrom(previous), long)
+		b.dally(2 * clockInterval)
+		b.Check(!slices.ContainsFunc(b.indications(), func(in issued) bool { return in.Status == "OK" }), "the time event was indicated as a good clock value")
+		b.tell(timeEventFrom(previous), clockValueFrom(previous))
+		b.clockStatuses("OK")
+	}},
 	{"clock/other-source", "8.3.3 8.3.2", "Within a sequence, the clock frames of other masters are ignored", func(b *bench) {
 		b.slave(clocked)
 		b.tell(timeEventFrom(previous), timeEventFrom(successor), clockValueFrom(successor))

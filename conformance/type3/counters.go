@@ -43,6 +43,17 @@ var counterRules = []rule{
 		b.respond(shortAck)
 		b.holds("dlpdu_sent_count", 1)
 	}},
+	{"counter/status-requests", "5.5.5.1.2", "A status request that goes unanswered is no error, whether the GAP or the user calls for it", func(b *bench) {
+		b.joined()
+		b.absent[slave] = true
+		b.examined(device + 1)
+		b.finish(nil)
+		c, _ := b.concluded(Request{Service: statusService, To: slave}, nil)
+		b.confirms(c, "NA")
+		for _, of := range []Address{device + 1, slave} {
+			conformance.Equal(b.T, "error_count", b.value("error_count", of), 0)
+		}
+	}},
 	{"counter/delimiters", "5.5.5.1.2", "Valid and invalid start delimiters are counted apart", func(b *bench) {
 		b.slave()
 		b.grows(0, func() {

@@ -117,6 +117,27 @@ var damageRules = []rule{
 		}
 		b.discards("a wrong last octet", flipped(b.mode.encode(b.fixed(1)), -1, 0x01))
 	}},
+	{"damage/empty", "6.7.1", "A reception without octets is discarded, and does not bring back the frame before it", func(b *bench) {
+		b.needs("to report a reception without octets")
+		b.slave()
+		p := b.request(sdnLow, 1)
+		octets := b.mode.encode(p)
+		for _, split := range []bool{false, b.mode == asynchronous} {
+			if split {
+				b.emit(b.idle2(), octets[:5], "the first part of an SDN")
+				b.emit(0, octets[5:], "the rest")
+			} else {
+				b.send(p)
+			}
+			b.silent("an SDN")
+			b.indicated(SDN, p.data)
+			now := b.sim.net.Now()
+			b.sim.ledger.garbled, b.busy = true, b.line.Now()
+			b.sim.station.Receive(now, &phl.Event{Kind: phl.Received, Start: now, End: now})
+			b.sim.node.Wake()
+			b.discarded("a reception without octets")
+		}
+	}},
 	{"damage/noise", "6.7.1", "After more noise than the longest frame, a station answers again", func(b *bench) {
 		b.responder()
 		b.discards("noise", bytes.Repeat([]byte{0x55, 0xAA, 0x00, 0xFF}, 70))
@@ -195,6 +216,21 @@ var characterRules = []rule{
 			b.ask(status(b.tester, device))
 			b.sendAfter(idle, b.srd())
 			b.discarded("a request close behind the station's reply")
+			b.noise()
+			b.send(b.request(sdnLow, 1))
+			b.sendAfter(idle, b.srd())
+			b.unanswered("a request close behind an SDN")
+			b.indicated(SDN, []byte{1})
+		}
+	}},
+	{"character/idle-at-start", "5.5.3.1 5.5.5.1.1", "A station that has just gone on line takes no request before it has seen TSYN", func(b *bench) {
+		b.timed()
+		b.slave()
+		for range 2 {
+			b.sendAfter(0, status(b.tester, device))
+			b.unanswered("a request without idle time")
+			b.listen(b.quiet)
+			b.restart()
 		}
 	}},
 	{"character/broken-response", "8.2.9 7.1.1", "A response with a pause in it, or directly behind noise, leads to a retry", func(b *bench) {
@@ -298,6 +334,21 @@ var synchronousRules = []rule{
 	}},
 	{"reception/too-long", "5.4.2.5 7.3.2", "A reception with octets after the FCS is discarded", func(b *bench) {
 		b.slave()
-		b.discards("a frame with one octet more", append(b.sound(), endDelimiter))
+		for _, more := range [][]byte{{endDelimiter}, {0, 0}} {
+			b.delivers(b.request(sdnLow, 1))
+			b.discards("a frame with octets after its FCS", append(b.sound(), more...))
+			b.carries(b.srd())
+			b.discards("a frame with octets after its FCS", append(b.sound(), more...))
+		}
+	}},
+	{"reception/without-crc", "7.1.2 7.3.2 7.4.2", "No frame is taken in its asynchronous form", func(b *bench) {
+		b.operational()
+		for _, p := range []pdu{status(previous, device), b.srd(), b.fixed(1), token(previous, device)} {
+			b.discards("a frame without a CRC", asynchronous.encode(p))
+		}
+		b.order(SDA, 1)
+		first := b.message()
+		b.emit(b.setup.MinTSDR, asynchronous.encode(shortAck), "SC without a CRC")
+		b.repeats(first)
 	}},
 }

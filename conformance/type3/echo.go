@@ -10,6 +10,20 @@ var echoRules = []rule{
 		b.offline()
 		b.reported("faulty_transceiver")
 	}},
+	{"echo/missing-request", "8.2.2 8.2.11", "A request whose own echo is missing is confirmed once, also if the master goes off line", func(b *bench) {
+		b.needs("to spoil the device's own echo with the fault %q", phl.NoEcho)
+		b.operational()
+		id := b.order(SDA, 1)
+		b.give()
+		b.sim.wire.EchoFault = phl.NoEcho
+		b.nextMessage()
+		for range maxFrames {
+			if _, ok := b.listen(3 * b.setup.SlotTime); !ok {
+				break
+			}
+		}
+		b.confirmed(id, "DS", "NA")
+	}},
 	{"echo/corrupted-once", "8.2.11", "One corrupted echo of the token does not stop a master", func(b *bench) {
 		b.faultyEcho(phl.Collision)
 		b.sim.wire.EchoFault = phl.NoFault

@@ -166,6 +166,59 @@ var gapRules = []rule{
 			return pause
 		})
 	}},
+	{"gap/next-token", "5.5.3.11 5.5.5.1.1", "A search begins with the first token after TGUD, which runs from the end of the last, however that ended", func(b *bench) {
+		b.timed()
+		b.setup.TargetRotation = 4000
+		for _, c := range []struct{ at, next, first, last Address }{{4, 7, 5, 6}, {8, 0, 9, 10}, {9, 1, 10, 0}, {10, 1, 0, 0}} {
+			b.member(c.at, highest, 2, c.next)
+			for _, answers := range []bool{false, true} {
+				if poll := b.examined(c.last); answers {
+					b.respond(poll.answer(ackOK | isSlave))
+				}
+				due := last(b.finish(nil)).to + b.gapTime()
+				b.dally(b.setup.TargetRotation / 2)
+				b.count("status requests before TGUD", only(slices.Concat(b.rotations(due-b.line.Now()-8*b.setup.SlotTime, nil)...), heard.isPoll), 0)
+				b.dally(due - b.line.Now())
+				conformance.Equal(b.T, "the address that is examined", b.count("status requests", only(b.rotate(nil), heard.isPoll), 1)[0].da, c.first)
+			}
+		}
+	}},
+	{"gap/alone", "5.3.2.4 5.5.3.11", "The only master, wherever its address lies, examines every other address and never its own, search after search", func(b *bench) {
+		const hsa = 3
+		for at := range Address(hsa + 1) {
+			b.alone(func(s *Setup) { s.Address, s.HighestAddress, s.TargetRotation, s.GapFactor = at, hsa, 1500, 1 })
+			for n := range Address(2*hsa + 1) {
+				f := last(b.until("a status request", nil, heard.isRequest))
+				conformance.Equal(b.T, "the address that is examined", f.da, (at+1+n%hsa)%(hsa+1))
+				if f.da%2 == 0 {
+					b.respond(f.answer(ackOK | isSlave))
+				}
+			}
+			b.nextToken()
+			b.holds("gapl", slices.DeleteFunc([]int64{0, 2}, func(a int64) bool { return a == int64(at) })...)
+		}
+	}},
+	{"gap/newcomer-leaves", "5.3.2.4 8.2.13", "An admitted master leaves the GAPL, also if it then ignores the token, and the stations before it stay", func(b *bench) {
+		b.setup.TargetRotation = 3000
+		for _, c := range []struct{ at, stays, newcomer, next Address }{{4, 5, 6, 7}, {9, 10, 0, 2}, {9, 0, 1, 2}, {8, 9, 10, 2}} {
+			for _, takes := range []bool{false, true} {
+				b.member(c.at, highest, 3, c.next)
+				b.respond(b.examined(c.newcomer).answer(ackOK | notReady))
+				b.finish(nil)
+				b.respond(b.examined(c.stays).answer(ackOK | isSlave))
+				b.finish(nil)
+				b.respond(b.examined(c.newcomer).answer(ackOK | ready))
+				if offer := b.next(); takes {
+					b.isTokenTo(offer, c.newcomer)
+					b.passOn(3, c.newcomer, c.next)
+				} else {
+					b.isTokenTo(b.offersThrice(offer, c.newcomer), c.next)
+					b.passOn(b.ring...)
+				}
+				b.holds("gapl", int64(c.stays))
+			}
+		}
+	}},
 	{"gap/slave-recorded", "8.2.13 5.3.2.4", "A slave that answers is entered in the GAPL, and the search goes on", func(b *bench) {
 		b.joined()
 		polls := b.sweeps(b.present(device+1, isSlave))

@@ -89,6 +89,7 @@ var indicationRules = []rule{
 		b.activate(spare(DXM), "OK")
 		b.describes(DXM, b.publishes(spareSAP, replyDL), false)
 		b.describes(DXM, b.publishes(spareSAP, replyRDL), false)
+		b.describes(DXM, b.publishes(spareSAP, replyRDH), true)
 		reply := b.publishes(spareSAP, replyDH)
 		b.describes(DXM, reply, true)
 		b.ignores("a reply that nobody asked for", reply.sentTo(device))

@@ -268,6 +268,15 @@ var initiatorRules = []rule{
 			return f.answer(replyDL, 7).sentTo(everyone)
 		}), "DL", 7)
 	}},
+	{"confirm/status-needs-frame", "7.1.1 6.4.1", "SC is no answer to a user's status request", func(b *bench) {
+		b.joined()
+		c, _ := b.concluded(Request{Service: statusService, To: slave}, func(f heard) {
+			if f.da == slave {
+				b.respond(shortAck)
+			}
+		})
+		b.confirms(c, "NA")
+	}},
 	{"confirm/ident", "6.6.2", "A master fetches another station's ident with code 14", func(b *bench) {
 		b.joined()
 		ident := identData([4]string{"V", "CT", "1", "22"})

@@ -241,6 +241,20 @@ var isochronousRules = []rule{
 		began := b.synch().from
 		b.between("the cycle", b.synch().from-began, cycleTime-1, cycleTime+1)
 	}},
+	{"isochronous/switched-on-again", "A.4 8.2.7", "A cycle that is switched off and on again starts afresh, without a delay", func(b *bench) {
+		b.cycling(correctCycle)
+		b.synch()
+		b.set("tct", 0)
+		b.set("isochronous_mode", noCycle)
+		b.count("SYNCH frames", only(slices.Concat(b.rotations(3*cycleTime+cycleTime/2, nil)...), heard.isSynch), 0)
+		b.events("synch_delay")
+		b.set("isochronous_mode", correctCycle)
+		b.set("tct", int64(cycleTime))
+		frames, synch := b.cycle()
+		b.count("ASP frames", only(frames[:synch], heard.isASP), 1)
+		b.between("the cycle", b.synch().from-frames[synch].from, cycleTime-1, cycleTime+1)
+		b.reports(0, "synch_delay")
+	}},
 	{"isochronous/low-retried", "A.5", "In mode 2 a request of low priority is still retried", func(b *bench) {
 		b.operational(following(dropCycle))
 		b.submit(Request{Service: SRD, To: slave})

@@ -159,6 +159,26 @@ var lateRules = []rule{
 			b.confirmed(second, "OK")
 		}
 	}},
+	{"late/data-behind-acknowledgement", "8.2.9", "A master that doubts an SC, and then hears the station's reply with data, does not confirm NR", func(b *bench) {
+		b.operational()
+		first := b.unheard(otherSlave)
+		id := b.order(SRD, 2)
+		request := b.approaches(slave)
+		b.respond(shortAck)
+		f, ok := b.listen(b.setup.SlotTime)
+		want := []Status{"NR"}
+		if ok && f.isPoll() && f.da == slave { // it doubts whose the SC was
+			want = []Status{"DL", "NA"}
+			b.sim.ledger.void = true
+			b.respond(request.answer(replyDL, 5))
+			b.respond(f.answer(ackOK | isSlave))
+		}
+		if !f.isToken() {
+			b.nextToken()
+		}
+		b.confirmed(id, want...)
+		b.confirmed(first, "NA")
+	}},
 	{"late/request-is-no-reply", "8.2.5 8.2.9", "The first request from a master that has failed to answer is served", func(b *bench) {
 		b.joined()
 		for _, serves := range []func(from Address){

@@ -24,7 +24,7 @@ var fifo = sim.Adapter{Chunk: 5, IdleFlush: phl.CharacterBits}
 const allowance phl.BitTimes = 80
 
 // idleRules matches the rules that need the idle line to be seen, or enforced.
-const idleRules = `^character/(pause|no-sync-time|no-sync-interval|no-idle|broken-response|token-sync-time)$`
+const idleRules = `^character/(pause|no-sync-time|no-sync-interval|no-idle|idle-at-start|broken-response|token-sync-time)$`
 
 // drivers has the prefix of each driver's cases, and the rules that it leaves out. A
 // latency may need a longer slot time than Table A.2 has. Without one, nothing tells how

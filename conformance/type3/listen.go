@@ -1,5 +1,10 @@
 package type3
 
+import (
+	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
 // offline checks that the device answers nothing, and never claims the token.
 func (b *bench) offline() {
 	b.send(status(previous, device))
@@ -41,6 +46,21 @@ var listenRules = []rule{
 		b.unready(successor)
 		b.send(token(successor, previous))
 		b.becomesReady()
+	}},
+	{"listen/poll-and-noise", "8.2.4 8.2.5", "A master that knows the ring gives its status, also if noise followed the first request for that", func(b *bench) {
+		for _, idle := range []phl.BitTimes{b.idle2(), b.setup.SlotTime} {
+			b.master()
+			for range 4 {
+				b.send(token(previous, successor))
+				b.send(token(successor, previous))
+			}
+			b.send(status(previous, device))
+			b.listen(idle) // a master behind a driver may first wait to see the slot time
+			b.emit(idle, []byte{0x55, 0x55, 0x55}, "noise")
+			b.send(token(previous, successor))
+			b.send(token(successor, previous))
+			b.answers(status(previous, device), ackOK)
+		}
 	}},
 	{"listen/ready", "8.2.4 8.2.5", "After two whole rotations a master is ready to enter the ring", func(b *bench) {
 		b.listener()
@@ -153,6 +173,26 @@ var listenRules = []rule{
 			b.admit(previous, successor)
 			b.holds("lms", int64(previous), int64(device), int64(successor))
 		}
+	}},
+	{"listen/odd-token-counted", "A.5", "Such a token does not make a listener begin its two rotations again (rows 20 and 22)", func(b *bench) {
+		for _, p := range []pdu{token(device, successor), token(previous, highest+1), token(highest+1, previous)} {
+			b.master()
+			b.circulate(1, previous, successor)
+			b.send(p)
+			b.circulate(1, previous, successor)
+			b.stationType(ready)
+		}
+	}},
+	{"listen/deaf-off-line", "8.2.2 5.5.5.1.2", "A master that has gone off line counts no frames", func(b *bench) {
+		count := func(frames int) int64 {
+			b.master()
+			b.circulate(2, device)
+			for range frames {
+				b.send(status(b.tester, b.vacant))
+			}
+			return b.value("sd_count", 0)
+		}
+		conformance.Equal(b.T, "sd_count", count(5), count(0))
 	}},
 	{"listen/above-hsa", "A.5", "A listener that hears masters above HSA reports it, and goes off line", func(b *bench) {
 		b.master()

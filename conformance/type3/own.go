@@ -16,24 +16,44 @@ import (
 
 // Own is the [Implementation] of this module's package type3.
 func Own(link phl.Info, setup Setup, user func(Primitive)) (Station, error) {
-	entity, err := type3.NewEntity(link, ownConfig(link, &setup))
+	s := &ownStation{link: link, setup: setup, user: user, reply: type3.Reply{Status: type3.NR}}
+	if err := s.start(); err != nil {
+		return nil, errors.New(err.Error()) // not wrapped: this station has every service, so none may skip a case
+	}
+	return s, nil
+}
+
+// start makes the entity anew.
+func (s *ownStation) start() (err error) {
+	link, config := s.link, ownConfig(s.link, &s.setup)
+	s.tuned, s.clock, s.application = link.Rate, nil, nil
+	s.saps, s.unread, s.timeEvents = map[common.SAP]*common.DLSAP{}, map[*common.DLSAP]bool{}, map[common.RequestID]phl.Time{}
+	if err := s.vary(&link, &config); err != nil {
+		return err
+	}
+	entity, err := type3.NewEntity(link, config)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	s := &ownStation{
-		Entity: entity, rate: link.Rate, user: user,
-		saps: map[common.SAP]*common.DLSAP{}, unread: map[*common.DLSAP]bool{}, timeEvents: map[common.RequestID]phl.Time{},
-	}
-	entity.Attach(s)
-	for _, point := range setup.SAPs {
-		if err := s.activate(point); err != nil {
-			return nil, err
+	s.Entity = entity
+	s.Attach(s)
+	if s.variant == installed {
+		if s.application, err = s.Install(ownApplication{s}, defaultSAP, applicationSAP); err != nil {
+			return err
 		}
 	}
-	if setup.ClockInterval > 0 {
-		err = s.activateClock()
+	for _, point := range s.setup.SAPs {
+		if s.variant == installed && point.SAP == defaultSAP {
+			continue
+		}
+		if err := s.activate(point); err != nil {
+			return err
+		}
 	}
-	return s, err
+	if s.setup.ClockInterval > 0 {
+		return s.activateClock()
+	}
+	return nil
 }
 
 func ownConfig(link phl.Info, s *Setup) type3.Config {
@@ -71,6 +91,7 @@ func ownSegmentOf(number uint8) frame.Segment {
 var (
 	ownServices = map[Service]type3.Service{
 		SDA: type3.SDA, SDN: type3.SDN, SRD: type3.SRD, MSRD: type3.MSRD, DXM: type3.DXM, Ident: type3.IdentRequest,
+		statusService: type3.StatusRequest,
 	}
 	ownIndications = map[common.Service]Service{
 		common.Send: SDN, common.Multicast: SDN, common.SendAcked: SDA, common.Exchange: SRD, common.Publish: MSRD,
@@ -81,12 +102,19 @@ var (
 // ownStation is the user of an entity, and a Station to the suite.
 type ownStation struct {
 	*type3.Entity
-	rate       phl.Rate
+	link       phl.Info
+	setup      Setup
 	user       func(Primitive)
 	saps       map[common.SAP]*common.DLSAP
 	unread     map[*common.DLSAP]bool // their indications stay in the queue
 	clock      *common.DLSAP
 	timeEvents map[common.RequestID]phl.Time // when each was requested
+
+	variant     variant
+	tuned       phl.Rate // that of its receiver
+	application *type3.Link
+	reply       type3.Reply      // the application's
+	tickets     [2]common.Ticket // of the last SRD, and of the one before
 }
 
 func ownSet(services []Service) (set type3.Service) {
@@ -107,7 +135,7 @@ func (s *ownStation) activate(point AccessPoint) error {
 	sent := type3.Lengths{Low: point.SendLow, High: point.SendHigh}
 	c := type3.SAPConfig{
 		SAP: point.SAP, Access: ownAccess(point.Only), Responds: ownSet(point.Services), Initiates: ownSet(point.Initiates),
-		Receive: type3.Lengths{Low: point.MaxData, High: point.MaxData}, Reply: sent, Send: sent,
+		Receive: type3.Lengths{Low: point.MaxData, High: point.MaxData}, Reply: sent, Send: sent, Deferred: s.variant == deferred,
 	}
 	if point.OneBuffer {
 		c.Depth = 1
@@ -210,16 +238,24 @@ func (s *ownStation) submit(now phl.Time, r *Request, priority common.Priority) 
 	if !ok {
 		return fmt.Errorf("service %s: %w", r.Service, errors.ErrUnsupported)
 	}
-	return s.Submit(now, r.ID, service, &type3.Request{
+	request := &type3.Request{
 		To: frame.Address(r.To), Segment: ownSegmentOf(r.Segment), DSAP: r.DSAP, SSAP: r.SSAP, Priority: priority, Data: r.Data,
-	})
+	}
+	if s.application != nil && r.ID%2 == 1 {
+		return s.application.Submit(now, type3.Tag(r.ID), service, request)
+	}
+	return s.Submit(now, r.ID, service, request)
 }
 
 func ownName(v Variable) string { return cmp.Or(ownVariables[v], string(v)) }
 
 func (s *ownStation) get(r *Request, confirm *Primitive) error {
-	if r.Variable == "latency" {
-		confirm.Values = []int64{int64(s.rate.BitTimes(s.Config().Bus.Latency))}
+	switch r.Variable {
+	case "variant":
+		confirm.Data = []byte(s.variant)
+		return nil
+	case "latency":
+		confirm.Values = []int64{int64(s.link.Rate.BitTimes(s.Config().Bus.Latency))}
 		return nil
 	}
 	value, err := s.Management().Get(ownName(r.Variable))
@@ -245,6 +281,16 @@ func (s *ownStation) get(r *Request, confirm *Primitive) error {
 func (s *ownStation) set(now phl.Time, r *Request) error {
 	var value common.Value = common.Number(r.Value)
 	switch r.Variable {
+	case "variant":
+		s.variant = variant(r.Data)
+		return s.start()
+	case "reply":
+		return s.answer(now, r)
+	case "withdrawn":
+		if !s.Cancel(now, common.RequestID(r.Value)) {
+			return type3.NO
+		}
+		return nil
 	case "in_ring_desired", "medium_redundancy":
 		value = common.Flag(r.Value != 0)
 	case "hw_release", "sw_release":
@@ -260,7 +306,7 @@ func (s *ownStation) set(now phl.Time, r *Request) error {
 func (s *ownStation) Confirm(c *common.Confirm) {
 	p := Primitive{Kind: Confirm, ID: c.ID, Status: Status(c.Status.String()), Data: c.Data}
 	if requested, ok := s.timeEvents[c.ID]; ok && c.Status.Class() == nil {
-		p.Delay = s.rate.BitTimes(c.Sent.Sub(requested))
+		p.Delay = s.link.Rate.BitTimes(c.Sent.Sub(requested))
 	}
 	s.user(p)
 }
@@ -283,6 +329,20 @@ func (s *ownStation) Indicate(d *common.DLSAP) {
 	if in == nil {
 		return
 	}
+	if in.Service == common.Exchange {
+		s.tickets = [2]common.Ticket{in.Ticket, s.tickets[0]}
+	}
+	p := ownIndication(in)
+	switch {
+	case d == s.clock:
+		p.Service, p.Delay = ClockValue, s.link.Rate.BitTimes(in.Delay)
+	case p.Service == MSRD && in.To.Group:
+		p.Service = DXM
+	}
+	s.user(p)
+}
+
+func ownIndication(in *common.Indication) Primitive {
 	p := Primitive{
 		Kind: Indication, Service: ownIndications[in.Service], From: Address(in.From.Node), To: Address(in.To.Node),
 		DSAP: in.To.SAP, SSAP: in.From.SAP, High: in.Priority >= type3.High, Data: in.Data, Reference: in.Reference,
@@ -291,13 +351,7 @@ func (s *ownStation) Indicate(d *common.DLSAP) {
 	if in.Status != nil {
 		p.Status = Status(in.Status.String())
 	}
-	switch {
-	case d == s.clock:
-		p.Service, p.Delay = ClockValue, s.rate.BitTimes(in.Delay)
-	case p.Service == MSRD && in.To.Group:
-		p.Service = DXM
-	}
-	s.user(p)
+	return p
 }
 
 func (s *ownStation) Event(e common.Event) { s.user(Primitive{Kind: Event, Event: e.Name}) }

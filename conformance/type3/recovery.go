@@ -83,8 +83,8 @@ var recoveryRules = []rule{
 	}},
 	{"character/one-too-many", "6.1.1.2 6.7.1", "A faulty character that is added to a request is not just left out", func(b *bench) {
 		b.slave()
-		for n, fault := range []phl.Fault{phl.ParityError, phl.FramingError} {
-			octets := b.mode.encode([]pdu{b.srd(), b.bare()}[n])
+		for n, fault := range []phl.Fault{phl.ParityError, phl.FramingError, phl.Overrun} {
+			octets := b.mode.encode([]pdu{b.srd(), b.bare()}[n%2])
 			for i := range octets {
 				if i > 0 || b.slack() == 0 { // else it may pass for a reception of its own
 					b.spoilAt(slices.Insert(slices.Clone(octets), i, 0xFF), i, fault)
@@ -141,6 +141,17 @@ var recoveryRules = []rule{
 				b.sendAfter(idle, pdu{da: previous, sa: slave, fc: ackRS})
 			}
 			b.reports(events, "not_synchronized")
+		}
+		// The timer starts anew with a response too, if TSYN lies before that.
+		request := b.request(srdLow, make([]byte, 40)...).sentTo(slave)
+		for _, response := range []pdu{shortAck, request.answer(ackRS), request.answer(replyDL, 1)} {
+			for events, over := range []int{-4, 2} {
+				b.send(request)
+				b.sendAfter(b.syncTime(), response)
+				b.emit(20, slices.Repeat([]byte{0x55}, b.syncInterval()+over-len(b.mode.encode(response))), "activity close behind a response")
+				b.silent("noise")
+				b.reports(events, "not_synchronized")
+			}
 		}
 	}},
 }

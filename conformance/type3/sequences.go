@@ -149,6 +149,32 @@ var sequenceRules = []rule{
 			conformance.Equal(b.T, "the status", b.indicated(ClockValue, nil).Status, "SV")
 		}
 	}},
+	{"clock/reset", "8.2.2 8.3.2 8.3.3", "A reset ends the sequence of a time master, and that of a receiver", func(b *bench) {
+		restart := func() {
+			b.restart()
+			if b.value("tcsi", 0) != int64(clockInterval) { // setting it may end a sequence too
+				b.set("tcsi", int64(clockInterval))
+			}
+			b.do(Request{Service: ActivateCS})
+		}
+		b.slave(clocked)
+		b.tell(timeEventFrom(previous))
+		restart()
+		b.tell(clockValueFrom(previous))
+		b.dally(2 * clockInterval)
+		b.clockStatuses()
+		b.tell(timeEventFrom(successor), clockValueFrom(successor))
+		b.clockStatuses("OK")
+		b.timeSource()
+		for _, before := range []func(){func() { b.completes(eventRequest) }, func() { b.outranked() }} {
+			before()
+			restart()
+			b.admit(previous, successor)
+			b.rotations(4*clockInterval, nil)
+			b.violates(valueRequest)
+			b.completes(eventRequest, valueRequest)
+		}
+	}},
 	{"clock/overdue-delay", "A.4", "The indication of a missing clock value has a receive delay of zero", func(b *bench) {
 		b.slave(clocked)
 		b.send(timeEventFrom(previous))

@@ -131,6 +131,9 @@ func (b *bench) switchOn(master bool, options []option) {
 	}
 	s.wire.Start(b.Guard(station, nil))
 	b.busy = b.line.Now()
+	if b.variant != "" {
+		b.vary()
+	}
 }
 
 // spoil sends octets that reach the device with a fault of the line.

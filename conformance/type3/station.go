@@ -114,12 +114,16 @@ const (
 	DeactivateCS Service = "DEACTIVATE-CS"
 )
 
+// statusService asks for a station's FDL status, on behalf of the user.
+const statusService Service = "STATUS"
+
 // Variable is the lower-case name of a DL-variable. The cases use ts, data_rate
 // (in bit/s), tsl, min_tsdr, max_tsdr, tqui, tset, ttr, g, hsa, max_retry_limit,
 // tcsi, tct, max_tsh, isochronous_mode, in_ring_desired and medium_redundancy (0
 // or 1), trr, lms and gapl (the addresses in use), the counters of 5.5.5.1.2 and
 // cycle_violation_count. The values of hw_release, sw_release and syncht are Data.
 // A station that knows [Setup.Buffered] and [Setup.Latency] says so by having the variable latency.
+// docs/conformance/type3.md describes three more: variant, reply and withdrawn.
 type Variable string
 
 // Request is a request primitive. Fields that its service lacks are zero.

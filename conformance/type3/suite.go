@@ -20,7 +20,7 @@ func rules(t transmission) []rule {
 	}
 	all := slices.Concat(formatRules, addressRules, segmentRules, serviceRules, indicationRules, activationRules, damageRules, own, frameCountRules, initiatorRules, retryRules, pollingRules,
 		presenceRules, lateRules, listenRules, echoRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, sequenceRules,
-		managementRules, parameterRules, eventRules, counterRules)
+		managementRules, parameterRules, eventRules, counterRules, variantRules)
 	for i := range all {
 		all[i].Clauses = strings.Join(t.clauses(all[i].Clauses), " ")
 	}
@@ -30,7 +30,8 @@ func rules(t transmission) []rule {
 // Suites returns the cases for asynchronous transmission, for synchronous
 // transmission and for a station behind a driver, bound to an implementation,
 // which name describes in reports. The IDs of the second suite start with
-// "sync/", and those of the third with "buffered/", "lenient/" or "pieces/".
+// "sync/", and those of the third with "buffered/", "lenient/" or "pieces/",
+// or with the name of a variant of the station.
 func Suites(name string, implementation Implementation) []conformance.Suite {
 	return simulated(name, func(*conformance.T) Implementation { return implementation })
 }
@@ -43,6 +44,14 @@ func simulated(name string, implementation func(*conformance.T) Implementation) 
 	for _, d := range drivers {
 		kept := slices.DeleteFunc(rules(asynchronous), func(r rule) bool { return d.leftOut.MatchString(r.ID) })
 		driven.Cases = append(driven.Cases, rig.Cases(d.prefix, rig.Through(kept, (*bench).run), benches(asynchronous, d.driver))...)
+	}
+	for _, v := range variants {
+		kept := slices.DeleteFunc(rules(asynchronous), func(r rule) bool { return !v.kept.MatchString(r.ID) })
+		driven.Cases = append(driven.Cases, rig.Cases(string(v.variant)+"/", rig.Through(kept, (*bench).run), func(t *conformance.T) *bench {
+			b := simulatedBench(t, asynchronous, implementation(t), driver{})
+			b.variant = v.variant
+			return b
+		})...)
 	}
 	return []conformance.Suite{
 		bind(asynchronous, name, benches(asynchronous, driver{})), bind(synchronous, name, benches(synchronous, driver{})), driven,

@@ -2,6 +2,7 @@ package type3
 
 import (
 	"bytes"
+	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
@@ -84,6 +85,15 @@ var timeRules = []rule{
 	{"time/max-tsdr", "5.5.3.3 5.3.1", "Every response begins by max TSDR", func(b *bench) {
 		b.responder()
 		b.replyDelays(0, b.setup.MaxTSDR)
+	}},
+	{"time/long-silence", "8.2.3 5.5.5.1.1", "A slave answers at once after seconds of silence", func(b *bench) {
+		b.timed()
+		b.slave()
+		for range 2 {
+			b.carries(b.srd())
+			b.listen(b.rate.BitTimes(2500 * time.Millisecond))
+		}
+		b.carries(b.srd())
 	}},
 	{"time/sync-time-suffices", "5.5.3.1 5.5.5.1.1", "A request after exactly TSYN of idle line is answered", func(b *bench) {
 		b.needs("to send a request after exactly TSYN")

@@ -56,6 +56,16 @@ var tokenRules = []rule{
 			b.isTokenTo(b.nextToken(), successor)
 		}
 	}},
+	{"token/unknown-repeats", "5.3.2.2 A.5", "A master that is not in the LMS enters it by repeating the token, and need not repeat the next", func(b *bench) {
+		b.timed()
+		b.joined()
+		b.tester, b.ring = device-1, []Address{device - 1, successor, previous}
+		b.give()
+		b.silent("the first token of a new predecessor")
+		b.rotate(nil)
+		b.holds("lms", int64(previous), int64(device-1), int64(device), int64(successor))
+		b.rotate(nil)
+	}},
 	{"token/two-strangers", "5.3.2.2", "One token each from two stations that are not the predecessor is no retry", func(b *bench) {
 		for _, strangers := range [][]Address{{successor, 9}, {9, successor}} {
 			b.master()
