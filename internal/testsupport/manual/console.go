@@ -29,6 +29,7 @@ var varying = regexp.MustCompile(`(?m)` + strings.Join([]string{
 	`\d{4}-\d\d-\d\dT[\d:.]+Z`,                // the time of day
 	`, in [\d.]+ s$`,                          // how long a simulation took
 	`\([\d.]+s\)$| \d+\.\d{3}s$| \(cached\)$`, // or a test
+	`\(safe\)(: Master \d+ was silent.*)?$`,   // whether a busy host let a master say goodbye
 	`\d+ frames and`,                          // what the doctor heard in its time
 	`/\d{3,} |\d{2,} passed|\d{3,} skipped`,   // the size of a whole suite, which grows
 }, "|"))
