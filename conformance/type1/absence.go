@@ -83,4 +83,46 @@ var absenceRules = []rule{
 			}
 		}
 	}},
+	{"link/strange-scheduler", "4.1.1 7.5.1", "When the only station that can schedule dies, basic devices work with one that they have never heard, whatever its address" + onUpkeep, func(b *bench) {
+		for _, address := range []dl.Node{17, 30} {
+			b.equipped(Setup{}, basicDevice, basicDevice)
+			stranger := b.crowd(address)[0]
+			b.cable.Cut(stranger.node)
+			stranger.awaitJoining()
+			b.third.node.Stop()
+			b.cable.Mend()
+			b.formOneLink(stranger, b.near, b.far)
+		}
+	}},
+	{"link/asked-in-vain", "8.5.3", "A basic device that is cut off as it asks for a sequence gets a failure once the window has passed" + onUpkeep, func(b *bench) {
+		for _, define := range []func(...*end) dl.Sequence{once, periodic} {
+			for _, window := range []time.Duration{moment, period, 2 * quiet} {
+				b.equipped(Setup{}, basicDevice, basicDevice)
+				q := define(b.near.beacon())
+				q.LatestEnd = b.near.now().Add(window)
+				b.cable.Cut(b.near.node)
+				p := b.near.plan(q)
+				p.fails()
+				p.sender.none(dl.BufferSent)
+			}
+		}
+	}},
+	{"link/quick-restart", "8.5.4", "When the only station that can schedule restarts at once, a sequence with a long period runs or its loss is indicated", func(b *bench) {
+		b.equipped(Setup{}, basicDevice, basicDevice)
+		q := periodic(b.far.beacon())
+		q.Period, q.Start = time.Minute, b.far.now().Add(patience)
+		q.Earliest = q.Start
+		p := b.far.plan(q).committed()
+		b.third = b.third.restart()
+		if b.runTo(p.start.Add(quiet)); !p.lost() {
+			p.ranOnTime()
+		}
+	}},
+	{"link/deaf-scheduler", "4.1.1 7.5.1", "When the scheduler hears nothing and goes on sending, the other stations come to exchange unitdata" + onUpkeep, func(b *bench) {
+		b.onDatagrams()
+		source := b.timeSource(b.stations()...)
+		source.deaf = true
+		b.Net.Run(time.Minute)
+		b.others(source)[0].basic().passes(1, b.others(source)[1].basic())
+	}},
 }

@@ -194,4 +194,50 @@ var admissionRules = []rule{
 			b.Check(!plans[0].sender.has(dl.BufferSent), "a sequence that was preempted has run")
 		}
 	}},
+	{"schedule/no-repeat", "8.5.3", "A one-time sequence that is given a period or a jitter is refused, or runs once", func(b *bench) {
+		for _, cycle := range [][2]time.Duration{{period, 0}, {period, jitter}, {0, jitter}} {
+			q := once(b.near.beacon())
+			q.Period, q.Jitter = cycle[0], cycle[1]
+			p, runs := b.near.plan(q), 0
+			if p.wait() == nil {
+				runs = 1
+			}
+			b.settle()
+			p.sender.exactly(runs, dl.BufferSent)
+		}
+	}},
+	{"schedule/full", "8.5.3 8.4", "However many sequences the link has, each further request is confirmed", func(b *bench) {
+		for i, s := range []*station{b.near, b.far, b.third} {
+			sender := s.beacon()
+			for n := range 100 {
+				if p := s.plan(onceAt(sender, time.Hour+time.Duration(100*i+n)*time.Second)); p.wait() == nil {
+					p.startsInWindow()
+				}
+			}
+		}
+	}},
+	{"schedule/stamped-run", "8.5.3 6.3.2.10", "A run of many full buffers with a time of production sends them all, and the next sequence keeps its jitter", func(b *bench) {
+		sender := b.near.producer()
+		b.near.do(Request{Service: Put, Store: sender.store.id, Data: rig.Pattern(bufferSize), Timely: true})
+		for _, count := range []int{16, 64} {
+			q, next := periodic(slices.Repeat([]*end{sender}, count)...), periodic(b.far.beacon())
+			q.Period, q.Start = 6*period, b.near.now().Add(quiet)
+			next.Period, next.Start, next.Earliest, q.Earliest = q.Period, q.Start, q.Start, q.Start
+			p := b.near.plan(q)
+			if err := p.wait(); err != nil {
+				b.Skipf("the provider takes no sequence of %d elements: %v", count, err)
+			}
+			after := b.far.plan(next).committed()
+			b.runTo(p.committed().start.Add(2*q.Period - moment))
+			equal(b, "the number of buffers in two runs", len(sender.drain(dl.BufferSent)), 2*count)
+			after.ranOnTime()
+			succeed([]*call{p.cancel(), after.cancel()})
+		}
+	}},
+	{"schedule/periods-clash", "8.5.3", "A sequence whose window is free, and whose period must collide with another's, is not refused for its start", func(b *bench) {
+		plans := b.ask(wish{period: period}, wish{period: period + tick, start: 2 * moment, end: 3 * moment})
+		if plans[0].succeeds(); plans[1].wait() != nil {
+			plans[1].fails(dl.CannotCommitPeriod, dl.InsufficientResources)
+		}
+	}},
 }

@@ -205,6 +205,9 @@ func explained(p *dl.Primitive) error {
 		reasons = userReasons[p.Kind]
 	case dl.UnknownOriginator:
 		reasons = []dl.Reason{dl.Unspecified}
+	case dl.LocalProvider, dl.RemoteProvider:
+	default:
+		reasons = nil
 	}
 	if has && !slices.Contains(reasons, p.Reason) {
 		return fmt.Errorf("%v has the reason %q, which is none of the originator %q (6.6.2.5, 6.7.3.2.4)", p.Kind, p.Reason, p.Originator)

@@ -1,6 +1,7 @@
 package type1
 
 import (
+	"fmt"
 	"time"
 
 	dl "github.com/fieldbus/fieldbus/type1"
@@ -101,6 +102,30 @@ var extendedTimeRules = []rule{
 			running.sender.drain(dl.BufferSent)
 			b.Net.Run(2 * period)
 			b.Check(running.sender.has(dl.BufferSent) || running.owner().has(dl.CancelIndication), "%s's sequence has stopped without an indication", running.at.name)
+		}
+	}},
+	{"bridge/time-no-circle", "8.5.1", "When the only locked clock dies, its time does not circle between bridges, and ceases to be called locked", func(b *bench) {
+		for _, shape := range [][][]dl.LinkNumber{{{1, 2}, {1, 2}}, {{1, 2}, {2, 3}, {3, 1}}, {{1, 2}, {2, 3}, {2, 3}}} {
+			p := b.extended()
+			b.requires(Equip)
+			p.clock = dl.LockedUTC
+			source := p.add("the source", 20, on(1))
+			p.clock = dl.ProviderTime
+			for i, links := range shape {
+				p.add(fmt.Sprint("bridge ", i+1), dl.Node(16+i), on(links...))
+			}
+			b.Net.Run(patience)
+			p.stop(source)
+			for end := b.Net.Now().Add(patience); b.Net.Now() < end; b.Net.Run(moment) {
+				for _, s := range p.stations {
+					// The longest way without a circle crosses each link once, and no shape has more links than bridges.
+					out, err := s.try(Request{Service: Time})
+					b.Check(err != nil || out.Quality.Links <= len(shape), "%s's time has crossed %d links", s.name, out.Quality.Links)
+				}
+			}
+			for _, s := range p.stations {
+				b.Check(s.reference() != dl.LockedUTC, "%s calls its time locked, though no clock is", s.name)
+			}
 		}
 	}},
 }

@@ -21,6 +21,10 @@ type harm struct {
 	sound, burst int
 	// echoes are the delays after which each frame with a DLSDU arrives again.
 	echoes []time.Duration
+	// deaf drops every frame.
+	deaf bool
+	// unanswered damages the frame that follows each of the station's own with a DLSDU, and asking says that one is due.
+	unanswered, asking bool
 }
 
 // miss damages the next frames that carry a DLSDU.
@@ -36,6 +40,10 @@ func (h *harm) lose(sound, burst int) { h.sound, h.burst = sound, burst }
 
 // strikes counts a frame, and reports whether it is damaged.
 func (h *harm) strikes(frame []byte) bool {
+	if h.asking {
+		h.asking = false
+		return true
+	}
 	if h.sound > 0 {
 		h.sound--
 	} else if h.burst > 0 {
@@ -65,6 +73,8 @@ type receiver struct {
 func (r receiver) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	switch s := r.station; {
 	case ev.Kind != phl.Received:
+	case s.deaf:
+		return now
 	case s.strikes(ev.Data):
 		s.bench.Logf("%s: a frame of %d octets arrives damaged", s.name, len(ev.Data))
 		damaged := *ev
@@ -74,6 +84,14 @@ func (r receiver) Receive(now phl.Time, ev *phl.Event) phl.Time {
 		r.echo(*ev)
 	}
 	return r.Entity.Receive(now, ev)
+}
+
+func (r receiver) Advance(now phl.Time) (*phl.Frame, phl.Time) {
+	frame, deadline := r.Entity.Advance(now)
+	if frame != nil {
+		r.station.asking = r.station.unanswered && carriesDLSDU(frame.Data)
+	}
+	return frame, deadline
 }
 
 func (r receiver) echo(ev phl.Event) {

@@ -221,4 +221,20 @@ var loadRules = []rule{
 		}
 		p.ranOnTime()
 	}},
+	{"stream/urgent-flood", "4.3.1 6.7.1 7.5.1", "On a sound line, what is confirmed of lesser traffic during a flood of URGENT data arrives", func(b *bench) {
+		from, to, sink, q := b.near.basic(), b.far.basic(), b.third.basic(), sends(dl.Ordered)
+		q.Priority = dl.Normal
+		sender, receiver := b.connect(q, dl.QoS{Priority: dl.Normal})
+		for n := range 150 {
+			from.unitdata(dl.Unitdata{To: sink.address, Priority: dl.Urgent, RemoteConfirm: n%3 == 0, Data: rig.Pattern(1 + n*7%part)})
+		}
+		numbers := series(0, 5)
+		requests := sender.sendAll(numbers...)
+		for _, n := range numbers {
+			requests = append(requests, from.send(to.address, n))
+		}
+		succeed(requests)
+		receiver.receives(numbers...)
+		to.gathered(numbers...)
+	}},
 }

@@ -235,4 +235,15 @@ var managementRules = []rule{
 		}
 		b.nothingElse()
 	}},
+	{"management/store-size", "5.4.1", "A store as large as management's limit is created, and a larger one is refused only for that constraint", func(b *bench) {
+		const limit = 400
+		b.near.set(sizeObject, limit)
+		for _, c := range []dl.StoreConfig{{MaxSize: limit}, {Queuing: dl.Queue, Depth: 1, MaxSize: limit}} {
+			b.near.create(c)
+			c.MaxSize++
+			if err := b.near.attempt(Request{Service: Create, Create: c}); err != nil {
+				b.refused(err, string(Create), dl.ParameterConstraint)
+			}
+		}
+	}},
 }

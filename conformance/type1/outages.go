@@ -2,6 +2,7 @@ package type1
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	dl "github.com/fieldbus/fieldbus/type1"
@@ -135,6 +136,23 @@ var outageRules = []rule{
 			publisher.reaches(subscriber)
 			publisher.resetsAudience(subscriber)
 			publisher.releases(dl.NormalEnd, subscriber)
+		}
+	}},
+	{"bridge/own-refusal", "6.7.1 3.3.1", "Of the DLSDUs that one run hands to a full bridge, exactly those that are confirmed arrive" + onRefusal, func(b *bench) {
+		for i := range 2 {
+			p := b.bottleneck(2)
+			from := []*station{b.near, p.stations[2]}[i]
+			sender, receiver := p.join(from.basic(), b.far.basic(), dl.QoS{Policy: dl.Explicit, Send: dl.Flow{Delivery: dl.Ordered}})
+			requests, numbers := sender.stream(0, 8)
+			if err := from.plan(once(slices.Repeat([]*end{sender}, len(requests))...)).wait(); err != nil {
+				b.Skipf("the provider schedules nothing across a bridge: %v", err)
+			}
+			// A provider may keep what the run had no time for.
+			for range requests {
+				b.settle()
+				from.mayCompel(sender.local())
+			}
+			receiver.receives(slices.DeleteFunc(numbers, func(n int) bool { return requests[n].wait() != nil })...)
 		}
 	}},
 }

@@ -1,9 +1,12 @@
 package type1
 
 import (
+	"fmt"
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/sim"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
@@ -28,6 +31,27 @@ func (s *station) failedPaths() (paths []common.Value) {
 		}
 	}
 	return paths
+}
+
+// jammer sends so many bursts of noise, each longer than any frame, with a pause between them.
+type jammer struct {
+	bursts int
+	pause  time.Duration
+	next   phl.Time
+}
+
+func (j *jammer) Receive(phl.Time, *phl.Event) phl.Time { return j.next }
+
+func (j *jammer) Advance(now phl.Time) (*phl.Frame, phl.Time) {
+	const octets = 4 * queueSize
+	if now < j.next {
+		return nil, j.next
+	}
+	j.next = now.Add(octets*8*time.Second/time.Duration(lineRate) + j.pause)
+	if j.bursts--; j.bursts == 0 {
+		j.next = phl.Never
+	}
+	return &phl.Frame{Data: make([]byte, octets)}, j.next
 }
 
 var pathRules = []rule{
@@ -123,6 +147,40 @@ var pathRules = []rule{
 			b.settle()
 			here.passes(n, there)
 			there.passes(n, here)
+		}
+	}},
+	{"paths/jammed", "4.1.1 8.5.3", "When either path is jammed, no run starts outside its jitter, unitdata passes, and afterwards each sequence goes on or its loss is indicated" + onRedundancy, func(b *bench) {
+		for n := range 4 {
+			p := b.twoPaths()
+			plans := []*plan{b.near.plan(periodic(b.near.beacon())).committed(), b.far.plan(periodic(b.far.beacon())).committed()}
+			here, there := b.near.basic(), b.far.basic()
+			b.Net.Run(period + time.Duration(n)*moment)
+			b.Net.Node(p.lines[dl.Place{Link: 1, Path: 1 + n%2}]).Start(&jammer{bursts: 12, pause: time.Duration(2+n/2*70) * tick})
+			for number := range 2 {
+				b.settle()
+				here.passes(number, there)
+				there.passes(number, here)
+			}
+			for _, sequence := range plans {
+				for _, run := range sequence.sender.drain(dl.BufferSent) {
+					since := run.at.Sub(sequence.start)
+					sequence.checkLag(since - since.Round(period))
+				}
+				b.settle()
+				sequence.survives()
+			}
+		}
+	}},
+	{"paths/newcomers", "4.1.1", "Stations that are switched on at one instant all join a link of two paths", func(b *bench) {
+		p := b.twoPaths()
+		var newcomers []*station
+		for _, a := range []dl.Node{40, 41, 42, 104, 168} {
+			node, e := b.Net.Node(p.line(1), p.lines[dl.Place{Link: 1, Path: 2}]), onTwoPaths(1)
+			e.Media = node.Links()
+			newcomers = append(newcomers, b.newStation(fmt.Sprint("station ", a), Setup{Address: a, Extension: &e}, node))
+		}
+		for n, s := range newcomers {
+			s.awaitJoining().basic().passes(n, b.near.basic())
 		}
 	}},
 }

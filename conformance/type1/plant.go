@@ -23,6 +23,8 @@ type plant struct {
 	switches map[dl.Place]*sim.Switch
 	// clock is the reference of the stations that start next.
 	clock dl.TimeSource
+	// drift is what their clocks gain and lose in turn.
+	drift sim.PPM
 	// stations are in the order of their start, and sites say where each is.
 	stations []*station
 	sites    map[*station]Extension
@@ -32,7 +34,7 @@ type plant struct {
 func (b *bench) extended() *plant {
 	b.requires(Extend)
 	b.Bench = service.NewBench(b.T)
-	return &plant{bench: b, lines: map[dl.Place]*sim.Line{}, rates: map[dl.LinkNumber]phl.Rate{}, switches: map[dl.Place]*sim.Switch{}, sites: map[*station]Extension{}}
+	return &plant{bench: b, drift: 100, lines: map[dl.Place]*sim.Line{}, rates: map[dl.LinkNumber]phl.Rate{}, switches: map[dl.Place]*sim.Switch{}, sites: map[*station]Extension{}}
 }
 
 // add switches a station on. Each has another idea of the time, and the drifts alternate.
@@ -53,7 +55,7 @@ func (p *plant) add(name string, address dl.Node, e Extension) *station {
 	}
 	node := p.Net.Node(media...)
 	count := len(p.stations) + 1
-	node.SetClock(time.Duration(count)*time.Minute, sim.PPM(count%2*200-100))
+	node.SetClock(time.Duration(count)*time.Minute, sim.PPM(count%2*2-1)*p.drift)
 	e.Media = node.Links()
 	return p.boot(name, address, e, node)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
@@ -206,5 +207,24 @@ var republicationRules = []rule{
 		b.Net.Run(routing)
 		p.stop(spare)
 		publisher.renews(subscriber, series(values+3, 3))
+	}},
+	{"bridge/republishes-larger", "6.3.2.8 5.4.6", "A publisher that returns with a greater size is republished at that size, and earlier subscribers are released" + onDistributing, func(b *bench) {
+		p, publisher := b.distribution()
+		to, large := dl.Address{Link: 2, Node: 16, Selector: copyAt}, dl.StoreConfig{MaxSize: 100}
+		p.republisher(16, onLink(1, publisher.address), to)
+		old := b.far.consumer(to)
+		publisher.feeds(old, 1)
+		publisher.disconnect(dl.NormalEnd, nil)
+		value, copied, q := b.near.create(large), b.far.create(large), stamping(transparent)
+		q.Class, q.Send.Store, q.Send.Delivery = dl.Publisher, value.id, dl.Ordered
+		publisher = publisher.sap.connect(dl.ConnectRequest{DLCEP: publisher.address.Selector, QoS: q}).confirmed()
+		b.Net.Run(patience)
+		subscriber := b.far.subscribe(to, dl.QoS{Receive: dl.Flow{Store: copied.id}}).confirmed()
+		equal(b, "the size", subscriber.agreed.QoS.Receive.MaxSize, large.MaxSize)
+		b.NoError(value.tryPut(rig.Pattern(large.MaxSize)), "DL-PUT")
+		publisher.compel()
+		b.settle()
+		b.EqualOctets("the copy", b.far.do(Request{Service: Get, Store: copied.id}).Item.Data, rig.Pattern(large.MaxSize))
+		old.expect(dl.DisconnectIndication)
 	}},
 }

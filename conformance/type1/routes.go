@@ -270,4 +270,25 @@ var routeRules = []rule{
 			member.gathered()
 		}
 	}},
+	{"bridge/all-links-at-home", "4.1.1 7.5.1", "A group on all links includes the members on the sender's own link and station, with or without a bridge", func(b *bench) {
+		p, n := b.extended(), 0
+		b.near, b.third, b.far = p.add("near", 21, on(1)), p.add("third", 23, on(1)), p.add("far", 22, on(2))
+		members := []*sap{b.near.member(), b.third.member()}
+		check := func() {
+			for _, sender := range members {
+				n++
+				sender.at.basic().send(onLink(dl.AllLinks, group), n).succeeds()
+				for _, member := range members {
+					member.delivers(dl.UnitdataIndication, n)
+				}
+			}
+		}
+		check()
+		members = append(members, b.far.member(), p.add("the bridge", 16, on(1, 2)).member())
+		b.Net.Run(routing)
+		check()
+		b.onLine(0)
+		members = []*sap{b.near.member(), b.third.member()}
+		check()
+	}},
 }

@@ -253,4 +253,46 @@ var runRules = []rule{
 		subscriber.store.gives(1)
 		initiator.in.gives(2)
 	}},
+	{"schedule/true-start", "8.5.3", "Whichever frames are lost, the runs of a sequence keep to the start that its confirm gives" + onEffort, func(b *bench) {
+		sender := b.near.beacon()
+		for _, burst := range []int{1, 2, 4} {
+			for n := range 24 {
+				s := []*station{b.near, b.third}[n%2]
+				s.lose(n/2, burst)
+				p := b.near.plan(periodic(sender)).committed()
+				b.Net.Run(moment)
+				s.lose(0, 0)
+				if b.Net.Run(period); p.survives() {
+					p.cancel().succeeds()
+				}
+			}
+		}
+	}},
+	{"bridge/neighbour-fetches", "8.5.2 8.5.3 6.2.3", "What a subscriber's sequence compels from a publisher on its own link reaches the subscribers on other links too", func(b *bench) {
+		p, _ := b.chain()
+		publisher := b.near.producer()
+		neighbour, remote := p.add("a neighbour", 22, on(1)).consumer(publisher.address), b.far.consumer(onLink(1, publisher.address))
+		compelling(neighbour, (*end).remote)
+		for n := range 5 {
+			publisher.store.put(n)
+			b.Net.Run(2 * period)
+			neighbour.store.gives(n)
+			remote.store.gives(n)
+		}
+	}},
+	{"schedule/timeout-meanwhile", "7.5.2 4.3.2 8.5.3", "A scheduled exchange succeeds, whenever another request of its station times out", func(b *bench) {
+		initiator, responder := b.parties(dl.BufferR)
+		from := b.near.deferring()
+		initiator.out.put(1)
+		p := b.near.plan(dl.Sequence{Elements: []dl.Action{initiator.exchangeWith(responder.address, dl.TimeAvailable)}, Type: dl.Periodic, Period: period, Jitter: jitter}).committed()
+		for n := range 30 {
+			responder.out.put(n)
+			p.runToBefore(moment)
+			initiator.drain(dl.ExchangeIndication)
+			request := from.unitdata(dl.Unitdata{To: group, ConfirmDelay: moment + time.Duration(n)*tick, Data: dlsdu(1)})
+			initiator.exchanged(dl.Success)
+			initiator.in.gives(n)
+			request.fails(dl.TimeoutBeforeSending)
+		}
+	}},
 }

@@ -18,6 +18,7 @@ const (
 	onUpkeep       = " (inferred: a provider notices that it cannot maintain a DLC)"
 	onSharing      = " (inferred: as soon as possible is not after all other traffic)"
 	onRouting      = " (inferred: bridges use any way that is left)"
+	onRedundancy   = " (inferred: one sound path is enough)"
 	onRefusal      = " (inferred: a provider does not confirm what it could not hand to a bridge)"
 	onDistributing = " (inferred: a distributor of 5.4.6.2.6 does what its Republication describes)"
 )
@@ -28,7 +29,7 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 		deliveryRules, streamRules, recoveryRules, bufferRules, timelinessRules, resetRules, publisherRules,
 		audienceRules, queryRules, unitdataRules, exchangeRules, timeRules, linkRules, compelRules, scheduleRules,
 		loadRules, timetableRules, admissionRules, absenceRules, managementRules, extendedRules, routeRules, congestionRules, republicationRules,
-		extendedTimeRules, pathRules, remnantRules, outageRules, runRules)
+		extendedTimeRules, pathRules, remnantRules, outageRules, runRules, gapRules, spareRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}
 }

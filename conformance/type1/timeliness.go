@@ -245,4 +245,19 @@ var timelinessRules = []rule{
 			}
 		}
 	}},
+	{"timely/put-before-joining", "5.4.6 6.3.2.10", "A value that was put before its station had DL-time has its true time of production, or none", func(b *bench) {
+		for n, offset := range []time.Duration{time.Minute, 2 * time.Hour} {
+			s := b.switchOn("the newcomer", Setup{Address: dl.Node(30 + n)}, offset, 0)
+			value, produced, q := s.buffer(), b.near.now(), stamping(transparent)
+			value.put(n)
+			q.Send.Store = value.id
+			publisher := s.awaitJoining().publish(q)
+			subscriber := b.far.consumer(publisher.address)
+			publisher.compel()
+			subscriber.expect(dl.BufferReceived)
+			if subscriber.store.gives(n).HasProduced {
+				subscriber.store.producedAt(n, produced)
+			}
+		}
+	}},
 }

@@ -166,4 +166,16 @@ var unitdataRules = []rule{
 			}
 		}
 	}},
+	{"unitdata/dead-station", "7.5.1 4.3.4", "With UNLIMITED, unitdata to a station that has stopped holds up none to a live one" + onSharing, func(b *bench) {
+		from, dead, live := b.near.basic(), b.far.basic(), b.third.basic()
+		b.far.node.Stop()
+		for _, limit := range priorityLimits {
+			u := dl.Unitdata{To: dead.address, Priority: limit.priority, RemoteConfirm: true, Data: rig.Pattern(1)}
+			from.unitdata(u)
+			u.To = live.address
+			request := from.unitdata(u)
+			b.Between("the time to the other's confirm", request.succeeds().at.Sub(request.issued), 0, quiet)
+			live.expect(dl.UnitdataIndication)
+		}
+	}},
 }

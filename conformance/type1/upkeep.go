@@ -172,4 +172,77 @@ var upkeepRules = []rule{
 			subscriber.none(dl.DataIndication, dl.ConnectConfirm, dl.ConnectionEstablished)
 		}
 	}},
+	{"upkeep/responder-restarts", "6.6.1 6.6.4", "With UNLIMITED, a call or reset whose responder restarts or dies before it answers ends in a release" + onUpkeep, func(b *bench) {
+		for n, wait := range []time.Duration{moment, 2 * quiet, patience, 2 * quiet} {
+			resetting, _ := b.connect(dl.QoS{}, dl.QoS{})
+			calling, _ := b.offer(dl.QoS{})
+			request := resetting.reset(nil)
+			if b.Net.Run(wait); n < 3 {
+				b.far = b.far.restart()
+			} else {
+				b.far.node.Stop()
+			}
+			calling.lost()
+			resetting.lost()
+			request.fails()
+		}
+	}},
+	{"upkeep/watched-after-silence", "6.3.2.6 6.6.1 6.7.3", "After a reset and a silence, a DLC with residual activity is still released when its partner goes" + onUpkeep, func(b *bench) {
+		for _, silence := range []time.Duration{0, quiet, 2 * quiet, 4 * quiet} {
+			b.onLine(0)
+			var ends []*end
+			for n := range 4 {
+				q := bothWays(dl.Classical)
+				q.Receive.Residual, q.Send.Residual = true, n > 1
+				caller, called := b.connect(q, dl.QoS{})
+				if ends = append(ends, caller); n%2 == 0 {
+					caller.resets(called)
+				} else {
+					called.resets(caller)
+				}
+			}
+			b.far.cutOff(silence)
+			b.Net.Run(patience)
+			b.far.node.Stop()
+			for _, e := range ends {
+				e.lost()
+			}
+		}
+	}},
+	{"upkeep/unacknowledged", "6.5.3 6.7.3", "While a responder's acknowledgements are lost, a reset that follows the confirm at once is indicated to it" + onEffort, func(b *bench) {
+		q := bothWays(dl.Classical)
+		for _, begin := range []func(here, there *sap) (atNear, atFar *end){
+			func(here, there *sap) (*end, *end) {
+				one, other := here.call(there.address, q), there.call(here.address, q)
+				atHere, atThere := here.incoming(), there.incoming()
+				atHere.respond(dl.ConnectResponse{Merge: one.id, Data: dlsdu(1)})
+				atThere.respond(dl.ConnectResponse{Merge: other.id})
+				return one, other.confirmed()
+			},
+			func(here, there *sap) (*end, *end) {
+				caller, called := there.call(here.address, q), here.incoming()
+				called.respond(dl.ConnectResponse{Data: dlsdu(1)})
+				return called, caller.confirmed()
+			},
+			func(here, there *sap) (*end, *end) {
+				caller, called := there.connectTo(here, q, dl.QoS{})
+				request := caller.reset(nil)
+				called.expect(dl.ResetIndication)
+				called.answerReset(dlsdu(1))
+				request.succeeds()
+				return called, caller
+			},
+		} {
+			b.near.unanswered = true
+			atNear, atFar := begin(b.near.basic(), b.far.basic())
+			request := atFar.reset(dlsdu(2))
+			b.Net.Run(period)
+			b.near.unanswered = false
+			atNear.next(dl.ResetIndication, 2)
+			atNear.answerReset(nil)
+			request.succeeds()
+			atFar.passes(3, atNear)
+			converse(4, atNear, atFar)
+		}
+	}},
 }
