@@ -134,11 +134,20 @@ var isochronousRules = []rule{
 		frames, synch := b.cycle()
 		b.count("ASP frames", only(frames[:synch], heard.isASP), 1)
 	}},
-	{"isochronous/correction", "5.5.5.1.1 5.5.3.12.4", "In mode 1 the cycle after a late one is shorter by the delay", func(b *bench) {
+	{"isochronous/correction", "5.5.5.1.1 5.5.3.12.4", "In modes 0, 1 and 3 the cycle after a late one is shorter by the delay", func(b *bench) {
 		b.cycling(correctCycle)
 		began := b.overrun()
 		b.cycle()
 		b.between("the shift after two cycles", b.synch().from-began-2*cycleTime, -1, 1)
+		for _, mode := range []uint8{noCycle, stopTimer} {
+			b.cycling(mode)
+			start := func() phl.BitTimes { return only(b.rotate(nil), func(f heard) bool { return !f.isASP() })[0].from }
+			began := start()
+			b.between("the cycle", start()-began, cycleTime-1, cycleTime+1)
+			b.dally(began + 2*cycleTime - b.line.Now())
+			start()
+			b.between("the shift after three cycles", start()-began-3*cycleTime, -1, 1)
+		}
 	}},
 	{"isochronous/drop", "A.5", "In mode 2 a late cycle is left out, and the next starts on time", func(b *bench) {
 		b.cycling(dropCycle)

@@ -101,17 +101,13 @@ func (m *MAC) overrun() {
 	c, iso := &m.cycle, &m.config.Isochronous
 	m.Counters.CycleViolations++
 	missed := m.config.Bus.Rate.BitTimes(m.now.Sub(m.cycleStart())) / iso.Cycle * iso.Cycle
-	switch iso.Mode {
-	case CorrectCycle:
-		m.startCycle()
-		c.elapsed += missed
-	case DropCycle:
+	if iso.Mode == DropCycle {
 		c.elapsed += missed + iso.Cycle
 		m.host.Event(SynchDelay, common.Number(missed+iso.Cycle))
-	default:
-		c.origin, c.elapsed = m.now, 0
-		m.startCycle()
+		return
 	}
+	m.startCycle() // and the next is shorter by the delay (5.5.5.1.1)
+	c.elapsed += missed
 }
 
 func (m *MAC) startCycle() {
