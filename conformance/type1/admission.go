@@ -240,4 +240,19 @@ var admissionRules = []rule{
 			plans[1].fails(dl.CannotCommitPeriod, dl.InsufficientResources)
 		}
 	}},
+	{"bridge/no-slack", "8.5.3 4.1.1", "A run of many full buffers for a peer on another link sends them all", func(b *bench) {
+		const count = 16
+		p, _ := b.chain()
+		buffer := b.near.buffer()
+		b.NoError(buffer.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+		sender, _ := p.across(sendsFrom(buffer, dl.Unordered), dl.QoS{Receive: dl.Flow{Store: b.far.buffer().id}})
+		q := periodic(slices.Repeat([]*end{sender}, count)...)
+		q.Period = 6 * period
+		sequence := b.near.plan(q)
+		if err := sequence.wait(); err != nil {
+			b.Skipf("the provider schedules no such sequence across a bridge: %v", err)
+		}
+		b.runTo(sequence.committed().start.Add(2*q.Period - moment))
+		equal(b, "the number of buffers in two runs", len(sender.drain(dl.BufferSent)), 2*count)
+	}},
 }

@@ -164,4 +164,14 @@ var audienceRules = []rule{
 		}
 		subscriber.none(dl.ResetIndication, dl.DataIndication)
 	}},
+	{"publish/size-by-its-priority", "6.3.2.8", "The priority that a subscriber asks for does not cut the size that the publisher's priority allows", func(b *bench) {
+		const size = 2000
+		publisher := b.near.publish(sized(size, 0))
+		publisher.needs(size)
+		for _, limit := range priorityLimits {
+			q := sized(0, size)
+			q.Priority = limit.priority
+			equal(b, "the size", b.far.subscribe(publisher.address, q).confirmed().agreed.QoS.Receive.MaxSize, size)
+		}
+	}},
 }

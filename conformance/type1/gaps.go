@@ -125,11 +125,12 @@ var gapRules = []rule{
 	}},
 	{"schedule/late-releases", "6.6.3 8.5.3", "Releases that wait long for the time that a sequence leaves all arrive, with their reason and data" + onEffort, func(b *bench) {
 		var pairs [][2]*end
-		for range 60 {
+		for range 120 {
 			caller, called := b.peers(dl.Unordered)
 			pairs = append(pairs, [2]*end{caller, called})
 		}
 		extra, p := b.third.beacon(), b.third.largest(2*period)
+		b.NoError(extra.store.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
 		for _, pair := range pairs {
 			pair[0].disconnect(dl.NormalEnd, rig.Pattern(controlOctets))
 		}
