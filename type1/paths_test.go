@@ -112,3 +112,43 @@ func TestAStationOnOnePathWorksBesideThoseOnTwo(t *testing.T) {
 		assert.Equal(t, common.List{2}, a.list("failed_paths"))
 	})
 }
+
+// burst sends noise that is longer than any frame, whenever it is woken.
+type burst struct{ due bool }
+
+func (*burst) Receive(phl.Time, *phl.Event) phl.Time { return phl.Never }
+
+func (b *burst) Advance(phl.Time) (*phl.Frame, phl.Time) {
+	if !b.due {
+		return nil, phl.Never
+	}
+	b.due = false
+	return &phl.Frame{Data: make([]byte, 1024)}, phl.Never
+}
+
+func TestAJammedPathCostsOnlyTheRunsOfItsFirstBurst(t *testing.T) {
+	const period, bursts, each = 250 * time.Millisecond, 40, 265 * time.Millisecond
+	for path := 1; path <= 2; path++ {
+		p := newPlant(t, 1, false)
+		a, b := p.twoPaths()
+		var runs [2]int
+		for i, d := range []*device{a, b} {
+			d.granted(every(period, local(d.publisher(5, 8))))
+			d.on = func(in *type1.Primitive) {
+				if in.Kind == type1.BufferSent {
+					runs[i]++
+				}
+			}
+		}
+		p.run(time.Second)
+		runs = [2]int{}
+		noise, source := &burst{}, p.net.Node(p.lines[type1.Place{Path: path}])
+		source.Start(noise)
+		for range bursts {
+			noise.due = true
+			source.Wake()
+			p.run(each)
+		}
+		assert.GreaterOrEqual(t, min(runs[0], runs[1]), int(bursts*each/period)-2, "path %d: %v", path, runs)
+	}
+}

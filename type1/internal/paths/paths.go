@@ -42,9 +42,11 @@ type absence struct {
 
 type path struct {
 	absences  [1 << 8]absence
-	absent    int  // how many of them count against it
-	unplugged bool // the medium says so
-	failed    bool // as last reported
+	absent    int      // how many of them count against it
+	spoiled   phl.Time // the end of the latest frame of the station's own that failed on it
+	unplugged bool     // the medium says so
+	jammed    bool     // since its latest intact frame, a signal has outlasted every frame
+	failed    bool     // as last reported
 }
 
 // Pair is a station's two paths, 0 and 1.
@@ -69,16 +71,24 @@ func (p *Pair) Failed(on phl.Link) bool { return p.paths[on].failed }
 // Takes reports whether the station is to be given an event of a path.
 func (p *Pair) Takes(now phl.Time, on phl.Link, ev *phl.Event) bool {
 	own, other := &p.paths[on], &p.paths[1-on]
+	tooLong := ev.Kind != phl.SendFailed && ev.End.Sub(ev.Start) >= p.timing.Hold()
+	own.jammed = own.jammed || tooLong
 	switch {
 	case ev.Kind == phl.LinkDown || ev.Kind == phl.LinkUp:
 		own.unplugged = ev.Kind == phl.LinkDown
 		p.judge(on)
 		return other.unplugged
 	case ev.Kind == phl.Received && ev.Fault == phl.NoFault && intact(ev.Data):
+		own.jammed = false
 		return p.isFirst(now, on, ev)
+	case ev.Kind == phl.SendFailed && p.timing.Line && !own.failed && !other.failed:
+		own.spoiled = ev.End
+		return other.spoiled == ev.End // else the other path has carried it
+	case own.jammed && !other.jammed && !other.failed:
+		return false // each burst would pass for a frame until it had lasted too long
 	case ev.Kind == phl.Activity:
 		// Even a failed path may be the only one that has a frame. What outlasts every frame is a jam.
-		return ev.Start >= p.takenTo && ev.End.Sub(ev.Start) < p.timing.Hold()
+		return ev.Start >= p.takenTo && !tooLong
 	case own.failed && !other.failed:
 		return false // its damage must not disturb the path that works
 	}
