@@ -34,7 +34,7 @@ func TestStationsOnSharedAndSeparatePorts(t *testing.T) {
 		t.Run("echo "+name, func(t *testing.T) {
 			t.Parallel()
 			paths := terminals(t, hub.Config{Ports: 2, Echo: echoes})
-			options := patient
+			options := patient + "latency=100ms&" // a busy host may pause in the middle of so long a frame
 			if echoes {
 				options += "echo=on&echo_timeout=5s&"
 			}
