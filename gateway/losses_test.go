@@ -19,7 +19,7 @@ import (
 )
 
 func TestTheManualsTableOfLossesFollowsFromTheCapabilities(t *testing.T) {
-	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "comparison.md"))
+	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "comparison-pairs.md"))
 	require.NoError(t, err)
 	var types []*common.Capabilities
 	for _, n := range contract.Own() {

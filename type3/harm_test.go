@@ -143,7 +143,7 @@ func verdict(t *testing.T, a sim.Adapter, rate phl.Rate, slot phl.BitTimes) stri
 }
 
 func TestTheManualsTableOfAdapters(t *testing.T) {
-	manual, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "adapters.md"))
+	manual, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "adapters-type3.md"))
 	require.NoError(t, err)
 	var rows strings.Builder
 	for _, a := range sim.Adapters() {
@@ -159,5 +159,5 @@ func TestTheManualsTableOfAdapters(t *testing.T) {
 			fmt.Fprintf(&rows, "| `%s` | %v | %s |\n", a.Name, rate, cells)
 		}
 	}
-	assert.True(t, strings.Contains(string(manual), rows.String()), "docs/adapters.md should have these rows:\n%s", &rows)
+	assert.True(t, strings.Contains(string(manual), rows.String()), "docs/adapters-type3.md should have these rows:\n%s", &rows)
 }
