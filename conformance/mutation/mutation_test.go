@@ -20,6 +20,7 @@ var (
 	number = flag.Int("type", 0, "measure the suite of this type")
 	sample = flag.Int("sample", 0, "try so many mutants, drawn at random from -seed; 0 tries all")
 	cases  = flag.Int("cases", 0, "run only so many cases on a mutant, the likeliest: quicker, but some survive wrongly")
+	by     = flag.String("by", "", "run only the cases whose IDs match this regular expression")
 	only   = flag.String("only", "", "try the mutants whose names match this regular expression")
 )
 
@@ -34,7 +35,7 @@ func TestSuite(t *testing.T) {
 	chosen, err := regexp.Compile(*only)
 	require.NoError(t, err, "-only")
 	inside := regexp.MustCompile(fmt.Sprintf("^type%d/", *number))
-	program := trial.Build(t, fmt.Sprintf("conformance/type%d", *number), func(file string) bool {
+	program := trial.Build(t, fmt.Sprintf("conformance/type%d", *number), *by, func(file string) bool {
 		return inside.MatchString(file) && !outside.MatchString(file)
 	})
 	program.MostCases = *cases
@@ -48,9 +49,9 @@ func TestSuite(t *testing.T) {
 	}
 	counts := map[trial.Fate]int{}
 	for _, m := range mutants {
-		fate, by := program.Try(t, m)
+		fate, catcher := program.Try(t, m)
 		counts[fate]++
-		fmt.Printf("%s\t%s\t%s\n", fate, m, by)
+		fmt.Printf("%s\t%s\t%s\n", fate, m, catcher)
 	}
 	fmt.Printf("Type %d, seed %d: %d of %d mutants tried: %d caught, %d survived, %d unreached\n",
 		*number, seed, len(mutants), len(program.Mutants), counts[trial.Caught], counts[trial.Survived], counts[trial.Unreached])
@@ -58,7 +59,7 @@ func TestSuite(t *testing.T) {
 
 func TestEachMutantOfASmallMachineMeetsItsFate(t *testing.T) {
 	const toy = "conformance/mutation/testdata/toy"
-	program := trial.Build(t, toy, func(file string) bool { return file == toy+"/machine.go" })
+	program := trial.Build(t, toy, "^(retries|checksum)$", func(file string) bool { return file == toy+"/machine.go" })
 	var fates []string
 	for _, m := range program.Mutants {
 		fate, _ := program.Try(t, m)
@@ -67,7 +68,7 @@ func TestEachMutantOfASmallMachineMeetsItsFate(t *testing.T) {
 	assert.Equal(t, []string{
 		"attempts > limit || stopped always holds: caught",
 		"attempts > limit never holds: caught",
-		"stopped never holds: unreached", // no case stops it
+		"stopped never holds: unreached", // no chosen case stops it
 		"attempts > limit > is >=: unreached",
 		"failed is one more: survived", // the case asks only that it is not ok
 		"ok is one more: caught",

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"log"
 	"os"
+	"regexp"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/internal/testsupport/mutant"
@@ -17,17 +18,25 @@ type Survey struct {
 	Differed map[mutant.ID]int
 }
 
-// Order asks for a case, by its index among all, and gives it a number of steps.
+// Order asks for a case, by its index among the chosen, and gives it a number of steps.
 type Order struct{ Case, Budget int }
 
 // Main prints a [Survey] of each case if no mutant is on. Otherwise it reads a
 // list of [Order], and prints the ID of the first case that fails, or "".
+// The program's argument is a regular expression, which chooses the cases by ID.
 func Main(suites []conformance.Suite) {
+	chosen, err := regexp.Compile(os.Args[1])
+	must(err)
 	var cases []func() conformance.Result
 	for _, s := range suites {
 		for _, c := range s.Cases {
-			cases = append(cases, func() conformance.Result { return s.RunCase(context.Background(), c) })
+			if chosen.MatchString(c.ID) {
+				cases = append(cases, func() conformance.Result { return s.RunCase(context.Background(), c) })
+			}
 		}
+	}
+	if len(cases) == 0 {
+		log.Fatalf("no case's ID matches %q", chosen)
 	}
 	out := json.NewEncoder(os.Stdout)
 	if os.Getenv(mutant.Variable) == "" {

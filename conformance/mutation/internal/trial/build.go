@@ -40,6 +40,7 @@ type Program struct {
 	// MostCases, if not zero, limits the cases that are run on one mutant.
 	MostCases int
 	path      string
+	cases     string
 	surveys   []runner.Survey
 }
 
@@ -50,10 +51,11 @@ type listing struct {
 }
 
 // Build plants mutants in the chosen files among those that a suite's package
-// depends on. Both are named from the module's root. No file is changed.
-func Build(t *testing.T, suite string, chosen func(file string) bool) *Program {
+// depends on. Both are named from the module's root. No file is changed. Only the
+// cases whose IDs match the regular expression cases will run.
+func Build(t *testing.T, suite, cases string, chosen func(file string) bool) *Program {
 	dir, root := t.TempDir(), testenv.Root(t)
-	p := &Program{path: filepath.Join(dir, "suite.exe")}
+	p := &Program{path: filepath.Join(dir, "suite.exe"), cases: cases}
 	overlay := map[string]string{}
 	write := func(text []byte) string {
 		path := filepath.Join(dir, fmt.Sprint(len(overlay)))
@@ -79,7 +81,7 @@ func Build(t *testing.T, suite string, chosen func(file string) bool) *Program {
 	index, err := json.Marshal(struct{ Replace map[string]string }{overlay})
 	require.NoError(t, err)
 	output(t, "go", "build", "-ldflags=-s -w", "-overlay", write(index), "-o", p.path, "./"+mainDir)
-	require.NoError(t, json.Unmarshal(output(t, p.path), &p.surveys))
+	require.NoError(t, json.Unmarshal(output(t, p.path, cases), &p.surveys))
 	return p
 }
 

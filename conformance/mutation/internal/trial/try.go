@@ -47,7 +47,7 @@ func (p *Program) Try(t *testing.T, m plant.Mutant) (fate Fate, by string) {
 	}
 	in, err := json.Marshal(orders)
 	require.NoError(t, err)
-	cmd := exec.CommandContext(t.Context(), p.path)
+	cmd := exec.CommandContext(t.Context(), p.path, p.cases)
 	cmd.Env = append(os.Environ(), fmt.Sprint(mutant.Variable, "=", m.ID), "GOMAXPROCS=1", "GOGC=400")
 	cmd.Stdin = bytes.NewReader(in)
 	out, err := cmd.Output()

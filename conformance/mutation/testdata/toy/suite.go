@@ -10,6 +10,7 @@ func Suites(string, int) []conformance.Suite {
 		{ID: "retries", Run: func(t *conformance.T) {
 			t.Check(outcome(1, 2, false) == ok && outcome(3, 2, false) != ok, "the outcome")
 		}},
+		{ID: "stop", Run: func(t *conformance.T) { t.Check(outcome(1, 2, true) != ok, "the outcome") }},
 		{ID: "checksum", Run: func(t *conformance.T) { t.Check(checksum([]byte{1, 2}) == 3, "the sum") }},
 	}}}
 }
