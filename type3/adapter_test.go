@@ -328,3 +328,47 @@ func TestASlaveThatIgnoresStatusRequestsIsAwaitedInFullOnlyOnce(t *testing.T) {
 		assert.Equal(t, round > 0, r.net.Now().Sub(start) < 200*time.Millisecond, "round %d took %v", round, r.net.Now().Sub(start))
 	}
 }
+
+func TestNoE5OfAReplyAcknowledgesWhereverTheReplyIsHeldUp(t *testing.T) {
+	const master, slave = 110, 116 // with which the checksum of RS is E5
+	refusal := []byte{0x10, master, slave, byte(frame.RS), 0xE5, 0x16}
+	for _, size := range []int{0, 8, 226} { // SD1, SD3, and SD2 with a length of E5
+		for cut := 1; cut < 6; cut++ {
+			r := plant(t, 19_200, 1)
+			d, m := r.device(slave, bytes.Repeat([]byte{0xE5}, max(size, 1))), r.process(sim.Adapter{Chunk: 1}, fmt.Sprint("address=", master))
+			request, want := type3.Request{To: slave, Priority: type3.High}, type3.DL
+			require.Equal(t, want, m.call(type3.SRD, request).Status)
+			var rest []byte
+			d.garble = func(reply []byte) []byte {
+				if size == 0 {
+					reply, want = refusal, type3.RS
+				}
+				if rest == nil {
+					rest = slices.Clone(reply[cut:])
+					return reply[:cut]
+				}
+				return slices.Concat(rest, reply)
+			}
+			c := m.call(type3.SRD, request)
+			assert.Equal(t, []any{want, size}, []any{c.Status, len(c.Data)}, "%d octets, held up after %d", size, cut)
+		}
+	}
+}
+
+func TestAnotherStationsLateReplyHidesNoAcknowledgement(t *testing.T) {
+	r := plant(t, 19_200, 1)
+	late, prompt, master := r.device(8, one), r.device(9, nil), r.process(sim.Adapter{}, "address=2&hsa=3")
+	var held []byte
+	require.Equal(t, type3.DL, master.call(type3.SRD, type3.Request{To: 8}).Status)
+	late.garble = func(reply []byte) []byte {
+		held = slices.Clone(reply)
+		return []byte{0xFF}
+	}
+	require.Equal(t, type3.NA, master.call(type3.SRD, type3.Request{To: 8}).Status)
+	prompt.garble = func(reply []byte) []byte {
+		reply, held = slices.Concat(held, reply), nil
+		return reply
+	}
+	c := master.call(type3.SDA, type3.Request{To: 9, Data: one})
+	assert.Equal(t, type3.OK, c.Status, c.Reason)
+}

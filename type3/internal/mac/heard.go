@@ -3,6 +3,7 @@ package mac
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -46,6 +47,7 @@ type noise struct {
 	fault     phl.Fault
 	badEchoes bool
 	late      bool
+	begun     bool // it holds the start of a reply that is no SC
 }
 
 func (n *noise) add(ev *phl.Event) {
@@ -53,22 +55,23 @@ func (n *noise) add(ev *phl.Event) {
 	n.fault = max(n.fault, ev.Fault)
 }
 
-func (n *noise) afterGlitches() []byte {
-	octets := n.octets[:n.n]
-	for len(octets) > 0 && frame.Glitches(octets[:1]) {
-		octets = octets[1:]
+// weigh takes a run of octets that is no frame. Where times are not exact, a
+// reply may be held up after any octet, so a start delimiter is enough to begin it.
+func (n *noise) weigh(run []byte, exact bool) {
+	for len(run) > 0 && frame.Glitches(run[:1]) {
+		run = run[1:]
 	}
-	return octets
+	const header, sd1, sd2, sd3 = 4, 0x10, 0x68, 0xA2
+	switch {
+	case !exact && slices.ContainsFunc(run, func(octet byte) bool { return octet == sd1 || octet == sd2 || octet == sd3 }),
+		len(run) >= header && (run[0] == sd2 && run[3] == sd2 || run[0] == sd3):
+		n.begun = true
+	}
 }
 
-// beganWithData reports whether it is the start of a frame that carries data.
-func (n *noise) beganWithData() bool {
-	const header, sd2, sd3 = 4, 0x68, 0xA2
-	octets := n.afterGlitches()
-	return len(octets) >= header && (octets[0] == sd2 && octets[3] == sd2 || octets[0] == sd3)
+func (n *noise) clear() {
+	n.n, n.fault, n.badEchoes, n.late, n.begun = 0, phl.NoFault, false, false, false
 }
-
-func (n *noise) clear() { n.n, n.fault, n.badEchoes, n.late = 0, phl.NoFault, false, false }
 
 // expectEcho notes the station's first frame: an adapter that echoes returns it before any other.
 func (m *MAC) expectEcho(octets []byte) {

@@ -57,7 +57,9 @@ func (s *sru) attach(link phl.Info, m *MAC) {
 }
 
 func (s *sru) found(item *frame.Item) {
-	s.count(item.Err)
+	if s.count(item.Err); item.Err != nil {
+		s.noise.weigh(item.Raw, s.link.Exact)
+	}
 	switch {
 	case s.dropping:
 	case item.Err == nil && s.heldUp(&item.Frame):
@@ -72,7 +74,7 @@ func (s *sru) found(item *frame.Item) {
 
 // heldUp reports whether an SC is only an octet of a reply that was held up, which a retry gets again.
 func (s *sru) heldUp(f *frame.Frame) bool {
-	return f.Kind == frame.SC && s.mac.state == AwaitDataResponse && s.noise.beganWithData()
+	return f.Kind == frame.SC && s.mac.state == AwaitDataResponse && s.noise.begun
 }
 
 // count judges only the start delimiter (rows 23 to 30 of Table A.24).
