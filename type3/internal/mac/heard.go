@@ -3,7 +3,6 @@ package mac
 import (
 	"bytes"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/common"
@@ -56,16 +55,22 @@ func (n *noise) add(ev *phl.Event) {
 }
 
 // weigh takes a run of octets that is no frame. Where times are not exact, a
-// reply may be held up after any octet, so a start delimiter is enough to begin it.
+// reply may be held up within its header, or just before a checksum of E5.
 func (n *noise) weigh(run []byte, exact bool) {
+	const header = 4
 	for len(run) > 0 && frame.Glitches(run[:1]) {
 		run = run[1:]
 	}
-	const header, sd1, sd2, sd3 = 4, 0x10, 0x68, 0xA2
-	switch {
-	case !exact && slices.ContainsFunc(run, func(octet byte) bool { return octet == sd1 || octet == sd2 || octet == sd3 }),
-		len(run) >= header && (run[0] == sd2 && run[3] == sd2 || run[0] == sd3):
-		n.begun = true
+	if len(run) == 0 || n.begun {
+		return
+	}
+	switch kind := frame.Kind(run[0]); {
+	case kind == frame.SD1:
+		n.begun = !exact && len(run) == header && frame.Kind(run[1]+run[2]+run[3]) == frame.SC
+	case len(run) < header:
+		n.begun = !exact && (kind == frame.SD2 || kind == frame.SD3)
+	default:
+		n.begun = kind == frame.SD2 && run[3] == run[0] || kind == frame.SD3
 	}
 }
 
