@@ -101,7 +101,7 @@ var audienceRules = []rule{
 		}
 		slow.expect(dl.DisconnectIndication)
 	}},
-	{"publish/answer-unfit", "6.3.2.8 6.5.2.3", "A publisher that answers a call gives the caller no more than it permits, and no other features", func(b *bench) {
+	{"publish/answer-unfit", "6.3.2.8 6.5.2.3", "A publisher that answers a call gives the caller no more than it permits, and no other terms", func(b *bench) {
 		for _, flow := range []dl.Flow{{Delivery: dl.Ordered, MaxSize: 51}, {Delivery: dl.Classical}, {Delivery: dl.Ordered, MaxSize: 49}} {
 			subscriber, publisher := b.offer(dl.QoS{Class: dl.Subscriber, Receive: dl.Flow{Delivery: dl.Ordered, MaxSize: 50}})
 			publisher.respond(dl.ConnectResponse{QoS: dl.QoS{Class: dl.Publisher, Send: flow}})
@@ -110,6 +110,14 @@ var audienceRules = []rule{
 				b.Check(got.Delivery == dl.Ordered && got.MaxSize <= 50, "the subscriber receives %v data of %d octets", got.Delivery, got.MaxSize)
 				equal(b, "the publisher's size", publisher.expect(dl.ConnectionEstablished).QoS.Send.MaxSize, got.MaxSize)
 			}
+		}
+		subscriber, publisher := b.offer(dl.QoS{Class: dl.Subscriber, Priority: dl.Normal, Authentication: dl.Source, Receive: dl.Flow{Delivery: dl.Ordered, Residual: true}})
+		publisher.respond(dl.ConnectResponse{QoS: dl.QoS{Class: dl.Publisher, Priority: dl.Urgent, Authentication: dl.Ordinary, Send: dl.Flow{Delivery: dl.Ordered}}})
+		if subscriber.either(dl.ConnectConfirm, dl.DisconnectIndication) == dl.ConnectConfirm {
+			publisher.agreed = publisher.expect(dl.ConnectionEstablished)
+			agreeOn(publisher, subscriber.confirmed(), "the priority", priorityOf, dl.Normal)
+			agreeOn(publisher, subscriber, "the authentication", authenticationOf, dl.Source)
+			equal(b, "the publisher's residual activity", publisher.agreed.QoS.Send.Residual, subscriber.agreed.QoS.Receive.Residual)
 		}
 	}},
 	{"publish/first-call-fails", "6.5.3 6.6.4", "A publisher whose first call finds nobody is confirmed or rejected, and if confirmed takes subscribers", func(b *bench) {
@@ -172,6 +180,24 @@ var audienceRules = []rule{
 			q := sized(0, size)
 			q.Priority = limit.priority
 			equal(b, "the size", b.far.subscribe(publisher.address, q).confirmed().agreed.QoS.Receive.MaxSize, size)
+		}
+	}},
+	{"publish/responds-late", "6.2.3 6.5.3", "A CLASSICAL subscriber that responds after much has been published gets an unbroken series up to the latest, and no reset", func(b *bench) {
+		for _, count := range []int{3, 80} {
+			publisher, subscriber := b.offer(dl.QoS{Class: dl.Publisher, Send: dl.Flow{Delivery: dl.Classical}})
+			if b.settle(); !publisher.has(dl.ConnectConfirm) {
+				b.Skipf("the provider confirms a publisher only after a response")
+			}
+			for n := range count {
+				publisher.send(n).succeeds()
+			}
+			b.Net.Run(moment)
+			subscriber.accept(subscribing)
+			publisher.send(count).succeeds()
+			subscriber.undisturbed()
+			got := b.numbers(subscriber.drain(dl.DataIndication))
+			length := max(len(got), 1)
+			b.Numbers("the subscriber got the", got, series(count+1-length, length)...)
 		}
 	}},
 }

@@ -99,6 +99,17 @@ var bufferRules = []rule{
 		_, _, afterLoss, next := b.inferences(dl.Ordered)
 		equal(b, "the inference after the loss", afterLoss, dl.Loss)
 		equal(b, "the inference after that", next, dl.NoInference)
+		b.heal()
+		for _, connect := range b.eachClass() {
+			source := b.near.buffer()
+			sender, receiver := connect(sendsFrom(source, dl.Ordered), dl.QoS{Receive: dl.Flow{Delivery: dl.Ordered, Store: b.far.buffer().id}})
+			sender.store = source
+			b.far.miss(1, always)
+			source.put(1)
+			sender.compel()
+			sender.expect(dl.BufferSent)
+			equal(b, "the inference after the loss of the first contents", sender.update(receiver, 2).Inference, dl.Loss)
+		}
 	}},
 	{"buffer/no-inference", "6.7.2", "On an UNORDERED DLC, the inference is always NONE", func(b *bench) {
 		first, repeated, afterLoss, next := b.inferences(dl.Unordered)
@@ -199,7 +210,10 @@ var bufferRules = []rule{
 	{"buffer/above-size", "6.3.2.8 6.7.2", "Contents above the negotiated size are not sent, and those of just that size are", func(b *bench) {
 		const size = 20
 		buffer := b.near.create(dl.StoreConfig{MaxSize: part})
+		b.NoError(buffer.tryPut(parts(0, size+1)), "DL-PUT")
 		sender, receiver := b.connect(sendsFrom(buffer, dl.Unordered), sized(0, size))
+		b.near.mayCompel(sender.local())
+		sender.none(dl.BufferSent)
 		if buffer.tryPut(parts(1, size+1)) == nil {
 			b.Logf("the compels have ended with %v and %v", b.near.attempt(Request{Service: Compel, Action: sender.local()}), b.far.attempt(Request{Service: Compel, Action: receiver.remote()}))
 		}
@@ -209,5 +223,13 @@ var bufferRules = []rule{
 			sender.compel()
 			b.EqualOctets("the contents", receiver.expect(dl.DataIndication).Data, parts(2, size))
 		}
+	}},
+	{"buffer/put-above-size", "5.4.5 6.3.2.8", "A put above the negotiated size fails, and changes nothing" + onNegotiating, func(b *bench) {
+		const size = 20
+		buffer := b.near.create(dl.StoreConfig{MaxSize: part})
+		b.connect(sendsFrom(buffer, dl.Unordered), sized(0, size))
+		buffer.put(1)
+		b.refused(buffer.tryPut(parts(2, size+1)), "DL-PUT", dl.InvalidSize)
+		buffer.gives(1)
 	}},
 }

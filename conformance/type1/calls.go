@@ -26,6 +26,9 @@ func (e *end) cannotRespond(what string, caller *end, r dl.ConnectResponse) {
 	e.none(dl.ConnectionEstablished)
 }
 
+// unavailable are the reasons for which a provider may reject terms that it cannot grant.
+var unavailable = []dl.Reason{dl.NoQoSPermanent, dl.NoQoSTransient, dl.ProviderUnspecified}
+
 var callRules = []rule{
 	{"connect/group-race", "6.5.2.2", "Of members that respond at one instant, one wins, and the losers' release leaves its DLC alone", func(b *bench) {
 		members := []*sap{b.far.member(), b.third.member(), b.near.member()}
@@ -104,6 +107,7 @@ var callRules = []rule{
 			caller, called := b.offer(dl.QoS{})
 			called.cannotRespond("the same", caller, r)
 		}
+		from.call(to.address, dl.QoS{Receive: dl.Flow{Store: receiver.store.id}}).releasedByProvider(unavailable...)
 		from.cannotCall("no address at all", dl.ConnectRequest{})
 		from.cannotCall("a subscriber that calls UNKNOWN", dl.ConnectRequest{DLCEP: b.far.vacant().Selector, QoS: dl.QoS{Class: dl.Subscriber}})
 		to.none(dl.ConnectIndication)
@@ -126,8 +130,11 @@ var callRules = []rule{
 		waiting := b.far.basic().connect(dl.ConnectRequest{DLCEP: b.far.vacant().Selector, QoS: bothWays(dl.Classical)})
 		for _, unfit := range []dl.QoS{{Class: dl.Subscriber, Receive: dl.Flow{Delivery: dl.Classical}}, bothWays(dl.Ordered)} {
 			caller := b.third.atDLCEP(waiting.address, unfit)
-			caller.unconnected()
-			caller.disconnectIfLive()
+			if caller.unconnected(); unfit.Class != dl.Subscriber && caller.has(dl.DisconnectIndication) {
+				caller.releasedByProvider(unavailable...)
+			} else {
+				caller.disconnectIfLive()
+			}
 		}
 		callers := []*end{b.near.atDLCEP(waiting.address, bothWays(dl.Classical)), b.third.atDLCEP(waiting.address, bothWays(dl.Classical))}
 		if waiting.confirmed().agreed.Remote.Node != b.near.address {
@@ -190,6 +197,9 @@ var callRules = []rule{
 			caller, called := b.offer(dl.QoS{})
 			called.cannotRespond("the same", caller, dl.ConnectResponse{QoS: q})
 		}
+		judged := sendsFrom(b.near.buffer(), dl.Unordered)
+		judged.Send.Timeliness = dl.Timeliness{Class: dl.Transparent + 1, Window: window}
+		from.cannotCall("no other fault than its class of timeliness", dl.ConnectRequest{To: to.address, QoS: judged})
 		invalid := dl.Address{Node: b.near.address, Selector: dl.MaxSelector + 1}
 		b.near.cannotBind("a selector out of range", dl.SAPConfig{Address: invalid})
 		from.cannotCall("a selector out of range", dl.ConnectRequest{To: invalid})
@@ -252,5 +262,21 @@ var callRules = []rule{
 			member.incoming()
 			waiting.unconnected()
 		}
+	}},
+	{"connect/indicated-once", "6.5.3 6.5.2.2", "One call is indicated once at most at an address, and a publisher's at each binding of a group", func(b *bench) {
+		listener := b.far.basic()
+		b.near.atDLCEP(listener.address, dl.QoS{})
+		b.Net.Run(2 * quiet)
+		b.Check(len(listener.drain(dl.ConnectIndication)) <= 1, "one call was indicated more than once")
+		members := []*sap{b.far.member()}
+		if second, err := b.far.tryBind(dl.SAPConfig{Address: group, Role: dl.Group}); err == nil {
+			members = append(members, second)
+		}
+		publisher := b.near.basic().call(group, dl.QoS{Class: dl.Publisher})
+		var subscribers []*end
+		for _, m := range members {
+			subscribers = append(subscribers, m.incoming().accept(dl.ConnectResponse{From: b.far.basic().id, QoS: subscribing.QoS}))
+		}
+		publisher.confirmed().passes(1, subscribers...)
 	}},
 }

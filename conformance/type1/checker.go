@@ -174,7 +174,7 @@ func (c *checker) primitive(p *dl.Primitive) error {
 		return fmt.Errorf("%v at DLCEP %d in %v, which Figure 15 does not allow", p.Kind, p.CEP, from)
 	}
 	c.states[p.CEP] = to
-	return errors.Join(c.identified(p, from), c.inOrder(p), explained(p))
+	return errors.Join(c.identified(p, from), c.inOrder(p), explained(p), noLateRejection(p, from))
 }
 
 // identified checks the name by which a primitive refers to its DLCEP (6.5.2.1.1, 6.6.2.1).
@@ -211,6 +211,19 @@ func explained(p *dl.Primitive) error {
 	}
 	if has && !slices.Contains(reasons, p.Reason) {
 		return fmt.Errorf("%v has the reason %q, which is none of the originator %q (6.6.2.5, 6.7.3.2.4)", p.Kind, p.Reason, p.Originator)
+	}
+	return nil
+}
+
+// rejections are the reasons 4) to 10) of 6.6.2.5 a.
+var rejections = []dl.Reason{
+	dl.InvalidCalling, dl.AddressUnknown, dl.UnreachablePermanent, dl.UnreachableTransient, dl.NoQoSPermanent, dl.NoQoSTransient, dl.ConnectTimedOut,
+}
+
+// noLateRejection checks that a provider does not reject what it has established. A remote one may not have.
+func noLateRejection(p *dl.Primitive, from state) error {
+	if p.Kind == dl.DisconnectIndication && p.Originator == dl.LocalProvider && from >= transferReady && slices.Contains(rejections, p.Reason) {
+		return fmt.Errorf("%v in %v has the reason %q, which is that of a rejection (6.6.2.5)", p.Kind, from, p.Reason)
 	}
 	return nil
 }

@@ -97,6 +97,16 @@ func TestAReleaseLeadsFromEveryStateToIdle(t *testing.T) {
 	}
 }
 
+func TestAProviderRejectsOnlyWhatItHasNotEstablished(t *testing.T) {
+	for number, established := range map[int]bool{2: false, 4: false, 5: true, 8: true} {
+		for _, originator := range []dl.Originator{dl.LocalProvider, dl.RemoteProvider} {
+			rejection := told(dl.Primitive{Kind: dl.DisconnectIndication, Originator: originator, Reason: dl.ConnectTimedOut})
+			breach := lastBreach(t, append(pathsTo()[number], rejection)...)
+			assert.Equal(t, established && originator == dl.LocalProvider, breach != nil, "%v in state %d: %v", originator, number, breach)
+		}
+	}
+}
+
 func TestDataSucceedsOnlyWhenReadyAndMayFailAnywhere(t *testing.T) {
 	for number, path := range pathsTo() {
 		for _, status := range []dl.Status{dl.Success, dl.IncompatibleState} {

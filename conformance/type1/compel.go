@@ -1,6 +1,10 @@
 package type1
 
-import dl "github.com/fieldbus/fieldbus/type1"
+import (
+	"time"
+
+	dl "github.com/fieldbus/fieldbus/type1"
+)
 
 // mayCompel issues a compel that has nothing to release, and so may be inappropriate.
 func (s *station) mayCompel(a dl.Action) {
@@ -84,7 +88,7 @@ var compelRules = []rule{
 			b.refused(b.near.attempt(Request{Service: Compel, Action: action}), string(Compel), dl.InappropriateRequest)
 		}
 	}},
-	{"compel/add-up", "4.3.4 8.5.2", "Two compels at one instant release two requests of three, from either end", func(b *bench) {
+	{"compel/add-up", "4.3.4 8.5.2", "Two compels at one instant release two requests of three, from either end of a DLC or at an address", func(b *bench) {
 		for _, d := range []dl.Delivery{dl.Unordered, dl.Ordered, dl.Classical} {
 			for _, connect := range b.eachClass() {
 				sender, receiver := connect(dl.QoS{Policy: dl.Explicit, Send: dl.Flow{Delivery: d}}, receiving(d))
@@ -97,6 +101,13 @@ var compelRules = []rule{
 				receiver.receives(3, 4)
 			}
 		}
+		from, to := b.near.deferring(), b.far.basic()
+		for n := range 3 {
+			from.send(to.address, n)
+		}
+		b.near.compel(dl.Action{Class: dl.LocalAddress, SAP: from.id})
+		b.near.compel(dl.Action{Class: dl.LocalAddress, SAP: from.id})
+		to.delivers(dl.UnitdataIndication, 0, 1)
 	}},
 	{"compel/not-saved", "4.3.4 8.5.2", "A compel that finds nothing to release is not saved up for a later request or put", func(b *bench) {
 		caller, called := b.offer(dl.QoS{Policy: dl.Explicit})
@@ -134,7 +145,7 @@ var compelRules = []rule{
 		mute, deaf := b.connect(dl.QoS{Policy: dl.Explicit, Send: dl.Flow{Delivery: dl.NoData}, Receive: dl.Flow{Delivery: dl.NoData}}, dl.QoS{})
 		for _, a := range []dl.Action{
 			mute.local(), mute.remote(), {Class: dl.LocalAddress, SAP: gone.id}, {Class: dl.LocalAddress, SAP: initiator.id},
-			gone.exchangeWith(deaf.sap.address, 0), initiator.exchangeWith(group, 0),
+			gone.exchangeWith(deaf.sap.address, 0), initiator.exchangeWith(group, 0), b.near.publish(receiving(dl.Unordered)).remote(),
 		} {
 			b.refused(b.near.attempt(Request{Service: Compel, Action: a}), string(Compel))
 			b.schedule(dl.Sequence{Elements: []dl.Action{a}}).fails(dl.InvalidSequence)
@@ -147,5 +158,44 @@ var compelRules = []rule{
 		b.far.compel(receiver.remote())
 		other.disconnect(dl.NormalEnd, nil)
 		receiver.expect(dl.BufferReceived)
+	}},
+	{"compel/during-long-data", "8.5.2", "A compel that comes while a long DLSDU is on its way releases the next request", func(b *bench) {
+		const size = 15 * part
+		q, taking := inParts(dl.Ordered)
+		q.Policy, q.Send.MaxSize, taking.Receive.MaxSize = dl.Explicit, size, size
+		for _, connect := range b.eachClass() {
+			sender, receiver := connect(q, taking)
+			sender.needs(size)
+			for n := range 3 {
+				sender.data(parts(0, size))
+				sender.send(n)
+				sender.compel()
+				b.Net.Run(time.Duration(1+2*n) * transferTime)
+				b.far.compel(receiver.remote())
+				b.EqualOctets("the DLSDU", receiver.expect(dl.DataIndication).Data, parts(0, size))
+				receiver.next(dl.DataIndication, n)
+			}
+		}
+	}},
+	{"compel/failed", "8.5.2", "Of many compels at one instant, those that fail cause no exchange and no fetch", func(b *bench) {
+		const many, enoughRefusals = 300, 3
+		initiator, responder := b.parties(dl.BufferR)
+		sender, receiver := b.far.buffer().mirrorAt(b.near, dl.QoS{}, dl.Timeliness{})
+		initiator.out.put(1)
+		sender.store.put(2)
+		for _, t := range []transfer{
+			{initiator.exchangeWith(responder.address, dl.TimeAvailable), initiator.place, dl.ExchangeIndication},
+			{receiver.remote(), sender.place, dl.BufferSent},
+		} {
+			accepted := 0
+			for tries := 0; accepted < many && tries-accepted < enoughRefusals; tries++ {
+				if b.near.attempt(Request{Service: Compel, Action: t.Action}) == nil {
+					accepted++
+				}
+			}
+			b.Net.Run(patience)
+			got := len(t.to.drain(t.kind))
+			b.Check(got <= accepted, "%d compels have succeeded, and caused %d of %v", accepted, got, t.kind)
+		}
 	}},
 }

@@ -75,10 +75,13 @@ var connectRules = []rule{
 		second.reaches(other)
 	}},
 	{"connect/timeout", "6.3.2.4 4.3.2", "A connect that outlasts its confirm delay is released at both ends", func(b *bench) {
-		start := b.Net.Now()
-		caller, called := b.offer(dl.QoS{ControlDelay: bound})
-		b.Between("the time to the release", caller.releasedByProvider(dl.ConnectTimedOut).at.Sub(start), bound-tick, bound+tick)
-		called.expect(dl.DisconnectIndication)
+		for n := range 4 {
+			b.Net.Run(moment + time.Duration(3*n)*tick)
+			start := b.Net.Now()
+			caller, called := b.offer(dl.QoS{ControlDelay: bound})
+			b.Between("the time to the release", caller.releasedByProvider(dl.ConnectTimedOut).at.Sub(start), bound-tick, bound+tick)
+			called.expect(dl.DisconnectIndication)
+		}
 	}},
 	{"connect/unlimited", "4.3.2", "With the default delay, UNLIMITED, a connect waits for more than the greatest finite one", func(b *bench) {
 		caller, called := b.offer(dl.QoS{})

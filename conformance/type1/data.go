@@ -234,4 +234,25 @@ var dataRules = []rule{
 		succeed(sender.sendAll(1, 2))
 		onward.send(3).failsAtOnce(dl.QueueFull)
 	}},
+	{"data/held-up-receiver-sends", "6.7.1 6.2.2", "A peer whose full queue holds data back can send, then and afterwards", func(b *bench) {
+		sender, receiver := b.intoQueue(bothWays(dl.Classical), 1)
+		requests := sender.sendAll(1, 2)
+		b.settle()
+		receiver.passes(3, sender)
+		receiver.takes(1, 2)
+		succeed(requests)
+		receiver.passes(4, sender)
+	}},
+	{"data/classical-timeout-midway", "6.3.2.2 4.3.2", "A CLASSICAL DLSDU that times out half sent does not block the DLC", func(b *bench) {
+		q, _ := inParts(dl.Classical)
+		q.Send.MaxSize, q.DataDelay = 15*part, 2*moment
+		sender, receiver := b.connect(q, dl.QoS{})
+		sender.needs(15 * part)
+		sender.data(parts(0, 15*part)).fails(dl.Timeout, dl.ResetOrDisconnection)
+		if b.settle(); receiver.has(dl.ResetIndication) {
+			b.followProvidersReset(sender, receiver)
+		}
+		receiver.drain(dl.DataIndication)
+		sender.reaches(receiver)
+	}},
 }

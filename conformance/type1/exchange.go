@@ -97,7 +97,8 @@ var exchangeRules = []rule{
 		questions[2].put(1)
 		answers[2].put(2)
 		b.near.compel(initiator.exchangeWith(responder.address, dl.Normal))
-		initiator.expect(dl.ExchangeIndication)
+		p := initiator.exchanged(dl.Success)
+		equal(b, "the priorities", [2]dl.Priority{p.SentPriority, p.Priority}, [2]dl.Priority{})
 		asked.isEmpty(dl.EmptyQueue)
 		answered.isEmpty(dl.EmptyQueue)
 	}},
@@ -244,7 +245,8 @@ var exchangeRules = []rule{
 		initiator.out.put(1)
 		for _, to := range []dl.Address{b.far.vacant(), {Node: 99, Selector: 1}} {
 			initiator.exchange(to)
-			b.Check(initiator.expect(dl.ExchangeIndication).Status != dl.Success, "an exchange with nobody has succeeded")
+			status := initiator.expect(dl.ExchangeIndication).Status
+			b.Check(status != dl.Success && status != dl.ResponderLimitation && status != dl.InitiatorLimitation, "an exchange with nobody has ended with %v", status)
 		}
 		initiator.exchange(responder.address)
 		responder.exchanged(dl.Success)

@@ -246,4 +246,27 @@ var managementRules = []rule{
 			}
 		}
 	}},
+	{"management/priority-values", "4.3.1 9.5", "Management can make each priority the default, and no other value", func(b *bench) {
+		from, to := b.near.basic(), b.far.basic()
+		holds := func(want dl.Priority) {
+			from.send(to.address, 1)
+			equal(b, "the priority", to.expect(dl.UnitdataIndication).Priority, want)
+		}
+		for _, limit := range priorityLimits {
+			b.near.set(priorityObject, common.Number(limit.priority))
+			holds(limit.priority)
+		}
+		for _, value := range []common.Number{common.Number(dl.Urgent + 1), -1} {
+			b.ErrorIs(b.near.trySet(priorityObject, value), common.ErrInvalid, "setting "+value.String())
+			holds(dl.TimeAvailable)
+		}
+	}},
+	{"management/authentication-values", "4.3.3 9.5", "Management can make each level of authentication the default, and no higher one", func(b *bench) {
+		for _, level := range []dl.Authentication{dl.Maximal, dl.Source, dl.Ordinary} {
+			b.near.setOptional(authenticationObject, common.Number(level))
+			b.ErrorIs(b.near.trySet(authenticationObject, common.Number(dl.Maximal+1)), common.ErrInvalid, "setting a level above MAXIMAL")
+			_, called := b.offer(dl.QoS{})
+			equal(b, "the authentication", called.indication.Offer.Authentication, level)
+		}
+	}},
 }

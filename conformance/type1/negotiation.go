@@ -176,6 +176,8 @@ var negotiationRules = []rule{
 			equal(b, fmt.Sprintf("the establishment with the policies %d and %d", source, sink), ok, source != dl.Queue || sink != dl.BufferR)
 		}
 		b.connect(dl.QoS{Send: dl.Flow{Delivery: dl.NoData}}, dl.QoS{Receive: dl.Flow{Store: b.far.buffer().id}})
+		b.broadcast(dl.QoS{Send: dl.Flow{Delivery: dl.NoData}, Receive: dl.Flow{Delivery: dl.Unordered}},
+			dl.QoS{Send: dl.Flow{Delivery: dl.Unordered}, Receive: dl.Flow{Delivery: dl.NoData, Store: b.far.buffer().id}})
 	}},
 	{"qos/shown", "6.5.2.3 6.3.2.10", "The indication and the confirm show the other end's sizes, authentication and timeliness", func(b *bench) {
 		terms := func(s *station, send, receive dl.Timeliness, stamped bool) dl.QoS {
@@ -220,5 +222,20 @@ var negotiationRules = []rule{
 			sender.compel()
 			b.EqualOctets("the DLSDU", receiver.expect(dl.DataIndication).Data, rig.Pattern(size))
 		}
+	}},
+	{"qos/agreed-size", "6.3.2.8 6.3.2.2", "On either medium, and towards a publisher too, a DLSDU of the size that was agreed arrives whole", func(b *bench) {
+		const size = 2000
+		q := sized(size, size)
+		q.Priority, q.Send.Delivery, q.Receive.Delivery = dl.Urgent, dl.Unordered, dl.Unordered
+		b.onBothMedia(func() {
+			caller, called := b.connect(q, q)
+			publisher, subscriber := b.broadcast(q, q)
+			subscriber.carries(publisher, dl.Unordered)
+			for _, pair := range [][2]*end{{caller, called}, {publisher, subscriber}, {subscriber, publisher}} {
+				data := rig.Pattern(pair[0].agreed.QoS.Send.MaxSize)
+				pair[0].data(data).succeeds()
+				b.EqualOctets("the DLSDU", pair[1].expect(dl.DataIndication).Data, data)
+			}
+		})
 	}},
 }

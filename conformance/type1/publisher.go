@@ -2,6 +2,7 @@ package type1
 
 import (
 	"fmt"
+	"time"
 
 	dl "github.com/fieldbus/fieldbus/type1"
 )
@@ -84,6 +85,11 @@ var publisherRules = []rule{
 	{"publish/way-back-unordered", "6.3.2.2", "Towards a publisher there are no features but UNORDERED and NONE", func(b *bench) {
 		for _, d := range []dl.Delivery{dl.Ordered, dl.Disordered, dl.Classical} {
 			b.rejects(fmt.Sprintf("%v data to the publisher", d), dl.QoS{Class: dl.Subscriber, Send: dl.Flow{Delivery: d}}, dl.QoS{Class: dl.Publisher})
+			e := b.near.basic().connect(dl.ConnectRequest{DLCEP: b.near.vacant().Selector, QoS: dl.QoS{Class: dl.Publisher, Receive: dl.Flow{Delivery: d}}})
+			if e.either(dl.DisconnectIndication, dl.ConnectConfirm) == dl.ConnectConfirm {
+				got := e.confirmed().agreed.QoS.Receive.Delivery
+				b.Check(got == dl.Unordered || got == dl.NoData, "a publisher receives %v data", got)
+			}
 		}
 	}},
 	{"publish/recovers", "6.3.2.2", "One CLASSICAL subscriber's loss is recovered, and the other gets no duplicate", func(b *bench) {
@@ -183,6 +189,13 @@ var publisherRules = []rule{
 			}
 			b.Check(len(got) == 0 || increasing(got) && got[0] >= 10 && (d == dl.Ordered || got[len(got)-1] == 11), "the DLSDUs %v have followed the resets", got)
 			publisher.reaches(subscriber)
+			publisher.reset(nil).succeeds()
+			succeed(publisher.sendAll(1, 2))
+			b.settle()
+			subscriber.followsReset()
+			b.settle()
+			subscriber.drain(dl.DataIndication)
+			publisher.reaches(subscriber)
 		}
 		b.nothingElse()
 	}},
@@ -236,6 +249,16 @@ var publisherRules = []rule{
 				sink.announced(publisher.expect(publisher.either(dl.DataIndication, dl.BufferReceived)))
 				sink.gives(n)
 			}
+		}
+	}},
+	{"publish/reset-meets-way-back", "6.7.3", "A publisher's reset arrives with its data, whenever data on the way back meets it", func(b *bench) {
+		publisher, subscriber := b.broadcast(receiving(dl.Unordered), sends(dl.Unordered))
+		for n := range 10 {
+			subscriber.sendAll(1, 2, 3)
+			b.Net.Run(time.Duration(3*n) * tick)
+			request := publisher.reset(dlsdu(n))
+			b.EqualOctets("the indication's data", subscriber.followsReset().Data, dlsdu(n))
+			request.succeeds()
 		}
 	}},
 }

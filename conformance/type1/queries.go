@@ -76,4 +76,12 @@ var queryRules = []rule{
 		first.followsReset()
 		publisher.query().succeeds()
 	}},
+	{"query/several", "7.5.3", "Several queries for one group at one instant each find its member" + onSharing, func(b *bench) {
+		b.far.member()
+		var queries []*call
+		for range 8 {
+			queries = append(queries, b.near.submit(Request{Service: ListenerQuery, To: group, Delay: bound}))
+		}
+		succeed(queries)
+	}},
 }

@@ -9,6 +9,9 @@ import (
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
+// unspecified are the statuses that stand for "reason unspecified" where nobody answers.
+var unspecified = []dl.Status{dl.InvalidParameter, dl.UnknownAddress, dl.NoAnswer}
+
 var releaseRules = []rule{
 	{"release/by-user", "6.6.3 6.6.2", "Either peer's release reaches the other with its reason and 128 octets", func(b *bench) {
 		data := rig.Pattern(controlOctets)
@@ -78,6 +81,7 @@ var releaseRules = []rule{
 		b.far.node.Stop()
 		b.near.basic().call(listener.address, dl.QoS{ControlDelay: bound}).
 			releasedByProvider(dl.UnreachableTransient, dl.UnreachablePermanent, dl.AddressUnknown, dl.ConnectTimedOut)
+		equal(b, "the originator where no station is", b.near.basic().call(nowhere, dl.QoS{ControlDelay: bound}).releasedByProvider().Originator, dl.LocalProvider)
 	}},
 	{"release/data-confirmed-first", "6.7.1 6.6.1", "Outstanding data fails before the release is signalled", func(b *bench) {
 		caller, called := b.connect(dl.QoS{Policy: dl.Explicit}, dl.QoS{})
@@ -173,7 +177,7 @@ var releaseRules = []rule{
 			data, query, invitation := publisher.send(1), publisher.query(), publisher.invite(dl.Address{Node: 99, Selector: 1}, nil)
 			release(publisher)
 			data.fails(dl.ResetOrDisconnection)
-			query.fails()
+			query.fails(append([]dl.Status{dl.Disconnection}, unspecified...)...)
 			b.Logf("the invitation has ended with %v", invitation.wait())
 			other.stillOpen()
 		}
@@ -221,5 +225,37 @@ var releaseRules = []rule{
 		}
 		called.accept(dl.ConnectResponse{})
 		pending.confirmed()
+	}},
+	{"release/first-word", "6.6.3 6.4.2 5.4.4", "An unbind or another release at the instant of a user's release changes nothing of it, and is not indicated", func(b *bench) {
+		for _, then := range []func(*end){
+			func(e *end) { e.sap.unbind() },
+			func(e *end) {
+				b.Logf("a second release has ended with %v", b.near.attempt(Request{Service: Disconnect, CEP: e.id, Reason: dl.AbnormalEnd}))
+			},
+			func(*end) { b.near.do(Request{Service: ManagementAct, Name: releaseAction}) },
+		} {
+			caller, called := b.peers(dl.Classical)
+			caller.disconnect(dl.NormalEnd, dlsdu(1))
+			then(caller)
+			b.EqualOctets("the data", called.releasedByUser(dl.NormalEnd).Data, dlsdu(1))
+		}
+		_, subscriber := b.broadcast(dl.QoS{}, dl.QoS{})
+		subscriber.disconnect(dl.NormalEnd, nil)
+		subscriber.sap.unbind()
+		b.nothingElse()
+	}},
+	{"release/frees-no-other", "6.6.3 5.4.3", "The release of DLCEPs without an address leaves the least and the greatest address bound", func(b *bench) {
+		for _, selector := range []dl.Selector{0, dl.MaxSelector} {
+			kept, err := b.far.tryBind(dl.SAPConfig{Address: dl.Address{Node: b.far.address, Selector: selector}})
+			if err != nil {
+				continue
+			}
+			caller, called := b.peers(dl.Unordered)
+			converse(1, caller, called)
+			caller, called = b.peers(dl.Unordered)
+			converse(3, called, caller)
+			b.Net.Run(moment)
+			b.near.basic().passes(5, kept)
+		}
 	}},
 }

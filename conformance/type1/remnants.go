@@ -158,4 +158,36 @@ var remnantRules = []rule{
 		receiver.none(dl.BufferReceived)
 		converse(2, caller, called)
 	}},
+	{"remnant/late-copies", "6.7.3 6.3.2.2", "Late copies of ORDERED data from before a subscriber's own reset do not follow it", func(b *bench) {
+		b.onDatagrams()
+		b.far.echoes = []time.Duration{period}
+		publisher, subscriber := b.broadcast(sends(dl.Ordered), receiving(dl.Ordered))
+		publisher.passes(1, subscriber)
+		subscriber.reset(nil).succeeds()
+		subscriber.receives()
+		publisher.reset(nil).succeeds()
+		subscriber.either(dl.ResetIndication)
+		succeed(publisher.sendAll(2, 3))
+		b.Net.Run(moment)
+		subscriber.followsReset()
+		subscriber.drain(dl.DataIndication)
+		subscriber.reset(nil).succeeds()
+		subscriber.receives()
+		publisher.reaches(subscriber)
+	}},
+	{"remnant/moved-up", "6.7.3", "What a subscriber has retained does not return after a read, the next indication and its own reset", func(b *bench) {
+		queue := b.far.queue(1)
+		publisher, subscriber := b.broadcast(sends(dl.Classical), dl.QoS{Receive: dl.Flow{Delivery: dl.Classical, Store: queue.id}})
+		subscriber.store = queue
+		succeed(publisher.sendAll(1, 2, 3, 4, 5))
+		b.Net.Run(2 * quiet)
+		subscriber.takes(1)
+		if subscriber.either(dl.DataIndication, dl.ResetIndication); subscriber.interrupted() {
+			b.Skipf("the provider retains too little for a subscriber")
+		}
+		subscriber.reset(nil).succeeds()
+		subscriber.takes(2)
+		publisher.send(6)
+		subscriber.takes(6)
+	}},
 }

@@ -179,4 +179,44 @@ var resetRules = []rule{
 		caller.resets(called)
 		caller.send(2).stillOpen()
 	}},
+	{"reset/in-good-time", "6.7.3 6.3.2.4", "On a sound link, a reset of any origin whose users answer at once is over within a short confirm delay" + onSharing, func(b *bench) {
+		caller, called := b.connect(within(bound, bothWays(dl.Classical)), dl.QoS{ControlDelay: bound})
+		caller.resets(called)
+		called.resets(caller)
+		succeed([]*call{caller.reset(nil), called.reset(nil)})
+		for _, order := range [][]*end{{caller, called}, {called, caller}} {
+			b.near.do(Request{Service: ManagementAct, Name: resetAction})
+			for _, e := range order {
+				e.byProvider(dl.ResetIndication)
+				e.answerReset(nil)
+				b.Net.Run(moment)
+			}
+			caller.expect(dl.ResetCompleted)
+			called.expect(dl.ResetCompleted)
+		}
+		publisher, subscriber := b.broadcast(within(bound, sends(dl.Classical)), within(bound, receiving(dl.Classical)))
+		publisher.resetsAudience(subscriber)
+		subscriber.reset(nil).succeeds()
+		b.nothingElse()
+	}},
+	{"reset/slow-user", "6.7.3", "While one user has yet to answer the provider's reset, the other's is not confirmed, and what the other sends after its completion is kept", func(b *bench) {
+		caller, called := b.connect(bothWays(dl.Classical), dl.QoS{})
+		request := called.reset(nil)
+		b.near.do(Request{Service: ManagementAct, Name: resetAction})
+		request.stillOpen()
+		caller.followsReset()
+		request.succeeds()
+		b.near.do(Request{Service: ManagementAct, Name: resetAction})
+		called.byProvider(dl.ResetIndication)
+		called.answerReset(nil)
+		var sent []int
+		if b.settle(); called.has(dl.ResetCompleted) {
+			sent = []int{1}
+			called.sendAll(sent...)
+			b.Net.Run(2 * quiet)
+		}
+		caller.followsReset()
+		caller.receives(sent...)
+		b.nothingElse()
+	}},
 }

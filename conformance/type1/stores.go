@@ -133,8 +133,11 @@ var storeRules = []rule{
 		receiver.expect(dl.DataIndication)
 		b.near.basic().send(to.address, 2)
 		to.expect(dl.UnitdataIndication)
-		equal(b, "the identifier with the first DLSDU", receiver.store.gives(1).User, receiver.agreed.User)
-		equal(b, "the identifier with the second DLSDU", receiver.store.gives(2).User, to.user)
+		first, second := receiver.store.gives(1), receiver.store.gives(2)
+		equal(b, "the identifier with the first DLSDU", first.User, receiver.agreed.User)
+		b.Check(first.CEP == receiver.id && first.SAP == 0 && first.Remote == dl.Address{} && first.Priority == 0, "the first DLSDU is not shown as the DLCEP's alone")
+		equal(b, "the identifier with the second DLSDU", second.User, to.user)
+		b.Check(second.SAP == to.id && second.CEP == 0, "the second DLSDU is not shown as the address's alone")
 	}},
 	{"store/limits", "5.4.1 5.4.5", "A store holds one octet or more, has one of the three policies, and takes no put once it is deleted", func(b *bench) {
 		for _, c := range []dl.StoreConfig{{}, {Queuing: dl.Queue + 1, MaxSize: 1}, {Queuing: dl.Queue, Depth: -1, MaxSize: 1}} {

@@ -218,7 +218,7 @@ var streamRules = []rule{
 		}
 		b.nothingElse()
 	}},
-	{"stream/part-lost", "6.3.2.2 6.7.1", "An ORDERED DLSDU that lacks a DLPDU is not delivered, and the next is", func(b *bench) {
+	{"stream/part-lost", "6.3.2.2 6.7.1", "An ORDERED DLSDU that lacks a DLPDU is not delivered, nor its loss reported, and the next is delivered", func(b *bench) {
 		for _, connect := range b.eachClass() {
 			sender, receiver := connect(inParts(dl.Ordered))
 			sender.needs(3 * part)
@@ -234,6 +234,12 @@ var streamRules = []rule{
 				}
 				clear(b.far.misses)
 			}
+			b.far.miss(1, always)
+			sender.data(parts(0, 3*part))
+			b.Net.Run(patience)
+			receiver.undisturbed()
+			sender.passes(5, receiver)
+			clear(b.far.misses)
 		}
 		b.nothingElse()
 	}},

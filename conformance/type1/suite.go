@@ -17,6 +17,7 @@ const (
 	onEffort       = " (inferred: recovery goes on while the confirm delay allows)"
 	onUpkeep       = " (inferred: a provider notices that it cannot maintain a DLC)"
 	onSharing      = " (inferred: as soon as possible is not after all other traffic)"
+	onNegotiating  = " (inferred: a size that negotiation has lowered bounds a put)"
 	onRouting      = " (inferred: bridges use any way that is left)"
 	onRedundancy   = " (inferred: one sound path is enough)"
 	onRefusal      = " (inferred: a provider does not confirm what it could not hand to a bridge)"
@@ -29,7 +30,8 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 		deliveryRules, streamRules, recoveryRules, bufferRules, timelinessRules, resetRules, publisherRules,
 		audienceRules, queryRules, unitdataRules, exchangeRules, timeRules, linkRules, compelRules, scheduleRules,
 		loadRules, timetableRules, admissionRules, absenceRules, managementRules, extendedRules, routeRules, congestionRules, republicationRules,
-		extendedTimeRules, pathRules, remnantRules, outageRules, runRules, gapRules, spareRules)
+		extendedTimeRules, pathRules, remnantRules, outageRules, runRules, gapRules, spareRules,
+		mergerRules, setbackRules, roomRules, replyRules, cycleRules, reachRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}
 }

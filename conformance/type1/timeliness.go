@@ -61,6 +61,7 @@ var timelinessRules = []rule{
 		buffer.timelySoFar(1, "by default", false)
 		buffer.put(2)
 		buffer.timelySoFar(2, "of timely data", true)
+		equal(b, "the presence of a time that no DLCEP asked for", buffer.gives(2).HasProduced, false)
 	}},
 	{"timely/none", "4.3.5 6.3.2.10", "Without a timeliness class, data is never timely", func(b *bench) {
 		sender, receiver := b.mirror(dl.QoS{}, dl.Timeliness{})

@@ -45,6 +45,12 @@ var unitdataRules = []rule{
 		first.delivers(dl.UnitdataIndication, 1)
 		second.delivers(dl.UnitdataIndication, 1)
 		outsider.none(dl.UnitdataIndication)
+		for n, number := range []dl.Node{0, 255} {
+			if member, err := b.far.tryBind(dl.SAPConfig{Address: dl.Address{Node: number, Selector: group.Selector, Group: true}, Role: dl.Group}); err == nil {
+				b.near.basic().send(member.address, n).succeeds()
+				member.delivers(dl.UnitdataIndication, n)
+			}
+		}
 	}},
 	{"unitdata/group-unconfirmed", "7.5.1", "Remotely confirmed unitdata to a group fails", func(b *bench) {
 		member := b.far.member()
@@ -61,8 +67,12 @@ var unitdataRules = []rule{
 		confirm := b.near.basic().sendConfirmed(to.address, 1).succeeds()
 		b.Between("the time from the indication to the confirm", confirm.at.Sub(to.exactly(1, dl.UnitdataIndication)[0].at), 0, bound)
 	}},
-	{"unitdata/nobody", "7.5.1", "Remotely confirmed unitdata to an address that is not bound fails", func(b *bench) {
+	{"unitdata/nobody", "7.5.1", "Remotely confirmed unitdata to an address that is not bound fails, with a status that can be true", func(b *bench) {
 		b.near.basic().sendConfirmed(b.far.vacant(), 1).fails()
+		request := b.near.basic().sendAcross(nowhere, 2)
+		if b.settle(); request.has(request.kind) {
+			request.fails(append([]dl.Status{dl.ResponderFault}, unspecified...)...)
+		}
 	}},
 	{"unitdata/timeout-after", "7.5.1 4.3.2", "Unitdata that is never acknowledged times out after transmission", func(b *bench) {
 		b.far.miss(1, always)
