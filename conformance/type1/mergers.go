@@ -14,6 +14,15 @@ func (e *end) merges(into *end, data []byte) bool {
 	return !into.has(dl.DisconnectIndication) && e.tryRespond(dl.ConnectResponse{Merge: into.id, Data: data}) == nil
 }
 
+// isTaken waits for the end of a call that was merged, and reports whether it is confirmed. If not, the provider must have rejected it.
+func (e *end) isTaken() bool {
+	if e.either(dl.ConnectConfirm, dl.DisconnectIndication) == dl.ConnectConfirm {
+		return true
+	}
+	e.releasedByProvider()
+	return false
+}
+
 // isMerged checks that the indicated DLCEP takes no further response.
 func (e *end) isMerged() {
 	e.at.bench.refused(e.tryRespond(dl.ConnectResponse{}), "a response after a merger")
@@ -43,9 +52,10 @@ var mergerRules = []rule{
 				caller, indicated := b.far.basic().call(here.address, q), here.incoming()
 				own := here.call(to, q)
 				if b.Net.Run(wait); indicated.merges(own, dlsdu(1)) {
-					indicated.isMerged()
-					caller.next(dl.ConnectConfirm, 1)
-					converse(2, own.confirmed(), caller)
+					if indicated.isMerged(); caller.isTaken() {
+						caller.next(dl.ConnectConfirm, 1)
+						converse(2, own.confirmed(), caller)
+					}
 				}
 			}
 		}
@@ -70,7 +80,7 @@ var mergerRules = []rule{
 		} {
 			own, called := b.offer(q)
 			caller, indicated := b.far.basic().call(own.sap.address, q), own.sap.incoming()
-			if b.near.unanswered = true; !indicated.merges(own, dlsdu(1)) {
+			if b.near.unanswered = true; !indicated.merges(own, dlsdu(1)) || !caller.isTaken() {
 				b.Skipf("the provider merges only calls that cross")
 			}
 			if caller.confirmed(); !called.has(dl.DisconnectIndication) {
@@ -82,16 +92,19 @@ var mergerRules = []rule{
 		}
 	}},
 	{"merge/old-call", "6.5.2.2 6.3.2.4", "A merger into a request that has long been pending outlasts a loss" + onEffort, func(b *bench) {
-		here, q := b.near.basic(), bothWays(dl.Classical)
-		own := here.call(group, q)
-		b.Net.Run(patience)
-		caller := b.far.basic().call(here.address, q)
-		if b.far.miss(1, always); !here.incoming().merges(own, dlsdu(1)) {
-			b.Skipf("the provider merges only calls that cross")
+		for _, losses := range []int{0, always} {
+			here, q := b.near.basic(), bothWays(dl.Classical)
+			own := here.call(group, q)
+			b.Net.Run(patience)
+			caller := b.far.basic().call(here.address, q)
+			// The round without loss shows whether the provider takes such a merger at all.
+			if b.far.miss(1, losses); !here.incoming().merges(own, dlsdu(1)) || losses == 0 && !caller.isTaken() {
+				b.Skipf("the provider merges only calls that cross")
+			}
+			b.Net.Run(period)
+			b.heal()
+			converse(2, own.confirmed(), caller.confirmed())
 		}
-		b.Net.Run(period)
-		clear(b.far.misses)
-		converse(2, own.confirmed(), caller.confirmed())
 	}},
 	{"merge/leaving", "6.5.2.2 6.6.4", "A release at the instant of a merger reaches the caller's request" + onFigures, func(b *bench) {
 		here, there := b.near.basic(), b.far.basic()

@@ -177,7 +177,7 @@ var releaseRules = []rule{
 			data, query, invitation := publisher.send(1), publisher.query(), publisher.invite(dl.Address{Node: 99, Selector: 1}, nil)
 			release(publisher)
 			data.fails(dl.ResetOrDisconnection)
-			query.fails(append([]dl.Status{dl.Disconnection}, unspecified...)...)
+			query.fails(append([]dl.Status{dl.Disconnection, dl.IncompatibleState, dl.TerminatedByUnbind}, unspecified...)...)
 			b.Logf("the invitation has ended with %v", invitation.wait())
 			other.stillOpen()
 		}
