@@ -10,12 +10,26 @@ import (
 
 // bottleneck has near on a fast link 1, and far on link 2 behind a bridge with queues of that depth.
 func (b *bench) bottleneck(depth int) *plant {
-	p := b.extended()
-	p.rates[1] = 32 * lineRate
-	b.near, b.far = p.add("near", 21, on(1)), p.add("far", 22, on(2))
-	p.add("the bridge", 16, Extension{Links: []dl.LinkNumber{1, 2}, Queue: depth})
-	b.Net.Run(routing)
+	p, _ := b.pairAt(32*lineRate, depth)
 	return p
+}
+
+const (
+	// brisk is a rate at which link 1 outruns link 2, and is quicker to simulate than a bottleneck's.
+	brisk = 6 * lineRate
+	// backlog is so many DLSDUs that they wait in a bridge for seconds.
+	backlog = 40
+)
+
+// heap has near hand so many DLSDUs of the greatest size to the bridge, for an address at far that it returns.
+func (p *plant) heap(count int) *sap {
+	from, to := p.near.basic(), p.far.basic()
+	var requests []*call
+	for n := range count {
+		requests = append(requests, from.unitdata(dl.Unitdata{To: p.whole(to), Data: parts(n, queueSize)}))
+	}
+	succeed(requests)
+	return to
 }
 
 var congestionRules = []rule{
@@ -32,17 +46,28 @@ var congestionRules = []rule{
 		got := len(to.drain(dl.UnitdataIndication))
 		b.Check(got >= depth && got < flood, "%d of %d DLSDUs came through a queue of %d", got, flood, depth)
 	}},
-	{"bridge/priority", "3.3.1 4.3.1", "Urgent unitdata passes what waits in a bridge", func(b *bench) {
-		const backlog = 40
-		b.bottleneck(2 * backlog)
-		from, to := b.near.basic(), b.far.basic()
-		for n := range backlog - 1 {
-			from.send(onLink(2, to.address), n)
+	{"bridge/priority", "3.3.1 4.3.1", "Urgent unitdata passes the unitdata of each lower priority, and the data of a DLC, that waits in a bridge", func(b *bench) {
+		p := b.bottleneck(2 * backlog)
+		from, to, urgent := b.near.basic(), b.far.basic(), b.far.basic()
+		overtakes := func(send func(n int) *call, receiver place, kind dl.Kind) {
+			var requests []*call
+			for n := range backlog {
+				requests = append(requests, send(n))
+			}
+			succeed(requests)
+			from.unitdata(dl.Unitdata{To: p.whole(urgent), Priority: dl.Urgent, Data: dlsdu(backlog)})
+			urgent.next(dl.UnitdataIndication, backlog)
+			before := len(receiver.drain(kind))
+			b.Check(before < backlog/2, "the urgent DLSDU came after %d others", before)
+			receiver.several(backlog-before, kind)
 		}
-		from.send(onLink(2, to.address), backlog-1).succeeds()
-		from.unitdata(dl.Unitdata{To: onLink(2, to.address), Priority: dl.Urgent, Data: dlsdu(backlog)})
-		place := slices.Index(b.numbers(to.exactly(backlog+1, dl.UnitdataIndication)), backlog)
-		b.Check(place < backlog/2, "the urgent DLSDU came after %d others", place)
+		for _, priority := range []dl.Priority{dl.TimeAvailable, dl.Normal} {
+			overtakes(func(n int) *call {
+				return from.unitdata(dl.Unitdata{To: p.whole(to), Priority: priority, Data: dlsdu(n)})
+			}, to.place, dl.UnitdataIndication)
+		}
+		caller, called := p.join(from, to, sends(dl.Ordered))
+		overtakes(caller.send, called.place, dl.DataIndication)
 	}},
 	{"bridge/full-reported", "6.7.1 7.5.1 3.3.1", "Data and unitdata that the first bridge has no room for fail, and what is confirmed arrives" + onRefusal, func(b *bench) {
 		const depth, count = 4, 16
@@ -114,5 +139,58 @@ var congestionRules = []rule{
 		}
 		subscriber.drain(dl.BufferReceived)
 		subscriber.expect(dl.BufferReceived)
+	}},
+	{"bridge/own-unitdata", "7.5.1 8.5.3", "Of the unitdata that a bridge's user hands to its full queue in one run, exactly that which is confirmed arrives" + onRefusal, func(b *bench) {
+		const count = 8
+		p, bridge := b.pairAt(brisk, 2)
+		from, to := bridge.bind(dl.SAPConfig{Send: bridge.queue(count).usual(), Defaults: dl.Defaults{Policy: dl.Explicit}}), b.far.basic()
+		var requests []*call
+		for n := range count {
+			requests = append(requests, from.send(p.whole(to), n))
+		}
+		release := dl.Action{Class: dl.LocalAddress, SAP: from.id}
+		bridge.runAcross(release, count)
+		b.settle()
+		// A provider may keep what the run had no time for.
+		for range count {
+			bridge.mayCompel(release)
+		}
+		confirmed := slices.DeleteFunc(series(0, count), func(n int) bool { return requests[n].wait() != nil })
+		b.settle()
+		to.gathered(confirmed...)
+	}},
+	{"bridge/own-sequence", "8.5.3 7.5.1", "A long queue in a bridge delays neither its user's sequence nor that user's unitdata on its own link" + onSharing, func(b *bench) {
+		p, bridge := b.pairAt(brisk, 64)
+		publisher := bridge.beacon()
+		b.far.subscribe(onLink(1, publisher.address), dl.QoS{}).confirmed()
+		sequence, own := bridge.plan(periodic(publisher)).committed(), bridge.basic()
+		own.send(p.whole(p.heap(backlog)), 1)
+		b.Net.Run(moment)
+		own.sendConfirmed(b.near.basic().address, 2).succeeds()
+		b.Net.Run(2 * quiet)
+		sequence.ranOnTime()
+	}},
+	{"bridge/slow-queue", "6.7.1 3.3.1", "ORDERED data that waits long in a bridge with room is not replaced by later data" + onRefusal, func(b *bench) {
+		const count = 6
+		p, _ := b.pairAt(brisk, 2*backlog)
+		sender, receiver := p.across(sends(dl.Ordered), dl.QoS{})
+		p.heap(backlog)
+		for n := range count {
+			sender.send(n).succeeds()
+			b.Net.Run(period)
+		}
+		receiver.receives(series(0, count)...)
+	}},
+	{"bridge/new-route", "4.1.1 7.5.1", "Unitdata that waits in a bridge is not lost when another route comes" + onRouting, func(b *bench) {
+		const count, depth = 60, 64
+		p := b.extended()
+		p.rates[1] = 4 * lineRate
+		b.near, b.far, b.third = p.add("near", 21, on(1)), p.add("far", 22, on(4)), p.add("third", 23, on(3))
+		p.add("the first bridge", 16, Extension{Links: []dl.LinkNumber{1, 2, 3}, Queue: depth})
+		p.add("the second bridge", 18, Extension{Links: []dl.LinkNumber{2, 4}, Queue: depth})
+		b.Net.Run(routing)
+		to := p.heap(count)
+		p.add("the new bridge", 17, Extension{Links: []dl.LinkNumber{3, 4}, Queue: depth})
+		to.several(count, dl.UnitdataIndication)
 	}},
 }

@@ -23,6 +23,23 @@ func (p *plant) oneTime(links int, stations ...*station) *station {
 	return source
 }
 
+// addWithClock is add for a station on one link whose clock has an offset, and no drift.
+func (p *plant) addWithClock(name string, address dl.Node, link dl.LinkNumber, offset time.Duration) *station {
+	e := on(link)
+	node := p.wire(address, &e)
+	node.SetClock(offset, 0)
+	return p.boot(name, address, e, node)
+}
+
+// twoLinksFrom checks the station's class, if the other is a source of DL-time and its own has crossed two links.
+func (s *station) twoLinksFrom(other *station) {
+	here, err := s.try(Request{Service: Time})
+	there, otherErr := other.try(Request{Service: Time})
+	if err == nil && otherErr == nil && here.Quality.Links == 2 && there.Quality.Links == 0 {
+		s.bench.shareTime(other, s)
+	}
+}
+
 var extendedTimeRules = []rule{
 	{"bridge/time", "8.5.1 3.3.1", "Three links from its source, DL-time says so, and keeps within its class at 100 ppm", func(b *bench) {
 		b.chain()
@@ -46,6 +63,7 @@ var extendedTimeRules = []rule{
 		p := b.extended()
 		p.clock = dl.LockedUTC
 		b.far = p.add("far", 22, on(2))
+		equal(b, "the reference at a station that is alone", b.far.reference(), dl.LockedUTC)
 		p.clock = dl.ProviderTime
 		b.near = p.add("near", 21, on(1))
 		p.add("the bridge", 16, on(1, 2))
@@ -127,5 +145,25 @@ var extendedTimeRules = []rule{
 				b.Check(s.reference() != dl.LockedUTC, "%s calls its time locked, though no clock is", s.name)
 			}
 		}
+	}},
+	{"bridge/time-meets", "8.5.1 8.1", "The time class holds at every moment while a bridge unites two DL-times that differ by less than a second, either way", func(b *bench) {
+		for _, lead := range []time.Duration{-700 * tick, 700 * tick} {
+			p, e := b.extended(), on(1, 2)
+			b.near, b.far = p.addWithClock("near", 21, 1, time.Hour), p.addWithClock("far", 22, 2, time.Hour+lead)
+			node := p.wire(16, &e)
+			bridge := b.newStation("the bridge", Setup{Address: 16, Extension: &e}, node)
+			for range routing / (20 * tick) {
+				b.Net.Run(20 * tick)
+				b.near.twoLinksFrom(b.far)
+				b.far.twoLinksFrom(b.near)
+			}
+			b.shareTime(b.timeSource(b.near, b.far, bridge), b.near, b.far)
+		}
+	}},
+	{"bridge/time-empty-link", "8.5.1 3.3.1", "A link with nobody but its bridge on it does not divide DL-time", func(b *bench) {
+		p, _ := b.pair()
+		p.add("the second bridge", 17, on(2, 4))
+		b.Net.Run(routing)
+		p.oneTime(3, p.stations...)
 	}},
 }

@@ -16,15 +16,40 @@ func (p *plant) across(request, response dl.QoS) (caller, called *end) {
 	return caller.confirmed(), called
 }
 
+// runAcross schedules one run that has an action so many times, or skips the case.
+func (s *station) runAcross(a dl.Action, times int) {
+	if err := s.plan(dl.Sequence{Elements: slices.Repeat([]dl.Action{a}, times)}).wait(); err != nil {
+		s.bench.Skipf("the provider schedules nothing across a bridge: %v", err)
+	}
+}
+
+// deferredParts establishes an ORDERED DLC to far whose DLSDUs may have two DLPDUs, and wait to be compelled.
+func (p *plant) deferredParts(from *station) (sender, receiver *end) {
+	q, _ := inParts(dl.Ordered)
+	q.Policy = dl.Explicit
+	sender, receiver = p.join(from.basic(), p.far.basic(), q)
+	sender.needs(2 * part)
+	return sender, receiver
+}
+
 // outageRules are about DLCs whose data waits for a bridge, or is refused by one.
 var outageRules = []rule{
-	{"bridge/long-data", "6.7.1 6.3.2.8", "Across bridges, DLSDUs of several DLPDUs are confirmed and arrive whole, from a DLC's first on", func(b *bench) {
+	{"bridge/long-data", "6.7.1 6.3.2.8", "Across bridges, DLSDUs of several DLPDUs are confirmed and arrive whole, from a DLC's first on, and on two DLCs at once", func(b *bench) {
 		p, _ := b.chain()
 		for _, d := range []dl.Delivery{dl.Ordered, dl.Classical} {
 			for dlpdus := 2; dlpdus <= 4; dlpdus++ {
 				sender, receiver := p.across(inParts(d))
 				sender.carriesLong(2, dlpdus, receiver)
 			}
+		}
+		// The numbers of two new DLCs run alike, so that a provider may credit one with the other's progress.
+		one, atOne := p.across(inParts(dl.Ordered))
+		other, atOther := p.across(inParts(dl.Ordered))
+		for range 3 {
+			short, long := parts(0, 2*part), parts(2, 3*part)
+			succeed([]*call{one.data(short), other.data(long)})
+			b.EqualOctets("the shorter DLSDU", atOne.expect(dl.DataIndication).Data, short)
+			b.EqualOctets("the longer DLSDU", atOther.expect(dl.DataIndication).Data, long)
 		}
 	}},
 	{"bridge/held-back", "6.7.1 4.3.4", "Across bridges, CLASSICAL data waits for a minute at a full queue, or for its compel", func(b *bench) {
@@ -144,15 +169,87 @@ var outageRules = []rule{
 			from := []*station{b.near, p.stations[2]}[i]
 			sender, receiver := p.join(from.basic(), b.far.basic(), dl.QoS{Policy: dl.Explicit, Send: dl.Flow{Delivery: dl.Ordered}})
 			requests, numbers := sender.stream(0, 8)
-			if err := from.plan(once(slices.Repeat([]*end{sender}, len(requests))...)).wait(); err != nil {
-				b.Skipf("the provider schedules nothing across a bridge: %v", err)
-			}
+			from.runAcross(sender.local(), len(requests))
 			// A provider may keep what the run had no time for.
 			for range requests {
 				b.settle()
 				from.mayCompel(sender.local())
 			}
 			receiver.receives(slices.DeleteFunc(numbers, func(n int) bool { return requests[n].wait() != nil })...)
+		}
+	}},
+	{"bridge/own-parts", "6.7.1 3.3.1", "Of the short and long DLSDUs that a bridge's user hands to its full queue in one run, exactly those that are confirmed arrive" + onRefusal, func(b *bench) {
+		const count = 5
+		p, bridge := b.pairAt(32*lineRate, 3)
+		sender, receiver := p.deferredParts(bridge)
+		for _, size := range []int{part, 2 * part} {
+			var requests []*call
+			for n := range count {
+				requests = append(requests, sender.data(parts(2*n, size)))
+			}
+			bridge.runAcross(sender.local(), count)
+			b.Net.Run(period)
+			for n, request := range requests {
+				if request.open() {
+					bridge.mayCompel(sender.local())
+				}
+				if request.wait() == nil {
+					b.EqualOctets("the DLSDU", receiver.expect(dl.DataIndication).Data, parts(2*n, size))
+				}
+			}
+		}
+		receiver.none(dl.DataIndication)
+	}},
+	{"bridge/part-lost", "6.7.1 8.5.3", "A long DLSDU that leaves in a run does not succeed if any part of it never gets to the first bridge" + onRefusal, func(b *bench) {
+		p, bridge := b.pair()
+		sender, _ := p.deferredParts(b.near)
+		for lost := range 2 {
+			bridge.miss(10*lost+lost, always)
+			request := sender.data(parts(10*lost, 2*part))
+			b.near.runAcross(sender.local(), 1)
+			b.Net.Run(routing)
+			request.hasNotSucceeded()
+		}
+	}},
+	{"bridge/data-not-there", "6.7.1 6.3.2.2", "Reliable data that a bridge has taken is not confirmed while the peer lacks it, whatever follows it" + onFigures, func(b *bench) {
+		p, _ := b.pair()
+		b.far.miss(1, always)
+		for _, d := range reliable {
+			sender, _ := p.across(sends(d), dl.QoS{})
+			requests := sender.sendAll(1, 2, 3)
+			b.settle()
+			requests[0].hasNotSucceeded()
+			sender.disconnectIfLive()
+		}
+	}},
+	{"bridge/short-outage", "4.3.2 6.7.1", "CLASSICAL data without a route fails at once, or outlasts each outage that is much shorter than its confirm delay" + onEffort, func(b *bench) {
+		p, bridge := b.pair()
+		sender, receiver := p.across(dl.QoS{DataDelay: routing, Send: dl.Flow{Delivery: dl.Classical}}, dl.QoS{})
+		for n := 0; n < 2 && !sender.interrupted(); n++ {
+			p.line(2).Cut(bridge.node)
+			b.Net.Run(2 * quiet)
+			request := sender.send(n)
+			waits := request.open()
+			b.Net.Run(time.Second)
+			if p.line(2).Mend(); waits {
+				request.succeeds()
+				receiver.next(dl.DataIndication, n)
+			} else {
+				request.fails()
+			}
+			b.Net.Run(routing)
+		}
+	}},
+	{"bridge/data-crosses", "6.7.3 6.6.3", "A reset or a release is completed though data crosses it in a bridge", func(b *bench) {
+		p, _ := b.pair()
+		for _, wait := range []time.Duration{0, 15 * tick, 30 * tick} {
+			caller, called := p.join(b.near.basic(), b.far.basic(), bothWays(dl.Classical))
+			caller.sendAll(1, 2)
+			b.Net.Run(wait)
+			called.resets(caller)
+			caller.sendAll(3, 4)
+			b.Net.Run(wait)
+			called.releases(dl.NormalEnd, caller)
 		}
 	}},
 }

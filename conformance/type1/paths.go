@@ -23,6 +23,9 @@ func (b *bench) twoPaths() *plant {
 	return p
 }
 
+// path returns link 1's first path for an even number, and its second for an odd one.
+func (p *plant) path(n int) *sim.Line { return p.lines[dl.Place{Link: 1, Path: 1 + n%2}] }
+
 // failedPaths returns the paths that a station has reported, in order.
 func (s *station) failedPaths() (paths []common.Value) {
 	for _, e := range s.events {
@@ -33,25 +36,68 @@ func (s *station) failedPaths() (paths []common.Value) {
 	return paths
 }
 
-// jammer sends so many bursts of noise, each longer than any frame, with a pause between them.
+// jam is the octets of a burst of noise that is longer than any frame, and crackle those of one that is shorter.
+const jam, crackle = 4 * queueSize, 2
+
+// jammer sends so many bursts of noise, with a pause between them.
 type jammer struct {
-	bursts int
-	pause  time.Duration
-	next   phl.Time
+	bursts, octets int
+	pause          time.Duration
+	next           phl.Time
 }
 
 func (j *jammer) Receive(phl.Time, *phl.Event) phl.Time { return j.next }
 
 func (j *jammer) Advance(now phl.Time) (*phl.Frame, phl.Time) {
-	const octets = 4 * queueSize
 	if now < j.next {
 		return nil, j.next
 	}
-	j.next = now.Add(octets*8*time.Second/time.Duration(lineRate) + j.pause)
+	j.next = now.Add(time.Duration(j.octets)*8*time.Second/time.Duration(lineRate) + j.pause)
 	if j.bursts--; j.bursts == 0 {
 		j.next = phl.Never
 	}
-	return &phl.Frame{Data: make([]byte, octets)}, j.next
+	return &phl.Frame{Data: make([]byte, j.octets)}, j.next
+}
+
+// unharmed has near and far send each other unitdata and a buffer at one instant, in so many rounds, and calls step, if
+// there is one, while these are under way. Nothing repeats either, so a frame that is lost or doubled shows.
+func (b *bench) unharmed(rounds int, step func(round int)) {
+	const shortest, spread = 9, 200
+	saps, producers := []*sap{b.near.basic(), b.far.basic()}, []*end{b.near.producer(), b.far.producer()}
+	consumers := []*end{b.far.consumer(producers[0].address), b.near.consumer(producers[1].address)}
+	for _, e := range producers {
+		e.store.put(1)
+	}
+	for n := range rounds {
+		var data [2][]byte
+		for i, from := range saps {
+			data[i] = parts(n, shortest+b.Net.Rand().IntN(spread))
+			from.unitdata(dl.Unitdata{To: saps[1-i].address, Data: data[i]})
+			producers[i].compel()
+		}
+		if step != nil {
+			step(n)
+		}
+		for i, to := range saps {
+			b.EqualOctets("the unitdata", to.expect(dl.UnitdataIndication).Data, data[1-i])
+			consumers[i].expect(dl.BufferReceived)
+		}
+	}
+	b.Net.Run(moment)
+	for i, to := range saps {
+		b.Check(!to.has(dl.UnitdataIndication), "%s got unitdata twice", to.at.name)
+		b.Check(!consumers[i].has(dl.BufferReceived), "%s got a buffer twice", consumers[i].at.name)
+	}
+}
+
+// unharmedOnTime is unharmed beside a periodic sequence at each station, which must miss no run.
+func (b *bench) unharmedOnTime(rounds int, step func(round int)) {
+	plans := []*plan{b.near.plan(periodic(b.near.beacon())).committed(), b.far.plan(periodic(b.far.beacon())).committed()}
+	b.unharmed(rounds, step)
+	for _, p := range plans {
+		p.ranOnTime()
+		p.cancel().succeeds()
+	}
 }
 
 var pathRules = []rule{
@@ -63,7 +109,7 @@ var pathRules = []rule{
 				from.send(to.address, n)
 			}
 			b.Await(patience, "the first has come", func() bool { return to.has(dl.UnitdataIndication) })
-			p.lines[dl.Place{Link: 1, Path: path + 1}].Cut(b.far.node)
+			p.path(path).Cut(b.far.node)
 			to.delivers(dl.UnitdataIndication, 0, 1, 2, 3, 4, 5)
 		}
 	}},
@@ -155,7 +201,7 @@ var pathRules = []rule{
 			plans := []*plan{b.near.plan(periodic(b.near.beacon())).committed(), b.far.plan(periodic(b.far.beacon())).committed()}
 			here, there := b.near.basic(), b.far.basic()
 			b.Net.Run(period + time.Duration(n)*moment)
-			b.Net.Node(p.lines[dl.Place{Link: 1, Path: 1 + n%2}]).Start(&jammer{bursts: 12, pause: time.Duration(2+n/2*70) * tick})
+			b.Net.Node(p.path(n)).Start(&jammer{bursts: 12, octets: jam, pause: time.Duration(2+n/2*70) * tick})
 			for number := range 2 {
 				b.settle()
 				here.passes(number, there)
@@ -175,12 +221,53 @@ var pathRules = []rule{
 		p := b.twoPaths()
 		var newcomers []*station
 		for _, a := range []dl.Node{40, 41, 42, 104, 168} {
-			node, e := b.Net.Node(p.line(1), p.lines[dl.Place{Link: 1, Path: 2}]), onTwoPaths(1)
-			e.Media = node.Links()
+			e := onTwoPaths(1)
+			node := p.wire(a, &e)
 			newcomers = append(newcomers, b.newStation(fmt.Sprint("station ", a), Setup{Address: a, Extension: &e}, node))
 		}
 		for n, s := range newcomers {
 			s.awaitJoining().basic().passes(n, b.near.basic())
+		}
+	}},
+	{"paths/lasting-noise", "4.1.1 8.5.3", "Lasting noise on either path loses and doubles nothing, and a path that was jammed can soon be the only one" + onRedundancy, func(b *bench) {
+		for n, pause := range []time.Duration{tick, 21 * tick} {
+			p := b.twoPaths()
+			noise := b.Net.Node(p.path(n))
+			noise.Start(&jammer{bursts: always, octets: jam, pause: pause})
+			b.Net.Run(2 * quiet) // the first burst may cost a run
+			b.unharmedOnTime(16, nil)
+			noise.Stop()
+			b.settle()
+			b.unharmedOnTime(16, func(round int) {
+				if round == 0 {
+					p.path(n + 1).Cut(b.far.node)
+				}
+			})
+			b.Net.Node(b.twoPaths().path(n)).Start(&jammer{bursts: always, octets: crackle, pause: 23 * tick})
+			b.unharmed(24, nil)
+		}
+	}},
+	{"paths/in-turn", "4.1.1 8.5.3", "A path that has just been mended carries all traffic and every run when the other is cut" + onRedundancy, func(b *bench) {
+		p := b.twoPaths()
+		b.unharmedOnTime(60, func(round int) {
+			if round%2 == 0 {
+				b.Net.Run(time.Duration(b.Net.Rand().IntN(100)) * tick)
+				p.path(round/2 + 1).Mend()
+				b.Net.Run(moment)
+				p.path(round / 2).Cut(b.far.node)
+			}
+		})
+	}},
+	{"paths/unequal", "4.1.1", "On two paths of datagrams with unequal delays, loss on either loses and doubles nothing" + onRedundancy, func(b *bench) {
+		p := b.extended()
+		paths := []*sim.Switch{b.Net.Switch(sim.SwitchConfig{}), b.Net.Switch(sim.SwitchConfig{Delay: 3 * tick})}
+		p.switches[dl.Place{Link: 1, Path: 1}], p.switches[dl.Place{Link: 1, Path: 2}] = paths[0], paths[1]
+		b.near, b.far = p.add("near", 21, onTwoPaths(1)), p.add("far", 22, onTwoPaths(1))
+		for _, network := range paths {
+			b.unharmed(4, nil)
+			network.SetLoss(0.4)
+			b.unharmed(60, nil)
+			network.SetLoss(0)
 		}
 	}},
 }

@@ -39,6 +39,13 @@ func (b *bench) extended() *plant {
 
 // add switches a station on. Each has another idea of the time, and the drifts alternate.
 func (p *plant) add(name string, address dl.Node, e Extension) *station {
+	node, count := p.wire(address, &e), len(p.stations)+1
+	node.SetClock(time.Duration(count)*time.Minute, sim.PPM(count%2*2-1)*p.drift)
+	return p.boot(name, address, e, node)
+}
+
+// wire returns a node on each path of the extension's links, and sets the extension's media.
+func (p *plant) wire(address dl.Node, e *Extension) *sim.Node {
 	var media []sim.Medium
 	for _, link := range e.Links {
 		for path := range max(e.Paths, 1) {
@@ -54,10 +61,8 @@ func (p *plant) add(name string, address dl.Node, e Extension) *station {
 		}
 	}
 	node := p.Net.Node(media...)
-	count := len(p.stations) + 1
-	node.SetClock(time.Duration(count)*time.Minute, sim.PPM(count%2*2-1)*p.drift)
 	e.Media = node.Links()
-	return p.boot(name, address, e, node)
+	return node
 }
 
 func (p *plant) boot(name string, address dl.Node, e Extension, node *sim.Node) *station {
@@ -91,6 +96,19 @@ func (p *plant) identifies(at *station, got dl.Address, want *sap) {
 }
 
 func on(links ...dl.LinkNumber) Extension { return Extension{Links: links} }
+
+// pair has near on link 1, far on link 2, and a bridge between.
+func (b *bench) pair() (p *plant, bridge *station) { return b.pairAt(lineRate, 0) }
+
+// pairAt is pair with the rate of link 1, and the depth of the bridge's queues unless it is zero.
+func (b *bench) pairAt(rate phl.Rate, depth int) (p *plant, bridge *station) {
+	p = b.extended()
+	p.rates[1] = rate
+	b.near, b.far = p.add("near", 21, on(1)), p.add("far", 22, on(2))
+	bridge = p.add("the bridge", 16, Extension{Links: []dl.LinkNumber{1, 2}, Queue: depth})
+	b.Net.Run(routing)
+	return p, bridge
+}
 
 // chain has near on link 1, third on link 2 and far on link 3, all with one address, and two bridges between.
 func (b *bench) chain() (p *plant, first *station) {

@@ -2,6 +2,7 @@ package type1
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"time"
 
@@ -18,19 +19,44 @@ const (
 // producer returns a publisher of a buffer, with timeliness and time of production.
 func (s *station) producer() *end { return s.producerAt(s.vacant().Selector) }
 
-func (s *station) producerAt(at dl.Selector) *end {
-	value, q := s.buffer(), stamping(transparent)
-	q.Class, q.Send.Store, q.Send.Delivery = dl.Publisher, value.id, dl.Ordered
-	e := s.basic().connect(dl.ConnectRequest{DLCEP: at, QoS: q}).confirmed()
-	e.store = value
+func (s *station) producerAt(at dl.Selector) *end { return s.buffer().producer(at) }
+
+// producer returns such a publisher of this buffer.
+func (s *store) producer(at dl.Selector) *end {
+	q := stamping(transparent)
+	q.Class, q.Send.Store, q.Send.Delivery = dl.Publisher, s.id, dl.Ordered
+	e := s.at.basic().connect(dl.ConnectRequest{DLCEP: at, QoS: q}).confirmed()
+	e.store = s
 	return e
 }
 
+// resized releases a producer, and returns another at its address, with a buffer of so many octets.
+func (e *end) resized(octets int) *end {
+	e.disconnect(dl.NormalEnd, nil)
+	return e.at.create(dl.StoreConfig{MaxSize: octets}).producer(e.address.Selector)
+}
+
+// carriesOctets publishes a DLSDU of so many octets, which a subscriber must have once the link has settled.
+func (e *end) carriesOctets(octets int, subscriber *end) {
+	b := e.at.bench
+	b.NoError(e.store.tryPut(rig.Pattern(octets)), "DL-PUT")
+	e.compel()
+	b.settle()
+	b.EqualOctets("the copy", subscriber.at.do(Request{Service: Get, Store: subscriber.store.id}).Item.Data, rig.Pattern(octets))
+}
+
 // consumer returns a subscriber to such a buffer.
-func (s *station) consumer(publisher dl.Address) *end {
-	copied := s.buffer()
-	e := s.subscribe(publisher, dl.QoS{Receive: dl.Flow{Store: copied.id, Timeliness: transparent}}).confirmed()
-	e.store = copied
+func (s *station) consumer(publisher dl.Address) *end { return s.buffer().consumer(publisher, 0) }
+
+// follower is a consumer that is told of duplicates.
+func (s *station) follower(publisher dl.Address) *end {
+	return s.buffer().consumer(publisher, dl.Ordered)
+}
+
+// consumer returns such a subscriber with this buffer, and the default delivery unless one is given.
+func (s *store) consumer(publisher dl.Address, d dl.Delivery) *end {
+	e := s.at.subscribe(publisher, dl.QoS{Receive: dl.Flow{Delivery: d, Store: s.id, Timeliness: transparent}}).confirmed()
+	e.store = s
 	return e
 }
 
@@ -107,6 +133,19 @@ func (e *end) copiesIn(periods int) {
 	equal(e.at.bench, "the number of copies", len(e.drain(dl.BufferReceived)), periods)
 }
 
+// ordinary checks that far reaches a bridge's user by each service, and not at the address that the bridge shares.
+func (p *plant) ordinary(bridge *station) {
+	from, own, member := p.far.basic(), bridge.basic(), bridge.member()
+	from.send(group, 1).succeeds()
+	member.next(dl.UnitdataIndication, 1)
+	p.far.submit(Request{Service: ListenerQuery, To: group}).succeeds()
+	from.passes(2, own)
+	caller, called := from.connectTo(own, bothWays(dl.Classical), dl.QoS{})
+	converse(3, caller, called)
+	from.call(dl.Address{Node: shared, Selector: own.address.Selector}, dl.QoS{}).unconnected()
+	own.none(dl.ConnectIndication)
+}
+
 var republicationRules = []rule{
 	{"bridge/republishes", "5.4.6 3.3.1", "A bridge distributes a buffer at its own period, with its timeliness and time of production", func(b *bench) {
 		const period, selector = 400 * time.Millisecond, 7
@@ -145,7 +184,7 @@ var republicationRules = []rule{
 	}},
 	{"bridge/spare", "5.4.6 3.3.1 6.2.3", "A spare bridge takes a republication over, and the subscribers keep their DLC and get each copy once" + onDistributing, func(b *bench) {
 		p, publisher := b.distribution()
-		from, to := onLink(1, publisher.address), dl.Address{Link: 2, Node: shared, Selector: copyAt}
+		from, to := onLink(1, publisher.address), sharedCopy
 		holder := p.republisher(16, from, to)
 		subscriber := b.far.consumer(to)
 		spare := p.republisher(17, from, to)
@@ -161,7 +200,7 @@ var republicationRules = []rule{
 	}},
 	{"bridge/cycle", "5.4.6 3.3.1", "Republications in a cycle do not keep data timely once its publisher has gone" + onDistributing, func(b *bench) {
 		p, publisher := b.distribution()
-		out, back := dl.Address{Link: 2, Node: shared, Selector: copyAt}, dl.Address{Link: 1, Node: 17, Selector: copyAt}
+		out, back := sharedCopy, dl.Address{Link: 1, Node: 17, Selector: copyAt}
 		p.republisher(16, onLink(1, publisher.address), out)
 		subscriber := b.far.consumer(out)
 		p.republisher(17, out, back)
@@ -175,7 +214,7 @@ var republicationRules = []rule{
 	{"bridge/shared-address", "7.5.1 7.5.3", "At the address that bridges share for a republication, nobody takes unitdata or answers a query" + onDistributing, func(b *bench) {
 		p, publisher := b.distribution()
 		bridge := p.republisher(16, onLink(2, b.far.producer().address), dl.Address{Link: 1, Node: shared, Selector: copyAt})
-		p.republisher(17, onLink(1, publisher.address), dl.Address{Link: 2, Node: shared, Selector: copyAt})
+		p.republisher(17, onLink(1, publisher.address), sharedCopy)
 		own := bridge.basic()
 		b.Net.Run(routing)
 		for _, s := range []*station{b.near, b.far} {
@@ -191,10 +230,8 @@ var republicationRules = []rule{
 	{"bridge/spare-late", "6.7.2 5.4.6", "After a long republication, each new value that a spare bridge sends is indicated, and not as a duplicate" + onDistributing, func(b *bench) {
 		const values = 150
 		p, publisher := b.distribution()
-		from, to := onLink(1, publisher.address), dl.Address{Link: 2, Node: shared, Selector: copyAt}
-		holder, copied := p.republisher(16, from, to), b.far.buffer()
-		subscriber := b.far.subscribe(to, dl.QoS{Receive: dl.Flow{Delivery: dl.Ordered, Store: copied.id}}).confirmed()
-		subscriber.store = copied
+		from, to := onLink(1, publisher.address), sharedCopy
+		holder, subscriber := p.republisher(16, from, to), b.far.follower(to)
 		spare := p.republisher(17, from, to)
 		for n := range values {
 			publisher.store.put(n)
@@ -214,17 +251,46 @@ var republicationRules = []rule{
 		p.republisher(16, onLink(1, publisher.address), to)
 		old := b.far.consumer(to)
 		publisher.feeds(old, 1)
-		publisher.disconnect(dl.NormalEnd, nil)
-		value, copied, q := b.near.create(large), b.far.create(large), stamping(transparent)
-		q.Class, q.Send.Store, q.Send.Delivery = dl.Publisher, value.id, dl.Ordered
-		publisher = publisher.sap.connect(dl.ConnectRequest{DLCEP: publisher.address.Selector, QoS: q}).confirmed()
+		publisher = publisher.resized(large.MaxSize)
 		b.Net.Run(patience)
-		subscriber := b.far.subscribe(to, dl.QoS{Receive: dl.Flow{Store: copied.id}}).confirmed()
+		subscriber := b.far.create(large).consumer(to, 0)
 		equal(b, "the size", subscriber.agreed.QoS.Receive.MaxSize, large.MaxSize)
-		b.NoError(value.tryPut(rig.Pattern(large.MaxSize)), "DL-PUT")
-		publisher.compel()
-		b.settle()
-		b.EqualOctets("the copy", b.far.do(Request{Service: Get, Store: copied.id}).Item.Data, rig.Pattern(large.MaxSize))
+		publisher.carriesOctets(large.MaxSize, subscriber)
 		old.expect(dl.DisconnectIndication)
+	}},
+	{"bridge/republishes-many", "5.4.6 7.5.1 7.5.3 6.5.2.2 8.5.2", "A bridge keeps republications from and to any link apart, answers a compel of one, and is an ordinary station besides" + onDistributing, func(b *bench) {
+		const twice = copyAt + 1 // a selector that is in use on two links
+		const last dl.LinkNumber = 31
+		p := b.extended()
+		b.near, b.third, b.far = p.add("near", 21, on(1)), p.add("third", 23, on(2)), p.add("far", 22, on(last))
+		publishers := map[dl.LinkNumber]*end{1: b.near.producer(), 2: b.third.producer()}
+		one, other := onLink(1, publishers[1].address), onLink(2, publishers[2].address)
+		all := []dl.Republication{
+			{From: one, Link: last, At: copyAt, Period: period},
+			{From: other, Link: last, At: dl.MaxSelector, Period: period},
+			{From: one, Link: last, At: twice, Shared: shared, Period: time.Minute},
+			{From: other, Link: last, At: twice + 1, Shared: shared + 1, Period: period},
+			{From: one, Link: 2, At: twice, Shared: shared, Period: period},
+		}
+		p.add("a plain bridge", 17, on(1, 2))
+		bridge := p.add("the bridge", 16, Extension{Links: []dl.LinkNumber{last, 2}, Republish: all})
+		b.Net.Run(routing)
+		for n, r := range all {
+			publisher, at := publishers[r.From.Link], map[dl.LinkNumber]*station{2: b.third, last: b.far}[r.Link]
+			subscriber := at.consumer(dl.Address{Node: cmp.Or(r.Shared, bridge.address), Selector: r.At})
+			if r.Period == period {
+				publisher.feeds(subscriber, n)
+				continue
+			}
+			publisher.store.put(n)
+			publisher.compel()
+			b.settle()
+			subscriber.drain(dl.BufferReceived)
+			at.compel(subscriber.remote())
+			subscriber.expect(dl.BufferReceived)
+			subscriber.store.gives(n)
+		}
+		p.ordinary(bridge)
+		b.far.subscribe(dl.Address{Node: bridge.address, Selector: twice}, dl.QoS{}).unconnected()
 	}},
 }

@@ -127,10 +127,12 @@ var routeRules = []rule{
 		}
 		// While the parts become one again a DLSDU may be lost, but both bridges must not deliver it.
 		p.line(2).Mend()
-		const last = 80
+		const dense, last = 50, 120
 		for n := range last + 1 {
 			from.send(onLink(2, group), n)
-			b.Net.Run(moment)
+			if b.Net.Run(moment / 5); n >= dense {
+				b.Net.Run(moment * 4 / 5)
+			}
 		}
 		b.settle()
 		for _, member := range members {
@@ -138,6 +140,32 @@ var routeRules = []rule{
 			slices.Sort(got)
 			b.Check(increasing(got) && slices.Contains(got, last), "%s got the DLSDUs %v; expected none twice, and the last", member.at.name, got)
 		}
+	}},
+	{"bridge/beside-cut-link", "4.1.1 7.5.1", "A group on all links is reached on both parts of a cut link, and at their namesakes on a sound one" + onRouting, func(b *bench) {
+		for _, links := range [][2]dl.LinkNumber{{2, 3}, {3, 2}} {
+			p, cut, sound := b.extended(), links[0], links[1]
+			b.near, b.far, b.third = p.add("near", 21, on(1)), p.add("far", 22, on(cut)), p.add("third", 23, on(cut))
+			members := []*sap{b.far.member(), b.third.member(), p.add("far's namesake", 22, on(sound)).member(), p.add("third's namesake", 23, on(sound)).member()}
+			p.add("the first bridge", 16, on(1, 2, 3))
+			second := p.add("the second bridge", 17, on(1, cut))
+			b.Net.Run(routing)
+			p.line(cut).Cut(second.node, b.third.node)
+			b.Net.Run(2 * patience)
+			b.near.basic().send(onLink(dl.AllLinks, group), 1).succeeds()
+			b.settle()
+			for _, member := range members {
+				member.gathered(1)
+			}
+		}
+	}},
+	{"bridge/bridge-namesakes", "4.1.2 4.1.1", "Bridges that have one address on different links are different bridges", func(b *bench) {
+		p := b.extended()
+		b.near, b.far, b.third = p.add("near", 21, on(1)), p.add("far", 21, on(4)), p.add("third", 21, on(5))
+		p.add("the first bridge", 16, on(1, 2, 3))
+		p.add("the second bridge", 17, on(2, 4))
+		p.add("its namesake", 17, on(3, 5))
+		b.Net.Run(routing)
+		p.allReach(b.stations()...)
 	}},
 	{"bridge/no-route", "4.1.1 6.6.4 7.5.1 7.5.2 7.5.3", "Without a route each service fails and local traffic goes on, and all works when the bridge is back", func(b *bench) {
 		p, first := b.chain()
@@ -161,20 +189,6 @@ var routeRules = []rule{
 		p.allReach(b.near, b.far, neighbour.at)
 		to.gathered()
 	}},
-	{"bridge/dead-station", "7.5.1 4.3.2", "Unitdata to a station that has stopped fails within its confirm delay, and holds up none to a live one" + onSharing, func(b *bench) {
-		p, _ := b.chain()
-		from, dead, live := b.near.basic(), b.far.basic(), b.third.basic()
-		p.stop(b.far)
-		hasty := from.unitdata(dl.Unitdata{To: p.whole(dead), RemoteConfirm: true, ConfirmDelay: bound, Data: dlsdu(1)})
-		patient := from.unitdata(dl.Unitdata{To: p.whole(dead), RemoteConfirm: true, ConfirmDelay: longDelay, Data: dlsdu(2)})
-		b.Between("the time to the other's confirm", from.sendAcross(p.whole(live), 3).succeeds().at.Sub(hasty.issued), 0, longDelay/2)
-		hasty.fails()
-		b.Between("the time to the failure", hasty.confirm.at.Sub(hasty.issued), 0, bound+tick)
-		patient.fails()
-		b.far = p.revive(b.far)
-		b.Net.Run(routing)
-		from.sendAcross(p.whole(b.far.basic()), 4).succeeds()
-	}},
 	{"bridge/late-route", "6.5.3 7.5.3 4.3.2", "A query and a subscription that are still waiting for a route succeed when a bridge comes" + onEffort, func(b *bench) {
 		p := b.extended()
 		b.near, b.far = p.add("near", 21, on(1)), p.add("far", 22, on(2))
@@ -182,7 +196,7 @@ var routeRules = []rule{
 		b.far.member()
 		query, subscriber := b.near.submit(Request{Service: ListenerQuery, To: onLink(2, group)}), b.far.subscribe(onLink(1, at), dl.QoS{})
 		b.settle()
-		queried, subscribed := query.refusal == nil && !query.has(query.kind), !subscriber.has(dl.DisconnectIndication)
+		queried, subscribed := query.open(), !subscriber.has(dl.DisconnectIndication)
 		b.Check(queried || query.wait() != nil, "a query without a route succeeded")
 		p.add("the bridge", 16, on(1, 2))
 		if queried {
@@ -228,29 +242,6 @@ var routeRules = []rule{
 		p.stop(first)
 		caller.lost()
 		called.lost()
-	}},
-	{"bridge/never-answered", "7.5.1 4.3.2", "With UNLIMITED, unitdata to a station that has stopped never succeeds, whenever the bridge stops too, and its sender works on", func(b *bench) {
-		for _, step := range []time.Duration{20 * tick, 130 * tick} {
-			p := b.extended()
-			b.near, b.third, b.far = p.add("near", 21, on(1)), p.add("third", 23, on(1)), p.add("far", 22, on(2))
-			bridge := p.add("the bridge", 16, on(1, 2))
-			b.Net.Run(routing)
-			dead := p.whole(b.far.basic())
-			p.stop(b.far)
-			var requests []*call
-			for n := range 40 {
-				requests = append(requests, b.near.basic().sendAcross(dead, n))
-				b.Net.Run(step)
-			}
-			p.stop(bridge)
-			b.Net.Run(patience)
-			for _, request := range requests {
-				if request.has(request.kind) {
-					request.fails()
-				}
-			}
-			b.near.basic().sendAcross(b.third.basic().address, 1).succeeds()
-		}
 	}},
 	{"bridge/newcomer", "4.1.1 7.5.1", "Unitdata that a station sends to a group on all links as soon as it has joined reaches them all, if it is confirmed" + onEffort, func(b *bench) {
 		p, _ := b.chain()

@@ -1,17 +1,31 @@
 package type1
 
 import (
+	"time"
+
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
+// sharedCopy is where the bridges of most cases republish.
+var sharedCopy = dl.Address{Link: 2, Node: shared, Selector: copyAt}
+
 // sharing starts bridges that republish at the shared address on a link, the first as its holder.
 func (p *plant) sharing(publisher *end, link dl.LinkNumber, addresses ...dl.Node) (to dl.Address, bridges []*station) {
-	to = dl.Address{Link: link, Node: shared, Selector: copyAt}
+	to = onLink(link, sharedCopy)
 	for _, a := range addresses {
 		bridges = append(bridges, p.republisher(a, onLink(p.link(publisher.at), publisher.address), to))
 		p.Net.Run(routing)
 	}
 	return to, bridges
+}
+
+// spared has a producer at near, bridges that share its republication on link 2, and a follower at far that has been fed.
+func (b *bench) spared(addresses ...dl.Node) (p *plant, publisher, subscriber *end, bridges []*station) {
+	p, publisher = b.distribution()
+	to, bridges := p.sharing(publisher, 2, addresses...)
+	subscriber = b.far.follower(to)
+	publisher.feeds(subscriber, 0)
+	return p, publisher, subscriber, bridges
 }
 
 // spareRules are about which of the bridges that share an address publishes there.
@@ -72,14 +86,20 @@ var spareRules = []rule{
 			subscriber.copiesIn(6)
 		}
 	}},
-	{"bridge/spare-after-reset", "6.7.3 6.7.2 5.4.6", "A spare that takes over after a reset of the republished DLC sends values that are new to its subscribers" + onDistributing, func(b *bench) {
+	{"bridge/spare-after-reset", "6.7.3 6.7.2 5.4.6", "After a reset of the republished DLC, the holder and a spare that takes over send values that are new to the subscribers" + onDistributing, func(b *bench) {
 		p, _ := b.distribution()
-		publisher, copied := b.far.producer(), b.near.buffer()
+		publisher := b.far.producer()
 		to, bridges := p.sharing(publisher, 1, 16, 17)
-		subscriber := b.near.subscribe(to, dl.QoS{Receive: dl.Flow{Delivery: dl.Ordered, Store: copied.id}}).confirmed()
-		subscriber.store = copied
-		publisher.store.put(0)
-		publisher.compel()
+		subscriber := b.near.follower(to)
+		publisher.feeds(subscriber, 0)
+		b.Net.Run(routing)
+		// The instants sweep the time in which the spare has not yet heard of a reset.
+		for n := range 6 {
+			b.Net.Run(time.Duration(n) * 170 * tick)
+			bridges[0].do(Request{Service: ManagementAct, Name: resetAction})
+			subscriber.followsReset()
+			publisher.renews(subscriber, series(100+4*n, 4))
+		}
 		b.Net.Run(routing)
 		publisher.renews(subscriber, series(1, 8))
 		b.Net.Run(routing)
@@ -103,5 +123,74 @@ var spareRules = []rule{
 			publisher.feeds(subscriber, i)
 			subscriber.copiesIn(6)
 		}
+	}},
+	{"bridge/back-and-forth", "6.7.2 6.3.2.2 5.4.6", "New values are no duplicates when two bridges lose the publisher in turn, however many each has sent" + onDistributing, func(b *bench) {
+		p, publisher, subscriber, bridges := b.spared(16, 17)
+		for turn, values := range []int{12, 3, 12} {
+			p.line(1).Mend()
+			b.Net.Run(routing)
+			p.line(1).Cut(bridges[turn%2].node)
+			publisher.renews(subscriber, series(100*turn+1, values))
+		}
+		subscriber.undisturbed()
+	}},
+	{"bridge/holder-returns", "6.7.2 6.3.2.2 5.4.6", "New values are no duplicates when a bridge that was cut off from the subscribers returns" + onDistributing, func(b *bench) {
+		p, publisher, subscriber, bridges := b.spared(17, 16)
+		for turn := range 3 {
+			p.line(2).Cut(bridges[1-turn%2].node)
+			b.Net.Run(routing)
+			publisher.renews(subscriber, series(100*turn+1, 4))
+			p.line(2).Mend()
+			publisher.renews(subscriber, series(100*turn+5, 8))
+			subscriber.copiesIn(6)
+		}
+		subscriber.undisturbed()
+	}},
+	{"bridge/holders-meet", "6.7.2 6.3.2.2 6.6.1", "A subscriber that keeps its DLC through a cut with a holder on each part gets new values as new, and each copy once" + onDistributing, func(b *bench) {
+		for n := range 2 {
+			p, publisher, first, bridges := b.spared(16, 17)
+			b.third = p.add("third", 23, on(2))
+			second := b.third.follower(sharedCopy)
+			p.line(2).Cut(bridges[n].node, b.third.node)
+			b.Net.Run(2 * routing)
+			publisher.renews(first, series(1, 2))
+			p.line(2).Mend()
+			b.Net.Run(routing)
+			for i, subscriber := range []*end{first, second} {
+				if !subscriber.interrupted() {
+					publisher.renews(subscriber, series(3+2*i, 2))
+					subscriber.copiesIn(4)
+				}
+			}
+		}
+	}},
+	{"bridge/spare-larger", "6.3.2.8 6.6.1", "When a shared republication grows, a subscriber that has missed its release is released, and a spare goes on at the new size" + onDistributing, func(b *bench) {
+		const large = 100
+		p, publisher, old, bridges := b.spared(16, 17)
+		b.far.deaf = true
+		publisher = publisher.resized(large)
+		b.Net.Run(routing)
+		b.far.deaf = false
+		b.Net.Run(routing)
+		subscriber := b.far.create(dl.StoreConfig{MaxSize: large}).consumer(sharedCopy, 0)
+		publisher.carriesOctets(large, subscriber)
+		old.lost()
+		p.stop(bridges[0])
+		b.Net.Run(routing)
+		publisher.carriesOctets(large-1, subscriber)
+		subscriber.undisturbed()
+	}},
+	{"bridge/resized-and-cut", "6.3.2.8 5.4.6", "A shared republication resumes, whenever its bridge is cut off during a change of size" + onDistributing, func(b *bench) {
+		const small = 20
+		p, publisher, _, bridges := b.spared(16)
+		for n := range 5 {
+			publisher = publisher.resized(small + n)
+			b.Net.Run(time.Duration(1+n) * period)
+			p.line(2).Cut(bridges[0].node)
+			b.settle()
+			p.line(2).Mend()
+			b.Net.Run(routing)
+		}
+		publisher.feeds(b.far.consumer(sharedCopy), 1)
 	}},
 }

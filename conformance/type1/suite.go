@@ -30,7 +30,7 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 		deliveryRules, streamRules, recoveryRules, bufferRules, timelinessRules, resetRules, publisherRules,
 		audienceRules, queryRules, unitdataRules, exchangeRules, timeRules, linkRules, compelRules, scheduleRules,
 		loadRules, timetableRules, admissionRules, absenceRules, managementRules, extendedRules, routeRules, congestionRules, republicationRules,
-		extendedTimeRules, pathRules, remnantRules, outageRules, runRules, gapRules, spareRules,
+		extendedTimeRules, extendedConfirmRules, pathRules, remnantRules, outageRules, runRules, gapRules, spareRules,
 		mergerRules, setbackRules, roomRules, replyRules, cycleRules, reachRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}

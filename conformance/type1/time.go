@@ -33,6 +33,18 @@ func (b *bench) shareTime(source *station, stations ...*station) {
 	}
 }
 
+// keepsClass checks after each of so many steps that the station, if it has its DL-time from
+// another, is within its class of the source, which is among the others.
+func (s *station) keepsClass(count int, step time.Duration, others ...*station) {
+	b := s.bench
+	for range count {
+		b.Net.Run(step)
+		if out, err := s.try(Request{Service: Time}); err == nil && out.Quality.Links > 0 {
+			b.shareTime(b.timeSource(others...), s)
+		}
+	}
+}
+
 // equipped starts afresh on a line, with stations of these setups, or skips the case.
 func (b *bench) equipped(third, near, far Setup) {
 	b.equippedWithClocks(third, near, far, 3*time.Second, time.Hour+2*tick)
@@ -98,14 +110,30 @@ var timeRules = []rule{
 		flood(100, caller.data)
 		sample(100, 190*tick)
 		b.cable.Cut(b.far.node)
-		for range 20 {
-			b.Net.Run(quiet)
-			if out, err := b.far.try(Request{Service: Time}); err == nil && out.Quality.Links > 0 {
-				b.shareTime(b.timeSource(b.near, b.third), b.far)
-			}
-		}
+		b.far.keepsClass(20, quiet, b.near, b.third)
 		b.onDatagrams().SetJitter(2 * tick)
 		sample(50, 190*tick)
+	}},
+	{"time/unheard", "8.5.1 8.1", "The time class holds at a station that has not yet heard the time, and at one that hears it no more", func(b *bench) {
+		b.layLine()
+		b.third = b.switchOn("third", Setup{Address: 20}, time.Hour, 2*clockError).awaitJoining()
+		b.near = b.switchOn("near", Setup{Address: 21}, 0, 0).awaitJoining()
+		b.far = b.switchOn("far", Setup{Address: 22}, 0, -2*clockError)
+		b.far.keepsClass(20, 10*tick, b.third, b.near)
+		b.far.awaitJoining()
+		b.settle()
+		b.far.lose(0, always)
+		b.far.keepsClass(24, period, b.third, b.near)
+	}},
+	{"time/steered", "8.5.1 8.1", "The time class holds at a station that hears nothing while a better clock draws DL-time to itself", func(b *bench) {
+		b.requires(Equip)
+		b.layLine()
+		b.third = b.switchOn("third", Setup{Address: 20, Clock: dl.DriftingUTC}, time.Hour, 0).awaitJoining()
+		b.near = b.switchOn("near", Setup{Address: 21, BasicDevice: true}, 0, -clockError).awaitJoining()
+		b.far = b.switchOn("far", Setup{Address: 22, Clock: dl.LockedUTC}, time.Hour+300*tick, clockError).awaitJoining()
+		b.Net.Run(patience)
+		b.near.lose(0, always)
+		b.near.keepsClass(70, period, b.third, b.far)
 	}},
 	{"time/reference", "8.5.1", "Every station reports the reference that the source of DL-time has", func(b *bench) {
 		for _, clock := range []dl.TimeSource{dl.ProviderTime, dl.SocialTime, dl.DriftingUTC, dl.LockedUTC} {
