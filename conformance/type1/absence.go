@@ -125,4 +125,36 @@ var absenceRules = []rule{
 		b.Net.Run(time.Minute)
 		b.others(source)[0].basic().passes(1, b.others(source)[1].basic())
 	}},
+	{"link/losses-between-runs", "8.5.3 8.5.4", "Frames that are lost between its runs cost a sequence no run without an indication", func(b *bench) {
+		b.equipped(Setup{}, basicDevice, basicDevice)
+		p, from := b.near.plan(periodic(b.near.beacon())).committed(), b.far.basic()
+		for n := range 30 {
+			if p.runToBefore(period - 2*transferTime); n%2 == 0 {
+				from.backlog(group, 1, queueSize)
+			}
+			b.near.lose(n/2%8, 1+n%3)
+			p.runToBefore(2 * transferTime)
+			b.near.lose(0, 0)
+		}
+		b.settle()
+		p.kept()
+	}},
+	{"link/back-again", "8.5.3 8.5.4", "A restarted station's old link time can be had, and it loses no run of a new sequence when another station dies" + onUpkeep, func(b *bench) {
+		restart := func() *plan {
+			b.far.plan(bulky(b.far.beacon(), dl.TimeAvailable)).committed()
+			b.far = b.far.restart()
+			return b.near.inherit()
+		}
+		restart().cancel().succeeds()
+		b.far.node.Stop()
+		b.settle()
+		b.far = b.far.restart()
+		p := b.far.plan(periodic(b.far.beacon())).committed()
+		b.runTo(p.start.Add(moment))
+		b.near.node.Stop()
+		b.Net.Run(2 * quiet)
+		p.kept()
+		b.onDatagrams()
+		restart()
+	}},
 }

@@ -206,12 +206,15 @@ var admissionRules = []rule{
 			p.sender.exactly(runs, dl.BufferSent)
 		}
 	}},
-	{"schedule/full", "8.5.3 8.4", "However many sequences the link has, each further request is confirmed", func(b *bench) {
+	{"schedule/full", "8.5.3 8.4", "However many sequences the link has, each further request is confirmed, and a refusal blames none of its parameters", func(b *bench) {
+		untrue := []dl.Status{dl.InvalidSequence, dl.CannotCommitStart, dl.CannotCommitPeriod, dl.ParameterConstraint}
 		for i, s := range []*station{b.near, b.far, b.third} {
 			sender := s.beacon()
 			for n := range 100 {
 				if p := s.plan(onceAt(sender, time.Hour+time.Duration(100*i+n)*time.Second)); p.wait() == nil {
 					p.startsInWindow()
+				} else {
+					b.Check(!slices.ContainsFunc(untrue, func(s dl.Status) bool { return errors.Is(p.wait(), s) }), "a sound sequence with a free window was refused with %q", p.wait())
 				}
 			}
 		}
@@ -254,5 +257,26 @@ var admissionRules = []rule{
 		}
 		b.runTo(sequence.committed().start.Add(2*q.Period - moment))
 		equal(b, "the number of buffers in two runs", len(sender.drain(dl.BufferSent)), 2*count)
+	}},
+	{"schedule/three-ranked", "8.5.3 8.5.4", "A sequence takes no time from one of its own priority, and keeps to its window whichever others it outranks", func(b *bench) {
+		plans := b.ask(wish{period: period, priority: dl.Normal}, wish{period: period, spare: 2 * moment}, wish{period: period, spare: 2 * moment, priority: dl.Normal})
+		b.keepPromises(plans)
+		equal(b, "the number of sequences that stay, of the first", len(granted(plans[:1])), 1)
+		plans = b.ask(wish{period: period, start: 3 * moment}, wish{period: period, spare: moment, end: 150 * tick, priority: dl.Normal}, wish{period: period, end: 60 * tick, priority: dl.Normal})
+		b.keepPromises(plans)
+		equal(b, "the number of sequences that stay, of the first two", len(granted(plans[:2])), 2)
+	}},
+	{"schedule/true-cause", "8.5.3", "A sequence that does not fit is refused for a cause that can be true of it", func(b *bench) {
+		b.ask(wish{period: period, spare: 450 * tick})
+		b.ask(wish{period: period, spare: 30 * tick}, wish{period: period, start: period / 2, spare: 30 * tick}, wish{spare: mostOfPeriod})
+		for _, w := range [][3]time.Duration{{500, 5, 300}, {500, 400, 300}, {1000, 380, 280}, {501, 200, 0}, {501, 80, 0}, {501, 120, 0}} {
+			q := periodic(b.far.beacon())
+			q.Period, q.Jitter, q.Spare = w[0]*tick, w[1]*tick, w[2]*tick
+			p := b.far.plan(q)
+			b.Check(!errors.Is(p.wait(), dl.CannotCommitStart), "a periodic sequence that may start at any time was refused for its start")
+			if p.wait() == nil {
+				p.cancel().succeeds()
+			}
+		}
 	}},
 }

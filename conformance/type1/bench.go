@@ -83,9 +83,11 @@ func (b *bench) layLine() {
 }
 
 // laySwitch is layLine for a network that can lose, duplicate and reorder.
-func (b *bench) laySwitch() *sim.Switch {
+func (b *bench) laySwitch() *sim.Switch { return b.laySwitchWith(sim.SwitchConfig{}) }
+
+func (b *bench) laySwitchWith(c sim.SwitchConfig) *sim.Switch {
 	b.Bench = service.NewBench(b.T)
-	network := b.Net.Switch(sim.SwitchConfig{})
+	network := b.Net.Switch(c)
 	b.slack = 2 * transferTime
 	b.cable, b.attach = network, func(n dl.Node) sim.Medium { return host(network, n) }
 	return network

@@ -116,6 +116,8 @@ type outstanding struct {
 	cep     dl.CEPID
 	// misplaced says that the state did not allow it, so that it must fail.
 	misplaced bool
+	// cycle is the type of a sequence.
+	cycle dl.ScheduleType
 }
 
 func newChecker() *checker {
@@ -132,7 +134,7 @@ func (c *checker) request(r *Request, out *Output) error {
 	diagram, drawn := requestArrows[r.Service]
 	to, allowed := diagram[from]
 	if r.ID != 0 {
-		c.open[r.ID] = outstanding{r.Service, cep, drawn && !allowed}
+		c.open[r.ID] = outstanding{r.Service, cep, drawn && !allowed, r.Sequence.Type}
 	}
 	switch {
 	case r.Service == Disconnect, allowed && r.Response.Merge != 0:
@@ -150,6 +152,9 @@ func (c *checker) request(r *Request, out *Output) error {
 
 // primitive takes an indication or a confirm.
 func (c *checker) primitive(p *dl.Primitive) error {
+	if p.Kind == 0 {
+		return errors.New("a primitive has no kind")
+	}
 	if service, isConfirm := confirms[p.Kind]; isConfirm {
 		request, found := c.open[p.Request]
 		delete(c.open, p.Request)
@@ -160,6 +165,8 @@ func (c *checker) primitive(p *dl.Primitive) error {
 			return fmt.Errorf("%s succeeded at DLCEP %d in a state of Figure 15 that does not allow it", service, request.cep)
 		case request.misplaced:
 			return nil
+		case service == Schedule:
+			return decided(p, request.cycle)
 		case requestArrows[service] != nil && p.CEP != request.cep:
 			return fmt.Errorf("%v at DLCEP %d for a request at DLCEP %d", p.Kind, p.CEP, request.cep)
 		}
@@ -224,6 +231,22 @@ var rejections = []dl.Reason{
 func noLateRejection(p *dl.Primitive, from state) error {
 	if p.Kind == dl.DisconnectIndication && p.Originator == dl.LocalProvider && from >= transferReady && slices.Contains(rejections, p.Reason) {
 		return fmt.Errorf("%v in %v has the reason %q, which is that of a rejection (6.6.2.5)", p.Kind, from, p.Reason)
+	}
+	return nil
+}
+
+// verdicts are the statuses of 8.5.3.2.8. Those from dl.InvalidParameter on are refinements, which it permits.
+var verdicts = []dl.Status{
+	dl.Success, dl.InvalidSequence, dl.InsufficientResources, dl.CannotCommitStart, dl.CannotCommitPeriod, dl.ParameterConstraint, dl.NumberConstraint,
+}
+
+// decided checks the confirm of a request to schedule a sequence.
+func decided(p *dl.Primitive, cycle dl.ScheduleType) error {
+	switch {
+	case p.Status < dl.InvalidParameter && !slices.Contains(verdicts, p.Status), p.Status == dl.CannotCommitPeriod && cycle != dl.Periodic:
+		return fmt.Errorf("%v has the status %q, which cannot be true of its sequence (8.5.3.2.8)", p.Kind, p.Status)
+	case p.Start != 0 && (p.Status != dl.Success || cycle == dl.Repetitive):
+		return fmt.Errorf("%v has a starting time, though its sequence is refused or repetitive (8.5.3.2.9)", p.Kind)
 	}
 	return nil
 }

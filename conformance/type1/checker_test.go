@@ -123,3 +123,31 @@ func TestDataIsConfirmedAfterAResetRequestButBeforeItsConfirm(t *testing.T) {
 	assert.NoError(t, lastBreach(t, slices.Concat(both, []step{data, reset})...))
 	assert.ErrorContains(t, lastBreach(t, slices.Concat(both, []step{reset})...), "before the confirm")
 }
+
+func TestTheConfirmOfASequenceMustSuitItsType(t *testing.T) {
+	for _, c := range []struct {
+		cycle   dl.ScheduleType
+		confirm dl.Primitive
+		sound   bool
+	}{
+		{dl.OneTime, dl.Primitive{Start: 1}, true},
+		{dl.Repetitive, dl.Primitive{}, true},
+		{dl.Repetitive, dl.Primitive{Start: 1}, false},
+		{dl.Periodic, dl.Primitive{Status: dl.CannotCommitPeriod}, true},
+		{dl.Periodic, dl.Primitive{Status: dl.CannotCommitPeriod, Start: 1}, false},
+		{dl.OneTime, dl.Primitive{Status: dl.CannotCommitPeriod}, false},
+		{dl.OneTime, dl.Primitive{Status: dl.QueueFull}, false},
+		{dl.OneTime, dl.Primitive{Status: dl.InvalidParameter}, true},
+	} {
+		c.confirm.Kind, c.confirm.Request = dl.ScheduleConfirm, 1
+		request := func(k *checker) error {
+			return k.request(&Request{Service: Schedule, ID: 1, Sequence: dl.Sequence{Type: c.cycle}}, &Output{})
+		}
+		breach := lastBreach(t, request, told(c.confirm))
+		assert.Equal(t, c.sound, breach == nil, "%v, %v, start %v: %v", c.cycle, c.confirm.Status, c.confirm.Start, breach)
+	}
+}
+
+func TestAPrimitiveMustHaveAKind(t *testing.T) {
+	assert.ErrorContains(t, lastBreach(t, told(dl.Primitive{})), "no kind")
+}

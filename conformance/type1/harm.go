@@ -21,10 +21,16 @@ type harm struct {
 	sound, burst int
 	// echoes are the delays after which each frame with a DLSDU arrives again.
 	echoes []time.Duration
-	// deaf drops every frame.
-	deaf bool
+	// echoAll extends that to frames of any kind.
+	echoAll bool
+	// longest, unless zero, is the most octets that arrive sound.
+	longest int
+	// deaf drops every frame, and numb every sign of activity on a line.
+	deaf, numb bool
 	// unanswered damages the frame that follows each of the station's own with a DLSDU, and asking says that one is due.
 	unanswered, asking bool
+	// ignored is unanswered for frames of any kind.
+	ignored bool
 }
 
 // miss damages the next frames that carry a DLSDU.
@@ -40,7 +46,7 @@ func (h *harm) lose(sound, burst int) { h.sound, h.burst = sound, burst }
 
 // strikes counts a frame, and reports whether it is damaged.
 func (h *harm) strikes(frame []byte) bool {
-	if h.asking {
+	if h.asking || h.longest > 0 && len(frame) > h.longest {
 		h.asking = false
 		return true
 	}
@@ -72,6 +78,8 @@ type receiver struct {
 
 func (r receiver) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	switch s := r.station; {
+	case ev.Kind == phl.Activity && s.numb:
+		return now
 	case ev.Kind != phl.Received:
 	case s.deaf:
 		return now
@@ -80,7 +88,7 @@ func (r receiver) Receive(now phl.Time, ev *phl.Event) phl.Time {
 		damaged := *ev
 		damaged.Fault, damaged.Data = phl.CodeViolation, make([]byte, len(ev.Data))
 		ev = &damaged
-	case len(s.echoes) > 0 && carriesDLSDU(ev.Data):
+	case len(s.echoes) > 0 && (s.echoAll || carriesDLSDU(ev.Data)):
 		r.echo(*ev)
 	}
 	return r.Entity.Receive(now, ev)
@@ -89,7 +97,7 @@ func (r receiver) Receive(now phl.Time, ev *phl.Event) phl.Time {
 func (r receiver) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 	frame, deadline := r.Entity.Advance(now)
 	if frame != nil {
-		r.station.asking = r.station.unanswered && carriesDLSDU(frame.Data)
+		r.station.asking = r.station.ignored || r.station.unanswered && carriesDLSDU(frame.Data)
 	}
 	return frame, deadline
 }

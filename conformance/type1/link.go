@@ -164,7 +164,7 @@ var linkRules = []rule{
 			})
 		}
 	}},
-	{"link/unplugged", "8.5.4 4.3.2", "While a station's interface is down its requests time out, and afterwards it takes part again", func(b *bench) {
+	{"link/unplugged", "8.5.4 4.3.2", "While a station's interface is down its requests time out, and afterwards it takes part again (inferred: nothing is transmitted on a medium that is reported down)", func(b *bench) {
 		for i := range 2 {
 			network := b.onDatagrams()
 			s := []*station{b.near, b.third}[i]
@@ -174,6 +174,7 @@ var linkRules = []rule{
 			request.fails()
 			b.Between("the time to the failure", b.Net.Now().Sub(request.issued), 0, bound+tick)
 			b.Net.Run(2 * quiet)
+			s.basic().unitdata(dl.Unitdata{To: b.far.basic().address, ConfirmDelay: bound, Data: dlsdu(2)}).fails()
 			network.SetLink(s.node, true)
 			b.formOneLink(b.stations()...)
 			p.survives()

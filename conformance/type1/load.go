@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	"github.com/fieldbus/fieldbus/phl/sim"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
@@ -127,6 +128,34 @@ func (s *station) anyTransfer(other *station) func() (await func()) {
 	}
 }
 
+// backlog asks for so many locally confirmed DLSDUs of a size.
+func (a *sap) backlog(to dl.Address, count, octets int) (requests []*call) {
+	for range count {
+		requests = append(requests, a.unitdata(dl.Unitdata{To: to, Data: rig.Pattern(octets)}))
+	}
+	return requests
+}
+
+// runsManyReplies checks a sequence of exchanges with far and with the station itself. One of far's desires to start so much later.
+func (s *station) runsManyReplies(later time.Duration) {
+	const runs, rounds = 3, 4
+	b, initiator, first, last := s.bench, s.party(initiating, dl.BufferR, dl.BufferR), s.beacon(), s.beacon()
+	own, other := s.party(responding, dl.BufferR, dl.BufferR), b.far.party(responding, dl.BufferR, dl.BufferR)
+	mirrored, _ := s.buffer().mirrorAt(b.far, dl.QoS{}, dl.Timeliness{})
+	neighbour := b.far.beacon()
+	initiator.out.put(1)
+	mirrored.store.put(2)
+	round := []dl.Action{initiator.exchangeWith(other.address, dl.TimeAvailable), mirrored.local(), initiator.exchangeWith(own.address, dl.TimeAvailable)}
+	q := periodicFrom(first, s.now().Add(quiet), 2*period)
+	q.Elements = slices.Concat(q.Elements, slices.Repeat(round, rounds), []dl.Action{last.local()})
+	p, next := s.plan(q).committed(), b.far.plan(periodicFrom(neighbour, q.Start.Add(later), q.Period)).committed()
+	b.runTo(p.start.Add(runs*q.Period - moment))
+	p.ranOnTime()
+	next.ranOnTime()
+	got := [...]int{len(initiator.drain(dl.ExchangeIndication)), len(mirrored.drain(dl.BufferSent)), len(last.drain(dl.BufferSent))}
+	equal(b, "the numbers of exchanges, buffers and last elements", got, [...]int{2 * rounds * runs, rounds * runs, runs})
+}
+
 var loadRules = []rule{
 	{"schedule/longest-transfers", "8.5.3 8.5.2", "A run has time for the longest transfer of each kind, once and in its place, and the next sequence keeps its jitter", func(b *bench) {
 		for i, limit := range priorityLimits {
@@ -236,5 +265,30 @@ var loadRules = []rule{
 		succeed(requests)
 		receiver.receives(numbers...)
 		to.gathered(numbers...)
+	}},
+	{"schedule/start-behind-backlog", "8.5.3", "An IMMEDIATE start that is confirmed to a busy station is kept", func(b *bench) {
+		from := b.near.basic()
+		for n := range 8 {
+			sender := b.near.beacon()
+			backlog := from.backlog(group, 20, 10+5*n)
+			q := periodic(sender)
+			q.Jitter = 0
+			p := b.near.plan(q).committed()
+			succeed(backlog)
+			b.runTo(max(b.Net.Now(), p.start.Add(period+moment)))
+			p.ranOnTime()
+			p.cancel().succeeds()
+		}
+	}},
+	{"schedule/many-replies", "8.5.3", "Every element of a run of many confirmed transfers is carried out in each period, also on slow datagrams", func(b *bench) {
+		for i := range 4 {
+			var later time.Duration
+			if b.onLine(0); i > 1 {
+				b.laySwitchWith(sim.SwitchConfig{Delay: 2 * tick})
+				b.start(0)
+				later = moment
+			}
+			[]*station{b.near, b.third}[i%2].runsManyReplies(later)
+		}
 	}},
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	"github.com/fieldbus/fieldbus/phl"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
@@ -137,4 +138,44 @@ func (p *plan) fill(e *end) (count int) {
 		count++
 	}
 	return count
+}
+
+// fullBeacon is a beacon whose buffer is full.
+func (s *station) fullBeacon() *end {
+	e := s.beacon()
+	s.bench.NoError(e.store.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+	return e
+}
+
+// periodicFrom is a periodic sequence that is to start at a DL-time.
+func periodicFrom(e *end, start phl.Time, cycle time.Duration) dl.Sequence {
+	s := periodic(e)
+	s.Start, s.Earliest, s.Period = start, start, cycle
+	return s
+}
+
+// kept checks that no run has come twice or outside its jitter, and that none is missing unless the sequence was cancelled.
+func (p *plan) kept() { p.keptFrom(0) }
+
+// keptFrom is kept, but excuses the runs that were due before an instant.
+func (p *plan) keptFrom(from phl.Time) {
+	b, ran := p.at.bench, map[time.Duration]bool{}
+	cancellations := p.owner().drain(dl.CancelIndication)
+	b.Check(len(cancellations) <= 1, "a sequence at %s was cancelled %d times", p.at.name, len(cancellations))
+	for _, run := range p.sender.drain(dl.BufferSent) {
+		var due time.Duration
+		if p.Type == dl.Periodic {
+			due = max(0, run.at.Sub(p.start).Round(p.Period))
+		}
+		p.checkLag(run.at.Sub(p.start) - due)
+		b.Check(!ran[due], "the run at %s that was due %v after the start has come twice", p.at.name, due)
+		b.Check(len(cancellations) == 0 || run.at <= cancellations[0].at.Add(transferTime), "a sequence at %s has run after its cancellation", p.at.name)
+		ran[due] = true
+	}
+	for due := time.Duration(0); len(cancellations) == 0 && p.start.Add(due+p.Jitter+transferTime) < b.Net.Now(); due += p.Period {
+		b.Check(ran[due] || p.start.Add(due) < from, "the run at %s that was due %v after the start is missing, with no indication", p.at.name, due)
+		if p.Type != dl.Periodic {
+			return
+		}
+	}
 }

@@ -22,7 +22,8 @@ var fromEitherEnd = []func(sender, receiver *end) *plan{
 }
 
 // endsInOrder checks that a request is confirmed, and that only its success is followed by a cancellation, with a true reason.
-func (p *plan) endsInOrder() {
+// It reports whether the sequence was confirmed and has no cancellation.
+func (p *plan) endsInOrder() (stays bool) {
 	b := p.at.bench
 	b.Net.Run(2 * quiet)
 	confirm, cancellation := p.index(p.kind), p.owner().index(dl.CancelIndication)
@@ -32,6 +33,7 @@ func (p *plan) endsInOrder() {
 		b.Check(i == 0 && failure == nil, "a cancellation is indicated for a sequence that was not in force")
 		b.Check(c.Cancellation == dl.LossOfSchedule || c.Cancellation == dl.NothingLeft, "the reason of the cancellation is %v", c.Cancellation)
 	}
+	return failure == nil && cancellation < 0
 }
 
 // runRules are about what the runs of a sequence do, and how they end.

@@ -94,6 +94,10 @@ var scheduleRules = []rule{
 		_, start := b.scheduled(once(sender))
 		b.Between("the lag of the run", sender.expect(dl.BufferSent).at.Sub(start), 0, transferTime)
 		sender.none(dl.BufferSent)
+		b.onDatagrams()
+		p := b.near.plan(onceAt(b.near.beacon(), period)).committed()
+		b.settle()
+		p.ranOnTime()
 	}},
 	{"schedule/window", "8.5.3", "A sequence runs between its earliest start and its latest end", func(b *bench) {
 		const ahead = 3 * time.Second
@@ -264,5 +268,21 @@ var scheduleRules = []rule{
 		id, _ := b.scheduled(periodic(regular))
 		b.refused(b.near.attempt(Request{Service: Compel, Action: extra.local(), Schedule: id}), string(Compel))
 		extra.none(dl.BufferSent)
+	}},
+	{"schedule/subset-midway", "8.5.5", "When an element of several DLPDUs is left out during its run, the next element still runs once", func(b *bench) {
+		long, last := b.near.create(dl.StoreConfig{MaxSize: 3 * part}), b.near.beacon()
+		b.NoError(long.tryPut(rig.Pattern(3*part)), "DL-PUT")
+		middle, _ := b.connect(dl.QoS{Priority: dl.Urgent, Policy: dl.Explicit, Send: dl.Flow{Delivery: dl.Ordered, Store: long.id, MaxSize: 3 * part}}, dl.QoS{Priority: dl.Urgent})
+		q := periodic(b.near.beacon(), middle, last)
+		q.Subsettable = true
+		p := b.near.plan(q).committed()
+		for n := range 6 {
+			p.sender.expect(dl.BufferSent)
+			b.Net.Run(time.Duration(n) * 12 * tick)
+			request := b.subset(p.Schedule, 0b010)
+			b.Net.Run(2 * moment)
+			equal(b, "the number of runs of the last element", len(last.drain(dl.BufferSent)), 1)
+			succeed([]*call{request, b.subset(p.Schedule, 0)})
+		}
 	}},
 }

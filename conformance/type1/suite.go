@@ -31,7 +31,8 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 		audienceRules, queryRules, unitdataRules, exchangeRules, timeRules, linkRules, compelRules, scheduleRules,
 		loadRules, timetableRules, admissionRules, absenceRules, managementRules, extendedRules, routeRules, congestionRules, republicationRules,
 		extendedTimeRules, extendedConfirmRules, pathRules, remnantRules, outageRules, runRules, gapRules, spareRules,
-		mergerRules, setbackRules, roomRules, replyRules, cycleRules, reachRules)
+		mergerRules, setbackRules, roomRules, replyRules, cycleRules, reachRules,
+		conditionRules, endingRules, repetitionRules, successionRules, islandRules, fairnessRules, attemptRules, partitionRules, relayingRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}
 }

@@ -1,0 +1,131 @@
+package type1
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/fieldbus/fieldbus/phl"
+	dl "github.com/fieldbus/fieldbus/type1"
+)
+
+// outlastSuccessor checks three sequences of far's across the end of third's office. Near, its likely
+// successor, is prepared by a function that is given the DL-time from which the sequences count.
+func (b *bench) outlastSuccessor(prepare func(origin phl.Time), leave func()) {
+	const cycle = 6 * period
+	b.equipped(Setup{}, Setup{}, basicDevice)
+	ends := []*end{b.far.beacon(), b.far.beacon(), b.far.beacon()}
+	origin := b.far.now().Add(period)
+	prepare(origin)
+	tight, loose, single := periodicFrom(ends[0], origin.Add(50*tick), cycle), periodicFrom(ends[1], origin.Add(3*moment), cycle), once(ends[2])
+	loose.Jitter, single.Start, single.Earliest = 2*moment, origin.Add(cycle+period), origin.Add(cycle+period)
+	plans := []*plan{b.far.plan(tight).committed(), b.far.plan(loose).committed(), b.far.plan(single).committed()}
+	b.runTo(plans[1].start.Add(period))
+	leave()
+	b.near.lose(0, 0)
+	b.Net.Run(5 * quiet)
+	for _, p := range plans {
+		p.kept()
+	}
+}
+
+// punctualBesideBetterClock checks the runs on a sound link that so many stations with a locked clock join, after a wait.
+func (b *bench) punctualBesideBetterClock(wait time.Duration, clocks int) {
+	b.equippedWithClocks(Setup{Clock: dl.DriftingUTC}, Setup{}, basicDevice, time.Hour, time.Hour)
+	b.Net.Run(wait)
+	plans := []*plan{b.far.punctual(), b.third.punctual()}
+	var newcomers []*station
+	for i := range clocks {
+		newcomers = append(newcomers, b.switchOn(fmt.Sprint("locked clock ", i), Setup{Address: dl.Node(30 + i), Clock: dl.LockedUTC}, time.Hour, 0).awaitJoining())
+	}
+	plans = append(plans, newcomers[0].punctual())
+	b.Net.Run(4 * quiet)
+	for _, p := range plans {
+		if !p.lost() {
+			p.ranOnTime()
+		}
+	}
+}
+
+// successionRules are about what becomes of runs, and of DL-time, when another station comes to schedule the link.
+var successionRules = []rule{
+	{"link/every-run-once", "8.5.3 8.5.4", "Each run that is due well after a change of scheduler comes once, or its loss is indicated, whatever the successor has missed", func(b *bench) {
+		for _, prepare := range []func(phl.Time){
+			func(phl.Time) {},
+			func(phl.Time) { b.near.lose(0, always) },
+			func(origin phl.Time) {
+				q := periodicFrom(b.far.beacon(), origin, 6*period)
+				q.Spare = moment
+				p := b.far.plan(q).committed()
+				b.near.lose(0, always)
+				p.cancel().succeeds()
+				b.near.lose(0, 0)
+			},
+		} {
+			b.outlastSuccessor(prepare, func() { b.third.node.Stop() })
+			b.outlastSuccessor(prepare, func() { b.third.do(Request{Service: ManagementAct, Name: resignAction}) })
+		}
+	}},
+	{"link/run-after-change", "8.5.3 8.5.4", "Once unitdata passes again after the scheduler's death, no run is missing without an indication", func(b *bench) {
+		for lead := moment; lead <= 250*tick; lead += 30 * tick {
+			b.equipped(Setup{}, Setup{}, basicDevice)
+			first := b.far.plan(periodic(b.far.beacon())).committed()
+			p := b.far.plan(periodicFrom(b.far.beacon(), first.confirm.Start.Add(750*tick), 2*period)).committed()
+			b.runTo(p.start.Add(p.Period - lead))
+			b.third.node.Stop()
+			b.Net.Run(transferTime)
+			working := b.far.basic().sendAcross(b.near.basic().address, 1).succeeds().at
+			b.settle()
+			p.keptFrom(working)
+		}
+	}},
+	{"link/run-not-repeated", "8.5.3", "A new scheduler does not repeat a run, whether it has heard it or not", func(b *bench) {
+		for _, burst := range []int{always, 0} {
+			b.onLine(0)
+			q := periodic(b.far.beacon())
+			q.Jitter = period/2 - transferTime - tick // the most with which a mark tells its period
+			p := b.far.plan(q).committed()
+			b.Net.Run(period)
+			p.runToBefore(2 * tick)
+			b.near.lose(0, burst)
+			b.Net.Run(transferTime)
+			b.near.lose(0, 0)
+			b.third.node.Stop()
+			if b.settle(); !p.lost() {
+				p.keptFrom(b.Net.Now())
+				p.survives()
+			}
+		}
+	}},
+	{"link/better-clock", "8.5.3 8.5.4 8.5.1", "When a better clock joins a sound link, each run keeps its jitter or its loss is indicated", func(b *bench) {
+		for n := range 7 {
+			b.punctualBesideBetterClock(time.Duration(n)*19*tick, 1+n%2)
+		}
+	}},
+	{"link/joining-meanwhile", "4.1.1", "A basic device that is joining as the only scheduler dies joins when that is back", func(b *bench) {
+		for _, wait := range []time.Duration{10 * tick, 30 * tick, moment} {
+			b.equipped(Setup{}, basicDevice, basicDevice)
+			newcomer := b.switchOn("the newcomer", Setup{Address: 30, BasicDevice: true}, 0, 0)
+			b.Net.Run(wait)
+			b.third.node.Stop()
+			b.settle()
+			b.third = b.third.restart()
+			b.formOneLink(append(b.stations(), newcomer)...)
+		}
+	}},
+	{"time/successor-locked", "8.5.1", "A new source calls DL-time locked to UTC only once it follows its locked clock", func(b *bench) {
+		for n := range 12 {
+			b.equippedWithClocks(Setup{Clock: dl.LockedUTC}, Setup{Clock: dl.LockedUTC}, basicDevice, time.Hour+3*moment, 0)
+			p := b.far.plan(periodic(b.far.beacon())).committed()
+			b.Net.Run(period)
+			p.runToBefore(time.Duration(20+4*n) * tick)
+			b.third.node.Stop()
+			for range 30 {
+				b.Net.Run(10 * tick)
+				if out, err := b.near.try(Request{Service: Time}); err == nil && out.Quality.Source == dl.LockedUTC && out.Quality.Links == 0 {
+					slack := max(out.Quality.Granularity, tick)
+					b.Between("the distance from the locked clock", out.Time.Sub(b.near.node.Now()), -slack, slack)
+				}
+			}
+		}
+	}},
+}
