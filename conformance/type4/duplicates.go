@@ -87,6 +87,17 @@ func (p pdu) neighbours() []pdu {
 	return all
 }
 
+// newDespite checks that a request is new after an idle time in which a variable is changed, and changed back.
+func (b *bench) newDespite(change setting, at, idle phl.BitTimes) {
+	b.master()
+	b.ask(b.request())
+	b.told()
+	b.pause(at)
+	b.setBriefly(change)
+	b.askAfter(idle, b.request())
+	b.indicated(b.request())
+}
+
 var duplicateRules = []rule{
 	{"duplicate/reply", "4.3.1.3", "A retry gets the same Immediate-reply, and is not indicated", func(b *bench) {
 		b.responder()
@@ -188,6 +199,12 @@ var duplicateRules = []rule{
 		b.indicated(b.request())
 		b.sendAfter(firstStep, b.request())
 		b.indicated(b.request())
+	}},
+	{"duplicate/after-change", "4.3.1.3 4.7.3 4.7.6", "The same DLPDU is new after 40 idle bit periods, though V(NA) or V(DC) has changed meanwhile", func(b *bench) {
+		for _, change := range []setting{{NodeAddress, int64(peer)}, {NormalClass, 0}} {
+			b.newDespite(change, 100, 100+replyDelay)
+			b.newDespite(change, 20, firstStep)
+		}
 	}},
 	{"duplicate/first-damaged", "4.3.1.3 4.2.1", "The retry of a DLPDU that arrived damaged is indicated", func(b *bench) {
 		b.echoing()

@@ -8,126 +8,8 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
-// sendFaults are reasons for which a PhE fails to send (4.1.3.1.2).
-var sendFaults = []phl.Fault{phl.FramingError, phl.Collision, phl.NoEcho}
-
-// staysEnded is completes for longer than any timer of the standard runs.
-func (b *bench) staysEnded(what string) {
-	f, ok := b.nextBy(b.line.Now() + b.rate.BitTimes(longestRetryTime+time.Second))
-	b.Check(!ok, "long after %s the device sent %v", what, f.pdu)
-	b.notIndicated(what)
-}
-
-// drain answers what the device still sends, up to so many DLPDUs.
-func (b *bench) drain(most int) {
-	for range most {
-		switch f, ok := b.nextBy(b.line.Now() + 2*syncIdle + 4*b.round()); {
-		case ok && f.kind() == confirmed:
-			b.respond(f.reply(5))
-		case ok:
-			b.respond(f.ack(rcl))
-		}
-	}
-}
-
-// endOnce answers whatever the device still sends, and checks that each
-// request, told apart by its source, ends in one indication. It returns the
-// Control-status of each that failed.
-func (b *bench) endOnce(requests ...Request) (failures []byte) {
-	b.drain(len(requests) + 2)
-	found := b.indications()
-	b.count("indications", len(found), len(requests))
-	for _, r := range requests {
-		i := slices.IndexFunc(found, func(in Indication) bool { return slices.Equal(in.Destination, r.Source) })
-		b.Check(i >= 0, "the request from %v ended in no indication", r.Source)
-		if b.concludes(found[i], r); found[i].Failed {
-			failures = append(failures, found[i].Control)
-		}
-	}
-	return failures
-}
-
-// busyMaster starts a master with one request that awaits its answer, and two in
-// the queue. It returns those, and not an unconfirmed one behind them.
-func (b *bench) busyMaster() (requests []Request) {
-	b.master()
-	for i := range Address(3) {
-		requests = append(requests, b.submit(b.along(Route{server}, Route{tag + i})))
-	}
-	b.submit(b.message())
-	b.next()
-	return requests
-}
-
-// outage has the PhE fail to send while the user makes so many requests, and
-// for a second after. It returns when the PhE has long been mended.
-func (b *bench) outage(fault phl.Fault, requests Address) {
-	b.wire.EchoFault = fault
-	var accepted []Request
-	for i := range requests {
-		if r := b.along(Route{server}, Route{tag + 1 + i}); b.try(r) == nil {
-			accepted = append(accepted, r)
-		}
-		b.ignoreFor(100 * time.Millisecond)
-	}
-	b.ignoreFor(time.Second)
-	b.wire.EchoFault = phl.NoFault
-	b.ignoreFor(11 * time.Second)
-	b.endOnce(accepted...)
-}
-
-// ignoreFor answers nothing for so long.
-func (b *bench) ignoreFor(d time.Duration) {
-	for until, ok := b.line.Now()+b.rate.BitTimes(d), true; ok; {
-		var f heard
-		f, ok = b.nextBy(until)
-		ok = ok && f.at <= until
-	}
-}
-
-// The ways in which a request fails. Each starts a master, and returns the error indication.
-
-func (b *bench) failBySilence(r Request) Indication {
-	b.master()
-	b.attempts(r)
-	return b.failed()
-}
-
-func (b *bench) failByWait(r Request) Indication {
-	b.master()
-	r.RetryTime = 10 * time.Millisecond
-	b.submit(r)
-	b.keepBusy(r.RetryTime)
-	b.respond(b.next().ack(wait))
-	return b.failed()
-}
-
-func (b *bench) failToSend(r Request) Indication {
-	b.master(noAckConfirmed)
-	b.wire.EchoFault = phl.FramingError
-	b.attempts(r)
-	b.wire.EchoFault = phl.NoFault
-	return b.failed()
-}
-
-// notForWait checks that requests which never got Wait have not failed with its code. It starts a new master.
-func (b *bench) notForWait(failures []byte) {
-	code := b.failByWait(b.query()).Control
-	b.Check(!slices.Contains(failures, code), "a request that got no Wait failed with the Control-status of one that did, %02X", code)
-}
-
-// forWaitOrSilence checks that requests have failed with the code of one of those. It starts a new master.
-func (b *bench) forWaitOrSilence(failures ...byte) {
-	codes := []byte{b.failByWait(b.query()).Control, b.failBySilence(b.query()).Control}
-	for _, code := range failures {
-		b.Check(slices.Contains(codes, code), "the request failed with the Control-status %02X; Wait and silence give % X", code, codes)
-	}
-}
-
-var waysToFail = []func(*bench, Request) Indication{(*bench).failBySilence, (*bench).failByWait, (*bench).failToSend}
-
 var endingRules = []rule{
-	{"ending/reasons", "4.4.4.3 4.1.3.1.2", "The Control-status of an error indication tells silence, Wait and a failure of the PhE apart" + onReasons, func(b *bench) {
+	{"ending/reasons", "4.4.4.3 4.1.3.1.2", "The Control-status of an error indication tells silence, Wait and a failure of the PhE apart, and none is the request's own" + onReasons + onFailure, func(b *bench) {
 		for _, control := range []byte{usualControl, 0x8B} {
 			r := b.along(Route{server}, nil)
 			r.Control, r.Info = control, 3
@@ -136,6 +18,7 @@ var endingRules = []rule{
 				in := fail(b, r)
 				b.concludes(in, r)
 				b.Check(!slices.Contains(codes, in.Control), "two reasons give the Control-status %02X", in.Control)
+				b.Check(in.Control != control, "the failure has the request's own Control-status, as an empty reply may")
 				codes = append(codes, in.Control)
 			}
 		}
@@ -195,6 +78,19 @@ var endingRules = []rule{
 			}
 		}
 	}},
+	{"ending/line-back", "4.1.2.7 4.4.1 4.6", "A node whose PhE has been mended, and which has answered a request since, accepts and sends one of its own" + onMended, func(b *bench) {
+		for _, fault := range sendFaults {
+			b.master()
+			b.wire.EchoFault = fault
+			b.ignoreFor(100 * time.Millisecond)
+			b.wire.EchoFault = phl.NoFault
+			b.ask(b.request())
+			b.told()
+			b.submit(b.query())
+			_, ok := b.nextBy(b.busy + 2*syncIdle)
+			b.Check(ok, "after a %v had been mended, the request was not sent", fault)
+		}
+	}},
 	{"ending/rare-failures", "4.1.2.7 4.1.2.8 4.1.3.1.2", "Transmissions that fail now and then cost neither the queued requests nor the Sync SPDUs", func(b *bench) {
 		for _, fault := range []phl.Fault{phl.NoEcho, phl.FramingError} {
 			b.master()
@@ -238,12 +134,15 @@ var endingRules = []rule{
 		b.next()
 		b.endOnce(r) // the audit judges any retry
 	}},
-	{"ending/collision", "4.4.4 4.1.3.1.2", "A request whose first transmission collides ends in one indication, and so does the next", func(b *bench) {
+	{"ending/collision", "4.4.4 4.1.3.1.2 4.1.2.8", "A request whose first transmission collides ends in one indication, and so does the next, and neither is sent out of turn", func(b *bench) {
 		b.master()
 		requests := []Request{b.submit(b.query()), b.submit(b.along(Route{server}, nil))}
 		b.wire.EchoFault = phl.Collision
 		b.next()
 		b.wire.EchoFault = phl.NoFault
+		if f, ok := b.listen(syncIdle - 1); ok {
+			b.respond(b.holdsToken(f).reply(5))
+		}
 		b.Check(len(b.endOnce(requests...)) < len(requests), "the request that was sent well failed too")
 	}},
 	{"ending/interrupted", "4.1.2.7 4.4.4", "A request ends in one indication if another master's request comes in place of its answer" + onEnding + onReasons, func(b *bench) {

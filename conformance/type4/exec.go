@@ -105,7 +105,7 @@ func (a *adapter) Start(links []phl.Info, s *pipe.Server) (_ phl.Entity, err err
 	if len(links) == 1 && links[0].Framing.Characters() {
 		links[0].Tuner = pipedTuner{s}
 	}
-	a.station, err = a.implementation(links, a.setup, func(in Indication) { s.Say("indication", in.fields) })
+	a.station, err = a.implementation.start(links, a.setup, func(in Indication) { s.Say("indication", in.fields) })
 	return a.station, err
 }
 
@@ -157,6 +157,10 @@ func (s *Setup) fields(l *pipe.Line) {
 	l.Flag("ack_unconfirmed", &s.AckUnconfirmed)
 	pipe.Word(l, "check", &s.Check)
 	l.Flag("full_duplex", &s.FullDuplex)
+	l.Flag("forward", &s.Forward)
+	l.Flag("buffered", &s.buffered)
+	pipe.Word(l, "tuner", &s.tuner)
+	l.Flag("unattended", &s.Unattended)
 }
 
 func (n *Net) fields(l *pipe.Line) {
@@ -164,6 +168,7 @@ func (n *Net) fields(l *pipe.Line) {
 	l.Addr("base", &n.Base)
 	l.Flag("udp_range", &n.UDPRange)
 	pipe.Number(l, "router", &n.Router)
+	pipe.Number(l, "host_bits", &n.HostBits)
 }
 
 func (u *Unit) fields(l *pipe.Line) {

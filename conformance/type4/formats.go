@@ -92,9 +92,10 @@ var formatRules = []rule{
 		b.send(b.requestTo(everyone, b.tester))
 		b.unanswered("a broadcast")
 	}},
-	{"format/long-route", "4.2.3.1 4.2.3.1.3", "A request is answered whose route leaves just room for the response's", func(b *bench) {
+	{"format/long-route", "4.2.3.1 4.2.3.1.3", "A request is answered whose route leaves just room for the response's, and so is a short one after it", func(b *bench) {
 		b.responderOf(true)
 		b.transact(b.longest(maxRoute - 1))
+		b.transact(b.request())
 	}},
 	{"format/route-too-long", "4.2.3.1", "A route of 31 octets is none" + onDiscard, func(b *bench) {
 		b.responderOf(true)
@@ -280,6 +281,18 @@ var characterRules = []rule{
 			b.reportFault()
 			b.transmit(phl.Frame{Data: octets[cut:]}, "the rest")
 			b.discarded("a request with a break")
+		}
+	}},
+	{"character/gap", "4.2.1 4.1.2.8", "Characters that come after the token has moved do not complete a DLPDU" + onDiscard, func(b *bench) {
+		b.simple()
+		octets := b.encode(b.request())
+		for _, gap := range []phl.BitTimes{firstStep, syncIdle} {
+			for cut := 1; cut < len(octets); cut++ {
+				b.emit(octets[:cut], "the start of a request")
+				b.pause(gap)
+				b.transmit(phl.Frame{Data: octets[cut:]}, "the rest")
+				b.discarded("a request with a gap")
+			}
 		}
 	}},
 	{"character/fault", "4.1.3.1.2 4.1.3.3", "A DLPDU is ignored if one character arrives with a failure", func(b *bench) {

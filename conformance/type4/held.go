@@ -14,6 +14,8 @@ type scheduled struct {
 	from, until phl.Time
 	// tick, if not zero, is the longest time between two calls.
 	tick time.Duration
+	// buffered takes the carrier sense and the times on the line from it.
+	buffered bool
 }
 
 func (s *scheduled) reschedule(now, deadline phl.Time) phl.Time {
@@ -29,6 +31,14 @@ func (s *scheduled) reschedule(now, deadline phl.Time) phl.Time {
 func (s *scheduled) Receive(now phl.Time, ev *phl.Event) phl.Time {
 	if ev.Kind == phl.Activity && s.from <= now && now < s.until {
 		return s.until
+	}
+	if s.buffered && ev.Kind == phl.Activity {
+		return now // to be advanced, as it was about to be
+	}
+	if s.buffered && ev.Kind == phl.Received {
+		read := *ev
+		read.Start, read.End = now, now
+		ev = &read
 	}
 	return s.reschedule(now, s.Entity.Receive(now, ev))
 }
@@ -81,6 +91,11 @@ var heldRules = []rule{
 			b.is(b.holdsToken(f), syncSPDU)
 			b.completes("RCL/ACK")
 		}
+	}},
+	{"held/last-moment", "4.1.2.8", "A holder that can just start within 7 bit periods uses its turn" + onHeld + onDeclared, func(b *bench) {
+		b.master()
+		b.holdUp(0, b.turnOf(device, 0)+latest-min(b.reaction(), latest))
+		b.sentInTurn(b.query())
 	}},
 	{"held/answer", "4.1.2.5 4.3.1.3 4.3.3.2 4.3.4.2", "A responder that has missed its moment sends nothing stale, and answers the retry without a second indication" + onHeld, func(b *bench) {
 		for _, late := range []phl.BitTimes{retryDelay - 1, retryDelay, firstStep - 2} {

@@ -8,6 +8,18 @@ import (
 	"github.com/fieldbus/fieldbus/phl"
 )
 
+// keepsTurn checks that a queued request leaves in the next turn, though management tries to set a variable.
+func (b *bench) keepsTurn(change setting) {
+	b.master()
+	b.transactAs(peer)
+	b.submit(b.query())
+	if err := b.trySet(change.variable, change.value); errors.Is(err, errors.ErrUnsupported) {
+		rig.Supported(b.T, err, "setting "+string(change.variable))
+	}
+	b.inTurn()
+	b.notIndicated("a change of " + string(change.variable))
+}
+
 var managementRules = []rule{
 	{"management/initial", "4.7.6 4.7.1 4.7.2 4.7.3 4.7.4 4.7.5 4.7.9", "The variables read as they were set up, and V(DMRT) as 2,000 ms", func(b *bench) {
 		b.master(noAckUnconfirmed)
@@ -117,14 +129,12 @@ var managementRules = []rule{
 	}},
 	{"management/keeps-turn", "4.6 4.7.1 4.7.2 4.7.5 4.7.9", "Neither a change of V(ACPDU), V(AUPDU), V(PNR) or V(DMRT), nor one that is refused, costs a node its turn or its request", func(b *bench) {
 		for _, change := range []setting{{AckConfirmed, 0}, {AckUnconfirmed, 0}, {Retries, 1}, {RetryTime, 500}, {NodeAddress, 126}, {Masters, 33}} {
-			b.master()
-			b.transactAs(peer)
-			b.submit(b.query())
-			if err := b.trySet(change.variable, change.value); errors.Is(err, errors.ErrUnsupported) {
-				rig.Supported(b.T, err, "setting "+string(change.variable))
-			}
-			b.inTurn()
-			b.notIndicated("a change of " + string(change.variable))
+			b.keepsTurn(change)
+		}
+	}},
+	{"management/same-value", "4.6 4.7.3 4.7.4 4.7.6 4.7.7", "Setting V(NA), V(NDLE), V(DC) or V(BR) to the value that it has costs a node neither its turn nor its request" + onUnchanged, func(b *bench) {
+		for _, same := range []setting{{NodeAddress, int64(device)}, {Masters, int64(masters)}, {NormalClass, 1}, {BitRate, int64(usualRate)}} {
+			b.keepsTurn(same)
 		}
 	}},
 	{"management/class", "4.7.6", "A node whose V(DC) is made false behaves as simple class" + onLayout, func(b *bench) {
@@ -157,6 +167,15 @@ var managementRules = []rule{
 			b.synchronise()
 			b.transact(b.request())
 			b.retries(b.sentInTurn(b.query()))
+		}
+	}},
+	{"management/rate-fixed", "4.7.7 4.1.3.1.1", "V(BR) stays as it is where the PhE cannot change its rate", func(b *bench) {
+		b.declaring()
+		for _, why := range []fixedRate{noTuner, failingTuner} {
+			b.master(func(s *Setup) { s.tuner = why })
+			b.Check(b.trySet(BitRate, int64(2*usualRate)) != nil, "V(BR) was changed, though the PhE has kept its rate")
+			b.holds(BitRate, int64(usualRate))
+			b.sentInTurn(b.query())
 		}
 	}},
 	{"management/rate-range", "4.7.7 4.7.8", "V(BR) can be set from 300 bit/s to 10 Mbit/s, which keeps V(MID) in its range", func(b *bench) {

@@ -1,6 +1,7 @@
 package type4
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 
@@ -19,6 +20,9 @@ func Own(links []phl.Info, setup Setup, user func(Indication)) (Station, error) 
 	entity, err := type4.NewEntity(links, config)
 	if err != nil {
 		return nil, err
+	}
+	if setup.Unattended {
+		return ownStation{entity}, nil
 	}
 	entity.Observe(func(in *type4.Indication) {
 		unit := Unit{fromOwn(in.Destination), fromOwn(in.Source), byte(in.Control), uint8(in.Info), in.Data}
@@ -41,14 +45,14 @@ func ownConfig(s *Setup) type4.Config {
 		c.Retries = type4.NoRetries
 	}
 	if len(s.Nets) > 0 {
-		c.IP = type4.IPConfig{Net: frame.Address(s.Nets[0].ID), Table: map[frame.Address]type4.Net{}}
+		c.IP = type4.IPConfig{Net: frame.Address(s.Nets[0].ID), Table: map[frame.Address]type4.Net{}, Forward: s.Forward}
 	}
 	for _, n := range s.Nets {
 		entry := type4.Net{Port: n.Base.IP.Port(), Router: frame.Address(n.Router)}
 		if n.UDPRange {
 			entry.NAT = n.Base.IP.Addr()
 		} else if n.Router == 0 {
-			entry.Subnet = netip.PrefixFrom(n.Base.IP.Addr(), 24)
+			entry.Subnet = netip.PrefixFrom(n.Base.IP.Addr(), 32-int(cmp.Or(n.HostBits, 8)))
 		}
 		c.IP.Table[frame.Address(n.ID)] = entry
 	}
@@ -89,7 +93,12 @@ var ownNames = map[Variable]string{
 	AccessCounter: "link_access_counter", IdleCounter: "link_idle_counter", Stretch: "stretch",
 }
 
+var ownClaims = map[Variable]int64{Scope: wholeScope, Reaction: 0}
+
 func (s ownStation) Get(v Variable) (int64, error) {
+	if claim, ok := ownClaims[v]; ok {
+		return claim, nil
+	}
 	value, err := s.Management().Get(ownNames[v])
 	if err != nil {
 		return 0, err

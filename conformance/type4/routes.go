@@ -74,6 +74,14 @@ var routeRules = []rule{
 	{"route/broadcast-made", "4.5.1 4.3.2.1", "126 alone gives a Simple route, even if the user's source ends in 0", func(b *bench) {
 		b.generates(Route{everyone}, Route{tag, noConfirm}, 0x7E, 0x82)
 	}},
+	{"route/unconfirmed-single", "4.5.1 4.3.2.1", "An unconfirmed request to one element never leaves as a Confirmed DLPDU with a longer route", func(b *bench) {
+		for _, source := range []Route{{noConfirm}, {7, noConfirm}, {7, 8, noConfirm}} {
+			b.master()
+			b.volunteer(b.along(Route{peer}, source))
+			f, ok := b.nextBy(b.busy + firstStep + 2*b.round())
+			b.Check(!ok || f.format == simple || f.kind() == unconfirmed, "a request from %v left as %v", source, f.pdu)
+		}
+	}},
 	{"route/simple-parsed", "4.5.2 4.4.4.1", "A Simple route is indicated with an empty destination" + onDropOnce, func(b *bench) {
 		b.simple()
 		b.parses(b.request(), nil)

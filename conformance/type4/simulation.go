@@ -53,7 +53,7 @@ type simulation struct {
 	node           *sim.Node
 	station        Station
 	entity         *scheduled
-	// stretched says that the bench's rate and times count periods of usualStretch bits.
+	// stretched says that the bench's rate and times count periods of several bits.
 	stretched bool
 	// piecemeal makes the tester send each character by itself.
 	piecemeal bool
@@ -90,16 +90,21 @@ func host(net, node Address) phl.Addr {
 	return phl.Addr{IP: netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, byte(net), byte(node)}), normalPort)}
 }
 
+func (m medium) usualSetup() Setup {
+	s := Setup{Address: device, Masters: masters, Retries: 2, AckConfirmed: true, AckUnconfirmed: true, Check: NormalCheck}
+	if m == ipNetwork {
+		s.Check, s.FullDuplex, s.Nets = NoCheck, true, []Net{{ID: ownNet, Base: host(ownNet, 0)}}
+	}
+	return s
+}
+
 // prepare starts a new network and setup. A case may do so several times.
 func (b *bench) prepare(options ...option) {
 	if b.sim == nil {
 		b.excuse()
 	}
-	b.setup = Setup{Address: device, Masters: masters, Retries: 2, AckConfirmed: true, AckUnconfirmed: true, Check: NormalCheck}
-	if b.medium == ipNetwork {
-		b.setup.Check, b.setup.FullDuplex, b.setup.Nets = NoCheck, true, []Net{{ID: ownNet, Base: host(ownNet, 0)}}
-	}
-	usual := b.setup
+	usual := b.medium.usualSetup()
+	b.setup = usual
 	for _, change := range options {
 		change(&b.setup)
 	}
@@ -132,7 +137,7 @@ func (b *bench) build(node *sim.Node, setup Setup, user func(Indication)) (Stati
 		b.NoError(links[0].Tuner.SetRate(rate), "tuning the device's PhE")
 		links[0].Rate = rate
 	}
-	station, err := b.sim.implementation(links, setup, user)
+	station, err := b.sim.implementation.start(links, setup, user)
 	rig.Supported(b.T, err, "making the station")
 	return station, b.Guard(station, nil)
 }
@@ -152,7 +157,7 @@ func (b *bench) switchOn(options ...option) {
 	}
 	s.node = s.net.Node(far)
 	b.wire = rig.NewWire(s.net, near, s.node, 0)
-	s.entity = &scheduled{}
+	s.entity, s.piecemeal = &scheduled{buffered: b.setup.buffered}, s.piecemeal || b.setup.buffered
 	s.station, s.entity.Entity = b.build(s.node, b.setup, b.take)
 	b.line = b.wire
 	b.wire.Start(s.entity)

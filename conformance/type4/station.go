@@ -15,6 +15,9 @@ import (
 // and puts the port of arrival in front of the source route. Its user's requests
 // and its variables are those of port 1.
 //
+// Only a station that declares a [Scope] is given a link that is not Exact, one
+// whose Tuner is nil or fails, or a setup that is out of range.
+//
 // An error that matches errors.ErrUnsupported, from here or from the station,
 // skips the case.
 type Implementation func(links []phl.Info, setup Setup, user func(Indication)) (Station, error)
@@ -54,6 +57,17 @@ type Setup struct {
 	FullDuplex bool
 	// Nets is the IPNetTable, on IP. Its first entry is the station's own net.
 	Nets []Net
+	// Forward makes a node on IP the Router that other nodes' tables name.
+	Forward bool
+	// Unattended says that no user is to be attached to take indications.
+	Unattended bool
+
+	// An Implementation sees the rest in its link.
+
+	// buffered says that a driver hands over each character at its end, and has no carrier sense.
+	buffered bool
+	// tuner, if set, says why the PhE keeps its rate.
+	tuner fixedRate
 }
 
 // Check is a frame check method (4.2.2).
@@ -75,6 +89,8 @@ type Net struct {
 	UDPRange bool
 	// Router, in place of Base, is the node of the own net that leads to this one.
 	Router Address
+	// HostBits is the width of the host number in an IP range net. Zero selects 8.
+	HostBits uint8
 }
 
 // Variable is the standard's name of a variable or counter. A truth value is 0 or 1.
@@ -100,6 +116,17 @@ const (
 // without hard real time, and may be advanced after its deadline. For any other,
 // the cases that stretch the line or hold the station up are skipped.
 const Stretch Variable = "stretch"
+
+// The variables by which a station tells what it is to be held to. They are this
+// project's own, and are only read. Without one, the cases that need it are skipped.
+const (
+	// Scope is 1 for a station that knows [Setup.Forward], [Setup.Unattended] and
+	// [Net.HostBits], and refuses a start that it cannot keep. It is 2 if the
+	// station also has IP, and can change each variable of 4.7 but V(MID).
+	Scope Variable = "scope"
+	// Reaction is the most bit periods that a station with a Scope takes to act "immediately".
+	Reaction Variable = "reaction"
+)
 
 // Unit is what requests, indications and DLPDUs have in common.
 type Unit struct {

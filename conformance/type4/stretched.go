@@ -14,12 +14,14 @@ const usualStretch phl.BitTimes = 8
 // end of each frame. So a case need not know that its line is stretched.
 type stretchedLine struct {
 	*rig.Wire
+	// period is in bits.
+	period phl.BitTimes
 	// end is that of the latest frame, in bits.
 	end phl.BitTimes
 }
 
 func (l *stretchedLine) periods(bits phl.BitTimes) phl.BitTimes {
-	return l.end/usualStretch + (bits-l.end)/usualStretch
+	return l.end/l.period + (bits-l.end)/l.period
 }
 
 func (l *stretchedLine) convert(x rig.Burst) rig.Burst {
@@ -33,7 +35,7 @@ func (l *stretchedLine) Now() phl.BitTimes { return l.periods(l.Wire.Now()) }
 func (l *stretchedLine) Transmit(f phl.Frame) rig.Burst { return l.convert(l.Wire.Transmit(f)) }
 
 func (l *stretchedLine) Receive(by phl.BitTimes) (rig.Burst, bool) {
-	x, ok := l.Wire.Receive(by*usualStretch + l.end%usualStretch)
+	x, ok := l.Wire.Receive(by*l.period + l.end%l.period)
 	if ok {
 		x = l.convert(x)
 	}
@@ -51,7 +53,7 @@ func (b *bench) hosted() {
 // stretch makes a device that has just been switched on, and the tester, count in longer periods.
 func (b *bench) stretch() {
 	b.hosted()
-	b.line = &stretchedLine{Wire: b.wire}
+	b.line = &stretchedLine{Wire: b.wire, period: usualStretch}
 	b.set(Stretch, int64(usualStretch))
 }
 
@@ -81,7 +83,8 @@ var stretchedRules = []rule{
 		stretched(accessRules, "access/order", "access/one-per-turn", "access/missed-turn", "access/most-masters", "access/only-master", "access/others-retries",
 			"access/noise", "access/after-answering", "access/counter", "access/idle-counter", "access/idle-counter-kept")},
 	{"stretched/sync", "4.1.2.8 4.6", "A master gains synchronisation, and sends Sync SPDUs, after 360 periods" + onStretch,
-		stretched(syncRules, "sync/at-360", "sync/not-at-350", "sync/request-instead", "sync/start", "sync/start-with-request", "sync/start-on-busy-link", "sync/agreeing", "sync/period")},
+		stretched(syncRules, "sync/at-360", "sync/not-at-350", "sync/request-instead", "sync/start", "sync/start-with-request", "sync/start-on-busy-link", "sync/agreeing", "sync/period",
+			"sync/twice-in-a-turn", "sync/no-such-sender")},
 	{"stretched/endings", "4.1.2.7 4.4.4", "A request that fails or is interrupted ends in one indication" + onStretch,
 		stretched(endingRules, "ending/after-failure", "ending/send-failed", "ending/collision", "ending/interrupted")},
 	{"stretched/sequences", "4.1.2.5 4.1.2.7 4.1.2.8", "No transaction leaves anything behind that changes the next" + onStretch,

@@ -26,6 +26,11 @@ const (
 	onIgnored   = " (inferred: a DLPDU that is ignored has not been received)"
 	onRejection = " (inferred: a gateway returns a rejection as the response)"
 	onUntagged  = " (the project's own: a gateway's port numbers, and the encoding of a later response)"
+	onDeclared  = " (the project's own: what the station declares)"
+	onDriven    = " (the project's own: a link behind a driver)"
+	onUnchanged = " (inferred: a value that stays is no change)"
+	onMended    = " (inferred: a node that answers has a working PhE)"
+	onFailure   = " (inferred: a user can tell a failure from an empty reply)"
 	onDiscard   = " (inferred: what fits no format is discarded)"
 )
 
@@ -43,7 +48,7 @@ func (m medium) rules() []rule {
 	}
 	return slices.Concat(formatRules, checkRules, characterRules, addressRules, responderRules, duplicateRules, initiatorRules, retryRules,
 		waitRules, endingRules, pollingRules, queueRules, routeRules, gatewayRules, transitRules, laterRules, accessRules, syncRules,
-		duplexRules, managementRules, sequenceRules, heldRules, stretchedRules)
+		duplexRules, managementRules, sequenceRules, heldRules, stretchedRules, drivenRules, declaredRules)
 }
 
 // Suites returns the cases for a serial line and for IP, bound to an

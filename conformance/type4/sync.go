@@ -174,6 +174,23 @@ var syncRules = []rule{
 			b.refrains("another difference came between the two that were the same")
 		}
 	}},
+	{"sync/twice-in-a-turn", "4.6 4.1.2.8", "Two Sync SPDUs with the same difference set C(LAC) though the token has not moved between them", func(b *bench) {
+		for _, address := range []Address{peer, masters} {
+			b.master()
+			b.syncAt(b.tester, address)
+			b.sendAfter(retryDelay, syncOf(address))
+			b.holder = address
+			b.sentInTurn(b.query())
+		}
+	}},
+	{"sync/no-such-sender", "4.1.2.8 4.1.2.4", "A request from 0, or from an address above V(NDLE), leaves the count as it is", func(b *bench) {
+		for _, sender := range []Address{0, masters + 1, server + 3} {
+			b.master()
+			p := b.requestTo(b.vacant, sender)
+			b.emit(b.encode(p), p.String())
+			b.sentInTurn(b.query())
+		}
+	}},
 	{"sync/requests-gain-nothing", "4.6 4.1.2.4", "Requests of other masters, which hold no Sync SPDU, do not restore synchronisation", func(b *bench) {
 		b.outOfSync()
 		for _, ahead := range []Address{3, 1} {

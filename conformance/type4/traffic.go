@@ -104,8 +104,8 @@ func (b *bench) deliver(far *bench, all []pdu, respond func(*bench, heard)) {
 }
 
 // failsBeyond has a request fail on a gateway's far link, by what is done
-// there with each attempt, and checks what comes back.
-func (b *bench) failsBeyond(far *bench, p pdu, treat func(heard)) {
+// there with each attempt, and checks what comes back. It returns that Control-status.
+func (b *bench) failsBeyond(far *bench, p pdu, treat func(heard)) byte {
 	b.is(b.ask(p), ackRCL)
 	f, ok := far.relayed(1), true
 	for limit := f.at + b.rate.BitTimes(longestRetryTime+time.Second); ok; f, ok = far.nextBy(far.busy + firstStep + far.round()) {
@@ -118,6 +118,7 @@ func (b *bench) failsBeyond(far *bench, p pdu, treat func(heard)) {
 	b.count("data octets", len(f.Data), 0)
 	b.Check(f.Control != p.Control, "the failure returns with the request's own Control-status")
 	b.respond(f.ack(rcl))
+	return f.Control
 }
 
 // failTogether queues requests, told apart by their source, in a gateway, and has Wait answered to them until each has failed.
@@ -177,9 +178,7 @@ func (b *bench) changesUnder(change setting, last Route, answer []status) {
 	for _, s := range answer {
 		b.respond(f.ack(s))
 	}
-	usual := b.get(change.variable)
-	b.set(change.variable, change.value)
-	b.set(change.variable, usual)
+	b.setBriefly(change)
 	// Nothing is answered from here on, so that the request can only fail.
 	until := b.line.Now() + b.rate.BitTimes(3*defaultRetryTime)
 	if f, ok := far.nextBy(until); ok {

@@ -1,15 +1,17 @@
 package type4
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
+	"github.com/fieldbus/fieldbus/phl"
 )
 
 // This file has the rules by which nothing else that a gateway does may disturb a DLPDU in transit.
 
-// reported sends a request to a gateway, and reports whether a failure comes back within two rounds.
-func (b *bench) reported(p pdu) bool {
+// reported sends a request to a gateway, and returns the Control-status of a failure that comes back within two rounds.
+func (b *bench) reported(p pdu) (code byte, ok bool) {
 	b.send(p)
 	f, ok := b.nextBy(b.busy + firstStep + 2*b.round())
 	if ok && b.setup.AckConfirmed && !b.setup.FullDuplex {
@@ -21,14 +23,52 @@ func (b *bench) reported(p pdu) bool {
 		b.is(f, unconfirmed)
 	}
 	if !ok {
-		return false
+		return 0, false
 	}
 	if f.kind() != immediateReply {
 		b.sameRoute("the report's destination", b.is(f, unconfirmed).Destination, p.Source)
 		b.acknowledges(f)
 	}
 	b.Check(f.Control != p.Control && len(f.Data) == 0, "%v drew %v, which reports no failure", p, f.pdu)
-	return true
+	return f.Control, true
+}
+
+// overflows repeats a request for a busy link, and returns the first report that it draws meanwhile.
+func (b *bench) overflows(far *bench, p pdu) (code byte, ok bool) {
+	far.jam(300)
+	for !ok && b.line.Now() < far.busy-2*syncIdle {
+		code, ok = b.reported(p)
+	}
+	return code, ok
+}
+
+// tellsReasons checks the reports that a gateway gives. A port that it lacks, and a node that cannot be, may be one reason.
+func (b *bench) tellsReasons() {
+	b.rate = 10 * usualRate
+	through := func(port, node Address) pdu {
+		return b.between(Route{device, port, node, selector}, Route{b.tester, 5})
+	}
+	silence := b.failsBeyond(b.chain(1), through(outward, peer), func(heard) {})
+	codes := []byte{silence}
+	for _, p := range []pdu{through(outward+1, peer), through(outward, 0)} {
+		far := b.chain(1)
+		code, ok := b.reported(p)
+		if _, passed := far.nextBy(b.line.Now()); ok && !passed {
+			b.Check(code != silence, "%v was rejected with the Control-status of silence, %02X", p, code)
+			codes = append(codes, code)
+		}
+	}
+	full, ok := b.overflows(b.chain(1), through(outward, peer))
+	b.Check(!ok || !slices.Contains(codes, full), "a full queue gives the Control-status of another reason, %02X", full)
+}
+
+// meets checks that a DLPDU which waits in a gateway for this link, and one that this link brings meanwhile, both pass.
+func (b *bench) meets(other *bench, waiting, arriving pdu) {
+	b.jam(3)
+	other.ask(waiting)
+	b.askAfter(retryDelay, arriving)
+	b.carries(b.relayed(1).Unit, waiting.Unit)
+	b.carries(other.relayed(1).Unit, arriving.Unit)
 }
 
 // converts checks the source with which a DLPDU that is not confirmed leaves a gateway.
@@ -70,7 +110,8 @@ var transitRules = []rule{
 			b.chain(1, mode)
 			for _, port := range []Address{0, outward + 1} {
 				p := b.between(Route{device, port, peer, selector}, Route{b.tester, tag})
-				b.Check(b.reported(p), "%v drew no report", p)
+				_, ok := b.reported(p)
+				b.Check(ok, "%v drew no report", p)
 				b.finished("the report")
 			}
 		}
@@ -84,12 +125,29 @@ var transitRules = []rule{
 			for n := 0; b.line.Now() < far.busy-2*syncIdle; n++ {
 				high, low := byte(n/50), byte(n%50)
 				p := b.between(Route{device, outward, peer, selector}, Route{b.tester, Address(high), Address(low) + 1}).with(high, low, 0)
-				if b.reported(p) {
+				if _, ok := b.reported(p); ok {
 					break
 				}
 				accepted = append(accepted, p)
 			}
 			far.comeOut(accepted...)
+		}
+	}},
+	{"gateway/reasons", "4.4.4.3 4.4.1 4.5", "A gateway's reports tell silence, a route that leads nowhere and a full queue apart" + onPorts + onRejection + onReasons, (*bench).tellsReasons},
+	{"gateway/crossing", "4.5", "DLPDUs that cross in a gateway both pass, though the routes of one are nearly or just the other's, swapped" + onPorts, func(b *bench) {
+		b.meets(b.chain(1), b.between(Route{device, inward, b.tester, tag}, Route{peer, selector, 1}),
+			b.between(Route{device, outward, peer, selector}, Route{b.tester, tag}).with(9, 8, 7))
+		b.chain(1).meets(b, b.between(Route{device, outward, peer, 5}, Route{b.tester, selector}),
+			b.between(Route{device, inward, b.tester, selector}, Route{peer, 5, noConfirm}).with(9, 8, 7))
+	}},
+	{"gateway/first-turn", "4.1.2.7 4.4.1 4.5", "A gateway passes a DLPDU on in its first turn on the far link" + onPorts, func(b *bench) {
+		far := b.chain(1, noAcks)
+		there, _ := across(1)
+		for range masters {
+			b.send(b.between(there, Route{b.tester, tag}))
+			// A Sync SPDU may be under way there.
+			b.exactly("the time that the DLPDU spends in the gateway", far.relayed(1).at-b.busy, 0, phl.CharacterBits+firstStep+b.round()+latest)
+			far.finished("the DLPDU")
 		}
 	}},
 	{"gateway/during-transaction", "4.5 4.4.4.2", "A reply returns though another request has reached the gateway during its transaction" + onPorts, func(b *bench) {
@@ -177,5 +235,10 @@ var transitRules = []rule{
 			end.ask(end.request())
 			end.indicated(end.request())
 		}
+	}},
+	{"gateway/address-range", "4.7.4 4.1.2.8", "A gateway keeps its V(NA) within V(NDLE) too", func(b *bench) {
+		b.chain(1)
+		b.limits(NodeAddress, int64(device), int64(masters)+1)
+		b.limits(Masters, int64(masters), int64(device)-1)
 	}},
 }

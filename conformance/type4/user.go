@@ -211,6 +211,13 @@ func (b *bench) set(v Variable, value int64) {
 	}
 }
 
+// setBriefly changes a variable, and at once changes it back.
+func (b *bench) setBriefly(change setting) {
+	usual := b.get(change.variable)
+	b.set(change.variable, change.value)
+	b.set(change.variable, usual)
+}
+
 // limits checks that a variable takes a value, and keeps it when given any beyond.
 func (b *bench) limits(v Variable, last int64, beyond ...int64) {
 	b.set(v, last)
