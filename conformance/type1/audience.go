@@ -86,7 +86,7 @@ var audienceRules = []rule{
 			all = append(all, e.accept(dl.ConnectResponse{From: m.at.basic().id, QoS: subscribing.QoS}))
 		}
 		listener, second, third := b.far.basic(), b.far.basic(), b.far.basic()
-		for _, to := range []dl.Address{b.far.vacant(), {Node: 99, Selector: 1}, listener.address, second.address, third.address} {
+		for _, to := range []dl.Address{b.far.vacant(), nowhere, listener.address, second.address, third.address} {
 			b.Logf("the invitation has ended with %v", publisher.invite(to, nil).wait())
 		}
 		listener.incoming().disconnect(dl.RejectedPermanent, nil)
@@ -121,7 +121,7 @@ var audienceRules = []rule{
 		}
 	}},
 	{"publish/first-call-fails", "6.5.3 6.6.4", "A publisher whose first call finds nobody is confirmed or rejected, and if confirmed takes subscribers", func(b *bench) {
-		for _, to := range []dl.Address{b.far.vacant(), b.far.bind(responding).address, {Node: 99, Selector: 1}} {
+		for _, to := range []dl.Address{b.far.vacant(), b.far.bind(responding).address, nowhere} {
 			q := dl.QoS{Class: dl.Publisher, ControlDelay: longDelay}
 			publisher := b.near.basic().connect(dl.ConnectRequest{To: to, DLCEP: b.near.vacant().Selector, QoS: q})
 			if publisher.either(dl.DisconnectIndication, dl.ConnectConfirm) == dl.ConnectConfirm {

@@ -243,7 +243,7 @@ var exchangeRules = []rule{
 		initiator := b.near.party(dl.SAPConfig{Role: dl.Initiator, Defaults: dl.Defaults{RemoteDelay: bound}}, dl.BufferNR, dl.BufferR)
 		responder := b.far.party(responding, dl.BufferR, dl.BufferNR)
 		initiator.out.put(1)
-		for _, to := range []dl.Address{b.far.vacant(), {Node: 99, Selector: 1}} {
+		for _, to := range []dl.Address{b.far.vacant(), nowhere} {
 			initiator.exchange(to)
 			status := initiator.expect(dl.ExchangeIndication).Status
 			b.Check(status != dl.Success && status != dl.ResponderLimitation && status != dl.InitiatorLimitation, "an exchange with nobody has ended with %v", status)

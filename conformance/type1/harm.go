@@ -31,6 +31,9 @@ type harm struct {
 	unanswered, asking bool
 	// ignored is unanswered for frames of any kind.
 	ignored bool
+	// lateAnswers are the delays after which the frame that unanswered would damage arrives again, and answerDue says that one is due.
+	lateAnswers []time.Duration
+	answerDue   bool
 }
 
 // miss damages the next frames that carry a DLSDU.
@@ -89,7 +92,10 @@ func (r receiver) Receive(now phl.Time, ev *phl.Event) phl.Time {
 		damaged.Fault, damaged.Data = phl.CodeViolation, make([]byte, len(ev.Data))
 		ev = &damaged
 	case len(s.echoes) > 0 && (s.echoAll || carriesDLSDU(ev.Data)):
-		r.echo(*ev)
+		r.echo(*ev, s.echoes)
+	case s.answerDue:
+		s.answerDue = false
+		r.echo(*ev, s.lateAnswers)
 	}
 	return r.Entity.Receive(now, ev)
 }
@@ -98,14 +104,15 @@ func (r receiver) Advance(now phl.Time) (*phl.Frame, phl.Time) {
 	frame, deadline := r.Entity.Advance(now)
 	if frame != nil {
 		r.station.asking = r.station.ignored || r.station.unanswered && carriesDLSDU(frame.Data)
+		r.station.answerDue = len(r.station.lateAnswers) > 0 && carriesDLSDU(frame.Data)
 	}
 	return frame, deadline
 }
 
-func (r receiver) echo(ev phl.Event) {
+func (r receiver) echo(ev phl.Event, delays []time.Duration) {
 	s := r.station
 	ev.Data, ev.Start = slices.Clone(ev.Data), ev.End // an echo takes no time
-	for _, delay := range s.echoes {
+	for _, delay := range delays {
 		s.bench.Net.After(delay, func() { service.Give(s.node, r.Entity, ev) })
 	}
 }

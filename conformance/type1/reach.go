@@ -44,10 +44,7 @@ var reachRules = []rule{
 		}
 	}},
 	{"bridge/scheduled-long-data", "6.7.1 4.1.1", "A long DLSDU that a run sends to another link has a confirm, whichever part the bridge misses", func(b *bench) {
-		p := b.extended()
-		b.near, b.far = p.add("near", 21, on(1)), p.add("far", 22, on(2))
-		bridge := p.add("the bridge", 16, on(1, 2))
-		b.Net.Run(routing)
+		p, bridge := b.pair()
 		q, _ := inParts(dl.Ordered)
 		q.Policy = dl.Explicit
 		sender, _ := p.join(b.near.basic(), b.far.basic(), q)

@@ -174,7 +174,7 @@ var releaseRules = []rule{
 			func(e *end) { e.at.do(Request{Service: ManagementAct, Name: releaseAction}) },
 		} {
 			publisher, other := b.near.publish(dl.QoS{Policy: dl.Explicit}), b.near.submit(Request{Service: ListenerQuery, To: group, Delay: longDelay})
-			data, query, invitation := publisher.send(1), publisher.query(), publisher.invite(dl.Address{Node: 99, Selector: 1}, nil)
+			data, query, invitation := publisher.send(1), publisher.query(), publisher.invite(nowhere, nil)
 			release(publisher)
 			data.fails(dl.ResetOrDisconnection)
 			query.fails(append([]dl.Status{dl.Disconnection, dl.IncompatibleState, dl.TerminatedByUnbind}, unspecified...)...)
@@ -216,7 +216,7 @@ var releaseRules = []rule{
 	}},
 	{"release/provider-rejects", "6.6.4 6.6.2", "With UNLIMITED, a call that nobody can take is never confirmed, and a rejection has a reason that fits", func(b *bench) {
 		pending, called := b.offer(dl.QoS{})
-		for _, to := range []dl.Address{b.far.vacant(), b.far.bind(responding).address, {Node: 99, Selector: 1}} {
+		for _, to := range []dl.Address{b.far.vacant(), b.far.bind(responding).address, nowhere} {
 			caller := b.near.basic().call(to, dl.QoS{})
 			if b.Net.Run(patience); caller.has(dl.DisconnectIndication) {
 				caller.releasedByProvider(dl.AddressUnknown, dl.UnreachablePermanent, dl.UnreachableTransient, dl.ProviderUnspecified)

@@ -190,4 +190,27 @@ var remnantRules = []rule{
 		publisher.send(6)
 		subscriber.takes(6)
 	}},
+	{"remnant/late-answer", "6.7.3 6.7.1", "A late copy of an answer from before a reset does not confirm CLASSICAL data that never arrives", func(b *bench) {
+		b.onDatagrams()
+		sender, receiver := b.peers(dl.Classical)
+		b.near.lateAnswers = []time.Duration{10 * tick, 30 * tick, moment, 3 * moment}
+		sender.passes(1, receiver)
+		b.heal()
+		sender.resets(receiver)
+		b.far.miss(2, always)
+		sender.send(2).fails()
+	}},
+	{"remnant/late-answers", "6.3.2.2 6.7.1", "Late copies of answers do not disturb a CLASSICAL stream with losses" + onEffort, func(b *bench) {
+		const count = 100
+		b.onDatagrams()
+		sender, receiver := b.peers(dl.Classical)
+		b.near.lateAnswers = []time.Duration{tick, 10 * tick, moment}
+		for n := 0; n < count; n += 7 {
+			b.far.miss(n, 1)
+		}
+		requests, numbers := sender.stream(0, count)
+		receiver.collects(numbers)
+		succeed(requests)
+		sender.undisturbed()
+	}},
 }
