@@ -235,3 +235,15 @@ func TestAURLsMistakeIsNamed(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 	}
 }
+
+func TestWhatABufferHeldBeforeItBecameASinkIsNotTimelyThere(t *testing.T) { // 5.4.6.2.6.1
+	a, b := newRig(t).pair()
+	sink := b.buffer(4)
+	b.put(sink, 1)
+	_, receiver := connect(a, b, type1.QoS{Send: type1.Flow{Delivery: type1.Unordered, MaxSize: 4, Store: a.buffer(4)}}, type1.QoS{Receive: type1.Flow{Store: sink}})
+	assert.False(t, b.get(sink).LocalTimely)
+	b.ok(b.Disconnect(b.now(), receiver, type1.NormalEnd, nil))
+	assert.True(t, b.get(sink).LocalTimely)
+	b.bind(type1.SAPConfig{Address: type1.Address{Selector: 2}, Role: type1.Initiator, Receive: type1.Stores{TimeAvailable: sink}})
+	assert.False(t, b.get(sink).LocalTimely)
+}

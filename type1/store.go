@@ -65,6 +65,7 @@ type store struct {
 	ofAddress bool   // it is the sending queue of an address
 	arrived   uint64 // counts the DLSDUs that have entered the queue
 	put       bool   // the user wrote the content
+	inherited bool   // the content is older than the binding that writes the buffer, and so has met none of its criteria
 	stamped   bool   // the content's Produced is a DL-time
 	readers   []*cep // the DLCEPs that send from it
 }
@@ -164,7 +165,8 @@ func (e *Entity) Put(now phl.Time, id StoreID, data []byte, timely bool) error {
 func (s *store) write(now phl.Time, sample common.Sample, writer *common.DLSAP, stamped bool) error {
 	err := s.Buffer.Put(now, sample)
 	if err == nil {
-		s.Timeliness, s.Synchronised, s.put, s.stamped = writer.Timeliness, writer.Synchronised, writer == &alwaysTimely, stamped
+		s.Timeliness, s.Synchronised = writer.Timeliness, writer.Synchronised
+		s.put, s.inherited, s.stamped = writer == &alwaysTimely, false, stamped
 	}
 	return err
 }
@@ -186,7 +188,7 @@ func (e *Entity) Get(now phl.Time, id StoreID) (Item, error) {
 	if !ok {
 		return Item{}, EmptyBuffer
 	}
-	item := Item{Data: sample.Data, LocalTimely: s.Holds(sample.Written, now), RemoteTimely: sample.Timely}
+	item := Item{Data: sample.Data, LocalTimely: !s.inherited && s.Holds(sample.Written, now), RemoteTimely: sample.Timely}
 	if !s.put && s.stamped && sample.Timely {
 		item.Produced, item.HasProduced = sample.Produced, true
 	}
@@ -224,6 +226,7 @@ func (e *Entity) attach(id StoreID, d common.Direction, allowed ...Queuing) (*st
 	if err := s.Attach(d); err != nil {
 		return nil, status.ClassErrorf(InvalidBinding, common.ErrInUse, "store %d is bound already: %v", id, err)
 	}
+	s.inherited = s.inherited || d == common.Writer
 	return s, nil
 }
 
@@ -231,6 +234,6 @@ func (e *Entity) attach(id StoreID, d common.Direction, allowed ...Queuing) (*st
 func (s *store) detach(d common.Direction) {
 	if s != nil {
 		s.Detach(d)
-		s.ofAddress = s.ofAddress && d != common.Reader
+		s.ofAddress, s.inherited = s.ofAddress && d != common.Reader, s.inherited && d != common.Writer
 	}
 }
