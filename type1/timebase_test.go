@@ -5,8 +5,11 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
+	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type1"
+	"github.com/fieldbus/fieldbus/type1/frame"
 )
 
 func TestAScheduleIsNotCarriedToAnotherTimeBase(t *testing.T) {
@@ -38,4 +41,27 @@ func TestAnImmediateSequenceDoesNotWaitForOneThatStartsLater(t *testing.T) { // 
 	runs := prompt.publishEvery(time.Second)
 	r.run(5 * time.Second)
 	assert.GreaterOrEqual(t, *runs, 4)
+}
+
+func TestAStationThatHearsNoTimeWhileItIsSteeredStaysWithinItsGranularity(t *testing.T) { // 8.5.1.2.1
+	r := newRig(t)
+	start := func(config type1.Config, offset time.Duration, drift sim.PPM) *device {
+		d := r.add(config)
+		d.node.SetClock(offset, drift)
+		d.powerOn()
+		r.join()
+		return d
+	}
+	start(type1.Config{Address: 1, TimeSource: type1.DriftingUTC}, time.Hour, 0)
+	deaf := start(type1.Config{Address: 2, BasicDevice: true}, 0, -100)
+	source := start(type1.Config{Address: 3, TimeSource: type1.LockedUTC}, time.Hour+300*time.Millisecond, 100)
+	r.run(15 * time.Second)
+	deaf.lose = func(f *frame.Frame) bool { return f.Kind == frame.Clock }
+	for i := range 300 {
+		r.run(time.Second)
+		want, _, _ := source.Time(source.now())
+		got, quality, err := deaf.Time(deaf.now())
+		require.NoError(t, err)
+		require.Less(t, got.Sub(want).Abs(), quality.Granularity, "after %d s", i)
+	}
 }

@@ -122,7 +122,10 @@ func (m *MAC) claims(now phl.Time) bool {
 // steer brings DL-time towards the station's own clock, if that is kept to UTC.
 // It does so in steps too small to upset the schedule.
 func (m *MAC) steer(now phl.Time) {
-	step := min(now.Sub(m.ClockSet), clockInterval)/slewRatio + m.Gap/16
+	step := min(now.Sub(m.ClockSet), clockInterval) / slewRatio
+	if m.Offset.Abs() <= step+m.Gap/16 { // only the last step may be more than the others' granularity allows for
+		step += m.Gap / 16
+	}
 	if m.standing() != byTime || m.gap(now) < m.clockCost()+step {
 		return
 	}
