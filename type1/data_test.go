@@ -266,3 +266,24 @@ func TestARelayResetsAReliableConnectionThatCannotCarryADLSDU(t *testing.T) {
 	c.expect(type1.ResetCompleted)
 	assert.Len(t, c.expect(type1.DataIndication).Data, 20)
 }
+
+func TestASubscriberRecoversFromALossThatFollowsARepairClosely(t *testing.T) {
+	r := newSwitchRig(t, 1)
+	a, b := r.pair()
+	publisher := a.publish(5, sends(type1.Classical, 8))
+	b.subscribe(a.at(5), type1.QoS{Receive: type1.Flow{Delivery: type1.Classical}})
+	lost := map[byte]bool{1: true, 50: true}
+	b.lose = func(f *frame.Frame) bool {
+		if f.Kind != frame.Data || len(f.Data) == 0 || !lost[f.Data[0]] {
+			return false
+		}
+		delete(lost, f.Data[0])
+		return true
+	}
+	for i := range byte(100) {
+		a.send(publisher, i)
+	}
+	for i := range byte(100) {
+		require.Equal(t, []byte{i}, b.expect(type1.DataIndication).Data)
+	}
+}

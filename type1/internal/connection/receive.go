@@ -87,6 +87,7 @@ func (c *End) takeData(f *frame.Frame) {
 
 func (c *End) holdReliable(f *frame.Frame) {
 	w, end := &c.in.window, f.Seq
+	repairs := window.Before(f.Seq, w.End)
 	if len(f.Data) > 0 {
 		end++
 	}
@@ -103,10 +104,13 @@ func (c *End) holdReliable(f *frame.Frame) {
 	if len(f.Data) == 0 {
 		return
 	}
-	if w.Hold(f) {
-		c.in.complaints = 0
-	} else {
+	switch {
+	case !w.Hold(f):
 		c.link.Counts.Duplicates++
+	case repairs: // the next loss must not wait, for the publisher keeps only a window
+		c.in.complaints, c.in.complainAt = 0, 0
+	default:
+		c.in.complaints = 0
 	}
 	c.deliver()
 }
