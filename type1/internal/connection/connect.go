@@ -92,6 +92,7 @@ var rejections = map[frame.Code]frame.Reason{
 // offerEnded takes the end of the DLCEP's Connect or Accept.
 func (c *End) offerEnded(j *link.Job, end link.Ending, code, refusal frame.Code) {
 	accepts, failed := j.Frame.Kind == frame.Accept, end == link.Unanswered || code != frame.OK
+	c.unanswered = c.unanswered || end == link.Unanswered
 	switch {
 	// A publisher goes ahead whatever has become of a subscriber (6.2.3.6).
 	case c.Terms.Class == frame.Publisher && (accepts || !failed || c.ToDLCEP || c.subscribed), accepts && !failed:

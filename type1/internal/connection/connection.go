@@ -110,6 +110,8 @@ type End struct {
 	peer frame.Tag
 	// subscribed says that a subscriber has been merged into this publisher.
 	subscribed bool
+	// unanswered says that a Connect has had no answer, and so may have been indicated.
+	unanswered bool
 	// note is the user's data for the frame that the present state repeats, and
 	// answerNote the other user's for the confirm.
 	note, answerNote []byte
@@ -146,11 +148,16 @@ func (c *End) Follows(station link.Address, tag frame.Tag) bool {
 // control returns a frame to the other end, or from a publisher to all.
 func (c *End) control(kind frame.Kind) frame.Frame {
 	if c.Terms.Class == frame.Publisher && c.peer == 0 {
-		return frame.Frame{Kind: kind, Source: c.Shared, Peer: c.Tag, Way: frame.Way{Copies: c.Audience}}
+		return c.toAudience(kind)
 	}
 	f := frame.Frame{Kind: kind, Flags: frame.Ask, Tag: c.peer, Peer: c.Tag}
 	c.Remote.Reach(&f)
 	return f
+}
+
+// toAudience returns a frame from a publisher to all its subscribers.
+func (c *End) toAudience(kind frame.Kind) frame.Frame {
+	return frame.Frame{Kind: kind, Source: c.Shared, Peer: c.Tag, Way: frame.Way{Copies: c.Audience}}
 }
 
 // post sends a control frame in place of any that is under way.

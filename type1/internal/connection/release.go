@@ -45,20 +45,32 @@ func (c *End) Evict() {
 
 // Close releases the DLCEP, and tells the other end if that has to know.
 func (c *End) Close(reason frame.Reason, data []byte) {
-	f := c.control(frame.Disconnect)
-	if f.Reason, f.Data = reason, data; f.ToLink != 0 || f.Copies != 0 {
-		f.Priority = c.Terms.Priority
-	}
-	unheardOf := c.State == Outgoing && c.peer == 0 && !c.Called.Group && !c.taken && (c.job == nil || c.job.Attempts == 0)
+	offered := c.taken || c.unanswered || c.job != nil && c.job.Attempts > 0
+	unheardOf := c.State == Outgoing && c.peer == 0 && !c.Called.Group && !offered && !c.subscribed
 	// A publisher never learns of a subscriber's going (6.1).
 	if unheardOf || c.Theirs.Class == frame.Publisher || c.State == Outgoing && c.Terms.Class == 0 {
 		c.Release()
 		return
 	}
+	if c.Terms.Class == frame.Publisher {
+		c.Audience |= c.Remote.Link.Set()
+	}
+	if c.subscribed && c.peer != 0 { // the first caller, which may lack the Accept, is told on its own
+		c.link.PushCourtesy(c.farewell(c.toAudience(frame.Disconnect), reason, data), nil)
+	}
+	f := c.farewell(c.control(frame.Disconnect), reason, data)
 	if c.Remote.Group {
 		f.Flags, f.Destination = 0, frame.All
 	}
-	c.part(&f)
+	c.part(f)
+}
+
+// farewell completes a Disconnect.
+func (c *End) farewell(f frame.Frame, reason frame.Reason, data []byte) *frame.Frame {
+	if f.Reason, f.Data = reason, data; f.ToLink != 0 || f.Copies != 0 {
+		f.Priority = c.Terms.Priority
+	}
+	return &f
 }
 
 // part releases the DLCEP, but keeps its tag alive until a last frame has gone.
