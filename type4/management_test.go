@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type4"
 	"github.com/fieldbus/fieldbus/type4/frame"
 )
@@ -96,4 +97,29 @@ func TestBadURLsNameTheParameterAndWhatIsAllowed(t *testing.T) {
 	_, err := type4.ParseURL("type4+udp://127.0.0.2:34379?address=2")
 	assert.ErrorIs(t, err, errors.ErrUnsupported)
 	assert.ErrorContains(t, err, "password scheme")
+}
+
+func TestAChangeOfTheMastersOrTheRateKeepsTheIdleTime(t *testing.T) { // 4.1.2.5, 4.3.1.3
+	for name, values := range map[string][]common.Number{"masters": {3, 2}, "rate": {9600, common.Number(rate)}} {
+		r := newRig(t)
+		server := r.server(0, "address=40&masters=2")
+		change := func() {
+			for _, v := range values {
+				require.NoError(t, server.set(name, v))
+			}
+			server.place.Wake()
+		}
+		r.inject(100, "28 81 02 03 01 02 03")
+		r.run(200)
+		change()
+		r.inject(rate.BitTimes(r.net.Now().Sub(r.wire[1].end))+11, "28 81 02 03 01 02 03")
+		r.run(200)
+		assert.Len(t, server.inbox, 2, "the second is no retry, after a change of %s", name)
+		server.think = -1
+		r.inject(300, "28 81 02 03 04 05 06")
+		r.run(20)
+		change()
+		r.run(200)
+		assert.LessOrEqual(t, r.wire[len(r.wire)-1].idle, phl.BitTimes(30), "the Acknowledge, after a change of %s", name)
+	}
 }

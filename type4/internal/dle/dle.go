@@ -112,21 +112,26 @@ func (d *DLE) Variables() *Variables { return &d.vars }
 // costs it its synchronisation, and a new address the DLPDUs formed with the old.
 func (d *DLE) Configure(now phl.Time, vars Variables) {
 	old := d.vars
+	recounts := vars.Masters != old.Masters || vars.Stretch != old.Stretch
+	if recounts {
+		d.cutIdle(now)
+	}
 	d.vars = vars
 	// A new entry of the IPNetTable overrules what requests have told of that net.
 	maps.DeleteFunc(d.peers, func(k peerKey, _ peer) bool { return vars.IP.Table[k[0]] != old.IP.Table[k[0]] })
 	switch {
 	case vars.Address != old.Address || vars.Normal != old.Normal:
 		d.Reset(now)
-	case vars.Masters != old.Masters || vars.Stretch != old.Stretch:
-		d.restartToken(now)
+	case recounts:
+		d.restartToken(d.token.idleSince)
 	}
 }
 
 // Retune takes note that the medium has a new rate. The queue is kept.
 func (d *DLE) Retune(now phl.Time, rate phl.Rate) {
+	d.cutIdle(now)
 	d.link.Rate = rate
-	d.restartToken(now)
+	d.restartToken(d.token.idleSince)
 }
 
 // Reset ends all queued DLPDUs, and starts as after power on.

@@ -103,9 +103,17 @@ func (d *DLE) IndicationDelay() time.Duration {
 	return d.link.Rate.Duration(d.answerIdle() * d.vars.Stretch)
 }
 
-func (d *DLE) restartToken(now phl.Time) {
+// cutIdle goes before a change in how the steps are counted. It ends an idle
+// period in which the token has moved; a shorter one still times a reply or a retry.
+func (d *DLE) cutIdle(now phl.Time) {
+	if !d.vars.FullDuplex && d.idleFor(now) >= TokenIdle {
+		d.occupy(now, now)
+	}
+}
+
+func (d *DLE) restartToken(idleSince phl.Time) {
 	d.loseSync(nil)
-	d.token = token{idleSince: max(now, d.token.idleSince), turn: phl.Never, sync: d.token.sync}
+	d.token = token{idleSince: max(idleSince, d.token.idleSince), turn: phl.Never, sync: d.token.sync}
 }
 
 // sense takes note of another node's signal.
