@@ -372,3 +372,22 @@ func TestAnotherStationsLateReplyHidesNoAcknowledgement(t *testing.T) {
 	c := master.call(type3.SDA, type3.Request{To: 9, Data: one})
 	assert.Equal(t, type3.OK, c.Status, c.Reason)
 }
+
+func TestStatusRequestsThatWereLostLongAgoHideNoAcknowledgement(t *testing.T) {
+	r := plant(t, 19_200, 1)
+	slave, master := r.device(8, nil), r.process(named(t, "ftdi"), "address=2&hsa=2")
+	slave.garble = func(reply []byte) []byte {
+		if len(reply) == 1 { // it acknowledges in the long form, which looks like its status reply
+			return []byte{0x10, 2, 8, 0, 10, 0x16}
+		}
+		return reply
+	}
+	send := func() common.Status { return master.call(type3.SDA, type3.Request{To: 8, Data: one}).Status }
+	require.Equal(t, type3.OK, send())
+	slave.address = absent
+	require.Equal(t, type3.NA, send())
+	r.net.After(200*time.Millisecond, func() { slave.address = 8 })
+	send() // its acknowledgement may be the late reply to a status request
+	r.net.Run(timing.MaxLatency)
+	assert.Equal(t, type3.OK, send())
+}

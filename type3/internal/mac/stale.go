@@ -35,9 +35,10 @@ type debts struct {
 	// until is, for a living station with an unanswered request, how long it is
 	// fenced off if it does not answer the fence. Otherwise it is zero.
 	until [frame.Broadcast]phl.Time
-	// statusReplies of the station fenced last are unaccounted for.
+	// statusReplies of the station fenced last are unaccounted for, and none can come after statusUntil.
 	fenced        frame.Address
 	statusReplies int
+	statusUntil   phl.Time
 	staleAt       phl.Time // one came then, and the true reply may be behind it
 
 	// Until doubtUntil an SC may be the late reply of doubted, or of any of
@@ -71,13 +72,14 @@ func (m *MAC) fence() bool {
 	if !h.Function.Counted() || h.Segment != (frame.Segment{}) || d.until[h.To] == 0 {
 		return false
 	}
-	if d.fenced != h.To {
+	if d.fenced != h.To || m.now >= d.statusUntil {
 		d.fenced, d.statusReplies = h.To, 0
 	}
 	i.probe = fencing
 	i.fences++
 	d.statusReplies++
 	m.transmit(m.statusRequest(h.To))
+	d.statusUntil = m.line.sentEnd.Add(max(timing.MaxLatency, lateSlots*m.spans.slot))
 	return true
 }
 
@@ -131,7 +133,7 @@ func (m *MAC) probeTakes(f *frame.Frame) bool {
 		return false
 	}
 	status := f.FC.Result() == frame.OK
-	stale := status && f.SA == d.fenced && d.statusReplies > 0 && i.request.FC.Function().Counted()
+	stale := status && f.SA == d.fenced && d.statusReplies > 0 && m.now < d.statusUntil && i.request.FC.Function().Counted()
 	if stale {
 		d.statusReplies, d.staleAt = d.statusReplies-1, m.now
 		d.minimal.remove(f.SA)
