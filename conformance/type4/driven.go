@@ -51,6 +51,13 @@ var drivenRules = []rule{
 			b.sentInTurn(b.along(Route{everyone}, nil))
 		}
 	}},
+	{"driven/others", "4.1.2.8", "A master uses every turn after the sound frames of other nodes" + onDriven, func(b *bench) {
+		b.drivenStrictly(normalClass)
+		for range 12 {
+			b.transactAs(peer)
+			b.sentInTurn(b.along(Route{everyone}, nil))
+		}
+	}},
 	{"driven/alone", "4.1.2.8 4.1.2.7", "A master that has heard no other uses every turn" + onDriven + onStretch, func(b *bench) {
 		b.drivenMaster()
 		for range 3 {

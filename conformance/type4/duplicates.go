@@ -206,6 +206,11 @@ var duplicateRules = []rule{
 			b.newDespite(change, 20, firstStep)
 		}
 	}},
+	{"duplicate/after-link-change", "4.3.1.3 4.7.4 4.7.7", "The same DLPDU is new after 40 idle bit periods, though V(NDLE) or V(BR) has changed meanwhile", func(b *bench) {
+		for _, change := range []setting{{Masters, int64(masters) + 1}, {BitRate, int64(usualRate / 2)}} {
+			b.newDespite(change, 100, 100+replyDelay)
+		}
+	}},
 	{"duplicate/first-damaged", "4.3.1.3 4.2.1", "The retry of a DLPDU that arrived damaged is indicated", func(b *bench) {
 		b.echoing()
 		b.responder()

@@ -89,6 +89,15 @@ var managementRules = []rule{
 		b.synchronise()
 		b.started(b.sent(b.query()), firstStep+b.round()-step)
 	}},
+	{"management/masters-in-answer", "4.1.2.5 4.1.2.6 4.7.4", "A change of V(NDLE) does not put an Acknowledge off into another master's time", func(b *bench) {
+		b.master()
+		b.sim.user = absent
+		b.send(b.request())
+		b.pause(20)
+		b.set(Masters, int64(masters)+1)
+		b.listen(100) // the audit judges it
+		b.ask(b.request())
+	}},
 	{"management/masters-range", "4.7.4 4.1.2.8", "V(NDLE) goes up to 32, and a master's V(NA) up to V(NDLE)", func(b *bench) {
 		b.master()
 		b.limits(NodeAddress, int64(masters), int64(masters)+1)

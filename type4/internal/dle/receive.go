@@ -46,7 +46,7 @@ func (d *DLE) receiveCharacters(now phl.Time, ev *phl.Event) {
 }
 
 // startFrame takes a START-OF-ACTIVITY. Other nodes' DLPDUs are skipped
-// (4.1.2.5 a), except where they tell who holds the token.
+// (4.1.2.5 a), except where they tell who holds the token, or that there was no clash.
 func (d *DLE) startFrame(octet byte) {
 	d.abandonFrame()
 	d.missReply()
@@ -56,7 +56,8 @@ func (d *DLE) startFrame(octet byte) {
 		d.hearSync(first)
 	}
 	d.receiver.length = 0
-	d.receiver.open = d.addressed(first) || d.transfer.job != nil && !d.vars.FullDuplex || d.stretched() || d.master() && !d.token.inSync
+	d.receiver.open = d.addressed(first) || d.transfer.job != nil && !d.vars.FullDuplex || d.stretched() ||
+		d.master() && (!d.token.inSync || d.vars.SpacedAt != 0)
 }
 
 // abandonFrame drops a DLPDU that was cut short. One source octet is a whole SPDU.

@@ -229,7 +229,7 @@ func (d *DLE) hearSync(holder frame.Address) {
 		d.loseSync(common.Number(holder))
 		return
 	}
-	t.access, t.difference = holder, 0
+	t.access, t.difference, t.spacing.sound = holder, 0, true
 	d.gainSync()
 }
 
