@@ -130,4 +130,12 @@ var setbackRules = []rule{
 		b.heal()
 		subscriber.either(dl.DataIndication, dl.ResetIndication, dl.DisconnectIndication)
 	}},
+	{"setback/fast-stream", "6.3.2.2", "On datagrams, a CLASSICAL subscriber recovers a second loss in a fast stream as it does the first" + onEffort, func(b *bench) {
+		b.onDatagrams()
+		publisher, subscriber := b.broadcast(sends(dl.Classical), receiving(dl.Classical))
+		b.far.miss(1, 1)
+		b.far.miss(50, 1)
+		_, numbers := publisher.stream(0, 100)
+		subscriber.collects(numbers)
+	}},
 }

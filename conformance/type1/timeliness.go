@@ -261,4 +261,19 @@ var timelinessRules = []rule{
 			}
 		}
 	}},
+	{"timely/put-before-exchange", "5.4.6", "What was put into a buffer is not locally timely once an initiator or responder has that as its sink", func(b *bench) {
+		for _, c := range []dl.SAPConfig{initiating, responding} {
+			sink := b.near.buffer()
+			sink.put(1)
+			c.Receive = sink.usual()
+			b.near.bind(c)
+			sink.timelyHere(1, "at an exchange's sink", false)
+		}
+	}},
+	{"timely/put-before-connect", "5.4.6", "What was put into a buffer is not locally timely once a DLCEP without a class has that as its sink", func(b *bench) {
+		sink := b.far.buffer()
+		sink.put(1)
+		b.connect(sendsFrom(b.near.buffer(), dl.Unordered), dl.QoS{Receive: dl.Flow{Store: sink.id}})
+		sink.timelyHere(1, "at a DLCEP with no class", false)
+	}},
 }
