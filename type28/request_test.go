@@ -1,6 +1,7 @@
 package type28_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -102,6 +103,16 @@ func TestAnUnacknowledgedReplyIsRepeatedMaxRetryRspCntTimes(t *testing.T) { // 4
 	b.expect(type28.DTSSuccess, send(frame.CLMDTRA, 3, nil))
 	r.frames(300)
 	assert.Equal(t, 3, *replies)
+}
+
+func TestARequestWhoseReplyAlwaysLacksItsEndFails(t *testing.T) { // 4.3.3.1
+	r := network(t, 3)
+	_, b, c := r.three()
+	c.offer(labelled(0, 3000))
+	b.deaf = func(p *frame.PDU) bool {
+		return slices.ContainsFunc(segments(p), func(s frame.Segment) bool { return s.Service == frame.Reply && s.Last() })
+	}
+	assert.Error(t, b.await(b.start(send(frame.CLMDTRA, 3, nil))).Status.Class())
 }
 
 func TestAUserMayTakeLongerThanT1ToRespondButNotForEver(t *testing.T) {

@@ -111,7 +111,7 @@ func (m *MAC) takeSegment(from frame.NodeID, s *frame.Segment) {
 		m.Counters.Duplicates++
 		return
 	case reassembly.Partial:
-		m.Outbox.Arriving(from, &s.Header, true)
+		m.Outbox.Arriving(from, &s.Header, lane.Gathered())
 		m.acknowledge(from, s, 0, lane.Have())
 		return
 	case reassembly.Repeated:
@@ -123,7 +123,7 @@ func (m *MAC) takeSegment(from frame.NodeID, s *frame.Segment) {
 		status = f.NoRoom
 		m.Counters.ReassemblyFailures++
 		m.Warn(uint32(status))
-		m.Outbox.Arriving(from, &s.Header, false)
+		m.Outbox.Overflowed(from, &s.Header)
 	case reassembly.Complete:
 		if status = m.Deliver(from, &s.Header, data); status == f.NoRoom && s.Service == frame.CMDTA {
 			have = s.Total // so that a stream waits

@@ -68,6 +68,7 @@ type Message struct {
 	awaiting          frame.NodeSet
 	offset            int // of the next segment
 	resume, best      int // what the recipient has now, and the most that it has had
+	gathered          int // the most that has been held of its answer
 	attempts, retries int
 	passed, stalled   int // blocks that went to others while it was overdue; frames since its latest segment
 	replyPriority     frame.Priority

@@ -77,15 +77,25 @@ func (o *Outbox) Awaits(from frame.NodeID, h *frame.Header) bool {
 	return o.list.Find(func(m *Message) bool { return m.awaits(from, h) }) != nil
 }
 
-// Arriving takes a part of a long answer. The requests keep waiting or, if there
-// is no room to reassemble it, fail.
-func (o *Outbox) Arriving(from frame.NodeID, h *frame.Header, room bool) {
+// Arriving takes a part of a long answer, of which so many octets are now held.
+// The requests keep waiting, but only an answer that grows gives them their retries back.
+func (o *Outbox) Arriving(from frame.NodeID, h *frame.Header, gathered int) {
 	for m := range o.messages() {
 		switch {
 		case !m.awaits(from, h):
-		case room:
+		case gathered > m.gathered:
+			m.gathered = gathered
 			o.progressed(m)
-		default:
+		case m.phase == waiting:
+			o.await(m)
+		}
+	}
+}
+
+// Overflowed fails the requests whose answer there is no room to reassemble.
+func (o *Outbox) Overflowed(from frame.NodeID, h *frame.Header) {
+	for m := range o.messages() {
+		if m.awaits(from, h) {
 			o.lastWord(m, from, m.family().Full("there is no room for a reply of %d octets", h.Total))
 		}
 	}

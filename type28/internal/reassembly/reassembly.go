@@ -55,6 +55,16 @@ func (l *Lane) Have() uint16 {
 	return uint16(l.buffer.runs[0].to)
 }
 
+// Gathered returns the octets that have arrived, with or without gaps.
+func (l *Lane) Gathered() (octets int) {
+	if l.buffer != nil {
+		for _, r := range l.buffer.runs {
+			octets += r.to - r.from
+		}
+	}
+	return octets
+}
+
 type run struct{ from, to int }
 
 type buffer struct {
