@@ -254,6 +254,11 @@ func (h host) Event(name common.EventName, detail common.Value) {
 	h.user.Event(common.Event{Name: name, Time: h.link.Now, Detail: detail})
 	switch name {
 	case NewScheduler:
+		if h.link.Jumped {
+			h.sequences.Lose() // their times are those of another time base
+		}
+		h.sequences.Renew()
+	case Joined:
 		h.sequences.Renew()
 	case SchedulerLost:
 		h.sequences.Lose()

@@ -33,7 +33,7 @@ const (
 // Sequence is the parameters of a DL-SCHEDULE-SEQUENCE request (8.5.3).
 type Sequence struct {
 	User UserID
-	// Elements run in order. In a slot, nothing comes between them.
+	// Elements run in order. In a slot, nothing comes between them, unless a reply on UDP is late.
 	Elements []Action
 	// Subsettable allows [Entity.Subset].
 	Subsettable bool

@@ -20,6 +20,7 @@ import (
 type Services interface {
 	// BeginSlot says that the medium is lent for a slot, and reports whether that is known.
 	BeginSlot(id frame.Tag) bool
+	// NextInSlot goes on with that slot's run, or with an earlier one that is unfinished.
 	NextInSlot() bool
 	NextRepetition(p frame.Priority) bool
 	NextData(p frame.Priority) bool
@@ -45,7 +46,7 @@ type Link struct {
 	Counts  Counts
 	// Now is the time of whatever the station does, and no timer is due before Wake.
 	Now, Wake phl.Time
-	// Reserved says that the medium is lent for a slot. Token counts the other loans.
+	// Reserved says that the medium is being used for a slot's run. Token counts the loans that are not for one.
 	Reserved bool
 	Token    uint64
 	// Polled is the tag of the DLCEP whose receipt is due, or 0.
@@ -55,6 +56,7 @@ type Link struct {
 	OutBuffered bool
 
 	services Services
+	inSlot   bool // the medium is lent for a slot
 	serial   uint32
 	sources  [1 << 8]*history.Source
 	jobs     [relayLists + ControlList]*pending.List[Job]
@@ -65,6 +67,8 @@ type Link struct {
 
 	// passed counts the tokens since a priority last had its turn.
 	passed [ControlList]int
+	// Repetitive sequences and transfers take turns: those that did not send last are first on the next token.
+	repeatedLast, transfersFirst [ControlList]bool
 	// While other stations have frames of the priority floor, a token is good for one lesser frame.
 	floor      frame.Priority
 	lesserSent bool

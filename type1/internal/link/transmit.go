@@ -29,10 +29,11 @@ func (h host) Arrived(n frame.Node) { h.services.Arrived(n) }
 
 func (h host) Begin(id frame.Tag, floor frame.Priority) bool {
 	h.giveUpReply()
-	if h.Reserved = id != 0; h.Reserved {
+	if h.inSlot = id != 0; h.inSlot {
 		return h.services.BeginSlot(id)
 	}
 	h.Token, h.floor, h.lesserSent = h.Token+1, floor, false
+	h.transfersFirst = h.repeatedLast
 	for p := range h.passed {
 		h.passed[p]++
 	}
@@ -44,15 +45,25 @@ func (h host) Awaits() bool { return h.asked != nil || h.Polled != 0 }
 func (h host) Next(room time.Duration) (*frame.Frame, time.Duration, frame.Priority) {
 	h.giveUpReply()
 	h.room, h.need, h.priority, h.blocked = room, 0, 0, false
-	for h.Reserved && h.services.NextInSlot() || !h.Reserved && h.nextUnscheduled() {
+	for h.nextScheduled() || !h.inSlot && h.nextUnscheduled() {
 		if h.ready() {
 			return &h.Out, 0, 0
 		}
 	}
-	if h.Reserved {
+	if h.inSlot {
 		return nil, 0, 0
 	}
 	return nil, h.need, h.priority
+}
+
+// nextScheduled puts a run's next frame in Out, and reports whether there is one. A slot
+// on a line has room for every wait. Elsewhere, a run may have to be finished on a token.
+func (l *Link) nextScheduled() bool {
+	if l.Reserved = l.inSlot || !l.Line; l.Reserved && l.services.NextInSlot() {
+		return true
+	}
+	l.Reserved = l.inSlot
+	return false
 }
 
 // ready puts Out in a relay if it is for another link, and reports whether it is
@@ -123,9 +134,17 @@ func (l *Link) nextUnscheduled() bool {
 }
 
 func (l *Link) nextAt(p frame.Priority) bool {
-	// Repetitive sequences have every other token first, so neither they nor the rest starve.
-	early := l.Token%2 == 0
-	sends := early && l.services.NextRepetition(p) || l.nextTransfer(p) || !early && l.services.NextRepetition(p)
+	sends := true
+	switch first := l.transfersFirst[p]; {
+	case first && l.nextTransfer(p):
+		l.repeatedLast[p] = false
+	case l.services.NextRepetition(p):
+		l.repeatedLast[p] = true
+	case !first && l.nextTransfer(p):
+		l.repeatedLast[p] = false
+	default:
+		sends = false
+	}
 	if sends || !l.blocked {
 		l.passed[p] = 0
 	}

@@ -244,7 +244,7 @@ func (m *MAC) Deadline() phl.Time {
 		return phl.Never
 	case m.replies:
 	case m.hold.active && m.hold.awaited != frame.All:
-		due = min(m.heard.Add(m.Slot), m.runAt())
+		due = min(m.heard.Add(m.hold.wait), m.runAt())
 	case m.hold.active:
 	case m.las.active:
 		due = min(m.schedulerDue(), m.runAt())

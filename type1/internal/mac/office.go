@@ -1,6 +1,8 @@
 package mac
 
 import (
+	"slices"
+
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type1/frame"
@@ -115,8 +117,10 @@ func (m *MAC) takeOver(now phl.Time) {
 const slewRatio = 5000
 
 // claims reports whether the station should take the scheduler's place, to keep a drifting DL-time to UTC.
+// It lets a run that has been put off go first, which a new scheduler would leave out.
 func (m *MAC) claims(now phl.Time) bool {
-	return m.LinkMaster && !m.las.active && m.Synchronized && m.standing() == byTime && m.stands == byMembers && now >= m.claimAt
+	return m.LinkMaster && !m.las.active && m.Synchronized && m.standing() == byTime && m.stands == byMembers &&
+		now >= m.claimAt && !slices.ContainsFunc(m.Table.slots, func(s slot) bool { return s.waits(m.Time(now)) })
 }
 
 // steer brings DL-time towards the station's own clock, if that is kept to UTC.

@@ -101,7 +101,13 @@ func (m *MAC) yields(now phl.Time, f *frame.Frame) bool {
 	if f.Kind != frame.Clock {
 		return alone && f.Kind != frame.Invite && f.Destination != f.Source
 	}
-	return m.outranked(m.standing(), f) && (f.Priority == byAddress || alone && count(f.Data) > 1 || now.Add(-m.CostOf(f)) < m.las.answerBy)
+	return m.outranked(m.standing(), f) && (f.Priority == byAddress || alone && count(f.Data) > 1 || now.Add(-m.CostOf(f)) < m.las.answerBy || m.claimedBy(f))
+}
+
+// claimedBy reports whether a Clock frame is that of a better time, in answer to the token.
+func (m *MAC) claimedBy(f *frame.Frame) bool {
+	c := m.las.member(f.Source)
+	return f.Priority > m.standing() && f.Source == m.las.lent && m.las.lentFor == 0 && c != nil && c.misses == 0 && !c.rival
 }
 
 // contest has the scheduler answer a rival's frame with a Clock frame.

@@ -52,7 +52,8 @@ type scheduler struct {
 	restEnd  phl.Time
 
 	clockAt, inviteAt phl.Time
-	shared, unshared  int // the next slot to show to the link masters, and how many more
+	shared            slot // the latest that was shown to the link masters
+	unshared          int  // how many more are to be
 	inviting, garbled bool
 	low, width        int // the addresses to invite
 }

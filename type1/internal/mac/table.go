@@ -24,6 +24,9 @@ type slot struct {
 	nominal, next phl.Time
 }
 
+// waits reports whether the next run is due, and may still begin.
+func (s *slot) waits(now phl.Time) bool { return s.nominal <= now && now.Sub(s.nominal) <= s.Jitter }
+
 // precedence orders slots so that each waits only for those before it.
 func precedence(a, b slot) int {
 	return cmp.Or(cmp.Compare(a.Jitter, b.Jitter), cmp.Compare(a.Owner, b.Owner), cmp.Compare(a.ID, b.ID))
@@ -97,6 +100,16 @@ func (t *Table) resume(now phl.Time) {
 	}
 }
 
+// after returns the slot that follows another, in a circle whose order no run changes. There must be one.
+func (t *Table) after(last slot) slot {
+	return slices.MinFunc(t.slots, func(a, b slot) int {
+		if passed := precedence(a, last) <= 0; passed != (precedence(b, last) <= 0) {
+			return precedence(b, a)
+		}
+		return precedence(a, b)
+	})
+}
+
 func (t *Table) find(owner frame.Node, id frame.Tag) int {
 	return slices.IndexFunc(t.slots, func(s slot) bool { return s.Owner == owner && s.ID == id })
 }
@@ -128,6 +141,9 @@ func (t *Table) forgetSilent(now phl.Time) {
 // copy adds a slot that the scheduler has shown. Any that it collides with must be
 // stale, unless one of the two can wait for the other.
 func (t *Table) copy(now phl.Time, r frame.Reservation) {
+	if i := t.find(r.Owner, r.ID); i >= 0 && t.slots[i].Reservation == r && t.slots[i].waits(now) {
+		return
+	}
 	t.remove(r.Owner, r.ID)
 	t.slots = slices.DeleteFunc(t.slots, func(s slot) bool {
 		return s.Period == 0 && s.Start < now || clearance(&r, &s.Reservation) != 0 && !canMeet(&r, &s.Reservation)

@@ -18,6 +18,7 @@ type hold struct {
 	end     phl.Time      // on a line, by when its transfers must be over
 	left    time.Duration // elsewhere, what they may still cost
 	awaited frame.Node    // whose reply is due
+	wait    time.Duration // and in what silence
 }
 
 func (m *MAC) takeToken(now phl.Time, f *frame.Frame) {
@@ -38,10 +39,13 @@ func (m *MAC) takeToken(now phl.Time, f *frame.Frame) {
 // CutShort reports whether the medium is lent for less than a token's usual time.
 func (m *MAC) CutShort() bool { return m.hold.short }
 
+// Hurry limits the wait for the reply to the frame that the host is giving, though not to less than its cost.
+func (m *MAC) Hurry(wait time.Duration) { m.hold.wait = min(m.Slot, max(wait, m.Cost(1, 1))) }
+
 // useToken returns the station's next frame, or the one that gives the token back.
 func (m *MAC) useToken(now phl.Time) *frame.Frame {
 	h := &m.hold
-	if h.awaited = frame.All; m.Line {
+	if h.awaited, h.wait = frame.All, m.Slot; m.Line {
 		h.left = h.end.Sub(now)
 	}
 	if h.left < -m.Gap {

@@ -31,8 +31,8 @@ func (m *MAC) upkeep(now, then phl.Time, gap time.Duration) *frame.Frame {
 		s.inviteAt, s.inviting, s.garbled = now.Add(interval), m.Line, false
 		m.own = frame.Frame{Kind: frame.Invite, Low: frame.Node(s.low), High: frame.Node(min(s.low+s.width-1, everyAddress))}
 	case s.unshared > 0 && then == now && m.Table.Len() > 0 && gap >= m.bare(frame.Grant):
-		s.shared, s.unshared = (s.shared+1)%m.Table.Len(), s.unshared-1
-		m.own = frame.Frame{Kind: frame.Grant, Slot: m.Table.slots[s.shared].Reservation}
+		s.shared, s.unshared = m.Table.after(s.shared), s.unshared-1
+		m.own = frame.Frame{Kind: frame.Grant, Slot: s.shared.Reservation}
 	default:
 		return nil
 	}

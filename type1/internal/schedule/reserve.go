@@ -73,12 +73,9 @@ func (q *Sequence) expect() {
 	q.watch = q.link.Arm(next.Add(q.Slot.Length + q.Slot.Jitter + q.link.Slot))
 }
 
-// Renew makes sure that a new scheduler has this station's slots. It
-// has them already unless it missed a frame. On a new time base they are void.
+// Renew makes sure that the scheduler has this station's slots. A new one may
+// have missed a frame, and one that has dropped the station has forgotten them.
 func (t *Table) Renew() {
-	if t.link.Jumped {
-		t.Lose()
-	}
 	for _, q := range t.sequences {
 		if q.holdsSlot() && (!q.ran || q.Slot.Period > 0) {
 			q.reserve()

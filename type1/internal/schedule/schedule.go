@@ -70,6 +70,8 @@ type Sequence struct {
 	over  bool
 	job   *link.Job // the Reserve under way
 	watch phl.Time  // when to worry if the slot has not come
+	// served is the DL-time at which the latest run was due.
+	served phl.Time
 	run
 }
 
@@ -77,7 +79,8 @@ type Sequence struct {
 type Table struct {
 	link      *link.Link
 	sequences []*Sequence // those that are over until the next sweep
-	running   *Sequence   // whose slot it is, if that is known
+	running   []*Sequence // whose slots have come and whose runs may be unfinished, the latest first
+	rotas     [frame.Urgent + 1]rota
 }
 
 // NewTable returns an empty table.
@@ -126,6 +129,7 @@ func (q *Sequence) runTimers() {
 		q.User.Decided(frame.OK)
 	case q.Slot.Period > 0:
 		q.reserve()
+	case q.underway && !q.link.Line: // it ends with its run
 	case q.ran:
 		q.end()
 	default:
