@@ -59,10 +59,10 @@ var addressRules = []rule{
 		conformance.Equal(b.T, "the NodeID", b.join(Setup{MAC: macOf(9)}).id, 2)
 		b.shutOut(Setup{MAC: macOf(10)})
 	}},
-	{"address/invalid", "5.3.2.3", "A table that is longer than UnicodeNum, runs into the groups, or has a MAC address twice is refused", func(b *bench) {
+	{"address/invalid", "5.3.2.3", "A table that is longer than UnicodeNum, runs into the groups, or has a MAC address twice is refused" + onCause, func(b *bench) {
 		mn := b.join(setupOf(manager))
 		mn.rejects(dlmsErrPara, addressConfig, withAddresses(40, 1, macOf(7), macOf(8)), withAddresses(236, 3, macOf(7), macOf(8), macOf(9)))
-		mn.cannot(mn.config(addressConfig, withAddresses(40, 3, macOf(7), macOf(8), macOf(7))))
+		mn.gives(mn.config(addressConfig, withAddresses(40, 3, macOf(7), macOf(8), macOf(7))), dlmsErrPara, dlmsClash)
 	}},
 	{"address/member", "5.3.2.3 5.3.1", "A table that contradicts a member gives DLMS_CLASH_CONFIG, and one that agrees arrives whole" + onCause, func(b *bench) {
 		mn, tn := b.pair()
@@ -119,5 +119,16 @@ var addressRules = []rule{
 		tn.joins()
 		b.Check(tn.id != heir.id, "two nodes have NodeID %d", tn.id)
 		tn.converses(heir, 10)
+	}},
+	{"address/without-network", "5.3.2.3 5.3.1", "A table is judged by the NodeID that a node has, with a network or without, and empty entries are no duplicates" + onCause, func(b *bench) {
+		table := withAddresses(40, 4, frame.MAC{}, macOf(9), frame.MAC{}, macOf(8))
+		unnamed, named := b.power(Setup{MAC: macOf(9)}), b.power(setupOf(3))
+		unnamed.configure(addressConfig, table)
+		named.rejects(dlmsClash, addressConfig, withAddresses(3, 2, macOf(7)))
+		named.Node.Stop()
+		b.power(setupOf(manager)).configure(addressConfig, table)
+		unnamed.joins()
+		conformance.Equal(b.T, "the NodeID", unnamed.id, 41)
+		unnamed.rejects(dlmsClash, addressConfig, withAddresses(41, 2, macOf(7)))
 	}},
 }

@@ -39,6 +39,8 @@ type bench struct {
 	starts         int
 	// steady keeps clocks from drifting.
 	steady bool
+	// ahead is how far the management node's clock is ahead of the simulation's when it next starts.
+	ahead time.Duration
 	// parts says which nodes send and receive in a case that calls peers.
 	parts parts
 	audit
@@ -70,17 +72,25 @@ func (b *bench) until(what string, done func() bool) {
 // runTo runs the bus until a time after the start of the present frame.
 func (b *bench) runTo(d time.Duration) { b.Net.Run(b.origin.Add(d).Sub(b.Net.Now())) }
 
+// idleTo lets the bus come to rest, and runs it to the start of a symbol of the next frame.
+func (b *bench) idleTo(symbol ofdm.Symbols) {
+	b.Net.Run(wait)
+	b.runTo(framePeriod + time.Duration(symbol)*symbolPeriod)
+}
+
 func macOf(n frame.NodeID) frame.MAC { return frame.MAC{0x02, 0, 0, 0, 0x28, byte(n)} }
 
 func setupOf(n frame.NodeID) Setup { return Setup{Node: n, MAC: macOf(n)} }
 
 // power switches a node on, further along the cable than the last. Its clock is
-// set apart from the management node's, which is the simulation's, and drifts.
+// set apart from the management node's, which runs with the simulation's, and drifts.
 func (b *bench) power(setup Setup) *node {
 	position := time.Duration(b.starts) * spacing
 	place := b.Net.Node(b.bus.At(position))
 	if (setup.Node != manager || setup.MAC != macOf(manager)) && !b.steady {
 		place.SetClock(time.Duration(b.starts+1)*1234567, sim.PPM(100-b.starts%2*200))
+	} else {
+		place.SetClock(b.ahead, 0)
 	}
 	b.starts++
 	setup.Seed = uint64(b.starts)

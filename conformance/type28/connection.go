@@ -3,6 +3,7 @@ package type28
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
@@ -77,6 +78,28 @@ func room(ch frame.Channel) int {
 	return profile.Capacity(ofdm.Place{Count: block.Count, Bands: block.Bands, Modes: block.Modes()}) * 2 / 3
 }
 
+func (b *bench) sendsSideBySide() {
+	tx, rx := b.peers()
+	wide, early := channel(tx.id, rx.id, 10), channel(tx.id, rx.id, 9)
+	wide.Blocks = [2]frame.Block{{Bands: ofdm.Upper, Mode: 13, Start: 10, Count: 8}, {Bands: ofdm.Lower, Mode: 13, Start: 13, Count: 3}}
+	early.Blocks[0].Bands, early.Blocks[0].Count = ofdm.Lower, 3
+	wide, early = tx.establish(wide), tx.establish(early)
+	for _, count := range []int{1, 2} {
+		b.idleTo(8)
+		calls := tx.asks(along(frame.CMDTNA, wide, 1), along(frame.CMDTNA, early, 3))
+		if count > 1 {
+			b.Net.Run(symbolPeriod * 5 / 2)
+			calls = append(calls, tx.ask(along(frame.CMDTNA, wide, 2)))
+		}
+		b.succeeds(calls...)
+		b.Net.Run(wait)
+		// No order holds between channels.
+		conformance.Equal(b.T, "the number of indications", len(rx.inbox), len(calls))
+		rx.inbox = slices.DeleteFunc(rx.inbox, func(in Indication) bool { return in.Channel == early.ID })
+		rx.holds(service.Series(count)...)
+	}
+}
+
 var connectionRules = []rule{
 	{"cmdta/parameters", "4.3.5.3 4.2.6", "CMDTA travels in its channel's symbols, and is indicated with the channel, source and data", channelled(frame.CMDTA)},
 	{"cmdta/priority", "4.3.5.3", "Of CMDTA DLSDUs that wait for one channel, that with the smaller priority value goes first", prioritisesOnChannel(frame.CMDTA)},
@@ -102,6 +125,21 @@ var connectionRules = []rule{
 		tx.write(retries, 2)
 		tx.does(along(frame.CMDTA, tx.establish(channel(tx.id, rx.id, 10)), 1), dtsNoEntity)
 		tx.Transmitted(1, 1+2)
+	}},
+	{"cmdta/error-mended", "4.3.5.1", "A repeated CMDTA succeeds if the cause of its error status has gone", func(b *bench) {
+		_, tx := b.pair()
+		rx := b.join(Setup{Node: 3, MAC: macOf(3), NoUser: true})
+		tx.write(retries, 5)
+		ch := tx.establish(channel(tx.id, rx.id, 10))
+		c := tx.ask(along(frame.CMDTA, ch, 1))
+		b.Await(settling, "retransmission", func() bool { return len(tx.Sent(1)) > 1 })
+		b.Net.Run(framePeriod)
+		rx.prepares(nil)
+		if !c.Wait().Status.good() && !tx.ask(along(frame.CMDTA, ch, 2)).Wait().Status.good() {
+			b.Skipf("identifying data gives the node no user")
+		}
+		b.succeeds(c)
+		rx.gets(1)
 	}},
 	{"cmdta/multipoint", "4.2.6", "CMDTA to several nodes is confirmed only when each has it", func(b *bench) {
 		mn, tx, rx, ch := b.multipoint()
@@ -199,6 +237,20 @@ var connectionRules = []rule{
 			b.Net.Run(symbolPeriod)
 			tx.ask(along(frame.CMDTNA, ch, 2))
 			rx.gets(1, 2)
+		}
+	}},
+	{"cmdtna/side-by-side", "4.3.6.1 5.3.5.3", "DLSDUs that leave side by side, on two sidebands and two channels, are each confirmed, and keep their channel's order" + onOrder, (*bench).sendsSideBySide},
+	{"cmdta/slow-channel", "4.3.5.1 4.3.6.1", "A DLSDU of either service may take hundreds of frames", func(b *bench) {
+		const periods = 75
+		mn, tn := b.pair()
+		ch := tn.establish(every(512, channel(tn.id, manager, 10)))
+		for i, s := range []frame.Service{frame.CMDTA, frame.CMDTNA} {
+			r := sized(s, ch, 1+i, periods*room(ch))
+			c := tn.ask(r)
+			b.Between("the time to the confirm", c.Took(), 0, periods*time.Duration(ch.Period)*symbolPeriod)
+			b.succeeds(c)
+			mn.indicates(tn, r)
+			mn.gets()
 		}
 	}},
 }

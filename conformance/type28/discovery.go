@@ -89,13 +89,16 @@ var discoveryRules = []rule{
 		tn.Garble = false
 		tn.joins()
 	}},
-	{"discovery/address-taken", "5.3.3.1 5.3.1", "A node that asks for a member's NodeID gets DLMS_CLASH_CONFIG" + onCause, func(b *bench) {
+	{"discovery/address-taken", "5.3.3.1 5.3.1", "A node that asks for a member's NodeID gets DLMS_CLASH_CONFIG, whatever its needs" + onCause, func(b *bench) {
 		mn, tn := b.pair()
-		intruder := b.power(Setup{Node: tn.id, MAC: macOf(absent)})
-		intruder.does(Discover{Command: requestAccess}, dlmsClash)
-		mn.does(data(frame.CLMDTA, tn.id, 1), dtsSuccess)
-		tn.gets(1)
-		intruder.holds()
+		for _, needs := range []frame.Needs{{}, {ServiceType: 0x20, Bandwidth: 100, LoopTime: 64}} {
+			intruder := b.power(Setup{Node: tn.id, MAC: macOf(absent), Needs: needs})
+			intruder.does(Discover{Command: requestAccess}, dlmsClash)
+			mn.does(data(frame.CLMDTA, tn.id, 1), dtsSuccess)
+			tn.gets(1)
+			intruder.holds()
+			intruder.Node.Stop()
+		}
 	}},
 	{"discovery/bandwidth", "5.3.3.3 5.3.1", "A node that is refused for its APPBW, as Table 34 permits, gets DLMS_NO_RESOURCE" + onCause, func(b *bench) {
 		b.join(setupOf(manager))
@@ -121,10 +124,11 @@ var discoveryRules = []rule{
 		mn.write(heartbeatTimeout, 0)
 		mn.write(discoveryTimeout, microseconds(timeout))
 		silent.Node.Stop()
+		b.idleTo(1)
 		c := mn.ask(Discover{silent.id, queryStatus})
 		status := c.Wait().Status
 		b.Check(status == dlmsFailed || status == dlmsNoEntity, "the query gave %v; expected %v or %v", status, dlmsFailed, dlmsNoEntity)
-		b.Between("the time to the confirm", c.Took(), timeout-framePeriod, timeout+wait)
+		b.Between("the time to the confirm", c.Took(), timeout, timeout+wait)
 		other.knows(1, 2)
 	}},
 	{"discovery/leave", "5.3.3.1 5.3.3.2", "A node that leaves is offline, and all are told", func(b *bench) {
@@ -201,6 +205,7 @@ var discoveryRules = []rule{
 		mn.write(accStatus, offline)
 		tn.outside()
 		mn.outside()
+		conformance.Equal(b.T, "NodeAttr", mn.diagnose(0, queryStatus).Role, managing)
 		mn.quiet(settling)
 		mn.write(accStatus, running)
 		tn.joins()

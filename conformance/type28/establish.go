@@ -183,8 +183,7 @@ var establishRules = []rule{
 		tx, rx, ch := b.connected()
 		more := channel(tx.id, rx.id, 20)
 		more.ID, more.Sequence, more.Period = ch.ID, 2, 2*ch.Period
-		status := tx.ask(Establish{more}).Wait().Status
-		b.Check(status == dlmsErrPara || status == dlmsClash, "a resource with another period gave %v", status)
+		tx.gives(Establish{more}, dlmsErrPara, dlmsClash)
 		rx.has(ch)
 	}},
 	{"establish/clash", "5.3.5.3 5.3.1", "Symbols that another channel has in any of its periods give DLMS_CLASH_CONFIG", func(b *bench) {

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
@@ -42,11 +43,29 @@ var (
 	enquiry      = Maintain{To: 2, Command: queryStatus}
 )
 
+// allStatuses is the edit that gives every answer one status.
+func allStatuses(code frame.Code) func(*frame.Traffic) {
+	return func(t *frame.Traffic) {
+		for i := range t.Acks {
+			t.Acks[i].Status = code
+		}
+		for i, s := range t.Segments {
+			if s.Service == frame.Reply {
+				t.Segments[i].Status = code
+			}
+		}
+	}
+}
+
 // statusRules provoke the failures of Tables 1, 2 and 24 that no service's own rules do.
 var statusRules = []rule{
 	{"status/dts-failed", "4.1", "Data that is never answered gives DTS_FAILED", despite(muteness, acknowledged, dtsFailed)},
-	{"status/dts-connect", "4.1", "Data from a node without a network gives DTS_ERR_CONNECT" + onCause, func(b *bench) {
-		b.power(setupOf(3)).does(acknowledged, dtsErrConnect)
+	{"status/dts-connect", "4.1", "Data from a node without a network gives DTS_ERR_CONNECT, and a later request fails in its turn" + onCause, func(b *bench) {
+		tn := b.power(setupOf(3))
+		first := tn.ask(acknowledged)
+		b.Net.Run(wait)
+		b.fails(tn.ask(Synchronize{manager}))
+		b.ends(first, dtsErrConnect)
 	}},
 	{"status/dts-parameter", "4.1 4.3.1.3", "A length above 65,535, or CLMDTA to all, gives DTS_ERR_PARA", func(b *bench) {
 		mn, tn := b.pair()
@@ -70,8 +89,12 @@ var statusRules = []rule{
 	{"status/dlcss-failed", "4.1", "A measurement that is never answered gives DLCSS_FAILED", despite(muteness, Measure{To: 2}, clockFailed)},
 	{"status/dlcss-time", "4.1", "A time out of range gives DLCSS_ERR_TIME" + onCause, asked(SetTime{-1}, clockErrTime)},
 	{"status/dlcss-crc", "4.1", "A measurement whose answers are all damaged gives DLCSS_ERR_CRC" + onCause, despite(garbling, Measure{To: 2}, clockErrCRC)},
-	{"status/dlcss-no-clock", "4.1", "Synchronisation without a management node gives DLCSS_NO_CLOCK", func(b *bench) {
-		b.power(setupOf(2)).does(Synchronize{manager}, clockNoClock)
+	{"status/dlcss-no-clock", "4.1", "Without a management node, synchronisation gives DLCSS_NO_CLOCK, and no interrupt is refused for its parameters", func(b *bench) {
+		tn := b.power(setupOf(2))
+		tn.does(Synchronize{manager}, clockNoClock)
+		for _, r := range []Interrupt{{singleTime, eachSecond, 1}, {singleSymbol, eachFrame, 1}} {
+			tn.gives(r, clockSuccess, clockNoClock, clockFailed)
+		}
 	}},
 	{"status/dlcss-no-resource", "4.1", "More measurements than a node can hold give DLCSS_NO_RESOURCE" + onCause, func(b *bench) {
 		const tries = 5000
@@ -98,8 +121,7 @@ var statusRules = []rule{
 	{"status/dlms-failed", "5.3.1", "A management request that is never answered gives DLMS_FAILED", despite(muteness, enquiry, dlmsFailed)},
 	{"status/dlms-data", "5.3.1", "A malformed configuration changes nothing, and gives DLMS_ERR_DATA or another refusal" + onCause, func(b *bench) {
 		mn, tn := b.defective(MalformedConfig)
-		status := tn.ask(mn.config(basisConfig, mark)).Wait().Status
-		b.Check(status == dlmsErrData || status == dlmsErrPara || status == dlmsNotSupport || status == dlmsFailed, "the request gave %v", status)
+		tn.gives(mn.config(basisConfig, mark), dlmsErrData, dlmsErrPara, dlmsNotSupport, dlmsFailed)
 		mn.isMarked(false)
 	}},
 	{"status/dlms-crc", "5.3.1", "A management request whose answers are all damaged gives DLMS_ERR_CRC" + onCause, despite(garbling, enquiry, dlmsErrCRC)},
@@ -113,4 +135,58 @@ var statusRules = []rule{
 		mn.has()
 	}},
 	{"status/dlms-unknown", "5.3.1", "An answer with an unknown status gives DLMS_ERR_UNKNOWN" + onCause, alien(enquiry, dlmsErrUnknown)},
+
+	{"status/paused", "4.1 5.2.3", "CMDTA to a paused node fails for want of a receiver, and not for its parameters or data" + onPause, func(b *bench) {
+		tx, rx, ch := b.connected()
+		rx.write(accStatus, paused)
+		tx.gives(along(frame.CMDTA, ch, 1), dtsErrConnect, dtsFailed, dtsNoEntity)
+	}},
+	{"status/own-clock", "4.1 4.4.2.1 4.4.3.1", "A node that measures or synchronises itself succeeds, or is told that this is invalid or not supported" + onCause, func(b *bench) {
+		b.trio()
+		for _, n := range b.nodes {
+			n.gives(Measure{To: n.id}, clockSuccess, clockErrPara, clockNotSupport)
+			n.gives(Synchronize{n.id}, clockSuccess, clockErrPara, clockNotSupport)
+		}
+	}},
+	{"status/whole-period", "5.3.1 5.3.5.3", "A block as long as its period is within Table 41, and is refused only for the symbols that it takes" + onCause, func(b *bench) {
+		mn, tn := b.pair()
+		for _, period := range []ofdm.Symbols{1, 16} {
+			ch := channel(tn.id, manager, 0)
+			ch.Period, ch.Blocks[0].Count, ch.Blocks[0].Mode = period, period, 21
+			tn.gives(Establish{ch}, dlmsClash, dlmsNoResource)
+			mn.gives(Establish{ch}, dlmsClash, dlmsNoResource)
+		}
+	}},
+	{"status/role", "5.3.1 5.3.2.3", "A NodeRole that a node cannot take is refused with a status that names the cause" + onCause, func(b *bench) {
+		b.rivals = true
+		unnamed := b.power(Setup{MAC: macOf(9)})
+		unnamed.gives(unnamed.config(basisConfig, withRole(eitherRole)), dlmsSuccess, dlmsErrPara, dlmsClash, dlmsNotSupport)
+		unnamed.Node.Stop()
+		_, tn := b.pair()
+		tn.gives(tn.config(basisConfig, withRole(managing)), dlmsSuccess, dlmsClash)
+	}},
+	{"status/end-refuses", "5.3.7.1 5.3.1", "An update fails if one end answers with an error, although the other's success comes later" + onAll + onUndo, func(b *bench) {
+		mn, tx, rx := b.trio()
+		ch := tx.establish(channel(tx.id, rx.id, 10))
+		mn.write(updateRequests, 1)
+		mn.decodes(tx)
+		b.Net.Run(wait)
+		mn.mishears = func(t *frame.Traffic) {
+			if len(t.Acks) > 0 {
+				t.Acks[0].Status, mn.mishears = frame.Code(dlmsErrPara), nil
+			}
+		}
+		mn.cannot(Update{moved(ch), coverLocked})
+		b.allHave(ch)
+	}},
+	{"status/below-tables", "4.1 5.3.1", "A status below all tables is unknown too, in an acknowledgement as in a response" + onCause, func(b *bench) {
+		mn, tn := b.pair()
+		mn.decodes(tn)
+		for _, code := range []frame.Code{0x77, 0xFF} {
+			mn.mishears = allStatuses(code)
+			mn.does(acknowledged, dtsErrUnknown)
+			mn.does(enquiry, dlmsErrUnknown)
+			mn.does(Measure{To: tn.id}, clockErrUnknown)
+		}
+	}},
 }

@@ -17,10 +17,20 @@ func channel(from, to frame.NodeID, start ofdm.Symbols) frame.Channel {
 	}}
 }
 
+// every gives a channel another period.
+func every(period ofdm.Symbols, ch frame.Channel) frame.Channel {
+	ch.Period = period
+	return ch
+}
+
+// firstSymbol returns the number of a place's first symbol, counted from frame 0.
+func firstSymbol(at ofdm.Place) int64 {
+	return int64(at.Frame)*int64(ofdm.FrameSymbols) + int64(at.Start)
+}
+
 // lies reports whether a place is within a symbol resource block, at its working mode.
 func lies(at ofdm.Place, block frame.Block, period ofdm.Symbols) bool {
-	symbol := int64(at.Frame)*int64(ofdm.FrameSymbols) + int64(at.Start)
-	into := (symbol + int64(period) - int64(block.Start%period)) % int64(period)
+	into := (firstSymbol(at) + int64(period) - int64(block.Start%period)) % int64(period)
 	return into+int64(at.Count) <= int64(block.Count) && at.Bands&^block.Bands == 0 &&
 		(at.Bands&ofdm.Upper == 0 || at.Modes.Upper == block.Mode) && (at.Bands&ofdm.Lower == 0 || at.Modes.Lower == block.Mode)
 }

@@ -50,12 +50,14 @@ var groupRules = []rule{
 		tn.configure(mappingConfig, func(p *frame.Parameters) { p.GroupCount, p.Groups = 0, nil })
 		tn.does(data(frame.CLMDTNA, group, 1), dtsErrPara)
 	}},
-	{"group/invalid", "5.3.2.3 5.2.3", "A mapping with over 16 groups, a group beyond GroupNum, or a group twice is refused", func(b *bench) {
+	{"group/invalid", "5.3.2.3 5.2.3", "A mapping with over 16 groups, a group beyond GroupNum, or a group twice is refused" + onCause, func(b *bench) {
 		mn := b.join(setupOf(manager))
 		one := frame.Group{ID: group - 1, Members: frame.Nodes(2)}
 		mn.rejects(dlmsErrPara, mappingConfig, func(p *frame.Parameters) { p.GroupCount = 17 })
-		mn.cannot(mn.config(mappingConfig, func(p *frame.Parameters) { p.GroupCount, p.Groups = 1, []frame.Group{one} }))
-		mn.cannot(mn.config(mappingConfig, func(p *frame.Parameters) { p.Groups = []frame.Group{one, {ID: one.ID, Members: frame.Nodes(3)}} }))
+		beyond := func(p *frame.Parameters) { p.GroupCount, p.Groups = 1, []frame.Group{one} }
+		twice := func(p *frame.Parameters) { p.Groups = []frame.Group{one, {ID: one.ID, Members: frame.Nodes(3)}} }
+		mn.gives(mn.config(mappingConfig, beyond), dlmsErrPara, dlmsClash)
+		mn.gives(mn.config(mappingConfig, twice), dlmsErrPara, dlmsClash)
 	}},
 	{"group/late-member", "5.3.3.1 5.3.2.3", "A node that gains access after the mapping was set gets its group's data", func(b *bench) {
 		mn, tx := b.pair()
@@ -65,6 +67,14 @@ var groupRules = []rule{
 		tx.delivers(rx, along(frame.CMDTA, tx.establish(channel(tx.id, group, 10)), 2))
 		rx.converses(tx, 20)
 		tx.knows(1, 2, 237)
+	}},
+	{"group/mapping-once", "5.3.2.1", "A mapping is not indicated again while nobody asks for it and no node comes" + onOnce, func(b *bench) {
+		mn, tn := b.pair()
+		mn.groups(tn.id)
+		b.Net.Run(wait)
+		tn.events = nil
+		b.Net.Run(2 * settling)
+		tn.counts(Configured, 0)
 	}},
 	{"group/member-silent", "4.2.6 5.3.2.3 4.4.2.1", "A request to several nodes fails if any one is silent, and the others have it once" + onAll, func(b *bench) {
 		mn, first, second, _ := b.grouped()

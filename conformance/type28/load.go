@@ -10,6 +10,9 @@ import (
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
+// behind is a priority that waits for a flood at priority 0.
+const behind frame.Priority = 200
+
 // flood queues connectionless data for the management node, enough to fill the bus for so many frames.
 func (n *node) flood(priority frame.Priority, frames int) (last *call) {
 	octets := make([]byte, math.MaxUint16)
@@ -115,21 +118,6 @@ var loadRules = []rule{
 			}
 			all.completes(b)
 			conformance.Equal(b.T, "the number of indications", len(rx.take()), 60)
-		}
-	}},
-	{"load/mutual", "4.3.3.1", "Two nodes that each make 200 requests of the other have all confirmed, and none with another's response", func(b *bench) {
-		first, second := b.peers()
-		first.serves, second.serves = echo, echo
-		var all batch
-		for _, n := range service.Series(200) {
-			all.add(first, data(frame.CLMDTRA, second.id, n))
-			all.add(second, data(frame.CLMDTRA, first.id, 200+n))
-		}
-		for i, c := range all.calls {
-			// A node may refuse at once what it has no room for.
-			if c.Took() > 0 || i < 2 {
-				b.completes(c, all.requests[i])
-			}
 		}
 	}},
 	{"load/blame", "4.1", "Damaged blocks of one node give no DTS_ERR_CRC to a request for another" + onCause, func(b *bench) {

@@ -97,6 +97,15 @@ var maintenanceRules = []rule{
 		b.Between("the silence", b.Elapsed()-stopped, (frames-1)*framePeriod, frames*framePeriod*3/2)
 		mn.has()
 	}},
+	{"maintain/never-heard", "5.3.4.1 5.3.3.1 5.2.4", "A node that falls silent at its admission, before any heartbeat, goes offline too", func(b *bench) {
+		mn, _ := b.pair()
+		mn.write(heartbeatTimeout, patience)
+		tn := b.power(setupOf(3))
+		b.Await(joining, "admission", func() bool { return tn.joined() || mn.view().Members.Has(tn.id) })
+		tn.Node.Stop()
+		b.Net.Run(patience * framePeriod * 3 / 2)
+		conformance.Equal(b.T, "the members", mn.view().Members, frame.Nodes(1, 2))
+	}},
 	{"maintain/timeout-off", "5.2.4", "With a Max_Heartbeat_Timeout of zero, silence takes no node offline", detectsNothing(heartbeatTimeout)},
 	{"maintain/t3-off", "5.2.4", "With a T3 of zero, silence takes no node offline", detectsNothing(t3)},
 	{"maintain/announcement", "5.3.4.3", "An announcement gives every node the parameters of Table 38", func(b *bench) {

@@ -111,6 +111,14 @@ func (n *node) cannot(requests ...Request) {
 // does makes a request, and checks the status of its confirm.
 func (n *node) does(r Request, want Status) Confirm { return n.b.ends(n.ask(r), want) }
 
+// gives is does, where several statuses fit.
+func (n *node) gives(r Request, allowed ...Status) Status {
+	c := n.ask(r)
+	status := c.Wait().Status
+	n.b.Check(slices.Contains(allowed, status), "%s gave %v; expected one of %v", c.What, status, allowed)
+	return status
+}
+
 func (n *node) view() View { return n.provider.View(n.Node.Now()) }
 
 func (n *node) read(i Index) uint32 { return n.does(Read{i}, dlmsSuccess).Value }
@@ -135,6 +143,12 @@ func (n *node) knows(members ...frame.NodeID) {
 // data returns the request for a numbered DLSDU.
 func data(s frame.Service, to frame.NodeID, number int) Data {
 	return Data{Service: s, To: to, Octets: service.DLSDU(number)}
+}
+
+// at gives a request a priority.
+func (d Data) at(priority frame.Priority) Data {
+	d.Priority = priority
+	return d
 }
 
 // take returns the indications that have come since the last call.

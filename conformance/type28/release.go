@@ -140,4 +140,26 @@ var releaseRules = []rule{
 			rx.can(Release{Channel: rx.establish(channel(rx.id, tx.id, gone.Blocks[0].Start)).ID})
 		}
 	}},
+	{"release/end-gone", "5.3.6.3 5.3.4.1", "A node that goes offline during the release of one resource loses the others too", func(b *bench) {
+		mn, tx, rx, out, _, kept := b.meshed()
+		more := tx.establish(another(out, 40))
+		rx.Node.Stop()
+		mn.ask(Release{more.ID, more.Sequence})
+		mn.knows(1, 2)
+		mn.has(kept)
+		tx.has(kept)
+	}},
+	{"release/not-sent", "5.3.6.1", "Release is not confirmed before it is sent, although other data leaves", func(b *bench) {
+		tx, rx, ch := b.connected()
+		last := tx.establish(channel(tx.id, rx.id, ofdm.FrameSymbols-2))
+		b.idleTo(last.Blocks[0].Start - 1)
+		tx.ask(along(frame.CMDTNA, last, 1))
+		b.Net.Run(2 * symbolPeriod)
+		tx.noDownlink = true
+		blocks, c := tx.watch(), tx.ask(Release{Channel: ch.ID})
+		b.Net.Run(2 * framePeriod)
+		b.Check(!c.Done || len(*blocks) > 0, "the release was confirmed, and nothing was sent")
+		tx.noDownlink = false
+		b.succeeds(c)
+	}},
 }

@@ -208,6 +208,19 @@ var restartRules = []rule{
 		}
 		tx.has(out, back, kept)
 	}},
+	{"restart/longest-gap", "5.2.4 5.3.4.1", "A channel outlasts a gap in the downlink just short of Max_Heartbeat_Timeout, and a longer one if T3 is zero" + onCause, func(b *bench) {
+		const frames = 20
+		mn, tn, ch := b.uplink()
+		for i, cycle := range []time.Duration{framePeriod, 0} {
+			b.allCan(Write{heartbeatTimeout, frames}, Write{t3, microseconds(cycle)})
+			b.idleTo(ofdm.FrameSymbols / 2)
+			mn.Mute = true
+			b.Net.Run([]time.Duration{frames - 1, 3*frames - 1}[i] * framePeriod)
+			mn.Mute = false
+			b.Net.Run(wait)
+			tn.delivers(mn, along(frame.CMDTA, ch, 1+i))
+		}
+	}},
 	{"restart/manager-soon", "5.3.3.1 4.4.3.1", "Nodes start afresh with a management node that restarts at once" + onReturn, restartsManager(wait + framePeriod/3)},
 	{"restart/manager-late", "5.3.3.1 5.3.4.1", "Nodes start afresh with a management node that restarts after their time-out" + onReturn, restartsManager(3 * patience * framePeriod)},
 	{"restart/early-requests", "5.3.3.1 5.3.2.1 5.3.4.1", "Before it has access a node serves local requests, and refuses remote ones or carries them out later", func(b *bench) {

@@ -20,6 +20,8 @@ const (
 // eitherRole is the NodeRole of a node that may have either (Table 27).
 const eitherRole frame.Role = 0x02
 
+func withRole(role frame.Role) change { return func(p *frame.Parameters) { p.Role = role } }
+
 // cast switches a node on with a role.
 func (b *bench) cast(id frame.NodeID, role uint32) *node {
 	b.rivals = true
@@ -92,7 +94,7 @@ func roleUnnamed(role frame.Role) func(*bench) {
 	return func(b *bench) {
 		b.rivals = true
 		n := b.power(Setup{MAC: macOf(9)})
-		concludes(n.ask(n.config(basisConfig, func(p *frame.Parameters) { p.Role = role })))
+		concludes(n.ask(n.config(basisConfig, withRole(role))))
 		b.Net.Run(6 * settling)
 		tn := b.power(setupOf(20))
 		if b.leader == n {
@@ -242,10 +244,14 @@ var roleRules = []rule{
 		b.Check(mn.joined() != twin.joined(), "not exactly one node has NodeID 1")
 		tn.can(data(frame.CLMDTA, manager, 1))
 	}},
-	{"role/both", "5.2.3", "A management node that is given both roles keeps its network" + onRole, func(b *bench) {
+	{"role/both", "5.2.3", "A node that is given both roles, or its own again, keeps its network and its channels" + onRole, func(b *bench) {
 		mn, tn, ch := b.uplink()
 		mn.write(nodeRole, mayDoAny)
 		b.allHave(ch)
+		for _, role := range []uint32{mayDoAny, follows} {
+			tn.write(nodeRole, role)
+			b.allHave(ch)
+		}
 		tn.delivers(mn, along(frame.CMDTA, ch, 1))
 		b.ledBy(mn, tn)
 	}},
@@ -258,5 +264,13 @@ var roleRules = []rule{
 		late.cannot(Discover{silent.id, queryStatus})
 		late.joins()
 		late.converses(tn, 10)
+	}},
+	{"role/terminal-configures", "5.3.2.1", "A terminal node can configure another, and the management node (inferred: the text keeps Config to no role)", func(b *bench) {
+		mn, tn, other := b.trio()
+		for _, n := range []*node{other, mn} {
+			tn.can(n.config(basisConfig, mark))
+			n.isMarked(true)
+		}
+		tn.isMarked(false)
 	}},
 }

@@ -37,9 +37,9 @@ const (
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
-	rules := slices.Concat(unitdataRules, exchangeRules, connectionRules, transferRules, loadRules, clockRules, interruptRules, tableRules,
-		configRules, addressRules, groupRules, discoveryRules, restartRules, roleRules, maintenanceRules,
-		establishRules, releaseRules, updateRules, stormRules, statusRules)
+	rules := slices.Concat(unitdataRules, exchangeRules, requesterRules, connectionRules, transferRules, timeoutRules, loadRules, burstRules,
+		clockRules, interruptRules, tableRules, configRules, accessRules, addressRules, groupRules, discoveryRules, restartRules, successionRules,
+		roleRules, maintenanceRules, establishRules, resourceRules, releaseRules, updateRules, undoRules, stormRules, statusRules)
 	cases := rig.Cases("", append(rules, withManager(rules)...), func(t *conformance.T) *bench { return newBench(service.NewBench(t), implementation) })
 	return []conformance.Suite{{Name: "Type 28", Target: name, Cases: cases}}
 }

@@ -106,9 +106,9 @@ var tableRules = []rule{
 		rx.delivers(tx, along(frame.CMDTA, back, 10))
 	}},
 	{"table/pause-early", "5.2.3", "A node that is paused before it has access is paused when it has gained it" + onState, func(b *bench) {
-		b.join(setupOf(manager))
 		tn := b.power(setupOf(2))
-		tn.write(accStatus, paused)
+		tn.can(Write{accStatus, paused}, Write{retries, marked})
+		b.power(setupOf(manager))
 		tn.joins()
 		conformance.Equal(b.T, "acc_status", tn.read(accStatus), paused)
 	}},

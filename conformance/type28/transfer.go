@@ -23,8 +23,9 @@ const (
 	middle   = 2000
 	tail     = 4000
 
-	// short is the size of a DLSDU that has only its number.
+	// short is the size of a DLSDU that has only its number, and huge that of one which takes several frames.
 	short = 10
+	huge  = 65_000
 )
 
 // parted returns a DLSDU whose octets are like no other's. If it is long, its middle and its end
@@ -137,22 +138,16 @@ func misleads(node frame.NodeID, id frame.MessageID) func(*bench) {
 		tx, rx, ch := b.connected()
 		rx.serves = echo
 		tx.retry(1)
-		altered := false
+		tx.decodes(rx)
 		tx.mishears = func(t *frame.Traffic) {
 			for i := range t.Acks {
-				t.Acks[i].To, t.Acks[i].ID, altered = t.Acks[i].To+node, t.Acks[i].ID+id, true
+				t.Acks[i].To, t.Acks[i].ID = t.Acks[i].To+node, t.Acks[i].ID+id
 			}
 			for i := range t.Segments {
 				t.Segments[i].To, t.Segments[i].Ref = t.Segments[i].To+node, t.Segments[i].Ref+uint32(id)
 			}
 		}
-		for i, r := range []Request{sized(frame.CLMDTA, ch, 1, short), sized(frame.CMDTA, ch, 2, short), sized(frame.CLMDTRA, ch, 3, short), Maintain{To: rx.id}} {
-			c := tx.ask(r)
-			if concludes(c); i == 0 && !altered {
-				b.Skipf("the blocks are not of this module's encoding")
-			}
-			b.fails(c)
-		}
+		tx.cannot(sized(frame.CLMDTA, ch, 1, short), sized(frame.CMDTA, ch, 2, short), sized(frame.CLMDTRA, ch, 3, short), Maintain{To: rx.id})
 		tx.mishears = nil
 		rx.gets(1, 2, 3)
 		tx.delivers(rx, data(frame.CLMDTRA, rx.id, 4))
@@ -261,10 +256,11 @@ var transferRules = []rule{
 			rx.gets()
 		}
 	}},
-	{"transfer/addresses", "4.1 4.3.5.3 4.3.6.3", "Data on a channel for another node than its receiver reaches nobody", func(b *bench) {
+	{"transfer/addresses", "4.1 4.3.5.3 4.3.6.3", "Data on a channel for another node than its receiver is refused, and reaches nobody" + onCause, func(b *bench) {
 		tx, rx, ch := b.connected()
 		ch.To = manager
-		tx.cannot(along(frame.CMDTA, ch, 1), along(frame.CMDTNA, ch, 2))
+		tx.gives(along(frame.CMDTA, ch, 1), dtsErrPara, dtsErrConnect)
+		tx.gives(along(frame.CMDTNA, ch, 2), dtsErrPara, dtsErrConnect)
 		rx.gets()
 	}},
 	{"transfer/invalid", "4.1 4.3.1.1 4.3.3.1 4.3.3.3 4.3.5.3", "No service takes 65,536 octets, and those for one remote user take no group", func(b *bench) {
@@ -280,9 +276,11 @@ var transferRules = []rule{
 		in := rx.next()
 		if rx.provider.Respond(rx.Node.Now(), common.Response{Ticket: in.Ticket, Data: parted(7, math.MaxUint16+1)}) != nil {
 			rx.answer(in, 8)
+			b.brings(c, 8)
+			return
 		}
 		rx.Node.Wake()
-		b.Check(service.Number(c.Wait().Data) != 7, "a response of 65,536 octets was delivered")
+		b.fails(c)
 	}},
 	{"transfer/abandoned", "4.2.3 4.3.1.1", "Incomplete DLSDUs of many senders do not keep whole ones of any size out for ever", func(b *bench) {
 		mn := b.join(setupOf(manager))

@@ -3,6 +3,7 @@ package type28
 import (
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
+	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
 // trouble befalls a node, and returns what ends it. That gives the node that is then in its place.
@@ -52,6 +53,17 @@ var (
 	unled    = switched(func(n *node) *bool { return &n.noDownlink })
 	halfDeaf = switched(func(n *node) *bool { return &n.downlinkOnly })
 )
+
+// decodes skips the case unless the node can be made to mishear a peer, which takes this module's encoding.
+func (n *node) decodes(peer *node) {
+	known := false
+	n.mishears = func(*frame.Traffic) { known = true }
+	n.can(Maintain{To: peer.id})
+	n.mishears = nil
+	if !known {
+		n.b.Skipf("the blocks are not of this module's encoding")
+	}
+}
 
 // ear is a node's provider, behind the losses and edits that the node asks for.
 type ear struct {

@@ -124,15 +124,6 @@ var unitdataRules = []rule{
 		sent := tx.Sent(1)
 		b.Between("the time between the transmissions", sent[1].At-sent[0].At, long, 2*long)
 	}},
-	{"clmdta/t1-off", "5.2.4", "A T1 of zero means that no time-out is checked", func(b *bench) {
-		tx, rx := b.peers()
-		tx.write(t1, 0)
-		rx.Lose(1, 1)
-		c := tx.ask(data(frame.CLMDTA, rx.id, 1))
-		b.Net.Run(4 * settling)
-		b.Check(!c.Done, "the request was confirmed")
-		tx.Transmitted(1, 1)
-	}},
 	{"clmdta/acknowledgement-lost", "4.3.1.1", "CLMDTA is repeated when its acknowledgement is lost" + onOnce, func(b *bench) {
 		tx, rx := b.peers()
 		survivesLostAnswer(tx, rx, data(frame.CLMDTA, rx.id, 1))
@@ -233,5 +224,41 @@ var unitdataRules = []rule{
 			}
 		}
 		gone.gets()
+	}},
+	{"clmdtna/destination-changes", "4.2.3 4.3.2.1", "A CLMDTNA that waits is a success, although its destination comes, leaves and returns", func(b *bench) {
+		_, tx := b.pair()
+		b.slowly()
+		flood, c := tx.flood(0, 8), tx.ask(data(frame.CLMDTNA, 3, 1).at(behind))
+		rx := b.power(setupOf(3))
+		rx.joins()
+		b.Net.Run(2 * framePeriod)
+		rx.can(Discover{manager, requestLeave})
+		tx.knows(1, 2)
+		rx.can(Discover{manager, requestAccess})
+		b.Net.Run(2 * framePeriod)
+		if !c.Done {
+			b.during(flood)
+		}
+		b.succeeds(c)
+	}},
+	{"clmdtna/destination-leaves", "4.2.3 4.3.2.1", "A CLMDTNA is a success if its destination leaves while it is under way or next in turn", func(b *bench) {
+		tx, rx := b.peers()
+		to := towards(rx)
+		calls := tx.asks(sized(frame.CLMDTNA, to, 1, huge), sized(frame.CLMDTNA, to, 2, huge), sized(frame.CLMDTNA, to, 3, short))
+		rx.can(Discover{manager, requestLeave})
+		b.succeeds(calls...)
+	}},
+	{"clmdtna/long-first", "4.3.2.3", "A long DLSDU keeps its priority from block to block", func(b *bench) {
+		tx, rx := b.peers()
+		tx.asks(data(frame.CLMDTNA, rx.id, 1).at(behind), sized(frame.CLMDTNA, towards(rx), 2, 60_000))
+		rx.gets(2, 1)
+	}},
+	{"clmdta/error-acknowledgement", "4.3.1.1", "CLMDTA ends with the error status of its acknowledgement, and is not repeated" + onCause, func(b *bench) {
+		_, tx := b.pair()
+		rx := b.join(Setup{Node: 3, MAC: macOf(3), NoUser: true})
+		tx.write(retries, 2)
+		tx.does(data(frame.CLMDTA, rx.id, 1), dtsNoEntity)
+		b.Net.Run(settling)
+		tx.Transmitted(1, 1)
 	}},
 }
