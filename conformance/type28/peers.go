@@ -16,7 +16,7 @@ var ofPeers = []string{
 	"clmdta/no-retry", "clmdta/priority", "clmdta/t1-values",
 	"clmdtra/slow-user", "clmdtra/request-brings-response", "clmdtra/long-response-lost",
 	"clmdtrrna/request-once", "clmdtrrna/later-request", "cmdta/retries",
-	"transfer/clmdtra-parts", "transfer/response-parts", "transfer/long-response",
+	"transfer/clmdtra-parts", "transfer/response-parts", "transfer/long-response", "timeout/response-incomplete",
 }
 
 // withManager returns those further rules.

@@ -120,4 +120,12 @@ var timeoutRules = []rule{
 			tn.delivers(mn, data(frame.CLMDTA, manager, n))
 		}
 	}},
+	{"timeout/response-incomplete", "4.3.3.1 5.2.4", "A request fails after its retries if the end of its response is always lost", func(b *bench) {
+		tx, rx := b.peers()
+		tx.retry(2)
+		rx.retry(2)
+		rx.serves = func([]byte) []byte { return parted(2, 3000) }
+		tx.Lose(2+tail, service.Always)
+		tx.failsWithin(joining, data(frame.CLMDTRA, rx.id, 1))
+	}},
 }
