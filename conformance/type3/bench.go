@@ -190,6 +190,12 @@ func (b *bench) silent(what string) {
 	b.Check(!ok, "the device answered %s with %v", what, f.pdu)
 }
 
+// staysSilent is silent for so many slot times.
+func (b *bench) staysSilent(slots phl.BitTimes, what string) {
+	f, ok := b.listen(slots * b.setup.SlotTime)
+	b.Check(!ok, "after %s the device sent %v", what, f.pdu)
+}
+
 // unanswered is silent, and shows that the device is alive. The probe comes
 // from a second address, so that a late answer cannot pass for the probe's.
 func (b *bench) unanswered(what string) {

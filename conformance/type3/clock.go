@@ -62,6 +62,40 @@ func (b *bench) timeEvents(intervals int, testerSends bool) []heard {
 	return found
 }
 
+// timeSent is a clock value, with the time at which its time event was sent.
+type timeSent struct {
+	event phl.BitTimes
+	value []byte
+}
+
+// firstTimes returns the first two clock values of a time master on a line of its own, whose time starts at zero.
+// The first token after its monitoring window comes with a delay, and the others at fixed times.
+func (b *bench) firstTimes(delay phl.BitTimes) (sent []timeSent) {
+	b.timed()
+	b.sim.forMaster = true
+	run := simulatedBench(b.T, b.mode, b.sim.implementation, driver{b.setup.Buffered, b.setup.Latency})
+	defer b.SetClock(b.sim.clock)
+	run.setup.TargetRotation = 100_000
+	run.joined(timeMaster)
+	var event phl.BitTimes
+	for n := phl.BitTimes(4); len(sent) < 2; n, delay = n+1, 3000 {
+		b.Check(n < 10, "in nine intervals the device sent %d clock values", len(sent))
+		due := n*clockInterval + delay
+		run.dally(due - run.line.Now() - 6*run.setup.SlotTime)
+		run.sendAfter(due-run.busy, token(previous, device))
+		for _, f := range run.finish(nil) {
+			switch f.fc {
+			case timeEvent:
+				event = f.to
+			case clockValue:
+				sent = append(sent, timeSent{event, f.data})
+			}
+		}
+	}
+	run.audit()
+	return sent
+}
+
 var clockRules = []rule{
 	{"clock/unanswered", "7.7 7.8 8.3.1", "Nobody answers a time event or a clock value", func(b *bench) {
 		b.responder()
@@ -161,6 +195,14 @@ var clockRules = []rule{
 			conformance.Equal(b.T, "the clock frame", f.fc, [...]control{timeEvent, clockValue}[i%2])
 		}
 		b.between("two intervals", frames[4].from-frames[0].from, 2*clockInterval-clockInterval/4, 2*clockInterval+clockInterval/2)
+	}},
+	{"clock/value-has-times", "8.3.2", "A clock value depends on the time of its event, and on that of the event before", func(b *bench) {
+		one, other := b.firstTimes(1000), b.firstTimes(2000)
+		if one[0].event == other[0].event {
+			b.Inconclusivef("the first time event did not go with the first token after four times TCSI")
+		}
+		b.Check(!slices.Equal(one[0].value, other[0].value), "time events at different times are followed by the same clock value")
+		b.Check(!slices.Equal(one[1].value, other[1].value), "the second clock value is the same, whenever the first time event was sent")
 	}},
 	{"clock/listens-first", "8.3.2", "A time master that has just started sends nothing for four times TCSI", func(b *bench) {
 		b.joined(timeMaster)

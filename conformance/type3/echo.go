@@ -69,6 +69,54 @@ var echoRules = []rule{
 		}
 		b.reports(0, "faulty_transceiver")
 	}},
+	{"echo/corrupted-pairs", "8.2.11 A.5", "Two corrupted echoes stop no master, unless they are those of successive tokens", func(b *bench) {
+		for first := range 6 {
+			for second := first + 1; second <= first+4; second++ {
+				b.survivesEchoes(first, second)
+			}
+		}
+	}},
+	{"echo/own-frame", "8.2.11 A.5", "A corrupted echo counts for its own frame, also if a driver reports it after the next", func(b *bench) {
+		b.joined()
+		b.late()
+		b.queue(true, 1)
+		request := b.message()
+		if !b.setup.Buffered {
+			b.badEcho(request)
+		}
+		offer := b.nextToken()
+		if b.setup.Buffered {
+			b.badEcho(request)
+		}
+		b.badEcho(b.repeats(offer))
+		b.repeats(offer)
+		b.passOn(previous, successor)
+		b.reports(0, "faulty_transceiver")
+
+		b.joined()
+		b.late()
+		b.give()
+		offer = b.nextToken()
+		b.badEcho(offer)
+		if b.repeats(offer); b.setup.Buffered {
+			b.repeats(offer)
+		}
+		b.badEcho(offer)
+		b.offline()
+		b.reported("faulty_transceiver")
+	}},
+	{"echo/reply-then-token", "8.2.11 A.5", "The corrupted echo of a reply does not count as that of a token either", func(b *bench) {
+		b.joined()
+		b.spoilsEcho(func() heard { return b.uses(SRD, b.srd()) })
+		b.spoilsEcho(func() heard {
+			if f := b.claim(); f.isToken() {
+				return f
+			}
+			return b.nextToken()
+		})
+		b.isTokenTo(b.next(), successor)
+		b.reports(0, "faulty_transceiver")
+	}},
 	{"echo/corrupted-asp", "8.2.7 5.5.3.7", "The corrupted echo of an ASP does not shorten the idle time after it", func(b *bench) {
 		b.cycling(correctCycle)
 		b.give()
@@ -122,4 +170,34 @@ func (b *bench) spoilsEcho(wait func() heard) {
 	b.sim.wire.EchoFault = phl.Collision
 	wait()
 	b.sim.wire.EchoFault = phl.NoFault
+}
+
+// badEcho tells the device now that one of its frames has come back corrupted.
+func (b *bench) badEcho(f heard) {
+	b.signal(phl.Event{Kind: phl.SendFailed, Fault: phl.Collision, Frame: phl.Frame{Data: f.octets}})
+	b.sim.ledger.due["faulty_transceiver"] = true
+}
+
+// survivesEchoes corrupts the echoes of two frames of the only master's first search, in which tokens and status requests alternate.
+func (b *bench) survivesEchoes(first, second int) {
+	b.alone(func(s *Setup) { s.HighestAddress = 100 })
+	b.nextToken()
+	for range first {
+		b.next()
+	}
+	frames := []heard{b.next()}
+	b.badEcho(frames[0])
+	for range second - first {
+		frames = append(frames, b.next())
+	}
+	successive := 2
+	if b.setup.Buffered { // the report may be that of the token before, which has the same octets
+		successive++
+	}
+	if !frames[0].isToken() || !last(frames).isToken() || len(only(frames, heard.isToken)) > successive {
+		b.badEcho(last(frames))
+	}
+	b.nextToken()
+	b.nextToken()
+	b.reports(0, "faulty_transceiver")
 }

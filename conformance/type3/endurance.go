@@ -10,17 +10,33 @@ import (
 // ceiling is the maximum of the counters of errors and retries (Table A.2).
 const ceiling = 1<<16 - 1
 
+// mishaps is how often a case repeats what is no fault of the device's, and must not add up to one.
+const mishaps = 14
+
+// passesAtSecondOffer ends the device's turn with a successor that misses the token once.
+func (b *bench) passesAtSecondOffer() {
+	b.repeats(b.nextToken())
+	b.passOn(previous, successor)
+}
+
+// strayNoise sends noise that is too late for a response, and too early for a time-out.
+func (b *bench) strayNoise() {
+	b.emit(5*b.setup.SlotTime, []byte{0x55, 0x55, 0x55}, "noise")
+	b.staysSilent(8, "noise")
+}
+
 // enduranceRules take thousands of frames, so they run in one transmission only.
 var enduranceRules = []rule{
 	{"endurance/long-run", "8.2.5 8.2.12 A.5", "A master stays in the ring for thousands of tokens, with a damaged frame or a repeated token now and then", func(b *bench) {
 		b.setup.TargetRotation = 100_000 // a search of the GAP is then rare
 		b.joined()
-		for range 3100 {
-			b.rotate(nil)
+		for range mishaps {
+			for range 260 {
+				b.rotate(nil)
+			}
+			b.give()
+			b.passesAtSecondOffer()
 		}
-		b.give()
-		b.repeats(b.nextToken())
-		b.passOn(previous, successor)
 		for range 12 {
 			b.rotate(nil)
 			b.emit(b.idle2(), flipped(b.mode.encode(status(previous, b.vacant)), -2, 0x01), "a wrong FCS")
@@ -30,6 +46,63 @@ var enduranceRules = []rule{
 		}
 		b.rotate(nil)
 		b.stationType(inRing)
+	}},
+	{"endurance/kept-waiting", "8.2.5 A.5", "A master stays on the bus, however often its answers are followed by noise, or by no token", func(b *bench) {
+		b.master()
+		b.becomesReady()
+		for range 20 {
+			b.dally(1)
+			b.lingers()
+			b.stationType(ready)
+		}
+		for range mishaps {
+			b.carries(b.srd())
+			b.strayNoise()
+		}
+		b.stationType(ready)
+		for range mishaps {
+			b.strayNoise()
+		}
+		b.admit(previous, successor)
+		for range mishaps {
+			b.stationType(inRing)
+			b.strayNoise()
+		}
+		b.rotate(nil)
+	}},
+	{"endurance/repeats", "8.2.9 8.2.12", "A master stays in the ring, however often its requests and tokens are taken only when repeated", func(b *bench) {
+		b.operational()
+		for range mishaps {
+			b.queue(true, 1)
+			id := b.order(SDA, 2)
+			b.message()
+			b.repeats(b.nextMessage())
+			b.respond(shortAck)
+			b.passesAtSecondOffer()
+			b.confirmed(id, "OK")
+		}
+		b.stationType(inRing)
+	}},
+	{"endurance/readmitted", "8.2.5 A.5", "A master can be admitted again, however often it has had to leave the ring", func(b *bench) {
+		b.setup.TargetRotation, b.setup.GapFactor = 2000, 1
+		b.joined()
+		for range mishaps {
+			b.circulate(2, device)
+			b.dally(b.gapTime())
+			b.admit(previous, successor)
+			b.rotate(nil)
+		}
+	}},
+	{"endurance/trailing-noise", "8.2.3 6.7.1", "A slave stays on the bus, however often noise comes directly behind a request", func(b *bench) {
+		b.timed()
+		b.slave()
+		b.sim.ledger.void = true // it may answer or not
+		for range mishaps {
+			b.emit(b.idle2(), append(b.sound(), 0x55), "a request and noise")
+			b.listen(b.patience)
+			b.staysSilent(10, "a request and noise")
+		}
+		b.stationType(isSlave)
 	}},
 	{"endurance/maximum", "5.5.5.1.2", "A counter stops at its maximum, and its partner with it, until either is cleared", func(b *bench) {
 		b.slave()

@@ -40,12 +40,18 @@ var eventRules = []rule{
 			b.reports(1, "double_token")
 		}
 	}},
-	{"event/time-out-again", "A.5 5.5.5.1.1", "A slave reports each new silence of 266 slot times", func(b *bench) {
+	{"event/time-out-again", "A.5 5.5.5.1.1", "A slave reports each new silence of 266 slot times, after frames for itself or for others", func(b *bench) {
 		b.slave()
 		for range 2 {
 			b.listen(b.timeout() + b.quiet)
 			b.reports(1, "time_out")
 			b.stationType(isSlave)
+		}
+		for range 2 {
+			b.send(status(b.tester, b.vacant))
+			b.send(token(previous, successor))
+			b.listen(b.timeout() + b.quiet)
+			b.reports(1, "time_out")
 		}
 	}},
 	{"event/babble", "A.5 5.5.3.2", "Activity for just over TSYNI is reported once each time, and a slave or a listener stays what it is", func(b *bench) {

@@ -14,7 +14,8 @@ import (
 // optional is the services and events that a program's station may declare that it lacks.
 var optional = []string{
 	string(SDA), string(SDN), string(SRD), string(MSRD), string(Ident), string(DXM), string(ClockValue),
-	"time_out", "not_synchronized", "in_ring", "out_of_ring", "double_token", "duplicate_address", "hsa_error", "faulty_transceiver", "synch", "synch_delay",
+	"time_out", "not_synchronized", "in_ring", "out_of_ring", "double_token", "duplicate_address", "hsa_error", "faulty_transceiver",
+	"state_conflict", "synch", "synch_delay",
 }
 
 // Exec is [Suites] for an implementation in another program. One that crashes,

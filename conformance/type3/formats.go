@@ -87,6 +87,13 @@ var formatRules = []rule{
 		b.attentive()
 		b.notServed(b.request(0x80|srdLow, b.payload(false)...))
 	}},
+	{"format/code-15", "6.4.1 A.5", "A request with code 15 is answered, with data or without, and is not indicated", func(b *bench) {
+		b.slave()
+		f := b.answers(pdu{da: device, sa: b.tester, fc: identRequest + 1}, ackNR, ackRS, replyDL, replyDH)
+		withData := f.fc.function() == replyDL || f.fc.function() == replyDH
+		b.Check(withData == (len(f.data) > 0), "%v has %d octets of data", f.pdu, len(f.data))
+		b.notIndicated("a request with code 15")
+	}},
 	{"slave/discards-token", "8.2.3", "A slave discards a token that is addressed to it, also when that is repeated", func(b *bench) {
 		b.onlySlave()
 		b.give()

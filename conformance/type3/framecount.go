@@ -124,6 +124,13 @@ var frameCountRules = []rule{
 		b.uses(SRD, b.srd().across(own, other).counted(0))
 		b.takesAsNew("a request from another segment", b.srd().across(own, other+1).counted(0))
 	}},
+	{"fcb/other-destination", "6.4.2", "A request whose destination has gained a segment is a new one", func(b *bench) {
+		b.slave(inSegment)
+		b.opened()
+		p := b.srd().counted(0)
+		p.dseg = segmentBit | ownSegment
+		b.takesAsNew("a request with another destination address", p)
+	}},
 	{"fcb/kept-after-damage", "6.4.2 6.7.1", "A damaged frame does not release the kept reply", func(b *bench) {
 		b.responder()
 		kept := b.opened()
@@ -149,7 +156,7 @@ var frameCountRules = []rule{
 		for _, p := range []pdu{
 			token(b.tester, device), sdn, sdn.sentTo(everyone), status(b.tester, device), {da: device, sa: b.tester, fc: identRequest},
 			{da: b.tester, sa: slave, fc: ackRS}, {da: everyone, sa: slave, fc: replyDL, data: []byte{1}},
-			b.request(requestBit | 1), timeEventFrom(b.tester), b.srd().sentTo(b.vacant),
+			b.request(requestBit | 1), timeEventFrom(b.tester), b.srd().sentTo(b.vacant), b.srd().sentTo(everyone),
 		} {
 			b.opened()
 			b.send(p)

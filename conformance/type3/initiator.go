@@ -52,6 +52,21 @@ func (b *bench) dropsRequests(f func()) {
 	}
 }
 
+// insists answers each of the user's requests with a code, until the device passes the token or gives it up.
+func (b *bench) insists(code control) {
+	for range maxFrames {
+		switch f, ok := b.listen(6 * b.setup.SlotTime); {
+		case !ok || f.isToken():
+			return
+		case f.isMessage():
+			b.respond(f.answer(code))
+		case b.isRollCall(f):
+			b.respond(f.answer(ackOK | isSlave))
+		}
+	}
+	b.Failf("the device sent %d frames, and no token", maxFrames)
+}
+
 var initiatorRules = []rule{
 	{"request/function-codes", "6.4.1", "Each service and priority is sent with its code of Table 3", func(b *bench) {
 		b.joined()
@@ -232,6 +247,16 @@ var initiatorRules = []rule{
 		b.concludes(SDA, ackRR, "RR")
 		b.concludes(SRD, ackRS, "RS")
 	}},
+	{"confirm/reserved", "6.4.1 8.2.9", "A response with a reserved code is confirmed as a failure, with a status of the standard's", func(b *bench) {
+		for _, code := range []control{4, 5, 6, 7, 11, 14, 15} {
+			b.operational()
+			b.sim.ledger.void = true // it may count as a response or not
+			id := b.order(SRD)
+			b.give()
+			b.insists(code)
+			b.confirmed(id, "NA", "DS", "UE", "RR", "RS")
+		}
+	}},
 	{"confirm/reply-data", "7.9.1 6.4.1", "DL and DH bring the user the reply and its priority", func(b *bench) {
 		b.joined()
 		b.concludes(SRD, replyDL, "DL", 1, 2)
@@ -268,14 +293,19 @@ var initiatorRules = []rule{
 			return f.answer(replyDL, 7).sentTo(everyone)
 		}), "DL", 7)
 	}},
-	{"confirm/status-needs-frame", "7.1.1 6.4.1", "SC is no answer to a user's status request", func(b *bench) {
-		b.joined()
-		c, _ := b.concluded(Request{Service: statusService, To: slave}, func(f heard) {
-			if f.da == slave {
-				b.respond(shortAck)
-			}
-		})
-		b.confirms(c, "NA")
+	{"confirm/status-needs-frame", "7.1.1 6.4.1 8.2.8", "A frame with OK answers a user's status request, and SC does not", func(b *bench) {
+		for _, row := range []struct {
+			reply pdu
+			want  Status
+		}{{shortAck, "NA"}, {status(device, slave).answer(ackOK | isSlave), "OK"}} {
+			b.joined()
+			c, _ := b.concluded(Request{Service: statusService, To: slave}, func(f heard) {
+				if f.da == slave {
+					b.respond(row.reply)
+				}
+			})
+			conformance.Equal(b.T, "the confirm's status", c.Status, row.want)
+		}
 	}},
 	{"confirm/ident", "6.6.2", "A master fetches another station's ident with code 14", func(b *bench) {
 		b.joined()

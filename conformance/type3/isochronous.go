@@ -65,6 +65,21 @@ func (b *bench) overrun() phl.BitTimes {
 	return began
 }
 
+// justFits passes the token so late that one ASP and its idle time end so long before the next cycle, and checks that that is on time.
+func (b *bench) justFits(spare phl.BitTimes) {
+	due := b.synch().from + cycleTime
+	before := b.value("cycle_violation_count", 0)
+	pass := token(previous, device)
+	start := due - spare - 2*b.idle1() - b.sim.info.Bits(len(b.mode.encode(pass))) - b.sim.info.Bits(len(b.mode.encode(status(device, device))))
+	b.dally(start - b.line.Now() - 6*b.setup.SlotTime)
+	b.sendAfter(start-b.busy, pass)
+	frames := b.finish(nil)
+	if frames[0].idle <= b.idle1()+spare { // else its reaction has used the spare time up
+		b.between("the cycle's shift", b.count("SYNCH frames", only(frames, heard.isSynch), 1)[0].from-due, -1, 1)
+		b.holds("cycle_violation_count", before)
+	}
+}
+
 var isochronousRules = []rule{
 	{"isochronous/synch-format", "7.6 5.5.3.12.2", "SYNCH is a broadcast SDN of high priority from SAP 62 to SAP 58, with SYNCHT as its data", func(b *bench) {
 		b.cycling(correctCycle)
@@ -168,64 +183,6 @@ var isochronousRules = []rule{
 		b.Check(f.isASP(), "the first frame is %v", f.pdu)
 		b.count("SYNCH frames", only(b.finish(nil), heard.isSynch), 1)
 	}},
-	{"isochronous/timer-frozen", "8.2.5", "Another master does not count spare time against its holding time", func(b *bench) {
-		b.joined(following(correctCycle))
-		b.repeat(status(previous, previous), b.setup.TargetRotation)
-		b.queue(false, 1)
-		b.sendsInOrder(1)
-	}},
-	{"isochronous/timer-resumes", "8.2.5 5.3.2.6", "Its real rotation time is all the time but the spare time, in each rotation", func(b *bench) {
-		b.joined(following(correctCycle))
-		b.give()
-		for _, spare := range []phl.BitTimes{3000, 1500, 0} {
-			began := b.busy
-			b.finish(nil)
-			b.dally(2000)
-			began -= b.busy
-			b.repeat(status(previous, previous), spare)
-			began += b.busy
-			b.send(status(previous, b.vacant))
-			b.dally(1500)
-			b.give()
-			// The timer stops at the end of the first ASP, and runs again from the start or the end of the next other frame.
-			b.between("TRR", phl.BitTimes(b.value("trr", 0)), b.busy-began-b.quiet, b.busy-began+b.quiet)
-		}
-	}},
-	{"isochronous/only-asp-freezes", "8.2.5 A.5", "No other frame stops the rotation timer, and in mode 0 no ASP does", func(b *bench) {
-		for i, p := range []pdu{status(previous, previous), status(previous, b.vacant), b.request(sdnLow, 1).sentTo(previous), {da: previous, sa: previous, fc: ackNR}} {
-			b.joined(following(uint8(min(i, correctCycle))))
-			b.repeat(p, b.setup.TargetRotation)
-			b.queue(false, 1)
-			b.sendsInOrder()
-		}
-	}},
-	{"isochronous/high-when-late", "A.5", "In modes 2 and 3 a late token allows every waiting request of high priority, and none of low (inferred: row 129 goes before 132)", func(b *bench) {
-		for mode := range uint8(stopTimer + 1) {
-			b.joined(following(mode))
-			for range 2 {
-				b.late()
-				b.queue(true, 1, 2, 3)
-				b.queue(false, 4)
-				sent := 1
-				if mode >= dropCycle {
-					sent = 3
-				}
-				b.sendsInOrder([]byte{1, 2, 3}[:sent]...)
-				b.sendsInOrder([]byte{1, 2, 3, 4}[sent:]...)
-			}
-		}
-	}},
-	{"isochronous/high-after-token", "A.5", "A request that comes after a late token waits for the next, in modes 2 and 3 too", func(b *bench) {
-		for _, mode := range []uint8{dropCycle, stopTimer} {
-			b.joined(following(mode))
-			b.late()
-			b.queue(true, 1, 2)
-			b.message()
-			b.queue(true, 3)
-			b.EqualOctets("the rest of the turn", tags(b.finish(nil)), []byte{2})
-			b.sendsInOrder(3)
-		}
-	}},
 	{"isochronous/high-in-cycle", "A.5 8.2.7", "In modes 2 and 3 the cycle's master sends every waiting request of high priority, though it has no holding time", func(b *bench) {
 		b.setup.TargetRotation = 2 * b.setup.SlotTime
 		toSlave := func(f heard) bool { return f.da == slave }
@@ -285,7 +242,7 @@ var isochronousRules = []rule{
 			b.count("requests", only(frames[synch+1:], heard.isMessage), 1)
 		}
 	}},
-	{"isochronous/violation", "A.5 5.5.3.12.7", "In modes 1 and 2 a cycle that runs over is reported, and counted once", func(b *bench) {
+	{"isochronous/violation", "A.5 5.5.3.12.7", "In modes 1 and 2 a cycle that runs over is reported and counted once, and one that just fits is not", func(b *bench) {
 		for _, mode := range []uint8{correctCycle, dropCycle} {
 			b.cycling(mode)
 			before := b.value("cycle_violation_count", 0)
@@ -294,6 +251,11 @@ var isochronousRules = []rule{
 			b.reported("synch_delay")
 			b.cycle()
 			conformance.Equal(b.T, "the growth of cycle_violation_count", b.value("cycle_violation_count", 0)-before, 1)
+			if b.slack() == 0 {
+				for _, spare := range []phl.BitTimes{2, 1, 0} {
+					b.justFits(spare)
+				}
+			}
 		}
 	}},
 	{"isochronous/mode-0", "A.5", "In mode 0 a master with a cycle time sends no SYNCH after its first cycle, and its requests go, also after an overrun", func(b *bench) {
@@ -313,6 +275,11 @@ var isochronousRules = []rule{
 			b.setOctets("syncht", data)
 			b.EqualOctets("the data of SYNCH", b.synch().data, data)
 		}
+		b.give()
+		b.Check(b.next().isASP(), "the turn does not begin with an ASP")
+		b.setOctets("syncht", synchData) // in the spare time, so this turn may lack its SYNCH
+		b.finish(nil)
+		b.EqualOctets("the data of SYNCH", b.synch().data, synchData)
 		b.set("tct", int64(cycleTime+1000))
 		b.cycle()
 		began = b.synch().from

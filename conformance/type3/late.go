@@ -11,9 +11,7 @@ import (
 func (b *bench) approaches(to Address) heard {
 	b.give()
 	for range maxFrames {
-		f, ok := b.listen(6 * b.setup.SlotTime)
-		b.Check(ok, "the device holds the token, and has fallen silent")
-		switch {
+		switch f := b.follows(); {
 		case f.isToken():
 			b.passOn(previous, successor)
 			b.give()
@@ -47,6 +45,23 @@ func (b *bench) fails(id common.RequestID) {
 func (b *bench) unheard(to Address) common.RequestID {
 	b.absent[to] = true
 	return b.submit(Request{Service: SDA, To: to, High: true, Data: []byte{1}})
+}
+
+// goesBehindFailure checks that a request to the slave's address is sent and confirmed in the turn in which an SDA fails.
+func (b *bench) goesBehindFailure(failing Address, r Request) {
+	b.operational()
+	b.activate(spare(SDA), "OK") // a station that has this service takes a request's segment
+	b.absent[slave] = true
+	r.To, r.High = slave, true
+	first, second := b.unheard(failing), b.submit(r)
+	isSecond := func(f heard) bool { return f.isMessage() && slices.Equal(f.data, r.Data) }
+	b.count("requests behind the one that fails", only(b.rotate(func(f heard) {
+		if isSecond(f) {
+			b.acknowledge(f)
+		}
+	}), isSecond), 1)
+	b.confirmed(second, "OK", "NR")
+	b.confirmed(first, "NA")
 }
 
 // lateRules are about what follows a missing reply. A master that cannot see exact times must reckon with its coming late.
@@ -158,6 +173,32 @@ var lateRules = []rule{
 		} else {
 			b.confirmed(second, "OK")
 		}
+	}},
+	{"late/stranger-answers", "8.2.9 8.2.13", "A master that doubts an SC, and asks the station for its status, takes no other station's answer as proof", func(b *bench) {
+		b.operational()
+		first, second := b.unheard(otherSlave), b.unheard(slave)
+		b.approaches(slave)
+		b.respond(shortAck)
+		if f := b.follows(); f.isPoll() && f.da == slave && b.sim.open[second] {
+			b.sim.ledger.void = true
+			b.respond(f.answer(ackOK | isSlave).by(9))
+			b.fails(second)
+		} else {
+			b.confirmed(second, "OK")
+		}
+		b.confirmed(first, "NA")
+	}},
+	{"late/other-requests", "8.2.8 8.2.9 6.3.3", "A request that fails does not touch an SDN, an ident request or one into a segment that waits behind it", func(b *bench) {
+		for _, failing := range []Address{slave, otherSlave} {
+			for _, r := range []Request{{Service: SDN, Data: []byte{2}}, {Service: Ident}, {Service: SDA, Segment: 1, Data: []byte{2}}} {
+				b.goesBehindFailure(failing, r)
+			}
+		}
+	}},
+	{"late/published-reply", "8.2.5 8.2.9", "A reply that a station publishes is indicated, although that has just failed to answer the subscriber", func(b *bench) {
+		b.joined(with(spare(DXM)))
+		b.misses(slave)
+		b.indicated(DXM, b.publishes(spareSAP, replyDL).data)
 	}},
 	{"late/data-behind-acknowledgement", "8.2.9", "A master that doubts an SC, and then hears the station's reply with data, does not confirm NR", func(b *bench) {
 		b.operational()

@@ -24,7 +24,7 @@ var fifo = sim.Adapter{Chunk: 5, IdleFlush: phl.CharacterBits}
 const allowance phl.BitTimes = 80
 
 // idleRules matches the rules that need the idle line to be seen, or enforced.
-const idleRules = `^character/(pause|no-sync-time|no-sync-interval|no-idle|idle-at-start|broken-response|token-sync-time)$`
+const idleRules = `^character/(pause|no-sync-time|no-sync-interval|no-idle|behind-frame|idle-at-start|broken-response|token-sync-time)$`
 
 // drivers has the prefix of each driver's cases, and the rules that it leaves out. A
 // latency may need a longer slot time than Table A.2 has. Without one, nothing tells how
@@ -36,7 +36,7 @@ var drivers = []struct {
 }{
 	{driver{buffered: true, latency: allowance}, "buffered/", regexp.MustCompile(idleRules + `|^manage/range$|^endurance/.*maximum$`)},
 	{driver{latency: allowance}, "lenient/", regexp.MustCompile(idleRules + `|^manage/range$|^endurance/`)},
-	{driver{buffered: true}, "pieces/", regexp.MustCompile(idleRules + `|^endurance/|/babble$|^time/permanent-transmitter$|/cut-short$|^damage/every-length$|` +
+	{driver{buffered: true}, "pieces/", regexp.MustCompile(idleRules + `|^endurance/(long-run|.*maximum)$|^absence/garbled$|/babble$|^time/permanent-transmitter$|/cut-short$|^damage/every-length$|` +
 		`^character/(token-bit-8|(frame|request)-in-data|ack-behind-damage)$|^gap/garbled-stays$|^retry/(line-fault|keeps-token)$|^counter/(each-reception|two-faults)$`)},
 }
 

@@ -1,5 +1,10 @@
 package type3
 
+import (
+	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl"
+)
+
 // retires tells a master that holds the token to leave the ring, and checks that it does, once it has finished its turn.
 func (b *bench) retires() {
 	b.set("in_ring_desired", 0)
@@ -115,6 +120,23 @@ var managementRules = []rule{
 		f, ok := b.listen(b.quiet)
 		b.Check(!ok || f.fc.function() == ackRS, "the device answered %v", f.pdu)
 		b.notIndicated("an SRD after the reset")
+	}},
+	{"manage/reset-deactivates", "A.4", "A reset deactivates every access point, CS too", func(b *bench) {
+		b.slave(clocked)
+		b.restart()
+		for _, sap := range []common.SAP{defaultSAP, openSAP, sourceSAP} {
+			b.gets(Request{Service: Deactivate, SSAP: sap}, "NO")
+		}
+		b.gets(Request{Service: DeactivateCS}, "NO")
+	}},
+	{"manage/reset-after-outage", "8.2.2", "A reset brings a station on line whose medium was lost, and is back", func(b *bench) {
+		b.slave()
+		b.sim.ledger.void = true // nothing is demanded before the reset
+		b.signal(phl.Event{Kind: phl.LinkDown})
+		b.listen(b.quiet)
+		b.signal(phl.Event{Kind: phl.LinkUp})
+		b.restart()
+		b.stationType(isSlave)
 	}},
 	{"manage/deactivate", "A.4", "An access point that is deactivated answers RS, and the others go on", func(b *bench) {
 		b.slave()

@@ -105,6 +105,23 @@ var parameterRules = []rule{
 		b.order(SDA, 2)
 		b.count("attempts", b.attempts(), 1+4)
 	}},
+	{"manage/set-slave", "A.4", "Setting a parameter leaves a slave its counters and its kept reply, and its address is at most 126", func(b *bench) {
+		b.slave()
+		kept := b.opened()
+		counted := b.value("sd_count", 0)
+		b.set("min_tsdr", 20)
+		b.holds("sd_count", counted)
+		b.takesAsRetry(b.srd().counted(0), kept)
+		b.ranges("ts", []int64{126}, 127, 128)
+	}},
+	{"manage/redundancy", "A.4", "The medium reads as redundant just if setting it so was confirmed", func(b *bench) {
+		b.slave()
+		want := b.value("medium_redundancy", 0)
+		if b.outcome(b.submit(Request{Service: SetValue, Variable: "medium_redundancy", Value: 1})).Status == "OK" {
+			want = 1
+		}
+		b.holds("medium_redundancy", want)
+	}},
 	{"manage/new-address", "A.4 6.3.3", "A slave whose address is set answers at the new one alone", func(b *bench) {
 		b.slave()
 		b.set("ts", int64(highest+1))

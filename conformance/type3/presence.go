@@ -43,18 +43,28 @@ func (b *bench) misses(to Address) {
 
 // reaches has a station be there, and checks that a request goes to it once, and is confirmed with its reply.
 func (b *bench) reaches(to Address, service Service, result control, data ...byte) {
+	b.reachesWith(to, service, func(f heard) pdu {
+		if result == ackOK || result == ackNR {
+			return shortAck
+		}
+		return f.answer(result, data...)
+	}, Status(controlNames[result]), data...)
+}
+
+func (b *bench) reachesWith(to Address, service Service, reply func(heard) pdu, want Status, data ...byte) {
 	b.absent[to] = false
 	c, attempts := b.concluded(Request{Service: service, To: to, High: true, Data: []byte{1}}, func(f heard) {
-		switch {
-		case f.da != to:
-		case result == ackOK || result == ackNR:
-			b.respond(shortAck)
-		default:
-			b.respond(f.answer(result, data...))
+		if f.da == to {
+			b.respond(reply(f))
 		}
 	})
 	b.count("attempts", attempts, 1)
-	b.confirms(c, Status(controlNames[result]), data...)
+	b.confirms(c, want, data...)
+}
+
+// reachesInFull is reaches for an SDA that is acknowledged by a frame with OK, in place of SC.
+func (b *bench) reachesInFull(to Address) {
+	b.reachesWith(to, SDA, func(f heard) pdu { return f.answer(ackOK) }, "OK")
 }
 
 var presenceRules = []rule{
@@ -102,6 +112,13 @@ var presenceRules = []rule{
 			b.reaches(slave, SDA, ackOK)
 			b.misses(slave)
 			b.reaches(slave, SRD, ackRS)
+		}
+	}},
+	{"presence/long-acknowledgement", "6.4.1 8.2.9", "So is one that acknowledges with a frame of fixed length, in place of SC", func(b *bench) {
+		b.operational()
+		b.misses(slave)
+		for range 3 {
+			b.reachesInFull(slave)
 		}
 	}},
 	{"presence/long-absence", "8.2.8 6.7.1 5.5.5.1.2", "A master goes on trying a station that stays away, and counts only the frames that it sends", func(b *bench) {

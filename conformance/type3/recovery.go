@@ -10,7 +10,11 @@ import (
 
 // spoilAt sends octets without a pause, of which one has a fault of the line.
 func (b *bench) spoilAt(octets []byte, index int, fault phl.Fault) {
-	idle := b.idle2()
+	b.spoilAfter(b.idle2(), octets, index, fault)
+}
+
+// spoilAfter is spoilAt once the line has been idle for so long.
+func (b *bench) spoilAfter(idle phl.BitTimes, octets []byte, index int, fault phl.Fault) {
 	if index > 0 {
 		b.emit(idle, octets[:index], "the first part of a frame")
 		idle = 0
@@ -22,11 +26,28 @@ func (b *bench) spoilAt(octets []byte, index int, fault phl.Fault) {
 }
 
 // servesNext checks that a request which comes TSYN after what is described is served.
-func (b *bench) servesNext(what string) {
-	b.sendAfter(b.syncTime(), b.srd())
+func (b *bench) servesNext(p pdu, what string) {
+	b.sendAfter(b.syncTime(), p)
 	_, ok := b.reply(b.patience)
 	b.Check(ok, "a request that came TSYN after %s got no answer", what)
-	b.indicated(SRD, b.srd().data)
+	b.indicated(SRD, p.data)
+}
+
+// damagedReplies returns ways to answer a request with something that is no frame.
+func (b *bench) damagedReplies() []func() {
+	soon := b.setup.MinTSDR
+	plain := func(octets ...byte) func() { return func() { b.emit(soon, octets, "a damaged reply") } }
+	endsIn := func(fault phl.Fault, octets ...byte) func() {
+		return func() { b.spoilAfter(soon, octets, len(octets)-1, fault) }
+	}
+	reply := b.mode.encode(pdu{da: device, sa: slave, fc: replyDL, data: []byte{5, 6}})
+	damages := []func(){plain(flipped(reply, -2, 0x01)...), func() { b.spoil(soon, reply, phl.ParityError) }, endsIn(phl.Overrun, reply[:6]...)}
+	if b.slack() > 0 { // without exact times, the rest pass for noise
+		return damages
+	}
+	refusal := b.mode.encode(pdu{da: device, sa: slave, fc: ackRS})
+	return append(damages,
+		plain(flipped(refusal, -2, 0x01)...), plain(0x55), plain(0xFF, 0x55), endsIn(phl.ParityError, 0x55), endsIn(phl.ParityError, refusal[0], refusal[1], 0xFF))
 }
 
 // recoveryRules hold that a spoiled frame is discarded to its end, and no further. They apply to asynchronous transmission only.
@@ -67,18 +88,51 @@ var recoveryRules = []rule{
 			octets := b.mode.encode(p)
 			for i := range octets {
 				b.spoilAt(octets, i, phl.ParityError)
-				b.servesNext(fmt.Sprintf("%v with a parity error in character %d", p, i+1))
+				b.servesNext(b.srd(), fmt.Sprintf("%v with a parity error in character %d", p, i+1))
 				if len(octets) > 3 {
 					b.spoilAt(flipped(octets, i, 0x01), i, phl.ParityError)
-					b.servesNext(fmt.Sprintf("%v with a wrong bit in character %d", p, i+1))
+					b.servesNext(b.srd(), fmt.Sprintf("%v with a wrong bit in character %d", p, i+1))
 				}
 			}
 			if p.isRequest() {
 				for _, i := range []int{-2, -1} {
 					b.emit(b.idle2(), flipped(octets, i, 0x01), "a wrong FCS or end delimiter")
-					b.servesNext("a wrong FCS or end delimiter")
+					b.servesNext(b.srd(), "a wrong FCS or end delimiter")
 				}
 			}
+		}
+	}},
+	{"character/next-short-frame", "6.7.1 5.5.3.1", "So is a request without data, also if the spoiled octets end like the start of a frame", func(b *bench) {
+		b.slave()
+		spoiled := func(octets []byte, index int, fault phl.Fault) {
+			b.spoilAt(octets, index, fault)
+			b.servesNext(b.bare(), fmt.Sprintf("% X with a %v in character %d", octets, fault, index+1))
+		}
+		sdn := func(start byte, data ...byte) []byte {
+			return b.mode.encode(pdu{start: start, da: b.vacant, sa: b.tester, fc: sdnLow, data: data})
+		}
+		const checkIsSD3 = sd3 - Address(statusRequest) - previous
+		for _, octets := range [][]byte{
+			{0x55}, {sd2}, {sc}, {0xFF}, sdn(sd3, slices.Repeat([]byte{sd3}, fixedData)...), sdn(sd2, 1, sd3, sd3), b.mode.encode(status(previous, checkIsSD3)),
+		} {
+			spoiled(octets, 0, phl.ParityError)
+		}
+		toItself := b.mode.encode(token(previous, previous))
+		for i := range toItself {
+			spoiled(toItself, i, phl.ParityError)
+		}
+		spoiled(sdn(sd2, rig.Pattern(40)...)[:8], 7, phl.Overrun)
+	}},
+	{"character/token-after-damage", "7.4.1 6.7.1", "A token is taken TSYN after a damaged frame, and never directly behind noise", func(b *bench) {
+		b.timed()
+		b.joined()
+		b.emit(b.idle2(), flipped(b.mode.encode(b.request(sdnLow, 0).sentTo(b.vacant)), -2, 0x01), "a wrong FCS")
+		b.sendAfter(b.syncTime(), token(previous, device))
+		b.finish(nil)
+		for _, noise := range [][]byte{{0x55}, {0x7F}, {0xFD}, {0x55, 0xFF}, slices.Repeat([]byte{0xFF}, 5)} {
+			b.emit(b.idle2(), slices.Concat(noise, b.mode.encode(token(previous, device))), "noise and a token")
+			b.staysSilent(10, "a token directly behind noise")
+			b.rotate(nil)
 		}
 	}},
 	{"character/one-too-many", "6.1.1.2 6.7.1", "A faulty character that is added to a request is not just left out", func(b *bench) {
@@ -93,7 +147,7 @@ var recoveryRules = []rule{
 			}
 		}
 	}},
-	{"character/ack-behind-damage", "6.7.1 8.2.9", "E5 behind a response that broke off, or behind a damaged token, acknowledges nothing", func(b *bench) {
+	{"character/ack-behind-damage", "6.7.1 8.2.9", "E5 behind a response that is damaged or broke off, or behind a damaged token, acknowledges nothing", func(b *bench) {
 		b.operational()
 		retried := func(damage func()) {
 			id := b.order(SDA, 1)
@@ -118,6 +172,12 @@ var recoveryRules = []rule{
 					b.emit(20, []byte{sc}, "E5, after less than TSYN")
 				})
 			}
+		}
+		for _, damage := range b.damagedReplies() {
+			retried(func() {
+				damage()
+				b.emit(20, []byte{sc}, "E5, after less than TSYN")
+			})
 		}
 	}},
 	{"character/ack-behind-glitch", "8.2.9 6.7.1", "A stray character before the acknowledgement costs at most a retry", func(b *bench) {

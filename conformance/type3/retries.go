@@ -217,6 +217,19 @@ var retryRules = []rule{
 			b.silent("a second token holder's frame")
 		}
 	}},
+	{"retry/stray-response", "A.5", "A response between two of its own frames is reported as State_conflict, and not as a second token (row 101)", func(b *bench) {
+		b.setup.MaxTSDR, b.setup.SlotTime = 150, 300
+		for _, p := range []pdu{shortAck, {da: device, sa: slave, fc: ackRS}} {
+			b.joined()
+			b.queue(true, 1, 2)
+			b.message()
+			b.sim.ledger.void = true
+			b.respond(p)
+			b.listen(b.setup.SlotTime) // it may go on, or off line
+			b.reported("state_conflict")
+			b.reports(0, "double_token")
+		}
+	}},
 }
 
 // lineError is a fault that the transmission's receiver detects.

@@ -143,3 +143,12 @@ func (b *bench) spoil(idle phl.BitTimes, octets []byte, fault phl.Fault) {
 	b.emit(idle, octets, fault.String())
 	b.sim.wire.LineFault = phl.NoFault
 }
+
+// signal hands the device an event of its medium, now.
+func (b *bench) signal(ev phl.Event) {
+	b.needs("to hand the device a report of its medium")
+	now := b.sim.net.Now()
+	ev.Start, ev.End = now, now
+	b.sim.station.Receive(now, &ev)
+	b.sim.node.Wake()
+}

@@ -19,8 +19,8 @@ func rules(t transmission) []rule {
 		own = synchronousRules
 	}
 	all := slices.Concat(formatRules, addressRules, segmentRules, serviceRules, indicationRules, activationRules, damageRules, own, frameCountRules, initiatorRules, retryRules, pollingRules,
-		presenceRules, lateRules, listenRules, echoRules, tokenRules, gapRules, priorityRules, timeRules, isochronousRules, clockRules, sequenceRules,
-		managementRules, parameterRules, eventRules, counterRules, variantRules)
+		presenceRules, lateRules, absenceRules, listenRules, idleStateRules, echoRules, tokenRules, gapRules, gapAnswerRules, priorityRules, workloadRules, timeRules,
+		isochronousRules, followingRules, clockRules, sequenceRules, managementRules, parameterRules, eventRules, counterRules, variantRules)
 	for i := range all {
 		all[i].Clauses = strings.Join(t.clauses(all[i].Clauses), " ")
 	}

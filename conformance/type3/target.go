@@ -43,7 +43,7 @@ func Target(ctx context.Context, url string, d Device, layers ...phl.Layer) (con
 	suite := bind(asynchronous, url, t.newBench)
 	// A master that wrongly goes off line, where it should listen again, then costs the run no other case.
 	listening := func(c conformance.Case) bool {
-		return slices.ContainsFunc(listenRules, func(r rule) bool { return r.ID == c.ID })
+		return slices.ContainsFunc(slices.Concat(listenRules, idleStateRules), func(r rule) bool { return r.ID == c.ID })
 	}
 	others := slices.DeleteFunc(slices.Clone(suite.Cases), listening)
 	suite.Cases = append(others, slices.DeleteFunc(suite.Cases, func(c conformance.Case) bool { return !listening(c) })...)

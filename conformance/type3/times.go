@@ -230,6 +230,36 @@ var timeRules = []rule{
 		frameTimes := map[transmission]phl.BitTimes{asynchronous: 66 + 649, synchronous: 80 + 504}[b.mode] // the examples of 5.6
 		b.period("TMP", b.nextMessage().from-first.from, frameTimes+b.setup.MinTSDR)
 	}},
+	{"period/long-slot", "5.6.1.1 5.6.1.2", "Neither period depends on the slot time, in a ring or for the only master", func(b *bench) {
+		b.setup.SlotTime, b.setup.TargetRotation = 1000, 30_000
+		prompt := func(f heard) heard {
+			b.between("the idle time after a token", f.idle, 0, b.idle2())
+			return f
+		}
+		b.joined()
+		for range 4 {
+			if b.give(); !prompt(b.next()).isToken() {
+				b.nextToken()
+			}
+			b.passOn(previous, successor)
+		}
+		b.alone()
+		for range highest {
+			if frames := b.until("a status request", nil, heard.isPoll); len(frames) > 1 {
+				prompt(last(frames))
+			}
+		}
+		for _, priorities := range [][]bool{{true}, {false}, {true, false}} {
+			b.nextToken()
+			for _, high := range priorities {
+				b.queue(high, 1)
+			}
+			prompt(b.next())
+		}
+		if b.nextToken(); b.slack() == 0 { // behind a driver, the only master may rest while it has nothing to send
+			prompt(b.next())
+		}
+	}},
 	{"period/reaction", "5.6.1.3 5.3.2.6", "Under full load of low priority, a request of high priority waits no longer than TTR and one message", func(b *bench) {
 		b.joined()
 		b.flood(false)

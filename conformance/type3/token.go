@@ -1,5 +1,9 @@
 package type3
 
+import (
+	"github.com/fieldbus/fieldbus/phl"
+)
+
 // offers returns the device's tokens to a station that stays silent, and the first that goes elsewhere.
 func (b *bench) offers(to Address) (count int, then heard) {
 	frames := b.until("a token to another station", nil, func(f heard) bool { return f.isToken() && f.da != to })
@@ -159,6 +163,20 @@ var tokenRules = []rule{
 		b.nextToken()
 		b.emit(b.idle2(), flipped(b.mode.encode(status(successor, b.vacant)), -2, 0x01), "a wrong FCS")
 		b.yields("an invalid frame")
+	}},
+	{"token/any-activity", "5.3.2.3", "So does activity that never becomes a frame", func(b *bench) {
+		b.joined()
+		b.give()
+		b.nextToken()
+		if b.setup.Buffered { // a driver reports only octets
+			b.noise()
+		} else {
+			_, early := b.listen(b.idle2())
+			b.Check(!early, "the device did not wait for its successor")
+			b.signal(phl.Event{Kind: phl.Activity})
+			b.sim.ledger.void = true
+		}
+		b.yields("activity on the line")
 	}},
 	{"token/request-while-watching", "8.2.12", "The frame that ends the watch is served, if it is a request to the master", func(b *bench) {
 		b.joined()
