@@ -49,6 +49,29 @@ func (p *point) sips(count int) {
 	}
 }
 
+// spendsAtFullQueue has AUS use all its retransmissions at a full queue, whose answers are heard or lost.
+func (b *bench) spendsAtFullQueue() {
+	for _, count := range []int{1, 3} {
+		b.begin("%d retransmissions", count)
+		tx, rx := b.narrowPair(AUS)
+		tx.sets(Retransmissions, int64(count))
+		tx.offer(rx, 1, 0).succeed()
+		t := tx.offerTo(rx.address(), 0)
+		b.ends(t.call, ResponderLimit)
+		tx.Transmitted(t.number, 1+count)
+		rx.Mute = true
+		copies := withData(rx.record(func() {
+			t = tx.offerTo(rx.address(), 0)
+			b.Await(outage, "last retransmission", func() bool { return len(tx.Sent(t.number)) > count })
+			b.Net.Run(moment / 4)
+		}))
+		b.Check(len(copies) > 0, "nothing arrived")
+		rx.Mute = false
+		rx.give(copies[len(copies)-1])
+		b.ends(t.call, ResponderLimit, TimeoutAfter)
+	}
+}
+
 var acknowledgedRules = []rule{
 	{"ass/any-loss", "6.3.5 6.4.1", "ASS recovers each pattern of losses among six DLSDUs, and then stops repeating", func(b *bench) {
 		for _, gap := range []time.Duration{0, time.Millisecond} {
@@ -225,6 +248,7 @@ var acknowledgedRules = []rule{
 		tx.sets(Retransmissions, 1)
 		rx.receives(tx.backlog(rx, streamed))
 	}},
+	{"aus/last-chance-full", "6.3.4 6.4.1 6.7.5", "AUS has all its retransmissions at a full queue, and a duplicate of the last gives it no other cause to fail" + onCause, (*bench).spendsAtFullQueue},
 	{"aus/slow-network", "6.3.4 6.3.5", "AUS and ASS get across a network whose delay rises to a tenth of a second and falls again", rows(acknowledged, func(b *bench, subtype Service) {
 		tx, rx := b.pair(subtype)
 		for _, delay := range []time.Duration{5 * time.Millisecond, 20 * time.Millisecond, 100 * time.Millisecond, 0} {

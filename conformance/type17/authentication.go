@@ -37,6 +37,7 @@ func (b *bench) shutsOut(stranger *station) {
 func (p *point) sendsInVain(to *point, number int) {
 	if status := p.send(to, number).Wait(); p.Service == AUS {
 		p.b.fails("AUS that its receiver must refuse", status)
+		p.b.Check(status != SequenceError, "AUS that its receiver must refuse gave %q without that cause", status)
 	}
 }
 

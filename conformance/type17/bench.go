@@ -41,6 +41,8 @@ type plant struct {
 	row      string
 	networks []*sim.Switch
 	stations []*station
+	// inexact has the links described as real ones are: without a rate or exact times.
+	inexact bool
 }
 
 // begin audits a row of a case, and starts the next on new networks.

@@ -8,6 +8,21 @@ import (
 // long is more DLSDUs than one octet can number.
 const long = 300
 
+// thousands is more than twelve bits can number.
+const thousands = 4200
+
+// floods checks that so many DLSDUs get across. They have two octets and no number, which makes them cheap.
+func (p *point) floods(to *point, count int) {
+	for n := 0; n < count; {
+		var all batch
+		for ; len(all) < streamed; n++ {
+			all = append(all, p.submit(to.address(), []byte{byte(n >> 8), byte(n)}))
+		}
+		p.b.Net.Run(time.Millisecond)
+		to.receives(all)
+	}
+}
+
 // interleaves checks that DLSDUs get across from each sender to each receiver, while the sequences stand at different counts.
 func interleaves(senders, receivers []*point) {
 	sent := map[*point]batch{}
@@ -27,6 +42,30 @@ func interleaves(senders, receivers []*point) {
 func (p *point) rebind(subtype Service, qos QoS) *point {
 	p.unbind()
 	return p.bind(Binding{SAP: p.SAP, Service: subtype, QoS: qos})
+}
+
+// outlastsPartners calls thousands of addresses in turn, while ASS waits for room and AUS for a retransmission.
+func (b *bench) outlastsPartners() {
+	tx, rx := b.pair(UUS)
+	narrow, other := rx.bind(Binding{SAP: 20, Service: ASS, Receiving: rx.queue(1)}), rx.bind(Binding{SAP: 30, Service: AUS})
+	waiting := tx.bind(Binding{SAP: 20, Service: ASS}).offer(narrow, 3, 0)
+	rx.bars(b.coming(1))
+	barred := tx.bind(Binding{SAP: 30, Service: AUS}).offer(other, 1, 0)
+	for n := uint16(0); n < thousands; {
+		var all batch
+		for ; len(all) < streamed; n++ {
+			all = append(all, tx.submit(Address{Domain: domain, Station: 2, SAP: 100 + n}, []byte{1}))
+		}
+		all.succeed()
+	}
+	rx.lag = nil
+	// A provider with few retransmissions may have spent them.
+	if t := barred[0]; int64(len(tx.Sent(t.number))) > tx.retransmissions {
+		b.ends(t.call, Success, TimeoutAfter)
+	} else {
+		other.receives(barred)
+	}
+	narrow.receives(waiting)
 }
 
 var enduranceRules = slices.Concat(alsoFortified(
@@ -77,6 +116,15 @@ var enduranceRules = slices.Concat(alsoFortified(
 			p[0].carries(p[1], 2)
 		}
 	}},
+	{"long/past-partners", "6.7.5 6.3.4 6.3.5", "Thousands of addresses that have been called use up nothing, and end no transfer that is under way", (*bench).outlastsPartners},
+	{"long/old-duplicate", "6.4.1", "An AUS duplicate is discarded after thousands of later DLSDUs", func(b *bench) {
+		tx, rx := b.pair(AUS)
+		old := withData(rx.record(func() { tx.carries(rx, 3) }))
+		tx.floods(rx, thousands)
+		rx.give(old...)
+		rx.gets()
+		tx.carries(rx, 1)
+	}},
 	{"long/steady", "6.4.1", "Duplicates are discarded throughout minutes of steady traffic", rows([]Service{AUS, ASS, MSS}, func(b *bench, subtype Service) {
 		tx, rx := b.pair(subtype)
 		for range 30 {
@@ -86,7 +134,7 @@ var enduranceRules = slices.Concat(alsoFortified(
 		}
 		b.flawless()
 	})},
-	{"long/wait", "6.4.6 6.4.3", "A request waits for its window through a long macro cycle, while others come and go", rows(services, func(b *bench, subtype Service) {
+	{"long/wait", "6.4.6 6.4.3", "A request waits for its window through a long macro cycle, while others come and go, and through a brief loss of the link", rows(services, func(b *bench, subtype Service) {
 		setups := []Setup{setupOf(1), setupOf(2)}
 		setups[0].MacroCycle, setups[1].MacroCycle = 10*time.Second, 10*time.Second
 		tx, rx := b.start(setups[0], nil).bind(Binding{Service: subtype, QoS: shut}), b.start(setups[1], nil).open(subtype)
@@ -96,6 +144,13 @@ var enduranceRules = slices.Concat(alsoFortified(
 			b.Net.Run(shut.WindowLength)
 			rx.receives(append(tx.offer(rx, 2, 0), other.offer(rx, 3, 3*time.Second)...))
 		}
+		tx.carries(rx, 1)
+		b.Net.Run(macroCycle)
+		waiting := tx.offer(rx, 1, 5*time.Second)
+		isolations[1](tx, false)
+		b.Net.Run(5 * moment)
+		isolations[1](tx, true)
+		rx.receives(waiting)
 		b.flawless()
 	})},
 	{"long/late", "6.4.1", "A DLSDU that hundreds have overtaken is still delivered, except in MSS", rows([]Service{UUS, AUS, ASS, MUS}, func(b *bench, subtype Service) {
@@ -123,6 +178,18 @@ var enduranceRules = slices.Concat(alsoFortified(
 			}
 		}
 	}},
+	{"apart/priorities", "6.3.5 6.3.7 5.8.1", "A sequence keeps its order across a new binding with another priority" + onOrder, rows([]Service{ASS, MSS}, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		tx.carries(rx, 1)
+		late, held := tx.intercept(rx, 0)
+		tx = tx.rebind(subtype, QoS{Priority: Urgent})
+		tx.offer(rx, 1, moment)
+		rx.lag = nil
+		rx.give(held...)
+		if rx.inOrder(rx.read()); subtype == ASS {
+			tx.accounts(rx, late)
+		}
+	})},
 	{"apart/bystanders", "6.4.1 6.6 7.7", "Another station's restart, reset or end disturbs no transfer that is under way", rows([]Service{AUS, ASS, MSS}, func(b *bench, subtype Service) {
 		tx, rx := b.pair(subtype)
 		other := b.station(3).bind(Binding{Service: subtype})

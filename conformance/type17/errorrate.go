@@ -18,27 +18,6 @@ func (p *point) noisy(to *point, links ...phl.Link) {
 	}
 }
 
-// slowsDown has a strict access point request in bursts, while the delay of its networks rises at once.
-func (b *bench) slowsDown(subtype Service, networks int, delay time.Duration, burst int) {
-	b.begin("%s on %d networks, delayed by %v, %d at a time", subtype, networks, delay, burst)
-	if networks > 1 {
-		b.dual()
-	}
-	tx, rx := b.pairWith(subtype, strict)
-	tx.carries(rx, 3)
-	tx.slow(delay)
-	rx.slow(delay)
-	for end := b.Elapsed() + macroCycle; b.Elapsed() < end; {
-		// The next burst follows the last one's answers, where there are any to wait for.
-		if tx.offer(rx, burst, 0).succeed(); subtype == ASS {
-			b.Net.Run(delay)
-		} else if subtype == UUS {
-			b.Net.Run(time.Duration(burst) * time.Millisecond)
-		}
-		rx.take()
-	}
-}
-
 // picky binds a strict access point beside the usual one.
 func (s *station) picky(subtype Service) *point {
 	return s.bind(Binding{SAP: 20, Service: subtype, QoS: strict})
@@ -79,6 +58,14 @@ var unusual = []struct {
 		noise()
 		tx.rebind(ASS, QoS{}).loads(rx.rebind(ASS, QoS{}), 600, moment/8)
 	}},
+	{"a sparse stream", 1e-5, func(tx, rx *point, noise func()) {
+		noise()
+		tx.rebind(ASS, QoS{}).loads(rx.rebind(ASS, QoS{}), 100, 5*moment)
+	}},
+	{"dense AUS", 3e-5, func(tx, rx *point, noise func()) {
+		noise()
+		tx.loads(rx, 400, moment/8)
+	}},
 	{"heavy multicasts", 1e-4, func(tx, rx *point, noise func()) {
 		noise()
 		heavy := tx.bind(Binding{SAP: 40, Service: MUS})
@@ -115,51 +102,6 @@ func (b *bench) limitsMet(name string, rate float64, during traffic) int {
 }
 
 var errorRateRules = []rule{
-	{"errors/none-seen", "6.4.5", "Delay, jitter, duplicates, a full queue and a peer's absence are no bit errors", func(b *bench) {
-		tx, rx := b.deepPair(AUS, depth, 2)
-		tx = tx.rebind(AUS, strict)
-		for _, trouble := range []func(){
-			func() { b.Net.Run(outage) },
-			func() { tx.offer(rx, 4, 0).confirmed() },
-			func() { b.networks[primary].SetDuplication(0.5) },
-			func() { b.networks[primary].SetJitter(3 * time.Millisecond) },
-			func() { rx.slow(20 * time.Millisecond) },
-			func() { rx = offFor(outage)(rx) },
-		} {
-			trouble()
-			for _, t := range tx.offer(rx, 20, 0) {
-				rx.lacks(batch{t}, settling)
-				batch{t}.avoids(HighErrorRate)
-			}
-			tx.resumes(rx)
-		}
-	}},
-	{"errors/late-answers", "6.4.5 6.7.5", "Answers that come late, on one network or on two, are no bit errors", func(b *bench) {
-		for _, subtype := range pointToPoint {
-			for _, delay := range []time.Duration{3500 * time.Microsecond, 5500 * time.Microsecond, 7500 * time.Microsecond} {
-				b.slowsDown(subtype, 1, delay, 2)
-				b.slowsDown(subtype, 2, delay, 1)
-				b.slowsDown(subtype, 2, delay, 6)
-			}
-		}
-	}},
-	{"errors/outages", "6.4.5 4.2", "A network that is cut or down, and a peer that restarts, leave no bit errors behind" + onRouting, func(b *bench) {
-		tx, rx := b.dualPair(AUS)
-		tx = tx.rebind(AUS, strict)
-		for _, fault := range networkFaults {
-			for _, sound := range []bool{false, true} {
-				all := tx.offer(rx, 2, moment)
-				fault(tx, rx, primary, sound)
-				append(all, tx.offer(rx, 8, 10*time.Millisecond)...).avoids(HighErrorRate)
-				tx.offer(rx, 4, settling/2).avoids(HighErrorRate)
-				rx.take()
-			}
-		}
-		for _, renew := range renewals[:2] {
-			rx = renew(rx)
-			tx.offer(rx, 8, 10*time.Millisecond).avoids(HighErrorRate)
-		}
-	}},
 	{"errors/ordered", "6.4.5", "A request that meets a strict maximum error rate meets every laxer one, as the errors come and go", func(b *bench) {
 		tx, rx := b.pair(AUS)
 		var points []*point
@@ -250,7 +192,7 @@ var errorRateRules = []rule{
 			rx.picky(UUS).balks(tx)
 		}
 	}},
-	{"errors/any-traffic", "6.4.5", "No traffic hides bit errors: none at all, a fast stream, heavy multicasts or earlier duplicates" + onErrors, func(b *bench) {
+	{"errors/any-traffic", "6.4.5", "No traffic hides bit errors: none at all, a fast or a sparse stream, heavy multicasts or earlier duplicates" + onErrors, func(b *bench) {
 		for _, u := range unusual {
 			got, want := b.limitsMet(u.name, u.rate, u.traffic), b.limitsMet("steady traffic", u.rate, steady)
 			b.Check(got <= want+2, "%s: %d limits were met, and %d under steady traffic; expected a decade more at most", u.name, got, want)

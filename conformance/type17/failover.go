@@ -1,6 +1,7 @@
 package type17
 
 import (
+	"math/rand/v2"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -49,199 +50,80 @@ func (b *bench) failsOver(subtype Service, setup Setup, fault int) {
 	b.flawless()
 }
 
-// duo is a redundant station, and another station that sends to it.
-type duo struct {
-	client, active, standby *point
+// seeks requests DLSDUs, which may be lost, for as long as a sender may take to find its way.
+func (p *point) seeks(to *point) { p.offer(to, 10, settling/10) }
+
+// finds is seeks, and checks that the next DLSDUs arrive. They lie apart, so that a route that flaps loses one.
+func (p *point) finds(to *point) {
+	p.seeks(to)
+	to.receives(p.offer(to, 4, 270*time.Millisecond))
 }
 
-// settle finds the one end node that serves the station's number, and checks that it goes on doing so.
-func (d *duo) settle() {
-	b := d.client.b
-	// The requests cross the change, so that the ledger sees any that both nodes take.
-	d.client.offer(d.active, 10, 30*time.Millisecond)
-	b.Net.Run(settling)
-	probes := d.client.offer(d.active, 3, macroCycle)
-	if d.standby.take(); probes[2].reached(d.standby) {
-		d.active, d.standby = d.standby, d.active
-	}
-	d.active.take()
-	for range 3 {
-		d.active.receives(d.client.offer(d.active, 1, 370*time.Millisecond))
-	}
-	d.active.resumes(d.client)
-	if d.standby.running() {
-		b.is("switch over at the standby", d.standby.act(SwitchOver, 0), NotPermitted)
-	}
-}
-
-// servedBy checks which end node serves after a change.
-func (d *duo) servedBy(want *point) {
-	d.settle()
-	want.b.Check(d.active == want, "%s serves; expected %s", d.active.calls.User, want.calls.User)
-}
-
-// isolations are the ways in which an end node is lost to all others, and comes back.
-var isolations = []func(p *point, sound bool){
-	func(p *point, sound bool) { p.Deaf, p.Mute = !sound, !sound },
-	func(p *point, sound bool) {
-		for _, network := range p.b.networks {
-			network.SetLink(p.Node, sound)
-		}
-	},
-	func(p *point, sound bool) { p.Mute = !sound },
-	func(p *point, sound bool) { p.Deaf = !sound },
-}
-
-// duos runs a rule for each side that may start first, and for both at once.
-func duos(check func(b *bench, d *duo)) func(*bench) {
-	return func(b *bench) {
-		for i, lead := range []time.Duration{settling, settling, 0} {
-			first, second := setupOf(2), setupOf(2)
-			first.Side, second.Side = 1+uint8(i%2), 2-uint8(i%2)
-			b.begin("side %d first by %v", first.Side, lead)
-			d := &duo{active: b.boot(first, nil).open(AUS)}
-			b.Net.Run(lead)
-			d.standby = b.start(second, nil).open(AUS)
-			d.client = b.station(1).open(AUS)
-			if lead > 0 {
-				d.servedBy(d.active)
-			} else {
-				d.settle()
+// failsByTurns has a network fail when the other, which has just been mended, may not yet have been seen to work.
+func (b *bench) failsByTurns() {
+	for seed := range uint64(12) {
+		b.begin("seed %d", seed)
+		b.dual()
+		random := rand.New(rand.NewPCG(seed, 17))
+		tx, rx := b.station(1).open(UUS), b.start([]Setup{setupOf(2), abroad(2)}[seed%2], nil).open(UUS)
+		tx.carries(rx, 1)
+		for turn := range uint64(6) {
+			link, fault := phl.Link((seed/2+turn)%2), networkFaults[random.IntN(len(networkFaults))]
+			if fault(tx, rx, link, false); random.IntN(4) == 0 {
+				rx.take()
+				rx.reset()
 			}
-			check(b, d)
+			tx.finds(rx)
+			fault(tx, rx, link, true)
+			b.Net.Run([]time.Duration{0, 3 * time.Millisecond, macroCycle, settling}[random.IntN(4)])
 		}
 	}
 }
 
-var failoverRules = append(alsoFortified(
-	rule{"station/changes", "4.3 7.7", "One end node of a redundant station serves after every switch-over, reset, stop and restart", duos(func(b *bench, d *duo) {
-		for range 3 {
-			b.is("switch over", d.active.act(SwitchOver, 0), Success)
-			d.servedBy(d.standby)
-		}
-		d.standby.reset()
-		d.servedBy(d.active)
-		d.active.reset()
-		d.settle()
-		for range 2 {
-			d.active.Node.Stop()
-			d.servedBy(d.standby)
-			b.fails("switch over to a node that has stopped", d.active.act(SwitchOver, 0))
-			d.standby = d.standby.reboot()
-			d.servedBy(d.active)
-		}
-		d.active = d.active.reboot()
-		d.settle()
-		b.fails("switch over at a station with one end node", d.client.act(SwitchOver, 0))
-		d.settle()
-	})},
-	rule{"station/isolated", "4.3", "While one end node of a redundant station is cut off, deaf or mute the other serves, and afterwards only one", duos(func(b *bench, d *duo) {
-		for _, isolate := range isolations {
-			for _, lost := range []**point{&d.active, &d.standby} {
-				p, other := *lost, d.active
-				if p == other {
-					other = d.standby
-				}
-				isolate(p, false)
-				b.Net.Run(settling)
-				d.client.resumes(other)
-				other.resumes(d.client)
-				isolate(p, true)
-				d.settle()
-			}
-		}
-	})},
-), []rule{
-	{"station/one-network-lost", "4.3 4.2", "A redundant station serves through the loss of one network, and both of its nodes can take over", func(b *bench) {
-		for _, fault := range networkFaults {
-			for link := range phl.Link(2) {
-				b.begin("without link %d", link)
-				b.dual()
-				d := &duo{}
-				d.client, d.active, d.standby = b.twins(AUS)
-				fault(d.standby, d.standby, link, false)
-				d.servedBy(d.active)
-				d.active.Node.Stop()
-				d.servedBy(d.standby)
-			}
-		}
-	}},
-	{"station/slow-switch-over", "7.7 4.3", "A switch-over takes effect although the two end nodes hear each other late", func(b *bench) {
-		d := &duo{}
-		d.client, d.active, d.standby = b.twins(AUS)
-		for i := range 10 {
-			more := time.Duration(i) * time.Millisecond
-			d.active.slow(30*time.Millisecond + more)
-			d.standby.slow(30*time.Millisecond + more)
-			b.atPhase(2*macroCycle + 10*more)
-			b.is("switch over", d.active.act(SwitchOver, 0), Success)
-			d.servedBy(d.standby)
-		}
-	}},
-	{"station/taken-over-in-flight", "4.3 6.4.1", "What one end node has had, the other does not take again, and every subtype goes on after a take-over" + onRestart, rows(services, func(b *bench, subtype Service) {
-		client, active, standby := b.twins(subtype)
-		for range 2 {
-			active.carries(client, 2)
-			old := active.record(func() {
-				client.resumes(active)
-				active.Mute = true
-				client.offer(active, 2, moment)
-			})
-			active.take()
-			active.Node.Stop()
-			b.Net.Run(settling)
-			if subtype.recovers() {
-				standby.give(old...)
-			}
-			client.resumes(standby)
-			active, standby = standby, active.reboot()
-			b.Net.Run(settling)
-		}
-	})},
-	{"station/old-datagrams", "4.3 6.4.1", "Old datagrams do not undo a switch-over, and none is indicated at the standby" + onRestart, func(b *bench) {
-		client, active, standby := b.twins(AUS)
-		old := client.record(func() { b.Net.Run(settling) })
+// answersLate takes the primary link of each end down while answers are still on their way.
+func (b *bench) answersLate() {
+	for end, name := range []string{"sender", "receiver"} {
+		b.begin("down at the %s", name)
+		tx, rx := b.dualPair(AUS)
 		binding := Binding{SAP: 20, Service: UUS}
-		former := active.bind(binding)
-		late, held := client.bind(binding).intercept(former, 0)
-		b.is("switch over", active.act(SwitchOver, 0), Success)
-		b.Net.Run(settling)
-		former.give(held...)
-		former.misses(late)
-		client.resumes(standby)
-		client.give(old...)
-		client.carries(standby, 1)
-	}},
-	{"station/start-apart", "4.3", "Of two end nodes that start apart, with no other station, one serves once they meet", func(b *bench) {
-		for side := range uint8(2) {
-			b.begin("side %d cut off", 1+side)
-			first, second := setupOf(2), setupOf(2)
-			first.Side, second.Side = 1+side, 2-side
-			d := &duo{active: b.boot(first, nil).open(AUS)}
-			isolations[0](d.active, false)
-			d.standby = b.start(second, nil).open(AUS)
-			isolations[0](d.active, true)
+		from, to := tx.bind(binding), rx.bind(binding)
+		tx.slowOn(primary, 3*time.Millisecond)
+		all := tx.offer(rx, 6, 0)
+		b.Net.Run(time.Millisecond)
+		b.networks[primary].SetLink([]*point{tx, rx}[end].Node, false)
+		rx.receives(all)
+		for range 3 {
 			b.Net.Run(settling)
-			d.client = b.station(1).open(AUS)
-			d.settle()
+			from.carries(to, 2)
 		}
-	}},
-	{"station/deaf-standby", "7.7 4.3", "A switch-over to an end node that is deaf fails, and the other goes on serving", func(b *bench) {
-		client, active, standby := b.twins(AUS)
-		standby.Deaf = true
-		b.Net.Run(settling)
-		b.fails("switch over to a deaf node", active.act(SwitchOver, 0))
-		client.resumes(active)
-	}},
-	{"station/standby-ends", "6.3.5 4.3", "The end of the standby disturbs no sequence, even minutes later", func(b *bench) {
-		client, active, standby := b.twins(ASS)
-		client.carries(active, 1)
-		standby.Node.Stop()
-		all := client.offer(active, depth+6, time.Millisecond)
-		b.Net.Run(4 * time.Minute)
-		active.receives(all)
-		b.flawless()
-	}},
+	}
+}
+
+// sparesRetransmission loses one copy of a DLSDU on the primary network, when the secondary has long been of no use.
+func (b *bench) sparesRetransmission() {
+	const silent = 2 // the place in networkFaults of the cut without notice
+	for _, subtype := range acknowledged {
+		for fault, name := range []string{"down at the sender", "down at the receiver", "cut", "not at the receiver"} {
+			b.begin("%s, the secondary %s", subtype, name)
+			if fault <= silent {
+				b.dual()
+			}
+			rx := b.station(2).open(subtype)
+			b.dual()
+			tx := b.station(1).open(subtype)
+			if fault <= silent {
+				networkFaults[fault](tx, rx, secondary, false)
+			}
+			if b.Net.Run(settling); fault != silent {
+				tx.sets(Retransmissions, 1)
+			}
+			rx.Lose(b.coming(1), 1)
+			tx.carries(rx, 2)
+		}
+	}
+}
+
+var failoverRules = []rule{
 	{"redundancy/steady-stream", "4.2", "A stream that never pauses leaves a network that fails" + onRouting, func(b *bench) {
 		for i := range 6 {
 			fault, answered := networkFaults[2+i%3], i >= 3
@@ -278,17 +160,6 @@ var failoverRules = append(alsoFortified(
 			b.Net.Run(settling)
 		}
 	})},
-	{"station/every-subtype", "4.3 6.4.1", "Every subtype works to and from a redundant station, before a switch-over and after it", rows(services, func(b *bench, subtype Service) {
-		client, active, standby := b.twins(subtype)
-		for range 3 {
-			client.resumes(active)
-			active.carries(client, 2)
-			standby.offer(client, 1, 0).confirmed()
-			b.is("switch over", active.act(SwitchOver, 0), Success)
-			active, standby = standby, active
-			b.Net.Run(settling)
-		}
-	})},
 	{"redundancy/again-and-again", "4.2 6.4.1", "While either network fails in any way, only UUS may lose DLSDUs, and only for a while" + onRouting, func(b *bench) {
 		for fault := range networkFaults {
 			for _, subtype := range services {
@@ -298,6 +169,9 @@ var failoverRules = append(alsoFortified(
 			b.failsOver(UUS, abroad(2), fault)
 		}
 	}},
+	{"redundancy/by-turns", "4.2", "UUS finds the sound network when the two fail by turns, however little time lies between" + onRouting, (*bench).failsByTurns},
+	{"redundancy/late-answers", "4.2 6.3.3", "Answers that come late do not draw data back to a network that has failed" + onRouting, (*bench).answersLate},
+	{"redundancy/known-absent", "6.3.4 6.3.5 4.2", "No retransmission is spent on a network that is known to be absent" + onRouting, (*bench).sparesRetransmission},
 	{"redundancy/from-the-start", "4.2", "Stations that have met on one network go on with the other alone", rows(services, func(b *bench, subtype Service) {
 		b.dual()
 		tx := b.station(1).open(subtype)
@@ -332,6 +206,16 @@ var failoverRules = append(alsoFortified(
 			b.Check(len(tx.Sent(t.number)) > 0, "%s succeeded, and was never transmitted", t.What)
 		}
 	})},
+	{"redundancy/delay-without-link", "6.4.3", "Requests end within their confirm delay when the only link goes down", rows(pointToPoint, func(b *bench, subtype Service) {
+		tx, rx := b.pairWith(subtype, QoS{ConfirmDelay: 30 * time.Millisecond})
+		tx.carries(rx, 1)
+		rx.Deaf = true
+		all := tx.offer(rx, 1, time.Millisecond)
+		b.networks[primary].SetLink(tx.Node, false)
+		for _, t := range append(all, tx.offer(rx, 2, time.Millisecond)...) {
+			b.Between("the time to the confirm", t.Took(), 0, tx.QoS.ConfirmDelay)
+		}
+	})},
 	{"redundancy/no-link", "4.2 6.7.5", "A station without any link ends its requests, and sends again once it has one", rows(services, func(b *bench, subtype Service) {
 		tx, rx := b.dualPair(subtype)
 		for _, network := range b.networks {
@@ -343,4 +227,4 @@ var failoverRules = append(alsoFortified(
 			tx.resumes(rx)
 		}
 	})},
-}...)
+}

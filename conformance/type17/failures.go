@@ -1,6 +1,7 @@
 package type17
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
@@ -114,6 +115,18 @@ var statusRules = []rule{
 		rx = rx.restart().open(ASS)
 		b.ends(tx.send(rx, 2), SequenceError)
 		rx.gets()
+	}},
+	{"status/sequence-waiting", "6.7.5 6.3.5", "l) ASS that waits its turn fails when its receiver restarts within the sequence" + onCause, func(b *bench) {
+		tx, rx := b.deepPair(ASS, long, 1)
+		all := tx.offer(rx, long, 0)
+		b.Net.Run(macroCycle)
+		first := slices.IndexFunc(all, func(t *transfer) bool { return !t.Done })
+		if first < 0 {
+			b.Skipf("none of %d requests had to wait", long)
+		}
+		rx.take()
+		rx.reboot()
+		b.fails("a request behind the hole", all[first].Wait())
 	}},
 	{"status/unspecified", "6.7.5 7.7", "m) A request that a reset cuts short fails for an unspecified reason" + onCause, func(b *bench) {
 		tx, rx := b.pair(AUS)

@@ -78,6 +78,17 @@ var integrityRules = append(alsoFortified(
 		tx.carries(rx, 1)
 		tx.carries(strangers[1], 1)
 	})},
+	rule{"data/own-multicast", "6.3.6 6.3.7 6.5.1", "A multicast that the network returns to its sender is not delivered there" + onMembers, rows([]Service{MUS, MSS}, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		heard := rx.record(func() {
+			tx.carries(rx, 2)
+			b.Net.Run(settling)
+		})
+		tx.take()
+		tx.give(heard...)
+		tx.gets()
+		tx.carries(rx, 1)
+	})},
 ), []rule{
 	{"authentication/forged", "6.4.4", "Data that has been altered under a sound checksum is not delivered, at any level" + onKeys, func(b *bench) {
 		for _, level := range []Level{Code64, Code128, Code256} {

@@ -163,6 +163,10 @@ var limitRules = []rule{
 			rx.misses(all)
 		}
 	})},
+	{"data/group-for-one", "6.7.1 6.3.3", "A point-to-point request to a group does not reach a station with a like number", rows(pointToPoint, func(b *bench, subtype Service) {
+		tx, rx := b.pair(subtype)
+		rx.misses(batch{tx.offerTo(Address{Group: 2, SAP: usualSAP}, 0), tx.offerTo(Address{Group: domain<<8 | 2, SAP: usualSAP}, 0)})
+	})},
 	{"bind/queue-taken", "5.7.2.11 5.7.2.2 5.7.2.3", "A queue that is bound twice is refused or works, and its first access point is unharmed", func(b *bench) {
 		tx, rx := b.pair(AUS)
 		free := tx.queue(1)

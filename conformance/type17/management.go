@@ -77,6 +77,20 @@ var managementRules = []rule{
 			}
 		}
 	}},
+	{"set/any-credit", "7.5 6.4.1", "With any credit that is accepted, hundreds of ASS DLSDUs wait at a full queue and arrive", func(b *bench) {
+		for _, value := range []int64{1, 256, 257, 1000} {
+			b.begin("a credit of %d", value)
+			tx, rx := b.deepPair(ASS, long, 1)
+			status := tx.set(credit, value)
+			if b.is("set", status, NotPermitted, Unknown, Success); status != Success {
+				continue
+			}
+			all := tx.offer(rx, long, 0)
+			b.Net.Run(settling)
+			rx.receives(all)
+			tx.reportsNo(GivenUp)
+		}
+	}},
 	{"set/put-back", "7.5 5.7.2.4 6.4.3", "A default confirm delay that is put back to its first value has its first effect", func(b *bench) {
 		tx, rx := b.pairWith(UUS, shut)
 		waits := func() Status {

@@ -3,8 +3,6 @@ package type17
 import (
 	"slices"
 	"time"
-
-	"github.com/fieldbus/fieldbus/phl"
 )
 
 // detects checks that something has the receiver report a loss, in at most so many events, and that what follows does not.
@@ -54,39 +52,6 @@ func (p *point) outlives(senders []*point, gap time.Duration, places []int) {
 	}
 	p.b.Numbers(p.calls.User+" lacks", p.lacks(all, macroCycle), lost...)
 	p.reports(LossDetected)
-}
-
-// twinLoss is the places, among six, of the DLSDUs that each network loses.
-type twinLoss [2][]int
-
-var twinLosses = []twinLoss{
-	{{2}, nil}, {nil, {2}}, {{2, 3}, {5}}, {{1}, {6}}, {{2}, {2}}, {{2, 4}, {2, 4}}, {{2, 3}, {2}}, {{2}, {2, 3}}, {{5}, {5, 6}}, {{2}, {1, 2, 3, 4, 5, 6}},
-}
-
-// crosses sends six DLSDUs of MSS over two networks, of which the secondary is slower.
-func (p *point) crosses(to *point, loss twinLoss, gap, slower time.Duration) {
-	b, base := p.b, p.b.coming(0)
-	b.Logf("the networks lose %v, and the secondary is slower by %v", loss, slower)
-	to.events = nil
-	to.lag = func(link phl.Link, number int) time.Duration {
-		if slices.Contains(loss[link], number-base) {
-			return never
-		}
-		return time.Duration(link) * slower
-	}
-	all := p.offer(to, 6, gap)
-	b.Net.Run(macroCycle)
-	got := numbersOf(to.take())
-	b.Check(slices.IsSorted(got), "%s got DLSDUs %v; expected them in order", to.calls.User, got)
-	for _, t := range all {
-		// Only one that the primary loses can be overtaken.
-		b.Check(t.reached(to) || slices.Contains(loss[primary], t.number-base), "%s got DLSDUs %v; expected %d too", to.calls.User, got, t.number)
-	}
-	if len(got) < len(all) {
-		to.reports(LossDetected)
-	} else {
-		to.reportsNo(LossDetected)
-	}
 }
 
 var multicastRules = slices.Concat(alsoFortified(
@@ -205,50 +170,26 @@ var multicastRules = slices.Concat(alsoFortified(
 			rx.reports(LossDetected)
 		}
 	}},
-	{"mss/two-networks", "6.3.7 4.2 6.4.1", "Whatever each of two networks loses, MSS delivers promptly and in order, and reports just what is missing" + onOrder, func(b *bench) {
-		tx, rx := b.dualPair(MSS)
-		for _, slower := range []time.Duration{0, time.Millisecond, 50 * time.Millisecond} {
-			for _, loss := range twinLosses {
-				tx.crosses(rx, loss, 0, slower)
-				tx.crosses(rx, loss, time.Millisecond, slower)
-			}
-		}
-		b.networks[secondary].Cut(rx.Node)
-		rx.detectsLoss(tx, 4, 2)
-		b.networks[secondary].SetLink(rx.Node, false)
-		rx.detectsLoss(tx, 4, 2, 3)
+	{"mss/sender-reset", "6.4.1 7.7", "A sender's reset is no loss of MSS, if all that it has sent has arrived", func(b *bench) {
+		tx, rx := b.pair(MSS)
+		tx.carries(rx, 2)
+		tx.reset()
+		b.Net.Run(settling)
+		tx.carries(rx, 2)
+		b.flawless()
 	}},
-	{"mss/two-senders-two-networks", "6.3.7 4.2", "MSS DLSDUs that wait behind losses in two sequences are all delivered, and a full queue's discards detected" + onDiscard, func(b *bench) {
-		tx, rx := b.dualPair(MSS)
-		other := b.station(3).open(MSS)
-		b.networks[secondary].Cut(rx.Node)
-		for _, gap := range []time.Duration{0, time.Millisecond} {
-			rx.bars(b.coming(2), b.coming(6))
-			lost := []int{b.coming(2), b.coming(6)}
-			b.Numbers("the receiver lacks", rx.lacks(append(tx.offer(rx, 4, gap), other.offer(rx, 4, gap)...), macroCycle), lost...)
-		}
-		rx.bars(b.coming(1))
-		rx.receives(tx.offer(rx, streamed, 0)[1:])
-		narrow := rx.bind(Binding{SAP: 20, Service: MSS, Receiving: rx.queue(2)})
-		narrow.detects(tx, 4, func() {
-			rx.bars(b.coming(2))
-			tx.offer(narrow, 6, 0)
-		})
-	}},
-	{"mus/two-networks", "4.2 6.4.1", "MUS arrives once, if either of two networks of different speed brings it" + onRouting, func(b *bench) {
-		b.dual()
-		tx, rx := b.deepPair(MUS, long, 2*long)
-		other := b.station(3).open(MUS)
-		for _, slower := range []time.Duration{5 * time.Millisecond, 200 * time.Millisecond} {
-			lost := b.coming(3)
-			rx.lag = func(link phl.Link, number int) time.Duration {
-				if link == primary && number == lost {
-					return never
-				}
-				return time.Duration(link) * slower
-			}
-			rx.receives(append(tx.offer(rx, long, 0), other.offer(rx, streamed, 0)...))
-			b.Net.Run(settling)
-		}
+	{"mss/away", "6.4.1", "An MSS receiver that has been cut off for minutes, and has missed nothing, takes no duplicate and reports no loss", func(b *bench) {
+		tx, rx := b.pair(MSS)
+		tx.carries(rx, 2)
+		late := b.station(3).open(MSS)
+		b.flawless()
+		old := late.record(func() { tx.carries(late, 2) })
+		isolations[0](late, false)
+		b.Net.Run(4 * time.Minute)
+		isolations[0](late, true)
+		late.give(old...)
+		late.gets()
+		b.flawless()
+		tx.carries(late, 1)
 	}},
 })

@@ -17,6 +17,9 @@ func Own(connect Connect, setup Setup, user User) (Provider, error) {
 		Address: type17.At(setup.Domain, setup.Station), Side: type17.Side(setup.Side), MacroCycle: setup.MacroCycle, Seed: setup.Seed,
 		QoS: type17.QoS{Authentication: type17.Authentication(setup.Level)},
 	}
+	if setup.DrawSeed {
+		config.Seed = 0
+	}
 	if setup.TimeMaster {
 		config.TimeRole = type17.TimeMaster
 	}

@@ -3,6 +3,7 @@ package type17
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
@@ -219,6 +220,13 @@ func numbersOf(all []Indication) (numbers []int) {
 		numbers = append(numbers, service.Number(in.Data))
 	}
 	return numbers
+}
+
+// inOrder checks that no DLSDU was indicated after a later one, and returns their numbers.
+func (p *point) inOrder(all []Indication) []int {
+	got := numbersOf(all)
+	p.b.Check(slices.IsSorted(got), "%s got DLSDUs %v; expected them in order", p.calls.User, got)
+	return got
 }
 
 // holds checks what the queue has now, and empties it.

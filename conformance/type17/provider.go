@@ -53,6 +53,8 @@ type Setup struct {
 	Level Level
 	// Seed differs for each start of a node.
 	Seed uint64
+	// DrawSeed asks a provider that can do so to leave Seed aside, and tell its starts apart as it does in the field.
+	DrawSeed bool
 }
 
 // QueueID is the DL-identifier of a queue.

@@ -67,11 +67,15 @@ var queueRules = []rule{
 		tx.request(rx.address(), service.Long(2, 20))
 		rx.gets(2)
 	}},
-	{"create/constraint", "5.5.2.4", "A size or depth that no queue can have is refused", func(b *bench) {
+	{"create/constraint", "5.5.2.4", "A size or depth that no queue can have is refused, and a very deep queue gets one of the clause's statuses", func(b *bench) {
 		s := b.station(1)
 		for _, q := range []Queue{{MaxSize: 0, Depth: 1}, {MaxSize: 1, Depth: 0}, {MaxSize: math.MaxInt32, Depth: 1}} {
 			_, status := s.tryCreate(q)
 			b.is("create", status, BadParameter)
+		}
+		for _, deep := range []int{1<<16 + 1, 1 << 20} {
+			_, status := s.tryCreate(Queue{MaxSize: 1, Depth: deep})
+			b.is("create", status, Success, InsufficientResources, BadParameter, TooManyRequests, Unspecified)
 		}
 	}},
 	{"create/number", "5.5.2.4", "One small queue too many is refused for the number of requests" + onCause, func(b *bench) {

@@ -78,7 +78,23 @@ func (b *bench) meets(subtype Service, setup Setup, cut time.Duration) {
 	rx.resumes(tx)
 }
 
-var recoveryRules = alsoFortified(
+// restartsAtZero restarts a sender as in the field: with a key, or on links like real ones, and with no help from the bench.
+func (b *bench) restartsAtZero() {
+	for _, b.fortified = range []bool{true, false} {
+		b.begin("with a key: %t", b.fortified)
+		b.inexact = !b.fortified
+		setup := setupOf(2)
+		setup.DrawSeed = true
+		rx, tx := b.station(1).open(AUS), b.start(setup, nil).open(AUS)
+		for range 2 {
+			tx = tx.withClock(-b.Elapsed(), 0)
+			b.Net.Run(settling)
+			tx.carries(rx, 2)
+		}
+	}
+}
+
+var recoveryRules = append(alsoFortified(
 	rule{"restart/sender", "6.4.1 7.7", "Every subtype works again after its sender's restart or reset, and old DLSDUs stay out" + onRestart, renews(0)},
 	rule{"restart/receiver", "6.4.1 7.7", "Every subtype works again after its receiver's restart or reset, and nothing comes twice" + onRestart, renews(1)},
 	rule{"restart/reset-ends-requests", "7.7 6.7.5", "A reset ends the requests that wait, and keeps the window and what has been received", rows(services, func(b *bench, subtype Service) {
@@ -232,4 +248,16 @@ var recoveryRules = alsoFortified(
 			rx.receives(sent[rx])
 		}
 	})},
-)
+), []rule{
+	{"restart/same-clock", "6.3.4 6.4.1", "The DLSDUs of a sender whose clock starts at zero each time are not taken for those of its former life", (*bench).restartsAtZero},
+	{"restart/thousand-lives", "6.3.6 7.7", "A receiver takes the multicasts of a sender that is reset a thousand times", func(b *bench) {
+		tx, rx := b.pair(MUS)
+		// The first life comes further than any later one. MUS needs no answers, which would only cost time.
+		rx.receives(tx.offer(rx, 3, 1100*time.Millisecond))
+		rx.Mute = true
+		for range 1040 {
+			tx.carries(rx, 1)
+			tx.reset()
+		}
+	}},
+}...)

@@ -64,7 +64,13 @@ func (b *bench) boot(setup Setup, node *sim.Node) *station {
 			node = b.Net.Node(b.hosts(groups)...)
 			node.SetClock(time.Duration(setup.Station-1)*37*time.Millisecond, 0)
 		}
-		return node.Links()
+		links := slices.Clone(node.Links())
+		if b.inexact {
+			for i := range links {
+				links[i].Exact, links[i].Rate = false, 0
+			}
+		}
+		return links
 	}
 	var err error
 	s.provider, err = b.implementation(connect, setup, User{Confirm: s.calls.Confirm, Event: func(e Event) {

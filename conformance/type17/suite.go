@@ -20,14 +20,15 @@ const (
 	onKeys    = " (inferred: what authentication must withstand)"
 	onTime    = " (inferred: what a common sense of time must withstand)"
 	onErrors  = " (inferred: the rate is known to within a decade)"
+	onMembers = " (inferred: which end nodes a multicast addresses)"
 	onRestart = " (inferred: a restart excuses no duplicate)"
 )
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(queueRules, bindRules, transferRules, deliveryRules, statusRules, qosRules, authenticationRules,
-		networkRules, managementRules, recoveryRules, enduranceRules, acknowledgedRules, multicastRules,
-		failoverRules, timingRules, integrityRules, errorRateRules, limitRules, stormRules)
+		networkRules, managementRules, recoveryRules, enduranceRules, acknowledgedRules, multicastRules, crossingRules,
+		duoRules, failoverRules, timingRules, clockRules, integrityRules, errorFreeRules, errorRateRules, limitRules, stormRules)
 	for i, r := range rules {
 		rules[i].Run = func(b *bench) {
 			r.Run(b)
