@@ -45,6 +45,16 @@ var absenceRules = []rule{
 			}
 		}
 	}},
+	{"link/absent-between-runs", "8.5.3 8.5.4", "A short cut between two runs costs no run, or the loss is indicated", func(b *bench) {
+		b.equipped(Setup{}, basicDevice, basicDevice)
+		q := periodic(b.far.beacon())
+		q.Period = 10 * time.Second
+		p := b.far.plan(q).committed()
+		b.runTo(p.start.Add(period))
+		b.far.cutOff(2 * moment)
+		b.Net.Run(4 * p.Period)
+		p.kept()
+	}},
 	{"link/stays-down", "8.5.4", "When a station's interface stays down, its sequence goes on or the loss is indicated" + onUpkeep, func(b *bench) {
 		for i := range 2 {
 			network := b.onDatagrams()

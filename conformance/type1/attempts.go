@@ -103,6 +103,19 @@ var attemptRules = []rule{
 			p.ranOnTime()
 		}
 	}},
+	{"recovery/reordered-runs", "8.5.3", "Datagrams that are doubled and reordered double no run", func(b *bench) {
+		network := b.onDatagrams()
+		var plans []*plan
+		for _, s := range b.stations() {
+			plans = append(plans, s.plan(periodic(s.beacon())).committed())
+		}
+		network.SetDuplication(1)
+		network.SetJitter(2 * tick)
+		b.Net.Run(60 * period)
+		for _, p := range plans {
+			p.neverAmiss()
+		}
+	}},
 	{"bridge/compel-again", "8.5.2 4.1.2", "A compel from another link whose answer is lost releases one request at most, beside a local namesake", func(b *bench) {
 		p := b.extended()
 		b.near, b.far, b.third = p.add("near", 21, on(1)), p.add("far", 22, on(2)), p.add("third", 21, on(2))

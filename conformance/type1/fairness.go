@@ -50,13 +50,23 @@ func (a asker) ask() { a.exchange(a.responder) }
 
 // allServed keeps each asker busy, with a step that takes time, until each has had two exchanges.
 func (b *bench) allServed(askers []asker, step func()) {
-	const each = 2
+	b.keepAsking(askers, 2, patience, step)
+	for _, a := range askers {
+		a.several(asksAhead, dl.ExchangeIndication)
+	}
+}
+
+// asksAhead is how many exchanges a busy asker has compelled.
+const asksAhead = 2
+
+// keepAsking is allServed for so many exchanges each within a time. It leaves the askers busy.
+func (b *bench) keepAsking(askers []asker, each int, allowed time.Duration, step func()) {
 	served := make([]int, len(askers))
-	for _, a := range slices.Repeat(askers, each) {
+	for _, a := range slices.Repeat(askers, asksAhead) {
 		a.ask()
 	}
-	for limit := b.Net.Now().Add(patience); slices.Min(served) < each; {
-		b.Check(b.Net.Now() < limit, "the stations have had %v exchanges in %v", served, patience)
+	for limit := b.Net.Now().Add(allowed); slices.Min(served) < each; {
+		b.Check(b.Net.Now() < limit, "the stations have had %v exchanges in %v", served, allowed)
 		step()
 		for i, a := range askers {
 			for range a.drain(dl.ExchangeIndication) {
@@ -65,8 +75,51 @@ func (b *bench) allServed(askers []asker, step func()) {
 			}
 		}
 	}
-	for _, a := range askers {
-		a.several(each, dl.ExchangeIndication)
+}
+
+// keptFull commits to the station's largest sequence, and returns a step that fills its spare time and lets time pass.
+func (s *station) keptFull(d time.Duration) (step func()) {
+	extra, p := s.fullBeacon(), s.largest(period)
+	return func() {
+		p.fill(extra)
+		s.bench.Net.Run(d)
+		extra.drain(dl.BufferSent)
+	}
+}
+
+// shareGaps checks that the longest exchanges of all stations pass, and that each station's so many repetitive
+// sequences of so many octets run, in the least time that a periodic sequence leaves.
+func (b *bench) shareGaps(octets int, sequences ...int) {
+	b.layLine()
+	var stations []*station
+	for i := range sequences {
+		stations = append(stations, b.crowd(dl.Node(20 + i))[0].awaitJoining())
+	}
+	var askers []asker
+	var beacons []*end
+	for i, s := range stations {
+		askers = append(askers, s.asker(stations[(i+1)%len(stations)]))
+		for range sequences[i] {
+			buffer := s.create(dl.StoreConfig{MaxSize: octets})
+			b.NoError(buffer.tryPut(rig.Pattern(octets)), "DL-PUT")
+			beacons = append(beacons, s.publish(sendsFrom(buffer, dl.Unordered)))
+		}
+	}
+	step := stations[len(stations)-1].keptFull(period / 2)
+	for _, e := range beacons {
+		repeat(e)
+	}
+	for _, e := range beacons {
+		e.drain(dl.BufferSent)
+	}
+	const allowed = 4 * patience
+	end := b.Net.Now().Add(allowed)
+	b.keepAsking(askers, 3, allowed, step)
+	for _, e := range beacons {
+		for runs := len(e.drain(dl.BufferSent)); runs < 2; runs += len(e.drain(dl.BufferSent)) {
+			b.Check(b.Net.Now() < end, "a repetitive sequence at %s has run %d times in %v", e.at.name, runs, allowed)
+			b.keepAsking(askers, 1, allowed, step)
+		}
 	}
 }
 
@@ -91,12 +144,7 @@ var fairnessRules = []rule{
 		}
 	}},
 	{"schedule/gap-shared", "4.3.1 4.3.4 8.5.3", "In the least time that a sequence leaves, the longest exchange does not wait for another station's backlog" + onSharing, func(b *bench) {
-		a, extra, p := b.near.asker(b.far), b.far.fullBeacon(), b.far.largest(period)
-		step := func() {
-			p.fill(extra)
-			b.Net.Run(period)
-			extra.drain(dl.BufferSent)
-		}
+		a, step := b.near.asker(b.far), b.far.keptFull(period)
 		for _, octets := range []int{queueSize, 200, 150, 100} {
 			for _, s := range []*station{b.far, b.third} {
 				backlog := s.basic().backlog(group, 6000/octets, octets)
@@ -108,6 +156,18 @@ var fairnessRules = []rule{
 				}
 				b.Check(a.exchanged(dl.Success).at < last.succeeds().at, "the exchange has waited for all of %s's DLSDUs of %d octets", s.name, octets)
 				succeed(backlog)
+			}
+		}
+	}},
+	{"schedule/repetitive-in-gaps", "7.5.2 8.5.3", "In the least time that a sequence leaves, repetitive sequences and the longest exchanges do not starve each other" + onSharing, func(b *bench) {
+		askers, step := []asker{b.near.asker(b.far), b.far.asker(b.third), b.third.asker(b.near)}, b.far.keptFull(period/2)
+		b.keepAsking(askers, 3, 4*patience, step)
+		repeat(b.far.beacon())
+		repeat(b.third.beacon())
+		b.keepAsking(askers, 3, 4*patience, step)
+		for _, octets := range []int{4, 60, queueSize} {
+			for _, sequences := range [][]int{{1, 1}, {0, 2}, {1, 0, 1}, {2, 1, 0}, {0, 1, 2, 1}} {
+				b.shareGaps(octets, sequences...)
 			}
 		}
 	}},

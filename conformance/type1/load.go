@@ -88,9 +88,11 @@ func (b *bench) load() (carried func()) {
 }
 
 // punctual asks for a sequence with a short period and the least jitter that the provider takes.
-func (s *station) punctual() *plan {
+func (s *station) punctual() *plan { return s.punctualEvery(230 * tick) }
+
+func (s *station) punctualEvery(cycle time.Duration) *plan {
 	q := periodic(s.beacon())
-	q.Period, q.Jitter = 230*tick, 0
+	q.Period, q.Jitter = cycle, 0
 	if p := s.plan(q); p.wait() == nil {
 		return p.committed()
 	}

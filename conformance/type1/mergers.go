@@ -137,7 +137,7 @@ var mergerRules = []rule{
 			own.unconnected()
 		}
 	}},
-	{"merge/publisher-still-calling", "6.5.2.2 6.6.1 6.2.3", "A subscriber that is confirmed while its publisher's own call is pending is served, or released" + onUpkeep, func(b *bench) {
+	{"merge/publisher-still-calling", "6.5.2.2 6.6.1 6.6.3 6.2.3", "A subscriber that is confirmed while its publisher's own call is pending is served, or released" + onUpkeep, func(b *bench) {
 		here, publishing := b.near.basic(), dl.QoS{Class: dl.Publisher, ControlDelay: longDelay}
 		for _, to := range []dl.Address{b.far.vacant(), nowhere} {
 			subscriber, indicated := b.third.basic().call(here.address, subscribing.QoS), here.incoming()
@@ -153,8 +153,18 @@ var mergerRules = []rule{
 		}
 		subscriber, indicated := b.third.basic().call(here.address, subscribing.QoS), here.incoming()
 		if publisher := here.call(b.far.basic().address, publishing); indicated.merges(publisher, nil) {
-			publisher.disconnect(dl.NormalEnd, nil)
-			b.Await(ages, "release of the subscriber", func() bool { return subscriber.has(dl.DisconnectIndication) })
+			publisher.releases(dl.NormalEnd, subscriber)
 		}
+	}},
+	{"merge/publisher-still-responding", "6.5.2.2 6.6.3", "A publisher's release reaches a subscriber whose response is under way, and one that was merged meanwhile" + onFigures, func(b *bench) {
+		here := b.near.basic()
+		first, publisher := b.far.basic().call(here.address, subscribing.QoS), here.incoming()
+		second, indicated := b.third.basic().call(here.address, subscribing.QoS), here.incoming()
+		b.far.miss(1, always)
+		publisher.respond(dl.ConnectResponse{QoS: dl.QoS{Class: dl.Publisher}, Data: dlsdu(1)})
+		if !indicated.merges(publisher, nil) {
+			b.Skipf("the provider merges only into an established publisher")
+		}
+		publisher.releases(dl.NormalEnd, first, second)
 	}},
 }

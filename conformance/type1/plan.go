@@ -157,6 +157,9 @@ func periodicFrom(e *end, start phl.Time, cycle time.Duration) dl.Sequence {
 // kept checks that no run has come twice or outside its jitter, and that none is missing unless the sequence was cancelled.
 func (p *plan) kept() { p.keptFrom(0) }
 
+// neverAmiss is kept, but any run may be missing.
+func (p *plan) neverAmiss() { p.keptFrom(p.at.bench.Net.Now()) }
+
 // keptFrom is kept, but excuses the runs that were due before an instant.
 func (p *plan) keptFrom(from phl.Time) {
 	b, ran := p.at.bench, map[time.Duration]bool{}

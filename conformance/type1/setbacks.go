@@ -74,6 +74,19 @@ var setbackRules = []rule{
 		b.Await(ages, "end of the call", func() bool { return caller.has(dl.DisconnectIndication) })
 		called.sap.none(dl.ConnectIndication)
 	}},
+	{"setback/call", "6.6.4 6.5.3", "A call that stays unacknowledged is released at both users, or can still be accepted" + onUpkeep, func(b *bench) {
+		from, to := b.near.basic(), b.far.basic()
+		b.near.unanswered = true
+		caller := from.connect(dl.ConnectRequest{To: to.address, QoS: bothWays(dl.Classical), Data: dlsdu(1)})
+		called := to.incoming()
+		b.settle()
+		if b.heal(); caller.has(dl.DisconnectIndication) {
+			called.lost()
+			return
+		}
+		called.accept(dl.ConnectResponse{})
+		converse(2, caller.confirmed(), called)
+	}},
 	{"setback/reset", "6.7.3 6.3.2.4", "A reset whose request or response is lost or unacknowledged for long is indicated once, and completed" + onEffort, func(b *bench) {
 		caller, called := b.connect(within(longDelay, bothWays(dl.Classical)), dl.QoS{ControlDelay: longDelay})
 		for _, harms := range [][2]harm{

@@ -46,6 +46,29 @@ func (b *bench) punctualBesideBetterClock(wait time.Duration, clocks int) {
 	}
 }
 
+// queuedBesideBetterClock is punctualBesideBetterClock for two sequences whose runs drift through each other.
+func (b *bench) queuedBesideBetterClock(wait time.Duration) {
+	b.equippedWithClocks(Setup{Clock: dl.DriftingUTC}, Setup{}, basicDevice, time.Hour, time.Hour)
+	tight, q := b.third.punctualEvery(500*tick), periodic(b.far.beacon())
+	q.Period, q.Jitter, q.Spare = 510*tick, 400*tick, 150*tick
+	loose := b.far.plan(q)
+	for ; loose.wait() != nil && q.Spare > 0; loose = b.far.plan(q) {
+		q.Spare -= 10 * tick
+	}
+	if err := loose.wait(); err != nil {
+		b.Skipf("the provider takes no sequence whose runs would meet another's: %v", err)
+	}
+	loose.committed()
+	b.Net.Run(wait)
+	b.switchOn("the locked clock", Setup{Address: 30, Clock: dl.LockedUTC}, time.Hour, 0)
+	b.Net.Run(5 * time.Second)
+	for _, p := range []*plan{tight, loose} {
+		if !p.lost() {
+			p.ranOnTime()
+		}
+	}
+}
+
 // successionRules are about what becomes of runs, and of DL-time, when another station comes to schedule the link.
 var successionRules = []rule{
 	{"link/every-run-once", "8.5.3 8.5.4", "Each run that is due well after a change of scheduler comes once, or its loss is indicated, whatever the successor has missed", func(b *bench) {
@@ -91,15 +114,29 @@ var successionRules = []rule{
 			b.near.lose(0, 0)
 			b.third.node.Stop()
 			if b.settle(); !p.lost() {
-				p.keptFrom(b.Net.Now())
+				p.neverAmiss()
 				p.survives()
 			}
 		}
 	}},
 	{"link/better-clock", "8.5.3 8.5.4 8.5.1", "When a better clock joins a sound link, each run keeps its jitter or its loss is indicated", func(b *bench) {
-		for n := range 7 {
+		for n := range 12 {
 			b.punctualBesideBetterClock(time.Duration(n)*19*tick, 1+n%2)
 		}
+	}},
+	{"link/better-clock-queued", "8.5.3 8.5.4 8.5.1", "When a better clock joins a sound link, a sequence that may have to wait for another loses no run without an indication", func(b *bench) {
+		for n := range 50 {
+			b.queuedBesideBetterClock(time.Duration(n) * 503 * tick)
+		}
+	}},
+	{"link/deaf-rival", "8.5.3", "A station that hears nothing, and may think that it schedules the link, doubles no run", func(b *bench) {
+		network := b.onDatagrams()
+		p := b.far.plan(periodic(b.far.beacon())).committed()
+		b.settle()
+		b.near.deaf = true
+		network.SetJitter(2 * tick)
+		b.Net.Run(3 * quiet)
+		p.neverAmiss()
 	}},
 	{"link/joining-meanwhile", "4.1.1", "A basic device that is joining as the only scheduler dies joins when that is back", func(b *bench) {
 		for _, wait := range []time.Duration{10 * tick, 30 * tick, moment} {
