@@ -31,34 +31,71 @@ func (w sandwich) ranWhole() {
 	w.first.at.bench.Check(ended > 0 && max(begun-ended, ended-begun) <= 1, "the first element has run %d times, and the last %d times", begun, ended)
 }
 
-// outlastsFar checks the periodic runs of a sandwich across far's death. If followed, another station's sequence must keep its times.
-// A period shorter than the usual one may be refused.
-func (w sandwich) outlastsFar(other *station, cycle time.Duration, followed bool) {
-	owner, b := w.first.at, other.bench
-	ask := func(s *station, q dl.Sequence) *plan {
-		q.Period, q.Jitter = cycle, min(q.Jitter, cycle/3)
-		if p := s.plan(q); p.wait() == nil || cycle == period {
-			return p.committed()
-		}
-		return nil
+// every commits to a sequence with a period. It returns nil if the provider refuses it.
+func (s *station) every(cycle time.Duration, q dl.Sequence) *plan {
+	q.Period, q.Jitter = cycle, min(q.Jitter, cycle/3)
+	if p := s.plan(q); p.wait() == nil {
+		return p.committed()
 	}
-	p := ask(owner, w.in(periodic(w.first)))
+	return nil
+}
+
+// outlastsFar checks the periodic runs of a sandwich across far's death, and that a sequence which each
+// of the followers asks for next keeps its times. It ends with the sandwich's cancellation.
+func (w sandwich) outlastsFar(cycle time.Duration, followers ...*station) {
+	b := w.first.at.bench
+	p := w.first.at.every(cycle, w.in(periodic(w.first)))
 	if p == nil {
+		b.Check(cycle < period || w.compels > 1, "a sequence of three elements is refused on a free link")
 		return
 	}
-	var behind *plan
-	if followed {
-		behind = ask(other, periodic(other.beacon()))
+	var behind []*plan
+	for _, s := range followers {
+		behind = append(behind, s.every(cycle, periodic(s.beacon())))
 	}
 	b.settle()
 	w.ranWhole()
 	b.far.node.Stop()
-	if b.Net.Run(patience); !p.owner().has(dl.CancelIndication) {
+	if b.Net.Run(2 * quiet); !p.owner().has(dl.CancelIndication) {
 		w.ranWhole()
 	}
-	other.basic().passes(1, owner.basic())
-	if behind != nil && !behind.lost() {
-		behind.ranOnTime()
+	b.Net.Run(patience)
+	b.near.basic().passes(1, b.third.basic())
+	b.third.basic().passes(2, b.near.basic())
+	if !p.owner().has(dl.CancelIndication) {
+		w.ranWhole()
+		p.cancel().succeeds()
+		b.Net.Run(period)
+		w.first.drain(dl.BufferSent)
+		w.first.none(dl.BufferSent)
+	}
+	for _, next := range behind {
+		if next != nil && !next.lost() {
+			next.ranOnTime()
+		}
+	}
+}
+
+// runsOnce checks that a one-time sandwich runs whole, unless it is refused or cancelled.
+func (w sandwich) runsOnce() {
+	b, p := w.first.at.bench, w.first.at.plan(w.in(dl.Sequence{}))
+	if p.wait() != nil {
+		return
+	}
+	b.Net.Run(max(0, p.committed().start.Sub(b.Net.Now())) + 2*quiet)
+	if !p.owner().has(dl.CancelIndication) {
+		runs := [2]int{len(w.first.drain(dl.BufferSent)), len(w.last.drain(dl.BufferSent))}
+		equal(b, "the runs of the first and the last element", runs, [2]int{1, 1})
+	}
+}
+
+// withSandwiches runs a check afresh on datagrams for sandwiches of several sizes, at the scheduler and at another station.
+func (b *bench) withSandwiches(check func(w sandwich, other *station)) {
+	for _, compels := range []int{1, 5, 20} {
+		b.onDatagrams()
+		check(b.near.sandwich(compels), b.third)
+		b.onDatagrams()
+		check(b.third.sandwich(compels), b.near)
 	}
 }
 
@@ -66,29 +103,38 @@ func (w sandwich) outlastsFar(other *station, cycle time.Duration, followed bool
 var elementRules = []rule{
 	{"schedule/dead-peer", "8.5.3 8.5.4", "Compels of a station that has died cost neither the elements behind them nor the next sequence, or the loss is indicated", func(b *bench) {
 		for _, cycle := range []time.Duration{period, moment, 30 * tick} {
-			for _, compels := range []int{1, 5} {
-				for _, followed := range []bool{true, false} {
-					b.onDatagrams()
-					b.near.sandwich(compels).outlastsFar(b.third, cycle, followed)
-					b.onDatagrams()
-					b.third.sandwich(compels).outlastsFar(b.near, cycle, followed)
-				}
-			}
+			b.withSandwiches(func(w sandwich, _ *station) { w.outlastsFar(cycle) })
+			b.withSandwiches(func(w sandwich, other *station) { w.outlastsFar(cycle, other) })
+			b.withSandwiches(func(w sandwich, other *station) { w.outlastsFar(cycle, w.first.at, other) })
 		}
 	}},
 	{"schedule/dead-peer-once", "8.5.3 8.5.4", "A one-time sequence with compels of a station that has died runs its other elements once, or is refused or cancelled", func(b *bench) {
-		for i := range 2 {
-			b.onDatagrams()
-			owner := []*station{b.near, b.third}[i]
-			w := owner.sandwich(3)
+		b.withSandwiches(func(w sandwich, _ *station) {
 			b.far.node.Stop()
-			p := owner.plan(w.in(dl.Sequence{}))
+			w.runsOnce()
+		})
+		for i := range 2 {
+			b.withSandwiches(func(w sandwich, other *station) {
+				s := []*station{other, w.first.at}[i]
+				beside := s.every(30*tick, periodic(s.beacon()))
+				b.far.node.Stop()
+				if w.runsOnce(); beside != nil && !beside.lost() {
+					beside.ranOnTime()
+				}
+			})
+		}
+	}},
+	{"schedule/dead-peer-repetitive", "8.5.3 8.5.4", "Beside a periodic sequence, a repetitive one with compels of a station that has died runs whole, or is cancelled", func(b *bench) {
+		b.withSandwiches(func(w sandwich, other *station) {
+			other.every(30*tick, periodic(other.beacon()))
+			p := w.first.at.plan(w.in(repetitive()))
+			b.far.node.Stop()
 			if p.wait() != nil {
-				continue
+				return
 			}
 			if b.Net.Run(patience); !p.owner().has(dl.CancelIndication) {
-				equal(b, "the runs of the first and the last element", [2]int{len(w.first.drain(dl.BufferSent)), len(w.last.drain(dl.BufferSent))}, [2]int{1, 1})
+				w.ranWhole()
 			}
-		}
+		})
 	}},
 }
