@@ -108,6 +108,17 @@ var elementRules = []rule{
 			b.withSandwiches(func(w sandwich, other *station) { w.outlastsFar(cycle, w.first.at, other) })
 		}
 	}},
+	{"schedule/dead-peer-crowded", "8.5.3 8.5.4", "On a crowded link whose datagrams come twice, compels of a station that has died do not keep the owner's unitdata from being sent" + onSharing, func(b *bench) {
+		for _, cycle := range []time.Duration{30 * tick, 60 * tick} {
+			b.withSandwiches(func(w sandwich, other *station) {
+				for _, s := range b.crowd(30, 31, 32, 33, 34, 35) {
+					s.awaitJoining()
+				}
+				w.first.at.echoes, w.first.at.echoAll = []time.Duration{time.Microsecond, tick}, true
+				w.outlastsFar(cycle, other)
+			})
+		}
+	}},
 	{"schedule/dead-peer-once", "8.5.3 8.5.4", "A one-time sequence with compels of a station that has died runs its other elements once, or is refused or cancelled", func(b *bench) {
 		b.withSandwiches(func(w sandwich, _ *station) {
 			b.far.node.Stop()

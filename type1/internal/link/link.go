@@ -69,6 +69,8 @@ type Link struct {
 	passed [ControlList]int
 	// Repetitive sequences and transfers take turns: those that did not send last are first on the next token.
 	repeatedLast, transfersFirst [ControlList]bool
+	// So do unfinished runs and the rest: after a token on which those went first, they go last.
+	ranOnToken, runsLast bool
 	// While other stations have frames of the priority floor, a token is good for one lesser frame.
 	floor      frame.Priority
 	lesserSent bool

@@ -33,7 +33,7 @@ func (h host) Begin(id frame.Tag, floor frame.Priority) bool {
 		return h.services.BeginSlot(id)
 	}
 	h.Token, h.floor, h.lesserSent = h.Token+1, floor, false
-	h.transfersFirst = h.repeatedLast
+	h.transfersFirst, h.runsLast, h.ranOnToken = h.repeatedLast, h.ranOnToken, false
 	for p := range h.passed {
 		h.passed[p]++
 	}
@@ -45,7 +45,7 @@ func (h host) Awaits() bool { return h.asked != nil || h.Polled != 0 }
 func (h host) Next(room time.Duration) (*frame.Frame, time.Duration, frame.Priority) {
 	h.giveUpReply()
 	h.room, h.need, h.priority, h.blocked = room, 0, 0, false
-	for h.nextScheduled() || !h.inSlot && h.nextUnscheduled() {
+	for h.next() {
 		if h.ready() {
 			return &h.Out, 0, 0
 		}
@@ -56,14 +56,23 @@ func (h host) Next(room time.Duration) (*frame.Frame, time.Duration, frame.Prior
 	return nil, h.need, h.priority
 }
 
-// nextScheduled puts a run's next frame in Out, and reports whether there is one. A slot
-// on a line has room for every wait. Elsewhere, a run may have to be finished on a token.
-func (l *Link) nextScheduled() bool {
-	if l.Reserved = l.inSlot || !l.Line; l.Reserved && l.services.NextInSlot() {
-		return true
+// next puts the next frame in Out, and reports whether there is one.
+func (l *Link) next() bool {
+	switch l.Reserved = l.inSlot; {
+	case l.inSlot:
+		return l.services.NextInSlot()
+	case l.runsLast:
+		return l.nextUnscheduled() || l.nextOverdue()
 	}
-	l.Reserved = l.inSlot
-	return false
+	return l.nextOverdue() || l.nextUnscheduled()
+}
+
+// nextOverdue goes on with a run on a token. On a line there is none, for a slot has room for every wait.
+func (l *Link) nextOverdue() bool {
+	l.Reserved = !l.Line
+	l.Reserved = l.Reserved && l.services.NextInSlot()
+	l.ranOnToken = l.ranOnToken || l.Reserved && !l.runsLast
+	return l.Reserved
 }
 
 // ready puts Out in a relay if it is for another link, and reports whether it is
