@@ -35,7 +35,7 @@ func TestAPublishersReleaseReachesSubscribersThatWereMergedBeforeItWasEstablishe
 }
 
 func TestACallThatEndsUnacknowledgedIsReleasedAtTheCalledUser(t *testing.T) { // 6.6.4
-	onBothMedia(t, func(t *testing.T, p *plant) {
+	onBothMedia(t, func(_ *testing.T, p *plant) {
 		a, far := p.chain()
 		near := p.station(a.link, 77)
 		p.join()

@@ -387,7 +387,7 @@ func TestStatusRequestsThatWereLostLongAgoHideNoAcknowledgement(t *testing.T) {
 	slave.address = absent
 	require.Equal(t, type3.NA, send())
 	r.net.After(200*time.Millisecond, func() { slave.address = 8 })
-	send() // its acknowledgement may be the late reply to a status request
+	_ = send() // its acknowledgement may be the late reply to a status request
 	r.net.Run(timing.MaxLatency)
 	assert.Equal(t, type3.OK, send())
 }

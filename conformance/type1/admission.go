@@ -269,9 +269,9 @@ var admissionRules = []rule{
 	{"schedule/true-cause", "8.5.3", "A sequence that does not fit is refused for a cause that can be true of it", func(b *bench) {
 		b.ask(wish{period: period, spare: 450 * tick})
 		b.ask(wish{period: period, spare: 30 * tick}, wish{period: period, start: period / 2, spare: 30 * tick}, wish{spare: mostOfPeriod})
-		for _, w := range [][3]time.Duration{{500, 5, 300}, {500, 400, 300}, {1000, 380, 280}, {501, 200, 0}, {501, 80, 0}, {501, 120, 0}} {
+		for _, w := range [][3]int{{500, 5, 300}, {500, 400, 300}, {1000, 380, 280}, {501, 200, 0}, {501, 80, 0}, {501, 120, 0}} {
 			q := periodic(b.far.beacon())
-			q.Period, q.Jitter, q.Spare = w[0]*tick, w[1]*tick, w[2]*tick
+			q.Period, q.Jitter, q.Spare = time.Duration(w[0])*tick, time.Duration(w[1])*tick, time.Duration(w[2])*tick
 			p := b.far.plan(q)
 			b.Check(!errors.Is(p.wait(), dl.CannotCommitStart), "a periodic sequence that may start at any time was refused for its start")
 			if p.wait() == nil {

@@ -244,7 +244,7 @@ var verdicts = []dl.Status{
 func decided(p *dl.Primitive, cycle dl.ScheduleType) error {
 	switch {
 	case p.Status < dl.InvalidParameter && !slices.Contains(verdicts, p.Status), p.Status == dl.CannotCommitPeriod && cycle != dl.Periodic:
-		return fmt.Errorf("%v has the status %q, which cannot be true of its sequence (8.5.3.2.8)", p.Kind, p.Status)
+		return fmt.Errorf("%v has the status %q, which cannot be true of its sequence (8.5.3.2.8)", p.Kind, p.Status.String())
 	case p.Start != 0 && (p.Status != dl.Success || cycle == dl.Repetitive):
 		return fmt.Errorf("%v has a starting time, though its sequence is refused or repetitive (8.5.3.2.9)", p.Kind)
 	}

@@ -17,7 +17,7 @@ type span struct {
 // bridges starts a bridge for each span, with a pause after it.
 func (p *plant) bridges(pause time.Duration, spans ...span) (all []*station) {
 	for _, s := range spans {
-		all = append(all, p.add(fmt.Sprint("bridge ", s.address, " on ", s.links), s.address, on(s.links...)))
+		all = append(all, p.add(fmt.Sprintf("bridge %d on %d", s.address, s.links), s.address, on(s.links...)))
 		p.Net.Run(pause)
 	}
 	return all

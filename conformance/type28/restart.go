@@ -215,7 +215,7 @@ var restartRules = []rule{
 			b.allCan(Write{heartbeatTimeout, frames}, Write{t3, microseconds(cycle)})
 			b.idleTo(ofdm.FrameSymbols / 2)
 			mn.Mute = true
-			b.Net.Run([]time.Duration{frames - 1, 3*frames - 1}[i] * framePeriod)
+			b.Net.Run([]time.Duration{frames * framePeriod, 3 * frames * framePeriod}[i] - framePeriod)
 			mn.Mute = false
 			b.Net.Run(wait)
 			tn.delivers(mn, along(frame.CMDTA, ch, 1+i))
