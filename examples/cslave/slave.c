@@ -6,7 +6,7 @@
 enum { SD1 = 0x10, SD2 = 0x68, SD3 = 0xA2, SD4 = 0xDC, SC = 0xE5, ED = 0x16 };
 enum { EVERYONE = 127, EXTENDED = 0x80, SEGMENT = 0x40, SYNC_TIME = 33 };
 enum { FCB = 0x20, FCV = 0x10 };
-enum { SDA_LOW = 0x43, SDN_LOW, SDA_HIGH, SDN_HIGH, STATUS = 0x49, SRD_LOW = 0x4C, SRD_HIGH, IDENT };
+enum { SDA_LOW = 0x43, SDN_LOW, SDA_HIGH, SDN_HIGH, STATUS = 0x49, SRD_LOW = 0x4C, SRD_HIGH, IDENT, SAP_STATUS };
 enum { OK = 0, RR = 2, RS = 3, DL = 8, DH = 10, RDL = 12, RDH = 13 };
 
 static uint8_t checksum(const uint8_t *body, size_t size)
@@ -129,6 +129,9 @@ static bool take_request(struct slave *s, const uint8_t *body, size_t size)
 		return true;
 	case IDENT:
 		respond(s, &in, DL, s->ident, s->ident_size);
+		return true;
+	case SAP_STATUS: /* SC says that there is no such data (A.5). */
+		acknowledge(s);
 		return true;
 	case SDA_LOW:
 	case SDA_HIGH:
