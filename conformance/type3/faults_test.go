@@ -237,6 +237,11 @@ var faults = []struct {
 	{"sends low priority with a late token", "priority/low-waits", onRequest(func(r *Request) { r.High = true })},
 	{"offers the token twice", "token/three-offers", dropsRepeats(3)},
 	{"claims with one token", "claim/two-tokens", dropsRepeats(2)},
+	{"repeats the token after noise", "token/any-activity", onEvent(func(ev *phl.Event) {
+		if ev.Kind == phl.Activity || bytes.HasPrefix(ev.Data, []byte{0x55}) {
+			*ev = phl.Event{Kind: phl.LinkUp}
+		}
+	})},
 	{"takes a stranger's token", "token/from-stranger", receiving(pdu.isToken, func(p *pdu) { p.sa = previous })},
 	{"takes two strangers for one", "token/two-strangers", receiving(func(p pdu) bool { return tokenTo(device)(p) && p.sa == 9 }, func(p *pdu) { p.sa = successor })},
 	{"remembers a stranger for ever", "token/stranger-interrupted", wrapped(remembersStranger)},
@@ -343,6 +348,18 @@ func TestAnIdleTimeThatIsNeverKeptIsLeftToItsOwnCase(t *testing.T) {
 	hasty := misconfigured(func(s *Setup) { s.MinTSDR = 15 })
 	r := conformtest.Catches(t, suiteOf("time/idle-alone", hasty(Own)), "time/idle-alone")
 	assert.Equal(t, "the idle time is 37 bit times; TID1 is 70", r.Reason)
+}
+
+// 5.5.3.9 has a master wait for a whole character, so it needs no carrier sense to watch its token.
+func TestOnlySynchronousActivityComesWithoutOctets(t *testing.T) {
+	uart := onEvent(func(ev *phl.Event) {
+		if ev.Kind == phl.Activity {
+			*ev = phl.Event{Kind: phl.LinkUp}
+		}
+	})
+	s := suiteOf("token/any-activity", uart(Own)).Select(regexp.MustCompile("^token/any-activity$"))
+	assert.Equal(t, conformance.Counts{Pass: 1}, conformance.Run(t.Context(), nil, s).Sections[0].Counts())
+	conformtest.Catches(t, suiteOf("sync/token/any-activity", uart(Own)), "sync/token/any-activity")
 }
 
 // Otherwise a fault might be caught for its wrapper's sake.

@@ -89,6 +89,7 @@ var formatRules = []rule{
 	}},
 	{"format/code-15", "6.4.1 A.5", "A request with code 15 is answered, with data or without, and is not indicated", func(b *bench) {
 		b.slave()
+		b.provides(string(Ident), "respond to") // Table 3 calls this an ident request too
 		f := b.answers(pdu{da: device, sa: b.tester, fc: identRequest + 1}, ackNR, ackRS, replyDL, replyDH)
 		withData := f.fc.function() == replyDL || f.fc.function() == replyDH
 		b.Check(withData == (len(f.data) > 0), "%v has %d octets of data", f.pdu, len(f.data))

@@ -168,7 +168,7 @@ var tokenRules = []rule{
 		b.joined()
 		b.give()
 		b.nextToken()
-		if b.setup.Buffered { // a driver reports only octets
+		if b.mode == asynchronous { // the slot time runs until a whole character has come (5.5.3.9)
 			b.noise()
 		} else {
 			_, early := b.listen(b.idle2())
