@@ -87,9 +87,9 @@ func layouts(subtype Service, check func(d *duo)) func(*bench) {
 // losesActive has the active node deaf, mute, both, and without links, under a client that gets no answers.
 func (d *duo) losesActive() {
 	b := d.client.b
-	for _, way := range []int{3, 2, 0, 1} {
+	for _, isolate := range isolations {
 		d.client.resumes(d.active)
-		isolations[way](d.active, false)
+		isolate(d.active, false)
 		d.client.finds(d.standby)
 		d.standby.carries(d.client, 1)
 		if d.client.setup.Domain == domain {
@@ -97,7 +97,7 @@ func (d *duo) losesActive() {
 			d.standby = d.standby.reboot()
 			d.client.finds(d.standby)
 		}
-		isolations[way](d.active, true)
+		isolate(d.active, true)
 		b.Net.Run(settling)
 		d.client.seeks(d.active)
 		if d.standby.lacks(d.client.offer(d.active, 1, 0), macroCycle) == nil {

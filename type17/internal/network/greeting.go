@@ -63,11 +63,12 @@ func (n *Node) heartbeat() {
 	n.forget()
 }
 
-// announce tells every peer of a change in the node's state.
+// announce tells every peer of a change in the node's state. That includes those
+// that it has lost: one in another domain hears no heartbeat, and may still be sending.
 func (n *Node) announce() {
 	for _, p := range n.peers {
 		for l := range n.links {
-			if p.alive && p.paths[l].address.IsValid() && !n.links[l].down {
+			if p.paths[l].address.IsValid() && !n.links[l].down {
 				n.Send(n.greeting(p.Address, frame.Known), p, phl.Link(l))
 			}
 		}
