@@ -5,9 +5,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/fieldbus/fieldbus/common"
+	"github.com/fieldbus/fieldbus/phl/sim"
 	"github.com/fieldbus/fieldbus/type17"
 	"github.com/fieldbus/fieldbus/type17/frame"
 )
@@ -224,5 +226,22 @@ func TestABadAddressIsRefused(t *testing.T) {
 	for _, to := range []common.Node{0, 0xFEFF, 1<<16 + 2} {
 		_, err := a.submit(type17.MUS, common.Message{To: common.Address{Node: to, Group: true}, Data: []byte{1}})
 		require.ErrorIs(t, err, common.ErrInvalid, to)
+	}
+}
+
+func TestALongDLSDUOnASlowLinkIsSentOnce(t *testing.T) { // 6.4.5
+	for _, service := range []type17.Service{type17.AUS, type17.ASS} {
+		r := newRig(t)
+		r.networks = []*sim.Switch{r.net.Switch(sim.SwitchConfig{Rate: 200_000})}
+		a, b := r.pair(type17.Config{})
+		r.net.Run(time.Second)
+		for n := range 10 {
+			message := numbered(2, n)
+			message.Data = append(message.Data, make([]byte, n%2*1000)...)
+			require.Equal(t, type17.Success, a.status(a.submit(service, message)))
+			r.net.Run(200 * ms)
+		}
+		assert.Len(t, b.got, 10, service)
+		assert.Equal(t, 10, len(r.data()), service)
 	}
 }

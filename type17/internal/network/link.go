@@ -79,6 +79,15 @@ func (n *Node) backlog() time.Duration {
 	return until.Sub(n.now)
 }
 
+// Passage returns what so many octets of data add to a round trip. They cross the
+// node's own link and then, from the switch, the receiver's.
+func (n *Node) Passage(octets int) (longest time.Duration) {
+	for i := range n.links {
+		longest = max(longest, 2*n.links[i].Duration(octets))
+	}
+	return longest
+}
+
 // outbox holds encoded frames, and reuses their storage.
 type outbox struct {
 	frames     []phl.Frame

@@ -38,11 +38,10 @@ func (s *Sender) prepareASS(c *channel, r *request, f *frame.Frame) {
 		}
 		return
 	}
-	if len(c.flight) == 0 {
+	if c.flight, c.terms = append(c.flight, r), r.Header.Terms; len(c.flight) == 1 {
 		c.asks, c.heard = 0, s.now
 		s.expectAnswer(c)
 	}
-	c.flight, c.terms = append(c.flight, r), r.Header.Terms
 	s.unacknowledged++
 	if c.next()%uint64(max(s.config.Window/4, 1)) == 0 {
 		f.Flags |= frame.Ask
@@ -51,7 +50,11 @@ func (s *Sender) prepareASS(c *channel, r *request, f *frame.Frame) {
 }
 
 func (s *Sender) expectAnswer(c *channel) {
-	c.askAt = s.now.Add(s.net.Patience(c.peer, c.asks))
+	if len(c.flight) > 0 {
+		c.askAt = s.now.Add(s.patience(c, c.flight[0], c.asks))
+	} else {
+		c.askAt = s.now.Add(s.net.Patience(c.peer, c.asks))
+	}
 	s.wakeAt(c.askAt)
 }
 
@@ -70,7 +73,7 @@ func (s *Sender) reviewASS(c *channel) {
 	}
 	// All that is older may be held for a full queue, and this one not yet due.
 	if i := slices.IndexFunc(c.flight, func(r *request) bool { return !r.Header.held }); i > 0 {
-		if due := c.flight[i].Header.sent.Add(s.net.Patience(c.peer, 0)); !s.reached(due) {
+		if due := c.flight[i].Header.sent.Add(s.patience(c, c.flight[i], 0)); !s.reached(due) {
 			c.askAt = due
 			return
 		}

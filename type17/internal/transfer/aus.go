@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"slices"
+	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type17/frame"
@@ -11,6 +12,11 @@ import (
 // maxLife ends a DLSDU's repeats while its receiver is still sure to remember it.
 const maxLife = network.Memory / 3
 
+// patience returns how long to wait for the answer to a DLSDU.
+func (s *Sender) patience(c *channel, r *request, timeouts int) time.Duration {
+	return s.net.Patience(c.peer, timeouts) + s.net.Passage(len(r.Data))
+}
+
 func (s *Sender) prepareAUS(c *channel, r *request, f *frame.Frame) {
 	h := &r.Header
 	if h.attempts == 1 {
@@ -19,11 +25,11 @@ func (s *Sender) prepareAUS(c *channel, r *request, f *frame.Frame) {
 	if h.attempts > s.config.Retries {
 		f.Flags |= frame.Last
 	}
-	h.retryAt = s.now.Add(s.net.Patience(c.peer, h.attempts-1))
+	timeouts := h.attempts - 1
 	if f.Flags&frame.Last != 0 {
-		// Nothing follows, so the answer gets the longest wait.
-		h.retryAt = s.now.Add(s.net.Patience(c.peer, frame.MaxWindow))
+		timeouts = frame.MaxWindow // nothing follows, so the answer gets the longest wait
 	}
+	h.retryAt = s.now.Add(s.patience(c, r, timeouts))
 	s.wakeAt(min(h.retryAt, r.Deadline))
 }
 
