@@ -266,3 +266,22 @@ func TestTheResponsePrimitiveAcknowledgesOnlyItsOwnRoute(t *testing.T) {
 		assert.Zero(t, r.wire[1].Info)
 	}
 }
+
+func TestAFrameFromTheOtherEndHidesNoFailureOfAPacedTransmission(t *testing.T) { // 4.4.4.3
+	e, err := type4.NewEntity([]phl.Info{{Framing: phl.AddressBit, Rate: 9600, Pacing: phl.Paced}}, type4.Config{Address: 1, FullDuplex: true})
+	require.NoError(t, err)
+	var statuses []type4.Status
+	e.Observe(func(in *type4.Indication) { statuses = append(statuses, in.Status) })
+	e.Advance(0)
+	require.NoError(t, e.Unitdata(0, &type4.Unitdata{Destination: route(2), Control: 2, Data: make([]byte, 60)})) // 75 ms
+	e.Advance(0)
+	other := frame.Frame{Control: 2, Data: three}
+	other.SetRoute(route(1), route(2))
+	octets, err := other.Append(nil, frame.NormalCheck)
+	require.NoError(t, err)
+	at := phl.Time(15 * ms)
+	e.Receive(at, &phl.Event{Kind: phl.Received, Frame: phl.Frame{Marked: true, Data: octets}, Start: at, End: at})
+	e.Receive(at, &phl.Event{Kind: phl.SendFailed})
+	require.Len(t, statuses, 2)
+	assert.NotEqual(t, type4.OK, statuses[1])
+}

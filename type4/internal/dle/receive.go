@@ -69,6 +69,11 @@ func (d *DLE) abandonFrame() {
 	r.open = false
 }
 
+// mayAnswer reports whether a DLPDU could be the response to the one that is being sent.
+func (d *DLE) mayAnswer(f *frame.Frame) bool {
+	return d.transfer.job != nil && d.transfer.job.Header.Confirmed && f.Kind() != frame.Confirmed
+}
+
 func (d *DLE) takeFrame(now phl.Time, f *frame.Frame) {
 	if d.token.spacing.sound = true; f.Format == frame.Immediate {
 		d.takeReply(now, f)
@@ -77,8 +82,8 @@ func (d *DLE) takeFrame(now phl.Time, f *frame.Frame) {
 	switch {
 	case !d.vars.FullDuplex:
 		d.finish(Unanswered, nil) // another master acts as if it held the token
-	case !d.link.Exact:
-		d.finish(Sent, nil) // a medium that does not pace octets can answer before the computed end
+	case !d.link.Exact && (d.link.Pacing != phl.Paced || d.mayAnswer(f)):
+		d.finish(Sent, nil) // a medium that does not truly pace octets can answer before the computed end
 	}
 	if d.stretched() {
 		d.follow(f.Sender())
