@@ -205,6 +205,19 @@ func TestCMDTAToAGroupAwaitsEveryMember(t *testing.T) { // 4.2.6
 	a.expect(type28.DTSNoEntity, sendOn(frame.CMDTA, 2, nil))
 }
 
+func TestOneMembersAnswerGivesAGroupsCMDTANoMoreRetries(t *testing.T) { // 4.3.5.1
+	r := network(t, 3, func(c *type28.Config) {
+		c.Parameters.Groups, c.Parameters.Timeouts.Retries = []frame.Group{{ID: 253, Members: frame.Nodes(2, 3)}}, 2
+	})
+	a, b, c := r.three()
+	a.expect(type28.DLMSSuccess, establish(octets(1, 253, 500, 64)))
+	sent := r.count(frame.CMDTA)
+	b.deaf = func(p *frame.PDU) bool { return carries(p, frame.CMDTA) && *sent < 3 }
+	c.deaf = func(p *frame.PDU) bool { return carries(p, frame.CMDTA) }
+	assert.Equal(t, 3, a.expect(type28.DTSFailed, sendOn(frame.CMDTA, 1, labelled(0, 4))).Attempts)
+	assert.Equal(t, upTo(1), b.labels())
+}
+
 func TestCMDTAIsRepeatedAfterARefusal(t *testing.T) { // 4.3.5.1
 	r := network(t, 3)
 	_, b, c := r.three()

@@ -228,8 +228,7 @@ func (o *Outbox) lastWord(m *Message, from frame.NodeID, outcome result.Outcome)
 	}
 	if m.awaiting.Remove(from); m.awaiting == (frame.NodeSet{}) {
 		o.Finish(m, m.Outcome)
-	} else {
-		m.gathered = 0
-		o.progressed(m)
+	} else if m.gathered = 0; m.phase == waiting {
+		o.await(m)
 	}
 }
