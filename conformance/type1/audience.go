@@ -1,12 +1,28 @@
 package type1
 
 import (
+	"errors"
+
 	"github.com/fieldbus/fieldbus/conformance/internal/rig"
 	dl "github.com/fieldbus/fieldbus/type1"
 )
 
 func (e *end) invite(to dl.Address, data []byte) *call {
 	return e.at.submit(Request{Service: Invite, CEP: e.id, To: to, Data: data})
+}
+
+// invitesAgain has a publisher repeat an invitation to an address on a link, before the response and after it.
+func (e *end) invitesAgain(listener *sap, link dl.LinkNumber) {
+	invite := func() {
+		err := e.invite(onLink(link, listener.address), nil).wait()
+		e.at.bench.Check(!errors.Is(err, dl.UnknownAddress), "an address that is bound is said to be unknown")
+	}
+	invite()
+	subscriber := listener.incoming()
+	invite()
+	subscriber.accept(subscribing)
+	invite()
+	e.reaches(subscriber)
 }
 
 var audienceRules = []rule{
@@ -199,5 +215,12 @@ var audienceRules = []rule{
 			length := max(len(got), 1)
 			b.Numbers("the subscriber got the", got, series(count+1-length, length)...)
 		}
+	}},
+	{"publish/invited-again", "6.5.2.2 6.6.2", "An address that is invited again, before or after its response, is not called unknown, and its subscriber goes on", func(b *bench) {
+		b.near.publish(dl.QoS{}).invitesAgain(b.far.basic(), 0)
+	}},
+	{"bridge/invited-again", "6.5.2.2 6.6.2 4.1.1", "An address on another link that is invited again is not called unknown, and its subscriber goes on", func(b *bench) {
+		p, _ := b.pair()
+		b.near.publish(dl.QoS{}).invitesAgain(b.far.basic(), p.link(b.far))
 	}},
 }

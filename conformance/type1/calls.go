@@ -279,4 +279,28 @@ var callRules = []rule{
 		}
 		publisher.confirmed().passes(1, subscribers...)
 	}},
+	{"connect/group-loser", "6.5.2.2 6.6.3", "A member that has yet to respond sees nothing of the DLC that another member in its station has taken", func(b *bench) {
+		first := b.far.member()
+		second, err := b.far.tryBind(dl.SAPConfig{Address: group, Role: dl.Group})
+		if err != nil {
+			b.Skipf("the provider binds a group once in a station: %v", err)
+		}
+		for _, classes := range [][2]dl.QoS{{}, {{Class: dl.Subscriber}, {Class: dl.Publisher}}} {
+			for winner := range 2 {
+				caller := b.near.basic().call(group, classes[0])
+				called := []*end{first.incoming(), second.incoming()}
+				taken, late := called[winner].accept(dl.ConnectResponse{From: b.far.basic().id, QoS: classes[1]}), called[1-winner]
+				taken.reaches(caller.confirmed())
+				if classes[0].Class != dl.Subscriber {
+					caller.reaches(taken)
+					caller.resets(taken)
+				}
+				caller.disconnect(dl.NormalEnd, dlsdu(1))
+				late.none(dl.DataIndication, dl.ResetIndication)
+				for _, p := range late.drain(dl.DisconnectIndication) {
+					b.Check(len(p.Data) == 0, "a member has got the data of another DLC's release")
+				}
+			}
+		}
+	}},
 }

@@ -89,6 +89,33 @@ func (w sandwich) runsOnce() {
 	}
 }
 
+// overruns counts the runs of a sandwich across far's death. Its period is so much above the least that is granted.
+func (w sandwich) overruns(above time.Duration) {
+	s, b, q := w.first.at, w.first.at.bench, w.in(periodic(w.first))
+	q.Jitter = 0
+	least := s.least(period, tick, func(cycle time.Duration) dl.Sequence {
+		q.Period = cycle
+		return q
+	})
+	b.Net.Run(moment)
+	s.anywhere().drain(dl.BufferSent)
+	p := s.every(least+above, q)
+	if p == nil {
+		b.Check(w.compels > 1, "a sequence of three elements is refused on a free link")
+		return
+	}
+	b.Net.Run(moment)
+	b.far.node.Stop()
+	if b.settle(); p.owner().has(dl.CancelIndication) {
+		return
+	}
+	due := int(b.Net.Now().Sub(p.start) / p.Period)
+	for _, e := range []*end{w.first, w.last} {
+		runs := len(e.drain(dl.BufferSent))
+		b.Check(runs >= due-1, "an element has run %d times in %d periods, with no indication", runs, due)
+	}
+}
+
 // withSandwiches runs a check afresh on datagrams for sandwiches of several sizes, at the scheduler and at another station.
 func (b *bench) withSandwiches(check func(w sandwich, other *station)) {
 	for _, compels := range []int{1, 5, 20} {
@@ -147,5 +174,9 @@ var elementRules = []rule{
 				w.ranWhole()
 			}
 		})
+	}},
+	{"schedule/overrun", "8.5.3 8.5.4", "A sequence of the shortest period, whose compels wait for a station that has died, still runs in each period, or its loss is indicated", func(b *bench) {
+		b.withSandwiches(func(w sandwich, _ *station) { w.overruns(0) })
+		b.withSandwiches(func(w sandwich, _ *station) { w.overruns(5 * tick) })
 	}},
 }

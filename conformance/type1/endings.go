@@ -128,7 +128,7 @@ var endingRules = []rule{
 		equal(b, "the starting time in the confirm of a cancel", request.succeeds().Start, 0)
 		p.owner().none(dl.CancelIndication)
 	}},
-	{"schedule/before-time", "8.5.3", "A sequence that is asked for as soon as a station has joined, through frames that are damaged if long, starts soon and runs" + onEffort, func(b *bench) {
+	{"schedule/before-time", "8.5.3 8.5.4", "A sequence that is asked for as soon as a station has joined, through frames that are damaged if long, starts soon, and runs or has its loss indicated" + onEffort, func(b *bench) {
 		b.requires(Equip)
 		b.layLine()
 		b.third = b.switchOn("third", Setup{Address: 20}, 40*time.Hour, 0).awaitJoining()
@@ -138,7 +138,7 @@ var endingRules = []rule{
 			b.Net.After(quiet, func() { s.longest = 0 })
 			if p := s.plan(once(s.awaitJoining().beacon())); p.refusal == nil {
 				b.Between("the start, from the source's DL-time", p.succeeds().Start.Sub(b.third.now()), -quiet, quiet)
-				p.sender.expect(dl.BufferSent)
+				b.Await(patience, "run or cancellation", func() bool { return p.sender.has(dl.BufferSent) || p.lost() })
 			}
 			s.node.Stop()
 		}

@@ -13,16 +13,10 @@ import (
 func (s *station) tightest(above time.Duration) (p *plan, filler *end) {
 	first, filler := s.fullBeacon(), s.fullBeacon()
 	q := periodic(append([]*end{first}, slices.Repeat([]*end{filler}, 11)...)...)
-	refused, taken := time.Duration(0), 1024*tick
-	for taken-refused > tick {
-		q.Period = (refused + taken) / 2
-		if p = s.plan(q); p.wait() != nil {
-			refused = q.Period
-			continue
-		}
-		taken = q.Period
-		p.cancel().succeeds()
-	}
+	taken := s.least(1024*tick, tick, func(cycle time.Duration) dl.Sequence {
+		q.Period = cycle
+		return q
+	})
 	s.bench.Net.Run(period)
 	first.drain(dl.BufferSent)
 	q.Period = taken + above

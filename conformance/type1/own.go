@@ -14,6 +14,9 @@ func Own(link phl.Info, setup Setup, user func(dl.Primitive), manager func(commo
 	media, config := []phl.Info{link}, dl.Config{Address: setup.Address, Group: setup.Group, TimeSource: setup.Clock, BasicDevice: setup.BasicDevice}
 	if e := setup.Extension; e != nil {
 		media, config.Link, config.Paths, config.QueueDepth = e.Media, e.Links[0], e.Paths, e.Queue
+		if len(e.Links) == 1 && setup.Address%2 == 0 {
+			config.Link = 0 // some stations are told their link's number, and these learn it from the bridges
+		}
 		bridge := dl.Bridge{Republish: e.Republish}
 		for _, n := range e.Links[1:] {
 			bridge.Ports = append(bridge.Ports, dl.Config{Address: setup.Address, Link: n, Paths: e.Paths, QueueDepth: e.Queue})

@@ -193,4 +193,19 @@ var spareRules = []rule{
 		}
 		publisher.feeds(b.far.consumer(sharedCopy), 1)
 	}},
+	{"bridge/release-missed", "6.6.3 6.7.2 9.7", "A subscriber that has missed the release of a republication by the bridge's management is released when the bridge publishes again" + onDistributing, func(b *bench) {
+		for _, deafness := range []time.Duration{period, quiet} {
+			p, _ := b.distribution()
+			publisher, to := b.far.producer(), copyOf(1, 16)
+			bridge := p.republisher(to.Node, onLink(2, publisher.address), to)
+			b.Net.Run(routing)
+			subscriber := b.near.follower(to)
+			publisher.renews(subscriber, series(1, 12))
+			b.near.deaf = true
+			bridge.do(Request{Service: ManagementAct, Name: releaseAction})
+			b.Net.Run(deafness)
+			b.near.deaf = false
+			subscriber.lost()
+		}
+	}},
 }

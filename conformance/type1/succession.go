@@ -2,6 +2,7 @@ package type1
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fieldbus/fieldbus/phl"
@@ -26,6 +27,30 @@ func (b *bench) outlastSuccessor(prepare func(origin phl.Time), leave func()) {
 	for _, p := range plans {
 		p.kept()
 	}
+}
+
+// takeOverBefore stops the scheduler some time before a long run of far's is due, which has a short one right behind it.
+// A run shows that the link works again, as unitdata does.
+func (b *bench) takeOverBefore(lead, cycle time.Duration, jitters [2]time.Duration) {
+	const elements = 14
+	q := periodicFrom(b.far.beacon(), b.far.now().Add(period), cycle)
+	q.Elements = append(q.Elements, slices.Repeat([]dl.Action{b.far.fullBeacon().local()}, elements)...)
+	q.Jitter = jitters[0]
+	long := b.far.plan(q).committed()
+	q = periodicFrom(b.far.beacon(), long.confirm.Start, cycle)
+	q.Jitter = jitters[1]
+	short := b.far.plan(q).committed()
+	b.runTo(long.start.Add(cycle - lead))
+	b.third.node.Stop()
+	b.Net.Run(transferTime)
+	request := b.far.basic().sendAcross(b.near.basic().address, 1)
+	ranSince := func(p seen) bool { return p.Kind == dl.BufferSent && p.at > request.issued }
+	b.Await(patience, "sign that the link works again", func() bool { return !request.open() || slices.ContainsFunc(b.far.unread, ranSince) })
+	working := b.Net.Now()
+	request.succeeds()
+	b.Net.Run(2 * quiet)
+	long.keptFrom(working)
+	short.keptFrom(working)
 }
 
 // punctualBesideBetterClock checks the runs on a sound link that so many stations with a locked clock join, after a wait.
@@ -99,6 +124,27 @@ var successionRules = []rule{
 			working := b.far.basic().sendAcross(b.near.basic().address, 1).succeeds().at
 			b.settle()
 			p.keptFrom(working)
+		}
+	}},
+	{"link/late-run-after-change", "8.5.3 8.5.4", "A run that the scheduler's death has delayed does not cost the next its turn without an indication, whatever their jitters", func(b *bench) {
+		for _, lead := range []time.Duration{25 * tick, 35 * tick, moment} {
+			b.onBothMedia(func() { b.takeOverBefore(lead, 8*period, [2]time.Duration{2 * period, 0}) })
+			b.onBothMedia(func() { b.takeOverBefore(lead, time.Minute, [2]time.Duration{2 * period, 3 * period}) })
+		}
+	}},
+	{"link/deaf-bystander", "8.5.3 8.5.4", "On datagrams, a station that hears nothing costs the others no run without an indication, whatever its address", func(b *bench) {
+		for _, address := range []dl.Node{10, 30} {
+			for n := range 4 {
+				b.onDatagrams()
+				deaf := b.crowd(address)[0].awaitJoining()
+				plans := []*plan{b.near.punctual(), b.far.punctual()}
+				b.Net.Run(period + time.Duration(n)*57*tick)
+				deaf.deaf = true
+				b.Net.Run(3 * quiet)
+				for _, p := range plans {
+					p.kept()
+				}
+			}
 		}
 	}},
 	{"link/run-not-repeated", "8.5.3", "A new scheduler does not repeat a run, whether it has heard it or not", func(b *bench) {

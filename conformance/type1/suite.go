@@ -33,7 +33,7 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 		extendedTimeRules, extendedConfirmRules, pathRules, remnantRules, outageRules, runRules, gapRules, spareRules,
 		mergerRules, setbackRules, roomRules, replyRules, cycleRules, reachRules,
 		conditionRules, endingRules, repetitionRules, successionRules, islandRules, fairnessRules, attemptRules, partitionRules, relayingRules,
-		elementRules)
+		elementRules, edgeRules)
 	cases := rig.Cases("", rules, func(t *conformance.T) *bench { return newBench(t, implementation) })
 	return []conformance.Suite{{Name: "Type 1", Target: name, Cases: cases}}
 }
