@@ -59,6 +59,15 @@ var addressRules = []rule{
 		conformance.Equal(b.T, "the NodeID", b.join(Setup{MAC: macOf(9)}).id, 2)
 		b.shutOut(Setup{MAC: macOf(10)})
 	}},
+	{"address/low-end", "5.3.2.3 5.2.3", "A table may start at NodeID 0 or 1, and one that is accepted is obeyed", func(b *bench) {
+		mn := b.join(setupOf(manager))
+		mn.configure(addressConfig, withAddresses(1, 3, macOf(manager), macOf(7), macOf(8)))
+		mn.configure(addressConfig, withAddresses(0, 4, frame.MAC{}, macOf(manager), macOf(7), macOf(8)))
+		conformance.Equal(b.T, "the NodeID", b.join(Setup{MAC: macOf(8)}).id, 3)
+		if mn.ask(mn.config(addressConfig, withAddresses(0, 9, macOf(9)))).Wait().Status.good() {
+			conformance.Equal(b.T, "the NodeID", b.join(Setup{MAC: macOf(9)}).id, 0)
+		}
+	}},
 	{"address/invalid", "5.3.2.3", "A table that is longer than UnicodeNum, runs into the groups, or has a MAC address twice is refused" + onCause, func(b *bench) {
 		mn := b.join(setupOf(manager))
 		mn.rejects(dlmsErrPara, addressConfig, withAddresses(40, 1, macOf(7), macOf(8)), withAddresses(236, 3, macOf(7), macOf(8), macOf(9)))

@@ -151,6 +151,13 @@ var configRules = []rule{
 		tn.rejects(dlmsNotSupport, basisConfig, func(p *frame.Parameters) { p.Version ^= 0x80 })
 		tn.configure(basisConfig, func(p *frame.Parameters) { p.Version ^= 0x8000_0100 })
 	}},
+	{"config/version-remote", "5.3.2.3 5.2.2", "A configuration of another protocol version is refused by its receiver" + onCause, func(b *bench) {
+		mn, tn := b.pair()
+		tn.decodes(mn)
+		tn.mishears = otherVersion
+		mn.cannot(tn.config(basisConfig, mark))
+		tn.isMarked(false)
+	}},
 	{"config/basis-ranges", "5.3.2.3", "A role, transmit mode, working mode or access status outside Table 27 is refused", func(b *bench) {
 		_, tn := b.pair()
 		tn.rejects(dlmsErrPara, basisConfig,

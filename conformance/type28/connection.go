@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
@@ -110,6 +111,9 @@ var connectionRules = []rule{
 		tx.ask(along(frame.CMDTA, ch, 1))
 		tx.does(along(frame.CMDTA, ch, 2), dtsSuccess)
 		rx.gets(1, 2)
+		rx.Lose(3, 1)
+		b.succeeds(tx.asks(along(frame.CMDTA, ch, 3), along(frame.CMDTA, ch, 4), along(frame.CMDTNA, ch, 5))...)
+		rx.gets(3, 4, 5)
 	}},
 	{"cmdta/retries", "4.3.5.1 5.2.4", "CMDTA fails after Max_Retry_Cnt retransmissions", func(b *bench) {
 		tx, rx, ch := b.connected()
@@ -125,6 +129,17 @@ var connectionRules = []rule{
 		tx.write(retries, 2)
 		tx.does(along(frame.CMDTA, tx.establish(channel(tx.id, rx.id, 10)), 1), dtsNoEntity)
 		tx.Transmitted(1, 1+2)
+	}},
+	{"cmdta/errors-end", "4.3.5.1 5.2.4", "Error statuses use up the retries of CMDTA, also with a T1 of zero or an empty DLSDU", func(b *bench) {
+		mn, tn := b.join(setupOf(manager)), b.join(Setup{Node: 2, MAC: macOf(2), NoUser: true})
+		ch := mn.establish(channel(manager, tn.id, 10))
+		mn.can(Write{retries, 2}, Write{t1, 0})
+		mn.failsWithin(joining, along(frame.CMDTA, ch, 1))
+		mn.Transmitted(1, 1+2)
+		mn.write(t1, microseconds(wait))
+		mn.decodes(tn)
+		mn.mishears = allStatuses(frame.Code(dtsFailed))
+		mn.failsWithin(joining, sized(frame.CMDTA, ch, 2, 0))
 	}},
 	{"cmdta/error-mended", "4.3.5.1", "A repeated CMDTA succeeds if the cause of its error status has gone", func(b *bench) {
 		_, tx := b.pair()
@@ -186,6 +201,21 @@ var connectionRules = []rule{
 		for i, at := range own {
 			conformance.Equal(b.T, "the frame of a block of the channel", at.Frame, own[0].Frame+ofdm.FrameNumber(i))
 		}
+	}},
+	{"cmdtna/response-waiting", "4.2.7", "A response that waits behind other data takes nothing of a channel's bandwidth", func(b *bench) {
+		tx, rx := b.peers()
+		ch := tx.establish(every(16, channel(tx.id, rx.id, 10)))
+		b.idleTo(1)
+		alone := tx.ask(sized(frame.CMDTNA, ch, 1, 30_000)).Took()
+		rx.ask(data(frame.CLMDTRRNA, tx.id, 2).at(behind))
+		in, flood := tx.next(), tx.flood(0, 60)
+		tx.respond(common.Response{Ticket: in.Ticket, Data: parted(3, huge)})
+		b.Net.Run(2 * wait)
+		b.idleTo(1)
+		c := tx.ask(sized(frame.CMDTNA, ch, 4, 30_000))
+		b.succeeds(c)
+		b.Between("the time that the DLSDU took", c.Took(), 0, alone+framePeriod/2)
+		b.during(flood)
 	}},
 	{"cmdtna/order", "4.2.6 4.2.7", "Long and short DLSDUs of both services arrive in order, over resources of different lengths" + onOrder, func(b *bench) {
 		tx, rx := b.peers()

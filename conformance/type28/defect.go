@@ -34,3 +34,14 @@ func (d Defect) spoil(f phl.Frame) *phl.Frame {
 	})
 	return &f
 }
+
+// otherVersion is the edit that gives each configuration another protocol version.
+func otherVersion(t *frame.Traffic) {
+	for i, s := range t.Segments {
+		var setting frame.Setting
+		if s.Service == frame.Config && frame.DecodeBody(s.Data, &setting) == nil {
+			setting.Version ^= 0x80
+			t.Segments[i].Data = frame.AppendBody(nil, &setting)
+		}
+	}
+}

@@ -115,6 +115,10 @@ func (p *faulty) Prepare(now phl.Time, data []byte) error {
 	return p.Provider.(Preparer).Prepare(now, data)
 }
 
+func (p *faulty) Adopt(now phl.Time, h Habits) error { return p.Provider.(Adopter).Adopt(now, h) }
+
+func (p *faulty) Take(now phl.Time, count int) { p.Provider.(Adopter).Take(now, count) }
+
 func (p *faulty) View(now phl.Time) View {
 	v := p.Provider.View(now)
 	if p.views != nil {

@@ -2,6 +2,7 @@ package type28
 
 import (
 	"github.com/fieldbus/fieldbus/conformance"
+	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
@@ -104,6 +105,40 @@ var groupRules = []rule{
 			mn.cannot(along(frame.CMDTA, ch, int(sound.id)))
 			sound.holds(int(sound.id))
 		}
+	}},
+	{"group/retries", "4.3.5.1 5.2.4", "CMDTA to a group is retransmitted at most Max_Retry_Cnt times, although a member first gets the last of them" + onAll, func(b *bench) {
+		const count = 2
+		mn, tx, rx, ch := b.multipoint()
+		tx.write(retries, count)
+		for i, pair := range [][2]*node{{mn, rx}, {rx, mn}} {
+			number := 1 + i
+			pair[0].Lose(number, count)
+			pair[1].Lose(number, service.Always)
+			tx.cannot(along(frame.CMDTA, ch, number))
+			b.Net.Run(settling)
+			b.Check(len(tx.Sent(number)) <= 1+count, "the DLSDU was sent %d times; expected at most %d", len(tx.Sent(number)), 1+count)
+		}
+	}},
+	{"group/terminal-configures", "5.3.2.1 5.3.1", "A terminal node's Config for several nodes, itself among them, reaches all or none" + onUndo, func(b *bench) {
+		mn, tx, rx := b.trio()
+		mn.groups(tx.id, rx.id)
+		for _, to := range []frame.NodeID{group, frame.Broadcast} {
+			b.allCan(Write{retries, 1})
+			applied := tx.ask(sentTo(to, tx.config(basisConfig, mark))).Wait().Status.good()
+			b.Net.Run(settling)
+			tx.isMarked(applied)
+			rx.isMarked(applied)
+		}
+	}},
+	{"group/one-missed", "5.3.2.1", "A Config for all is repeated for the node that missed it, after another has responded" + onAll + onRepeat, func(b *bench) {
+		mn, first, second := b.trio()
+		second.downlinkOnly = true
+		c := mn.ask(sentTo(frame.Broadcast, first.config(basisConfig, mark)))
+		b.Net.Run(wait * 3 / 4)
+		second.downlinkOnly = false
+		b.succeeds(c)
+		first.isMarked(true)
+		second.isMarked(true)
 	}},
 	{"group/sender-member", "4.2.6", "CMDTA to a group that has its sender needs only the answers of the others", func(b *bench) {
 		mn, tx, rx, other := b.grouped()

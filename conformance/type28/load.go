@@ -37,6 +37,16 @@ func (b *bench) slowly() {
 	b.Net.Run(wait)
 }
 
+// resumes checks that a CLMDTNA arrives whole, which a flood of so many frames interrupts while older data waits.
+func (n *node) resumes(mn *node, size, frames int) {
+	oldest, r := n.flood(250, 4), sized(frame.CLMDTNA, towards(mn), 1, size).at(behind)
+	c := n.ask(r)
+	n.First(1)
+	n.b.succeeds(n.flood(0, frames), c, oldest)
+	n.b.Net.Run(wait)
+	n.b.Check(slices.ContainsFunc(mn.take(), func(in Indication) bool { return slices.Equal(in.Octets, r.Octets) }), "DLSDU 1 was not indicated")
+}
+
 // batch is data requests that are outstanding together.
 type batch struct {
 	requests []Data
@@ -208,13 +218,23 @@ var loadRules = []rule{
 		idle := channel(manager, tn.id, 10)
 		idle.Blocks[0].Count = 43
 		mn.establish(idle)
-		oldest, r := tn.flood(250, 4), sized(frame.CLMDTNA, towards(mn), 1, 30_000)
-		r.Priority = 200
-		c := tn.ask(r)
-		tn.First(1)
-		b.succeeds(tn.flood(0, 16), c, oldest)
-		b.Net.Run(wait)
-		b.Check(slices.ContainsFunc(mn.take(), func(in Indication) bool { return slices.Equal(in.Octets, r.Octets) }), "DLSDU 1 was not indicated")
+		tn.resumes(mn, 30_000, 16)
+	}},
+	{"load/interrupted-seldom", "4.2.3 4.3.2.1", "An interrupted CLMDTNA arrives whole if its sender has a turn in only one frame of four", func(b *bench) {
+		mn, tn := b.pair()
+		b.slowly()
+		mn.leavesOneFrame(tn)
+		tn.resumes(mn, 10_000, 8)
+	}},
+	{"load/query", "5.3.3.1", "A node that is sending long data of its own answers a status query in time" + onShare, func(b *bench) {
+		mn, tn := b.pair()
+		mn.write(discoveryTimeout, microseconds(2*wait))
+		b.slowly()
+		flood := tn.flood(0, 8)
+		b.Net.Run(2 * framePeriod)
+		mn.can(Discover{tn.id, queryStatus})
+		b.during(flood)
+		b.succeeds(flood)
 	}},
 	{"load/grid-full", "5.3.5.1 5.3.6.1 5.3.4.1", "Whatever channels are granted, connectionless data passes and they can be released" + onShare, func(b *bench) {
 		mn, tn := b.pair()
@@ -239,45 +259,5 @@ var loadRules = []rule{
 			}
 			b.allHave()
 		}
-	}},
-	{"load/many-dialogues", "4.3.3.1 4.3.4.1", "A node with hundreds of requests and responses under way confuses none", func(b *bench) {
-		const each = 128
-		mn, busy, asker := b.trio()
-		other := b.join(setupOf(4))
-		for _, n := range b.nodes {
-			n.write(t1, math.MaxUint16)
-			n.retry(math.MaxUint8)
-		}
-		numbered := func(request []byte) []byte { return service.DLSDU(service.Number(request) + response) }
-		busy.serves, asker.serves = numbered, numbered
-		var all batch
-		for _, n := range service.Series(each) {
-			all.add(busy, data(frame.CLMDTRA, mn.id, n))
-		}
-		b.Net.Run(wait)
-		asker.downlinkOnly = true
-		for _, n := range service.Series(each) {
-			all.add(asker, data(frame.CLMDTRA, busy.id, each+n))
-		}
-		b.Net.Run(wait)
-		published := other.ask(data(frame.CLMDTRRNA, busy.id, 3*each))
-		b.Net.Run(4 * wait)
-		for _, n := range service.Series(4) {
-			all.add(busy, data(frame.CLMDTRA, asker.id, 2*each+n))
-		}
-		b.Net.Run(wait)
-		asker.downlinkOnly = false
-		b.Net.Run(settling)
-		mn.serves = numbered
-		for _, in := range mn.take() {
-			mn.answer(in, service.Number(in.Octets)+response)
-		}
-		for i, c := range all.calls {
-			// A node may refuse at once what it has no room for.
-			if c.Took() > 0 || i == 0 {
-				b.brings(c, service.Number(all.requests[i].Octets)+response)
-			}
-		}
-		concludes(published)
 	}},
 }

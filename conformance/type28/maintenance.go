@@ -57,6 +57,13 @@ var maintenanceRules = []rule{
 		tn.does(Maintain{manager, abnormalHeartbeat, 0xC0DE0001}, dlmsSuccess)
 		mn.reports(Event{Alarmed, tn.id, 0xC0DE0001})
 	}},
+	{"maintain/alarm-alone", "5.3.4.1", "An alarm without a destination reaches no other terminal node" + onZero, func(b *bench) {
+		mn, tx, rx := b.trio()
+		tx.can(Maintain{0, abnormalHeartbeat, 9})
+		mn.reports(Event{Alarmed, tx.id, 9})
+		b.Net.Run(settling)
+		rx.counts(Alarmed, 0)
+	}},
 	{"maintain/diagnosis", "5.3.4.3", "A fault diagnosis gives the number of alarms and the error code", func(b *bench) {
 		mn, tn := b.pair()
 		before := mn.diagnose(tn.id, faultDiagnosis).Warnings
@@ -85,6 +92,13 @@ var maintenanceRules = []rule{
 		b.Net.Run((beats + 1) * cycle)
 		b.Check(len(*blocks) >= beats, "the node sent %d blocks in %d heartbeat cycles", len(*blocks), beats+1)
 		mn.knows(1, 2)
+	}},
+	{"maintain/heartbeat-with-data", "4.2.3 5.3.4.1", "A heartbeat in every frame costs a long DLSDU nothing", func(b *bench) {
+		mn, tn := b.pair()
+		b.allCan(Write{t3, microseconds(framePeriod)})
+		tn.retry(0)
+		tn.delivers(mn, sized(frame.CLMDTNA, towards(mn), 1, huge))
+		tn.delivers(mn, sized(frame.CLMDTA, towards(mn), 2, huge))
 	}},
 	{"maintain/heartbeat-timeout", "5.3.4.1 5.2.4", "A node that is silent for Max_Heartbeat_Timeout frames goes offline, and loses its channels", func(b *bench) {
 		const frames = 60

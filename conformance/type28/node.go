@@ -29,6 +29,8 @@ type node struct {
 	noDownlink bool
 	// mishears, if set, edits the blocks that reach the node.
 	mishears func(*frame.Traffic)
+	// beforeBlock, if set, is called just before the provider is given a block.
+	beforeBlock func()
 	// downlinkOnly keeps all blocks but the downlink from the node, which so goes on sending.
 	downlinkOnly bool
 	// nearer is how much sooner blocks seem to reach the node, as if its cable had been shortened.

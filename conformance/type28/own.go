@@ -105,14 +105,42 @@ func (o *own) submit(now phl.Time, id common.RequestID, r Request) error {
 
 func (o *own) Respond(now phl.Time, r common.Response) error { return o.Entity.Respond(now, &r) }
 
-func (o *own) Prepare(now phl.Time, data []byte) (err error) {
+// rebind gives the user a new access point, for its habits. One that serves all requests has the role.
+func (o *own) rebind(now phl.Time, role common.Role) (err error) {
 	if o.sap != nil {
 		o.Unbind(now, o.sap)
 	}
-	if o.sap, err = o.Bind(now, common.Binding{Role: common.Publisher}); err != nil || data == nil {
+	h := o.user.habits
+	binding := common.Binding{Role: [...]common.Role{AllRequests: role, OnlyCLMDTRA: common.Responder, NoRequests: common.Basic}[h.Serves], Depth: h.Places}
+	if h.Lifetime != 0 && role == common.Publisher {
+		binding.Timeliness = common.Timeliness{Class: common.Residence, Window: h.Lifetime}
+	}
+	o.sap, err = o.Bind(now, binding)
+	return err
+}
+
+func (o *own) Prepare(now phl.Time, data []byte) error {
+	if o.user.habits.Serves == NoRequests {
+		return errors.New("a user who serves no requests has no data to identify")
+	}
+	if err := o.rebind(now, common.Publisher); err != nil || data == nil {
 		return err
 	}
 	return o.sap.Buffer.Put(now, common.Sample{Data: data, Timely: true})
+}
+
+func (o *own) Adopt(now phl.Time, h Habits) error {
+	if h.Serves > NoRequests {
+		return errors.ErrUnsupported
+	}
+	o.user.habits = h
+	return o.rebind(now, common.Answerer)
+}
+
+func (o *own) Take(_ phl.Time, count int) {
+	if o.sap != nil {
+		o.user.take(o.sap, count)
+	}
 }
 
 func (o *own) View(now phl.Time) View {
@@ -126,6 +154,7 @@ func (o *own) View(now phl.Time) View {
 
 type ownUser struct {
 	user    User
+	habits  Habits
 	pending map[common.RequestID]Request
 }
 
@@ -166,7 +195,14 @@ func (c *Confirm) bodyOf(r Request) frame.Body {
 }
 
 func (u *ownUser) Indicate(d *common.DLSAP) {
-	for in := d.Inbox.Get(); in != nil; in = d.Inbox.Get() {
+	if u.habits.Places == 0 {
+		u.take(d, d.Inbox.Len())
+	}
+}
+
+func (u *ownUser) take(d *common.DLSAP, count int) {
+	for range min(count, d.Inbox.Len()) {
+		in := d.Inbox.Get()
 		details := type28.DetailsOf(in)
 		u.user.Indicate(Indication{From: frame.NodeID(in.From.Node), ID: details.ID, Ticket: in.Ticket, Data: Data{
 			Service: details.Service, To: frame.NodeID(in.To.Node), Channel: details.Channel, Priority: details.Priority, Octets: slices.Clone(in.Data),

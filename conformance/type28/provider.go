@@ -1,6 +1,8 @@
 package type28
 
 import (
+	"time"
+
 	"github.com/fieldbus/fieldbus/common"
 	"github.com/fieldbus/fieldbus/phl"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -28,6 +30,34 @@ type Preparer interface {
 	// response primitive. With nil, it answers them and has no data.
 	Prepare(now phl.Time, data []byte) error
 }
+
+// Adopter is a [Provider] whose user can have other habits than to take and serve everything at once.
+// The cases that need this are skipped for other providers.
+type Adopter interface {
+	// Adopt gives the user the habits, an empty queue and no identified data. A later Prepare keeps the habits.
+	Adopt(now phl.Time, h Habits) error
+	// Take passes up to so many waiting data indications to the [User], oldest first.
+	Take(now phl.Time, count int)
+}
+
+// Habits are those of a DLS-user. The zero value is the user at power on.
+type Habits struct {
+	// Places, unless zero, is the depth of a queue in which data indications wait until they are taken.
+	Places int
+	// Lifetime, unless zero, is how long identified data meets the indication condition (4.3.4.1).
+	Lifetime time.Duration
+	Serves   Serving
+}
+
+// Serving says which requests a user answers.
+type Serving uint8
+
+// The choices.
+const (
+	AllRequests Serving = iota
+	OnlyCLMDTRA
+	NoRequests
+)
 
 // User takes the primitives that a provider issues, and keeps their data.
 type User struct {

@@ -76,6 +76,19 @@ var releaseRules = []rule{
 			tx.Transmitted(20, 0)
 		}
 	}},
+	{"release/just-sent", "4.3.5.1 4.3.6.1 5.3.6.1", "A DLSDU that has left before its channel is released is a success exactly if it arrived (inferred: a release undoes nothing that was sent)", func(b *bench) {
+		tx, rx := b.peers()
+		rx.Lose(3, service.Always)
+		for i, s := range []frame.Service{frame.CMDTA, frame.CMDTNA, frame.CMDTA} {
+			ch := tx.establish(channel(tx.id, rx.id, 10))
+			c := tx.ask(along(s, ch, 1+i))
+			tx.First(1 + i)
+			tx.can(Release{Channel: ch.ID})
+			b.Net.Run(2 * settling)
+			b.Check(c.Done, "%s has no confirm", c.What)
+			conformance.Equal(b.T, "whether it is a success", c.Wait().Status.good(), len(rx.take()) > 0)
+		}
+	}},
 	{"release/at-once", "5.3.6.3 5.3.6.1", "After the sender's Release is confirmed, the channel takes no data, and its symbols can be asked for", func(b *bench) {
 		tx, rx, ch := b.connected()
 		tx.establish(another(ch, 20))

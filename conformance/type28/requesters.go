@@ -6,7 +6,7 @@ import (
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
-// requesterRules keep apart the CLMDTRRNA requests that wait at one responder.
+// requesterRules keep apart the requests that wait at one responder.
 var requesterRules = []rule{
 	{"clmdtrrna/first-refused", "4.3.4.1", "A refusal of one request leaves the same node's next waiting for the response", func(b *bench) {
 		tx, rx := b.peers()
@@ -38,5 +38,19 @@ var requesterRules = []rule{
 		b.brings(urgent, 4)
 		b.Check(len(rx.Sent(3+tail)) == 0, "the response waited for less urgent data")
 		b.brings(other, 4)
+	}},
+	{"clmdtrrna/response-too-late", "4.3.3.1 4.3.4.1", "A response to a request from before its node left and returned confirms no later one", func(b *bench) {
+		_, tx, rx := b.trio()
+		for _, s := range []frame.Service{frame.CLMDTRA, frame.CLMDTRRNA} {
+			c, stale := tx.ask(data(s, rx.id, 3)), rx.next()
+			rx.can(Discover{manager, requestLeave})
+			b.fails(c)
+			rx.can(Discover{manager, requestAccess})
+			b.Net.Run(settling)
+			_ = rx.provider.Respond(rx.Node.Now(), common.Response{Ticket: stale.Ticket, Data: service.DLSDU(4)}) // It may be refused.
+			rx.Node.Wake()
+			b.Net.Run(settling)
+			b.brings(exchange(s, tx, rx), 2)
+		}
 	}},
 }

@@ -98,6 +98,21 @@ var resourceRules = []rule{
 		b.allHave(kept)
 		tx.sentIn(once, 1, 1)
 	}},
+	{"resource/uses-idle", "5.3.5.3", "A channel loses no use and gains none while its sender is busy on the other sideband" + onUses, func(b *bench) {
+		mn, tn := b.pair()
+		twice := every(16, channel(tn.id, manager, 10))
+		kept := twice
+		twice.Uses, twice.Blocks[0].Bands, kept.Blocks[0].Bands = 2, ofdm.Lower, ofdm.Upper
+		twice, kept = tn.establish(twice), tn.establish(kept)
+		tn.delivers(mn, sized(frame.CMDTNA, kept, 1, 3000))
+		b.idleTo(1)
+		blocks := tn.watch()
+		// Twice the room of a block takes two uses.
+		b.succeeds(tn.asks(sized(frame.CMDTNA, kept, 2, 3000), sized(frame.CMDTNA, twice, 3, 2*room(twice)))...)
+		first := (*blocks)[0].Frame
+		used := slices.DeleteFunc(*blocks, func(at ofdm.Place) bool { return at.Frame != first || !touches(at, twice) })
+		b.Check(len(used) == 2, "the resource was used at %v; expected 2 blocks", used)
+	}},
 	{"resource/uses-two-blocks", "5.3.5.3", "Two blocks that lie far apart in a period are one use" + onUses, func(b *bench) {
 		tx, rx := b.peers()
 		ch := channel(tx.id, rx.id, 20)

@@ -37,7 +37,8 @@ const (
 
 // Suites returns the cases, bound to an implementation, which name describes in reports.
 func Suites(name string, implementation Implementation) []conformance.Suite {
-	rules := slices.Concat(unitdataRules, exchangeRules, requesterRules, connectionRules, transferRules, timeoutRules, loadRules, burstRules,
+	rules := slices.Concat(unitdataRules, exchangeRules, requesterRules, connectionRules, transferRules, identifierRules, habitRules, earlyRules,
+		timeoutRules, loadRules, burstRules,
 		clockRules, interruptRules, tableRules, configRules, accessRules, addressRules, groupRules, discoveryRules, restartRules, successionRules,
 		roleRules, maintenanceRules, establishRules, resourceRules, releaseRules, updateRules, undoRules, stormRules, statusRules)
 	cases := rig.Cases("", append(rules, withManager(rules)...), func(t *conformance.T) *bench { return newBench(service.NewBench(t), implementation) })

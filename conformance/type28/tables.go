@@ -6,6 +6,7 @@ import (
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
+	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
@@ -77,11 +78,15 @@ var tableRules = []rule{
 	}},
 	{"table/counts", "5.2.4", "The seven counts are 0 to 255", spans(math.MaxUint8,
 		heartbeatTimeout, requestRetries, responseRetries, retries, accessRequests, establishRequests, updateRequests)},
-	{"table/reserved", "5.2.3 5.2.4 5.3.1", "An index that the protocol reserves gives DLMS_NOT_SUPPORT" + onCause, func(b *bench) {
+	{"table/reserved", "5.2.3 5.2.4 5.3.1", "An index that the protocol reserves gives DLMS_NOT_SUPPORT, and one outside the tables that or DLMS_ERR_PARA" + onCause, func(b *bench) {
 		n := b.power(setupOf(2))
 		for _, i := range []Index{mcNum + 1, 0x107F, updateRequests + 1, 0x18FF} {
 			n.does(Read{i}, dlmsNotSupport)
 			n.does(Write{i, 0}, dlmsNotSupport)
+		}
+		for _, i := range []Index{0, 0x0FFF, 0x2000, 0xFFFF} {
+			n.gives(Read{i}, dlmsErrPara, dlmsNotSupport)
+			n.gives(Write{i, 0}, dlmsErrPara, dlmsNotSupport)
 		}
 	}},
 	{"table/pause-traffic", "5.2.3", "A paused node indicates no data and sends none, whether it fails requests or keeps them, and answers a query" + onPause, func(b *bench) {
@@ -104,6 +109,16 @@ var tableRules = []rule{
 		tx.inbox, rx.inbox = nil, nil
 		tx.delivers(rx, along(frame.CMDTA, out, 9))
 		rx.delivers(tx, along(frame.CMDTA, back, 10))
+	}},
+	{"table/pause-management", "5.2.3 5.3.3.1 5.3.4.1", "A paused node makes and answers management requests, at any time in a frame" + onPause, func(b *bench) {
+		mn, tn := b.pair()
+		tn.write(accStatus, paused)
+		for _, symbol := range []ofdm.Symbols{0, 20, 40, 63} {
+			b.idleTo(symbol)
+			tn.can(Maintain{To: manager})
+			b.idleTo(symbol)
+			mn.can(Discover{tn.id, queryStatus})
+		}
 	}},
 	{"table/pause-early", "5.2.3", "A node that is paused before it has access is paused when it has gained it" + onState, func(b *bench) {
 		tn := b.power(setupOf(2))

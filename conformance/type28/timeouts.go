@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/conformance/internal/service"
 	"github.com/fieldbus/fieldbus/phl/ofdm"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -19,6 +20,17 @@ func (n *node) failsWithin(limit time.Duration, r Request) {
 // losesResponses is the edit that takes the responses out of a block, and leaves its acknowledgements.
 func losesResponses(t *frame.Traffic) {
 	t.Segments = slices.DeleteFunc(t.Segments, func(s frame.Segment) bool { return s.Service == frame.Reply })
+}
+
+// leavesOneFrame has the management node take three frames in four for channels.
+func (n *node) leavesOneFrame(tn *node) {
+	for i := range ofdm.Symbols(3) {
+		whole := every(4*ofdm.FrameSymbols, channel(manager, tn.id, i*ofdm.FrameSymbols+3))
+		whole.Blocks[0].Count = ofdm.FrameSymbols - 3
+		if n.gives(Establish{whole}, dlmsSuccess, dlmsNoResource, dlmsClash) != dlmsSuccess {
+			n.b.Skipf("the management node gives no channel all the symbols of a frame")
+		}
+	}
 }
 
 // timeoutRules tell when T1 runs, and what uses up a retry.
@@ -52,6 +64,18 @@ var timeoutRules = []rule{
 		b.fails(c)
 		b.Between("the time to the failure", c.Took(), tries*wait, tries*(wait+4*framePeriod))
 		tx.Transmitted(1, tries)
+	}},
+	{"timeout/other-responder", "4.3.4.1 5.2.4", "The responses of another node do not put off the failure of a CLMDTRRNA", func(b *bench) {
+		mn, tx, rx := b.trio()
+		rx.Lose(1, service.Always)
+		lost := data(frame.CLMDTRRNA, rx.id, 1)
+		limit := 2*tx.ask(lost).Took() + 2*wait
+		c := tx.ask(lost)
+		for b.Elapsed()-c.Asked < limit {
+			tx.delivers(mn, data(frame.CLMDTRRNA, manager, 2))
+		}
+		b.Check(c.Done, "no confirm within %v", limit)
+		b.fails(c)
 	}},
 	{"timeout/other-response", "4.3.3.1 5.2.4", "A response that is being prepared does not put off the failure of another request" + onWait, func(b *bench) {
 		tx, rx := b.peers()
@@ -106,19 +130,34 @@ var timeoutRules = []rule{
 	}},
 	{"timeout/no-turn", "4.3.1.1 5.2.4", "Frames in which a node cannot send use up no retries", func(b *bench) {
 		mn, tn := b.pair()
-		for i := range ofdm.Symbols(3) {
-			whole := every(4*ofdm.FrameSymbols, channel(manager, tn.id, i*ofdm.FrameSymbols+3))
-			whole.Blocks[0].Count = ofdm.FrameSymbols - 3
-			if mn.gives(Establish{whole}, dlmsSuccess, dlmsNoResource, dlmsClash) != dlmsSuccess {
-				b.Skipf("the management node gives no channel all the symbols of a frame")
-			}
-		}
+		mn.leavesOneFrame(tn)
 		tn.write(retries, 1)
 		for _, n := range service.Series(4) {
 			tn.write(t1, microseconds(time.Duration(7+n)*framePeriod))
 			mn.Lose(n, 1)
 			tn.delivers(mn, data(frame.CLMDTA, manager, n))
 		}
+	}},
+	{"timeout/overtaken", "4.3.1.1", "A retransmission is taken although later data has passed it, whatever else its sender has asked for", func(b *bench) {
+		tx, rx := b.peers()
+		tx.write(discoveryTimeout, 0)
+		overtaken := func(number int, between ...Request) {
+			rx.Lose(number, 1)
+			c := tx.ask(data(frame.CLMDTA, rx.id, number))
+			tx.First(number)
+			concludes(tx.asks(between...)...)
+			tx.can(data(frame.CLMDTA, rx.id, number+1))
+			b.succeeds(c)
+			conformance.Equal(b.T, "the number of indications", len(rx.take()), 2)
+		}
+		overtaken(10, Maintain{})
+		overtaken(20, data(frame.CLMDTA, absent, 2))
+		for range rounds / burstSize {
+			b.succeeds(tx.burst(frame.CLMDTNA, rx)...)
+		}
+		b.Net.Run(wait)
+		rx.take()
+		overtaken(30)
 	}},
 	{"timeout/response-incomplete", "4.3.3.1 5.2.4", "A request fails after its retries if the end of its response is always lost", func(b *bench) {
 		tx, rx := b.peers()

@@ -131,27 +131,18 @@ func dropsParts(s frame.Service) func(*bench) {
 	}
 }
 
-// misleads is the rule that a request fails if all its answers are for another node, or have another identifier.
-// It is skipped for an encoding other than this module's.
-func misleads(node frame.NodeID, id frame.MessageID) func(*bench) {
-	return func(b *bench) {
-		tx, rx, ch := b.connected()
-		rx.serves = echo
-		tx.retry(1)
-		tx.decodes(rx)
-		tx.mishears = func(t *frame.Traffic) {
-			for i := range t.Acks {
-				t.Acks[i].To, t.Acks[i].ID = t.Acks[i].To+node, t.Acks[i].ID+id
-			}
-			for i := range t.Segments {
-				t.Segments[i].To, t.Segments[i].Ref = t.Segments[i].To+node, t.Segments[i].Ref+uint32(id)
-			}
-		}
-		tx.cannot(sized(frame.CLMDTA, ch, 1, short), sized(frame.CMDTA, ch, 2, short), sized(frame.CLMDTRA, ch, 3, short), Maintain{To: rx.id})
-		tx.mishears = nil
-		rx.gets(1, 2, 3)
-		tx.delivers(rx, data(frame.CLMDTRA, rx.id, 4))
+// throng starts a network without heartbeats. DLSDUs of the greatest length from the others make more than a megabyte.
+func (b *bench) throng() (mn, last *node, others []*node) {
+	mn = b.join(setupOf(manager))
+	mn.write(t3, 0)
+	for id := range frame.NodeID(19) {
+		b.power(setupOf(2 + id))
 	}
+	for _, n := range b.nodes {
+		n.joins()
+	}
+	b.Net.Run(settling)
+	return mn, b.nodes[1], b.nodes[2:]
 }
 
 // rounds is more than a count of 8 bits can hold.
@@ -283,21 +274,36 @@ var transferRules = []rule{
 		b.fails(c)
 	}},
 	{"transfer/abandoned", "4.2.3 4.3.1.1", "Incomplete DLSDUs of many senders do not keep whole ones of any size out for ever", func(b *bench) {
-		mn := b.join(setupOf(manager))
-		mn.write(t3, 0)
-		for id := range frame.NodeID(19) {
-			b.power(setupOf(2 + id))
-		}
+		mn, last, others := b.throng()
 		mn.Lose(1+middle, service.Always)
-		for _, tn := range b.nodes[2:] {
-			tn.joins()
+		for _, tn := range others {
 			tn.can(sized(frame.CLMDTNA, towards(mn), 1, math.MaxUint16))
 		}
 		b.Net.Run(joining)
 		for i, size := range []int{3000, 9000, 30_000, math.MaxUint16} {
-			b.nodes[1].delivers(mn, sized(frame.CLMDTA, towards(mn), 3+i, size))
+			last.delivers(mn, sized(frame.CLMDTA, towards(mn), 3+i, size))
 		}
-		b.nodes[1].delivers(mn, sized(frame.CLMDTNA, towards(mn), 2, math.MaxUint16))
+		last.delivers(mn, sized(frame.CLMDTNA, towards(mn), 2, math.MaxUint16))
+	}},
+	{"transfer/room-freed", "4.2.3 4.3.1.1", "DLSDUs of many senders that were indicated or given up take no room from the next", func(b *bench) {
+		mn, last, others := b.throng()
+		to := towards(mn)
+		for _, tn := range others {
+			tn.delivers(mn, sized(frame.CLMDTNA, to, 2, math.MaxUint16))
+		}
+		mn.Lose(1+middle, service.Always)
+		for _, tn := range others {
+			tn.can(sized(frame.CLMDTNA, to, 1, math.MaxUint16))
+		}
+		last.delivers(mn, sized(frame.CLMDTNA, to, 3, short))
+		last.delivers(mn, sized(frame.CLMDTA, to, 4, short))
+		for _, tn := range others {
+			tn.delivers(mn, sized(frame.CLMDTNA, to, 5, short))
+		}
+		for _, tn := range others {
+			tn.can(sized(frame.CLMDTNA, to, 1, 3000))
+		}
+		last.delivers(mn, sized(frame.CLMDTA, to, 6, math.MaxUint16))
 	}},
 	{"transfer/late-answer", "4.3.1.1 4.3.5.1", "A DLSDU whose repetition arrives whole before its receiver has answered at all is a success", func(b *bench) {
 		tx, rx, ch := b.connected()
@@ -314,37 +320,6 @@ var transferRules = []rule{
 			}
 			b.Net.Run(settling)
 		}
-	}},
-	{"transfer/answer-for-another", "4.3.1.1 4.3.3.1 4.3.5.1", "An answer that is addressed to another node confirms nothing, even with the right identifier" + onOnce, misleads(absent, 0)},
-	{"transfer/answer-to-another", "4.3.3.1 4.3.1.3 4.3.5.1", "An answer with another Ack_ID or Req_ID confirms nothing" + onOnce, misleads(0, 1<<16)},
-	{"transfer/equal-identifiers", "4.3.1.1 4.3.1.3", "Two nodes that send with the same Ack_ID at once are each indicated and acknowledged", func(b *bench) {
-		const shared frame.MessageID = 7
-		mn, tx, rx := b.trio()
-		// The receiver hears one identifier from both, and each sender hears its own again.
-		actual := map[frame.NodeID]frame.MessageID{}
-		rx.mishears = func(t *frame.Traffic) {
-			for i, s := range t.Segments {
-				actual[frame.NodeID(service.Number(s.Data))], t.Segments[i].ID = s.ID, shared
-			}
-		}
-		rx.noDownlink = true
-		var calls []*call
-		for _, from := range []*node{mn, tx} {
-			from.retry(0)
-			from.mishears = func(t *frame.Traffic) {
-				for i, ack := range t.Acks {
-					t.Acks[i].ID = actual[ack.To]
-				}
-			}
-			calls = append(calls, from.ask(data(frame.CLMDTA, rx.id, int(from.id))))
-		}
-		b.Net.Run(2 * framePeriod)
-		rx.noDownlink = false
-		if len(actual) == 0 || len(rx.inbox) == 0 {
-			b.Skipf("the blocks are not of this module's encoding, or the node takes none without the downlink")
-		}
-		b.succeeds(calls...)
-		conformance.Equal(b.T, "the number of indications", len(rx.take()), len(calls))
 	}},
 	{"transfer/extremes", "4.3.2.3 4.3.3.3 4.3.4.3 4.3.5.3 4.3.6.3", "Each service carries the least and the greatest length, at priorities from 0 to 255", func(b *bench) {
 		tx, rx, ch := b.connected()

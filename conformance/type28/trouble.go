@@ -85,5 +85,8 @@ func (e ear) Receive(now phl.Time, ev *phl.Event) phl.Time {
 		}
 		ev = &edited
 	}
+	if e.n.beforeBlock != nil && ev.Kind == phl.Received {
+		e.n.beforeBlock()
+	}
 	return e.Entity.Receive(now, ev)
 }

@@ -225,6 +225,11 @@ var unitdataRules = []rule{
 		}
 		gone.gets()
 	}},
+	{"clmdtna/self-without-user", "4.2.3", "The confirm of a CLMDTNA to the node itself tells nothing of its reception", func(b *bench) {
+		b.join(setupOf(manager))
+		tn := b.join(Setup{Node: 2, MAC: macOf(2), NoUser: true})
+		tn.gives(data(frame.CLMDTNA, tn.id, 1), dtsSuccess, dtsErrPara)
+	}},
 	{"clmdtna/destination-changes", "4.2.3 4.3.2.1", "A CLMDTNA that waits is a success, although its destination comes, leaves and returns", func(b *bench) {
 		_, tx := b.pair()
 		b.slowly()
@@ -260,5 +265,20 @@ var unitdataRules = []rule{
 		tx.does(data(frame.CLMDTA, rx.id, 1), dtsNoEntity)
 		b.Net.Run(settling)
 		tx.Transmitted(1, 1)
+	}},
+	{"clmdta/last-acknowledgement", "4.3.1.1", "An acknowledgement counts although the network ends with it" + onState, func(b *bench) {
+		mn, tn := b.pair()
+		tn.decodes(mn)
+		b.Net.Run(settling)
+		c, heard := tn.ask(data(frame.CLMDTA, manager, 1)), false
+		tn.mishears = func(t *frame.Traffic) {
+			for _, ack := range t.Acks {
+				heard = heard || !c.Done && ack.To == tn.id && Status(ack.Status) == dtsSuccess
+			}
+		}
+		mn.next()
+		mn.write(accStatus, offline)
+		status := c.Wait().Status
+		b.Check(status.good() || !heard, "%s was acknowledged, and gave %v", c.What, status)
 	}},
 }
