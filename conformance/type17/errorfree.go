@@ -130,4 +130,23 @@ var errorFreeRules = []rule{
 		b.Net.Run(macroCycle / 2)
 		append(first, tx.offer(rx, 1, 0)...).avoids(HighErrorRate)
 	})},
+	{"errors/late-at-window-end", "6.4.5 6.4.6", "An answer that comes late, while the window is closed to a repeat, is no bit error", func(b *bench) {
+		const delay = 3500 * time.Microsecond
+		for _, service := range pointToPoint {
+			for _, left := range []time.Duration{shut.WindowLength, time.Millisecond} {
+				b.begin("%v, with %v of the window left", service, left)
+				q := shut
+				q.MaxResidualErrorRate = 1e-14
+				tx, rx := b.pairWith(service, q)
+				tx.carries(rx, 1)
+				b.atPhase(shut.WindowStart + shut.WindowLength - left)
+				tx.slow(delay)
+				rx.slow(delay)
+				for range 2 {
+					tx.offer(rx, 1, 0).succeed()
+					b.Net.Run(macroCycle / 2)
+				}
+			}
+		}
+	}},
 }

@@ -114,7 +114,10 @@ func (s *Sender) acknowledgedASS(c *channel, delivered int, f *frame.Frame) {
 		if h := &c.flight[delivered-1].Header; h.attempts == 1 && !h.held {
 			c.peer.Measure(s.now.Sub(h.sent))
 		}
-		s.release(c, delivered)
+		repeating := c.resends > 0
+		if s.release(c, delivered); repeating && c.resends == 0 { // as for AUS, no second answer will come
+			s.net.CountSurplus(c.link)
+		}
 		c.asks, c.missing = 0, 0
 		s.expectAnswer(c)
 	} else if c.open && f.Held == (frame.Held{}) {

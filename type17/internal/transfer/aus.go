@@ -100,6 +100,9 @@ func (s *Sender) acknowledgedAUS(c *channel, i int, result frame.Result) {
 	if h.attempts == 1 && !h.held {
 		c.peer.Measure(s.now.Sub(h.sent))
 	}
+	if h.resend && !h.held { // the repeat has not left, so no second answer will show that this one was only late
+		s.net.CountSurplus(c.link)
+	}
 	if result == frame.Full {
 		h.held = true
 		return
