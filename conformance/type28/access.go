@@ -37,6 +37,11 @@ var accessRules = []rule{
 			b.Check(got <= int(uses), "random access was used in %d periods; expected at most %d", got, uses)
 		}
 	}},
+	{"access/most-uses", "5.3.2.3 5.3.3.1", "Random access with the greatest R_RT_Attr admits a node" + onUses, func(b *bench) {
+		b.join(setupOf(manager)).configure(resourceConfig, withAccess(ofdm.Both, 2, ofdm.FrameSymbols, 512))
+		b.Net.Run(wait)
+		b.join(setupOf(2))
+	}},
 	{"access/smallest", "5.3.2.3 5.3.2.1", "A random access resource of one half-band symbol is refused, or admits a node", func(b *bench) {
 		mn := b.join(setupOf(manager))
 		for mode := range ofdm.Mode(4) {

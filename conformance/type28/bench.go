@@ -85,8 +85,12 @@ func setupOf(n frame.NodeID) Setup { return Setup{Node: n, MAC: macOf(n)} }
 // power switches a node on, further along the cable than the last. Its clock is
 // set apart from the management node's, which runs with the simulation's, and drifts.
 func (b *bench) power(setup Setup) *node {
-	position := time.Duration(b.starts) * spacing
-	place := b.Net.Node(b.bus.At(position))
+	return b.powerOn(b.bus.At(time.Duration(b.starts)*spacing), setup)
+}
+
+// powerOn is power, on any medium.
+func (b *bench) powerOn(medium sim.Medium, setup Setup) *node {
+	position, place := time.Duration(b.starts)*spacing, b.Net.Node(medium)
 	if (setup.Node != manager || setup.MAC != macOf(manager)) && !b.steady {
 		place.SetClock(time.Duration(b.starts+1)*1234567, sim.PPM(100-b.starts%2*200))
 	} else {

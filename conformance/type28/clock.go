@@ -40,6 +40,39 @@ func (n *node) approaches(mn *node, by time.Duration) {
 	n.b.Net.Run(settling)
 }
 
+// greatestTime finds, bit by bit, the greatest time that the node accepts.
+func (n *node) greatestTime() (most phl.Time) {
+	for bit := phl.Time(1) << 62; bit > 0; bit >>= 1 {
+		if n.ask(SetTime{most | bit}).Wait().Status.good() {
+			most |= bit
+		}
+	}
+	return most
+}
+
+func (b *bench) takesTimes() {
+	const frames = 20
+	mn, tn := b.pair()
+	b.allCan(Write{heartbeatTimeout, frames})
+	b.idleTo(50)
+	c := mn.ask(SetTime{epoch})
+	b.succeeds(c)
+	b.Net.Run(wait)
+	b.Between("the time since that which was written", mn.view().Time.Sub(epoch), b.Elapsed()-c.Ended-tolerance, b.Elapsed()-c.Asked+tolerance)
+	most := mn.greatestTime()
+	for number := range 2 {
+		mn.can(SetTime{most})
+		for range settling / framePeriod {
+			b.Net.Run(framePeriod)
+			b.Check(tn.joined(), "the terminal node lost its network")
+		}
+		// The text does not say whether a clock runs on past the end of its range.
+		b.Between("the time since the greatest", mn.view().Time.Sub(most), -framePeriod, 2*settling)
+		tn.delivers(mn, data(frame.CLMDTA, manager, 1+number))
+		tn.agrees(mn)
+	}
+}
+
 var clockRules = []rule{
 	{"measure/by-manager", "4.4.2.1 4.4.2.3", "The management node measures the average and current delay to a terminal node", func(b *bench) {
 		mn, tn := b.distant()
@@ -195,5 +228,31 @@ var clockRules = []rule{
 		b.measured(tn.does(Measure{To: manager}, clockSuccess).Delay, tn)
 		tn.can(Synchronize{manager})
 		tn.agrees(mn)
+	}},
+	{"measure/by-manager-updates", "4.4.2.1 4.4.3.1", "The management node's measurements of one node update the delay with which that sets its clock", func(b *bench) {
+		b.steady = true
+		mn, tn := b.distant()
+		tn.approaches(mn, 4*tolerance)
+		for range 100 {
+			mn.can(Measure{To: tn.id})
+		}
+		tn.can(Synchronize{manager})
+		tn.agrees(mn)
+	}},
+	{"synchronize/accepted", "4.4.3.1", "A time that is accepted becomes the time, up to the greatest, and costs no member" + onSet, (*bench).takesTimes},
+	{"synchronize/first-frames", "4.4.1 4.4.3.1", "Frames are one period apart from the first, whenever the management node starts", func(b *bench) {
+		b.Net.Run(framePeriod / 3)
+		b.power(setupOf(manager)).speaks()
+		for range settling / framePeriod {
+			last := b.origin
+			b.Await(joining, "next frame", func() bool { return b.origin != last })
+			b.Between("the time between two frames", b.origin.Sub(last), framePeriod-tolerance, framePeriod+tolerance)
+		}
+	}},
+	{"synchronize/early-clock", "4.4.1 4.4.3.1", "A management node whose local clock reads below zero leads a network", func(b *bench) {
+		b.ahead = -time.Hour
+		mn, tn := b.pair()
+		tn.agrees(mn)
+		tn.delivers(mn, data(frame.CLMDTA, manager, 1))
 	}},
 }

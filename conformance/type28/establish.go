@@ -400,27 +400,7 @@ var establishRules = []rule{
 		}
 	}},
 	{"establish/identifiers-last", "5.3.5.1 5.3.6.3", "The Channel_IDs that the management node chooses do not run out, and none is in use", func(b *bench) {
-		const near = 500
-		choose := func(mn *node, turn int) frame.ChannelID {
-			return mn.establish(channel(manager, group, 10+2*ofdm.Symbols(turn%16))).ID
-		}
-		// It would take too long to use all, so a node that starts at random is restarted until it starts near the end.
-		var mn *node
-		var held frame.ChannelID
-		for tries := 0; tries < 300 && held < math.MaxUint16-near; tries++ {
-			if mn != nil {
-				mn.Node.Stop()
-			}
-			mn = b.power(setupOf(manager))
-			mn.joins()
-			held = choose(mn, 0)
-		}
-		b.Logf("the first Channel_ID: %#x", held)
-		for turn := range near + 10 {
-			next := choose(mn, 1+turn)
-			b.Check(next != 0 && next != held, "Channel_ID %d was chosen while %d was in use", next, held)
-			mn.can(Release{Channel: held})
-			held = next
-		}
+		b.choosesPast(func(first frame.ChannelID) bool { return first >= math.MaxUint16-nearEnd })
+		b.choosesPast(func(first frame.ChannelID) bool { return first%0x8000 < nearEnd })
 	}},
 }

@@ -23,6 +23,12 @@ func every(period ofdm.Symbols, ch frame.Channel) frame.Channel {
 	return ch
 }
 
+// spanning gives a resource's first block the symbols from first to last.
+func spanning(first, last ofdm.Symbols, ch frame.Channel) frame.Channel {
+	ch.Blocks[0].Start, ch.Blocks[0].Count = first, last-first+1
+	return ch
+}
+
 // firstSymbol returns the number of a place's first symbol, counted from frame 0.
 func firstSymbol(at ofdm.Place) int64 {
 	return int64(at.Frame)*int64(ofdm.FrameSymbols) + int64(at.Start)
@@ -87,6 +93,12 @@ func (n *node) watch() *[]ofdm.Place {
 		}
 	})
 	return &places
+}
+
+// speaks waits until the node's next block has left.
+func (n *node) speaks() {
+	blocks := n.watch()
+	n.b.Await(joining, "block of "+n.calls.User, func() bool { return len(*blocks) > 0 })
 }
 
 // touches reports whether a place has any symbol of a channel's resource.

@@ -260,4 +260,31 @@ var loadRules = []rule{
 			b.allHave()
 		}
 	}},
+	{"load/low-priority", "4.3.1.2", "Data of low priority is served beside another node's flood of the highest" + onShare, func(b *bench) {
+		_, tx, rx := b.trio()
+		flood := b.join(setupOf(4)).flood(0, 120)
+		b.Net.Run(wait)
+		for i, size := range []int{short, 9000} {
+			tx.delivers(rx, sized(frame.CLMDTA, towards(rx), 1+i, size).at(behind))
+		}
+		b.Check(!flood.Done, "the data waited for the end of the flood")
+	}},
+	{"load/unacknowledged", "4.2.7 4.3.1.1", "Unacknowledged data costs its receiver none of its few turns" + onShare, func(b *bench) {
+		const frames, each = 12, 100
+		mn, tx, rx := b.trio()
+		b.slowly()
+		ch := tx.establish(spanning(10, 52, channel(tx.id, rx.id, 0)))
+		var calls []*call
+		for i := range frames {
+			for range each {
+				tx.ask(Data{Service: frame.CMDTNA, To: rx.id, Channel: ch.ID, Octets: []byte{1, 2}})
+			}
+			if i == 3 {
+				calls = []*call{mn.ask(data(frame.CLMDTA, rx.id, 1)), rx.ask(data(frame.CLMDTA, manager, 2))}
+			}
+			b.Net.Run(framePeriod)
+		}
+		b.Check(calls[0].Done && calls[1].Done, "a CLMDTA waited for the end of the unacknowledged data")
+		b.succeeds(calls...)
+	}},
 }

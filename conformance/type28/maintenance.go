@@ -229,4 +229,12 @@ var maintenanceRules = []rule{
 		state := tn.diagnose(0, queryStatus).State
 		b.Check(state != running && state != paused, "NodeState of an offline node is %d", state)
 	}},
+	{"maintain/manager-gone", "5.3.4.1 5.2.4", "An idle member notices within its Max_Heartbeat_Timeout that the management node has gone" + onCause, func(b *bench) {
+		mn, tn := b.pair()
+		b.allCan(Write{heartbeatTimeout, patience})
+		b.Net.Run(wait)
+		mn.Node.Stop()
+		b.Net.Run(3 * patience * framePeriod)
+		b.Check(!tn.joined(), "the node is still on the network")
+	}},
 }

@@ -8,7 +8,8 @@ import (
 	"github.com/fieldbus/fieldbus/type28/frame"
 )
 
-// Implementation makes one node under test, for a bus with ofdm.DefaultProfile.
+// Implementation makes one node under test, for a bus with ofdm.DefaultProfile or,
+// in two cases, for a network of datagrams with ofdm.DatagramProfile.
 // An error that matches errors.ErrUnsupported, from here or from a request, skips the case.
 type Implementation func(link phl.Info, setup Setup, user User) (Provider, error)
 

@@ -155,4 +155,26 @@ var resourceRules = []rule{
 		b.halvesPeriod(mn, tn, 6, 6, 20, 30, 40, 50, 60)
 		b.halvesPeriod(mn, tn, 15, 15, 20, 30, 40, 50, 60)
 	}},
+	{"resource/every-period", "5.3.5.3", "A backlog leaves in every period of its resource, also with several in a frame", func(b *bench) {
+		const period = 16
+		mn, tn := b.pair()
+		tn.delivers(mn, traceable(tn.establish(every(period, channel(tn.id, manager, 10))), 1))
+		places := tn.places(1)
+		b.Check(len(places) > 1, "the DLSDU left at %v; expected several blocks", places)
+		for i, at := range places[1:] {
+			b.Check(firstSymbol(at)-firstSymbol(places[i]) <= period, "data left at %v, and next at %v", places[i], at)
+		}
+	}},
+	{"resource/uses-odd-period", "5.3.5.3", "Two blocks in different frames of a period that is no power of two are one use" + onUses, func(b *bench) {
+		const frames = 3
+		_, tn := b.pair()
+		ch := every(frames*ofdm.FrameSymbols, channel(tn.id, manager, 20))
+		ch.Uses, ch.Blocks[1] = 2, frame.Block{Bands: ofdm.Both, Mode: 13, Start: 178, Count: 2}
+		ch = tn.establish(ch)
+		b.idleTo(1)
+		b.until("start of a period", func() bool { return b.blocks[0].Frame%frames == 0 })
+		tn.cannot(traceable(ch, 1))
+		b.allHave()
+		tn.sentIn(ch, 1, 2*2)
+	}},
 }

@@ -2,9 +2,6 @@ package type28
 
 import (
 	"slices"
-	"time"
-
-	"github.com/fieldbus/fieldbus/phl/sim"
 
 	"github.com/fieldbus/fieldbus/conformance"
 	"github.com/fieldbus/fieldbus/type28/frame"
@@ -58,37 +55,6 @@ func (b *bench) ledBy(want *node, others ...*node) {
 	conformance.Equal(b.T, "the management node", b.united(append(others, want)...).id, want.id)
 }
 
-// phase returns how far into the simulation's frame a management node starts its own.
-func (n *node) phase() time.Duration {
-	n.b.Await(joining, "frame of "+n.calls.User, func() bool { return n.b.leader == n })
-	return n.b.origin.Sub(0) % framePeriod
-}
-
-// meets is the rule that two networks become one when their cables are joined. The first node of each manages it.
-func meets(inStep bool, near, far []frame.NodeID) func(*bench) {
-	return func(b *bench) {
-		b.steady = inStep
-		first, second := b.cast(near[0], manages), b.cast(far[0], manages)
-		for _, id := range near[1:] {
-			b.power(setupOf(id))
-		}
-		apart := []*sim.Node{second.Node}
-		for _, id := range far[1:] {
-			apart = append(apart, b.power(setupOf(id)).Node)
-		}
-		b.bus.Cut(apart...)
-		first.knows(near...)
-		second.knows(far...)
-		b.Net.Run(settling)
-		if off := first.phase() - second.phase(); inStep && off.Abs() > symbolPeriod/4 {
-			b.Skipf("two management nodes that start together have frames %v apart", off)
-		}
-		b.Net.Run(framePeriod / 2)
-		b.bus.Mend()
-		b.united(b.nodes...)
-	}
-}
-
 // roleUnnamed is the rule that a node without a NodeID, if it accepts a role, can still run.
 func roleUnnamed(role frame.Role) func(*bench) {
 	return func(b *bench) {
@@ -109,8 +75,6 @@ func roleUnnamed(role frame.Role) func(*bench) {
 	}
 }
 
-type nodeIDs = []frame.NodeID
-
 var roleRules = []rule{
 	{"role/manager-only", "5.3.3.3 5.3.4.3", "A terminal node cannot query another, send the states of nodes, or announce the network" + onCause, func(b *bench) {
 		mn, tx, rx := b.trio()
@@ -119,6 +83,9 @@ var roleRules = []rule{
 			for _, r := range []Request{Discover{to, queryStatus}, Discover{to, updateStates}, Maintain{To: to, Command: announce}} {
 				tx.does(r, dlmsNotSupport)
 			}
+		}
+		for _, to := range []frame.NodeID{0, tx.id} {
+			tx.cannot(Discover{to, updateParameters}, Discover{to, updateMapping}, Discover{to, updateStates})
 		}
 		b.Net.Run(settling)
 		b.Check(len(rx.events) == 0, "node 3 had the indications %+v", rx.events)
@@ -133,6 +100,16 @@ var roleRules = []rule{
 		b.Net.Run(settling)
 		rx.counts(Measured, 0)
 		rx.counts(Synchronized, 0)
+	}},
+	{"role/clock-for-many", "4.4.2.1 4.4.3.1", "A terminal node has no clock service for a group or for all, before its access or with only the management node there", func(b *bench) {
+		mn, tn := b.join(setupOf(manager)), b.power(setupOf(2))
+		b.fails(tn.asks(Measure{To: frame.Broadcast}, Synchronize{frame.Broadcast})...)
+		tn.joins()
+		b.Net.Run(settling)
+		mn.groups(manager)
+		for _, to := range []frame.NodeID{group, frame.Broadcast} {
+			tn.cannot(Measure{To: to}, Synchronize{to})
+		}
 	}},
 	{"role/default-destination", "4.4.2.1 4.4.3.1 5.3.4.1", "Without a destination, clock requests and alarms go to the management node, and a query to the node itself" + onZero, func(b *bench) {
 		mn, tn := b.pair()
@@ -167,6 +144,12 @@ var roleRules = []rule{
 		b.ledBy(mn, tn, b.cast(2, mayDoAny))
 		tn.has(ch)
 	}},
+	{"role/newcomer-to-lone", "5.2.3 5.3.3.1", "A node that may have either role joins a lone management node with a higher address" + onRole, func(b *bench) {
+		mn := b.cast(200, manages)
+		mn.joins()
+		b.Net.Run(settling)
+		b.ledBy(mn, b.cast(100, mayDoAny))
+	}},
 	{"role/second-manager", "5.2.3", "A node that is told to manage a network that is managed makes no second one" + onRole, func(b *bench) {
 		mn, tn := b.pair()
 		b.rivals = true
@@ -175,14 +158,6 @@ var roleRules = []rule{
 	}},
 	{"role/rivals", "5.2.3 4.4.3.1", "Two management nodes that start together make one network, with one clock" + onRole, func(b *bench) {
 		b.united(b.cast(5, manages), b.cast(4, manages), b.power(setupOf(2)))
-	}},
-	{"role/networks-meet", "5.2.3 5.3.3.1", "Two networks whose cables are joined become one" + onRole, func(b *bench) {
-		mn, tn := b.pair()
-		far, farther := b.cast(4, manages), b.power(setupOf(5))
-		b.bus.Cut(far.Node, farther.Node)
-		b.ledBy(far, farther)
-		b.bus.Mend()
-		b.united(mn, tn, far, farther)
 	}},
 	{"role/resigns", "5.2.3", "A management node that becomes a terminal node stops managing, or refuses the role" + onRole, func(b *bench) {
 		mn, tn := b.pair()
@@ -204,46 +179,8 @@ var roleRules = []rule{
 		mn.has(ch)
 		tn.can(along(frame.CMDTA, ch, 1))
 	}},
-	{"role/meet-lone", "4.4.3.1 5.3.3.1", "Two lone management nodes become one network" + onMeet, meets(false, nodeIDs{4}, nodeIDs{5})},
-	{"role/meet-equal", "4.4.3.1 5.3.3.1", "Two networks of one size become one network" + onMeet, meets(false, nodeIDs{6, 2}, nodeIDs{4, 7})},
-	{"role/meet-lower-larger", "4.4.3.1 5.3.3.1", "A network and a smaller one with a higher address become one network" + onMeet, meets(false, nodeIDs{4, 2, 3}, nodeIDs{5, 7})},
-	{"role/meet-higher-larger", "4.4.3.1 5.3.3.1", "A network and a smaller one with a lower address become one network" + onMeet, meets(false, nodeIDs{5, 2, 3}, nodeIDs{4, 7})},
-	{"role/meet-one-lone", "4.4.3.1 5.3.3.1", "A network and a lone management node with a lower address become one network" + onMeet, meets(false, nodeIDs{5, 2}, nodeIDs{4})},
-	{"role/meet-lone-higher", "4.4.3.1 5.3.3.1", "A network and a lone management node with a higher address become one network" + onMeet, meets(false, nodeIDs{4, 2}, nodeIDs{5})},
-	{"role/meet-equal-reversed", "4.4.3.1 5.3.3.1", "Two networks of one size become one, whichever has the earlier clock" + onMeet, meets(false, nodeIDs{4, 7}, nodeIDs{6, 2})},
-	{"role/meet-lone-reversed", "4.4.3.1 5.3.3.1", "Two lone management nodes become one network, whichever has the earlier clock" + onMeet, meets(false, nodeIDs{5}, nodeIDs{4})},
-	{"role/meet-lone-in-step", "4.4.3.1 5.3.3.1", "Two lone management nodes whose frames coincide become one network" + onMeet, meets(true, nodeIDs{5}, nodeIDs{4})},
-	{"role/meet-in-step", "4.4.3.1 5.3.3.1", "Two networks whose frames coincide become one network" + onMeet, meets(true, nodeIDs{4, 2}, nodeIDs{5, 7})},
-	{"role/meet-one-lone-in-step", "4.4.3.1 5.3.3.1", "A network and a lone management node whose frames coincide become one network" + onMeet, meets(true, nodeIDs{5, 2}, nodeIDs{4})},
 	{"role/unnamed-manager", "5.3.2.1 5.3.2.3", "A node without a NodeID refuses NodeRole 0, or ends on one network with later nodes" + onMeet, roleUnnamed(managing)},
 	{"role/unnamed-either", "5.3.2.1 5.3.2.3", "A node without a NodeID refuses NodeRole 2, or ends on one network with later nodes" + onMeet, roleUnnamed(eitherRole)},
-	{"role/meet-twins", "4.4.3.1 5.3.3.1", "Terminal nodes end on one network when two whose management nodes have one NodeID meet" + onMeet, func(b *bench) {
-		_, near := b.pair()
-		b.rivals = true
-		b.Net.Run(framePeriod / 3)
-		twin, far := b.power(Setup{Node: manager, MAC: macOf(absent)}), b.power(setupOf(3))
-		b.bus.Cut(twin.Node, far.Node)
-		far.knows(1, 3)
-		b.bus.Mend()
-		near.knows(1, 2, 3)
-		far.knows(1, 2, 3)
-		b.Net.Run(settling)
-		near.agrees(far)
-		near.converses(far, 10)
-	}},
-	{"role/meet-lone-twins", "4.4.3.1 5.3.3.1", "Of two lone management nodes with one NodeID that meet, one goes on and admits others" + onMeet, func(b *bench) {
-		mn := b.join(setupOf(manager))
-		b.rivals = true
-		b.Net.Run(framePeriod / 3)
-		twin := b.power(Setup{Node: manager, MAC: macOf(absent)})
-		b.bus.Cut(twin.Node)
-		twin.joins()
-		b.bus.Mend()
-		b.until("end of either network", func() bool { return !mn.joined() || !twin.joined() })
-		tn := b.join(setupOf(2))
-		b.Check(mn.joined() != twin.joined(), "not exactly one node has NodeID 1")
-		tn.can(data(frame.CLMDTA, manager, 1))
-	}},
 	{"role/both", "5.2.3", "A node that is given both roles, or its own again, keeps its network and its channels" + onRole, func(b *bench) {
 		mn, tn, ch := b.uplink()
 		mn.write(nodeRole, mayDoAny)

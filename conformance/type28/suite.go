@@ -40,7 +40,8 @@ func Suites(name string, implementation Implementation) []conformance.Suite {
 	rules := slices.Concat(unitdataRules, exchangeRules, requesterRules, connectionRules, transferRules, identifierRules, habitRules, earlyRules,
 		timeoutRules, loadRules, burstRules,
 		clockRules, interruptRules, tableRules, configRules, accessRules, addressRules, groupRules, discoveryRules, restartRules, successionRules,
-		roleRules, maintenanceRules, establishRules, resourceRules, releaseRules, updateRules, undoRules, stormRules, statusRules)
+		roleRules, meetingRules, maintenanceRules, establishRules, resourceRules, releaseRules, updateRules, undoRules,
+		orderRules, spaceRules, admissionRules, mediumRules, stormRules, statusRules)
 	cases := rig.Cases("", append(rules, withManager(rules)...), func(t *conformance.T) *bench { return newBench(service.NewBench(t), implementation) })
 	return []conformance.Suite{{Name: "Type 28", Target: name, Cases: cases}}
 }

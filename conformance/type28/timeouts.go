@@ -33,6 +33,31 @@ func (n *node) leavesOneFrame(tn *node) {
 	}
 }
 
+func (b *bench) acknowledgesWhatItIndicates() {
+	tx, rx, ch := b.connected()
+	tx.retry(2)
+	rx.serves = echo
+	number := 0
+	for _, s := range []frame.Service{frame.CLMDTA, frame.CMDTA, frame.CLMDTRA} {
+		for _, part := range []int{0, middle} {
+			number++
+			rx.Lose(number+part, 1)
+			c := tx.ask(sized(s, ch, number, 9000))
+			tx.First(number + tail)
+			b.Net.Run(framePeriod / 2)
+			rx.Lose(number+tail, service.Always)
+			concludes(c)
+			b.Net.Run(settling)
+			if len(rx.take()) > 0 {
+				b.succeeds(c)
+			}
+			// This springs the trap, if the sender stopped before it repeated the end.
+			tx.can(sized(frame.CLMDTNA, ch, number, 9000))
+			rx.gets()
+		}
+	}
+}
+
 // timeoutRules tell when T1 runs, and what uses up a retry.
 var timeoutRules = []rule{
 	{"clmdta/t1-off", "5.2.4", "A T1 of zero means that no time-out is checked, in any service and however long", func(b *bench) {
@@ -167,4 +192,11 @@ var timeoutRules = []rule{
 		tx.Lose(2+tail, service.Always)
 		tx.failsWithin(joining, data(frame.CLMDTRA, rx.id, 1))
 	}},
+	{"timeout/response-waits", "4.3.3.1", "A response that waits behind its node's other data uses up no retries" + onWait, func(b *bench) {
+		tx, rx := b.peers()
+		tx.retry(2)
+		rx.flood(0, 60)
+		tx.delivers(rx, data(frame.CLMDTRA, rx.id, 1).at(behind))
+	}},
+	{"timeout/end-lost", "4.2.2 4.3.1.1", "A long DLSDU that is indicated is a success, although its end is lost in every repetition", (*bench).acknowledgesWhatItIndicates},
 }

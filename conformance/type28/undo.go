@@ -91,4 +91,17 @@ var undoRules = []rule{
 		tn.delivers(mn, data(frame.CLMDTA, manager, 1))
 		b.agreed(mn)
 	}},
+	{"update/undo-end-restarts", "5.3.7.1", "An update that has failed does not return when its silent end restarts" + onUndo, func(b *bench) {
+		mn, tx, rx, ch := b.impatient(2)
+		rx.Mute = true
+		mn.cannot(Update{moved(ch), coverLocked})
+		b.Net.Run(wait)
+		tx.has(ch)
+		tx.events = nil
+		rx.Node.Stop()
+		b.join(setupOf(rx.id))
+		mn.has()
+		tx.has()
+		tx.counts(Updated, 0)
+	}},
 }
