@@ -85,7 +85,7 @@ func meetOnSwitch(first, second Setup, then func(b *bench, first, second *node))
 		)
 		var instant phl.Time
 		sent := 0
-		b.Net.Observe(func(t *sim.Transmission) {
+		b.Net.Observe(func(*sim.Transmission) {
 			if now := b.Net.Now(); now != instant {
 				instant, sent = now, 0
 			}
@@ -138,7 +138,7 @@ func (b *bench) outlastsCollisions() {
 var mediumRules = []rule{
 	{"medium/collisions", "5.3.4.1 5.2.4", "Collisions for a few frames, or a missing echo, cost no channel however often they recur", (*bench).outlastsCollisions},
 	{"medium/meet-unechoed", "5.3.3.1 4.4.3.1", "Two management nodes that meet on a medium without an echo become one network" + onMeet,
-		meetOnSwitch(setupOf(4), setupOf(5), func(b *bench, first, second *node) {
+		meetOnSwitch(setupOf(4), setupOf(5), func(_ *bench, first, second *node) {
 			first.knows(4, 5)
 			second.knows(4, 5)
 			first.delivers(second, data(frame.CLMDTA, second.id, 1))
