@@ -181,7 +181,7 @@ var acknowledgedRules = []rule{
 			tx.resumes(rx)
 		}
 	}},
-	{"aus/crowded", "6.4.1 6.6", "DLSDUs of AUS or ASS from two senders share a narrow queue, and all arrive if it is read in time", rows(acknowledged, func(b *bench, subtype Service) {
+	{"aus/crowded", "6.4.1 6.6", "DLSDUs of AUS or ASS from two senders share a narrow queue, and all arrive if it is read in time" + onRoom, rows(acknowledged, func(b *bench, subtype Service) {
 		tx, rx := b.narrowPair(subtype)
 		other := b.station(3).bind(Binding{Service: subtype, QoS: QoS{Priority: Urgent}})
 		for _, wait := range []time.Duration{time.Millisecond, 20 * time.Millisecond, 200 * time.Millisecond} {

@@ -167,7 +167,7 @@ var duoRules = append(alsoFortified(
 	})},
 ), []rule{
 	{"station/active-lost", "4.3 6.3.3", "A take-over reaches a sender of UUS in any domain, whichever way the active node is lost", layouts(UUS, (*duo).losesActive)},
-	{"station/standby-lost", "4.3 6.3.4", "No transfer with the active node is disturbed when the standby is cut off, deaf or mute", layouts(AUS, (*duo).losesStandby)},
+	{"station/standby-lost", "4.3 6.3.4", "No transfer with the active node is disturbed when the standby is cut off, deaf or mute" + onStandby, layouts(AUS, (*duo).losesStandby)},
 	{"station/one-network-lost", "4.3 4.2", "A redundant station serves through the loss of one network, and both of its nodes can take over", func(b *bench) {
 		for _, fault := range networkFaults {
 			for link := range phl.Link(2) {

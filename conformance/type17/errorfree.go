@@ -70,7 +70,7 @@ func (b *bench) staysFullAtLast() {
 }
 
 var errorFreeRules = []rule{
-	{"errors/none-seen", "6.4.5", "Delay, jitter, duplicates, a full queue and a peer's absence are no bit errors", func(b *bench) {
+	{"errors/none-seen", "6.4.5", "Delay, jitter, duplicates, a full queue and a peer's absence are no bit errors" + onRoom, func(b *bench) {
 		tx, rx := b.deepPair(AUS, depth, 2)
 		tx = tx.rebind(AUS, strict)
 		for _, trouble := range []func(){

@@ -20,6 +20,8 @@ const (
 	onKeys    = " (inferred: what authentication must withstand)"
 	onTime    = " (inferred: what a common sense of time must withstand)"
 	onErrors  = " (inferred: the rate is known to within a decade)"
+	onRoom    = " (inferred: a short wait for room does not use up the retransmissions)"
+	onStandby = " (inferred: the active node keeps its role while it is sound)"
 	onMembers = " (inferred: which end nodes a multicast addresses)"
 	onRestart = " (inferred: a restart excuses no duplicate)"
 )

@@ -152,7 +152,7 @@ var groupRules = []rule{
 		mn.has()
 		rx.establish(channel(rx.id, tx.id, 10))
 	}},
-	{"group/roles-stay", "5.3.3.3 5.3.2.3", "Command 6 leaves each node its role and state", func(b *bench) {
+	{"group/roles-stay", "5.3.3.3 5.3.2.3", "Command 6 leaves each node its role and state (inferred: it updates only what the nodes share)", func(b *bench) {
 		mn, first, second := b.trio()
 		second.write(accStatus, paused)
 		mn.write(retries, marked)
