@@ -61,8 +61,7 @@ var admissionRules = []rule{
 			{{period: period, spare: 130 * tick}, {period: period, start: 160 * tick, spare: 130 * tick}, {period: period, start: 320 * tick, spare: 130 * tick}},
 		} {
 			plans := b.ask(wishes...)
-			extra, from, to := b.near.beacon(), b.far.basic(), b.third.basic()
-			b.NoError(extra.store.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+			extra, from, to := b.near.fullBeacon(), b.far.basic(), b.third.basic()
 			runFull := func() {
 				for _, p := range granted(plans) {
 					p.fill(extra)
@@ -124,8 +123,7 @@ var admissionRules = []rule{
 		}
 	}},
 	{"schedule/no-slack", "8.5.3", "A run in which every DLSDU has its greatest size still ends with its last element", func(b *bench) {
-		last, all := b.near.beacon(), b.near.transfers(dl.TimeAvailable, queueSize)
-		b.NoError(last.store.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+		last, all := b.near.fullBeacon(), b.near.transfers(dl.TimeAvailable, queueSize)
 		for _, before := range [][]dl.Action{nil, slices.Repeat([]dl.Action{last.local()}, 7), slices.Repeat([]dl.Action{all[len(all)-1].Action}, 4)} {
 			q := periodic(last)
 			q.Period, q.Elements = 4*period, append(before, q.Elements...)
@@ -144,8 +142,7 @@ var admissionRules = []rule{
 	}},
 	{"schedule/ends-in-window", "8.5.3", "However narrow its window, a first run that is confirmed is over by the latest end, and otherwise the window is blamed", func(b *bench) {
 		const elements, widest = 4, 2 * moment
-		sender, obstacle := b.near.beacon(), b.far.beacon()
-		b.NoError(errors.Join(sender.store.tryPut(rig.Pattern(bufferSize)), obstacle.store.tryPut(rig.Pattern(bufferSize))), "DL-PUT")
+		sender, obstacle := b.near.fullBeacon(), b.far.fullBeacon()
 		for width := widest; width > 0; width -= 7 * tick {
 			first, q := onceAt(obstacle, mostOfPeriod), pick(b, once, periodic)(slices.Repeat([]*end{sender}, elements)...)
 			if width%(2*tick) == 0 {
@@ -251,11 +248,7 @@ var admissionRules = []rule{
 		sender, _ := p.across(sendsFrom(buffer, dl.Unordered), dl.QoS{Receive: dl.Flow{Store: b.far.buffer().id}})
 		q := periodic(slices.Repeat([]*end{sender}, count)...)
 		q.Period = 6 * period
-		sequence := b.near.plan(q)
-		if err := sequence.wait(); err != nil {
-			b.Skipf("the provider schedules no such sequence across a bridge: %v", err)
-		}
-		b.runTo(sequence.committed().start.Add(2*q.Period - moment))
+		b.runTo(b.near.planOrSkip(q).start.Add(2*q.Period - moment))
 		equal(b, "the number of buffers in two runs", len(sender.drain(dl.BufferSent)), 2*count)
 	}},
 	{"schedule/three-ranked", "8.5.3 8.5.4", "A sequence takes no time from one of its own priority, and keeps to its window whichever others it outranks", func(b *bench) {

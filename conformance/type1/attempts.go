@@ -88,10 +88,7 @@ var attemptRules = []rule{
 	}},
 	{"recovery/doubled-runs", "8.5.3", "Datagrams that are doubled, at once or later, double no run and lose none", func(b *bench) {
 		network := b.onDatagrams()
-		var plans []*plan
-		for _, s := range b.stations() {
-			plans = append(plans, s.plan(periodic(s.beacon())).committed())
-		}
+		plans := b.periodicEverywhere()
 		network.SetDuplication(1)
 		b.settle()
 		network.SetDuplication(0)
@@ -105,10 +102,7 @@ var attemptRules = []rule{
 	}},
 	{"recovery/reordered-runs", "8.5.3", "Datagrams that are doubled and reordered double no run", func(b *bench) {
 		network := b.onDatagrams()
-		var plans []*plan
-		for _, s := range b.stations() {
-			plans = append(plans, s.plan(periodic(s.beacon())).committed())
-		}
+		plans := b.periodicEverywhere()
 		network.SetDuplication(1)
 		network.SetJitter(2 * tick)
 		b.Net.Run(60 * period)

@@ -129,8 +129,7 @@ var gapRules = []rule{
 			caller, called := b.peers(dl.Unordered)
 			pairs = append(pairs, [2]*end{caller, called})
 		}
-		extra, p := b.third.beacon(), b.third.largest(2*period)
-		b.NoError(extra.store.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+		extra, p := b.third.fullBeacon(), b.third.largest(2*period)
 		for _, pair := range pairs {
 			pair[0].disconnect(dl.NormalEnd, rig.Pattern(controlOctets))
 		}

@@ -152,10 +152,7 @@ var linkRules = []rule{
 	{"link/cut-off", "8.5.4 4.1.1", "A station that was cut off takes part again, and each sequence goes on or its loss is indicated", func(b *bench) {
 		for i, away := range []time.Duration{moment, moment, 4 * time.Second, 4 * time.Second, 20 * time.Second} {
 			b.onBothMedia(func() {
-				var plans []*plan
-				for _, s := range b.stations() {
-					plans = append(plans, s.plan(periodic(s.beacon())).committed())
-				}
+				plans := b.periodicEverywhere()
 				[]*station{b.near, b.third}[i%2].cutOff(away)
 				b.formOneLink(b.stations()...)
 				for _, p := range plans {

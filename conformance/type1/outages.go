@@ -18,9 +18,7 @@ func (p *plant) across(request, response dl.QoS) (caller, called *end) {
 
 // runAcross schedules one run that has an action so many times, or skips the case.
 func (s *station) runAcross(a dl.Action, times int) {
-	if err := s.plan(dl.Sequence{Elements: slices.Repeat([]dl.Action{a}, times)}).wait(); err != nil {
-		s.bench.Skipf("the provider schedules nothing across a bridge: %v", err)
-	}
+	s.planOrSkip(dl.Sequence{Elements: slices.Repeat([]dl.Action{a}, times)})
 }
 
 // deferredParts establishes an ORDERED DLC to far whose DLSDUs may have two DLPDUs, and wait to be compelled.

@@ -140,6 +140,14 @@ func (p *plan) fill(e *end) (count int) {
 	return count
 }
 
+// periodicEverywhere commits each station to a periodic sequence of a beacon.
+func (b *bench) periodicEverywhere() (plans []*plan) {
+	for _, s := range b.stations() {
+		plans = append(plans, s.plan(periodic(s.beacon())).committed())
+	}
+	return plans
+}
+
 // fullBeacon is a beacon whose buffer is full.
 func (s *station) fullBeacon() *end {
 	e := s.beacon()

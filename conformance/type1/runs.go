@@ -245,11 +245,8 @@ var runRules = []rule{
 			{subscriber.remote(), subscriber.place, dl.BufferReceived},
 			{initiator.exchangeWith(p.whole(responder.sap), dl.TimeAvailable), initiator.place, dl.ExchangeIndication},
 		} {
-			sequence := b.far.plan(dl.Sequence{Elements: []dl.Action{t.Action}, Type: dl.Periodic, Period: 2 * period, Jitter: jitter})
-			if err := sequence.wait(); err != nil {
-				b.Skipf("the provider schedules nothing across a bridge: %v", err)
-			}
-			b.runTo(sequence.committed().start.Add(runs*sequence.Period - tick))
+			sequence := b.far.planOrSkip(dl.Sequence{Elements: []dl.Action{t.Action}, Type: dl.Periodic, Period: 2 * period, Jitter: jitter})
+			b.runTo(sequence.start.Add(runs*sequence.Period - tick))
 			equal(b, "the number of transfers", len(t.to.drain(t.kind)), runs)
 		}
 		subscriber.store.gives(1)

@@ -200,8 +200,7 @@ var timetableRules = []rule{
 		for _, count := range []int{12, 2, 2} {
 			var ends []*end
 			for range count {
-				ends = append(ends, b.near.beacon())
-				b.NoError(ends[len(ends)-1].store.tryPut(rig.Pattern(bufferSize)), "DL-PUT")
+				ends = append(ends, b.near.fullBeacon())
 			}
 			groups = append(groups, ends)
 		}
