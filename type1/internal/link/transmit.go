@@ -69,10 +69,16 @@ func (l *Link) next() bool {
 
 // nextOverdue goes on with a run on a token. On a line there is none, for a slot has room for every wait.
 func (l *Link) nextOverdue() bool {
-	l.Reserved = !l.Line
-	l.Reserved = l.Reserved && l.services.NextInSlot()
-	l.ranOnToken = l.ranOnToken || l.Reserved && !l.runsLast
-	return l.Reserved
+	if l.Line {
+		return false
+	}
+	l.Reserved = true // the run's steps read it
+	if !l.services.NextInSlot() {
+		l.Reserved = false
+		return false
+	}
+	l.ranOnToken = !l.runsLast
+	return true
 }
 
 // ready puts Out in a relay if it is for another link, and reports whether it is

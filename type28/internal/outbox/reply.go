@@ -86,8 +86,8 @@ func (o *Outbox) Arriving(from frame.NodeID, h *frame.Header, gathered int) {
 		case gathered > m.gathered:
 			m.gathered = gathered
 			o.progressed(m)
-		case m.phase == waiting:
-			o.await(m)
+		default:
+			o.prolong(m)
 		}
 	}
 }

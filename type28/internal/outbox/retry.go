@@ -216,7 +216,13 @@ func (o *Outbox) partlyArrived(m *Message, have int) {
 
 // progressed restarts the wait for a reply that is known to be coming.
 func (o *Outbox) progressed(m *Message) {
-	if m.retries = 0; m.phase == waiting {
+	m.retries = 0
+	o.prolong(m)
+}
+
+// prolong restarts T1, if it is running.
+func (o *Outbox) prolong(m *Message) {
+	if m.phase == waiting {
 		o.await(m)
 	}
 }
@@ -228,7 +234,8 @@ func (o *Outbox) lastWord(m *Message, from frame.NodeID, outcome result.Outcome)
 	}
 	if m.awaiting.Remove(from); m.awaiting == (frame.NodeSet{}) {
 		o.Finish(m, m.Outcome)
-	} else if m.gathered = 0; m.phase == waiting {
-		o.await(m)
+	} else {
+		m.gathered = 0
+		o.prolong(m)
 	}
 }

@@ -123,7 +123,7 @@ func (d *DLE) Configure(now phl.Time, vars Variables) {
 	case vars.Address != old.Address || vars.Normal != old.Normal:
 		d.Reset(now)
 	case recounts:
-		d.restartToken(d.token.idleSince)
+		d.recount()
 	}
 }
 
@@ -131,7 +131,7 @@ func (d *DLE) Configure(now phl.Time, vars Variables) {
 func (d *DLE) Retune(now phl.Time, rate phl.Rate) {
 	d.cutIdle(now)
 	d.link.Rate = rate
-	d.restartToken(d.token.idleSince)
+	d.recount()
 }
 
 // Reset ends all queued DLPDUs, and starts as after power on.

@@ -111,9 +111,16 @@ func (d *DLE) cutIdle(now phl.Time) {
 	}
 }
 
-func (d *DLE) restartToken(idleSince phl.Time) {
+// restartToken starts link access as after power on.
+func (d *DLE) restartToken(now phl.Time) {
+	d.recount()
+	d.token.idleSince = max(now, d.token.idleSince)
+}
+
+// recount forgets all but the time at which the line fell idle.
+func (d *DLE) recount() {
 	d.loseSync(nil)
-	d.token = token{idleSince: max(idleSince, d.token.idleSince), turn: phl.Never, sync: d.token.sync}
+	d.token = token{idleSince: d.token.idleSince, turn: phl.Never, sync: d.token.sync}
 }
 
 // sense takes note of another node's signal.
